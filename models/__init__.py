@@ -1,0 +1,1 @@
+"""Bayesian regressions and VARs with shrinkage priors and drifting coefficients."""
