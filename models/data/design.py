@@ -1,0 +1,350 @@
+"""The data of a model: responses, regressors, their scales, and the flat order of the coefficients."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from .._compat import Result, get_group
+from .inputs import Table, align, as_table, check_finite, check_unique, check_varies, constant_columns
+from .periods import future
+
+FORMAT = 1
+"""Version of the result layout."""
+
+FORMS = ("structural", "reduced", "correlation", "conjugate")
+_TRIANGULAR = ("structural", "reduced")
+_FEWEST_DATES = 5
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """T dates of M responses and C columns, with n coefficients laid out equation by equation.
+
+    The columns are the intercept, the exogenous regressors, all variables at lag 1, ..., at lag p and,
+    in the structural and reduced forms, the first M - 1 variables at lag 0. Equation i of those forms
+    uses the first ``n_common + i`` columns; otherwise each equation uses them all. In the reduced form a
+    lag-0 coefficient multiplies that variable's residual, so its column of X is a placeholder.
+    """
+
+    kind: str
+    form: str
+    lags: int
+    intercept: bool
+    standardize: bool
+    time: pd.Index
+    variables: tuple[str, ...]
+    columns: tuple[str, ...]
+    y: Floats
+    X: Floats
+    y_center: Floats
+    y_scale: Floats
+    x_center: Floats
+    x_scale: Floats
+
+    @property
+    def n_common(self) -> int:
+        """Number of columns that every equation uses."""
+        return len(self.columns) - (len(self.variables) - 1) * (self.form in _TRIANGULAR)
+
+    @property
+    def exog_names(self) -> tuple[str, ...]:
+        """The columns whose future values a forecast has to be given."""
+        return self.columns[self.intercept : self.n_common - self.lags * len(self.variables)]
+
+    @property
+    def presample(self) -> Floats:
+        """The (lags, M) rows before the first fitted date, oldest first."""
+        first_lag = self.n_common - self.lags * len(self.variables)
+        return self.X[0, first_lag : self.n_common].reshape(self.lags, len(self.variables))[::-1]
+
+    @cached_property
+    def y_std(self) -> Floats:
+        """The responses on the scale that the prior sees."""
+        return (self.y - self.y_center) / self.y_scale
+
+    @cached_property
+    def X_std(self) -> Floats:
+        """The columns on the scale that the prior sees."""
+        return (self.X - self.x_center) / self.x_scale
+
+    @cached_property
+    def equation_sizes(self) -> Integers:
+        """Number of coefficients in each equation."""
+        return self.n_common + np.arange(len(self.variables)) * (self.form in _TRIANGULAR)
+
+    @cached_property
+    def equation_index(self) -> Integers:
+        """The equation of each coefficient."""
+        return np.repeat(np.arange(len(self.variables)), self.equation_sizes)
+
+    @cached_property
+    def column_index(self) -> Integers:
+        """The column of X of each coefficient."""
+        return np.concatenate([np.arange(size) for size in self.equation_sizes])
+
+    @cached_property
+    def lag(self) -> Integers:
+        """The lag of each coefficient; -1 for the intercept and exogenous regressors."""
+        unlagged = np.full(self.intercept + len(self.exog_names), -1)
+        lagged = np.repeat(np.arange(1, self.lags + 1), len(self.variables))
+        current = np.zeros(len(self.columns) - self.n_common, dtype=np.int64)
+        return np.concatenate([unlagged, lagged, current])[self.column_index]
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        """The name of each coefficient."""
+        if self.kind == "regression":
+            return self.columns
+        pairs = zip(self.equation_index, self.column_index, strict=True)
+        return tuple(f"{self.variables[i]} ~ {self.columns[j]}" for i, j in pairs)
+
+    def coefficient_coords(self) -> dict[str, Any]:
+        """The coordinates along ``coefficient``, as xarray's ``coords=`` takes them."""
+        regressors = [
+            self.columns[j].removesuffix(f".L{lag}")
+            for j, lag in zip(self.column_index, self.lag, strict=True)
+        ]
+        return {
+            "coefficient": ("coefficient", np.array(self.labels)),
+            "equation": ("coefficient", np.array(self.variables)[self.equation_index]),
+            "regressor": ("coefficient", np.array(regressors)),
+            "lag": ("coefficient", self.lag),
+        }
+
+    def to_user_units(self, beta_std: ArrayLike) -> Floats:
+        """Map coefficients (..., n) on standardised data to those on the user's data."""
+        beta = np.asarray(beta_std) * self._units
+        self._shift_intercepts(beta, 1.0)
+        return beta
+
+    def to_standard_units(self, beta: ArrayLike) -> Floats:
+        """The inverse of `to_user_units`."""
+        beta_std = np.array(beta, dtype=float)
+        self._shift_intercepts(beta_std, -1.0)
+        beta_std /= self._units
+        return beta_std
+
+    @cached_property
+    def _units(self) -> Floats:
+        return self.y_scale[self.equation_index] / self.x_scale[self.column_index]
+
+    def _shift_intercepts(self, beta: Floats, sign: float) -> None:
+        """Add, in place, what centring took from each intercept. The slopes are in the user's units."""
+        if not (self.intercept and self.standardize):
+            return
+        first = 0
+        for center, size in zip(self.y_center, self.equation_sizes, strict=True):
+            # Residuals have mean zero, so the reduced form's lag-0 terms were never centred.
+            used = self.n_common if self.form == "reduced" else size
+            beta[..., first] += sign * (center - beta[..., first + 1 : first + used] @ self.x_center[1:used])
+            first += size
+
+    def future_time(self, steps: int) -> pd.Index:
+        """The dates of the next ``steps`` periods."""
+        return future(self.time, steps)
+
+    def observed_data(self) -> xr.Dataset:
+        """The result's ``observed_data`` group."""
+        return self._dataset({"y": (("time", "variable"), self.y)}, {})
+
+    def constant_data(self) -> xr.Dataset:
+        """The result's ``constant_data`` group: with ``observed_data``, all that `from_result` needs."""
+        arrays = {
+            "X": (("time", "column"), self.X),
+            "x_center": ("column", self.x_center),
+            "x_scale": ("column", self.x_scale),
+            "y_center": ("variable", self.y_center),
+            "y_scale": ("variable", self.y_scale),
+            "equation_index": ("coefficient", self.equation_index),
+            "column_index": ("coefficient", self.column_index),
+        }
+        coords = {"column": np.array(self.columns), **self.coefficient_coords()}
+        if self.lags:
+            arrays["presample"] = (("presample_time", "variable"), self.presample)
+            coords["presample_time"] = np.arange(-self.lags, 0)
+        return self._dataset(arrays, coords).assign_attrs(
+            shrinkzoo_format=FORMAT,
+            kind=self.kind,
+            form=self.form,
+            lags=self.lags,
+            intercept=int(self.intercept),
+            standardize=int(self.standardize),
+        )
+
+    def _dataset(self, arrays: dict[str, Any], coords: dict[str, Any]) -> xr.Dataset:
+        coords = {"time": self.time, "variable": np.array(self.variables), **coords}
+        # A copy, so that editing a result cannot change the model.
+        dataset = xr.Dataset(arrays, coords).copy(deep=True)
+        return dataset.isel(variable=0, drop=True) if self.kind == "regression" else dataset
+
+    @classmethod
+    def from_result(cls, idata: Result) -> "Design":
+        """Rebuild the design from a result, also one read back from disk."""
+        constant = get_group(idata, "constant_data")
+        check_format(constant.attrs, "The result")
+        time = constant.indexes["time"]
+
+        def vector(name: str) -> Floats:
+            return np.atleast_1d(constant[name].to_numpy())
+
+        return cls(
+            kind=str(constant.attrs["kind"]),
+            form=str(constant.attrs["form"]),
+            lags=int(constant.attrs["lags"]),
+            intercept=bool(constant.attrs["intercept"]),
+            standardize=bool(constant.attrs["standardize"]),
+            time=time,
+            variables=tuple(dict.fromkeys(map(str, constant["equation"].to_numpy()))),
+            columns=tuple(map(str, constant["column"].to_numpy())),
+            y=get_group(idata, "observed_data")["y"].transpose("time", ...).to_numpy().reshape(len(time), -1),
+            X=constant["X"].transpose("time", "column").to_numpy(),
+            y_center=vector("y_center"),
+            y_scale=vector("y_scale"),
+            x_center=vector("x_center"),
+            x_scale=vector("x_scale"),
+        )
+
+
+def check_format(attrs: dict[Any, Any], subject: str) -> None:
+    """Refuse ``constant_data`` attributes that another program, or a later version, wrote."""
+    version = attrs.get("shrinkzoo_format")
+    if not isinstance(version, Integral):
+        raise ValueError(
+            f"{subject} was not made by shrinkzoo: it has no format version. Use models.sample, or "
+            "models.as_result on the output of pm.sample."
+        )
+    if int(version) > FORMAT:
+        raise ValueError(
+            f"{subject} has format {version}, newer than this version reads ({FORMAT}). Upgrade shrinkzoo."
+        )
+
+
+def regression_design(y: Any, X: Any = None, *, intercept: bool = True, standardize: bool = True) -> Design:
+    """Check the data of a regression and lay them out. ``y`` may have missing values."""
+    response = as_table(y, "y", "y")
+    if len(response.names) != 1:
+        raise ValueError(
+            f"y must be one series, but has {len(response.names)} columns. For several, use a VAR."
+        )
+    if response.names == ("y0",):
+        response = response._replace(names=("y",))
+    return _design(response, X, "X", "regression", "structural", 0, intercept, standardize)
+
+
+def var_design(
+    data: Any,
+    lags: int,
+    *,
+    exog: Any = None,
+    form: str = "structural",
+    intercept: bool = True,
+    standardize: bool = True,
+) -> Design:
+    """Check the data of a VAR and lay them out. The first ``lags`` rows serve only as lags."""
+    if isinstance(lags, bool) or not isinstance(lags, Integral) or lags < 1:
+        raise ValueError(f"lags must be a whole number of at least 1, got {lags!r}.")
+    if form not in FORMS:
+        raise ValueError(f"form must be one of {FORMS[:-1]}, got {form!r}.")
+    response = as_table(data, "data", "y")
+    if not response.names:
+        raise ValueError("data has no columns.")
+    return _design(response, exog, "exog", "var", form, int(lags), intercept, standardize)
+
+
+def _design(
+    response: Table,
+    exog: Any,
+    argument: str,
+    kind: str,
+    form: str,
+    lags: int,
+    intercept: bool,
+    standardize: bool,
+) -> Design:
+    for name, flag in (("intercept", intercept), ("standardize", standardize)):
+        if not isinstance(flag, bool | np.bool_):
+            raise TypeError(f"{name} must be True or False, got {flag!r}.")
+    if exog is None:
+        regressors = Table(argument, np.empty((len(response.time), 0)), (), response.time, False)
+    else:
+        response, regressors = align(response, as_table(exog, argument, "x"))
+    regressors = _from_row(regressors, lags)
+    _check(response, regressors, lags, intercept)
+
+    values, variables = response.values, response.names
+    centered = standardize and intercept
+    y_center, y_scale = _moments(values, centered, standardize)
+    blocks = [(regressors.names, regressors.values, *_moments(regressors.values, centered, standardize))]
+    if intercept:
+        blocks.insert(0, (("intercept",), np.ones((len(values) - lags, 1)), np.zeros(1), np.ones(1)))
+    for lag in [*range(1, lags + 1), *([0] if form in _TRIANGULAR else [])]:
+        used = slice(None if lag else -1)
+        names = tuple(f"{name}.L{lag}" for name in variables[used])
+        blocks.append((names, values[lags - lag : len(values) - lag, used], y_center[used], y_scale[used]))
+
+    columns = tuple(name for block in blocks for name in block[0])
+    if not columns:
+        raise ValueError("The model has no coefficients. Give X, or use intercept=True.")
+    check_unique(columns, f"{argument} and the columns that the model adds (the intercept and any lags)")
+    X, x_center, x_scale = (np.hstack([block[k] for block in blocks]) for k in (1, 2, 3))
+    return Design(
+        kind=kind,
+        form=form,
+        lags=lags,
+        intercept=bool(intercept),
+        standardize=bool(standardize),
+        time=regressors.time,
+        variables=variables,
+        columns=columns,
+        y=values[lags:],
+        X=np.ascontiguousarray(X),
+        y_center=y_center,
+        y_scale=y_scale,
+        x_center=x_center,
+        x_scale=x_scale,
+    )
+
+
+def _from_row(table: Table, row: int) -> Table:
+    return table._replace(values=table.values[row:], time=table.time[row:])
+
+
+def _check(response: Table, regressors: Table, lags: int, intercept: bool) -> None:
+    check_finite(response, allow_missing=lags == 0)
+    check_finite(regressors)
+    observed = ~np.isnan(response.values[:, 0])
+    if observed.sum() < lags + _FEWEST_DATES:
+        reason = f" ({lags} for the lags and {_FEWEST_DATES} to fit)" if lags else ""
+        raise ValueError(
+            f"{response.argument} has too few rows: {observed.sum()} with values, where at least "
+            f"{lags + _FEWEST_DATES} are needed{reason}."
+        )
+    fitted = _from_row(response, lags)
+    check_varies(fitted, advice="A response must vary.")
+    advice = "Drop it: the model has an intercept already." if intercept else "Drop it."
+    check_varies(regressors, allow_one=not intercept, advice=advice)
+    # An exact copy of a response fits with no error, and the error variance then collapses to zero.
+    both = np.hstack([fitted.values, regressors.values])[observed[lags:]]
+    names = [f"{name!r} of {table.argument}" for table in (fitted, regressors) for name in table.names]
+    for i in range(len(fitted.names)):
+        for j in i + 1 + np.flatnonzero((both[:, i + 1 :] == both[:, [i]]).all(axis=0)):
+            raise ValueError(f"Column {names[j]} is a copy of {names[i]}. Drop it.")
+
+
+def _moments(values: Floats, centered: bool, scaled: bool) -> tuple[Floats, Floats]:
+    """Centre and scale of each column. The user's own constant is scaled to one."""
+    center, scale = np.zeros(values.shape[1]), np.ones(values.shape[1])
+    if centered:
+        center = np.nanmean(values, axis=0)
+    if scaled:
+        scale = np.where(constant_columns(values), np.abs(values[0]), np.nanstd(values, axis=0, ddof=1))
+    return center, scale

@@ -1,0 +1,178 @@
+"""Turn whatever container the user has into a checked table of floats."""
+
+from collections import Counter
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from .periods import check_order, describe
+
+
+class Table(NamedTuple):
+    """One argument of a builder."""
+
+    argument: str
+    values: NDArray[np.float64]
+    names: tuple[str, ...]
+    time: pd.Index
+    indexed: bool
+    """False for a bare array, whose rows take the dates of the other arguments."""
+
+
+def as_table(data: Any, argument: str, prefix: str) -> Table:
+    """Convert a frame, series, array or xarray object; unnamed columns become ``prefix0``, ``prefix1``..."""
+    frame, indexed = _as_frame(data, argument)
+    names = _names(frame.columns, argument, prefix)
+    time = _as_time(frame.index, argument)
+    check_order(time, argument)
+    values = np.empty(frame.shape)
+    for j, name in enumerate(names):
+        values[:, j] = _as_floats(frame.iloc[:, j], f"Column {name!r} of {argument}", time)
+    return Table(argument, values, names, time, indexed)
+
+
+def align(first: Table, second: Table) -> tuple[Table, Table]:
+    """Give both tables one index, or say where theirs differ."""
+    both = f"{first.argument} and {second.argument}"
+    if first.indexed and second.indexed and not first.time.equals(second.time):
+        one, other = (second, first) if first.time.isin(second.time).all() else (first, second)
+        where = describe(one.time, int(np.argmin(one.time.isin(other.time))))
+        raise ValueError(
+            f"{both} have different indexes: {where} is in {one.argument} but not in {other.argument}. "
+            f"Select the same rows of both, for example with {first.argument}.align({second.argument}, "
+            "join='inner', axis=0)."
+        )
+    if len(first.time) != len(second.time):
+        raise ValueError(f"{both} must have as many rows, but have {len(first.time)} and {len(second.time)}.")
+    time = first.time if first.indexed else second.time
+    return first._replace(time=time), second._replace(time=time)
+
+
+def check_finite(table: Table, *, allow_missing: bool = False) -> None:
+    """Refuse infinities and, unless allowed, missing values."""
+    problems = [(np.isinf(table.values), "is infinite", "Look for a division by zero or the log of zero.")]
+    if not allow_missing:
+        advice = "Fill the gap or shorten the sample; only the response of a regression may be missing."
+        problems.append((np.isnan(table.values), "is missing", advice))
+    for found, what, advice in problems:
+        if found.any():
+            row, column = np.argwhere(found)[0]
+            more = f" ({found.sum()} values in all)" if found.sum() > 1 else ""
+            raise ValueError(
+                f"Column {table.names[column]!r} of {table.argument} {what} at "
+                f"{describe(table.time, row)}{more}. {advice}"
+            )
+
+
+def constant_columns(values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Which columns vary by no more than rounding error."""
+    spread = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
+    return spread <= 64 * np.finfo(float).eps * np.nanmax(np.abs(values), axis=0)
+
+
+def check_varies(table: Table, *, allow_one: bool = False, advice: str = "Drop it.") -> None:
+    """Refuse constant columns; ``allow_one`` admits the user's own intercept."""
+    for j in np.flatnonzero(constant_columns(table.values)):
+        if allow_one and table.values[0, j] != 0:
+            allow_one = False
+            continue
+        raise ValueError(
+            f"Column {table.names[j]!r} of {table.argument} is constant from {describe(table.time, 0)} "
+            f"to {describe(table.time, -1)}. {advice}"
+        )
+
+
+def _as_frame(data: Any, argument: str) -> tuple[pd.DataFrame, bool]:
+    if isinstance(data, xr.Dataset | xr.DataArray):
+        return _from_xarray(data, argument)
+    if isinstance(data, pd.Series):
+        return data.to_frame(), True
+    if isinstance(data, pd.DataFrame):
+        return data, True
+    if isinstance(data, dict):
+        return pd.DataFrame(data), any(isinstance(column, pd.Series) for column in data.values())
+    if not isinstance(data, list | tuple) and not hasattr(data, "__array__"):
+        raise TypeError(
+            f"{argument} must be a DataFrame, a Series, an array or an xarray object, got "
+            f"{type(data).__name__}. To read a file, use models.datasets.read_table."
+        )
+    if np.ndim(data) not in (1, 2):
+        raise ValueError(
+            f"{argument} must have one row a date and one column a series: got {np.shape(data)}."
+        )
+    array = data if isinstance(data, np.ndarray) else np.asarray(data, dtype=object)
+    return pd.DataFrame(array, columns=getattr(data, "columns", None)), False
+
+
+def _from_xarray(data: xr.Dataset | xr.DataArray, argument: str) -> tuple[pd.DataFrame, bool]:
+    dims = list(data.sizes)
+    if isinstance(data, xr.Dataset):
+        if len(dims) != 1:
+            raise ValueError(f"The variables of {argument} must share one dimension, time; found {dims}.")
+        return data.reset_coords(drop=True).to_pandas(), dims[0] in data.indexes  # type: ignore[return-value]
+    if len(dims) not in (1, 2):
+        raise ValueError(f"{argument} must have a time dimension and at most one other; found {dims}.")
+    dated = [
+        dim
+        for dim in dims
+        if dim in ("time", "date") or isinstance(data.indexes.get(dim), pd.DatetimeIndex | pd.PeriodIndex)
+    ]
+    time = (dated or dims)[0]
+    return pd.DataFrame(data.transpose(time, ...).to_pandas()), time in data.indexes
+
+
+def _names(columns: pd.Index, argument: str, prefix: str) -> tuple[str, ...]:
+    if list(columns) == list(range(len(columns))):
+        return tuple(f"{prefix}{j}" for j in range(len(columns)))
+    names = tuple(" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in columns)
+    check_unique(names, argument)
+    return names
+
+
+def check_unique(names: tuple[str, ...], argument: str) -> None:
+    """Refuse a name that occurs twice."""
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ValueError(f"The name {name!r} is a duplicate in {argument}. Rename or drop one column.")
+
+
+def _as_time(index: pd.Index, argument: str) -> pd.Index:
+    """Naive timestamps or integers, which netCDF can store. A period becomes its first day."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif index.inferred_type in ("date", "datetime"):
+        index = pd.DatetimeIndex(index)
+    if isinstance(index, pd.DatetimeIndex):
+        return pd.DatetimeIndex(index.tz_localize(None).to_numpy(), name="time")
+    if index.inferred_type in ("integer", "empty") and not index.hasnans:
+        return pd.Index(index.to_numpy(dtype=np.int64), name="time")
+    raise ValueError(
+        f"The index of {argument} must hold dates, periods or integers, but starts with {index[0]!r}. "
+        "Convert it with pd.to_datetime, or number the rows with reset_index(drop=True)."
+    )
+
+
+def _as_floats(column: pd.Series, subject: str, time: pd.Index) -> NDArray[np.float64]:
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
+        raise ValueError(f"{subject} holds dates. Make it the index with set_index.")
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        raise ValueError(f"{subject} is categorical. Turn it into dummies with pd.get_dummies.")
+    cells = column.astype(object).where(column.notna(), np.nan).to_numpy()
+    wrong = [row for row, cell in enumerate(cells) if not isinstance(cell, Real | Decimal | np.bool_)]
+    if wrong:
+        # One stray word turns a whole CSV column into text: point at the word.
+        words = pd.to_numeric(pd.Series(cells[wrong]).astype(str), errors="coerce").isna().to_numpy()
+        row = wrong[int(np.argmax(words))]
+        what = "text" if isinstance(cells[row], str) else f"a {type(cells[row]).__name__}"
+        raise ValueError(
+            f"{subject} holds {what}, {cells[row]!r} at {describe(time, row)}, where real numbers are "
+            "needed. Convert it with pd.to_numeric, or drop it."
+        )
+    return cells.astype(float)
