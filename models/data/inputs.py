@@ -28,8 +28,7 @@ def as_table(data: Any, argument: str, prefix: str) -> Table:
     """Convert a frame, series, array or xarray object; unnamed columns become ``prefix0``, ``prefix1``..."""
     frame, indexed = _as_frame(data, argument)
     names = _names(frame.columns, argument, prefix)
-    time = _as_time(frame.index, argument)
-    check_order(time, argument)
+    time = as_time(frame.index, argument)
     values = np.empty(frame.shape)
     for j, name in enumerate(names):
         values[:, j] = _as_floats(frame.iloc[:, j], f"Column {name!r} of {argument}", time)
@@ -141,8 +140,14 @@ def check_unique(names: tuple[str, ...], argument: str) -> None:
             raise ValueError(f"The name {name!r} is a duplicate in {argument}. Rename or drop one column.")
 
 
-def _as_time(index: pd.Index, argument: str) -> pd.Index:
-    """Naive timestamps or integers, which netCDF can store. A period becomes its first day."""
+def as_time(index: pd.Index, argument: str) -> pd.Index:
+    """Check an index and return it as naive timestamps or integers, which netCDF can store."""
+    time = _storable(index, argument)
+    check_order(time, argument)
+    return time
+
+
+def _storable(index: pd.Index, argument: str) -> pd.Index:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     elif index.inferred_type in ("date", "datetime"):
