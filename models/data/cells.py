@@ -14,7 +14,7 @@ from zipfile import BadZipFile
 import pandas as pd
 
 from .dates import looks_like_date
-from .numerals import Cell, is_missing, looks_like_number
+from .numerals import Cell, looks_like_number
 
 Grid: TypeAlias = dict[int, list[Cell]]
 """The rows that are not empty, all of one length, by their line number in the file."""
@@ -80,20 +80,26 @@ def _decode(content: bytes, encoding: str | None) -> str:
 def _split(text: str) -> Grid:
     if declared := re.match(r'"?sep=(.)"?[ \t,;]*(?=[\r\n])', text):
         return _split_on(text[declared.end() :], declared[1])
-    sample = "\n".join(text.splitlines()[:200])
-    delimiters = [delimiter for delimiter in ";\t|," if delimiter in sample] + [" "]
-    # The wrong delimiter leaves cells that are neither numbers nor dates.
-    return _split_on(text, max(delimiters, key=lambda delimiter: _legibility(_split_on(sample, delimiter))))
+    sample = "\n".join([line for line in text.splitlines() if line.strip()][:200])
+    # Spaces come last, because they also cut up names and dates.
+    for delimiters in (";\t|,", " "):
+        grids = {delimiter: _split_on(sample, delimiter) for delimiter in delimiters}
+        if fitting := [delimiter for delimiter, grid in grids.items() if _has_columns(grid)]:
+            return _split_on(text, min(fitting, key=lambda delimiter: _illegible(grids[delimiter])))
+    # One column, or a table that is mostly gaps.
+    return _split_on(text, "," if re.search(r",\s*$", sample, re.MULTILINE) else ";")
 
 
-def _legibility(grid: Grid) -> float:
-    """Share of the characters that lie in numbers or dates."""
-    cells = [str(cell) for row in grid.values() for cell in row if not is_missing(cell)]
-    # Spaces can cut a title or a date into more such cells, but they rarely leave rows of one length.
-    widths = [sum(cell != "" for cell in row) for row in grid.values()]
-    even = max(map(widths.count, set(widths)), default=0) / max(len(widths), 1)
-    legible = sum(len(cell) for cell in cells if is_value(cell)) / max(sum(map(len, cells)), 1)
-    return round(legible, 1) + 0.01 * (even > 0.5)
+def _has_columns(grid: Grid) -> bool:
+    """Whether most rows were cut, and not only numbers: a column of 1,5 and 2,5 is still one column."""
+    cut = [row for row in grid.values() if any(cell != "" for cell in row[1:])]
+    others = any(cell != "" and not looks_like_number(cell) for row in cut for cell in row)
+    return others and 2 * len(cut) > len(grid)
+
+
+def _illegible(grid: Grid) -> int:
+    """Count the characters outside numbers and dates; the wrong delimiter leaves many."""
+    return sum(len(str(cell)) for row in grid.values() for cell in row if not is_value(cell))
 
 
 def _split_on(text: str, delimiter: str) -> Grid:

@@ -63,7 +63,8 @@ def parse_dates(column: Column, *, dayfirst: bool | None = None) -> pd.Index:
         if (fields := _fields(as_text(cell), _WRITTEN + _NUMERIC)) is None:
             raise ValueError(
                 f"Line {line} has {as_text(cell)!r} where a date such as 1970Q1 or 1970-01-31 is expected. "
-                "Correct or delete the line, or name the column of dates with date_column=."
+                "Correct or delete the line, format a spreadsheet's serial numbers as dates, or name the "
+                "column of dates with date_column=."
             )
         rows[line] = fields
     _resolve_periods(rows)

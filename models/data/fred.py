@@ -1,6 +1,7 @@
 """FRED-QD and FRED-MD (McCracken and Ng), and their transformation codes."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from os import PathLike
 from typing import Any
 
@@ -136,13 +137,13 @@ def _read(
 
 
 def _code(name: str, code: Any) -> int:
-    text = as_text(code).replace(",", ".").removesuffix(".00").removesuffix(".0")
-    if text not in list("1234567"):
-        raise ValueError(
-            f"Series {name!r} has the unknown transformation code {text!r}; the codes are 1 to 7. Give it "
-            "another code, or leave it out."
-        )
-    return int(text)
+    with suppress(ValueError):
+        if (number := float(str(code).replace(",", "."))) in range(1, 8):
+            return int(number)
+    raise ValueError(
+        f"Series {name!r} has the unknown transformation code {code!r}; the codes are 1 to 7. Give it "
+        "another code, or leave it out."
+    )
 
 
 def _transform_all(data: pd.DataFrame, codes: Mapping[Any, Any]) -> pd.DataFrame:

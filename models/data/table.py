@@ -68,7 +68,7 @@ def read_table(
     """
     with naming(path):
         names, body = _locate(read_cells(path, encoding=encoding, sheet=sheet), header)
-        names, dates, used = _find_dates(names, body, date_column)
+        dates, used = _find_dates(names, body, date_column)
         columns = select({j: name for j, name in enumerate(names) if j not in used}, body, series)
         markers = [missing] if isinstance(missing, str) else [as_text(marker) for marker in missing]
         index = None if dates is None else parse_dates(dates, dayfirst=dayfirst)
@@ -130,13 +130,13 @@ def _locate(grid: Grid, header: int | None) -> tuple[list[str], Grid]:
 
     def is_data(line: int) -> bool:
         cells = [grid[line][j] for j in of_values if not is_missing(grid[line][j])]
-        return bool(cells) and all(map(is_value, cells))
+        return bool(cells) and is_value(cells[0])
 
     def is_note(line: int) -> bool:
         return width > 1 and not is_value(grid[line][0]) and all(cell == "" for cell in grid[line][1:])
 
     if header is None:
-        # R leaves out the name of the first column, so a header may be one cell short.
+        # The column of dates often has no name.
         needed = max(len(of_values) - 1, 1)
         full = [
             line
@@ -180,42 +180,33 @@ def _header(full: list[int], data: list[int], grid: Grid) -> int:
     return above[-1]
 
 
-def _find_dates(
-    names: list[str], body: Grid, chosen: str | None
-) -> tuple[list[str], Column | None, set[int]]:
-    """The names, the dates if there are any, and the positions of the columns that are not series."""
+def _find_dates(names: list[str], body: Grid, chosen: str | None) -> tuple[Column | None, set[int]]:
+    """The dates if there are any, and the positions of the columns that are not series."""
     first = list(column_of(body, 0).values())
     numbered = any(
         [as_text(cell) for cell in first] == [str(k + i) for i in range(len(first))] for k in (0, 1)
     )
-    if names[0] and not names[-1] and (numbered or _mostly_dates(first)) and _is_short_header(names, body):
-        names = ["", *names[:-1]]
     used = {0} if numbered and names[0].lower() in ("", "obs", "time", "period") else set()
     lowered = [name.lower() for name in names]
     if chosen is not None:
         position = names.index(choose(names, chosen)[0])
-        return names, column_of(body, position), used | {position}
+        return column_of(body, position), used | {position}
     free = [j for j in range(len(names)) if j not in used]
     for j in free:
         if _mostly_dates(list(column_of(body, j).values())):
-            return names, column_of(body, j), used | {j}
+            return column_of(body, j), used | {j}
     for part in ("quarter", "month"):
         if "year" in lowered and part in lowered:
             positions = [lowered.index(name) for name in ("year", part, "day") if name in lowered]
             dates = {line: _join([row[j] for j in positions], part) for line, row in body.items()}
-            return names, dates, used | set(positions)
+            return dates, used | set(positions)
     if free and (not names[free[0]] or _DATE_NAME.fullmatch(lowered[free[0]])):
-        return names, column_of(body, free[0]), used | {free[0]}
-    return names, None, used
+        return column_of(body, free[0]), used | {free[0]}
+    return None, used
 
 
 def _mostly_dates(cells: list[Cell]) -> bool:
     return 2 * sum(map(looks_like_date, cells)) > len(cells)
-
-
-def _is_short_header(names: list[str], body: Grid) -> bool:
-    """Whether the names lack the first column's, as R writes them, rather than the last column's."""
-    return not _DATE_NAME.fullmatch(names[0].lower()) and all(row[-1] != "" for row in body.values())
 
 
 def _join(cells: list[Cell], part: str) -> str:
