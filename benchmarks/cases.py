@@ -1,0 +1,119 @@
+"""The data, models and chain lengths that peers.py compares."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from shrinkzoo import models
+
+LAGS = 2
+SMALL = ("GDPC1", "GDPCTPI", "FEDFUNDS")
+MEDIUM = ("GDPC1", "PCECC96", "FPIx", "CE16OV", "CES0600000007", "GDPCTPI", "CES0600000008", "FEDFUNDS")
+LARGE = (
+    *("GDPC1", "PCECC96", "FPIx", "GCEC1", "INDPRO", "CE16OV", "UNRATE", "CES0600000007", "HOUST", "PERMIT"),
+    *("PCECTPI", "GDPCTPI", "CPIAUCSL", "CES0600000008", "GS1", "GS10", "TOTRESNS", "NONBORRES", "M2REAL"),
+    "FEDFUNDS",
+)
+HORSESHOE = 0.5
+"""The triple gamma's a = c at which it is the horseshoe."""
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The length of one chain: `tune` sweeps, then `draws` kept draws of `thin` sweeps each."""
+
+    tune: int
+    draws: int
+    thin: int
+
+    @classmethod
+    def of(cls, sweeps: int, thin: int) -> "Chain":
+        """Every Gibbs sampler tunes for a fifth of its kept sweeps, so all pay the same share."""
+        return cls(sweeps // 5, sweeps // thin, thin)
+
+    @property
+    def sweeps(self) -> int:
+        return self.tune + self.draws * self.thin
+
+
+@dataclass(frozen=True)
+class Case:
+    """One model on one data set. With a `response` it is that equation of the structural VAR in `series`."""
+
+    name: str
+    title: str
+    series: tuple[str, ...] | None  # None: the bundled data
+    response: str | None
+    chain: Chain
+    shape: float = HORSESHOE
+    time_varying: bool = True
+
+    def data(self, fred_qd: Path | None) -> pd.DataFrame:
+        panel = standardised_panel(fred_qd, self.series)
+        return panel if self.response is None else equation(panel, self.response)
+
+    def model(self, data: pd.DataFrame) -> Any:
+        horseshoe = self.shape == HORSESHOE
+        prior = models.Horseshoe() if horseshoe else models.TripleGamma(a=self.shape, c=self.shape)
+        options = {"prior": prior, "standardize": False}
+        if self.response is not None:
+            return models.tvp_regression(data["y"], data.drop(columns="y"), initial_variance=1.0, **options)
+        if self.time_varying:
+            return models.tvp_var(data, LAGS, form="reduced", initial_variance=1.0, **options)
+        # bayesianVARs cannot put its horseshoe on an intercept, so neither side has one.
+        return models.var(data, LAGS, form="reduced", intercept=False, **options)
+
+
+@dataclass(frozen=True)
+class Row:
+    """One comparison: a case, a peer with its own chain length, and the ratio aimed at."""
+
+    name: str
+    case: Case
+    peer: str
+    chain: Chain
+    target: int | None
+
+
+def standardised_panel(fred_qd: Path | None, series: tuple[str, ...] | None) -> pd.DataFrame:
+    """FRED-QD series from 1960Q2 to 2017Q4 under their own transformation codes, or the bundled data."""
+    if series is None:
+        panel = models.datasets.us_macro()
+    else:
+        panel = models.datasets.read_fred(fred_qd, series=series).loc["1960Q2":"2017Q4"]
+    # Rounded, so that R reads from text exactly what Python holds.
+    return ((panel - panel.mean()) / panel.std()).round(6)
+
+
+def equation(panel: pd.DataFrame, response: str) -> pd.DataFrame:
+    """`y`, then the lags of every series, then the current values of the series before the response."""
+    lagged = [panel.shift(lag).add_suffix(f"_L{lag}") for lag in range(1, LAGS + 1)]
+    current = panel.iloc[:, : list(panel).index(response)].add_suffix("_L0")
+    return pd.concat([panel[response].rename("y"), *lagged, current], axis=1).iloc[LAGS:]
+
+
+def _rows() -> list[Row]:
+    rows = []
+    for prior, shape, target, lengths in [
+        ("horseshoe", HORSESHOE, 30, (16_000, 8_000, 3_000)),
+        ("triple gamma", 0.1, 50, (24_000, 10_000, 4_500)),
+    ]:
+        for size, series, sweeps in zip((9, 24, 60), (SMALL, MEDIUM, LARGE), lengths, strict=True):
+            name, title = f"{prior.replace(' ', '-')}-{size}", f"K = {size}, {prior}"
+            case = Case(name, title, series, "FEDFUNDS", Chain.of(40_000, 5), shape)
+            rows.append(Row(name, case, "shrinkTVP", Chain.of(sweeps, 2), target))
+    case = Case("tvp-var", "TVP-VAR, 8 variables", MEDIUM, None, Chain.of(10_000, 5))
+    rows.append(Row(case.name, case, "shrinkTVPVAR", Chain.of(2_200, 2), 15))
+    case = Case("var", "Constant VAR, 20 variables", LARGE, None, Chain.of(10_000, 2), time_varying=False)
+    rows.append(Row(case.name, case, "bayesianVARs", Chain.of(3_000, 1), 3))
+    case = Case("inflation", "Change in inflation, K = 8", SMALL, "GDPCTPI", Chain.of(100_000, 5))
+    rows.append(Row(case.name, case, "shrinkTVP", Chain.of(20_000, 2), None))
+    case = Case("inflation-bundled", "Inflation, bundled data, K = 8", None, "inflation", case.chain)
+    rows.append(Row(case.name, case, "shrinkTVP", Chain.of(20_000, 2), None))
+    rows.append(Row("nutpie", rows[0].case, "nutpie", Chain(1_000, 1_000, 1), 100))
+    return rows
+
+
+ROWS = _rows()
