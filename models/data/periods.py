@@ -61,7 +61,7 @@ def _typical_gap(time: pd.DatetimeIndex) -> pd.Timedelta:
 
 
 def _is_trading_days(time: pd.DatetimeIndex) -> bool:
-    return _typical_gap(time).round("D") == _DAY and time.dayofweek.nunique() < 7
+    return _typical_gap(time).round("D") == _DAY and time.day_of_week.nunique() < 7
 
 
 def _skips(time: pd.Index) -> Any:
@@ -88,6 +88,6 @@ def _step(time: pd.DatetimeIndex) -> Any:
                 return offset(count)
         return pd.DateOffset(months=count)
     if _is_trading_days(time):
-        open_days = [int(day in time.dayofweek) for day in range(7)]
+        open_days = [int(day in time.day_of_week) for day in range(7)]
         return pd.offsets.CustomBusinessDay(weekmask=open_days)
     return _typical_gap(time)

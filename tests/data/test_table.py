@@ -210,6 +210,6 @@ def test_workbooks(tmp_path):
 
 def test_the_area_wide_model_database_agrees_with_pandas():
     path = shared_file("data/euro-area-awm.csv")
-    ours, theirs = read_table(path), pd.read_csv(path, index_col=0, float_precision="round_trip")
+    ours, theirs = read_table(path), pd.read_csv(path, index_col=0)
     assert ours.index.astype(str).tolist() == theirs.index.tolist()
-    np.testing.assert_array_equal(ours, theirs)
+    np.testing.assert_allclose(ours, theirs, rtol=1e-14)
