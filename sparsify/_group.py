@@ -11,9 +11,9 @@ DENSE_PRECISION = "redrawn_precision"
 """The redrawn precision, kept so that the graphical lasso can be run on it more than once."""
 
 
-def sparsified(group: xr.Dataset) -> list[str]:
-    """The variables of the group that have been sparsified. A string, since netCDF alters lists."""
-    return json.loads(group.attrs.get("sparsified", "[]"))
+def sparsified(group: xr.Dataset, attribute: str = "sparsified") -> list[str]:
+    """The variables of the group that have been sparsified. Kept as JSON, since netCDF alters lists."""
+    return json.loads(group.attrs.get(attribute, "[]"))
 
 
 def carried_over(posterior: xr.Dataset) -> xr.Dataset:
@@ -22,12 +22,12 @@ def carried_over(posterior: xr.Dataset) -> xr.Dataset:
     return posterior.drop_vars(dense)
 
 
-def median_draw(posterior: xr.Dataset) -> xr.Dataset:
+def median_draw(posterior: xr.Dataset, matrix: str = "precision") -> xr.Dataset:
     """One draw of elementwise medians. Matrices get their mean, which stays positive definite."""
     point = posterior.isel(chain=[0], draw=[0])
     for name, variable in posterior.data_vars.items():
         if {"chain", "draw"} <= set(variable.dims):
-            centre = np.mean if name in ("precision", "correlation") else np.median
+            centre = np.mean if name in (matrix, "correlation") else np.median
             point[name] = variable.variable.reduce(centre, ["chain", "draw"], keepdims=True)
     return point
 

@@ -32,9 +32,9 @@ def inclusion_probabilities(idata: Result, *, var_name: str | None = None) -> pd
     """
     sparse = get_group(idata, SPARSE)
     names = sparsified(sparse)
-    matrices = str(sparse.attrs.get("graphical_lasso_variable", ""))
+    matrices = sparsified(sparse, "graphical_lasso_variables")
     if var_name is None:
-        coefficients = [name for name in names if name != matrices]
+        coefficients = [name for name in names if name not in matrices]
         if not coefficients:
             raise ValueError(
                 f"No coefficients have been sparsified. Call sparsify.savs(idata), or give var_name: {names}."
@@ -48,7 +48,7 @@ def inclusion_probabilities(idata: Result, *, var_name: str | None = None) -> pd
     if var_name not in names:
         raise ValueError(f"var_name={var_name!r} has not been sparsified; these have: {names}.")
     share = _share(sparse[var_name])
-    if var_name == matrices:
+    if var_name in matrices:
         rows, columns = (sparse.get_index(dim) for dim in share.index.names)
         return pd.DataFrame(share.to_numpy().reshape(len(rows), -1), rows, columns)
     return share.to_frame("drift" if var_name == "sqrt_theta" else "constant")
