@@ -8,12 +8,37 @@ from .conjugate import (
     log_marginal_likelihood,
     one_step_predictive,
 )
+from .evaluate.backtest import backtest
+from .evaluate.calibration import calibration
+from .evaluate.comparisons import amisano_giacomini, diebold_mariano, model_confidence_set
+from .evaluate.scores import log_bayes_factors, scores
+from .evaluate.selection import combine_models, model_weights
+from .predict.density import log_predictive_density
+from .predict.forecast import forecast
+from .predict.posterior_predictive import posterior_predictive
+from .predict.reduced_form import reduced_form
+from .predict.responses import impulse_responses, variance_decomposition
 
 __all__ = [
     "Minnesota",
     "add_principal_components",
+    "amisano_giacomini",
+    "backtest",
+    "calibration",
+    "combine_models",
     "conjugate_var",
     "datasets",
+    "diebold_mariano",
+    "forecast",
+    "impulse_responses",
+    "log_bayes_factors",
     "log_marginal_likelihood",
+    "log_predictive_density",
+    "model_confidence_set",
+    "model_weights",
     "one_step_predictive",
+    "posterior_predictive",
+    "reduced_form",
+    "scores",
+    "variance_decomposition",
 ]

@@ -1,0 +1,1 @@
+"""Recursive forecast comparisons: backtests, scores, tests, and dynamic model selection."""

@@ -1,0 +1,210 @@
+"""Recursive out-of-sample forecasts of several models."""
+
+import os
+import warnings
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from ..data.inputs import as_table, check_finite, check_unique
+from ..data.periods import describe
+from ..predict.arguments import choose, whole_number
+from .executors import Failure, as_executor, run_jobs
+from .folder import Folder
+from .origin import Outcome
+from .plan import Plan, Task, Windows, checked_sample_kwargs, checked_variables, named_functions
+
+
+def backtest(
+    data: Any,
+    models: Mapping[str, Callable[[Any], Any]],
+    *,
+    first_origin: Any,
+    last_origin: Any = None,
+    step: int = 1,
+    horizons: int | Sequence[int] = 1,
+    window: int | None = None,
+    variables: str | Sequence[str] | None = None,
+    exog: str | Sequence[str] | None = None,
+    postprocess: Mapping[str, Callable[[Any], Any]] | None = None,
+    sample_kwargs: Mapping[str, Any] | None = None,
+    warm_start: bool = False,
+    warm_tune: int = 200,
+    cold_every: int = 20,
+    drop_explosive: bool = False,
+    folder: str | os.PathLike[str] | None = None,
+    executor: Any = None,
+    workers: int | None = None,
+    random_seed: int | None = None,
+    progressbar: bool = True,
+) -> xr.Dataset:
+    """Refit models at a series of origins, and score their forecasts against what followed.
+
+    Parameters
+    ----------
+    data : DataFrame
+        Every column that any model uses, over the whole sample.
+    models : dict
+        Names, and functions that turn a training window of ``data`` into a builder's model. They see
+        nothing after the origin, so whatever they standardise, extract or tune is honest. A function
+        may also return a result that it has sampled itself.
+    first_origin, last_origin : date or row label
+        The last training date of the first and of the last fit; by default up to the last row but one.
+    step : int
+        Periods from one origin to the next.
+    horizons : int or list of int
+        The periods ahead to score.
+    window : int, optional
+        Rows in a rolling window, lags included. By default the window expands.
+    variables : str or list of str, optional
+        The columns to score, and to take jointly. By default those that every model forecasts.
+    exog : str or list of str, optional
+        Columns known in advance, whose values after the origin are given to the forecasts.
+    postprocess : dict, optional
+        Names, and functions such as ``sparsify.savs`` that add the group ``posterior_sparse`` to a fit
+        or return it as a Dataset. Each gives every model a variant named ``"model + name"``.
+    sample_kwargs : dict, optional
+        Arguments of `sample`. Here a fit takes one core by default, and keeps no paths, leave-one-out
+        terms or convergence check.
+    warm_start : bool
+        Start each origin from the last one's state, with ``warm_tune`` sweeps of tuning. Every
+        ``cold_every``-th origin starts afresh, so that those stretches can run side by side.
+    drop_explosive : bool
+        As in `forecast`.
+    folder : path, optional
+        Where each finished origin is kept. The same call then resumes, also with further models.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where to run the fits. By default local processes.
+    workers : int, optional
+        The number of local processes, by default one a core. With 1 all runs in this process.
+    random_seed : int, optional
+        One seed gives the same numbers on any executor. By default the folder's, or a fresh one.
+    progressbar : bool
+        Whether to show progress.
+
+    Returns
+    -------
+    xarray.Dataset
+        On (model, origin, horizon, variable): ``forecast_mean``, ``forecast_quantile`` (1% to 99%),
+        ``log_score``, ``crps``, ``pit`` and ``normalized_error``. Also ``joint_log_score``,
+        ``observed``, ``explosive_share``, the coordinate ``target`` with the dates forecast, and
+        ``failure``, the error of an origin that failed and whose values are missing.
+
+    Examples
+    --------
+    >>> result = models.backtest(
+    ...     data,
+    ...     {"horseshoe": lambda train: models.tvp_var(train, lags=2)},
+    ...     first_origin="1996Q4",
+    ...     horizons=[1, 4],
+    ...     postprocess={"sparse": sparsify.savs},
+    ... )
+    >>> models.scores(result, benchmark="horseshoe")
+    """
+    models = named_functions(models, "models", "{'tvp': lambda train: models.tvp_var(train, lags=2)}")
+    if not models:
+        raise ValueError("models is empty. Give at least one.")
+    if executor is not None and workers is not None:
+        raise ValueError("Give executor or workers, not both: an executor has its own workers.")
+    executor = as_executor(executor)
+    if isinstance(data, pd.Series) and data.name is None:
+        data = data.rename("y")
+    table = as_table(data, "data", "y")
+    check_finite(table, allow_missing=True)
+    windows = Windows.checked(data, table, first_origin, last_origin, step, window)
+    ahead = {whole_number(h, "Each of horizons") for h in np.atleast_1d(np.asarray(horizons, dtype=object))}
+    if not ahead:
+        raise ValueError("horizons is empty. Give at least one.")
+    known = () if exog is None else tuple(table.names[i] for i in choose(exog, table.names, "exog"))
+    store = None if folder is None else Folder(folder)
+    if random_seed is None:
+        random_seed = store.seed if store else None
+    if random_seed is None:
+        random_seed = int(np.random.default_rng().integers(2**31))
+    plan = Plan(
+        windows=windows,
+        models=models,
+        horizons=tuple(sorted(ahead)),
+        exog=known,
+        postprocess=named_functions(postprocess or {}, "postprocess", "{'sparse': sparsify.savs}"),
+        sample_kwargs=checked_sample_kwargs(sample_kwargs),
+        warm_tune=whole_number(warm_tune, "warm_tune", 0) if warm_start else None,
+        cold_every=whole_number(cold_every, "cold_every"),
+        drop_explosive=bool(drop_explosive),
+        seed=whole_number(random_seed, "random_seed", 0),
+        variables=checked_variables(windows, models, variables, known),
+    )
+    check_unique(tuple(label for model in models for label in plan.labels(model)), "models and postprocess")
+    workers = _default_workers(plan) if workers is None else whole_number(workers, "workers")
+    if store:
+        store.claim(plan.settings(), models, plan.seed)
+    outcomes, failures = _run(plan, store, executor, workers, progressbar)
+    _report(plan, failures, any_finished=bool(outcomes))
+    return plan.assemble(outcomes, {task: failure.message for task, failure in failures.items()})
+
+
+def _default_workers(plan: Plan) -> int:
+    from joblib import cpu_count
+
+    return max(1, cpu_count() // (plan.sample_kwargs["cores"] or cpu_count()))
+
+
+def _run(
+    plan: Plan, store: Folder | None, executor: Any, workers: int, progressbar: bool
+) -> tuple[dict[Task, Outcome], dict[Task, Failure]]:
+    tasks = [(model, row) for row in plan.windows.rows for model in plan.models]
+    outcomes: dict[Task, Outcome] = {}
+    failures: dict[Task, Failure] = {}
+    starts: dict[Task | None, Any] = {}
+
+    def finish(task: Task, outcome: Outcome) -> None:
+        outcomes[task] = outcome._replace(state=None)
+        starts.pop(task, None)
+        starts[plan.successor(task)] = outcome.state
+
+    for task in tasks:
+        if store and (outcome := store.read(*task)):
+            finish(task, outcome)
+    to_do = [task for task in tasks if task not in outcomes]
+    waiting = {plan.successor(task) for task in to_do}
+    ready = deque(task for task in to_do if task not in waiting)
+    jobs = run_jobs(ready, lambda task: plan.job(task, starts.get(task)), executor, min(workers, len(ready)))
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
+    progress = Progress(*columns, console=Console(stderr=True), disable=not progressbar)
+    with progress, closing(jobs):
+        bar = progress.add_task("Backtest", total=len(tasks), completed=len(outcomes))
+        for task, result in jobs:
+            if isinstance(result, Failure):
+                failures[task] = result
+            else:
+                if store:
+                    store.write(*task, result)
+                finish(task, result)
+            if (successor := plan.successor(task)) and successor not in outcomes:
+                ready.appendleft(successor)
+            progress.update(
+                bar, advance=1, description=f"Backtest, {len(failures)} failed" if failures else None
+            )
+    return outcomes, failures
+
+
+def _report(plan: Plan, failures: Mapping[Task, Failure], *, any_finished: bool) -> None:
+    if not failures:
+        return
+    (model, row), failure = min(failures.items())
+    where = f"{model!r} at {describe(plan.windows.table.time, row)}"
+    if not any_finished:
+        raise RuntimeError(f"Every fit of the backtest failed. {where} raised:\n{failure.traceback}")
+    warnings.warn(
+        f"{len(failures)} of the backtest's fits failed, such as {where}: {failure.message}\nTheir forecasts "
+        "are missing, and the result's 'failure' lists them. A run on the same folder tries them again.",
+        stacklevel=3,
+    )

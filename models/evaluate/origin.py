@@ -1,0 +1,185 @@
+"""The unit of work of a backtest: fit one model at one origin, forecast, and score."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtr
+from threadpoolctl import threadpool_limits
+
+from .._compat import Result, get_group, group_names, make_result
+from ..data.design import Design, Floats
+from ..data.inputs import as_table
+from ..data.periods import describe
+from ..predict.arguments import future_exog
+from ..predict.density import predictive_mixture
+from ..predict.draws import Draws
+from ..predict.explosive import explosive_share
+
+QUANTILES = np.arange(1, 100) / 100
+
+DIMS = {
+    "forecast_mean": ("horizon", "variable"),
+    "forecast_quantile": ("horizon", "variable", "quantile"),
+    "log_score": ("horizon", "variable"),
+    "joint_log_score": ("horizon",),
+    "crps": ("horizon", "variable"),
+    "pit": ("horizon", "variable"),
+    "normalized_error": ("horizon", "variable"),
+    "explosive_share": (),
+}
+"""What an origin records for each forecast, and its dimensions."""
+
+
+class Outcome(NamedTuple):
+    """The arrays of `DIMS`, each led by the plain and the post-processed forecasts, and a warm start."""
+
+    arrays: dict[str, Floats]
+    state: dict[str, xr.Dataset] | None
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs. Only ``train`` reaches the model."""
+
+    build: Callable[[Any], Any]
+    train: Any
+    observed: Floats
+    """The outcomes (horizon, variable), NaN beyond the data."""
+    exog: pd.DataFrame
+    """The columns known in advance, after the origin."""
+    horizons: tuple[int, ...]
+    variables: tuple[str, ...]
+    postprocess: Mapping[str, Callable[[Result], Any]]
+    sample_kwargs: Mapping[str, Any]
+    drop_explosive: bool
+    seeds: tuple[int, int]
+    start: dict[str, xr.Dataset] | None
+    keep_state: bool
+
+    def __call__(self) -> Outcome:
+        # One BLAS thread for each core asked for, so that every executor gives the same numbers.
+        with threadpool_limits(self.sample_kwargs.get("cores") or 1):
+            idata = self._fit()
+            rows = [self._score(Draws(idata, "posterior"))]
+            for name, function in self.postprocess.items():
+                rows.append(self._score(Draws(_postprocessed(idata, name, function), "posterior_sparse")))
+        arrays = {name: np.stack([row[name] for row in rows]) for name in DIMS}
+        return Outcome(arrays, _last_draw(idata) if self.keep_state else None)
+
+    def _fit(self) -> Result:
+        model = self.build(self.train)
+        check_design(design_of(model), self.train, self.variables, tuple(self.exog.columns))
+        if not hasattr(model, "_shrinkzoo"):
+            return model
+        from ..sampling import sample
+
+        start = {} if self.start is None else {"start": make_result(self.start)}
+        idata = sample(model, **self.sample_kwargs, **start, random_seed=self.seeds[0])
+        # sample answers Ctrl-C with the draws so far, which must not be recorded as a finished origin.
+        wanted = self.sample_kwargs.get("draws", inspect.signature(sample).parameters["draws"].default)
+        if get_group(idata, "posterior").sizes["draw"] < wanted:
+            raise KeyboardInterrupt
+        return idata
+
+    def _score(self, draws: Draws) -> dict[str, Any]:
+        design = draws.design
+        # Beyond the data, a model with regressors has nothing to forecast from.
+        horizons = [h for h in self.horizons if not design.exog_names or h <= len(self.exog)]
+        row: dict[str, Any] = {}
+        if horizons:
+            known = self.exog[list(design.exog_names)].to_numpy() if design.exog_names else None
+            exog = future_exog(design, known, horizons[-1])
+            chosen = [design.variables.index(name) for name in self.variables]
+            observed, rng = self.observed[: len(horizons)], np.random.default_rng(self.seeds[1])
+            mixture = predictive_mixture(draws, observed, horizons, chosen, exog, rng, self.drop_explosive)
+            if not np.isfinite(mixture.mean + mixture.sd).all():
+                raise FloatingPointError("Some forecasts are not finite. Try drop_explosive=True.")
+            values = np.sort(mixture.mean + mixture.sd * rng.standard_normal(mixture.sd.shape), axis=0)
+            normalized = mixture.normalized_error()
+            row = {
+                "forecast_mean": mixture.mean.mean(axis=0),
+                "forecast_quantile": np.moveaxis(np.quantile(values, QUANTILES, axis=0), 0, -1),
+                "log_score": mixture.log_density(),
+                "joint_log_score": mixture.joint_log_density(),
+                "crps": crps(values, observed),
+                "pit": ndtr(normalized),
+                "normalized_error": normalized,
+            }
+        sizes = {"horizon": len(self.horizons), "variable": len(self.variables), "quantile": len(QUANTILES)}
+        padded = {name: np.full([sizes[dim] for dim in dims], np.nan) for name, dims in DIMS.items()}
+        for name, array in row.items():
+            padded[name][: len(horizons)] = array
+        # Averaged over origins, a small sample of each origin's draws says enough.
+        return padded | {"explosive_share": explosive_share(draws, budget=1e8, at_least=2)[0]}
+
+
+def crps(ordered: Floats, observed: Floats) -> Floats:
+    """E|X - y| - E|X - X'| / 2 from draws sorted along the first axis, without bias in their number."""
+    count = len(ordered)
+    errors = ordered - observed
+    weights = (2 * np.arange(count) - count + 1) / (count * max(count - 1, 1))
+    return np.abs(errors).mean(axis=0) - np.tensordot(weights, errors, 1)
+
+
+def design_of(model: Any) -> Design:
+    """The design of what a model's function returned."""
+    if hasattr(model, "_shrinkzoo"):
+        return model._shrinkzoo.design
+    if isinstance(model, xr.DataTree) or hasattr(model, "add_groups"):
+        return Design.from_result(model)
+    raise TypeError(
+        "A model's function must return what a builder such as models.tvp_var returns, or the result of "
+        f"models.sample; got {type(model).__name__}."
+    )
+
+
+def check_design(design: Design, train: Any, variables: tuple[str, ...], exog: tuple[str, ...]) -> None:
+    """Refuse a model whose forecasts would not be those of the data's columns after the origin."""
+    table = as_table(train, "data", "y")
+    if design.time[-1] != table.time[-1]:
+        raise ValueError(
+            f"The model is fitted up to {describe(design.time, -1)}, but the origin is "
+            f"{describe(table.time, -1)}. Build it from the window passed to its function, index and all."
+        )
+    if absent := [name for name in variables if name not in design.variables]:
+        raise ValueError(f"The model does not forecast {absent}. Choose variables= that every model has.")
+    if absent := [name for name in design.exog_names if name not in exog]:
+        raise ValueError(
+            f"The model needs future values of {absent}. Make them columns of data and name them in exog=, "
+            "which declares them known in advance."
+        )
+    used = {name: design.y[:, design.variables.index(name)] for name in variables}
+    used |= {name: design.X[:, design.columns.index(name)] for name in design.exog_names}
+    for name, values in used.items():
+        rows = min(len(values), len(table.time))
+        fitted, given = values[-rows:], table.values[-rows:, table.names.index(name)]
+        # A response may be blanked or an outlier trimmed, but not the series transformed.
+        if 2 * np.isclose(fitted, given, rtol=1e-9, atol=0).sum() <= np.isfinite(fitted).sum():
+            raise ValueError(
+                f"The model's {name!r} is not the column of data with that name. Transform it in data, "
+                "not in the model's function."
+            )
+
+
+def _postprocessed(idata: Result, name: str, function: Callable[[Result], Any]) -> Result:
+    """Apply a post-processor to a container of its own, so that none sees another's work."""
+    groups = {group: get_group(idata, group).copy() for group in group_names(idata)}
+    groups.pop("posterior_sparse", None)
+    own = make_result(groups)
+    returned = function(own)
+    own = own if returned is None else returned
+    if isinstance(own, xr.Dataset):
+        return make_result(groups | {"posterior_sparse": own})
+    if "posterior_sparse" not in group_names(own):
+        raise ValueError(f"postprocess[{name!r}] must add the group posterior_sparse, or return a Dataset.")
+    return own
+
+
+def _last_draw(idata: Result) -> dict[str, xr.Dataset]:
+    state = {name: get_group(idata, name) for name in ("observed_data", "constant_data")}
+    return state | {"posterior": get_group(idata, "posterior").isel(draw=[-1]).copy(deep=True)}

@@ -1,0 +1,1 @@
+"""What follows from one fit: forecasts, predictive densities, impulse responses, leave-one-out."""

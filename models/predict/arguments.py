@@ -1,0 +1,124 @@
+"""Checks of the arguments that the functions of a fitted model share."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from ..data.design import Design, Floats
+from ..data.inputs import Table, as_table, check_finite
+from ..data.periods import describe
+
+
+def whole_number(value: Any, argument: str, least: int = 1) -> int:
+    """Refuse anything but an integer of at least ``least``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{argument} must be a whole number of at least {least}, got {value!r}.")
+    return int(value)
+
+
+def choose(names: Any, known: Sequence[str], argument: str) -> list[int]:
+    """Positions in ``known`` of one name, several, or all of them for None."""
+    if names is None:
+        return list(range(len(known)))
+    chosen = [str(name) for name in ([names] if np.isscalar(names) else names)]
+    if not chosen or len(set(chosen)) < len(chosen):
+        raise ValueError(f"{argument} must hold at least one name and none twice, got {chosen}.")
+    for name in chosen:
+        if name not in known:
+            raise ValueError(f"{argument} names {name!r}, which is not among {list(known)}.")
+    return [known.index(name) for name in chosen]
+
+
+def locate(time: pd.Index, label: Any, argument: str) -> int:
+    """Position of a row label, a date, or a period such as ``"2008Q4"`` that holds one date."""
+    found: Any = []
+    if not isinstance(time, pd.DatetimeIndex):
+        found = np.flatnonzero(time == label)
+    elif isinstance(label, str | pd.Period):
+        try:
+            found = np.flatnonzero(time.to_period((period := pd.Period(label)).freq) == period)
+        except ValueError:
+            found = []
+    elif not isinstance(label, int | float | np.number):
+        found = np.flatnonzero(time == pd.Timestamp(label).tz_localize(None))
+    if len(found) != 1:
+        raise ValueError(
+            f"{argument}={label!r} matches {len(found) or 'none'} of the dates, which run from "
+            f"{describe(time, 0)} to {describe(time, -1)}. Give one of them."
+        )
+    return int(found[0])
+
+
+def check_memory(shape: Sequence[int], advice: str) -> None:
+    """Refuse an array of floats that will not fit."""
+    needed, free = 8 * math.prod(shape), psutil.virtual_memory().available
+    if needed > free:
+        raise MemoryError(f"The result needs {needed / 1e9:.1f} GB and {free / 1e9:.1f} GB is free. {advice}")
+
+
+def future_rows(design: Design, data: Any, argument: str, names: Sequence[str], prefix: str) -> Table:
+    """The columns ``names`` of a table from the first date after the sample on.
+
+    A table whose index holds that date may begin earlier. One without dates begins there, and one
+    without names has its columns in the model's order.
+    """
+    table = as_table(data, argument, prefix)
+    if all(name in table.names for name in names):
+        columns = [table.names.index(name) for name in names]
+    elif table.names == tuple(f"{prefix}{j}" for j in range(len(names))):
+        columns = list(range(len(names)))
+    else:
+        absent = [name for name in names if name not in table.names]
+        raise ValueError(f"{argument} lacks the columns {absent}; it has {list(table.names)}.")
+    first = _first_future_row(design, table)
+    return table._replace(values=table.values[first:, columns], names=tuple(names), time=table.time[first:])
+
+
+def _first_future_row(design: Design, table: Table) -> int:
+    dated = isinstance(table.time, pd.DatetimeIndex)
+    if not len(table.time):
+        return 0
+    expected = design.future_time(2)
+    if table.indexed and dated == isinstance(design.time, pd.DatetimeIndex):
+        first = int(table.time.searchsorted(design.time[-1], side="right"))
+        if first and table.time[first - 1] == design.time[-1]:
+            return first
+        # Trading days may skip a holiday that the calendar of the sample cannot foresee.
+        daily = dated and (design.time[1:] - design.time[:-1]).min() <= pd.Timedelta(days=1)
+        slack = pd.Timedelta(days=5 if daily else 0) if dated else 0
+        if first < len(table.time) and table.time[first] < expected[1] + slack:
+            return first
+    if not dated and table.time.equals(pd.RangeIndex(len(table.time))):
+        return 0
+    raise ValueError(
+        f"{table.argument} runs from {describe(table.time, 0)} to {describe(table.time, -1)}, but must "
+        f"hold the periods after the sample, starting with {describe(expected, 0)}."
+    )
+
+
+def future_exog(design: Design, exog: Any, steps: int) -> Floats:
+    """The intercept and the exogenous regressors (steps, .) at the dates after the sample."""
+    ones = np.ones((steps, int(design.intercept)))
+    if not design.exog_names:
+        if exog is not None:
+            raise ValueError("exog was given, but the model has no exogenous regressors. Leave it out.")
+        return ones
+    if exog is None:
+        raise ValueError(
+            f"The model has the regressors {list(design.exog_names)}: pass their values for the "
+            f"{steps} periods from {describe(design.future_time(1), 0)} as exog=."
+        )
+    table = future_rows(design, exog, "exog", design.exog_names, "x")
+    if len(table.time) < steps:
+        raise ValueError(
+            f"exog has {len(table.time)} rows after the sample, which ends at {describe(design.time, -1)}, "
+            f"but {steps} are needed."
+        )
+    table = table._replace(values=table.values[:steps])
+    check_finite(table)
+    return np.hstack([ones, table.values])

@@ -1,0 +1,145 @@
+"""Predictive densities as mixtures of one Gaussian a draw."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.special import log_ndtr, logsumexp, ndtri_exp
+
+from .._compat import Result
+from ..data.design import Floats
+from ..data.inputs import as_table, check_finite
+from ..data.periods import describe
+from .arguments import choose, future_exog, future_rows
+from .draws import Draws
+from .explosive import stable_rows
+from .future import futures
+from .moments import conditional_moments
+
+_LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
+# Far ahead, an explosive draw's correlation matrix is singular to rounding; this is that rounding.
+_ROUNDING = 1e-13
+
+
+class Mixture(NamedTuple):
+    """Means and standard deviations (S, H, q), and joint log densities (S, H) of the outcomes (H, q)."""
+
+    mean: Floats
+    sd: Floats
+    joint: Floats
+    observed: Floats
+
+    def log_density(self) -> Floats:
+        """Marginal log densities (H, q)."""
+        return _log_mean(-0.5 * self._errors() ** 2 - np.log(self.sd) - _LOG_ROOT_2PI)
+
+    def joint_log_density(self) -> Floats:
+        """Joint log densities (H,)."""
+        return _log_mean(self.joint)
+
+    def normalized_error(self) -> Floats:
+        """The normal quantile of the PIT (H, q), from the nearer tail so that outliers stay finite."""
+        below, above = _log_mean(log_ndtr(self._errors())), _log_mean(log_ndtr(-self._errors()))
+        return np.sign(above - below) * ndtri_exp(np.minimum(below, above))
+
+    def _errors(self) -> Floats:
+        return (self.observed - self.mean) / self.sd
+
+
+def predictive_mixture(
+    draws: Draws,
+    observed: Floats,
+    horizons: Sequence[int],
+    chosen: Sequence[int],
+    exog: Floats,
+    rng: np.random.Generator,
+    drop_explosive: bool,
+) -> Mixture:
+    """The predictive distribution of the chosen variables at some horizons, one row of outcomes each."""
+    kept = stable_rows(draws) if drop_explosive else slice(None)
+    mean, sd = np.empty((2, draws.count, *observed.shape))
+    joint = np.empty((draws.count, len(horizons)))
+    for future in futures(draws, exog, rng):
+        rows = future.block.rows
+        for h, (center, covariance) in enumerate(conditional_moments(future, horizons, chosen)):
+            mean[rows, h] = center
+            sd[rows, h] = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+            joint[rows, h] = _log_normal(observed[h] - center, sd[rows, h], covariance)
+    return Mixture(mean[kept], sd[kept], joint[kept], observed)
+
+
+def _log_normal(errors: Floats, sd: Floats, covariance: Floats) -> Floats:
+    size = errors.shape[1]
+    if np.isnan(errors).all(axis=0).any():
+        return np.full(len(errors), np.nan)
+    root = np.linalg.cholesky(covariance / sd[:, :, None] / sd[:, None, :] + _ROUNDING * np.eye(size))
+    white = np.linalg.solve(root, (errors / sd)[..., None])[..., 0]
+    return -(0.5 * white**2 + np.log(sd * np.diagonal(root, axis1=1, axis2=2)) + _LOG_ROOT_2PI).sum(axis=1)
+
+
+def _log_mean(terms: Floats) -> Floats:
+    return logsumexp(terms, axis=0) - np.log(len(terms))
+
+
+def log_predictive_density(
+    idata: Result,
+    observed: Any,
+    *,
+    variables: str | Sequence[str] | None = None,
+    exog: Any = None,
+    group: str = "posterior",
+    drop_explosive: bool = False,
+    random_seed: int | np.random.Generator | None = None,
+) -> xr.Dataset:
+    """Score outcomes after the sample by the log of their predictive density.
+
+    The density is the average over draws of a Gaussian one, given the draw's simulated coefficients
+    and volatilities. Each row is scored on its own, given the fitted sample alone.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        The result of `sample`.
+    observed : DataFrame, Series or array
+        The outcomes 1, 2, ... periods ahead. Rows dated inside the sample are skipped. A missing
+        outcome has a missing score.
+    variables : str or list of str, optional
+        The variables to score, and to take jointly. By default all.
+    exog, group, drop_explosive, random_seed
+        As in `forecast`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``marginal`` (time[, variable]) and ``joint`` (time), in the user's units, with the coordinate
+        ``horizon``.
+
+    Examples
+    --------
+    >>> idata = models.sample(models.tvp_var(data[:-4], lags=2))
+    >>> models.log_predictive_density(idata, data[-4:])["joint"]
+    """
+    draws = Draws(idata, group)
+    design = draws.design
+    chosen = choose(variables, design.variables, "variables")
+    names = [design.variables[i] for i in chosen]
+    if design.kind == "regression" and len(columns := as_table(observed, "observed", "y").names) == 1:
+        names = list(columns)
+    table = future_rows(design, observed, "observed", names, "y")
+    check_finite(table, allow_missing=True)
+    steps = len(table.time)
+    if not steps:
+        raise ValueError(f"observed has no rows after the sample, which ends at {describe(design.time, -1)}.")
+    horizons = range(1, steps + 1)
+    regressors, rng = future_exog(design, exog, steps), np.random.default_rng(random_seed)
+    mixture = predictive_mixture(draws, table.values, horizons, chosen, regressors, rng, drop_explosive)
+    time = table.time if table.time.dtype.kind == "M" else design.future_time(steps)
+    density = xr.Dataset(
+        {
+            "marginal": (("time", "variable"), mixture.log_density()),
+            "joint": ("time", mixture.joint_log_density()),
+        },
+        {"time": time, "horizon": ("time", np.array(horizons)), "variable": np.array(names)},
+    )
+    return density.isel(variable=0, drop=True) if design.kind == "regression" else density

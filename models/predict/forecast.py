@@ -1,0 +1,93 @@
+"""Simulated predictive paths."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._compat import Result
+from .arguments import check_memory, future_exog, whole_number
+from .draws import Draws
+from .explosive import explosive_share, stable_rows
+from .future import futures
+from .levels import find_transformations
+
+
+def forecast(
+    idata: Result,
+    steps: int,
+    *,
+    exog: Any = None,
+    group: str = "posterior",
+    levels: Any = None,
+    transformations: Mapping[str, Any] | None = None,
+    drop_explosive: bool = False,
+    random_seed: int | np.random.Generator | None = None,
+) -> xr.Dataset:
+    """Simulate one future path for each draw, with coefficients and volatilities still moving.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        The result of `sample`.
+    steps : int
+        Number of periods after the last fitted date.
+    exog : DataFrame or array, optional
+        Future values of the regressors of a regression, or of a VAR's ``exog``.
+    group : {"posterior", "posterior_sparse"}
+        The draws to forecast from.
+    levels : DataFrame, optional
+        The untransformed series, up to the last fitted date at least. The result then has ``level``
+        beside ``y``. How each column was transformed is recognised from the data.
+    transformations : dict, optional
+        For series that cannot be recognised because they were rounded: a FRED code from 1 to 7 or
+        ``"growth"``, alone or with a factor, as in ``{"GDPC1": (5, 400)}``.
+    drop_explosive : bool
+        Leave out draws with a root outside the unit circle at the last date, and pool the rest into
+        one chain.
+    random_seed : int or Generator, optional
+        Calls with one seed share their shocks, so scenarios differ by ``exog`` alone.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``y`` (chain, draw, time[, variable]) in the user's units and, on request, ``level``, which is
+        NaN for variables that ``levels`` lacks. The attribute ``explosive_share`` is measured on
+        ``explosive_checked`` evenly spaced draws: all of them, except in large VARs.
+
+    Examples
+    --------
+    >>> paths = models.forecast(idata, steps=8, group="posterior_sparse", random_seed=1)
+    >>> paths["y"].quantile([0.05, 0.5, 0.95], ["chain", "draw"])
+    """
+    draws = Draws(idata, group)
+    design, steps = draws.design, whole_number(steps, "steps")
+    regressors = future_exog(design, exog, steps)
+    if levels is None and transformations:
+        raise ValueError("transformations needs levels, the untransformed series to continue.")
+    undone = {} if levels is None else find_transformations(design, levels, transformations)
+    shape = (draws.count, steps, len(design.variables))
+    check_memory(shape, "Ask for fewer steps.")
+    stable = stable_rows(draws) if drop_explosive else None
+
+    y = np.empty(shape)
+    for future in futures(draws, regressors, np.random.default_rng(random_seed)):
+        for step, (_, values) in enumerate(future.run(future.systems(), noise=True)):
+            y[future.block.rows, step] = future.center + future.scale * values
+    arrays = {"y": y}
+    if undone:
+        arrays["level"] = np.full(shape, np.nan)
+        for i, transformation in undone.items():
+            arrays["level"][..., i] = transformation.undo(y[..., i])
+
+    coords = {"time": design.future_time(steps), "variable": design.variables}
+    paths = xr.Dataset({name: draws.label(values, **coords) for name, values in arrays.items()})
+    if stable is None:
+        share, checked = explosive_share(draws)
+    else:
+        share, checked = float(1 - stable.mean()), draws.count
+        paths = paths.stack(pooled=("chain", "draw"), create_index=False).isel(pooled=stable)
+        paths = paths.drop_vars(["chain", "draw"]).rename_dims(pooled="draw").transpose("draw", ...)
+        paths = paths.assign_coords(draw=np.arange(stable.sum())).expand_dims(chain=[0])
+    return paths.assign_attrs(group=group, explosive_share=share, explosive_checked=checked)

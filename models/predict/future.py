@@ -1,0 +1,73 @@
+"""Carry coefficients and volatilities beyond the sample, one block of draws at a time."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..data.design import Floats
+from .draws import Block, Draws, System, times
+
+
+class Future:
+    """The simulated systems of a block of draws at the dates after the sample.
+
+    Drift is defined on standardised data, so a model with drift is carried forward there; ``center``
+    and ``scale`` lead back to the user's units. Any other stays in them, which spares a conversion.
+    """
+
+    def __init__(self, block: Block, exog: Floats, rng: np.random.Generator) -> None:
+        self.block, self.rng = block, rng
+        draws, design = block.draws, block.design
+        self.beta = block.read("beta", draws.last)
+        self.center, self.scale = np.zeros(len(design.variables)), np.ones(len(design.variables))
+        self.exog = exog
+        self.sqrt_theta = None
+        if draws.time_varying:
+            self.beta = design.to_standard_units(self.beta)
+            self.sqrt_theta = block.read("sqrt_theta")
+            self.center, self.scale = design.y_center, design.y_scale
+            unlagged = slice(draws.lag_columns.start)
+            self.exog = (exog - design.x_center[unlagged]) / design.x_scale[unlagged]
+        newest_first = np.vstack([design.presample, design.y])[::-1][: design.lags]
+        self.lagged = ((newest_first - self.center) / self.scale).ravel()
+
+    def systems(self) -> Iterator[System]:
+        """One system a date. Random numbers are used date by date, so a longer run extends a shorter."""
+        block, beta = self.block, self.beta
+        log_variance = block.log_variance(block.draws.last)
+        system = None
+        for _ in self.exog:
+            if self.sqrt_theta is not None:
+                beta = beta + self.sqrt_theta * self.rng.standard_normal(beta.shape)
+            log_variance = self._next_log_variance(log_variance)
+            if system is None or self.sqrt_theta is not None or block.draws.volatility != "constant":
+                system = block.system(beta, log_variance - 2 * np.log(self.scale))
+            yield system
+
+    def _next_log_variance(self, log_variance: Floats) -> Floats:
+        block = self.block
+        if block.draws.volatility == "constant":
+            return log_variance
+        if block.draws.volatility == "stochastic":
+            mean = block.read("volatility_mean")
+            log_variance = mean + block.read("volatility_persistence") * (log_variance - mean)
+        return log_variance + block.read("volatility_scale") * self.rng.standard_normal(log_variance.shape)
+
+    def run(self, systems: Iterator[System] | Sequence[System], *, noise: bool) -> Iterator[tuple[Any, Any]]:
+        """The regressors (S, K) and responses (S, M) of each date, with errors or with none."""
+        count, unlagged = len(self.beta), self.exog.shape[1]
+        lagged = np.tile(self.lagged, (count, 1))
+        for exog, system in zip(self.exog, systems, strict=False):
+            x = np.hstack([np.broadcast_to(exog, (count, unlagged)), lagged])
+            y = system.mean(x)
+            if noise:
+                y += times(system.impact, self.rng.standard_normal(y.shape))
+            yield x, y
+            lagged = np.hstack([y, lagged])[:, : lagged.shape[1]]
+
+
+def futures(draws: Draws, exog: Floats, rng: np.random.Generator) -> Iterator[Future]:
+    """The futures of all blocks, each with a random stream of its own."""
+    for block in draws.blocks():
+        yield Future(block, exog, np.random.default_rng(rng.integers(2**63, size=2)))

@@ -1,0 +1,60 @@
+"""Replicated responses at the fitted dates."""
+
+import numpy as np
+import xarray as xr
+
+from .._compat import Result
+from .arguments import check_memory
+from .draws import Draws, times
+
+
+def posterior_predictive(
+    idata: Result, *, group: str = "posterior", random_seed: int | np.random.Generator | None = None
+) -> Result:
+    """Add the group ``posterior_predictive``: each date's responses drawn anew, given its observed lags.
+
+    ArviZ's posterior predictive plots read that group. A missing response of a regression is predicted
+    like any other.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        The result of `sample`, with its paths if it has any. It is changed in place.
+    group : {"posterior", "posterior_sparse"}
+        The draws to use.
+    random_seed : int or Generator, optional
+        Seed of the errors.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        ``idata``, whose new group holds ``y`` (chain, draw, time[, variable]) in the user's units.
+
+    Examples
+    --------
+    >>> models.posterior_predictive(idata, random_seed=1)
+    >>> idata["posterior_predictive"]["y"].mean(["chain", "draw"])
+    """
+    draws, rng = Draws(idata, group), np.random.default_rng(random_seed)
+    design = draws.design
+    check_memory((draws.count, *design.y.shape), "Thin the draws first.")
+    X = design.X[:, : design.n_common]
+    rounding = np.zeros(design.y.shape)
+    if "rounding_variance" in draws.constant:
+        rounding = draws.constant["rounding_variance"].transpose("time", ...).to_numpy().reshape(len(X), -1)
+    with np.errstate(divide="ignore"):
+        log_rounding = np.log(rounding)
+
+    y = np.empty((draws.count, *design.y.shape))
+    for block in draws.blocks():
+        if design.form == "conjugate":
+            slopes, _, impact = block.at(draws.last)
+            y[block.rows] = X @ slopes.mT + rng.standard_normal(y[block.rows].shape) @ impact.mT
+            continue
+        for t, x in enumerate(X):
+            system = block.system(block.read("beta", t), np.logaddexp(block.log_variance(t), log_rounding[t]))
+            errors = times(system.impact, rng.standard_normal(system.impact.shape[:2]))
+            y[block.rows, t] = system.mean(x) + errors
+    labelled = draws.label(y, time=design.time, variable=design.variables)
+    idata["posterior_predictive"] = xr.Dataset({"y": labelled}, attrs={"group": group})
+    return idata

@@ -1,0 +1,198 @@
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+import scoringrules
+import xarray as xr
+from scipy import stats
+from statsmodels.tsa.api import VAR
+
+from shrinkzoo import models
+from shrinkzoo.models._compat import get_group, group_names
+from shrinkzoo.models.evaluate.fingerprint import fingerprint
+from shrinkzoo.models.evaluate.origin import crps
+from support.backtests import least_squares, run
+from support.results import var_data
+
+DATA = var_data()
+
+
+@pytest.mark.parametrize("window", [None, 30])
+def test_every_number_matches_statsmodels_refitted_at_each_origin(window):
+    result = run(DATA.to_period(), window=window, variables=["rate", "output"]).isel(model=0)
+    for k, row in enumerate(range(55, 59)):
+        train = DATA[: row + 1][-(window or 60) :]
+        fit = VAR(train).fit(1)
+        for h in (1, 3):
+            ours = result.isel(origin=k).sel(horizon=h)
+            mean = fit.forecast(train.to_numpy()[-1:], h)[-1, [2, 0]]
+            covariance = fit.mse(h)[-1][[2, 0]][:, [2, 0]] * fit.df_resid / (fit.nobs - 1)
+            sd = np.sqrt(np.diag(covariance))
+            y = DATA.to_numpy()[row + h, [2, 0]] if row + h < 60 else np.full(2, np.nan)
+            assert ours["origin"] == DATA.index[row]
+            assert ours["target"] == DATA.index[row] + pd.DateOffset(months=3 * h)
+            np.testing.assert_array_equal(ours["observed"], y)
+            np.testing.assert_allclose(ours["forecast_mean"], mean)
+            np.testing.assert_allclose(ours["log_score"], stats.norm.logpdf(y, mean, sd))
+            np.testing.assert_allclose(
+                ours["joint_log_score"], stats.multivariate_normal.logpdf(y, mean, covariance)
+            )
+            np.testing.assert_allclose(ours["pit"], stats.norm.cdf(y, mean, sd))
+            # These two are simulated, from 1,000 draws.
+            np.testing.assert_allclose(
+                ours["crps"] / sd, scoringrules.crps_normal(y, mean, sd) / sd, atol=0.12
+            )
+            np.testing.assert_allclose(
+                (ours["forecast_quantile"].sel(quantile=0.9) - mean) / sd, 1.28, atol=0.22
+            )
+
+
+def test_crps_matches_scoringrules():
+    values, observed = np.random.default_rng(0).standard_t(3, (2, 51, 4))
+    expected = scoringrules.crps_ensemble(observed[0], values.T, estimator="fair", backend="numpy")
+    np.testing.assert_allclose(crps(np.sort(values, axis=0), observed[0]), expected)
+
+
+def test_post_processors_share_one_fit_and_not_each_others_work():
+    fits = []
+
+    def counted(train):
+        fits.append(len(train))
+        return least_squares(train)
+
+    def zero(idata):
+        idata["posterior_sparse"] = get_group(idata, "posterior").pipe(lambda d: d.assign(beta=0 * d["beta"]))
+
+    def same(idata):
+        assert "posterior_sparse" not in group_names(idata)
+        return get_group(idata, "posterior")
+
+    result = run(DATA, {"ols": counted}, postprocess={"zero": zero, "same": same})
+    assert fits == [59, 56, 57, 58, 59]  # the trial, then one for each origin
+    assert result["model"].data.tolist() == ["ols", "ols + zero", "ols + same"]
+    assert (result["forecast_mean"][1] == 0).all()
+    np.testing.assert_array_equal(result["crps"][0], result["crps"][2])
+
+
+def test_columns_known_in_advance_reach_the_forecast():
+    functions = {
+        "with": partial(least_squares, exog="rate"),
+        "without": lambda d: least_squares(d.iloc[:, :2]),
+    }
+    result = run(DATA, functions, exog="rate")
+    assert result["variable"].data.tolist() == ["output", "S&P 500"]
+    fit = VAR(DATA.iloc[:56, :2], exog=DATA["rate"][:56]).fit(1)
+    expected = fit.forecast(DATA.to_numpy()[55:56, :2], 3, DATA[["rate"]].to_numpy()[56:59])[[0, 2]]
+    np.testing.assert_allclose(result["forecast_mean"][0, 0], expected)
+    assert result["forecast_mean"][:, -1, :, 0].isnull().data.tolist() == [[False, True], [False, False]]
+
+
+def test_a_failed_origin_is_reported_loses_nothing_else_and_is_tried_again(tmp_path):
+    broken = tmp_path / "broken"
+
+    def flaky(train):
+        if len(train) == 59 and broken.exists():
+            raise np.linalg.LinAlgError("Singular matrix")
+        return least_squares(train)
+
+    functions, folder = {"ols": least_squares, "flaky": flaky}, tmp_path / "run"
+    whole = run(DATA, functions)
+    broken.touch()
+    with pytest.warns(UserWarning, match="1 of .* 'flaky' at 2004-07-01: LinAlgError: Singular matrix"):
+        result = run(DATA, functions, folder=folder)
+    failed = result["failure"] != ""
+    assert failed.data.tolist() == [[False] * 4, [False] * 3 + [True]]
+    xr.testing.assert_equal(result["crps"], whole["crps"].where(~failed))
+    with pytest.warns(UserWarning, match="1 of 4 origins are left out"):
+        assert models.scores(result).loc[1, "origins"].eq(3).all()
+    broken.unlink()
+    xr.testing.assert_identical(run(DATA, functions, folder=folder), whole)
+
+
+def test_a_run_in_which_everything_fails_raises():
+    with pytest.raises(RuntimeError, match=r"(?s)Every fit .* must add the group posterior_sparse"):
+        run(DATA, postprocess={"idle": lambda idata: None})
+
+
+def test_a_folder_keeps_its_seed_and_takes_more_origins_and_models(tmp_path):
+    first = run(DATA, folder=tmp_path, random_seed=None, last_origin="2004Q1")
+    written = {path: path.stat().st_mtime_ns for path in tmp_path.glob("*/*.npz")}
+    functions = {"short": lambda train: least_squares(train[-20:]), "ols": least_squares}
+    more = run(DATA, functions, folder=tmp_path, random_seed=None)
+    assert len(written) == 2
+    assert written == {path: path.stat().st_mtime_ns for path in written}
+    xr.testing.assert_identical(more, run(DATA, functions, random_seed=first.attrs["random_seed"]))
+
+    next(iter(written)).write_bytes(b"PK\x03\x04")
+    with pytest.warns(UserWarning, match="damaged"):
+        xr.testing.assert_identical(more, run(DATA, functions, folder=tmp_path, random_seed=None))
+
+
+def test_a_folder_from_other_data_or_settings_is_refused(tmp_path):
+    def last(rows):
+        return {"ols": lambda train: least_squares(train[-rows:])}
+
+    same = {"data": DATA, "functions": last(30), "folder": tmp_path / "run"}
+    run(**same)
+    for change, named in [
+        ({"data": DATA + 1e-9}, "data"),
+        ({"functions": last(31)}, r"models\['ols'\]"),
+        ({"horizons": 2}, "horizons"),
+        ({"window": 40}, "window"),
+        ({"variables": "rate"}, "variables"),
+        ({"random_seed": 2}, "random_seed"),
+        ({"drop_explosive": True}, "drop_explosive"),
+        ({"warm_start": True}, "warm starts"),
+        ({"postprocess": {"sparse": print}}, "postprocess"),
+    ]:
+        with pytest.raises(ValueError, match=f"holds a backtest with other {named}"):
+            run(**same | change)
+    with pytest.raises(ValueError, match="not empty and holds no backtest"):
+        run(DATA, folder=tmp_path)
+
+
+def test_fingerprints_follow_what_a_function_does():
+    def defined(source, **names):
+        exec(source, names)
+        return fingerprint(names["f"])
+
+    source = "f = lambda d: [g(d, lags) for _ in 'a']"
+    reference = defined(source, g=least_squares, lags=2)
+    assert reference == defined("\n\n" + source + "  # moved", g=least_squares, lags=2, unused=1)
+    assert reference != defined(source, g=least_squares, lags=3)
+    assert reference != defined(source, g=run, lags=2)
+    assert reference != defined(source.replace("'a'", "'b'"), g=least_squares, lags=2)
+    long = np.zeros(5000)
+    assert fingerprint(partial(run, long)) != fingerprint(
+        partial(run, np.where(np.arange(5000) == 2500, 1, long))
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"first_origin": "2010Q1"}, "first_origin='2010Q1' matches none"),
+        ({"first_origin": "2004Q4"}, "comes after the last origin"),
+        ({"horizons": [0, 1]}, "Each of horizons must be"),
+        ({"window": 57}, "56 rows up to first_origin"),
+        ({"exog": "rate"}, "both forecast and known"),
+        ({"executor": object()}, "not both"),
+        ({"functions": [least_squares]}, "must be a dict of names and functions"),
+        ({"functions": {"m": lambda train: train}}, "must return what a builder"),
+        (
+            {"functions": {"m": lambda train: least_squares(DATA)}},
+            "up to 2004-10-01, but the origin is 2004-07-01",
+        ),
+        ({"functions": {"m": lambda train: least_squares(100 * train)}}, "Transform it in data"),
+        ({"functions": {"m": partial(least_squares, exog="rate")}}, r"needs future values of \['rate'\]"),
+        (
+            {"functions": {"m": lambda d: least_squares(d[["rate"]])}, "variables": "output"},
+            "does not forecast",
+        ),
+    ],
+)
+def test_mistakes_are_refused_before_any_work(arguments, message, tmp_path):
+    with pytest.raises((ValueError, TypeError), match=message):
+        run(DATA, **arguments, folder=tmp_path / "run")
+    assert not (tmp_path / "run").exists()

@@ -1,0 +1,129 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from shrinkzoo import models
+from shrinkzoo.models._compat import get_group
+from shrinkzoo.models.data.design import Design
+from shrinkzoo.models.predict.arguments import future_exog
+from shrinkzoo.models.predict.density import predictive_mixture
+from shrinkzoo.models.predict.draws import Draws
+from shrinkzoo.models.predict.future import futures
+from shrinkzoo.models.predict.moments import conditional_moments
+from support.results import (
+    FORMS,
+    LAGS,
+    NAMES,
+    hand_recursion,
+    known_var,
+    moving_model,
+    simulate_plainly,
+    var_data,
+)
+
+AHEAD = var_data(84, seed=5)[60:]
+
+
+def mixture_of(idata, observed, exog):
+    draws, (steps, size) = Draws(idata, "posterior"), observed.shape
+    regressors, rng = future_exog(draws.design, exog, steps), np.random.default_rng(1)
+    return predictive_mixture(draws, observed, range(1, steps + 1), list(range(size)), regressors, rng, False)
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
+@pytest.mark.parametrize("form", FORMS)
+def test_densities_of_a_known_var_are_exact_to_24_steps(form, order):
+    idata = known_var(form, order=order)
+    everything = models.log_predictive_density(idata, AHEAD).sel(variable=NAMES)
+    pair = models.log_predictive_density(idata, AHEAD, variables=["rate", "output"])
+    for step, (mean, covariance) in enumerate(hand_recursion(24)):
+        y, two = AHEAD.to_numpy()[step], [2, 0]
+        marginal = stats.norm.logpdf(y, mean, np.sqrt(np.diag(covariance)))
+        np.testing.assert_allclose(everything["marginal"][step], marginal)
+        np.testing.assert_allclose(pair["marginal"][step], marginal[two])
+        np.testing.assert_allclose(
+            everything["joint"][step], stats.multivariate_normal.logpdf(y, mean, covariance)
+        )
+        expected = stats.multivariate_normal.logpdf(y[two], mean[two], covariance[two][:, two])
+        np.testing.assert_allclose(pair["joint"][step], expected)
+
+
+def test_a_regression_has_all_its_drift_integrated_out():
+    idata, exog = moving_model("regression", "constant", drift=0.5)
+    design, draw = Design.from_result(idata), get_group(idata, "posterior").isel(chain=0, draw=0, time=0)
+    x = np.column_stack([np.ones(8), exog])
+    drift = design.y_scale**2 * ((x - design.x_center) / design.x_scale) ** 2 @ draw["sqrt_theta"].data ** 2
+    sd = np.sqrt(np.exp(draw["log_variance"].item()) + np.arange(1, 9) * drift)
+    y = 30 * AHEAD["S&P 500"][:8]
+    density = models.log_predictive_density(idata, y, exog=exog)
+    np.testing.assert_allclose(density["marginal"], stats.norm.logpdf(y, x @ draw["beta"].data, sd))
+    np.testing.assert_allclose(density["joint"], density["marginal"])
+
+
+@pytest.mark.parametrize(
+    ("form", "volatility", "drift"),
+    [
+        ("structural", "stochastic", 0.1),
+        ("reduced", "constant", 0.1),
+        ("correlation", "random_walk", 0.1),
+        ("structural", "random_walk", 0),
+    ],
+)
+def test_the_mixture_is_the_distribution_of_a_plain_simulation(form, volatility, drift):
+    idata, exog = moving_model(form, volatility, drift=drift, draws=5000)
+    plain = simulate_plainly(idata, exog[:5], 50_000, np.random.default_rng(2))
+    for level in (0.05, 0.3, 0.8):
+        point = np.quantile(plain, level, axis=0)
+        pit = stats.norm.cdf(mixture_of(idata, point, exog).normalized_error())
+        assert np.abs(pit - level).max() < 4 * np.sqrt(level * (1 - level) * (1 / 10_000 + 1 / 50_000))
+
+    # Smoothing a density with a Gaussian kernel gives what a kernel estimate is unbiased for.
+    draws = Draws(idata, "posterior")
+    future = next(futures(draws, future_exog(draws.design, exog, 4), np.random.default_rng(3)))
+    mean, covariance = next(conditional_moments(future, [4], [0, 1, 2]))
+    point, kernel = np.median(plain[:, 3], axis=0), np.diag((stats.iqr(plain[:, 3], axis=0) / 5) ** 2)
+    theirs = stats.multivariate_normal.pdf(plain[:, 3], point, kernel)
+    errors, widened = point - mean, covariance + kernel
+    distance = np.einsum("si,sij,sj->s", errors, np.linalg.inv(widened), errors)
+    ours = np.exp(-distance / 2) / np.sqrt(np.linalg.det(2 * np.pi * widened))
+    assert abs(ours.mean() - theirs.mean()) < 4 * np.hypot(stats.sem(ours), stats.sem(theirs))
+
+
+def test_densities_are_averaged_before_the_logarithm():
+    mixed, other = known_var("reduced"), known_var("reduced", lags=LAGS / 2)
+    apart = [models.log_predictive_density(idata, AHEAD[:3])["joint"] for idata in (mixed, other)]
+    get_group(mixed, "posterior")["beta"].values[1] = get_group(other, "posterior")["beta"][1]
+    together = models.log_predictive_density(mixed, AHEAD[:3])["joint"]
+    np.testing.assert_allclose(together, np.logaddexp(*apart) - np.log(2))
+
+
+def test_outliers_and_explosive_draws_keep_finite_scores():
+    mean, covariance = next(hand_recursion(1))
+    far = mean + np.array([60, -60, 0.5]) * np.sqrt(np.diag(covariance))
+    errors = mixture_of(known_var("structural"), far[None], None).normalized_error()
+    np.testing.assert_allclose(errors[0], [60, -60, 0.5])
+    assert np.isfinite(
+        models.log_predictive_density(known_var("structural", lags=9 * LAGS), AHEAD)["joint"]
+    ).all()
+
+
+def test_a_missing_outcome_has_a_missing_score():
+    observed = AHEAD[:3].copy()
+    observed.iloc[1, 0] = np.nan
+    density = models.log_predictive_density(known_var("reduced"), observed)
+    np.testing.assert_array_equal(density["marginal"].isnull(), observed.isna())
+    assert density["joint"].isnull().data.tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("observed", "variables", "message"),
+    [
+        (var_data(), None, "no rows after the sample"),
+        (AHEAD[2:], None, "starting with 2005-01-01"),
+        (AHEAD, ["wages"], "variables names 'wages'"),
+        (AHEAD[["rate"]], None, "lacks the columns"),
+    ],
+)
+def test_bad_outcomes_are_refused(observed, variables, message):
+    with pytest.raises(ValueError, match=message):
+        models.log_predictive_density(known_var("reduced"), observed, variables=variables)

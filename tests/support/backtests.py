@@ -1,0 +1,55 @@
+"""Quick models and hand-built results for tests of backtests and their scores."""
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from shrinkzoo import models
+from shrinkzoo.models.data.design import var_design
+from shrinkzoo.models.evaluate.origin import QUANTILES
+
+from .results import build, known_parameters
+
+QUIET = {"workers": 1, "progressbar": False, "random_seed": 1}
+
+
+def least_squares(train, exog=None):
+    """A VAR(1) with every draw at its least-squares estimate: a fit that costs next to nothing."""
+    regressors = None if exog is None else train.pop(exog)
+    design = var_design(train, 1, exog=regressors, form="conjugate")
+    slopes = np.linalg.lstsq(design.X, design.y, rcond=None)[0].T
+    covariance = np.atleast_2d(np.cov((design.y - design.X @ slopes.T).T))
+    return build(design, known_parameters("conjugate", slopes, covariance), draws=500)
+
+
+def run(data, functions=None, **arguments):
+    """A short serial backtest, by default of `least_squares`."""
+    defaults = QUIET | {"first_origin": data.index[-5], "horizons": [1, 3]}
+    return models.backtest(data, functions or {"ols": least_squares}, **defaults | arguments)
+
+
+def gaussian_backtest(observed, forecasts, horizon=1):
+    """A backtest of one series from each model's predictive means and standard deviations."""
+    origins = np.arange(len(observed))
+    mean, sd = (np.array([np.broadcast_to(f[k], len(origins)) for f in forecasts.values()]) for k in (0, 1))
+    z = (observed - mean) / sd
+    log_score = stats.norm.logpdf(z) - np.log(sd)
+    crps = sd * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - 1 / np.sqrt(np.pi))
+    each = {"forecast_mean": mean, "log_score": log_score, "crps": crps, "pit": stats.norm.cdf(z)}
+    dims = ("model", "origin", "horizon", "variable", "quantile")
+    quantiles = stats.norm.ppf(QUANTILES, mean[..., None], sd[..., None])
+    return xr.Dataset(
+        {
+            name: (dims[:4], values[..., None, None])
+            for name, values in (each | {"normalized_error": z}).items()
+        }
+        | {
+            "forecast_quantile": (dims, quantiles[:, :, None, None]),
+            "joint_log_score": (dims[:3], log_score[..., None]),
+            "explosive_share": (dims[:2], 0.0 * mean),
+            "failure": (dims[:2], np.where(np.isnan(mean), "failed", "")),
+            "observed": (dims[1:4], observed[:, None, None]),
+        },
+        dict(zip(dims, (list(forecasts), origins, [horizon], ["y"], QUANTILES), strict=True))
+        | {"target": (dims[1:3], origins[:, None] + horizon)},
+    )
