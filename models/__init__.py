@@ -18,6 +18,7 @@ from .predict.forecast import forecast
 from .predict.posterior_predictive import posterior_predictive
 from .predict.reduced_form import reduced_form
 from .predict.responses import impulse_responses, variance_decomposition
+from .storage import load, save
 
 __all__ = [
     "Minnesota",
@@ -31,6 +32,7 @@ __all__ = [
     "diebold_mariano",
     "forecast",
     "impulse_responses",
+    "load",
     "log_bayes_factors",
     "log_marginal_likelihood",
     "log_predictive_density",
@@ -39,6 +41,7 @@ __all__ = [
     "one_step_predictive",
     "posterior_predictive",
     "reduced_form",
+    "save",
     "scores",
     "variance_decomposition",
 ]

@@ -21,7 +21,8 @@ def make_result(groups: Mapping[str, xr.Dataset]) -> Result:
 
 def group_names(result: Result) -> list[str]:
     """List the groups of either container."""
-    return list(result.children) if isinstance(result, xr.DataTree) else list(result.groups())
+    # InferenceData lists a group once for each time that it was assigned.
+    return list(dict.fromkeys(result.children if isinstance(result, xr.DataTree) else result.groups()))
 
 
 def get_group(result: Result, name: str) -> xr.Dataset:
