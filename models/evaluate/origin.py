@@ -72,7 +72,7 @@ class Job:
         return Outcome(arrays, _last_draw(idata) if self.keep_state else None)
 
     def _fit(self) -> Result:
-        model = self.build(self.train)
+        model = self.build(self.train.copy())
         check_design(design_of(model), self.train, self.variables, tuple(self.exog.columns))
         if not hasattr(model, "_shrinkzoo"):
             return model
