@@ -1,6 +1,6 @@
 """Bayesian regressions and VARs with shrinkage priors and drifting coefficients."""
 
-from . import datasets
+from . import datasets, plots
 from .conjugate import (
     Minnesota,
     add_principal_components,
@@ -19,6 +19,7 @@ from .predict.posterior_predictive import posterior_predictive
 from .predict.reduced_form import reduced_form
 from .predict.responses import impulse_responses, variance_decomposition
 from .storage import load, save
+from .summaries import summary
 
 __all__ = [
     "Minnesota",
@@ -39,9 +40,11 @@ __all__ = [
     "model_confidence_set",
     "model_weights",
     "one_step_predictive",
+    "plots",
     "posterior_predictive",
     "reduced_form",
     "save",
     "scores",
+    "summary",
     "variance_decomposition",
 ]

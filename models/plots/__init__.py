@@ -1,0 +1,16 @@
+"""Pictures of fits, forecasts and backtests. Each function returns its Matplotlib figure."""
+
+from ._backtests import log_bayes_factors, model_weights, pits
+from ._fits import inclusion_probabilities, paths, volatilities
+from ._predictions import forecast, impulse_responses
+
+__all__ = [
+    "forecast",
+    "impulse_responses",
+    "inclusion_probabilities",
+    "log_bayes_factors",
+    "model_weights",
+    "paths",
+    "pits",
+    "volatilities",
+]
