@@ -1,0 +1,154 @@
+"""What each plot draws, read back from its axes and compared with NumPy."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.dates import date2num
+from scipy import stats
+
+from shrinkzoo import models, sparsify
+from shrinkzoo.models import plots
+from support.backtests import gaussian_backtest
+from support.results import known_var, pooled, var_data
+from support.sparse_cases import build
+
+
+@pytest.fixture(scope="module")
+def idata():
+    return sparsify.savs(build(draws=20).idata)
+
+
+@pytest.fixture(scope="module")
+def backtest():
+    return gaussian_backtest(np.random.default_rng(0).normal(size=40), {"right": (0, 1), "_wide": (0, 2)})
+
+
+def titles(figure):
+    return [ax.get_title() for ax in figure.axes]
+
+
+def legend(figure):
+    return [label.get_text() for label in figure.legends[0].get_texts()]
+
+
+def edges(area):
+    """The lower and upper edge of a band."""
+    vertices = pd.DataFrame(area.get_paths()[0].vertices, columns=["x", "y"])
+    return vertices.groupby("x")["y"].agg(["min", "max"]).to_numpy().T
+
+
+def assert_band(ax, layer, draws, percent):
+    np.testing.assert_allclose(ax.lines[layer].get_ydata(), np.median(draws, axis=0))
+    expected = np.percentile(draws, [50 - percent / 2, 50 + percent / 2], axis=0)
+    np.testing.assert_allclose(edges(ax.collections[layer]), expected)
+
+
+def test_paths_draw_the_sparse_over_the_non_sparse(idata):
+    figure = plots.paths(idata, coefficients=["c ~ a.L0", "a ~ x"], interval=0.8)
+    assert (titles(figure), legend(figure)) == (["c ~ a.L0", "a ~ x"], ["non-sparse", "sparse"])
+    for layer, group in enumerate(["posterior", "posterior_sparse"]):
+        assert_band(figure.axes[1], layer, pooled(idata[group]["beta"].sel(coefficient="a ~ x")), 80)
+
+
+def test_of_many_paths_those_that_drift_most_are_shown(idata):
+    drift = abs(idata["posterior"]["sqrt_theta"]).mean(["chain", "draw"]).to_series()
+    figure = plots.paths(idata)
+    assert set(titles(figure)) == set(drift.nlargest(24).index)
+    assert "24 of 27" in figure.get_suptitle()
+    assert titles(plots.paths(idata, equation="b")) == [
+        name for name in drift.index if name.startswith("b ~")
+    ]
+
+
+def test_heat_maps_hold_the_inclusion_probabilities(idata):
+    table, figure = sparsify.inclusion_probabilities(idata), plots.inclusion_probabilities(idata)
+    columns = [label.get_text() for label in figure.axes[1].get_xticklabels()]
+    for ax, part in zip(figure.axes, ["constant", "drift"], strict=False):
+        rows = [label.get_text() for label in ax.get_yticklabels()]
+        cells = np.ma.ndenumerate(ax.images[0].get_array())
+        assert {f"{rows[i]} ~ {columns[j]}": value for (i, j), value in cells} == table[part].to_dict()
+
+
+def test_volatilities_are_standard_deviations(idata):
+    draws = np.sqrt(np.exp(pooled(idata["posterior"]["log_variance"])))
+    assert_band(plots.volatilities(idata, variables="b").axes[0], 0, draws[..., 1], 90)
+
+
+def test_a_regression_is_plotted_under_the_name_of_its_response():
+    idata = sparsify.savs(build("regression", tvp=False, volatility="constant").idata)
+    paths = models.forecast(idata, 1, exog=np.ones((1, 3)), random_seed=0)
+    assert titles(plots.volatilities(idata)) == titles(plots.forecast(paths, idata)) == ["a"]
+    assert titles(plots.inclusion_probabilities(idata)) == ["Constant part", ""]
+
+
+def test_a_fan_opens_from_the_last_observation_and_shows_later_outcomes():
+    data = var_data()
+    paths = models.forecast(known_var("reduced", data=data[:-3]), 2, random_seed=0)
+    ax = plots.forecast(paths, data.to_period("Q"), variables="rate", history=4, intervals=[0.5, 0.9]).axes[0]
+    np.testing.assert_array_equal(
+        ax.lines[0].get_xydata().T, [date2num(data.index[-7:-1]), data["rate"][-7:-1]]
+    )
+    for area, percent in zip(ax.collections, [[5, 95], [25, 75]], strict=True):
+        np.testing.assert_allclose(edges(area)[:, 0], data["rate"].iloc[-4])
+        np.testing.assert_allclose(
+            edges(area)[:, 1:], np.percentile(pooled(paths["y"])[..., 2], percent, axis=0)
+        )
+
+
+def test_responses_at_one_a_few_and_all_dates(idata):
+    responses = models.impulse_responses(idata, 3, time="all")
+    draws, pair = pooled(responses.sel(variable="c", shock="a")), {"variables": "c", "shocks": "a"}
+    last = plots.impulse_responses(models.impulse_responses(idata, 3, shocks=["a", "b"]))
+    assert_band(last.axes[titles(last).index("a → c")], 0, draws[:, -1], 68)
+    few = plots.impulse_responses(responses.isel(time=[0, 5]), **pair)
+    assert legend(few) == ["row 2", "row 7"]
+    assert_band(few.axes[0], 1, draws[:, 5], 68)
+    lines = plots.impulse_responses(responses, **pair).axes[0].collections[0]
+    np.testing.assert_allclose(np.array(lines.get_segments())[..., 1], np.median(draws, axis=0))
+
+
+def test_bayes_factors_and_weights(backtest):
+    observed = backtest["observed"].to_numpy().ravel()
+    evidence = np.cumsum(stats.norm.logpdf(observed, scale=2) - stats.norm.logpdf(observed))
+    figure = plots.log_bayes_factors(backtest, "right")
+    np.testing.assert_allclose(figure.axes[0].lines[legend(figure).index("_wide")].get_ydata(), evidence)
+    figure = plots.model_weights(backtest, forgetting=1)
+    assert legend(figure) == ["right", "_wide"]
+    np.testing.assert_allclose(edges(figure.axes[0].collections[0])[1, 1:], 1 / (1 + np.exp(evidence[:-1])))
+
+
+def test_the_height_of_a_pit_line_is_the_kolmogorov_smirnov_statistic(backtest):
+    figure = plots.pits(backtest)
+    expected = stats.kstest(backtest["observed"].to_numpy().ravel() / 2, "norm").statistic
+    assert np.abs(figure.axes[0].lines[1].get_ydata()).max() == pytest.approx(expected)
+    assert "95% band" in legend(figure)
+    overlapping = gaussian_backtest(np.linspace(-1, 1, 20), {"right": (0, 1)}, horizon=4)
+    assert legend(plots.pits(overlapping)) == ["right"]
+
+
+def test_names_stay_text_and_dates_are_years():
+    idata = known_var("structural", data=var_data().set_axis(["US$^_ per A$", "S&P 500", "_rate"], axis=1))
+    figure = plots.forecast(models.forecast(idata, 8, random_seed=0), idata)
+    # Read as mathematics, the first name would fail to draw.
+    figure.canvas.draw()
+    assert titles(figure) == [r"US\$^_ per A\$", "S&P 500", "_rate"]
+    assert "2004" in [label.get_text() for label in figure.axes[0].get_xticklabels()]
+
+
+@pytest.mark.parametrize(
+    ("plot", "message"),
+    [
+        (lambda: plots.paths(build(keep_paths=False).idata), "keep_paths=True"),
+        (lambda: plots.volatilities(build(keep_paths=False).idata), "keep_paths=True"),
+        (lambda: plots.paths(build(tvp=False).idata), "constant"),
+        (lambda: plots.paths(build().idata, equation="z"), "equation names 'z'"),
+        (lambda: plots.inclusion_probabilities(build().idata), "sparsify.savs"),
+        (lambda: plots.volatilities(known_var("conjugate")), "constant covariance"),
+        (lambda: plots.forecast(build().idata), "models.forecast"),
+        (lambda: plots.impulse_responses(build().idata), "models.impulse_responses"),
+        (lambda: plots.pits(build().idata), "models.backtest"),
+    ],
+)
+def test_refusals(plot, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        plot()
