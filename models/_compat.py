@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import arviz as az
 import xarray as xr
+from scipy.special import logsumexp
 
 ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
 
@@ -34,3 +35,27 @@ def get_group(result: Result, name: str) -> xr.Dataset:
         raise ValueError(f"The result has no group {name!r}; it has {group_names(result)}.{hint}")
     group = result[name]
     return group.to_dataset() if isinstance(group, xr.DataTree) else group
+
+
+def set_group(result: Result, name: str, dataset: xr.Dataset) -> None:
+    """Add or replace a group in place. ArviZ 0.x would list a replaced group twice."""
+    if name in group_names(result):
+        del result[name]
+    result[name] = dataset
+
+
+def psis_loo(weighting: xr.DataArray, scored: xr.DataArray, reff: float) -> Any:
+    """ArviZ's pointwise LOO result, with importance weights from one log likelihood applied to another."""
+    if ARVIZ_1:
+        log_weights, pareto_k = weighting.azstats.psislw(r_eff=reff, dim=["chain", "draw"])
+        data = make_result({"log_likelihood": xr.Dataset({"y": scored})})
+        return az.loo(data, pointwise=True, reff=reff, log_weights=log_weights, pareto_k=pareto_k)
+    data = make_result({"log_likelihood": xr.Dataset({"y": weighting})})
+    result = az.loo(data, pointwise=True, reff=reff, scale="log")
+    weighting, scored = (terms.stack(__sample__=("chain", "draw")) for terms in (weighting, scored))
+    pointwise = logsumexp(az.psislw(-weighting, reff)[0].to_numpy() + scored.to_numpy(), axis=-1)
+    within_sample = logsumexp(scored.to_numpy(), axis=-1, b=1 / scored.shape[-1])
+    result["loo_i"].values = pointwise
+    result["elpd_loo"], result["p_loo"] = pointwise.sum(), (within_sample - pointwise).sum()
+    result["se"] = (len(pointwise) * pointwise.var()) ** 0.5
+    return result

@@ -71,7 +71,7 @@ def _autoregression(z: Floats) -> tuple[float, float]:
     """The slope on the first lag, with an intercept, and its heteroskedasticity-robust variance."""
     x, y = z[:-1] - z[:-1].mean(), z[1:] - z[1:].mean()
     slope = x @ y / (x @ x)
-    return slope, np.sum((x * (y - slope * x)) ** 2) / (x @ x) ** 2
+    return float(slope), float(np.sum((x * (y - slope * x)) ** 2) / (x @ x) ** 2)
 
 
 def _berkowitz(z: Floats) -> float:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.linalg.lapack import dtrtri
 
 from .._compat import Result, get_group
 from ..data.design import Design, Floats
@@ -137,7 +138,7 @@ class Block:
             return None, scale[:, :, None] * self.root
         if contemporaneous is None:
             return None, scale[:, :, None]
-        inverse = _invert_unit_triangle(contemporaneous)
+        inverse = invert_unit_triangle(contemporaneous)
         return inverse if self.design.form == "structural" else None, inverse * scale[:, None, :]
 
     @cached_property
@@ -148,7 +149,7 @@ class Block:
         # Factoring in reverse order gives precision = G'G with G lower triangular; the factor is G^-1.
         lower = np.linalg.cholesky(self.read("precision")[:, ::-1, ::-1])[:, ::-1, ::-1].mT
         diagonal = np.diagonal(lower, axis1=1, axis2=2)
-        return _invert_unit_triangle(-lower / diagonal[:, :, None]) / diagonal[:, None, :]
+        return invert_unit_triangle(-lower / diagonal[:, :, None]) / diagonal[:, None, :]
 
 
 def times(matrices: Floats, vectors: Floats) -> Floats:
@@ -156,10 +157,14 @@ def times(matrices: Floats, vectors: Floats) -> Floats:
     return (matrices @ vectors[..., None])[..., 0]
 
 
-def _invert_unit_triangle(below: Floats) -> Floats:
+def invert_unit_triangle(below: Floats) -> Floats:
     """(I - L)^-1 for L the strictly lower part. Substitution, unlike pivoting, ignores the units."""
     count, size = below.shape[:2]
     inverse = np.tile(np.eye(size), (count, 1, 1))
+    if count < size:
+        # Loop over whichever is fewer, matrices or rows.
+        inverse[..., :-1] -= np.tril(below[..., : size - 1], -1)
+        return np.stack([dtrtri(matrix, lower=1, unitdiag=1)[0] for matrix in inverse])
     for i in range(1, size):
         inverse[:, i : i + 1, :i] = below[:, i : i + 1, :i] @ inverse[:, :i, :i]
     return inverse

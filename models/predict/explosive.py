@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data.design import Floats
-from .draws import Draws
+from .draws import Draws, invert_unit_triangle
 
 # A unit root, which sparsified draws and random-walk priors produce, is not explosive.
 _UNIT_CIRCLE = 1 + 1e-6
@@ -24,8 +24,7 @@ def explosive_draws(draws: Draws, rows: Any = None) -> NDArray[np.bool_]:
         slopes, contemporaneous = block.unpack(block.read("beta", draws.last))
         slopes = slopes[..., draws.lag_columns]
         if design.form == "structural" and contemporaneous is not None:
-            mixing, _ = block.errors(contemporaneous, np.zeros(slopes.shape[:2]))
-            slopes = mixing @ slopes
+            slopes = invert_unit_triangle(contemporaneous) @ slopes
         found.append(_has_large_root(slopes * units))
     return np.concatenate(found)
 

@@ -39,7 +39,8 @@ def forecast(
         The draws to forecast from.
     levels : DataFrame, optional
         The untransformed series, up to the last fitted date at least. The result then has ``level``
-        beside ``y``. How each column was transformed is recognised from the data.
+        beside ``y``. How each column was transformed is recognised from the data, and so is its
+        variable if the names differ.
     transformations : dict, optional
         For series that cannot be recognised because they were rounded: a FRED code from 1 to 7 or
         ``"growth"``, alone or with a factor, as in ``{"GDPC1": (5, 400)}``.
@@ -64,7 +65,7 @@ def forecast(
     draws = Draws(idata, group)
     design, steps = draws.design, whole_number(steps, "steps")
     regressors = future_exog(design, exog, steps)
-    if levels is None and transformations:
+    if levels is None and transformations is not None:
         raise ValueError("transformations needs levels, the untransformed series to continue.")
     undone = {} if levels is None else find_transformations(design, levels, transformations)
     shape = (draws.count, steps, len(design.variables))

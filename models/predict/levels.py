@@ -1,6 +1,7 @@
 """Undo differences and logarithms, path by path."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,57 +58,67 @@ def find_transformations(
     design: Design, levels: Any, given: Mapping[str, Any] | None
 ) -> dict[int, Transformation]:
     """For each variable with a column in ``levels``, what turns that column into the fitted series."""
-    table, given = as_table(levels, "levels", "y"), dict(given or {})
+    table, given = as_table(levels, "levels", "y"), {} if given is None else dict(given)
     names = design.variables if len(design.variables) == len(table.names) == 1 else table.names
-    if not set(names) & set(design.variables):
-        raise ValueError(f"levels has no column named like a variable of the model: {design.variables}.")
     for name in given.keys() - (set(names) & set(design.variables)):
         raise ValueError(f"transformations names {name!r}, which must be in both levels and the model.")
     end = table.time.get_indexer(design.time[-1:])[0] + 1 if table.indexed else len(table.time)
     if not end:
         raise ValueError(f"levels must hold the last fitted date, {describe(design.time, -1)}.")
+    columns = dict(zip(names, table.values[:end].T, strict=True))
+    others = [history for name, history in columns.items() if name not in design.variables]
     found = {}
     for i, name in enumerate(design.variables):
-        if name in names:
-            found[i] = _find(name, design.y[:, i], table.values[:end, names.index(name)], given.get(name))
-            if not np.isfinite(found[i].undo(np.zeros((1, 1)))).all():
-                raise ValueError(
-                    f"Column {name!r} of levels is missing at or just before {describe(design.time, -1)}, "
-                    "where the forecast starts. Fit up to the last date that has a value."
-                )
+        if name in given:
+            transformation = _confirm(name, design.y[:, i], columns[name], given[name])
+        else:
+            transformation = _recognise(design.y[:, i], [columns[name]] if name in columns else others)
+        if transformation is None and name in columns:
+            raise ValueError(
+                f"No transformation turns column {name!r} of levels into the series that was fitted. If "
+                f"that was rounded, give the code and the factor, as in transformations={{{name!r}: "
+                "(5, 400)}; otherwise leave the column out."
+            )
+        if transformation is None:
+            continue
+        if not np.isfinite(transformation.undo(np.zeros((1, 1)))).all():
+            raise ValueError(
+                f"The level of {name!r} is missing at or just before {describe(design.time, -1)}, where "
+                "the forecast starts. Fit up to the last date that has a value."
+            )
+        found[i] = transformation
+    if not found:
+        raise ValueError(f"No column of levels is the level of any of {list(design.variables)}.")
     return found
 
 
-def _find(name: str, fitted: Floats, history: Floats, given: Any) -> Transformation:
-    if given is not None:
-        code, factor = given if isinstance(given, tuple | list) else (given, 1.0)
-        if code not in _CODES or not factor:
-            raise ValueError(
-                f"transformations[{name!r}] must be one of {list(_CODES)}, or such a code and a factor "
-                f"as in (5, 400); got {given!r}."
-            )
-        transformation = Transformation(*_CODES[code], factor, history)
-        ours, theirs = _overlap(transformation, fitted)
-        if np.linalg.norm(ours - theirs) > _CONFIRMED * np.linalg.norm(theirs):
-            raise ValueError(
-                f"Column {name!r} of levels under the transformation {given!r} is not the series that was "
-                "fitted. Check the code and the factor."
-            )
-        return transformation
-    candidates = []
-    for base, differences in _CODES.values():
+def _confirm(name: str, fitted: Floats, history: Floats, given: Any) -> Transformation | None:
+    code, factor = given if isinstance(given, tuple | list) else (given, 1.0)
+    if code not in _CODES or not factor:
+        raise ValueError(
+            f"transformations[{name!r}] must be one of {list(_CODES)}, or such a code and a factor as in "
+            f"(5, 400); got {given!r}."
+        )
+    transformation = Transformation(*_CODES[code], factor, history)
+    ours, theirs = _overlap(transformation, fitted)
+    if np.linalg.norm(ours - theirs) > _CONFIRMED * np.linalg.norm(theirs):
+        raise ValueError(
+            f"Column {name!r} of levels under the transformation {given!r} is not the series that was "
+            "fitted. Check the code and the factor."
+        )
+    return transformation
+
+
+def _recognise(fitted: Floats, histories: list[Floats]) -> Transformation | None:
+    """The transformation of any of the histories that gives the fitted series, up to a factor."""
+    least, best = _RECOGNISED, None
+    for history, (base, differences) in product(histories, _CODES.values()):
         ours, theirs = _overlap(Transformation(base, differences, 1.0, history), fitted)
         if len(ours) >= 4 and ours.any() and theirs.any():
-            factor = ours @ theirs / (ours @ ours)
-            misfit = np.linalg.norm(factor * ours - theirs) / np.linalg.norm(theirs)
-            candidates.append((misfit, Transformation(base, differences, factor, history)))
-    misfit, best = min(candidates, key=lambda candidate: candidate[0], default=(np.inf, None))
-    if best is None or misfit > _RECOGNISED:
-        raise ValueError(
-            f"No transformation turns column {name!r} of levels into the series that was fitted. If that "
-            f"was rounded, give the code and the factor, as in transformations={{{name!r}: (5, 400)}}; "
-            "otherwise leave the column out."
-        )
+            factor = float(ours @ theirs / (ours @ ours))
+            misfit = float(np.linalg.norm(factor * ours - theirs) / np.linalg.norm(theirs))
+            if misfit < least:
+                least, best = misfit, Transformation(base, differences, factor, history)
     return best
 
 

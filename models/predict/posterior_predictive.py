@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from .._compat import Result
+from .._compat import Result, set_group
 from .arguments import check_memory
 from .draws import Draws, times
 
@@ -56,5 +56,5 @@ def posterior_predictive(
             errors = times(system.impact, rng.standard_normal(system.impact.shape[:2]))
             y[block.rows, t] = system.mean(x) + errors
     labelled = draws.label(y, time=design.time, variable=design.variables)
-    idata["posterior_predictive"] = xr.Dataset({"y": labelled}, attrs={"group": group})
+    set_group(idata, "posterior_predictive", xr.Dataset({"y": labelled}, attrs={"group": group}))
     return idata

@@ -205,3 +205,16 @@ def test_rounded_series_need_their_transformation_and_it_is_checked():
         models.forecast(idata, 1, levels=rate[:-1])
     paths = models.forecast(idata, 1, levels=rate, transformations={"rate": (5, 400)}).sel(variable="rate")
     np.testing.assert_allclose(paths["level"], raw["rate"].iloc[-1] * np.exp(paths["y"] / 400))
+
+
+def test_levels_are_recognised_under_other_names():
+    idata, levels = (
+        fitted_to(models.datasets.us_macro()),
+        models.datasets.us_macro(series="all", transform=False),
+    )
+    paths = models.forecast(idata, 2, levels=levels).sel(variable="inflation")
+    np.testing.assert_allclose(
+        paths["level"], levels["cpi"].iloc[-1] * np.exp(paths["y"].cumsum("time") / 400)
+    )
+    with pytest.raises(ValueError, match="No column of levels"):
+        models.forecast(idata, 2, levels=levels[["m1"]])

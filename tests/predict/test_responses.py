@@ -39,9 +39,10 @@ def test_responses_and_decompositions_match_statsmodels(form, order):
         np.testing.assert_allclose(shares, fit.fevd(24).decomp.swapaxes(0, 1), atol=1e-11)
 
 
+@pytest.mark.parametrize("draws", [1, 5])
 @pytest.mark.parametrize("form", FORMS)
-def test_reduced_form_recovers_the_known_var(form):
-    reduced = models.reduced_form(known_var(form, order=(1, 2, 0)))
+def test_reduced_form_recovers_the_known_var(form, draws):
+    reduced = models.reduced_form(known_var(form, order=(1, 2, 0), draws=draws))
     reduced = reduced.sel(chain=0, draw=0, variable=NAMES, variable_2=NAMES)
     np.testing.assert_allclose(reduced["lag_matrices"], LAGS, atol=1e-12)
     np.testing.assert_allclose(reduced["intercept"], INTERCEPT)

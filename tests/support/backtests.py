@@ -4,13 +4,24 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from shrinkzoo import models
+from shrinkzoo import models, sparsify
 from shrinkzoo.models.data.design import var_design
 from shrinkzoo.models.evaluate.origin import QUANTILES
 
 from .results import build, known_parameters
 
 QUIET = {"workers": 1, "progressbar": False, "random_seed": 1}
+SAMPLED = {
+    "postprocess": {"sparse": sparsify.savs},
+    "sample_kwargs": {"draws": 50, "tune": 100, "thin": 1, "chains": 2},
+    "warm_start": True,
+    "warm_tune": 10,
+    "cold_every": 2,
+}
+
+
+def tvp(train):
+    return models.tvp_var(train, 1)
 
 
 def least_squares(train, exog=None):
