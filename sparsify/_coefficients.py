@@ -41,7 +41,7 @@ def lagwise_factors(fit: Fit) -> Floats:
     return factors
 
 
-def sparse_coefficients(fit: Fit, posterior: xr.Dataset, rule: Rule, cores: int) -> dict[str, xr.Variable]:
+def sparse_coefficients(fit: Fit, posterior: xr.Dataset, rule: Rule, cores: int) -> dict[str, xr.DataArray]:
     """The variables ``beta0``, ``beta`` and, in a TVP model, ``sqrt_theta`` of the sparse group."""
     beta0 = flat_draws(posterior["beta0"], "coefficient")
     check_finite(beta0, "beta0")

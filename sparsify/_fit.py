@@ -24,10 +24,12 @@ def flat_draws(variable: xr.DataArray, *dims: str) -> Floats:
     return np.asarray(ordered, dtype=float).reshape(-1, *(variable.sizes.get(dim, 1) for dim in dims))
 
 
-def like(variable: xr.DataArray, values: Floats, *dims: str) -> xr.Variable:
+def like(variable: xr.DataArray, values: Floats, *dims: str) -> xr.DataArray:
     """The inverse of `flat_draws`."""
     order = ["chain", "draw", *(dim for dim in dims if dim in variable.dims)]
-    return xr.Variable(order, values.reshape([variable.sizes[dim] for dim in order]), variable.attrs)
+    return xr.DataArray(
+        values.reshape([variable.sizes[dim] for dim in order]), dims=order, attrs=variable.attrs
+    )
 
 
 class Fit:

@@ -19,9 +19,8 @@ _ROUNDING = 1e-13
 def _sweep(S: Floats, rho: Floats, W: Floats, B: Floats, diagonal: Floats, tolerance: float) -> float:
     """Update each row of W, its regression B and its precision. Returns the largest change in W, or NaN."""
     size, change = len(S), 0.0
-    slope = np.empty(size)
     for j in range(size):
-        slope[:] = S[j]
+        slope = S[j].copy()
         for i in range(size):
             if B[j, i] != 0:
                 subtract(slope, B[j, i], W[i])

@@ -27,7 +27,7 @@ def check_redraw(fit: Fit, posterior: xr.Dataset) -> None:
     whole_path(fit, posterior["beta"], "coefficient", "redraw_variance=True")
 
 
-def redraw_log_variance(fit: Fit, sparse: xr.Dataset, rng: np.random.Generator, cores: int) -> xr.Variable:
+def redraw_log_variance(fit: Fit, sparse: xr.Dataset, rng: np.random.Generator, cores: int) -> xr.DataArray:
     """Each equation's variance from InverseGamma(shape + T / 2, rate + sum of squared errors / 2)."""
     beta = flat_draws(sparse["beta"], "time", "coefficient")
     squares = np.empty((len(beta), len(fit.equations)))
@@ -42,7 +42,7 @@ def redraw_log_variance(fit: Fit, sparse: xr.Dataset, rng: np.random.Generator, 
     return like(sparse["log_variance"], log_variance, "time", "variable")
 
 
-def redraw_precision(fit: Fit, sparse: xr.Dataset, rng: np.random.Generator) -> xr.Variable:
+def redraw_precision(fit: Fit, sparse: xr.Dataset, rng: np.random.Generator) -> xr.DataArray:
     """The precision from Wishart(s_0 + T, inverse(S_0 + E'E)), for the sparse residuals E.
 
     The coefficients count as known. Their conjugate prior would add a degree of freedom for every column,

@@ -41,7 +41,7 @@ class Minnesota:
     intercept_variance: float = 1e4
 
     def __post_init__(self) -> None:
-        if np.ndim(self.tightness) == 1:
+        if self.tightness is not None and np.ndim(self.tightness) == 1:
             grid = tuple(_number(value, "tightness") for value in self.tightness)  # type: ignore[union-attr]
             if not grid:
                 raise ValueError("tightness is empty. Give at least one value, or leave it out.")

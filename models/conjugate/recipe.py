@@ -55,10 +55,9 @@ class ConjugateRecipe:
     ) -> dict[str, xr.Dataset]:
         design, posterior = self.design, self.posterior
 
-        def by_chain(values: Floats, *dims: str) -> xr.Variable:
-            return xr.Variable(
-                ("chain", "draw", *dims), values.reshape(len(coords["chain"]), -1, *values.shape[1:])
-            )
+        def by_chain(values: Floats, *dims: str) -> xr.DataArray:
+            split = values.reshape(len(coords["chain"]), -1, *values.shape[1:])
+            return xr.DataArray(split, dims=("chain", "draw", *dims))
 
         names = np.array(design.variables)
         groups = {
