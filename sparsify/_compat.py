@@ -33,6 +33,8 @@ def get_group(result: Result, name: str) -> xr.Dataset:
 
 def set_sparse(result: Result, dataset: xr.Dataset) -> None:
     """Add or replace the group ``posterior_sparse``."""
+    if find_group(result, SPARSE) is not None:
+        del result[SPARSE]  # InferenceData would list the group twice
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*not defined in the InferenceData scheme")
         result[SPARSE] = dataset

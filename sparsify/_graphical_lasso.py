@@ -38,8 +38,8 @@ def graphical_lasso(
     exponent : float, default 0.5
         Half the paper's kappa. At 0 the penalty is uniform; at 1 it does not depend on the data's units.
     converge : bool, default True
-        False stops after one pass over the matrix, or after the first that leaves it positive definite.
-        That is several times faster, but rough, and depends on the order of the variables.
+        False stops after one pass over the matrix, going on only while the result is indefinite or
+        misstates a variance by over 10%. That is faster, but depends on the order of the variables.
     var_name : str, optional
         The precision matrix in a model of your own. It is penalised in the units that it has.
     cores : int, optional

@@ -71,10 +71,23 @@ def threshold_pass(gram: Floats, rho: Floats, x: Floats, slope: Floats) -> float
 
 
 @kernel
-def _newton_step(gram: Floats, rho: Floats, x: Floats, slope: Floats) -> bool:
+def _drop(factor: Floats, k: int) -> None:
+    """Give a Cholesky factor's matrix a unit row and column k, by Givens rotations. O(A^2)."""
+    for a in range(k + 1, len(factor)):
+        radius = np.sqrt(factor[a, a] ** 2 + factor[a, k] ** 2)
+        cosine, sine = factor[a, a] / radius, factor[a, k] / radius
+        for b in range(a, len(factor)):
+            kept, dropped = factor[b, a], factor[b, k]
+            factor[b, a], factor[b, k] = cosine * kept + sine * dropped, cosine * dropped - sine * kept
+    for a in range(len(factor)):
+        factor[k, a] = factor[a, k] = a == k
+
+
+@kernel
+def _newton(gram: Floats, rho: Floats, x: Floats, slope: Floats) -> None:
     """Move the non-zero coordinates to their joint optimum given their signs. O(A^3) for A of them.
 
-    Stops where the first would change sign, and then returns True.
+    One that would change sign on the way stays at zero, and the others go on without it.
     """
     active = np.flatnonzero(x)
     size = len(active)
@@ -84,23 +97,25 @@ def _newton_step(gram: Floats, rho: Floats, x: Floats, slope: Floats) -> bool:
             factor[a, b] = gram[active[a], active[b]]
         factor[a, a] *= 1 + 1e-12  # still a direction of descent, and defined for collinear columns
     if not cholesky(factor):
-        return False
-    for a in range(size):
-        j = active[a]
-        step[a] = (slope[j] - np.copysign(rho[j], x[j]) - inner(factor[a], step, a)) / factor[a, a]
-    for a in range(size - 1, -1, -1):
-        step[a] /= factor[a, a]
-        subtract(step[:a], step[a], factor[a])
-    length, blocking = 1.0, -1
-    for a in range(size):
-        j = active[a]
-        if rho[j] > 0 and x[j] * (x[j] + length * step[a]) < 0:
-            length, blocking = -x[j] / step[a], a
-    for a in range(size):
-        move = -x[active[a]] if a == blocking else length * step[a]
-        x[active[a]] += move
-        subtract(slope, move, gram[active[a]])
-    return blocking >= 0
+        return
+    for _ in range(size):
+        for a, j in enumerate(active):
+            pull = slope[j] - np.copysign(rho[j], x[j]) if x[j] != 0 else 0.0
+            step[a] = (pull - inner(factor[a], step, a)) / factor[a, a]
+        for a in range(size - 1, -1, -1):
+            step[a] /= factor[a, a]
+            subtract(step[:a], step[a], factor[a])
+        length, blocking = 1.0, -1
+        for a, j in enumerate(active):
+            if rho[j] > 0 and x[j] * (x[j] + length * step[a]) < 0:
+                length, blocking = -x[j] / step[a], a
+        for a, j in enumerate(active):
+            move = -x[j] if a == blocking else length * step[a]
+            x[j] += move
+            subtract(slope, move, gram[j])
+        if blocking < 0:
+            return
+        _drop(factor, blocking)
 
 
 @kernel
@@ -108,17 +123,16 @@ def minimise(gram: Floats, rho: Floats, x: Floats, slope: Floats, tolerance: flo
     """Coordinate descent until no ``G_jj step^2`` exceeds the tolerance (Friedman et al., 2007).
 
     Alone it needs thousands of passes on highly correlated columns, so a Newton step follows whenever
-    the passes since the last one have cost as much.
+    the passes since the last one have cost about as much.
     """
     passes = 0
     for _ in range(_MOST_PASSES):
         if threshold_pass(gram, rho, x, slope) <= tolerance:
             return True
         passes += 1
-        if passes >= 2 + np.count_nonzero(x) ** 2 // (3 * len(x)):
+        if passes >= 3 + np.count_nonzero(x) ** 2 // (4 * len(x)):
             passes = 0
-            while _newton_step(gram, rho, x, slope):
-                pass
+            _newton(gram, rho, x, slope)
     return False
 
 

@@ -115,6 +115,7 @@ def test_input_groups_are_untouched_and_calls_do_not_compound():
     assert sparsify.savs(idata) is idata
     for name, group in {**before, "posterior_sparse": first}.items():
         xr.testing.assert_identical(get_group(idata, name), group)
+    assert sorted(group_names(idata)) == sorted([*before, "posterior_sparse"])
     assert set(first) == {"beta0", "sqrt_theta", "beta", "log_variance"}
 
 
