@@ -89,6 +89,20 @@ def test_the_mixture_is_the_distribution_of_a_plain_simulation(form, volatility,
     assert abs(ours.mean() - theirs.mean()) < 4 * np.hypot(stats.sem(ours), stats.sem(theirs))
 
 
+@pytest.mark.parametrize("form", ["structural", "reduced"])
+def test_drift_on_known_regressors_leaves_one_gaussian(form):
+    idata, exog = moving_model(form, "constant", drift=1.0)
+    posterior = get_group(idata, "posterior")
+    posterior["sqrt_theta"].values[..., np.isin(posterior["lag"], [0, 1])] = 0
+    plain = simulate_plainly(idata, exog[:2], 100_000, np.random.default_rng(2))
+    draws = Draws(idata, "posterior")
+    future = next(futures(draws, future_exog(draws.design, exog, 2), np.random.default_rng(3)))
+    for step, (mean, covariance) in enumerate(conditional_moments(future, [1, 2], [0, 1, 2])):
+        np.testing.assert_allclose(covariance[0], covariance[-1])
+        white = np.linalg.solve(np.linalg.cholesky(covariance[0]), (plain[:, step] - mean[0]).T)
+        assert np.abs(white @ white.T / 100_000 - np.eye(3)).max() < 4.5 * np.sqrt(2 / 100_000)
+
+
 def test_densities_are_averaged_before_the_logarithm():
     mixed, other = known_var("reduced"), known_var("reduced", lags=LAGS / 2)
     apart = [models.log_predictive_density(idata, AHEAD[:3])["joint"] for idata in (mixed, other)]
