@@ -1,6 +1,6 @@
 """Bayesian regressions and VARs with shrinkage priors and drifting coefficients."""
 
-from . import datasets, plots
+from . import datasets, plots, simulate
 from .conjugate import (
     Minnesota,
     add_principal_components,
@@ -45,6 +45,7 @@ __all__ = [
     "reduced_form",
     "save",
     "scores",
+    "simulate",
     "summary",
     "variance_decomposition",
 ]
