@@ -1,0 +1,6 @@
+"""Parts of a time-series model, for the builders and for users' own models."""
+
+from .random_walk import random_walk_coefficients
+from .volatility import ConstantVariance, RandomWalkVolatility, StochasticVolatility
+
+__all__ = ["ConstantVariance", "RandomWalkVolatility", "StochasticVolatility", "random_walk_coefficients"]

@@ -1,0 +1,65 @@
+"""Coefficients that drift, in the non-centred form of Frühwirth-Schnatter and Wagner (2010)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from .._checks import check_number
+from ..priors import Horseshoe, Prior
+from ..priors.base import check_prior, lengths_of
+
+
+def check_initial_variance(value: Any) -> None:
+    if isinstance(value, bool) or value != 0:
+        check_number(value, "initial_variance, unless 0,")
+
+
+def unit_walks(name: str, dims: Sequence[str], initial_variance: float) -> Any:
+    """Random walks along the first dim, with unit innovations and N(0, initial_variance) before the first date."""
+    innovations = pm.Normal(name, dims=tuple(dims))
+    return pt.cumsum(innovations, axis=0) + (np.sqrt(1.0 + initial_variance) - 1.0) * innovations[0]
+
+
+def random_walk_coefficients(
+    name: str,
+    *,
+    prior: Prior = Horseshoe(),
+    drift_prior: Prior | None = None,
+    dims: Sequence[str],
+    initial_variance: float = 0.0,
+) -> Any:
+    """Add the paths ``beta0 + sqrt_theta * (a unit random walk)`` to the model in context.
+
+    Parameters
+    ----------
+    name
+        Of the paths. Their parts are ``{name}_beta0``, ``{name}_sqrt_theta`` and ``{name}_innovations``.
+    prior
+        Of the constant parts.
+    drift_prior
+        Of the signed square roots of the innovation variances. By default the same family, with
+        hyperparameters of its own.
+    dims
+        Time first, then the coefficients' dims.
+    initial_variance
+        Of the unit random walk before the first date.
+
+    Examples
+    --------
+    >>> with pm.Model(coords={"time": range(100), "feature": ["a", "b"]}):
+    ...     path = models.random_walk_coefficients("path", dims=("time", "feature"))
+    """
+    drift_prior = prior if drift_prior is None else drift_prior
+    check_prior(prior, "prior")
+    check_prior(drift_prior, "drift_prior")
+    check_initial_variance(initial_variance)
+    if isinstance(dims, str) or len(dims) < 2:
+        raise ValueError(f"dims must name time and then the coefficients, like ('time', 'feature'); got {dims!r}.")
+    lengths_of(dims)
+    level = prior.create_variable(f"{name}_beta0", dims=dims[1:])
+    drift = drift_prior.create_variable(f"{name}_sqrt_theta", dims=dims[1:])
+    walks = unit_walks(f"{name}_innovations", dims, initial_variance)
+    return pm.Deterministic(name, level + drift * walks, dims=tuple(dims))

@@ -1,0 +1,1 @@
+"""The kernels of the Gibbs sampler: arrays in, arrays out, no PyMC."""

@@ -1,0 +1,210 @@
+"""Each coefficient alone, with its level and path integrated out, in O(T).
+
+Eight candidates run in vector lanes, the current one and seven from the prior, and one is picked by
+likelihood. That jumps between spike and slab. The candidates come from a pool of prior draws in which
+the winner swaps places with the current value: this keeps the pool a sample of the prior, so that it
+can serve several coefficients.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import lanes
+from .callbacks import call_draw, call_link
+from .draws import fill_normal, normal_lanes, pick
+from .jit import Floats, Rng, kernel
+from .lanes import WIDTH, Lanes, load, splat, store, total
+from .regression import add_term
+from .state import Priors, Regression, State, Work, value_of
+
+_STRIDE = 2  # New pool entries for each slot.
+
+
+class _Pool(NamedTuple):
+    priors: Priors
+    local: Floats
+    hyper: Floats
+    log_prior_variance: Floats
+    draws: Floats
+    trial: Floats
+    feature: Floats
+    candidates: Floats
+    first_group: int
+
+
+@kernel
+def _position(pool: _Pool, slot: int) -> int:
+    first_slot = pool.priors.groups[pool.first_group].start
+    return _STRIDE * (slot - first_slot) + WIDTH * (pool.priors.group_of[slot] - pool.first_group)
+
+
+@kernel
+def _refill(rng: Rng, pool: _Pool, stop_group: int) -> None:
+    for g in range(pool.first_group, stop_group):
+        group = pool.priors.groups[g]
+        start = _position(pool, group.start)
+        draws = pool.draws[start : start + _STRIDE * (group.stop - group.start - 1) + WIDTH - 1]
+        call_draw(group.draw, (rng, pool.priors.constants[g], pool.hyper[g], draws))
+
+
+@kernel
+def _candidates(pool: _Pool, slot: int) -> Lanes:
+    """The slot's log prior variance in lane 0, and seven alternatives."""
+    g, start, trial = pool.priors.group_of[slot], _position(pool, slot), pool.trial
+    for p in range(trial.shape[1]):
+        trial[0, p] = pool.local[slot, p]
+        for k in range(1, WIDTH):
+            trial[k, p] = pool.draws[start + k - 1, p]
+    store(pool.feature, 0, splat(pool.priors.feature[slot]))
+    arguments = (pool.priors.constants[g], pool.hyper[g], trial, pool.feature, pool.candidates)
+    call_link(pool.priors.groups[g].link, arguments)
+    return load(pool.candidates, 0)
+
+
+@kernel
+def _adopt(pool: _Pool, slot: int, k: int) -> None:
+    pool.log_prior_variance[slot] = pool.candidates[k]
+    if k:
+        row = _position(pool, slot) + k - 1
+        for p in range(pool.trial.shape[1]):
+            pool.local[slot, p], pool.draws[row, p] = pool.trial[k, p], pool.trial[0, p]
+
+
+@kernel
+def _evidence(variance: Lanes, precision: Lanes, score: Lanes) -> Lanes:
+    """log of the integral of exp(score b - precision b^2 / 2) over b ~ N(0, variance)."""
+    ratio = 1.0 + variance * precision
+    return 0.5 * (variance / ratio * score * score - lanes.log(ratio))
+
+
+@kernel
+def _draw_linear(rng: Rng, pool: _Pool, z: Floats, slot: int, precision: float, score: float) -> float:
+    """Draw a slot's local parameters with its value integrated out, then the value."""
+    variance = lanes.exp(_candidates(pool, slot))
+    k = pick(rng, _evidence(variance, splat(precision), splat(score)))
+    _adopt(pool, slot, k)
+    sd = np.exp(0.5 * pool.log_prior_variance[slot])
+    shrink = 1.0 / (1.0 + sd * sd * precision)
+    z[slot] = shrink * sd * score + np.sqrt(shrink) * rng.standard_normal()
+    return sd * z[slot]
+
+
+@kernel
+def _filter_backward(
+    n_dates: int, precision: Floats, score: Floats, theta: Lanes, initial_variance: float, table: Floats
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Integrate a random walk of innovation variance theta out of exp(sum score_t b_t - precision_t b_t^2 / 2).
+
+    Returns the log of the integral at level zero, and the precision and score left for the level.
+    These two are carried as `top / bottom` and `linear / bottom`, which keeps division, the slowest
+    step, out of the recursion. The table gets all three for each date.
+    """
+    top = linear = quadratic = log_determinant = splat(0.0)
+    bottom = splat(1.0)
+    for t in range(n_dates - 1, -1, -1):
+        top += precision[t] * bottom
+        linear += score[t] * bottom
+        store(table, 3 * WIDTH * t, top)
+        store(table, 3 * WIDTH * t + WIDTH, linear)
+        store(table, 3 * WIDTH * t + 2 * WIDTH, bottom)
+        step = theta if t else theta * (1.0 + initial_variance)
+        grown = bottom + step * top
+        quadratic += step * linear * linear / (bottom * grown)
+        bottom = grown
+        if lanes.any_less(1e60, bottom):
+            log_determinant += lanes.log(bottom)
+            top, linear, bottom = top / bottom, linear / bottom, splat(1.0)
+    return 0.5 * (quadratic - log_determinant - lanes.log(bottom)), top / bottom, linear / bottom
+
+
+@kernel
+def _sample_forward(
+    rng: Rng, model: Regression, table: Floats, k: int, level: float, drift: float, path: Floats, rows: Floats
+) -> None:
+    """Draw the unit random walk from lane `k` of the table."""
+    top, linear, bottom, noise = rows[2], rows[3], rows[4], rows[5]
+    for t in range(model.n_dates):
+        at = 3 * WIDTH * t + k
+        top[t], linear[t], bottom[t] = table[at], table[at + WIDTH], table[at + 2 * WIDTH]
+    fill_normal(rng, noise, model.n_dates)
+    for t in range(0, len(path), WIDTH):
+        inverse = 1.0 / (load(bottom, t) + drift * drift * load(top, t))
+        variance = load(bottom, t) * inverse
+        pull = drift * (load(linear, t) - level * load(top, t)) * inverse
+        store(top, t, variance)
+        store(noise, t, pull + lanes.sqrt(variance) * load(noise, t))
+    if model.initial_variance > 0.0:  # The first step's prior precision is 1 / (1 + initial_variance).
+        variance = 1.0 / (1.0 / (1.0 + model.initial_variance) + drift * drift * table[k] / bottom[0])
+        mean = drift * (table[WIDTH + k] - level * table[k]) / bottom[0] * variance
+        noise[0] = mean + np.sqrt(variance) * rng.standard_normal()
+    position = 0.0
+    for t in range(model.n_dates):
+        position = path[t] = top[t] * position + noise[t]
+
+
+@kernel
+def _information(x: Floats, weight: Floats, residual: Floats) -> tuple[float, float]:
+    precision = score = splat(0.0)
+    for t in range(0, len(x), WIDTH):
+        weighted = load(x, t) * load(weight, t)
+        precision += weighted * load(x, t)
+        score += weighted * load(residual, t)
+    return total(precision), total(score)
+
+
+@kernel
+def _update_drifting(rng: Rng, model: Regression, j: int, pool: _Pool, z: Floats, work: Work, ladder: bool) -> None:
+    x, path, residual, rows = model.x[j], model.paths[j], model.residual, work.dates
+    level_slot, slot, log_variance = model.level_slot[j], model.drift_slot[j], pool.log_prior_variance
+    add_term(residual, x, path, value_of(z, log_variance, level_slot), value_of(z, log_variance, slot))
+    for t in range(0, len(x), WIDTH):
+        weighted = load(x, t) * load(model.weight, t)
+        store(rows[0], t, weighted * load(x, t))
+        store(rows[1], t, weighted * load(residual, t))
+    level_variance = splat(np.exp(log_variance[level_slot]))
+    for attempt in range(2 if ladder else 1):
+        if attempt == 0:
+            trial = lanes.with_lane(normal_lanes(rng), 0, z[slot])
+            theta, log_weight = lanes.exp(_candidates(pool, slot)) * trial * trial, splat(0.0)
+        else:  # A drift that the data pin down is seldom hit by the prior: try multiples of it.
+            rung = lanes.ramp(-np.floor(WIDTH * rng.random())) * (0.1 + 0.5 * rng.random())
+            trial = z[slot] * lanes.exp(rung)
+            theta, log_weight = np.exp(log_variance[slot]) * trial * trial, rung - 0.5 * trial * trial
+        log_integral, precision, score = _filter_backward(
+            model.n_dates, rows[0], rows[1], theta, model.initial_variance, work.table
+        )
+        k = pick(rng, log_weight + log_integral + _evidence(level_variance, precision, score))
+        z[slot] = lanes.lane(trial, k)
+        if attempt == 0:
+            _adopt(pool, slot, k)
+    if rng.random() < 0.5:  # The sign is not identified.
+        z[slot] = -z[slot]
+    level = _draw_linear(rng, pool, z, level_slot, lanes.lane(precision, k), lanes.lane(score, k))
+    drift = value_of(z, log_variance, slot)
+    _sample_forward(rng, model, work.table, k, level, drift, path, rows)
+    if pool.priors.groups[pool.priors.group_of[slot]].discrete:
+        # A wide slab seldom proposes a small drift, so draw the indicator with the drift integrated out.
+        add_term(residual, x, path, -level, 0.0)
+        for t in range(0, len(x), WIDTH):
+            store(rows[0], t, load(x, t) * load(path, t))
+        information = _information(rows[0], model.weight, residual)
+        level, drift = 0.0, _draw_linear(rng, pool, z, slot, information[0], information[1])
+    add_term(residual, x, path, -level, -drift)
+
+
+@kernel
+def update_each(rng: Rng, model: Regression, priors: Priors, state: State, work: Work, ladder: bool) -> None:
+    z, log_variance = state.z, state.log_prior_variance
+    scratch = (work.pool, work.trial[:WIDTH], work.slots[0][:WIDTH], work.slots[1][:WIDTH])
+    pool = _Pool(priors, state.local, state.hyper, log_variance, *scratch, priors.first_group[model.equation])
+    _refill(rng, pool, priors.first_group[model.equation + 1])
+    for j in range(len(model.x)):
+        if model.drifting:
+            _update_drifting(rng, model, j, pool, z, work, ladder)
+        else:
+            x, slot = model.x[j], model.level_slot[j]
+            old = value_of(z, log_variance, slot)
+            precision, score = _information(x, model.weight, model.residual)
+            new = _draw_linear(rng, pool, z, slot, precision, score + precision * old)
+            add_term(model.residual, x, x, old - new, 0.0)

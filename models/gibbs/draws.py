@@ -1,0 +1,95 @@
+"""Small random draws that several moves use."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from . import lanes
+from .jit import Floats, Rng, kernel
+from .lanes import WIDTH, Lanes
+
+
+@kernel
+def fill_normal(rng: Rng, out: Floats, size: int) -> None:
+    for i in range(size):
+        out[i] = rng.standard_normal()
+
+
+@kernel
+def normal_lanes(rng: Rng) -> Lanes:
+    value = lanes.splat(0.0)
+    for k in range(WIDTH):
+        value = lanes.with_lane(value, k, rng.standard_normal())
+    return value
+
+
+@kernel
+def pick(rng: Rng, log_weight: Lanes) -> int:
+    """Draw a lane in proportion to its weight. A candidate that overflowed to NaN has none."""
+    log_weight = lanes.where_less(log_weight, np.inf, log_weight, -np.inf)
+    weight = lanes.exp(log_weight - lanes.largest(log_weight))
+    left = rng.random() * lanes.total(weight)
+    for k in range(WIDTH):
+        left -= lanes.lane(weight, k)
+        if left < 0.0:
+            return k
+    return 0
+
+
+@kernel
+def accept(rng: Rng, log_ratio: float) -> bool:
+    return log_ratio > np.log(rng.random())
+
+
+@kernel
+def log_gamma_draw(rng: Rng, shape: float) -> float:
+    """The log of a Gamma(shape, 1) draw, which for small shapes would itself underflow.
+
+    Marsaglia and Tsang (2000), with G(a) = G(a + 1) U^(1/a) below one.
+    """
+    boost = np.log(1.0 - rng.random()) / shape if shape < 1.0 else 0.0
+    d = shape + (1.0 if shape < 1.0 else 0.0) - 1.0 / 3.0
+    c = 1.0 / np.sqrt(9.0 * d)
+    while np.isfinite(c):
+        x, u = rng.standard_normal(), rng.random()
+        v = (1.0 + c * x) ** 3
+        if v > 0.0 and (u < 1.0 - 0.0331 * x**4 or np.log(u) < 0.5 * x * x + d * (1.0 - v + np.log(v))):
+            return np.log(d * v) + boost
+    return np.nan
+
+
+@kernel
+def softplus(x: float) -> float:
+    return max(x, 0.0) + np.log(1.0 + np.exp(-abs(x)))
+
+
+@kernel
+def logit_beta_density(x: float, a: float, b: float) -> float:
+    """Unnormalised log density of the logit of a Beta(a, b), which is the log of a BetaPrime(a, b)."""
+    return a * x - (a + b) * softplus(x)
+
+
+def slice_sampler(log_density: Callable[[float, Any], float]) -> Callable[[Rng, float, Any], float]:
+    """Make ``step(rng, width, context)``: a draw of the shift from the current point.
+
+    Slice sampling by shrinking a randomly placed window (Neal 2003). The density is last evaluated at
+    the shift returned.
+    """
+
+    def step(rng: Rng, width: float, context: Any) -> float:
+        level = log_density(np.float64(0.0), context) + np.log(rng.random())
+        low = -width * rng.random()
+        high = low + width
+        for attempt in range(200):
+            shift = low + (high - low) * rng.random() if attempt < 199 else 0.0
+            if log_density(shift, context) >= level:
+                break
+            if shift < 0.0:
+                low = shift
+            else:
+                high = shift
+        return shift
+
+    step.__qualname__ = f"slice{log_density.__name__}"  # Cached code is linked by name.
+    return kernel(step)

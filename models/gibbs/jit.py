@@ -1,0 +1,86 @@
+"""How kernels are compiled, cached and called by address."""
+
+import hashlib
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+import numba
+import numpy as np
+from numba.core import cgutils, event
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Rng: TypeAlias = np.random.Generator
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels never allocate, so reference counting is off: that halves the compile time.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+# Numba's cache watches a function's own file only, not those of the kernels it calls.
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other compiled functions may call."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL, and is cached where that is possible."""
+    function.__qualname__ += f"_{_DIGEST}"
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # No writable folder, or no source file: compile in every process.
+        compiled.enable_caching()
+    return compiled
+
+
+def address_of(function: Any, signature: Any) -> int:
+    """Compile an `entry` and locate it. A function passed as an argument would defeat the cache."""
+    function.compile(signature)
+    result = function.overloads[signature.args]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
+def caller(signature: Any) -> Any:
+    """Make ``call(address, arguments)``, for kernels to call what `address_of` located."""
+
+    @intrinsic
+    def call(_: Any, address: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, __: Any, values: Any) -> Any:
+            convention = context.call_conv
+            kind = convention.get_function_type(signature.return_type, signature.args)
+            pointer = builder.inttoptr(values[0], kind.as_pointer())
+            unpacked = cgutils.unpack_tuple(builder, values[1])
+            return convention.call_function(builder, pointer, signature.return_type, signature.args, unpacked)[1]
+
+        return signature.return_type(address, arguments), generate if tuple(arguments) == signature.args else None
+
+    return call
+
+
+class _Announcer(event.Listener):
+    def __init__(self) -> None:
+        self.first = threading.Lock()
+
+    def on_start(self, _: Any) -> None:
+        if self.first.acquire(blocking=False):
+            logging.getLogger("shrinkzoo").warning(
+                "Compiling the sampler. This takes up to a minute, once: later runs use the cache."
+            )
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextmanager
+def announce_compilation() -> Iterator[None]:
+    """Tell the user, once, if Numba has to compile rather than read its cache."""
+    with event.install_listener("numba:compile", _Announcer()):
+        yield

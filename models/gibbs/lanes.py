@@ -1,0 +1,202 @@
+"""Eight doubles as one value, for kernels.
+
+Recursions over time do not vectorise by themselves, and Numba has no vector ``exp``. This type is
+LLVM's ``<8 x double>``, which becomes one AVX-512 register, two AVX2 ones or four NEON ones.
+Loads and stores take a flat offset into a contiguous array and check no bounds.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 8
+Lanes: TypeAlias = Any
+
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(64), WIDTH)
+_INDEX = ir.IntType(32)
+_LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _constant(value: float) -> Any:
+    return ir.Constant(_VECTOR, [value] * WIDTH)
+
+
+def _bits(value: int) -> Any:
+    return ir.Constant(_BITS, [value] * WIDTH)
+
+
+def _shuffle(builder: Any, value: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
+
+
+def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _LANES:
+        return value
+    scalar = context.cast(builder, value, kind, types.float64)
+    return _shuffle(builder, builder.insert_element(_constant(0.0), scalar, _INDEX(0)), [0] * WIDTH)
+
+
+def _llvm(builder: Any, name: str, *values: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(values))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v8f64"), values)
+
+
+def _operation(build: Callable[..., Any], result: Any = _LANES) -> Any:
+    """Make an intrinsic of ``build(builder, *vectors)``. Scalar arguments are broadcast."""
+
+    def typer(_: Any, *arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pairs = zip(cgutils.unpack_tuple(builder, values[0]), signature.args[0], strict=True)
+            return build(builder, *(_widen(context, builder, *pair) for pair in pairs))
+
+        return result(types.StarArgTuple.from_types(arguments)), generate
+
+    return intrinsic(typer)
+
+
+def _overload_arithmetic(operators: tuple[Any, Any], instruction: str) -> None:
+    apply = _operation(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
+
+    def resolve(a, b):  # type: ignore[no-untyped-def]  # Numba wants the same annotations on both.
+        return (lambda a, b: apply(a, b)) if _LANES in (a, b) else None
+
+    for function in operators:
+        overload(function)(resolve)
+
+
+_overload_arithmetic((operator.add, operator.iadd), "fadd")
+_overload_arithmetic((operator.sub, operator.isub), "fsub")
+_overload_arithmetic((operator.mul, operator.imul), "fmul")
+_overload_arithmetic((operator.truediv, operator.itruediv), "fdiv")
+
+
+def _where_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
+
+
+def _maximum(builder: Any, a: Any, b: Any) -> Any:
+    return _where_less(builder, b, a, a, b)
+
+
+def _reduction(combine: Callable[..., Any]) -> Any:
+    def build(builder: Any, value: Any) -> Any:
+        for distance in (4, 2, 1):
+            value = combine(builder, value, _shuffle(builder, value, [k ^ distance for k in range(WIDTH)]))
+        return builder.extract_element(value, _INDEX(0))
+
+    return _operation(build, types.float64)
+
+
+def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
+    value = _constant(coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        value = _llvm(builder, "fmuladd", value, x, _constant(coefficient))
+    return value
+
+
+def _exp(builder: Any, x: Any) -> Any:
+    """exp(x) = 2^k exp(r) with |r| < 0.35, by Taylor's series; 0 below -708."""
+    rounder = _constant(1.5 * 2.0**52)  # Adding it leaves the nearest integer in the low bits.
+    shifted = _llvm(builder, "fmuladd", x, _constant(1 / math.log(2)), rounder)
+    k = builder.fsub(shifted, rounder)
+    r = _llvm(builder, "fmuladd", k, _constant(-_LN2_HIGH), x)
+    r = _llvm(builder, "fmuladd", k, _constant(-_LN2_LOW), r)
+    power = builder.shl(builder.add(builder.bitcast(shifted, _BITS), _bits(1023)), _bits(52))
+    series = _polynomial(builder, r, [1 / math.factorial(n) for n in range(13)])
+    value = builder.fmul(series, builder.bitcast(power, _VECTOR))
+    value = _where_less(builder, x, _constant(-708.0), _constant(0.0), value)
+    return _where_less(builder, _constant(709.0), x, _constant(math.inf), value)
+
+
+def _log(builder: Any, x: Any) -> Any:
+    """log(x) = k log 2 + 2 atanh((m - 1) / (m + 1)) for positive normal x = 2^k m; NaN if x is not finite."""
+    bits = builder.bitcast(x, _BITS)
+    k = builder.ashr(builder.sub(bits, _bits(0x3FE6A09E667F3BCD)), _bits(52))  # The bits of sqrt(1/2).
+    m = builder.bitcast(builder.sub(bits, builder.shl(k, _bits(52))), _VECTOR)
+    s = builder.fdiv(builder.fsub(m, _constant(1.0)), builder.fadd(m, _constant(1.0)))
+    series = _polynomial(builder, builder.fmul(s, s), [2 / (2 * n + 1) for n in range(10)])
+    whole = _llvm(builder, "fmuladd", builder.sitofp(k, _VECTOR), _constant(math.log(2)), builder.fsub(x, x))
+    return _llvm(builder, "fmuladd", s, series, whole)
+
+
+def _any_less(builder: Any, a: Any, b: Any) -> Any:
+    mask = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH))
+    return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+
+splat = _operation(lambda builder, value: value)
+ramp = _operation(lambda builder, start: builder.fadd(start, ir.Constant(_VECTOR, list(map(float, range(8))))))
+sqrt = _operation(lambda builder, value: _llvm(builder, "sqrt", value))
+exp = _operation(_exp)
+log = _operation(_log)
+where_less = _operation(_where_less)
+maximum = _operation(_maximum)  # Gives its second argument where the first is NaN.
+any_less = _operation(_any_less, types.boolean)
+total = _reduction(lambda builder, a, b: builder.fadd(a, b))
+largest = _reduction(_maximum)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer())
+
+
+def _contiguous(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.layout == "C" and array.dtype == types.float64
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, values), typ=_VECTOR, align=8)
+
+    return (_LANES(array, types.intp), generate) if _contiguous(array) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _pointer(context, builder, signature, values), align=8)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, _LANES), generate) if _contiguous(array) else None
+
+
+@intrinsic
+def lane(_: Any, value: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return types.float64(_LANES, types.intp), generate
+
+
+@intrinsic
+def with_lane(_: Any, value: Any, index: Any, scalar: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        here = builder.fcmp_ordered(
+            "==", ir.Constant(_VECTOR, list(map(float, range(8)))), _widen(context, builder, values[1], types.intp)
+        )
+        return builder.select(here, _widen(context, builder, values[2], types.float64), values[0])
+
+    return _LANES(_LANES, types.intp, types.float64), generate

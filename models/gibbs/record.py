@@ -1,0 +1,77 @@
+"""Copy the state into the arrays of kept draws."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import Floats, kernel
+from .lanes import WIDTH, load, splat, total
+from .linalg import copy
+from .state import Data, Priors, Regression, State, Work, value_of
+
+
+class Units(NamedTuple):
+    """The map from the scale that the prior sees to the user's."""
+
+    factor: Floats  # (n,)
+    center: Floats  # (n,), what a unit of the coefficient takes from the intercept
+    y_center: Floats  # (M,)
+    log_variance: Floats  # (M,)
+
+
+class Draws(NamedTuple):
+    """Kept draws; the first axis of each is the draw."""
+
+    value: Floats  # (slots,)
+    log_prior_variance: Floats  # (slots,)
+    norm: Floats  # (slots,)
+    local: Floats
+    hyper: Floats
+    volatility: Floats
+    partial: Floats
+    beta: Floats  # (the last so many dates, n), in the user's units
+    log_variance: Floats  # (T, M), in the user's units
+
+
+@kernel
+def record_norms(model: Regression, norm: Floats) -> None:
+    """The weighted column norms that sparsification needs."""
+    for j in range(len(model.x)):
+        x, path = model.x[j], model.paths[j]
+        level = drift = splat(0.0)
+        for t in range(0, len(x), WIDTH):
+            square = load(x, t) * load(x, t) * load(model.weight, t)
+            level += square
+            if model.drifting:
+                drift += square * load(path, t) * load(path, t)
+        norm[model.level_slot[j]] = np.sqrt(total(level))
+        if model.drifting:
+            norm[model.drift_slot[j]] = np.sqrt(total(drift))
+
+
+@kernel
+def record_equation(
+    data: Data, priors: Priors, state: State, work: Work, units: Units, i: int, out: Draws, draw: int
+) -> None:
+    for g in range(priors.first_group[i], priors.first_group[i + 1]):
+        copy(out.hyper[draw, g], state.hyper[g])
+        for slot in range(priors.groups[g].start, priors.groups[g].stop):
+            out.value[draw, slot] = value_of(state.z, state.log_prior_variance, slot)
+            out.log_prior_variance[draw, slot] = state.log_prior_variance[slot]
+            copy(out.local[draw, slot], state.local[slot])
+    copy(out.volatility[draw, i], state.volatility[i])
+    for k in range(out.partial.shape[2]):
+        out.partial[draw, i, k] = state.partial[i, k]
+    for t in range(data.n_dates):
+        out.log_variance[draw, t, i] = state.log_variance[i, t] + units.log_variance[i]
+    start, stop, level, drift = data.first[i], data.first[i + 1], work.slots[0], work.slots[1]
+    for j in range(start, stop):
+        level[j - start] = units.factor[j] * out.value[draw, priors.level_slot[j]]
+        drift[j - start] = units.factor[j] * out.value[draw, priors.drift_slot[j]] if data.drifting else 0.0
+    kept = out.beta.shape[1]
+    for row in range(kept):
+        beta, t, offset = out.beta[draw, row], data.n_dates - kept + row, units.y_center[i]
+        for j in range(start, stop):
+            beta[j] = level[j - start] + (drift[j - start] * state.paths[j, t] if data.drifting else 0.0)
+            offset -= beta[j] * units.center[j]
+        beta[start] += offset  # The intercept comes first; without one, nothing is centred.

@@ -1,0 +1,103 @@
+"""The sampler for the reduced form: e_t = y_t - B_t x_t and e_it = sum_(j<i) b_ijt e_jt + u_it.
+
+Equation i's residual enters every later u, so its conditional takes a term from each of them.
+"""
+
+from . import lanes
+from .jit import Floats, Rng, entry, kernel
+from .lanes import WIDTH, load, store
+from .linalg import copy, fill
+from .record import Draws, Units, record_equation, record_norms
+from .regression import add_term
+from .state import Data, Priors, Regression, State, Work, value_of
+from .sweep import observe, regression_on, update_regression
+from .volatility import update_volatility
+
+
+@kernel
+def _refresh(data: Data, priors: Priors, state: State, work: Work, i: int, shocks: Floats) -> Regression:
+    """Recompute e_i, u_i and its weight, the three planes of `shocks`. Returns the regression that u_i is from."""
+    common = data.n_common
+    model = regression_on(data, priors, state, work, i, 0, common)
+    observe(model, data, state, data.y[i])
+    copy(shocks[0, i], model.residual)
+    if i + 1 < len(data.y):
+        copy(data.x[common + i], model.residual)
+    model = regression_on(data, priors, state, work, i, common, common + i)
+    observe(model, data, state, shocks[0, i])
+    copy(shocks[1, i], model.residual)
+    copy(shocks[2, i], model.weight)
+    return model
+
+
+@kernel
+def _loading(data: Data, priors: Priors, state: State, k: int, i: int, out: Floats) -> None:
+    """b_kit at every date."""
+    j, z, log_variance = data.first[k] + data.n_common + i, state.z, state.log_prior_variance
+    drift = value_of(z, log_variance, priors.drift_slot[j]) if data.drifting else 0.0
+    fill(out, 0.0, len(out))
+    add_term(out, data.observed[k], state.paths[j], value_of(z, log_variance, priors.level_slot[j]), drift)
+
+
+@kernel
+def _couple(data: Data, priors: Priors, state: State, work: Work, i: int, shocks: Floats) -> Regression:
+    """The regression for row i of B, given everything else."""
+    model, loading = regression_on(data, priors, state, work, i, 0, data.n_common), work.dates[0]
+    for k in range(i + 1, len(data.y)):
+        _loading(data, priors, state, k, i, loading)
+        for t in range(0, len(loading), WIDTH):
+            weighted = load(loading, t) * load(shocks[2, k], t)
+            store(model.coupling, t, load(model.coupling, t) + weighted * load(loading, t))
+            store(model.gap, t, load(model.gap, t) - weighted * load(shocks[1, k], t))
+    for t in range(0, len(loading), WIDTH):
+        own, weight, coupling = load(shocks[1, i], t), load(shocks[2, i], t), load(model.coupling, t)
+        gap = lanes.where_less(1e-200, coupling, load(model.gap, t) / coupling - own, 0.0)
+        store(model.gap, t, gap)
+        store(model.weight, t, weight + coupling)
+        store(model.residual, t, lanes.where_less(0.0, weight, own + coupling / (weight + coupling) * gap, 0.0))
+    return model
+
+
+@kernel
+def _pass_on(data: Data, priors: Priors, state: State, work: Work, i: int, shocks: Floats) -> Regression:
+    """After row i of B has changed, bring every u up to date."""
+    before, loading = work.dates[1], work.dates[0]
+    copy(before, shocks[0, i])
+    model = _refresh(data, priors, state, work, i, shocks)
+    for k in range(i + 1, len(data.y)):
+        _loading(data, priors, state, k, i, loading)
+        for t in range(0, len(loading), WIDTH):
+            change = load(shocks[0, i], t) - load(before, t)
+            store(shocks[1, k], t, load(shocks[1, k], t) - load(loading, t) * change)
+    return model
+
+
+@entry
+def run_reduced(
+    rng: Rng,
+    data: Data,
+    priors: Priors,
+    state: State,
+    work: Work,
+    units: Units,
+    out: Draws,
+    shocks: Floats,
+    sweep: int,
+    thin: int,
+) -> None:
+    """Advance all equations by `thin` sweeps for each draw in `out`. `shocks` is scratch, (3, M, T)."""
+    for draw in range(len(out.value)):
+        for number in range(sweep + draw * thin, sweep + (draw + 1) * thin):
+            for i in range(len(data.y)):
+                _refresh(data, priors, state, work, i, shocks)
+            for i in range(len(data.y)):
+                update_regression(rng, data, _couple(data, priors, state, work, i, shocks), priors, state, work, number, True)
+                model = _pass_on(data, priors, state, work, i, shocks)
+                if i:
+                    update_regression(rng, data, model, priors, state, work, number, True)
+                update_volatility(rng, data, state, work, i, model.residual)
+        for i in range(len(data.y)):
+            record_norms(_refresh(data, priors, state, work, i, shocks), out.norm[draw])
+        for i in range(len(data.y)):
+            record_norms(_couple(data, priors, state, work, i, shocks), out.norm[draw])
+            record_equation(data, priors, state, work, units, i, out, draw)

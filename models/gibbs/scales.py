@@ -1,0 +1,194 @@
+"""Local scales and hyperparameters, for any prior that supplies a density and a link."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .callbacks import call_density, call_link
+from .draws import accept, slice_sampler
+from .jit import Floats, Rng, kernel
+from .lanes import WIDTH, load, splat, store, total
+from .linalg import copy, fill
+from .regression import add_term
+from .state import Priors, Regression, State, Work, value_of
+
+# A slot counts as weak with probability exp(-t^2 / (2 * 3^2)), where t is its value in standard errors.
+_WEAK = 1.0 / 3.0**2
+
+
+class _Group(NamedTuple):
+    """One group's part of the state, and room for a trial value of it."""
+
+    info: Any
+    constants: Floats
+    feature: Floats
+    hyper: Floats
+    local: Floats
+    z: Floats
+    log_variance: Floats
+    trial_hyper: Floats
+    trial_local: Floats
+    trial_log_variance: Floats
+    density: Floats
+    spare: Floats
+
+
+@kernel
+def _density(group: _Group, hyper: Floats, local: Floats) -> float:
+    value = call_density(group.info.density, (group.constants, hyper, local, group.density))
+    for term in group.density:
+        value += term
+    return value
+
+
+@kernel
+def _link(group: _Group, hyper: Floats, local: Floats, out: Floats) -> None:
+    call_link(group.info.link, (group.constants, hyper, local, group.feature, out))
+
+
+@kernel
+def _reset_trial(group: _Group) -> None:
+    copy(group.trial_hyper, group.hyper)
+    for j in range(len(group.z)):
+        copy(group.trial_local[j], group.local[j])
+
+
+@kernel
+def _hold_value(z: float, old: float, new: float) -> tuple[float, float]:
+    """The z that keeps a slot's value as its log variance changes, and the change in its log density."""
+    if old == new:
+        return z, 0.0
+    moved = z * np.exp(0.5 * (old - new))
+    return moved, 0.5 * (old - new + z * z - moved * moved)
+
+
+@kernel
+def _update_local(rng: Rng, group: _Group, p: int) -> None:
+    """A random-walk Metropolis step on local parameter `p` of every slot, given its value."""
+    _reset_trial(group)
+    _density(group, group.hyper, group.local)
+    copy(group.spare, group.density)
+    for j in range(len(group.z)):
+        group.trial_local[j, p] += 2.5 / group.info.local_power * rng.standard_normal()
+    _density(group, group.hyper, group.trial_local)
+    _link(group, group.hyper, group.trial_local, group.trial_log_variance)
+    for j in range(len(group.z)):
+        z, change = _hold_value(group.z[j], group.log_variance[j], group.trial_log_variance[j])
+        if accept(rng, change + group.density[j] - group.spare[j]):
+            group.z[j], group.log_variance[j] = z, group.trial_log_variance[j]
+            group.local[j, p] = group.trial_local[j, p]
+
+
+@kernel
+def _shape_density(shift: float, context: tuple[_Group, int]) -> float:
+    group, h = context
+    group.trial_hyper[h] = group.hyper[h] + shift
+    value = _density(group, group.trial_hyper, group.local)
+    _link(group, group.trial_hyper, group.local, group.trial_log_variance)
+    for j in range(len(group.z)):
+        value += _hold_value(group.z[j], group.log_variance[j], group.trial_log_variance[j])[1]
+    return value
+
+
+_slice_shape = slice_sampler(_shape_density)
+
+
+@kernel
+def _update_shape(rng: Rng, group: _Group, h: int) -> None:
+    """Draw hyperparameter `h` given the values and the local parameters."""
+    _reset_trial(group)
+    group.hyper[h] += _slice_shape(rng, 1.0 + 8.0 / np.sqrt(len(group.z)), (group, h))
+    for j in range(len(group.z)):
+        group.z[j] = _hold_value(group.z[j], group.log_variance[j], group.trial_log_variance[j])[0]
+        group.log_variance[j] = group.trial_log_variance[j]
+
+
+@kernel
+def _scale_density(shift: float, context: tuple[_Group, int, float, float, float, float]) -> float:
+    """`shift` is in log variance. Slots with `spare` 1 are held: their first local parameter makes up for it."""
+    group, h, power, precision, score, penalty = context
+    group.trial_hyper[h] = group.hyper[h] + shift / power
+    for j in range(len(group.z)):
+        group.trial_local[j, 0] = group.local[j, 0] - group.spare[j] * shift / group.info.local_power
+    growth = np.exp(0.5 * shift) - 1.0
+    fit = growth * (score - 0.5 * precision * growth) - 0.5 * penalty * (1.0 + growth) ** 2
+    return _density(group, group.trial_hyper, group.trial_local) + fit
+
+
+_slice_scale = slice_sampler(_scale_density)
+
+
+@kernel
+def _update_scale(
+    rng: Rng, group: _Group, h: int, power: float, model: Regression, state: State, fit: Floats, weak: float
+) -> None:
+    """Move a global scale, and with it the slots that the data say little about.
+
+    Rescaling every slot is stopped by the strong ones, and holding every slot by the prior of the weak
+    ones. So each is labelled at random; the labels are auxiliary variables, whose probability is the
+    `penalty`. `weak` is 0 to rescale all, and infinite to hold all.
+    """
+    _reset_trial(group)
+    group.trial_hyper[h] += 1.0
+    _link(group, group.trial_hyper, group.local, group.trial_log_variance)
+    for j in range(len(group.z)):  # A lag's scale does not reach earlier lags.
+        reached = abs(group.trial_log_variance[j] - group.log_variance[j]) > 0.5 * abs(power)
+        group.spare[j] = 1.0 if reached or not group.info.linear else 0.0
+    fill(fit, 0.0, len(fit))
+    count, penalty = len(model.x), 0.0
+    for i in range((2 * count if model.drifting else count) if weak < np.inf else 0):
+        slot = model.level_slot[i] if i < count else model.drift_slot[i - count]
+        if group.info.start <= slot < group.info.stop and group.spare[slot - group.info.start]:
+            x, path = model.x[i % count], model.paths[i % count]
+            value, information = value_of(state.z, state.log_prior_variance, slot), splat(0.0)
+            for t in range(0, len(x), WIDTH):
+                column = load(x, t) if i < count else load(x, t) * load(path, t)
+                information += column * column * load(model.weight, t)
+            strength = weak * value * value * total(information)
+            if accept(rng, -0.5 * strength):
+                group.spare[slot - group.info.start] = 0.0
+                penalty += strength
+                add_term(fit, x, path, value if i < count else 0.0, 0.0 if i < count else value)
+    precision = score = splat(0.0)
+    for t in range(0, len(fit), WIDTH):
+        weighted = load(fit, t) * load(model.weight, t)
+        precision += weighted * load(fit, t)
+        score += weighted * load(model.residual, t)
+    width = 60.0 if rng.random() < 0.1 else 6.0  # Small shapes spread a scale over hundreds of log units.
+    shift = _slice_scale(rng, width, (group, h, power, total(precision), total(score), penalty))
+    group.hyper[h] = group.trial_hyper[h]
+    for j in range(len(group.z)):
+        group.local[j, 0] = group.trial_local[j, 0]
+    _link(group, group.hyper, group.local, group.log_variance)
+    add_term(model.residual, fit, fit, 1.0 - np.exp(0.5 * shift), 0.0)
+
+
+@kernel
+def update_scales(rng: Rng, model: Regression, priors: Priors, state: State, work: Work, sweep: int) -> None:
+    """Update every group of the equation."""
+    for g in range(priors.first_group[model.equation], priors.first_group[model.equation + 1]):
+        info, rows = priors.groups[g], work.slots
+        start, stop, size = info.start, info.stop, info.stop - info.start
+        group = _Group(
+            info,
+            priors.constants[g],
+            priors.feature[start:stop],
+            state.hyper[g],
+            state.local[start:stop],
+            state.z[start:stop],
+            state.log_prior_variance[start:stop],
+            rows[0][: state.hyper.shape[1]],
+            work.trial[:size],
+            rows[1][:size],
+            rows[2][:size],
+            rows[3][:size],
+        )
+        for p in range(info.continuous):
+            _update_local(rng, group, p)
+        for h in range(len(group.hyper)):
+            power = priors.powers[g, h]
+            if power == 0.0:
+                _update_shape(rng, group, h)
+            elif not np.isnan(power):
+                weak = (_WEAK, 0.0, _WEAK, np.inf)[sweep % 4] if info.linear else np.inf
+                _update_scale(rng, group, h, power, model, state, work.dates[0], weak)

@@ -1,0 +1,84 @@
+"""The order of the moves, and the sampler for equations that are independent."""
+
+from .collapsed import update_each
+from .integrated import update_paths
+from .jit import Floats, Rng, entry, kernel
+from .linalg import copy, fill
+from .record import Draws, Units, record_equation, record_norms
+from .regression import add_fit, update_jointly
+from .scales import update_scales
+from .state import Data, Priors, Regression, State, Work
+from .volatility import set_weight, update_volatility
+
+
+@kernel
+def regression_on(data: Data, priors: Priors, state: State, work: Work, i: int, start: int, stop: int) -> Regression:
+    """Columns `start` to `stop` of equation `i`, uncoupled. The caller fills in the residual and weight."""
+    low, high, rows = data.first[i] + start, data.first[i] + stop, work.regression
+    fill(rows[2], 0.0, rows.shape[1])
+    fill(rows[3], 0.0, rows.shape[1])
+    return Regression(
+        i,
+        data.x[start:stop],
+        state.paths[low:high],
+        priors.level_slot[low:high],
+        priors.drift_slot[low:high],
+        rows[0],
+        rows[1],
+        rows[2],
+        rows[3],
+        data.n_dates,
+        data.drifting,
+        data.initial_variance,
+    )
+
+
+@kernel
+def observe(model: Regression, data: Data, state: State, y: Floats) -> None:
+    """Set the residual and weight of a regression on `y` with the equation's own error variance."""
+    i = model.equation
+    set_weight(model.weight, state.log_variance[i], data.observed[i], data.rounding[i])
+    copy(model.residual, y)
+    add_fit(model.residual, model, state.z, state.log_prior_variance, -1.0)
+
+
+@kernel
+def update_regression(
+    rng: Rng, data: Data, model: Regression, priors: Priors, state: State, work: Work, sweep: int, with_volatility: bool
+) -> None:
+    """One sweep over the coefficients and their prior. The O(T K^2) moves take turns.
+
+    `with_volatility` says that the volatility may be moved along with the paths.
+    """
+    period = 2 if len(model.x) <= 32 else 4
+    if model.drifting and sweep % period == 0:
+        update_paths(rng, data, model, state, work, 2 if with_volatility else 0)
+    if not model.drifting or sweep % 4 == 1:
+        update_jointly(rng, model, state, work)
+    update_each(rng, model, priors, state, work, sweep % 2 == 1)
+    update_scales(rng, model, priors, state, work, sweep)
+
+
+@entry
+def run_structural(
+    rng: Rng,
+    data: Data,
+    priors: Priors,
+    state: State,
+    work: Work,
+    units: Units,
+    out: Draws,
+    i: int,
+    sweep: int,
+    thin: int,
+) -> None:
+    """Advance equation `i` from sweep number `sweep`, by `thin` sweeps for each draw in `out`."""
+    model = regression_on(data, priors, state, work, i, 0, data.first[i + 1] - data.first[i])
+    for draw in range(len(out.value)):
+        for number in range(sweep + draw * thin, sweep + (draw + 1) * thin):
+            observe(model, data, state, data.y[i])
+            update_regression(rng, data, model, priors, state, work, number, True)
+            update_volatility(rng, data, state, work, i, model.residual)
+        observe(model, data, state, data.y[i])
+        record_norms(model, out.norm[draw])
+        record_equation(data, priors, state, work, units, i, out, draw)

@@ -1,0 +1,32 @@
+"""Shrinkage priors, and the parts from which to write another."""
+
+from ..gibbs.jit import entry as compiled
+from .base import Prior, PriorKernel
+from .dirichlet import R2D2, DirichletLaplace
+from .fixed_scale import Laplace, Ridge, StudentT
+from .horseshoe import Horseshoe, HorseshoePlus, RegularizedHorseshoe
+from .mixtures import NMIG, SSVS, SpikeAndSlab
+from .normal_gamma import Lasso, NormalGamma
+from .scope import Scope
+from .triple_gamma import TripleGamma
+
+__all__ = [
+    "NMIG",
+    "R2D2",
+    "SSVS",
+    "DirichletLaplace",
+    "Horseshoe",
+    "HorseshoePlus",
+    "Laplace",
+    "Lasso",
+    "NormalGamma",
+    "Prior",
+    "PriorKernel",
+    "RegularizedHorseshoe",
+    "Ridge",
+    "Scope",
+    "SpikeAndSlab",
+    "StudentT",
+    "TripleGamma",
+    "compiled",
+]

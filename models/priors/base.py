@@ -1,0 +1,120 @@
+"""What every prior is: a PyMC component, and three compiled functions for the Gibbs sampler."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from ..gibbs.jit import Floats, Integers
+from .scope import Scope
+
+
+@dataclass(frozen=True)
+class PriorKernel:
+    """A scale mixture of normals, as the sampler sees it.
+
+    ``hyper`` is a vector and ``local`` has a row for each coefficient. Both hold the variables in the order
+    in which `Prior.build` made them, unconstrained as in PyMC, so densities include the Jacobian. An
+    indicator is the last local parameter, 0 or 1. The functions are decorated with `compiled`.
+
+    Attributes
+    ----------
+    draw
+        ``draw(rng, constants, hyper, local)`` fills ``local`` from the prior.
+    density
+        ``density(constants, hyper, local, out)`` writes each row's log density, and returns the
+        hyperparameters'. Terms that depend on neither may be left out.
+    link
+        ``link(constants, hyper, local, feature, out)`` writes each coefficient's log variance.
+    constants
+        Numbers that the functions need.
+    global_powers
+        For each hyperparameter, the slope of the log variance in it if it is a scale, and 0 otherwise.
+        The local parameters' density must not depend on a scale.
+    local_power
+        The slope of the log variance in the first local parameter.
+    linear
+        False if the log variance is not linear in those two but only a function of their weighted sum.
+    """
+
+    draw: Any
+    density: Any
+    link: Any
+    constants: tuple[float, ...] = ()
+    global_powers: tuple[float, ...] = ()
+    local_power: float = 1.0
+    linear: bool = True
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What a prior may know about its coefficients. Outside the builders, only their shape is known."""
+
+    shape: tuple[int, ...]
+    lag: Integers | None = None  # -1 for a term that is no lag; None outside a VAR.
+    sampling_variance: Callable[[], Floats] | None = None
+
+
+class Prior(ABC):
+    """A shrinkage prior. Subclasses are frozen dataclasses that define `build` and `kernel`."""
+
+    @abstractmethod
+    def build(self, scope: Scope) -> Any:
+        """Add the prior's variables to the model through `scope`, and return the coefficients."""
+
+    @abstractmethod
+    def kernel(self, count: int, n_hyper: int) -> PriorKernel:
+        """The same prior for the Gibbs sampler, over `count` coefficients and `n_hyper` hyperparameters."""
+
+    def features(self, terms: Terms) -> Floats:
+        """One fixed number for each coefficient, which `build` and the link receive."""
+        return np.zeros(terms.shape)
+
+    def create_variable(
+        self, name: str, *, dims: str | Sequence[str] | None = None, shape: int | Sequence[int] | None = None
+    ) -> Any:
+        """Add coefficients under this prior to the model in context.
+
+        Parameters
+        ----------
+        name
+            Of the coefficients. The prior's own variables are named after it, like ``beta_global_scale``.
+        dims, shape
+            Give one. All elements share the hyperparameters.
+
+        Examples
+        --------
+        >>> with pm.Model(coords={"feature": ["a", "b"]}):
+        ...     beta = models.Horseshoe().create_variable("beta", dims="feature")
+        """
+        if (dims is None) == (shape is None):
+            raise TypeError(f"Give either dims or shape for {name!r}.")
+        dims = (dims,) if isinstance(dims, str) else dims
+        lengths = lengths_of(dims) if dims is not None else tuple(int(n) for n in np.atleast_1d(shape or 0))
+        if min(lengths, default=0) < 1:
+            raise ValueError(f"{name!r} needs at least one coefficient, got the shape {lengths}.")
+        size: dict[str, Any] = {"shape": lengths} if dims is None else {"dims": tuple(dims)}
+        scope = Scope(name, self.features(Terms(lengths)), int(np.prod(lengths)), size)
+        return pm.Deterministic(name, self.build(scope), dims=size.get("dims"))
+
+
+def lengths_of(dims: Sequence[str]) -> tuple[int, ...]:
+    """The lengths of dims of the model in context."""
+    model = pm.modelcontext(None)
+    for dim in dims:
+        if dim not in model.coords:
+            raise ValueError(f"The model has no dim {dim!r}. Pass it in pm.Model(coords=...).")
+    return tuple(
+        int(model.dim_lengths[dim].eval()) if model.coords[dim] is None else len(model.coords[dim]) for dim in dims
+    )
+
+
+def check_prior(prior: Any, name: str) -> None:
+    if not isinstance(prior, Prior):
+        hint = " Call it, as in Horseshoe()." if isinstance(prior, type) else ""
+        if type(prior).__name__ == "Minnesota":
+            hint = " The Minnesota prior belongs to conjugate_var."
+        raise TypeError(f"{name} must be a shrinkage prior such as Horseshoe(), got {prior!r}.{hint}")

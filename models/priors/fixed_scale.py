@@ -1,0 +1,89 @@
+"""Priors without a global parameter, which Follett and Yu (2017) compare with the horseshoe."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_fields, check_number
+from ..gibbs.draws import log_gamma_draw
+from ..gibbs.jit import Floats, Rng, entry
+from .base import Prior, PriorKernel
+from .distributions import log_gamma
+from .links import log_gamma_density, no_draw
+from .scope import Scope
+
+# The log variance is shift + local, where local is sign times the log of a Gamma(shape, 1). The constants
+# are the shift, the sign and the shape.
+
+
+@entry
+def _draw(rng: Rng, constants: Floats, hyper: Floats, local: Floats) -> None:
+    for j in range(len(local)):
+        local[j, 0] = constants[1] * log_gamma_draw(rng, constants[2])
+
+
+@entry
+def _density(constants: Floats, hyper: Floats, local: Floats, out: Floats) -> float:
+    for j in range(len(local)):
+        out[j] = log_gamma_density(constants[1] * local[j, 0], constants[2])
+    return 0.0
+
+
+@entry
+def _link(constants: Floats, hyper: Floats, local: Floats, feature: Floats, out: Floats) -> None:
+    for j in range(len(local)):
+        out[j] = constants[0] + (local[j, 0] if constants[1] else 0.0)
+
+
+@dataclass(frozen=True)
+class Ridge(Prior):
+    """N(0, scale^2). The default, the variance 9 of Follett and Yu (2017), hardly shrinks standardised data."""
+
+    scale: float = 3.0
+
+    def __post_init__(self) -> None:
+        check_fields(self, scale=check_number)
+
+    def build(self, scope: Scope) -> Any:
+        return scope.normal(2 * np.log(self.scale))
+
+    def kernel(self, count: int, n_hyper: int) -> PriorKernel:
+        return PriorKernel(no_draw, _density, _link, (2 * np.log(self.scale), 0.0, 1.0))
+
+
+@dataclass(frozen=True)
+class StudentT(Prior):
+    """Student's t with `nu` degrees of freedom and a fixed `scale`. The default is the standard Cauchy."""
+
+    nu: float = 1.0
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_fields(self, nu=check_number, scale=check_number)
+
+    @property
+    def _shift(self) -> float:
+        return np.log(self.nu / 2 * self.scale**2)
+
+    def build(self, scope: Scope) -> Any:
+        return scope.normal(self._shift + scope.local("log_local_variance", log_gamma, self.nu / 2, 0.0, -1.0))
+
+    def kernel(self, count: int, n_hyper: int) -> PriorKernel:
+        return PriorKernel(_draw, _density, _link, (self._shift, -1.0, self.nu / 2))
+
+
+@dataclass(frozen=True)
+class Laplace(Prior):
+    """The Laplace distribution of fixed `scale`. `Lasso` learns the scale instead."""
+
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_fields(self, scale=check_number)
+
+    def build(self, scope: Scope) -> Any:
+        return scope.normal(np.log(2 * self.scale**2) + scope.local("log_local_variance", log_gamma, 1.0))
+
+    def kernel(self, count: int, n_hyper: int) -> PriorKernel:
+        return PriorKernel(_draw, _density, _link, (np.log(2 * self.scale**2), 1.0, 1.0))

@@ -1,0 +1,111 @@
+"""Where a prior puts its random variables, and how they map to the sampler's coordinates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy.special import expit
+
+from ..gibbs.jit import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A random variable of the graph. The sampler holds it as PyMC does: as is, in logs, or as a logit."""
+
+    name: str
+    value_name: str
+    dims: tuple[str, ...]
+    lower: Any = None
+    upper: Any = None
+
+    @classmethod
+    def of(cls, variable: Any, bounds: tuple[Any, Any] | None = None) -> "Parameter":
+        model = pm.modelcontext(None)
+        transform = getattr(model.rvs_to_transforms[variable], "name", None)
+        known = {None: (None, None), "log": (0.0, None), "logodds": (0.0, 1.0)}
+        if bounds is None and transform not in known:
+            raise ValueError(f"{variable.name} has the transform {transform!r}: give its bounds.")
+        dims = tuple(model.named_vars_to_dims.get(variable.name, ()))
+        return cls(variable.name, model.rvs_to_values[variable].name, dims, *(bounds or known[transform]))
+
+    def constrain(self, x: Floats) -> Floats:
+        if self.lower is None:
+            return x
+        return np.exp(x) if self.upper is None else self.lower + (self.upper - self.lower) * expit(x)
+
+    def unconstrain(self, value: Floats) -> Floats:
+        if self.lower is None:
+            return value
+        return np.log(value - self.lower) - (0.0 if self.upper is None else np.log(self.upper - value))
+
+
+@dataclass
+class Scope:
+    """Makes the variables of one use of a prior, and remembers their order, which is the kernel's.
+
+    Attributes
+    ----------
+    feature
+        What `Prior.features` returned, one number for each coefficient.
+    count
+        The number of coefficients under each set of hyperparameters.
+    """
+
+    name: str
+    feature: Floats
+    count: Any
+    _size: dict[str, Any]
+    _group_dims: str | None = None
+    _group_index: Integers | None = None
+    _locals: list[Parameter] = field(default_factory=list)
+    _hypers: list[Parameter | float] = field(default_factory=list)
+    _value: Parameter | None = None
+    _indicator: str | None = None  # "summed" or "explicit"
+
+    def local(self, label: str, distribution: Callable[..., Any], *parameters: Any) -> Any:
+        """Add a continuous variable with one element for each coefficient."""
+        variable = distribution(f"{self.name}_{label}", *parameters, **self._size)
+        self._locals.append(Parameter.of(variable))
+        return variable
+
+    def shared(
+        self, label: str, distribution: Callable[..., Any], *parameters: Any, bounds: tuple[Any, Any] | None = None
+    ) -> Any:
+        """Add a hyperparameter, one for each equation. Give `bounds` if it lies in an interval."""
+        variable = distribution(f"{self.name}_{label}", *parameters, dims=self._group_dims)
+        self._hypers.append(Parameter.of(variable, bounds))
+        return variable
+
+    def fixed(self, value: float, coordinate: float = 0.0) -> Any:
+        """Take the place of a hyperparameter that is not learned; the kernel sees `coordinate` there."""
+        self._hypers.append(float(coordinate))
+        return pt.as_tensor_variable(np.float64(value))
+
+    def spread(self, hyperparameter: Any) -> Any:
+        """Give each coefficient its equation's value."""
+        hyperparameter = pt.as_tensor_variable(hyperparameter)
+        return hyperparameter[self._group_index] if hyperparameter.ndim else hyperparameter
+
+    def normal(self, log_variance: Any) -> Any:
+        """The coefficients, non-centred, given their log variances."""
+        z = pm.Normal(f"{self.name}_z", **self._size)
+        self._value = Parameter.of(z)
+        return z * pt.exp(0.5 * log_variance)
+
+    def mixture(self, inclusion: Any, spike: Any, slab: Any) -> Any:
+        """The coefficients under two normals of these log variances, with the indicator summed out."""
+        zeros = pt.zeros(self.feature.shape)
+        weights = pt.stack([1 - inclusion + zeros, inclusion + zeros], axis=-1)
+        sds = pt.exp(0.5 * pt.stack([spike + zeros, slab + zeros], axis=-1))
+        value = pm.NormalMixture(f"{self.name}_value", w=weights, mu=0.0, sigma=sds, **self._size)
+        self._value, self._indicator = Parameter.of(value), "summed"
+        return value
+
+    def indicator(self, inclusion: Any) -> Any:
+        """A Bernoulli variable for each coefficient. It must be the last local one."""
+        self._indicator = "explicit"
+        return self.local("included", pm.Bernoulli, inclusion)
