@@ -20,8 +20,39 @@ from .predict.reduced_form import reduced_form
 from .predict.responses import impulse_responses, variance_decomposition
 from .storage import load, save
 from .summaries import summary
+from .builders import regression, tvp_regression, tvp_var, var
+from .components import ConstantVariance, RandomWalkVolatility, StochasticVolatility, random_walk_coefficients
+from .priors import NMIG, R2D2, SSVS, DirichletLaplace, Horseshoe, HorseshoePlus, Laplace, Lasso, NormalGamma, RegularizedHorseshoe, Ridge, SpikeAndSlab, StudentT, TripleGamma
+from .sampling import Gibbs, as_result, sample
+from . import priors
 
 __all__ = [
+    "regression",
+    "tvp_regression",
+    "tvp_var",
+    "var",
+    "ConstantVariance",
+    "RandomWalkVolatility",
+    "StochasticVolatility",
+    "random_walk_coefficients",
+    "NMIG",
+    "R2D2",
+    "SSVS",
+    "DirichletLaplace",
+    "Horseshoe",
+    "HorseshoePlus",
+    "Laplace",
+    "Lasso",
+    "NormalGamma",
+    "RegularizedHorseshoe",
+    "Ridge",
+    "SpikeAndSlab",
+    "StudentT",
+    "TripleGamma",
+    "Gibbs",
+    "as_result",
+    "sample",
+    "priors",
     "Minnesota",
     "add_principal_components",
     "amisano_giacomini",

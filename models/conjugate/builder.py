@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from ..builders.recipe import seal
 from ..data.design import var_design
 from .minnesota import Minnesota
 from .posterior import Posterior, fit_posterior
@@ -58,9 +59,7 @@ def conjugate_var(
         )
     design = var_design(data, lags, exog=exog, form="conjugate", intercept=intercept, standardize=standardize)
     posterior = fit_posterior(design, prior)
-    model = _graph(posterior)
-    model._shrinkzoo = ConjugateRecipe(posterior, prior)
-    return model
+    return seal(_graph(posterior), ConjugateRecipe(posterior, prior))
 
 
 def _graph(posterior: Posterior) -> pm.Model:

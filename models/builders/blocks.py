@@ -1,0 +1,87 @@
+"""Which prior covers which coefficients."""
+
+from functools import partial
+
+import numpy as np
+
+from ..data import Design
+from ..gibbs.jit import Floats, Integers
+from ..priors import Prior, Scope
+from ..priors.base import Terms, check_prior
+from .recipe import Block
+
+
+def _sampling_variances(design: Design, members: Integers) -> Floats:
+    """Least-squares variances of the constant parts. A drift adds up over T dates, so it gets 1 / T of one."""
+    n, variances = len(design.labels), []
+    for i, name in enumerate(design.variables):
+        observed = ~np.isnan(design.y_std[:, i])
+        x, y = design.X_std[observed, : design.equation_sizes[i]], design.y_std[observed, i]
+        lengths = np.linalg.norm(x, axis=0)
+        left, singular, right = np.linalg.svd(x / np.where(lengths, lengths, 1.0), full_matrices=False)
+        squares = np.sum((y - left @ (left.T @ y)) ** 2)
+        cause = None
+        if len(y) <= x.shape[1]:
+            cause = f"it has {x.shape[1]} regressors and only {len(y)} observations"
+        elif singular[-1] < 1e-12 * singular[0]:
+            cause = "its regressors are collinear"
+        elif squares < 1e-24 * (y @ y):
+            cause = "it fits exactly"
+        if cause:
+            raise ValueError(
+                f"SSVS needs least-squares variances, and the equation of {name!r} has none: {cause}. "
+                "Use NMIG, or pass SSVS(variances=...)."
+            )
+        variances.append(squares / (len(y) - x.shape[1]) * np.sum((right.T / singular) ** 2, axis=1) / lengths**2)
+    return np.concatenate(variances)[members % n] / np.where(members < n, 1, len(design.time))
+
+
+def _block(design: Design, name: str, prior: Prior, members: Integers, coords: dict[str, object]) -> Block:
+    n, is_var = len(design.labels), design.kind == "var"
+    equations, group_index, count = np.unique(
+        design.equation_index[members % n], return_inverse=True, return_counts=True
+    )
+    dim, group_dim = "coefficient", "variable" if is_var else None
+    if not np.array_equal(members % n, np.arange(n)):
+        dim, both = f"{name}_coefficient", members.min() < n <= members.max()
+        coords[dim] = [design.labels[k % n] + (" (drift)" if both and k >= n else "") for k in members]
+    if len(equations) < len(design.variables):
+        group_dim = f"{name}_variable"
+        coords[group_dim] = [design.variables[i] for i in equations]
+    lag = design.lag[members % n] if is_var else None
+    feature = prior.features(Terms(members.shape, lag, partial(_sampling_variances, design, members)))
+    scope = Scope(name, feature, count if is_var else int(count[0]), {"dims": dim}, group_dim, group_index)
+    return Block(prior, scope, members)
+
+
+def plan_blocks(
+    design: Design, drifting: bool, shared_scale: bool, priors: dict[str, Prior | None], coords: dict[str, object]
+) -> tuple[Block, ...]:
+    """Split the coefficients among the priors, and add the dims that this needs to `coords`."""
+    for name, prior in priors.items():
+        if prior is not None or name == "prior":
+            check_prior(prior, name)
+        if prior is not None and shared_scale and name.endswith("drift_prior"):
+            raise ValueError(f"shared_scale=True puts one prior over constant parts and drifts: leave {name} out.")
+    n, covariance = len(design.labels), design.lag == 0
+    separate = priors.get("covariance_prior") or priors.get("covariance_drift_prior")
+    if separate and not covariance.any():
+        raise ValueError(
+            "This model has no covariance terms for covariance_prior: it needs two or more variables, in the "
+            "structural or the reduced form."
+        )
+    level = priors["prior"]
+    drift = priors.get("drift_prior") or level
+    sets = [("", np.flatnonzero(~covariance) if separate else np.arange(n), level, drift)]
+    if separate:
+        own = priors.get("covariance_prior")
+        sets.append(("covariance_", np.flatnonzero(covariance), own or level, priors.get("covariance_drift_prior") or own))
+    parts = []
+    for prefix, members, level, drift in sets:
+        if shared_scale:
+            parts.append((f"{prefix}shared", level, np.concatenate([members, n + members])))
+            continue
+        parts.append((f"{prefix}beta0", level, members))
+        if drifting:
+            parts.append((f"{prefix}sqrt_theta", drift, n + members))
+    return tuple(_block(design, name, prior, members, coords) for name, prior, members in parts if prior)

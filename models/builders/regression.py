@@ -1,0 +1,89 @@
+"""Regressions of one series."""
+
+from typing import Any
+
+import pymc as pm
+
+from ..components.volatility import StochasticVolatility, Volatility
+from ..data import regression_design
+from ..priors import Horseshoe, Prior
+from .graph import build
+
+
+def tvp_regression(
+    y: Any,
+    X: Any = None,
+    *,
+    prior: Prior = Horseshoe(),
+    drift_prior: Prior | None = None,
+    shared_scale: bool = False,
+    volatility: Volatility = StochasticVolatility(),
+    intercept: bool = True,
+    standardize: bool = True,
+    initial_variance: float = 0.0,
+    rounding: float = 0.01,
+) -> pm.Model:
+    """A regression whose coefficients follow random walks: beta_t = beta0 + sqrt_theta * (a unit walk).
+
+    Parameters
+    ----------
+    y
+        The response. Dates at which it is missing are skipped, and can be predicted.
+    X
+        The regressors, on the same index. Leave them out for a local-level model.
+    prior
+        Shrinks the constant parts, ``beta0``.
+    drift_prior
+        Shrinks ``sqrt_theta``. By default the same family, with hyperparameters of its own.
+    shared_scale
+        Put one prior, with one set of hyperparameters, over both, as Huber, Koop and Onorante (2019) do.
+    volatility
+        `StochasticVolatility`, `RandomWalkVolatility` or `ConstantVariance`.
+    intercept
+        Add one. Without it, the data are scaled but not centred.
+    standardize
+        Let the priors see standardised data. ``beta`` and ``log_variance`` are in your units either way.
+    initial_variance
+        Of the unit walk before the first date.
+    rounding
+        Where the response stays at one value for five dates or more, a changing error variance would
+        collapse. Those values are treated as rounded, with an error of this many standard deviations.
+
+    Returns
+    -------
+    pymc.Model
+
+    Examples
+    --------
+    >>> data = models.datasets.us_macro()
+    >>> idata = models.sample(models.tvp_regression(data["inflation"], data[["gdp_growth"]]))
+    """
+    return build(
+        regression_design(y, X, intercept=intercept, standardize=standardize),
+        {"prior": prior, "drift_prior": drift_prior},
+        volatility,
+        rounding,
+        drifting=True,
+        shared_scale=shared_scale,
+        initial_variance=initial_variance,
+    )
+
+
+def regression(
+    y: Any,
+    X: Any = None,
+    *,
+    prior: Prior = Horseshoe(),
+    volatility: Volatility = StochasticVolatility(),
+    intercept: bool = True,
+    standardize: bool = True,
+    rounding: float = 0.01,
+) -> pm.Model:
+    """A regression with constant coefficients. The arguments are those of `tvp_regression`.
+
+    Examples
+    --------
+    >>> model = models.regression(y, X, volatility=models.ConstantVariance())
+    """
+    design = regression_design(y, X, intercept=intercept, standardize=standardize)
+    return build(design, {"prior": prior}, volatility, rounding, drifting=False)

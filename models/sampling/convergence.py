@@ -1,0 +1,86 @@
+"""Rank-normalised R-hat and bulk ESS (Vehtari et al. 2021) of the identified quantities.
+
+ArviZ computes these one quantity at a time, which for a VAR can take longer than the fit.
+"""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+from scipy import fft
+from scipy.special import ndtri
+
+from ..gibbs.jit import Floats
+
+_WORST_R_HAT, _LEAST_ESS = 1.01, 400
+
+
+def _normal_scores(values: Floats) -> Floats:
+    """Of (quantity, chain, draw), with tied values at their average rank."""
+    flat = values.reshape(len(values), -1)
+    size, order = flat.shape[1], flat.argsort(axis=1)
+    ordered, scores = np.take_along_axis(flat, order, 1), np.empty(flat.shape)
+    table = ndtri((np.arange(2 * size - 1) / 2 + 0.625) / (size + 0.25))
+    np.put_along_axis(scores, order, table[None, ::2], 1)
+    for k in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).sum(axis=1) > 1):
+        row = ordered[k]
+        scores[k, order[k]] = table[row.searchsorted(row) + row.searchsorted(row, "right") - 1]
+    return scores.reshape(values.shape)
+
+
+def _variances(scores: Floats) -> tuple[Floats, Floats]:
+    within = scores.var(axis=2, ddof=1).mean(axis=1)
+    return within, within * (1 - 1 / scores.shape[2]) + scores.mean(axis=2).var(axis=1, ddof=1)
+
+
+def diagnostics(values: Floats) -> tuple[Floats, Floats]:
+    """R-hat and bulk ESS of (quantity, chain, draw). Both are NaN for a quantity that never varies."""
+    half = values.shape[2] // 2
+    split = np.concatenate([values[..., :half], values[..., -half:]], axis=1)
+    scores = _normal_scores(split)
+    within, pooled = _variances(scores)
+    folded = _variances(_normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True))))
+    length = fft.next_fast_len(2 * half, real=True)
+    spectrum = np.abs(fft.rfft(scores - scores.mean(axis=2, keepdims=True), length)) ** 2
+    covariance = fft.irfft(spectrum.mean(axis=1), length)[:, : half // 2 * 2] / half
+    with np.errstate(all="ignore"):
+        r_hat = np.sqrt(np.fmax(pooled / within, folded[1] / folded[0]))
+        correlation = 1 - (within[:, None] - covariance) / pooled[:, None]
+    correlation[:, 0] = 1.0
+    # Geyer's initial monotone sequence.
+    pairs = np.minimum.accumulate(correlation[:, ::2] + correlation[:, 1::2], axis=1).clip(0)
+    size = split[0].size
+    ess = size / np.maximum(2 * pairs.sum(axis=1) - 1, 1 / np.log10(size))
+    varies = np.ptp(split, axis=(1, 2)) > 0
+    return np.where(varies, r_hat, np.nan), np.where(varies, ess, np.nan)
+
+
+def warn_if_unconverged(posterior: xr.Dataset) -> None:
+    """The sign of sqrt_theta is not identified, and the paths are too many to check but for their ends."""
+    if posterior.sizes["draw"] < 8:
+        warnings.warn(f"{posterior.sizes['draw']} draws are too few to judge convergence.", stacklevel=3)
+        return
+    last = posterior.isel(time=-1)
+    arrays = {"beta0": last["beta0"], "the last log_variance": last["log_variance"]}
+    if "sqrt_theta" in last:
+        arrays |= {"|sqrt_theta|": abs(last["sqrt_theta"]), "the last beta": last["beta"]}
+    names: list[str] = []
+    results = []
+    for name, array in arrays.items():
+        names += [f"{name} of {label!r}" for label in array[array.dims[2]].data.tolist()] if array.ndim > 2 else [name]
+        values = np.atleast_3d(array.to_numpy()).transpose(2, 0, 1)
+        results += [diagnostics(np.ascontiguousarray(values[k : k + 128])) for k in range(0, len(values), 128)]
+    r_hat, ess = np.concatenate(results, axis=1)
+    faults = []
+    if (count := np.sum(r_hat > _WORST_R_HAT)) > 0:
+        faults.append(
+            f"The chains disagree: R-hat is above {_WORST_R_HAT} for {count} of {len(names)} quantities, "
+            f"at worst {np.nanmax(r_hat):.3f} for {names[np.nanargmax(r_hat)]}."
+        )
+    if (count := np.sum(ess < _LEAST_ESS)) > 0:
+        faults.append(
+            f"The effective sample size is below {_LEAST_ESS} for {count} of {len(names)} quantities, "
+            f"at worst {np.nanmin(ess):.0f} for {names[np.nanargmin(ess)]}."
+        )
+    if faults:
+        warnings.warn(" ".join([*faults, "Estimates may be imprecise: run longer, with a larger thin."]), stacklevel=3)

@@ -1,0 +1,35 @@
+"""NUTS on the same graph."""
+
+import warnings
+from importlib.util import find_spec
+from typing import Any
+
+import pymc as pm
+
+from .._compat import Result, get_group
+
+
+def run_nuts(model: pm.Model, *, draws: int, thin: int, **options: Any) -> Result:
+    """The free variables' draws, thinned. nutpie samples where it is installed, and PyMC otherwise."""
+    if model.discrete_value_vars:
+        raise ValueError(
+            "NUTS cannot sample SpikeAndSlab, whose point mass cannot be summed out. Use method='gibbs', "
+            "or NMIG or SSVS, whose spikes are normal."
+        )
+    trace = pm.sample(
+        draws * thin,
+        model=model,
+        nuts_sampler="nutpie" if find_spec("nutpie") else "pymc",
+        target_accept=0.9,
+        var_names=[variable.name for variable in model.free_RVs],
+        compute_convergence_checks=False,
+        **options,
+    )
+    diverging = get_group(trace, "sample_stats")["diverging"]
+    if diverging.any():
+        warnings.warn(
+            f"NUTS diverged in {int(diverging.sum())} of {diverging.size} draws, so they may be biased. Heavy "
+            "tails and sharp spikes do that. Use method='gibbs', or under NUTS RegularizedHorseshoe or Lasso.",
+            stacklevel=3,
+        )
+    return trace.isel(draw=slice(thin - 1, None, thin)) if thin > 1 else trace

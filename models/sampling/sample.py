@@ -1,0 +1,153 @@
+"""The one call that fits any model of the zoo."""
+
+import os
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from .._checks import check_count, check_flag
+from .._compat import Result, get_group
+from ..builders.recipe import Recipe, recipe_of
+from ..gibbs.jit import announce_compilation
+from .chain import Chain
+from .convergence import warn_if_unconverged
+from .convert import convert
+from .layout import Layout
+from .memory import check_memory
+from .nuts import run_nuts
+from .points import last_draws, load_draw
+from .run import run_chains
+from .store import Store
+
+_DEFAULTS = {"gibbs": (2000, 10), "nuts": (1000, 1)}
+
+
+def _seed(random_seed: Any) -> int:
+    if random_seed is None or isinstance(random_seed, np.random.Generator):
+        return int(np.random.default_rng(random_seed).integers(2**63))
+    check_count(random_seed, "random_seed", 0)
+    return int(random_seed)
+
+
+def _model(model: Any) -> pm.Model:
+    if model is None and (model := pm.Model.get_context(error_if_none=False)) is None:
+        raise TypeError("sample needs a model: pass one, or call it inside `with model:`.")
+    if not isinstance(model, pm.Model):
+        raise TypeError(f"model must be a pm.Model from a builder such as tvp_var, got {type(model).__name__}.")
+    recipe_of(model)
+    if added := [v.name for v in (*model.free_RVs, *model.deterministics) if v.name not in model._shrinkzoo_variables]:
+        warnings.warn(
+            f"sample does not record {added}, which you added to the model. To have them, call "
+            "models.as_result(pm.sample(step=models.Gibbs())).",
+            stacklevel=3,
+        )
+    return model
+
+
+def sample(
+    model: pm.Model | None = None,
+    *,
+    draws: int = 1000,
+    tune: int | None = None,
+    chains: int = 4,
+    thin: int | None = None,
+    cores: int | None = None,
+    method: str = "gibbs",
+    keep_paths: bool = True,
+    random_seed: int | np.random.Generator | None = None,
+    progressbar: bool = True,
+    start: Result | None = None,
+    log_likelihood: bool = True,
+    check_convergence: bool = True,
+) -> Result:
+    """Draw from the posterior of a model from one of the builders. Ctrl-C returns the draws so far.
+
+    Parameters
+    ----------
+    model
+        By default the model in context. A conjugate VAR is drawn exactly, with no tuning or thinning.
+    draws
+        Kept in each chain.
+    tune
+        Sweeps discarded first: by default 2,000, or 1,000 steps of NUTS.
+    thin
+        Sweeps for each kept draw: by default 10, or 1 step of NUTS.
+    cores
+        Threads, by default all; they share out chains and structural equations. The draws do not depend on it.
+    method
+        ``"gibbs"``, or ``"nuts"`` on the same graph, through nutpie where it is installed.
+    keep_paths
+        If False, keep only the last date of ``beta`` and ``log_variance``. That is enough to sparsify, to
+        forecast, and for ``az.loo``.
+    start
+        An earlier result of the same model, perhaps on other dates, from whose last draws to start.
+    log_likelihood
+        Compute the leave-one-out terms.
+    check_convergence
+        Warn if R-hat exceeds 1.01, or the bulk ESS is below 400, for an identified quantity.
+
+    Returns
+    -------
+    arviz.InferenceData, or xarray.DataTree under ArviZ 1
+
+    Examples
+    --------
+    >>> idata = models.sample(models.tvp_var(models.datasets.us_macro(), lags=2), random_seed=1)
+    >>> az.loo(idata)
+    """
+    model = _model(model)
+    if method not in _DEFAULTS:
+        raise ValueError(f"method must be 'gibbs' or 'nuts', got {method!r}.")
+    tune, thin = _DEFAULTS[method][0] if tune is None else tune, _DEFAULTS[method][1] if thin is None else thin
+    if cores is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for name, count in {"draws": draws, "chains": chains, "thin": thin, "cores": cores, "tune": tune}.items():
+        check_count(count, name, int(name != "tune"))
+    for name, flag in {"keep_paths": keep_paths, "log_likelihood": log_likelihood}.items():
+        check_flag(flag, name)
+    if start is not None and method == "nuts":
+        raise ValueError("start works with method='gibbs' only.")
+    draws, chains, thin, cores, tune = map(int, (draws, chains, thin, cores, tune))
+    recipe, seed = model._shrinkzoo, _seed(random_seed)
+    options = {"draws": draws, "tune": tune, "thin": thin, "chains": chains, "cores": min(cores, chains)}
+    options |= {"random_seed": seed, "progressbar": progressbar}
+
+    if not isinstance(recipe, Recipe):
+        check_memory(recipe.result_bytes(chains, draws))
+        if method == "nuts":
+            return recipe.as_result(run_nuts(model, **options))
+        return recipe.draw_exact(draws=draws, chains=chains, cores=cores, seed=seed, log_likelihood=log_likelihood)
+
+    with announce_compilation():
+        layout = Layout(recipe)
+        store = Store(layout, chains, draws, keep_paths, log_likelihood)
+        # NUTS holds every step's innovations until they are converted.
+        raw = 16 * chains * draws * thin * (layout.n * recipe.drifting + 1) * layout.n_dates * (method == "nuts")
+        check_memory(raw + store.result_bytes, raw + Store(layout, chains, draws, False, log_likelihood).result_bytes)
+        if method == "nuts":
+            result = convert(run_nuts(model, **options), layout, keep_paths, log_likelihood)
+        else:
+            result = _run_gibbs(store, tune, thin, cores, seed, progressbar, start)
+    if check_convergence:
+        warn_if_unconverged(get_group(result, "posterior"))
+    return result
+
+
+def _run_gibbs(
+    store: Store, tune: int, thin: int, cores: int, seed: int, progressbar: bool, start: Result | None
+) -> Result:
+    earlier = None if start is None else last_draws(start, store.layout)
+    chains = [Chain(store.layout, child) for child in np.random.SeedSequence(seed).spawn(store.size[0])]
+    for c, chain in enumerate(chains):
+        chain.scatter()
+        if earlier is not None:
+            load_draw(chain, earlier.isel(chain=c % earlier.sizes["chain"]))
+    store.allocate()
+    began = time.perf_counter()
+    done = run_chains(chains, store, tune, thin, cores, progressbar)
+    if done < store.size[1]:
+        warnings.warn(f"Interrupted: the result has {done} of {store.size[1]} draws in each chain.", stacklevel=3)
+    return store.result(done, tuning_steps=tune, thin=thin, sampling_time=time.perf_counter() - began)

@@ -1,0 +1,138 @@
+"""The arrays of kept draws, and the result that they become."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._compat import Result, make_result
+from ..gibbs.jit import Floats
+from ..gibbs.record import Draws
+from .layout import Layout
+from .loo_terms import Problem, terms_of
+
+
+def _shapes(layout: Layout, beta_dates: int, variance_dates: int) -> list[tuple[int, ...]]:
+    state = layout.empty_state()
+    fields = (state.z, state.z, state.z, state.local, state.hyper, state.volatility, state.partial)
+    return [*(field.shape for field in fields), (beta_dates, layout.n), (variance_dates, layout.n_equations)]
+
+
+def scratch_draws(layout: Layout) -> Draws:
+    """Room for one draw that nobody will read."""
+    return Draws(*(np.zeros((1, *shape)) for shape in _shapes(layout, 0, layout.n_dates)))
+
+
+def correlation_matrices(logits: Floats) -> Floats:
+    """From the logits (..., M, M) of a C-vine's partial correlations."""
+    left = -np.log(np.cosh(logits / 2))
+    factor = (np.tanh(logits / 2) + np.eye(logits.shape[-1])) * np.exp(left.cumsum(axis=-1) - left)
+    return np.einsum("...ik,...jk->...ij", factor, factor)
+
+
+class Store:
+    """Kernels write to a *window* of one chain's draws, which has every date that the terms need."""
+
+    def __init__(self, layout: Layout, chains: int, draws: int, keep_paths: bool, log_likelihood: bool) -> None:
+        recipe, self.layout, self.size = layout.recipe, layout, (chains, draws)
+        self.keep_paths, self.log_likelihood = keep_paths, log_likelihood
+        volatility = recipe.volatility._label
+        self.problem = Problem(recipe.design, recipe.drifting, volatility, recipe.initial_variance, recipe.rounding)
+        self.observed = ~np.isnan(recipe.design.y[:, 0])
+        dates = layout.n_dates if keep_paths else 1
+        self.shapes = _shapes(layout, dates if recipe.drifting else 1, dates)
+        self.window_dates = layout.n_dates if log_likelihood and self.problem.needs_beta else self.shapes[-2][0]
+
+    @property
+    def result_bytes(self) -> int:
+        """At the peak, when all but the paths are copied into the result's order."""
+        sizes = [math.prod(shape) for shape in self.shapes]
+        return 8 * math.prod(self.size) * (sum(sizes) + sum(sizes[:-2]) + self.log_likelihood * self.layout.n_dates)
+
+    @property
+    def longest_window(self) -> int:
+        """As many draws as keep the temporary arrays of all chains near 100 MB."""
+        layout = self.layout
+        numbers = self.window_dates * layout.n * (not self.keep_paths) + 6 * layout.n_dates * layout.n_equations
+        return max(1, 12_000_000 // (numbers * self.size[0]))
+
+    def allocate(self) -> None:
+        self.draws = Draws(*(np.empty((*self.size, *shape)) for shape in self.shapes))
+        self.terms = np.empty((*self.size, self.observed.sum() * self.log_likelihood))
+
+    def window(self, chain: int, start: int, stop: int) -> Draws:
+        window, layout = Draws(*(array[chain, start:stop] for array in self.draws)), self.layout
+        if self.keep_paths:
+            return window
+        return window._replace(
+            beta=np.empty((stop - start, self.window_dates, layout.n)),
+            log_variance=np.empty((stop - start, layout.n_dates, layout.n_equations)),
+        )
+
+    def close(self, chain: int, start: int, window: Draws) -> None:
+        """Take what is kept from a filled window, or from part of one, that begins at draw `start`."""
+        rows = (chain, slice(start, start + len(window.value)))
+        if not self.keep_paths:
+            self.draws.beta[rows] = window.beta[:, -1:]
+            self.draws.log_variance[rows] = window.log_variance[:, -1:]
+        if self.log_likelihood:
+            variables = self._variables(window, everything=False)
+            self.terms[rows] = terms_of(self.problem, {k: v[1] for k, v in variables.items()}, chain, start)
+
+    def _variables(self, draws: Draws, everything: bool) -> dict[str, tuple[tuple[str, ...], Floats]]:
+        layout, recipe, flat = self.layout, self.layout.recipe, ("coefficient",)
+        is_var = recipe.design.kind == "var"
+        parts = {"beta0": layout.priors.level_slot}
+        if recipe.drifting:
+            parts["sqrt_theta"] = layout.priors.drift_slot
+        variables: dict[str, Any] = {name: (flat, draws.value.take(slots, -1)) for name, slots in parts.items()}
+        variables["beta"] = (("time", *flat), draws.beta) if recipe.drifting else (flat, draws.beta[..., 0, :])
+        variables["log_variance"] = (
+            (("time", "variable"), draws.log_variance) if is_var else (("time",), draws.log_variance[..., 0])
+        )
+        if recipe.partial:
+            variables["correlation"] = (("variable", "variable_2"), correlation_matrices(draws.partial))
+        for place in layout.places:
+            if everything or place.field == "volatility":
+                variables[place.parameter.name] = (place.parameter.dims, place.parameter.constrain(place.read(draws)))
+        for name, slots in parts.items() if everything else ():
+            variables[f"{name}_norm"] = (flat, draws.norm.take(slots, -1))
+            variables[f"{name}_log_prior_variance"] = (flat, draws.log_prior_variance.take(slots, -1))
+        return variables
+
+    def result(self, count: int, **attrs: Any) -> Result:
+        """The first `count` draws of every chain."""
+        recipe, design = self.layout.recipe, self.layout.recipe.design
+        variables = self._variables(Draws(*(array[:, :count] for array in self.draws)), everything=True)
+        sample = {"chain": np.arange(self.size[0]), "draw": np.arange(count)}
+        coords: dict[str, Any] = {dim: np.asarray(labels) for dim, labels in recipe.coords.items()}
+        coords |= {"time": design.time if self.keep_paths else design.time[-1:], **design.coefficient_coords()}
+        arrays = {name: (("chain", "draw", *dims), values) for name, (dims, values) in variables.items()}
+        groups = {
+            "posterior": xr.Dataset(arrays, {**sample, **coords}, {"inference_library": "shrinkzoo", **attrs}),
+            "observed_data": design.observed_data(),
+            "constant_data": self._constant_data(),
+        }
+        if self.log_likelihood:
+            terms = {"y": (("chain", "draw", "time"), self.terms[:, :count])}
+            groups["log_likelihood"] = xr.Dataset(terms, {**sample, "time": design.time[self.observed]})
+        return make_result(groups)
+
+    def _constant_data(self) -> xr.Dataset:
+        recipe, constant = self.layout.recipe, self.layout.recipe.design.constant_data()
+        rounding = recipe.rounding.copy()
+        is_var = recipe.design.kind == "var"
+        constant["rounding_variance"] = (("time", "variable"), rounding) if is_var else ("time", rounding[:, 0])
+        constant.attrs |= {
+            "time_varying": int(recipe.drifting),
+            "volatility": self.problem.volatility,
+            "volatility_prior": repr(recipe.volatility),
+            "initial_variance": recipe.initial_variance,
+            "prior": repr(recipe.blocks[0].prior),
+            **{f"{block.scope.name}_prior": repr(block.prior) for block in recipe.blocks},
+        }
+        if self.problem.volatility == "constant":
+            prior = self.layout.data.volatility
+            constant.attrs |= {"variance_shape": prior.a, "variance_rate": prior.b}
+        return constant
