@@ -1,6 +1,8 @@
 """Bayesian regressions and VARs with shrinkage priors and drifting coefficients."""
 
-from . import datasets, plots, simulate
+from . import datasets, plots, priors, simulate
+from .builders import regression, tvp_regression, tvp_var, var
+from .components import ConstantVariance, RandomWalkVolatility, StochasticVolatility, random_walk_coefficients
 from .conjugate import (
     Minnesota,
     add_principal_components,
@@ -18,44 +20,49 @@ from .predict.forecast import forecast
 from .predict.posterior_predictive import posterior_predictive
 from .predict.reduced_form import reduced_form
 from .predict.responses import impulse_responses, variance_decomposition
+from .priors import (
+    NMIG,
+    R2D2,
+    SSVS,
+    DirichletLaplace,
+    Horseshoe,
+    HorseshoePlus,
+    Laplace,
+    Lasso,
+    NormalGamma,
+    RegularizedHorseshoe,
+    Ridge,
+    SpikeAndSlab,
+    StudentT,
+    TripleGamma,
+)
+from .sampling import Gibbs, as_result, sample
 from .storage import load, save
 from .summaries import summary
-from .builders import regression, tvp_regression, tvp_var, var
-from .components import ConstantVariance, RandomWalkVolatility, StochasticVolatility, random_walk_coefficients
-from .priors import NMIG, R2D2, SSVS, DirichletLaplace, Horseshoe, HorseshoePlus, Laplace, Lasso, NormalGamma, RegularizedHorseshoe, Ridge, SpikeAndSlab, StudentT, TripleGamma
-from .sampling import Gibbs, as_result, sample
-from . import priors
 
 __all__ = [
-    "regression",
-    "tvp_regression",
-    "tvp_var",
-    "var",
-    "ConstantVariance",
-    "RandomWalkVolatility",
-    "StochasticVolatility",
-    "random_walk_coefficients",
     "NMIG",
     "R2D2",
     "SSVS",
+    "ConstantVariance",
     "DirichletLaplace",
+    "Gibbs",
     "Horseshoe",
     "HorseshoePlus",
     "Laplace",
     "Lasso",
+    "Minnesota",
     "NormalGamma",
+    "RandomWalkVolatility",
     "RegularizedHorseshoe",
     "Ridge",
     "SpikeAndSlab",
+    "StochasticVolatility",
     "StudentT",
     "TripleGamma",
-    "Gibbs",
-    "as_result",
-    "sample",
-    "priors",
-    "Minnesota",
     "add_principal_components",
     "amisano_giacomini",
+    "as_result",
     "backtest",
     "calibration",
     "combine_models",
@@ -73,10 +80,17 @@ __all__ = [
     "one_step_predictive",
     "plots",
     "posterior_predictive",
+    "priors",
+    "random_walk_coefficients",
     "reduced_form",
+    "regression",
+    "sample",
     "save",
     "scores",
     "simulate",
     "summary",
+    "tvp_regression",
+    "tvp_var",
+    "var",
     "variance_decomposition",
 ]

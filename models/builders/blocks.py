@@ -12,7 +12,7 @@ from .recipe import Block
 
 
 def _sampling_variances(design: Design, members: Integers) -> Floats:
-    """Least-squares variances of the constant parts. A drift adds up over T dates, so it gets 1 / T of one."""
+    """Least-squares variances of the constant parts. A drift adds up over T dates, so it gets 1 / T."""
     n, variances = len(design.labels), []
     for i, name in enumerate(design.variables):
         observed = ~np.isnan(design.y_std[:, i])
@@ -32,7 +32,9 @@ def _sampling_variances(design: Design, members: Integers) -> Floats:
                 f"SSVS needs least-squares variances, and the equation of {name!r} has none: {cause}. "
                 "Use NMIG, or pass SSVS(variances=...)."
             )
-        variances.append(squares / (len(y) - x.shape[1]) * np.sum((right.T / singular) ** 2, axis=1) / lengths**2)
+        variances.append(
+            squares / (len(y) - x.shape[1]) * np.sum((right.T / singular) ** 2, axis=1) / lengths**2
+        )
     return np.concatenate(variances)[members % n] / np.where(members < n, 1, len(design.time))
 
 
@@ -55,14 +57,20 @@ def _block(design: Design, name: str, prior: Prior, members: Integers, coords: d
 
 
 def plan_blocks(
-    design: Design, drifting: bool, shared_scale: bool, priors: dict[str, Prior | None], coords: dict[str, object]
+    design: Design,
+    drifting: bool,
+    shared_scale: bool,
+    priors: dict[str, Prior | None],
+    coords: dict[str, object],
 ) -> tuple[Block, ...]:
     """Split the coefficients among the priors, and add the dims that this needs to `coords`."""
     for name, prior in priors.items():
         if prior is not None or name == "prior":
             check_prior(prior, name)
         if prior is not None and shared_scale and name.endswith("drift_prior"):
-            raise ValueError(f"shared_scale=True puts one prior over constant parts and drifts: leave {name} out.")
+            raise ValueError(
+                f"shared_scale=True puts one prior over constant parts and drifts: leave {name} out."
+            )
     n, covariance = len(design.labels), design.lag == 0
     separate = priors.get("covariance_prior") or priors.get("covariance_drift_prior")
     if separate and not covariance.any():
@@ -75,7 +83,14 @@ def plan_blocks(
     sets = [("", np.flatnonzero(~covariance) if separate else np.arange(n), level, drift)]
     if separate:
         own = priors.get("covariance_prior")
-        sets.append(("covariance_", np.flatnonzero(covariance), own or level, priors.get("covariance_drift_prior") or own))
+        sets.append(
+            (
+                "covariance_",
+                np.flatnonzero(covariance),
+                own or level,
+                priors.get("covariance_drift_prior") or own,
+            )
+        )
     parts = []
     for prefix, members, level, drift in sets:
         if shared_scale:

@@ -138,5 +138,7 @@ def build(
         _likelihood(design, _mean(design, beta), sd, factor)
 
     initial, concentration = float(initial_variance), float(concentration)
-    recipe = Recipe(design, drifting, initial, blocks, volatility, parameters, known, concentration, partial, coords)
+    recipe = Recipe(
+        design, drifting, initial, blocks, volatility, parameters, known, concentration, partial, coords
+    )
     return seal(model, recipe)

@@ -26,10 +26,10 @@ def rounding_variance(design: Design, rounding: float) -> Floats:
         if len(tied) and rounding:
             variance[tied, i] = (rounding * design.y[dates, i].std(ddof=1)) ** 2
             warnings.warn(
-                f"{name!r} stays at one value for {_SHORTEST_RUN} or more dates in a row ({len(tied)} dates in "
-                f"all, the first {describe(design.time, int(tied[0]))}). Its error variance would collapse to "
-                f"zero there, so those values are treated as rounded, with an error of {rounding:g} standard "
-                "deviations. The argument `rounding` sets this.",
+                f"{name!r} stays at one value for {_SHORTEST_RUN} or more dates in a row ({len(tied)} in "
+                f"all, the first {describe(design.time, int(tied[0]))}). Its error variance would collapse "
+                f"to zero there, so those values are treated as rounded, with an error of {rounding:g} "
+                "standard deviations. The argument `rounding` sets this.",
                 stacklevel=4,
             )
     return variance

@@ -18,7 +18,7 @@ def check_initial_variance(value: Any) -> None:
 
 
 def unit_walks(name: str, dims: Sequence[str], initial_variance: float) -> Any:
-    """Random walks along the first dim, with unit innovations and N(0, initial_variance) before the first date."""
+    """Unit random walks along the first dim, from N(0, initial_variance) before the first date."""
     innovations = pm.Normal(name, dims=tuple(dims))
     return pt.cumsum(innovations, axis=0) + (np.sqrt(1.0 + initial_variance) - 1.0) * innovations[0]
 
@@ -57,7 +57,9 @@ def random_walk_coefficients(
     check_prior(drift_prior, "drift_prior")
     check_initial_variance(initial_variance)
     if isinstance(dims, str) or len(dims) < 2:
-        raise ValueError(f"dims must name time and then the coefficients, like ('time', 'feature'); got {dims!r}.")
+        raise ValueError(
+            f"dims must name time and then the coefficients, like ('time', 'feature'); got {dims!r}."
+        )
     lengths_of(dims)
     level = prior.create_variable(f"{name}_beta0", dims=dims[1:])
     drift = drift_prior.create_variable(f"{name}_sqrt_theta", dims=dims[1:])

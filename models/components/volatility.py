@@ -17,7 +17,7 @@ from ..priors.distributions import scaled_beta
 from ..priors.scope import Parameter
 
 Built = tuple[Any, dict[int, Parameter]]
-"""The log variance, and the variables that stand for the sampler's mean (0), persistence (1) and scale (2)."""
+"""The log variance, and the variables for the sampler's mean (0), persistence (1) and scale (2)."""
 
 
 def _check_normal(value: Any, name: str) -> None:
@@ -34,7 +34,7 @@ class Volatility(ABC):
 
     @abstractmethod
     def _build(self, name: str, dims: tuple[str, ...], offset: Any) -> Built:
-        """`offset` is the log variance, in the user's units, of a series that the prior sees as of variance 1."""
+        """`offset` takes a log variance from the scale that the prior sees to the user's units."""
 
     @abstractmethod
     def _kernel(self) -> VolatilityPrior: ...
@@ -116,7 +116,9 @@ class StochasticVolatility(Volatility):
         return mean + scale * path, parameters
 
     def _kernel(self) -> VolatilityPrior:
-        return VolatilityPrior(STOCHASTIC, *map(float, (*self.mean_prior, *self.persistence_prior, self.scale_prior)))
+        return VolatilityPrior(
+            STOCHASTIC, *map(float, (*self.mean_prior, *self.persistence_prior, self.scale_prior))
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -94,7 +94,7 @@ def _draw_linear(rng: Rng, pool: _Pool, z: Floats, slot: int, precision: float, 
 def _filter_backward(
     n_dates: int, precision: Floats, score: Floats, theta: Lanes, initial_variance: float, table: Floats
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Integrate a random walk of innovation variance theta out of exp(sum score_t b_t - precision_t b_t^2 / 2).
+    """Integrate a random walk b of step variance theta out of exp(sum score_t b_t - precision_t b_t^2 / 2).
 
     Returns the log of the integral at level zero, and the precision and score left for the level.
     These two are carried as `top / bottom` and `linear / bottom`, which keeps division, the slowest
@@ -154,7 +154,9 @@ def _information(x: Floats, weight: Floats, residual: Floats) -> tuple[float, fl
 
 
 @kernel
-def _update_drifting(rng: Rng, model: Regression, j: int, pool: _Pool, z: Floats, work: Work, ladder: bool) -> None:
+def _update_drifting(
+    rng: Rng, model: Regression, j: int, pool: _Pool, z: Floats, work: Work, ladder: bool
+) -> None:
     x, path, residual, rows = model.x[j], model.paths[j], model.residual, work.dates
     level_slot, slot, log_variance = model.level_slot[j], model.drift_slot[j], pool.log_prior_variance
     add_term(residual, x, path, value_of(z, log_variance, level_slot), value_of(z, log_variance, slot))

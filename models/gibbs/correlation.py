@@ -57,7 +57,9 @@ _slice_partial = slice_sampler(_partial_density)
 
 
 @kernel
-def _update_correlation(rng: Rng, data: Data, partial: Floats, standard: Floats, matrices: Floats, work: Work) -> None:
+def _update_correlation(
+    rng: Rng, data: Data, partial: Floats, standard: Floats, matrices: Floats, work: Work
+) -> None:
     size, upper, row = len(partial), work.table, work.slots[0]
     fill(upper, 0.0, size * size)
     for t in range(data.n_dates):  # The likelihood needs only a triangular root of the sum of squares.
@@ -86,7 +88,9 @@ def _invert(partial: Floats, matrices: Floats) -> None:
 
 
 @kernel
-def _standardise(data: Data, priors: Priors, state: State, work: Work, i: int, standard: Floats) -> Regression:
+def _standardise(
+    data: Data, priors: Priors, state: State, work: Work, i: int, standard: Floats
+) -> Regression:
     model = regression_on(data, priors, state, work, i, 0, data.n_common)
     observe(model, data, state, data.y[i])
     for t in range(0, len(model.weight), WIDTH):
@@ -96,7 +100,7 @@ def _standardise(data: Data, priors: Priors, state: State, work: Work, i: int, s
 
 @kernel
 def _couple(model: Regression, inverse: Floats, standard: Floats, data: Data, others: Floats) -> float:
-    """Condition the equation on the rest. Returns (R^-1)_ii; `others` gets the sum of (R^-1)_ik e_k / sd_k."""
+    """Condition the equation on the rest. Returns (R^-1)_ii; `others` gets sum (R^-1)_ik e_k / sd_k."""
     i, own = model.equation, 0.0
     fill(others, 0.0, len(others))
     for k in range(len(inverse)):
@@ -126,7 +130,7 @@ def run_correlation(
     sweep: int,
     thin: int,
 ) -> None:
-    """Advance all equations by `thin` sweeps for each draw. The scratch is (M + 1, T) and (3, M, padded M)."""
+    """Advance all equations by `thin` sweeps for each draw. Scratch: (M + 1, T), (3, M, padded M)."""
     size, (standard, matrices) = len(data.y), scratch
     others = standard[size]
     for draw in range(len(out.value)):

@@ -41,7 +41,13 @@ def _inverse_diagonal(model: Filter, gains: Floats, precision: Floats) -> None:
 
 @entry
 def delete_dates(
-    x: Floats, drift: Floats, weight: Floats, initial_variance: float, work: Work, error: Floats, spread: Floats
+    x: Floats,
+    drift: Floats,
+    weight: Floats,
+    initial_variance: float,
+    work: Work,
+    error: Floats,
+    spread: Floats,
 ) -> None:
     """For each draw, replace y less its constant part, `error`, by its deletion residual.
 
@@ -58,7 +64,9 @@ def delete_dates(
         for t in range(model.n_dates):
             if weight[draw, t] > 0.0:
                 error[draw, t] /= precision[t]
-                spread[draw, t] = max(1.0 / precision[t] - 1.0 / weight[draw, t], 0.0)  # Negative only by rounding.
+                spread[draw, t] = max(
+                    1.0 / precision[t] - 1.0 / weight[draw, t], 0.0
+                )  # Negative only by rounding.
 
 
 @kernel
@@ -161,14 +169,25 @@ def coupled_densities(
                 store(mixing, WIDTH * (i * size + i), splat(1.0))
             for k in range(len(pairs)):
                 i, j = pairs[k, 0], pairs[k, 1]
-                b = _copies(loadings[1][t, k], loadings[2][t, k], loadings[0][t, k], noise[batch], size + k, batch == 0)
+                b = _copies(
+                    loadings[1][t, k],
+                    loadings[2][t, k],
+                    loadings[0][t, k],
+                    noise[batch],
+                    size + k,
+                    batch == 0,
+                )
                 store(mixing, WIDTH * (i * size + j), 0.0 - b)
                 store(shock, WIDTH * i, load(shock, WIDTH * i) - b * error[t, j])
             for i in range(size):
                 for j in range(i + 1):
                     value = correlation[i, j] * load(sd, WIDTH * i) * load(sd, WIDTH * j)
                     for k in range(0 if len(pairs) else i, j + 1):
-                        value += spread[t, k] * load(mixing, WIDTH * (i * size + k)) * load(mixing, WIDTH * (j * size + k))
+                        value += (
+                            spread[t, k]
+                            * load(mixing, WIDTH * (i * size + k))
+                            * load(mixing, WIDTH * (j * size + k))
+                        )
                     store(matrix, WIDTH * (i * size + j), value)
             density = _normal_density(matrix, shock, size)
             higher = max(top, lanes.largest(density))

@@ -81,7 +81,9 @@ def update_paths(rng: Rng, data: Data, model: Regression, state: State, work: Wo
     else:
         pulled = model.residual  # From here, the response without the pull of later equations.
         for t in range(0, length, WIDTH):
-            pull = lanes.where_less(0.0, load(model.weight, t), load(model.coupling, t) / load(model.weight, t), 0.0)
+            pull = lanes.where_less(
+                0.0, load(model.weight, t), load(model.coupling, t) / load(model.weight, t), 0.0
+            )
             store(target, t, load(target, t) - pull * load(model.gap, t))
             store(pulled, t, load(pulled, t) - pull * load(model.gap, t))
         log_variance, parameters, density = state.log_variance[i], state.volatility[i], -np.inf
@@ -98,7 +100,9 @@ def update_paths(rng: Rng, data: Data, model: Regression, state: State, work: Wo
             proposed = _log_likelihood(model, kalman, own_weight, target, spare, trial)
             proposed += log_prior(data.volatility, mean + shift, parameters[1], parameters[2] + stretch)
             # To be reversible, a move must leave the same levels integrated out.
-            if move == 0 or (lowest <= _precision_proxy(trial[0]) < highest and accept(rng, proposed - density)):
+            if move == 0 or (
+                lowest <= _precision_proxy(trial[0]) < highest and accept(rng, proposed - density)
+            ):
                 density, gains, spare, current, trial = proposed, spare, gains, trial, current
                 parameters[0], parameters[2] = mean + shift, parameters[2] + stretch
                 for t in range(n_dates):

@@ -58,9 +58,13 @@ def caller(signature: Any) -> Any:
             kind = convention.get_function_type(signature.return_type, signature.args)
             pointer = builder.inttoptr(values[0], kind.as_pointer())
             unpacked = cgutils.unpack_tuple(builder, values[1])
-            return convention.call_function(builder, pointer, signature.return_type, signature.args, unpacked)[1]
+            return convention.call_function(
+                builder, pointer, signature.return_type, signature.args, unpacked
+            )[1]
 
-        return signature.return_type(address, arguments), generate if tuple(arguments) == signature.args else None
+        return signature.return_type(address, arguments), generate if tuple(
+            arguments
+        ) == signature.args else None
 
     return call
 

@@ -146,7 +146,9 @@ def _any_less(builder: Any, a: Any, b: Any) -> Any:
 
 
 splat = _operation(lambda builder, value: value)
-ramp = _operation(lambda builder, start: builder.fadd(start, ir.Constant(_VECTOR, list(map(float, range(8))))))
+ramp = _operation(
+    lambda builder, start: builder.fadd(start, ir.Constant(_VECTOR, list(map(float, range(8)))))
+)
 sqrt = _operation(lambda builder, value: _llvm(builder, "sqrt", value))
 exp = _operation(_exp)
 log = _operation(_log)
@@ -195,7 +197,9 @@ def lane(_: Any, value: Any, index: Any) -> Any:
 def with_lane(_: Any, value: Any, index: Any, scalar: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         here = builder.fcmp_ordered(
-            "==", ir.Constant(_VECTOR, list(map(float, range(8)))), _widen(context, builder, values[1], types.intp)
+            "==",
+            ir.Constant(_VECTOR, list(map(float, range(8)))),
+            _widen(context, builder, values[1], types.intp),
         )
         return builder.select(here, _widen(context, builder, values[2], types.float64), values[0])
 

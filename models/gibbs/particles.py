@@ -124,7 +124,9 @@ def _with_path(shift: float, context: tuple[Series, int, Floats]) -> float:
         h = mean + stretch * (load(series.log_variance, t) - series.parameters[0])
         store(moved, t, h)
         date = (load(series.error, t), load(series.others, t), load(series.rounding, t))
-        value += lanes.where_less(0.0, load(series.observed, t), _log_likelihood(h, *date, series.precision), 0.0)
+        value += lanes.where_less(
+            0.0, load(series.observed, t), _log_likelihood(h, *date, series.precision), 0.0
+        )
     return total(value) + log_prior(series.prior, mean, logit, log_scale)
 
 

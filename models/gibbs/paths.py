@@ -41,7 +41,9 @@ def make_filter(x: Floats, n_dates: int, initial_variance: float, work: Work) ->
     slots = work.slots
     fill(slots[0], 0.0, width)
     fill(slots[1], 0.0, width)
-    return Filter(n_dates, size, work.table, slots[0], slots[1], initial_variance, work.matrix, slots[2], slots[3])
+    return Filter(
+        n_dates, size, work.table, slots[0], slots[1], initial_variance, work.matrix, slots[2], slots[3]
+    )
 
 
 @kernel
@@ -112,7 +114,7 @@ def smooth(model: Filter, gains: Floats, precision: Floats, y: Floats) -> None:
 def simulate(
     rng: Rng, model: Filter, gains: Floats, precision: Floats, weight: Floats, y: Floats, steps: Floats
 ) -> None:
-    """Draw s into `steps` (by date) and level / level_sd into `model.other`, given `y`, which is destroyed."""
+    """Draw s into `steps` (by date) and level / level_sd into `model.other`, given `y`. Destroys `y`."""
     n_dates, size, width = model.n_dates, model.size, padded(model.size)
     level, running = model.other, model.vector
     first = np.sqrt(1.0 + model.initial_variance)
@@ -151,7 +153,12 @@ def _draw_paths(
     model, third, width = make_filter(x, n_dates, initial, work), len(work.table) // 3, padded(size)
     for j in range(size):
         model.level_sd[j], model.drift[j] = scales[0, j], scales[1, j]
-    gains, steps, precision, target = work.table[third:], work.table[2 * third :], work.dates[0], work.dates[1]
+    gains, steps, precision, target = (
+        work.table[third:],
+        work.table[2 * third :],
+        work.dates[0],
+        work.dates[1],
+    )
     for draw in range(len(out)):
         for t in range(n_dates):
             target[t] = y[t]

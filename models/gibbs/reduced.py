@@ -16,7 +16,7 @@ from .volatility import update_volatility
 
 @kernel
 def _refresh(data: Data, priors: Priors, state: State, work: Work, i: int, shocks: Floats) -> Regression:
-    """Recompute e_i, u_i and its weight, the three planes of `shocks`. Returns the regression that u_i is from."""
+    """Recompute e_i, u_i and its weight, the three planes of `shocks`. Returns u_i's regression."""
     common = data.n_common
     model = regression_on(data, priors, state, work, i, 0, common)
     observe(model, data, state, data.y[i])
@@ -54,7 +54,9 @@ def _couple(data: Data, priors: Priors, state: State, work: Work, i: int, shocks
         gap = lanes.where_less(1e-200, coupling, load(model.gap, t) / coupling - own, 0.0)
         store(model.gap, t, gap)
         store(model.weight, t, weight + coupling)
-        store(model.residual, t, lanes.where_less(0.0, weight, own + coupling / (weight + coupling) * gap, 0.0))
+        store(
+            model.residual, t, lanes.where_less(0.0, weight, own + coupling / (weight + coupling) * gap, 0.0)
+        )
     return model
 
 
@@ -91,7 +93,16 @@ def run_reduced(
             for i in range(len(data.y)):
                 _refresh(data, priors, state, work, i, shocks)
             for i in range(len(data.y)):
-                update_regression(rng, data, _couple(data, priors, state, work, i, shocks), priors, state, work, number, True)
+                update_regression(
+                    rng,
+                    data,
+                    _couple(data, priors, state, work, i, shocks),
+                    priors,
+                    state,
+                    work,
+                    number,
+                    True,
+                )
                 model = _pass_on(data, priors, state, work, i, shocks)
                 if i:
                     update_regression(rng, data, model, priors, state, work, number, True)

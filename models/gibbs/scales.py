@@ -7,7 +7,7 @@ import numpy as np
 from .callbacks import call_density, call_link
 from .draws import accept, slice_sampler
 from .jit import Floats, Rng, kernel
-from .lanes import WIDTH, load, splat, store, total
+from .lanes import WIDTH, load, splat, total
 from .linalg import copy, fill
 from .regression import add_term
 from .state import Priors, Regression, State, Work, value_of
@@ -105,7 +105,7 @@ def _update_shape(rng: Rng, group: _Group, h: int) -> None:
 
 @kernel
 def _scale_density(shift: float, context: tuple[_Group, int, float, float, float, float]) -> float:
-    """`shift` is in log variance. Slots with `spare` 1 are held: their first local parameter makes up for it."""
+    """`shift` is in log variance. Slots with `spare` 1 are held, through their first local parameter."""
     group, h, power, precision, score, penalty = context
     group.trial_hyper[h] = group.hyper[h] + shift / power
     for j in range(len(group.z)):

@@ -12,7 +12,9 @@ from .volatility import set_weight, update_volatility
 
 
 @kernel
-def regression_on(data: Data, priors: Priors, state: State, work: Work, i: int, start: int, stop: int) -> Regression:
+def regression_on(
+    data: Data, priors: Priors, state: State, work: Work, i: int, start: int, stop: int
+) -> Regression:
     """Columns `start` to `stop` of equation `i`, uncoupled. The caller fills in the residual and weight."""
     low, high, rows = data.first[i] + start, data.first[i] + stop, work.regression
     fill(rows[2], 0.0, rows.shape[1])
@@ -44,7 +46,14 @@ def observe(model: Regression, data: Data, state: State, y: Floats) -> None:
 
 @kernel
 def update_regression(
-    rng: Rng, data: Data, model: Regression, priors: Priors, state: State, work: Work, sweep: int, with_volatility: bool
+    rng: Rng,
+    data: Data,
+    model: Regression,
+    priors: Priors,
+    state: State,
+    work: Work,
+    sweep: int,
+    with_volatility: bool,
 ) -> None:
     """One sweep over the coefficients and their prior. The O(T K^2) moves take turns.
 

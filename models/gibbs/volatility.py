@@ -62,7 +62,9 @@ def _mixture(log_square: Floats, used: Floats, log_variance: Floats, cumulative:
         widest = _LOG_HEIGHT[9] - 0.5 * _PRECISION[9] * (x - _MEAN[9]) * (x - _MEAN[9])
         running = splat(0.0)
         for k in range(9):
-            running += lanes.exp(_LOG_HEIGHT[k] - widest - 0.5 * _PRECISION[k] * (x - _MEAN[k]) * (x - _MEAN[k]))
+            running += lanes.exp(
+                _LOG_HEIGHT[k] - widest - 0.5 * _PRECISION[k] * (x - _MEAN[k]) * (x - _MEAN[k])
+            )
             store(cumulative, 9 * t + k * WIDTH, running)
         excess += load(used, t) * (0.5 * x - widest - lanes.log(running + 1.0)) - 0.5 * lanes.exp(x)
     return excess
@@ -88,9 +90,15 @@ def _linearise(rng: Rng, n_dates: int, observed: Floats, rows: Floats, cumulativ
 
 @kernel
 def _integrate(
-    n_dates: int, rows: Floats, prior: VolatilityPrior, phi: Lanes, variance: Lanes, first: Lanes, table: Floats
+    n_dates: int,
+    rows: Floats,
+    prior: VolatilityPrior,
+    phi: Lanes,
+    variance: Lanes,
+    first: Lanes,
+    table: Floats,
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """A backward information filter on h - mean. Returns the log evidence and the mean's precision and score."""
+    """A backward information filter on h - mean. Returns the log evidence, the mean's precision and score."""
     precision, score = rows[2], rows[3]
     own = linear = cross = evidence = splat(0.0)
     mean_precision, mean_score = splat(1.0 / prior.sd**2), splat(prior.mean / prior.sd**2)
@@ -118,7 +126,13 @@ def _integrate(
 
 @kernel
 def _propose(
-    rng: Rng, n_dates: int, prior: VolatilityPrior, logit: float, log_scale: float, rows: Floats, table: Floats
+    rng: Rng,
+    n_dates: int,
+    prior: VolatilityPrior,
+    logit: float,
+    log_scale: float,
+    rows: Floats,
+    table: Floats,
 ) -> tuple[float, float, float]:
     """Draw the parameters and, into ``rows[4]``, the path, reversibly under the linearised likelihood."""
     for _ in range(2):
@@ -135,7 +149,9 @@ def _propose(
             phi, first = lanes.with_lane(phi, k, pair[0]), lanes.with_lane(first, k, pair[1])
             density = log_prior(prior, prior.mean, lanes.lane(logits, k), lanes.lane(log_scales, k))
             log_weight = lanes.with_lane(log_weight, k, density)
-        evidence, precision, score = _integrate(n_dates, rows, prior, phi, lanes.exp(2.0 * log_scales), first, table)
+        evidence, precision, score = _integrate(
+            n_dates, rows, prior, phi, lanes.exp(2.0 * log_scales), first, table
+        )
         k = pick(rng, log_weight + evidence)
         logit, log_scale = lanes.lane(logits, k), lanes.lane(log_scales, k)
     sd = 1.0 / np.sqrt(lanes.lane(precision, k))
@@ -153,7 +169,9 @@ def _propose(
 
 
 @kernel
-def update_volatility(rng: Rng, data: Data, state: State, work: Work, equation: int, residual: Floats) -> None:
+def update_volatility(
+    rng: Rng, data: Data, state: State, work: Work, equation: int, residual: Floats
+) -> None:
     prior, n_dates, rows = data.volatility, data.n_dates, work.dates
     observed, rounding = data.observed[equation], data.rounding[equation]
     log_variance, parameters = state.log_variance[equation], state.volatility[equation]

@@ -108,7 +108,8 @@ def lengths_of(dims: Sequence[str]) -> tuple[int, ...]:
         if dim not in model.coords:
             raise ValueError(f"The model has no dim {dim!r}. Pass it in pm.Model(coords=...).")
     return tuple(
-        int(model.dim_lengths[dim].eval()) if model.coords[dim] is None else len(model.coords[dim]) for dim in dims
+        int(model.dim_lengths[dim].eval()) if model.coords[dim] is None else len(model.coords[dim])
+        for dim in dims
     )
 
 

@@ -103,7 +103,9 @@ class DirichletLaplace(Prior):
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:
         factors = (n_hyper - 1, self.global_prior[0], np.log(self.global_prior[1]))
         constants = (self.a or 0.0, _lowest_intensity(count), np.log(2), np.log(2), *factors, 2.0)
-        return PriorKernel(_draw, _density, _link, constants, (0.0,) + (2.0,) * (n_hyper - 1), local_power=2.0)
+        return PriorKernel(
+            _draw, _density, _link, constants, (0.0,) + (2.0,) * (n_hyper - 1), local_power=2.0
+        )
 
 
 @dataclass(frozen=True)
@@ -135,4 +137,6 @@ class R2D2(Prior):
         return scope.normal(shared + local + scope.local("log_mixing_variance", log_gamma, 1.0))
 
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:
-        return PriorKernel(_draw, _density, _link, (self.a / count, 0.0, 0.0, 0.0, 1, self.b, 0.0, 1.0), (0.0, 1.0))
+        return PriorKernel(
+            _draw, _density, _link, (self.a / count, 0.0, 0.0, 0.0, 1, self.b, 0.0, 1.0), (0.0, 1.0)
+        )

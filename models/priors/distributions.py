@@ -53,7 +53,9 @@ def scaled_beta(name: str, a: Any, b: Any, lower: float, upper: float, **options
         return lower + width * pm.Beta.dist(a, b, size=size)
 
     def density(value: Any, a: Any, b: Any) -> Any:
-        return pm.logp(pm.Beta.dist(a, b), (value - lower) / width) - pt.log(pt.as_tensor(width, dtype="float64"))
+        return pm.logp(pm.Beta.dist(a, b), (value - lower) / width) - pt.log(
+            pt.as_tensor(width, dtype="float64")
+        )
 
     def mean(variable: Any, size: Any, a: Any, b: Any) -> Any:
         return pt.zeros_like(variable) + lower + width * a / (a + b)

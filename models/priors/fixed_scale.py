@@ -38,7 +38,7 @@ def _link(constants: Floats, hyper: Floats, local: Floats, feature: Floats, out:
 
 @dataclass(frozen=True)
 class Ridge(Prior):
-    """N(0, scale^2). The default, the variance 9 of Follett and Yu (2017), hardly shrinks standardised data."""
+    """N(0, scale^2). The default, the variance 9 of Follett and Yu (2017), hardly shrinks at all."""
 
     scale: float = 3.0
 
@@ -67,7 +67,9 @@ class StudentT(Prior):
         return np.log(self.nu / 2 * self.scale**2)
 
     def build(self, scope: Scope) -> Any:
-        return scope.normal(self._shift + scope.local("log_local_variance", log_gamma, self.nu / 2, 0.0, -1.0))
+        return scope.normal(
+            self._shift + scope.local("log_local_variance", log_gamma, self.nu / 2, 0.0, -1.0)
+        )
 
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:
         return PriorKernel(_draw, _density, _link, (self._shift, -1.0, self.nu / 2))

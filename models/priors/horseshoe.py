@@ -122,7 +122,9 @@ class RegularizedHorseshoe(_HalfCauchy):
 
     def build(self, scope: Scope) -> Any:
         free, shape = self._log_variance(scope), self.slab_df / 2
-        slab = pt.log(scope.spread(scope.shared("slab_variance", pm.InverseGamma, shape, shape * self.slab_scale**2)))
+        slab = pt.log(
+            scope.spread(scope.shared("slab_variance", pm.InverseGamma, shape, shape * self.slab_scale**2))
+        )
         return scope.normal(slab - pt.softplus(slab - free))
 
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:

@@ -62,13 +62,15 @@ class _Mixture(Prior):
             return scope.spread(scope.shared("inclusion", pm.Beta, *self.inclusion_prior))
         return scope.fixed(self.inclusion, logit(self.inclusion))
 
-    def _kernel(self, spike: float, slab: float, variance: tuple[float, float, int] = (0.0, 0.0, 0)) -> PriorKernel:
+    def _kernel(
+        self, spike: float, slab: float, variance: tuple[float, float, int] = (0.0, 0.0, 0)
+    ) -> PriorKernel:
         return PriorKernel(_draw, _density, _link, (*self.inclusion_prior, spike, slab, *variance), (0.0,))
 
 
 @dataclass(frozen=True, kw_only=True)
 class NMIG(_Mixture):
-    """The normal mixture of inverse gammas (Ishwaran and Rao 2005), as Huber, Koop and Onorante (2019) set it.
+    """The normal mixture of inverse gammas (Ishwaran and Rao 2005), as in Huber, Koop and Onorante (2019).
 
     A coefficient's variance is inverse gamma in the slab, and `spike` times that in the spike.
 
@@ -95,7 +97,9 @@ class NMIG(_Mixture):
         return scope.mixture(inclusion, slab + np.log(self.spike), slab)
 
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:
-        return self._kernel(np.log(self.spike), 0.0, (self.variance_prior[0], np.log(self.variance_prior[1]), 1))
+        return self._kernel(
+            np.log(self.spike), 0.0, (self.variance_prior[0], np.log(self.variance_prior[1]), 1)
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""The normal-gamma and the Lasso. The kernel holds the shape, log(2 / kappa^2), and later lags' log factors."""
+"""The normal-gamma and the Lasso. The kernel holds the shape, log(2 / kappa^2), and later lags' factors."""
 
 import math
 from dataclasses import KW_ONLY, dataclass
@@ -111,7 +111,9 @@ class NormalGamma(Prior):
         return scope.normal(value + scope.local("log_local_variance", log_gamma, a, -pt.log(a)))
 
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:
-        learned = (_BETA, *self.a_prior) if isinstance(self.a_prior, tuple) else (_EXPONENTIAL, self.a_prior, 1.0)
+        learned = (
+            (_BETA, *self.a_prior) if isinstance(self.a_prior, tuple) else (_EXPONENTIAL, self.a_prior, 1.0)
+        )
         shape, rate = self._global_prior
         constants = (self.a or learned[0], *learned[1:], shape, np.log(rate), n_hyper - 1)
         return PriorKernel(_draw, _density, _link, constants, (0.0,) + (1.0,) * (n_hyper - 1))

@@ -73,7 +73,11 @@ class Scope:
         return variable
 
     def shared(
-        self, label: str, distribution: Callable[..., Any], *parameters: Any, bounds: tuple[Any, Any] | None = None
+        self,
+        label: str,
+        distribution: Callable[..., Any],
+        *parameters: Any,
+        bounds: tuple[Any, Any] | None = None,
     ) -> Any:
         """Add a hyperparameter, one for each equation. Give `bounds` if it lies in an interval."""
         variable = distribution(f"{self.name}_{label}", *parameters, dims=self._group_dims)

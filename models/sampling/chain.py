@@ -22,7 +22,9 @@ class Chain:
         self.layout, self.state, self.data = layout, layout.empty_state(), layout.data
         sizes, size = layout.recipe.design.equation_sizes, layout.n_equations
         self.sizes = [int(sizes.max())] if layout.coupled else sizes.tolist()
-        self.rng, *self.rngs = (np.random.Generator(np.random.SFC64(s)) for s in seed.spawn(1 + len(self.sizes)))
+        self.rng, *self.rngs = (
+            np.random.Generator(np.random.SFC64(s)) for s in seed.spawn(1 + len(self.sizes))
+        )
         widths = (self.state.local.shape[1], self.state.hyper.shape[1])
         self.work = [make_work(layout.n_dates, max(k, size), *widths) for k in self.sizes]
         dates = round_up(layout.n_dates)
@@ -33,7 +35,10 @@ class Chain:
             self.data.x[:] = layout.data.x
             self.kernel, self.extra = run_reduced, [aligned(3, size, dates)]
         elif layout.coupled:
-            self.kernel, self.extra = run_correlation, [(aligned(size + 1, dates), aligned(3, size, round_up(size)))]
+            self.kernel, self.extra = (
+                run_correlation,
+                [(aligned(size + 1, dates), aligned(3, size, round_up(size)))],
+            )
 
     def scatter(self) -> None:
         """Start from little drift, and from scales that differ between chains."""
@@ -64,9 +69,12 @@ class Chain:
         with np.errstate(all="ignore"):
             values = (state.z * np.exp(0.5 * state.log_prior_variance))[self.layout.slot]
         equations = np.resize(self.layout.recipe.design.equation_index, len(values))
-        bad = {*equations[~np.isfinite(values)], *np.flatnonzero(~(np.abs(state.log_variance) < 700).all(axis=1))}
+        bad = {
+            *equations[~np.isfinite(values)],
+            *np.flatnonzero(~(np.abs(state.log_variance) < 700).all(axis=1)),
+        }
         if bad:
             raise FloatingPointError(
-                f"The sampler overflowed in the equation of {names[min(bad)]!r}. The usual causes are a response "
-                "that the regressors fit exactly, and data of extreme scale with standardize=False."
+                f"The sampler overflowed in the equation of {names[min(bad)]!r}. The usual causes are a "
+                "response that the regressors fit exactly, and data of extreme scale with standardize=False."
             )

@@ -67,9 +67,15 @@ def warn_if_unconverged(posterior: xr.Dataset) -> None:
     names: list[str] = []
     results = []
     for name, array in arrays.items():
-        names += [f"{name} of {label!r}" for label in array[array.dims[2]].data.tolist()] if array.ndim > 2 else [name]
+        names += (
+            [f"{name} of {label!r}" for label in array[array.dims[2]].data.tolist()]
+            if array.ndim > 2
+            else [name]
+        )
         values = np.atleast_3d(array.to_numpy()).transpose(2, 0, 1)
-        results += [diagnostics(np.ascontiguousarray(values[k : k + 128])) for k in range(0, len(values), 128)]
+        results += [
+            diagnostics(np.ascontiguousarray(values[k : k + 128])) for k in range(0, len(values), 128)
+        ]
     r_hat, ess = np.concatenate(results, axis=1)
     faults = []
     if (count := np.sum(r_hat > _WORST_R_HAT)) > 0:
@@ -83,4 +89,6 @@ def warn_if_unconverged(posterior: xr.Dataset) -> None:
             f"at worst {np.nanmin(ess):.0f} for {names[np.nanargmin(ess)]}."
         )
     if faults:
-        warnings.warn(" ".join([*faults, "Estimates may be imprecise: run longer, with a larger thin."]), stacklevel=3)
+        warnings.warn(
+            " ".join([*faults, "Estimates may be imprecise: run longer, with a larger thin."]), stacklevel=3
+        )

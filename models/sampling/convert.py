@@ -19,7 +19,9 @@ def convert(trace: Result, layout: Layout, keep_paths: bool, log_likelihood: boo
     raw, recipe = get_group(trace, "posterior"), layout.recipe
     parameters = [place.parameter for place in layout.places]
     parameters += [block.scope._value for block in recipe.blocks if block.scope._value]
-    walks = ["innovations"] * recipe.drifting + ["volatility_innovations"] * (recipe.volatility._label != "constant")
+    walks = ["innovations"] * recipe.drifting + ["volatility_innovations"] * (
+        recipe.volatility._label != "constant"
+    )
     parameters += [Parameter(name, name, ()) for name in walks]
     if missing := [parameter.name for parameter in parameters if parameter.name not in raw]:
         raise ValueError(f"The trace lacks {missing}. It must be of this model, sampled without var_names.")
@@ -65,7 +67,12 @@ def as_result(idata: Result, model: pm.Model | None = None) -> Result:
         return model._shrinkzoo.as_result(idata)
     with announce_compilation():
         result = convert(idata, Layout(model._shrinkzoo), keep_paths=True, log_likelihood=True)
-    raw, groups = get_group(idata, "posterior"), {name: get_group(result, name) for name in group_names(result)}
-    added = [name for name in raw.data_vars if name in model.named_vars and name not in model._shrinkzoo_variables]
+    raw, groups = (
+        get_group(idata, "posterior"),
+        {name: get_group(result, name) for name in group_names(result)},
+    )
+    added = [
+        name for name in raw.data_vars if name in model.named_vars and name not in model._shrinkzoo_variables
+    ]
     groups["posterior"] = groups["posterior"].assign({name: raw[name] for name in added})
     return make_result({name: get_group(idata, name) for name in group_names(idata)} | groups)

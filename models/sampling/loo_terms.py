@@ -56,7 +56,9 @@ def _factorised(problem: Problem, draws: dict[str, Floats]) -> Floats:
     for i, size in enumerate(design.equation_sizes):
         own, direct = design.equation_index == i, design.n_common if design.form == "reduced" else size
         level, h = _packed(draws["beta0"][:, own]), _packed(log_variance[:, i])
-        error = np.nan_to_num(design.y_std[:, i]) - np.einsum("sk,kt->st", level[:, :direct], x[:direct], order="C")
+        error = np.nan_to_num(design.y_std[:, i]) - np.einsum(
+            "sk,kt->st", level[:, :direct], x[:direct], order="C"
+        )
         residuals.append(error)
         for j in range(size - direct):
             error = error - level[:, direct + j, None] * residuals[j]
@@ -65,7 +67,9 @@ def _factorised(problem: Problem, draws: dict[str, Floats]) -> Floats:
             weight = ~np.isnan(design.y[:, i]) / (np.exp(h) + rounding[:, i])
             drift, work = _packed(draws["sqrt_theta"][:, own]), make_work(x.shape[1], size)
             delete_dates(x[:size], drift, weight, problem.initial_variance, work, error, spread)
-        add_densities(_KINDS[problem.volatility], error, spread + rounding[:, i], h, _packed(parameters[:, i]), out)
+        add_densities(
+            _KINDS[problem.volatility], error, spread + rounding[:, i], h, _packed(parameters[:, i]), out
+        )
     return out
 
 
@@ -92,7 +96,9 @@ def _coupled(problem: Problem, draws: dict[str, Floats], chain: int, first: int)
         error = design.y_std - np.einsum("tik,tk->ti", mean[:, lagged].reshape(dates, size, -1), x)
         spread = share * np.einsum("ik,tk->ti", drift[lagged].reshape(size, -1) ** 2, x**2)
         # Seeded by position, so that the terms of a stored result can be computed again.
-        noise = np.random.default_rng([chain, first + s]).standard_normal((_BATCHES, WIDTH * (size + len(pairs))))
+        noise = np.random.default_rng([chain, first + s]).standard_normal(
+            (_BATCHES, WIDTH * (size + len(pairs)))
+        )
         coupled_densities(
             _KINDS[problem.volatility],
             (_packed(error), _packed(spread), rounding),
@@ -108,7 +114,7 @@ def _coupled(problem: Problem, draws: dict[str, Floats], chain: int, first: int)
 
 
 def terms_of(problem: Problem, draws: dict[str, Floats], chain: int, first: int) -> Floats:
-    """The terms (S, observed dates) of one chain's draws from number `first` on, given as in ``posterior``."""
+    """The terms (S, observed dates) of one chain's draws, as in ``posterior``, from number `first` on."""
     design = problem.design
     factorises = design.form == "structural" or (design.form == "reduced" and not problem.drifting)
     terms = _factorised(problem, draws) if factorises else _coupled(problem, draws, chain, first)
@@ -117,7 +123,11 @@ def terms_of(problem: Problem, draws: dict[str, Floats], chain: int, first: int)
 
 def loo_terms(idata: Result, group: str = "posterior") -> xr.DataArray:
     """The terms (chain, draw, time) of a group of a result."""
-    design, constant, dataset = Design.from_result(idata), get_group(idata, "constant_data"), get_group(idata, group)
+    design, constant, dataset = (
+        Design.from_result(idata),
+        get_group(idata, "constant_data"),
+        get_group(idata, group),
+    )
     if dataset.sizes["time"] != len(design.time):
         raise ValueError(f"Scoring {group!r} needs every date's draws: sample again with keep_paths=True.")
     rounding = constant["rounding_variance"].transpose("time", ...).to_numpy().reshape(design.y.shape)
@@ -126,12 +136,16 @@ def loo_terms(idata: Result, group: str = "posterior") -> xr.DataArray:
     names = ["beta0", "sqrt_theta", "beta", "log_variance", "correlation"]
     names += [f"volatility_{part}" for part in ("mean", "start", "persistence", "scale")]
     order = ("chain", "draw", "time", "variable", ...)
-    arrays = {k: dataset[k].transpose(*order, missing_dims="ignore").to_numpy() for k in names if k in dataset}
+    arrays = {
+        k: dataset[k].transpose(*order, missing_dims="ignore").to_numpy() for k in names if k in dataset
+    }
     observed = design.time[~np.isnan(design.y[:, 0])]
     out, step = np.zeros((dataset.sizes["chain"], dataset.sizes["draw"], len(observed))), 256
     for chain in range(len(out)):
         for first in range(0, out.shape[1], step):
-            part = {name: np.asarray(array[chain, first : first + step], float) for name, array in arrays.items()}
+            part = {
+                name: np.asarray(array[chain, first : first + step], float) for name, array in arrays.items()
+            }
             out[chain, first : first + step] = terms_of(problem, part, chain, first)
     coords = {"chain": dataset["chain"].data, "draw": dataset["draw"].data, "time": observed}
     return xr.DataArray(out, coords, tuple(coords), name="y")

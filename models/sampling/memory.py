@@ -20,5 +20,8 @@ def check_memory(needed: int, without_paths: int | None = None) -> None:
         return
     ways = "Keep fewer draws or chains (a larger thin keeps the precision)"
     if without_paths is not None and without_paths < needed:
-        ways += f", or pass keep_paths=False, which keeps the last date only and needs {without_paths / 1e9:.3g} GB"
-    raise MemoryError(f"The result would take {needed / 1e9:.3g} GB, and {available / 1e9:.3g} GB are free. {ways}.")
+        size = f"{without_paths / 1e9:.3g} GB"
+        ways += f", or pass keep_paths=False, which keeps the last date and needs {size}"
+    raise MemoryError(
+        f"The result would take {needed / 1e9:.3g} GB, and {available / 1e9:.3g} GB are free. {ways}."
+    )

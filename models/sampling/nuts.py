@@ -28,8 +28,9 @@ def run_nuts(model: pm.Model, *, draws: int, thin: int, **options: Any) -> Resul
     diverging = get_group(trace, "sample_stats")["diverging"]
     if diverging.any():
         warnings.warn(
-            f"NUTS diverged in {int(diverging.sum())} of {diverging.size} draws, so they may be biased. Heavy "
-            "tails and sharp spikes do that. Use method='gibbs', or under NUTS RegularizedHorseshoe or Lasso.",
+            f"NUTS diverged in {int(diverging.sum())} of {diverging.size} draws, so they may be biased. "
+            "Heavy tails and sharp spikes do that. Use method='gibbs', or under NUTS a milder prior: "
+            "RegularizedHorseshoe or Lasso.",
             stacklevel=3,
         )
     return trace.isel(draw=slice(thin - 1, None, thin)) if thin > 1 else trace

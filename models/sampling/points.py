@@ -88,7 +88,9 @@ def dump_point(chain: Chain) -> dict[str, Floats]:
         mean, phi, scale, first = _dynamics(chain)
         path = state.log_variance[:, :dates].T - mean
         innovations = np.vstack([path[:1] / first, (path[1:] - phi * path[:-1]) / scale])
-        point["volatility_innovations"] = innovations if layout.recipe.design.kind == "var" else innovations[:, 0]
+        point["volatility_innovations"] = (
+            innovations if layout.recipe.design.kind == "var" else innovations[:, 0]
+        )
     return point
 
 
@@ -112,13 +114,19 @@ def load_draw(chain: Chain, draw: xr.Dataset) -> None:
             value = place.parameter.unconstrain(draw[place.parameter.name].to_numpy())
         place.write(state, np.where(np.isfinite(value), value, place.read(state)))  # Rounded onto a bound.
     values = np.zeros(len(layout.slot))
-    values[layout.slot] = np.concatenate([draw[name] for name in ("beta0", "sqrt_theta")[: 1 + layout.recipe.drifting]])
+    values[layout.slot] = np.concatenate(
+        [draw[name] for name in ("beta0", "sqrt_theta")[: 1 + layout.recipe.drifting]]
+    )
     _draw_indicators(chain, values)
     layout.link(state)
     state.z[:] = _standardise(values, state.log_prior_variance)
     state.log_variance[:, : layout.n_dates] = state.volatility[:, :1]
     known = draw.indexes["time"]
-    if chain.data.volatility.kind != CONSTANT and len(known) > 1 and known.dtype.kind == design.time.dtype.kind:
+    if (
+        chain.data.volatility.kind != CONSTANT
+        and len(known) > 1
+        and known.dtype.kind == design.time.dtype.kind
+    ):
         path = draw["log_variance"].transpose("time", ...).to_numpy().reshape(len(known), -1)
         nearest = path[known.get_indexer(design.time, method="nearest")]
         state.log_variance[:, : layout.n_dates] = (nearest - layout.units.log_variance).T

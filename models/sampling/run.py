@@ -50,14 +50,18 @@ def run_chains(chains: list[Chain], store: Store, tune: int, thin: int, cores: i
     columns = (*Progress.get_default_columns(), MofNCompleteColumn(), "sweeps", TimeElapsedColumn())
     with (
         ThreadPoolExecutor(cores) as pool,
-        Progress(*columns, console=Console(stderr=True), disable=not progressbar, refresh_per_second=4) as progress,
+        Progress(
+            *columns, console=Console(stderr=True), disable=not progressbar, refresh_per_second=4
+        ) as progress,
         _interruptions() as interrupted,
     ):
 
         def run(jobs: list[Callable[[], None]]) -> None:
             list((pool.map if cores > 1 else map)(lambda job: job(), jobs))
 
-        task = progress.add_task(f"Sampling {len(chains)} chain{'s' * (len(chains) > 1)}", total=tune + draws * thin)
+        task = progress.add_task(
+            f"Sampling {len(chains)} chain{'s' * (len(chains) > 1)}", total=tune + draws * thin
+        )
         sweep, done, batch = 0, 0, 4
         while done < draws and not interrupted.is_set():
             tuning, began = sweep < tune, time.perf_counter()

@@ -36,9 +36,13 @@ def _model(model: Any) -> pm.Model:
     if model is None and (model := pm.Model.get_context(error_if_none=False)) is None:
         raise TypeError("sample needs a model: pass one, or call it inside `with model:`.")
     if not isinstance(model, pm.Model):
-        raise TypeError(f"model must be a pm.Model from a builder such as tvp_var, got {type(model).__name__}.")
+        raise TypeError(
+            f"model must be a pm.Model from a builder such as tvp_var, got {type(model).__name__}."
+        )
     recipe_of(model)
-    if added := [v.name for v in (*model.free_RVs, *model.deterministics) if v.name not in model._shrinkzoo_variables]:
+    if added := [
+        v.name for v in (*model.free_RVs, *model.deterministics) if v.name not in model._shrinkzoo_variables
+    ]:
         warnings.warn(
             f"sample does not record {added}, which you added to the model. To have them, call "
             "models.as_result(pm.sample(step=models.Gibbs())).",
@@ -76,7 +80,7 @@ def sample(
     thin
         Sweeps for each kept draw: by default 10, or 1 step of NUTS.
     cores
-        Threads, by default all; they share out chains and structural equations. The draws do not depend on it.
+        Threads, by default all, which share out chains and structural equations. The draws are the same.
     method
         ``"gibbs"``, or ``"nuts"`` on the same graph, through nutpie where it is installed.
     keep_paths
@@ -101,7 +105,10 @@ def sample(
     model = _model(model)
     if method not in _DEFAULTS:
         raise ValueError(f"method must be 'gibbs' or 'nuts', got {method!r}.")
-    tune, thin = _DEFAULTS[method][0] if tune is None else tune, _DEFAULTS[method][1] if thin is None else thin
+    tune, thin = (
+        _DEFAULTS[method][0] if tune is None else tune,
+        _DEFAULTS[method][1] if thin is None else thin,
+    )
     if cores is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     for name, count in {"draws": draws, "chains": chains, "thin": thin, "cores": cores, "tune": tune}.items():
@@ -119,14 +126,26 @@ def sample(
         check_memory(recipe.result_bytes(chains, draws))
         if method == "nuts":
             return recipe.as_result(run_nuts(model, **options))
-        return recipe.draw_exact(draws=draws, chains=chains, cores=cores, seed=seed, log_likelihood=log_likelihood)
+        return recipe.draw_exact(
+            draws=draws, chains=chains, cores=cores, seed=seed, log_likelihood=log_likelihood
+        )
 
     with announce_compilation():
         layout = Layout(recipe)
         store = Store(layout, chains, draws, keep_paths, log_likelihood)
         # NUTS holds every step's innovations until they are converted.
-        raw = 16 * chains * draws * thin * (layout.n * recipe.drifting + 1) * layout.n_dates * (method == "nuts")
-        check_memory(raw + store.result_bytes, raw + Store(layout, chains, draws, False, log_likelihood).result_bytes)
+        raw = (
+            16
+            * chains
+            * draws
+            * thin
+            * (layout.n * recipe.drifting + 1)
+            * layout.n_dates
+            * (method == "nuts")
+        )
+        check_memory(
+            raw + store.result_bytes, raw + Store(layout, chains, draws, False, log_likelihood).result_bytes
+        )
         if method == "nuts":
             result = convert(run_nuts(model, **options), layout, keep_paths, log_likelihood)
         else:
@@ -149,5 +168,7 @@ def _run_gibbs(
     began = time.perf_counter()
     done = run_chains(chains, store, tune, thin, cores, progressbar)
     if done < store.size[1]:
-        warnings.warn(f"Interrupted: the result has {done} of {store.size[1]} draws in each chain.", stacklevel=3)
+        warnings.warn(
+            f"Interrupted: the result has {done} of {store.size[1]} draws in each chain.", stacklevel=3
+        )
     return store.result(done, tuning_steps=tune, thin=thin, sampling_time=time.perf_counter() - began)

@@ -42,7 +42,9 @@ class Gibbs(BlockedStep):
         self._recipe = recipe_of(model)
         if not isinstance(self._recipe, Recipe):
             raise ValueError("This model is drawn exactly and needs no Gibbs sampler: use models.sample.")
-        self.vars = [model.rvs_to_values[rv] for rv in model.free_RVs if rv.name in model._shrinkzoo_variables]
+        self.vars = [
+            model.rvs_to_values[rv] for rv in model.free_RVs if rv.name in model._shrinkzoo_variables
+        ]
         self.stats_dtypes: list[dict[str, type]] = [{}]
         self._thin, self._model = int(thin), model
         self._chain: Chain | None = None
@@ -70,7 +72,9 @@ class Gibbs(BlockedStep):
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         with announce_compilation():
             if self._chain is None:
-                self._chain = Chain(Layout(self._recipe), np.random.SeedSequence(self.rng.integers(2**63, size=2)))
+                self._chain = Chain(
+                    Layout(self._recipe), np.random.SeedSequence(self.rng.integers(2**63, size=2))
+                )
                 self._out = scratch_draws(self._chain.layout)
             load_point(self._chain, point)
             self._chain.advance_all(self._out, self._sweep, self._thin)

@@ -34,27 +34,39 @@ def correlation_matrices(logits: Floats) -> Floats:
 class Store:
     """Kernels write to a *window* of one chain's draws, which has every date that the terms need."""
 
-    def __init__(self, layout: Layout, chains: int, draws: int, keep_paths: bool, log_likelihood: bool) -> None:
+    def __init__(
+        self, layout: Layout, chains: int, draws: int, keep_paths: bool, log_likelihood: bool
+    ) -> None:
         recipe, self.layout, self.size = layout.recipe, layout, (chains, draws)
         self.keep_paths, self.log_likelihood = keep_paths, log_likelihood
         volatility = recipe.volatility._label
-        self.problem = Problem(recipe.design, recipe.drifting, volatility, recipe.initial_variance, recipe.rounding)
+        self.problem = Problem(
+            recipe.design, recipe.drifting, volatility, recipe.initial_variance, recipe.rounding
+        )
         self.observed = ~np.isnan(recipe.design.y[:, 0])
         dates = layout.n_dates if keep_paths else 1
         self.shapes = _shapes(layout, dates if recipe.drifting else 1, dates)
-        self.window_dates = layout.n_dates if log_likelihood and self.problem.needs_beta else self.shapes[-2][0]
+        self.window_dates = (
+            layout.n_dates if log_likelihood and self.problem.needs_beta else self.shapes[-2][0]
+        )
 
     @property
     def result_bytes(self) -> int:
         """At the peak, when all but the paths are copied into the result's order."""
         sizes = [math.prod(shape) for shape in self.shapes]
-        return 8 * math.prod(self.size) * (sum(sizes) + sum(sizes[:-2]) + self.log_likelihood * self.layout.n_dates)
+        return (
+            8
+            * math.prod(self.size)
+            * (sum(sizes) + sum(sizes[:-2]) + self.log_likelihood * self.layout.n_dates)
+        )
 
     @property
     def longest_window(self) -> int:
         """As many draws as keep the temporary arrays of all chains near 100 MB."""
         layout = self.layout
-        numbers = self.window_dates * layout.n * (not self.keep_paths) + 6 * layout.n_dates * layout.n_equations
+        numbers = (
+            self.window_dates * layout.n * (not self.keep_paths) + 6 * layout.n_dates * layout.n_equations
+        )
         return max(1, 12_000_000 // (numbers * self.size[0]))
 
     def allocate(self) -> None:
@@ -86,8 +98,12 @@ class Store:
         parts = {"beta0": layout.priors.level_slot}
         if recipe.drifting:
             parts["sqrt_theta"] = layout.priors.drift_slot
-        variables: dict[str, Any] = {name: (flat, draws.value.take(slots, -1)) for name, slots in parts.items()}
-        variables["beta"] = (("time", *flat), draws.beta) if recipe.drifting else (flat, draws.beta[..., 0, :])
+        variables: dict[str, Any] = {
+            name: (flat, draws.value.take(slots, -1)) for name, slots in parts.items()
+        }
+        variables["beta"] = (
+            (("time", *flat), draws.beta) if recipe.drifting else (flat, draws.beta[..., 0, :])
+        )
         variables["log_variance"] = (
             (("time", "variable"), draws.log_variance) if is_var else (("time",), draws.log_variance[..., 0])
         )
@@ -95,7 +111,10 @@ class Store:
             variables["correlation"] = (("variable", "variable_2"), correlation_matrices(draws.partial))
         for place in layout.places:
             if everything or place.field == "volatility":
-                variables[place.parameter.name] = (place.parameter.dims, place.parameter.constrain(place.read(draws)))
+                variables[place.parameter.name] = (
+                    place.parameter.dims,
+                    place.parameter.constrain(place.read(draws)),
+                )
         for name, slots in parts.items() if everything else ():
             variables[f"{name}_norm"] = (flat, draws.norm.take(slots, -1))
             variables[f"{name}_log_prior_variance"] = (flat, draws.log_prior_variance.take(slots, -1))
@@ -107,10 +126,15 @@ class Store:
         variables = self._variables(Draws(*(array[:, :count] for array in self.draws)), everything=True)
         sample = {"chain": np.arange(self.size[0]), "draw": np.arange(count)}
         coords: dict[str, Any] = {dim: np.asarray(labels) for dim, labels in recipe.coords.items()}
-        coords |= {"time": design.time if self.keep_paths else design.time[-1:], **design.coefficient_coords()}
+        coords |= {
+            "time": design.time if self.keep_paths else design.time[-1:],
+            **design.coefficient_coords(),
+        }
         arrays = {name: (("chain", "draw", *dims), values) for name, (dims, values) in variables.items()}
         groups = {
-            "posterior": xr.Dataset(arrays, {**sample, **coords}, {"inference_library": "shrinkzoo", **attrs}),
+            "posterior": xr.Dataset(
+                arrays, {**sample, **coords}, {"inference_library": "shrinkzoo", **attrs}
+            ),
             "observed_data": design.observed_data(),
             "constant_data": self._constant_data(),
         }
@@ -123,7 +147,9 @@ class Store:
         recipe, constant = self.layout.recipe, self.layout.recipe.design.constant_data()
         rounding = recipe.rounding.copy()
         is_var = recipe.design.kind == "var"
-        constant["rounding_variance"] = (("time", "variable"), rounding) if is_var else ("time", rounding[:, 0])
+        constant["rounding_variance"] = (
+            (("time", "variable"), rounding) if is_var else ("time", rounding[:, 0])
+        )
         constant.attrs |= {
             "time_varying": int(recipe.drifting),
             "volatility": self.problem.volatility,
