@@ -17,6 +17,7 @@ from .evaluate.scores import log_bayes_factors, scores
 from .evaluate.selection import combine_models, model_weights
 from .predict.density import log_predictive_density
 from .predict.forecast import forecast
+from .predict.loo import loo
 from .predict.posterior_predictive import posterior_predictive
 from .predict.reduced_form import reduced_form
 from .predict.responses import impulse_responses, variance_decomposition
@@ -75,6 +76,7 @@ __all__ = [
     "log_bayes_factors",
     "log_marginal_likelihood",
     "log_predictive_density",
+    "loo",
     "model_confidence_set",
     "model_weights",
     "one_step_predictive",

@@ -134,7 +134,7 @@ def backtest(
         horizons=tuple(sorted(ahead)),
         exog=known,
         postprocess=named_functions(postprocess or {}, "postprocess", "{'sparse': sparsify.savs}"),
-        sample_kwargs=checked_sample_kwargs(sample_kwargs),
+        sample_kwargs=checked_sample_kwargs(sample_kwargs, warm_start),
         warm_tune=whole_number(warm_tune, "warm_tune", 0) if warm_start else None,
         cold_every=whole_number(cold_every, "cold_every"),
         drop_explosive=bool(drop_explosive),

@@ -19,6 +19,7 @@ from ..predict.arguments import future_exog
 from ..predict.density import predictive_mixture
 from ..predict.draws import Draws
 from ..predict.explosive import explosive_share
+from ..sampling import sample
 
 QUANTILES = np.arange(1, 100) / 100
 
@@ -76,8 +77,6 @@ class Job:
         check_design(design_of(model), self.train, self.variables, tuple(self.exog.columns))
         if not hasattr(model, "_shrinkzoo"):
             return model
-        from ..sampling import sample
-
         start = {} if self.start is None else {"start": make_result(self.start)}
         idata = sample(model, **self.sample_kwargs, **start, random_seed=self.seeds[0])
         # sample answers Ctrl-C with the draws so far, which must not be recorded as a finished origin.

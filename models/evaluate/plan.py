@@ -13,6 +13,7 @@ from ..data.design import Floats
 from ..data.inputs import Table
 from ..data.periods import describe, future
 from ..predict.arguments import choose, locate, whole_number
+from ..sampling import sample
 from .fingerprint import fingerprint
 from .origin import DIMS, QUANTILES, Job, Outcome, check_design, design_of
 
@@ -174,14 +175,14 @@ def named_functions(functions: Any, argument: str, example: str) -> dict[str, Ca
     return dict(functions)
 
 
-def checked_sample_kwargs(given: Mapping[str, Any] | None) -> dict[str, Any]:
+def checked_sample_kwargs(given: Mapping[str, Any] | None, warm_start: bool) -> dict[str, Any]:
     """The arguments of every fit: the user's, over defaults that skip what forecasts do not need."""
     if given:
-        from ..sampling import sample
-
         allowed = set(inspect.signature(sample).parameters) - {"model", "random_seed", "start"}
         if unknown := sorted(given.keys() - allowed):
             raise ValueError(f"sample_kwargs cannot hold {unknown}; it takes {sorted(allowed)}.")
+        if warm_start and given.get("method") == "nuts":
+            raise ValueError("warm_start works with method='gibbs' only.")
     return _SAMPLE_DEFAULTS | dict(given or {})
 
 

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import psutil
 
+from .._checks import check_count
 from ..data.design import Design, Floats
 from ..data.inputs import Table, as_table, check_finite
 from ..data.periods import describe
@@ -16,8 +16,7 @@ from ..data.periods import describe
 
 def whole_number(value: Any, argument: str, least: int = 1) -> int:
     """Refuse anything but an integer of at least ``least``."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(f"{argument} must be a whole number of at least {least}, got {value!r}.")
+    check_count(value, argument, least)
     return int(value)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._compat import Result, get_group, group_names, psis_loo
+from ..sampling.loo_terms import loo_terms
 from .draws import Draws
 
 
@@ -54,8 +55,6 @@ def _terms(idata: Result, group: str) -> xr.DataArray:
     draws = Draws(idata, group)
     design = draws.design
     if design.form != "conjugate":
-        from ..sampling.loo_terms import loo_terms
-
         return loo_terms(idata, group).transpose("chain", "draw", "time")
     terms = np.empty((draws.count, len(design.time)))
     for block in draws.blocks():

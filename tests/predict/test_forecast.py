@@ -126,7 +126,7 @@ def test_bad_exog_is_refused(change, message):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"steps": 0}, "steps must be a whole number"),
+        ({"steps": 0}, "steps must be at least 1"),
         ({"steps": 2.5}, "steps must be a whole number"),
         ({"exog": [[1.0]]}, "no exogenous regressors"),
         ({"group": "posterior_sparse"}, "sparsify.savs"),
@@ -135,7 +135,7 @@ def test_bad_exog_is_refused(change, message):
     ],
 )
 def test_bad_arguments_are_refused(arguments, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises((ValueError, TypeError), match=message):
         models.forecast(known_var("reduced"), **{"steps": 1} | arguments)
 
 

@@ -1,0 +1,127 @@
+"""Backtests of real fits give the same numbers wherever they run, and however they are interrupted."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from shrinkzoo import models
+from shrinkzoo.models.evaluate import origin
+from support.backtests import SAMPLED, run, tvp
+from support.results import var_data
+
+DATA = var_data()
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return run(DATA, {"tvp": tvp}, **SAMPLED)
+
+
+def test_data_after_an_origin_leave_its_forecast_identical():
+    def factor_var(train):
+        augmented = models.add_principal_components(train, "rate", components=1)
+        return models.conjugate_var(augmented, 1, prior=models.Minnesota())
+
+    changed = DATA.copy()
+    changed.iloc[57:] = 50 - 3 * changed.iloc[57:]
+    one, other = (run(data, {"tvp": tvp, "factor": factor_var}, **SAMPLED) for data in (DATA, changed))
+    for name in ("forecast_mean", "forecast_quantile", "explosive_share"):
+        xr.testing.assert_identical(one[name][:, :2], other[name][:, :2])
+    assert (one["forecast_mean"][::2, 2:] != other["forecast_mean"][::2, 2:]).all()
+
+
+def test_warm_starts_change_only_the_origins_that_use_them(serial):
+    cold = run(DATA, {"tvp": tvp}, **SAMPLED | {"warm_start": False})
+    same = (cold["forecast_mean"] == serial["forecast_mean"]).all(["model", "horizon", "variable"])
+    assert same.data.tolist() == [True, False, True, False]
+    spread = cold["forecast_quantile"].sel(quantile=[0.16, 0.84]).diff("quantile").squeeze() / 2
+    assert (abs(cold["forecast_mean"] - serial["forecast_mean"]) < spread)[0].all()
+
+
+KILLED = """
+import os, signal, sys
+from shrinkzoo.models.evaluate import folder
+from support.backtests import SAMPLED, run, tvp
+from support.results import var_data
+
+def die_in_the_second_origins_write(descriptor, calls=[]):
+    calls.append(descriptor)
+    if len(calls) == 3:  # the manifest came first
+        os.ftruncate(descriptor, 100)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+folder.os.fsync = die_in_the_second_origins_write
+run(var_data(), {"tvp": tvp}, **SAMPLED, folder=sys.argv[1])
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_a_killed_run_resumes_to_the_serial_numbers(serial, tmp_path):
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    assert subprocess.run([sys.executable, "-c", KILLED, tmp_path], env=environment).returncode == -9
+    [finished] = tmp_path.glob("*/*.npz")
+    written = finished.stat().st_mtime_ns
+    xr.testing.assert_identical(run(DATA, {"tvp": tvp}, **SAMPLED, folder=tmp_path), serial)
+    assert finished.stat().st_mtime_ns == written
+
+
+def dying_once(marker):
+    """`tvp`, except that the first worker to reach the third origin dies there."""
+    parent = os.getpid()
+
+    def build(train):
+        if len(train) == 58 and os.getpid() != parent and not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return tvp(train)
+
+    return {"tvp": build}
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_numbers(serial, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, local_directory=tmp_path, **local
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        result = run(DATA, dying_once(tmp_path / "died"), **SAMPLED, workers=None, executor=client)
+    assert (tmp_path / "died").exists()
+    xr.testing.assert_identical(result, serial)
+
+
+def test_a_local_process_that_dies_takes_only_its_own_origin(serial, tmp_path):
+    with pytest.warns(UserWarning, match="1 of the backtest's fits failed, such as 'tvp' at 2004-04-01"):
+        result = run(DATA, dying_once(tmp_path / "died"), **SAMPLED, workers=2)
+    assert (result["failure"][0] != "").data.tolist() == [False, False, True, False]
+    xr.testing.assert_identical(result["crps"][:, :2], serial["crps"][:, :2])
+    assert np.isfinite(result["forecast_mean"][:, 3]).all()
+
+
+def test_a_standard_executor_gives_the_serial_numbers(serial):
+    with ThreadPoolExecutor(2) as executor:
+        result = run(DATA, {"tvp": tvp}, **SAMPLED, workers=None, executor=executor, progressbar=True)
+    xr.testing.assert_identical(result, serial)
+
+
+def test_a_fit_cut_short_by_ctrl_c_stops_the_run_and_is_not_kept(tmp_path, monkeypatch):
+    def interrupted(model, *, draws=1000, **arguments):
+        return models.sample(model, draws=draws // 2, **arguments)
+
+    monkeypatch.setattr(origin, "sample", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        run(DATA, {"tvp": tvp}, **SAMPLED, folder=tmp_path)
+    assert not list(tmp_path.glob("*/*.npz"))
+
+
+def test_unknown_sample_arguments_are_refused():
+    with pytest.raises(ValueError, match=r"sample_kwargs cannot hold \['drawz', 'random_seed'\]"):
+        run(DATA, {"tvp": tvp}, sample_kwargs={"drawz": 1, "random_seed": 1})
