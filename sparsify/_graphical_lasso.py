@@ -66,7 +66,7 @@ def graphical_lasso(
         sparse = carried_over(posterior) if is_shrinkzoo(idata) else posterior
         sparse = sparse.drop_attrs(deep=False)
     elif sparse.attrs.get("savs_median"):
-        dense = median_draw(dense, matrix=name)
+        dense = median_draw(dense, precision=name)
     if not same_draws(dense, sparse):
         raise ValueError("posterior and posterior_sparse have different draws. Call sparsify.savs again.")
     source = sparse.get(DENSE_PRECISION, dense[name])

@@ -22,13 +22,20 @@ def carried_over(posterior: xr.Dataset) -> xr.Dataset:
     return posterior.drop_vars(dense)
 
 
-def median_draw(posterior: xr.Dataset, matrix: str = "precision") -> xr.Dataset:
-    """One draw of elementwise medians. Matrices get their mean, which stays positive definite."""
+def median_draw(posterior: xr.Dataset, precision: str = "precision") -> xr.Dataset:
+    """One draw of elementwise medians. A covariance gets its mean, which stays positive definite."""
     point = posterior.isel(chain=[0], draw=[0])
     for name, variable in posterior.data_vars.items():
-        if {"chain", "draw"} <= set(variable.dims):
-            centre = np.mean if name in (matrix, "correlation") else np.median
-            point[name] = variable.variable.reduce(centre, ["chain", "draw"], keepdims=True)
+        if not {"chain", "draw"} <= set(variable.dims):
+            continue
+        draws = variable.transpose("chain", "draw", ...)
+        square = draws.ndim == 4 and draws.shape[2] == draws.shape[3]
+        if square and name == precision:
+            centre = np.linalg.inv(np.linalg.inv(draws.to_numpy()).mean(axis=(0, 1), keepdims=True))
+        else:
+            average = np.mean if square and name == "correlation" else np.median
+            centre = average(draws.to_numpy(), axis=(0, 1), keepdims=True)
+        point[name] = draws.dims, centre
     return point
 
 

@@ -1,12 +1,12 @@
 """Principal components for a factor-augmented VAR."""
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._checks import check_count
 from ..data.inputs import as_table, check_finite, check_unique, check_varies
 
 
@@ -35,8 +35,7 @@ def add_principal_components(data: Any, keep: str | Sequence[str], *, components
     >>> augmented = models.add_principal_components(data, ["GDPC1", "CPIAUCSL", "FEDFUNDS"])
     >>> model = models.conjugate_var(augmented, lags=5)
     """
-    if isinstance(components, bool) or not isinstance(components, Integral) or components < 1:
-        raise ValueError(f"components must be a whole number of at least 1, got {components!r}.")
+    check_count(components, "components", 1)
     table = as_table(data, "data", "y")
     check_finite(table)
     check_varies(table)

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
+from .._checks import check_number
 from ..data.design import Design, Floats
 
 
@@ -42,34 +41,28 @@ class Minnesota:
 
     def __post_init__(self) -> None:
         if self.tightness is not None and np.ndim(self.tightness) == 1:
-            grid = tuple(_number(value, "tightness") for value in self.tightness)  # type: ignore[union-attr]
+            grid = tuple(np.asarray(self.tightness, dtype=object))
             if not grid:
                 raise ValueError("tightness is empty. Give at least one value, or leave it out.")
-            object.__setattr__(self, "tightness", grid)
+            for value in grid:
+                check_number(value, "Each value of tightness")
+            object.__setattr__(self, "tightness", tuple(map(float, grid)))
         elif self.tightness is not None:
-            _number(self.tightness, "tightness")
+            check_number(self.tightness, "tightness")
         if hasattr(self.own_lag_mean, "items"):
-            means = {
-                str(name): _number(mean, f"own_lag_mean[{name!r}]", positive=False)
-                for name, mean in self.own_lag_mean.items()
-            }
+            for name, mean in self.own_lag_mean.items():
+                check_number(mean, f"own_lag_mean[{name!r}]", -np.inf)
+            means = {str(name): float(mean) for name, mean in self.own_lag_mean.items()}
             object.__setattr__(self, "own_lag_mean", means)
         elif np.ndim(self.own_lag_mean):
             raise TypeError("own_lag_mean must be one number, or a mapping such as {'FEDFUNDS': 1}.")
         else:
-            _number(self.own_lag_mean, "own_lag_mean", positive=False)
-        _number(self.intercept_variance, "intercept_variance")
+            check_number(self.own_lag_mean, "own_lag_mean", -np.inf)
+        check_number(self.intercept_variance, "intercept_variance")
 
     def __hash__(self) -> int:
+        # A mapping of means cannot be hashed.
         return hash((self.tightness, self.intercept_variance))
-
-
-def _number(value: Any, name: str, positive: bool = True) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
-        raise ValueError(f"{name} must be a finite number, got {value!r}.")
-    if positive and value <= 0:
-        raise ValueError(f"{name} must be positive, got {value!r}.")
-    return float(value)
 
 
 def own_lag_means(prior: Minnesota, variables: tuple[str, ...]) -> Floats:

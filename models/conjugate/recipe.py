@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from .._compat import Result, get_group, group_names, make_result
+from ..builders.recipe import recipe_of
 from ..data.design import Design, Floats
 from .draws import draw, log_likelihood_terms
 from .minnesota import Minnesota
@@ -96,9 +97,10 @@ class ConjugateRecipe:
 
 def posterior_of(source: Result) -> Posterior:
     """The closed-form posterior of a conjugate model, or of its result."""
-    if isinstance(recipe := getattr(source, "_shrinkzoo", None), ConjugateRecipe):
-        return recipe.posterior
-    if not hasattr(source, "free_RVs") and (design := Design.from_result(source)).form == "conjugate":
+    if hasattr(source, "free_RVs"):
+        if isinstance(getattr(source, "_shrinkzoo", None), ConjugateRecipe):
+            return recipe_of(source).posterior
+    elif (design := Design.from_result(source)).form == "conjugate":
         constant = get_group(source, "constant_data")
         return Posterior(
             design,

@@ -56,7 +56,7 @@ def test_the_graph_is_the_same_model():
     prior = get_group(idata, "prior")
     assert_normal_inverse_wishart(prior, dense_prior(STANDARD, 2, 0.3, 1, None, 4))
 
-    result = model._shrinkzoo.as_result(make_result({"posterior": prior}))
+    result = models.as_result(make_result({"posterior": prior}), model)
     beta, precision = (result["posterior"][name].to_numpy()[0, 0] for name in ("beta", "precision"))
     errors = DATA[2:] - dense_prior(DATA, 2, 1).X @ beta.reshape(3, -1).T
     expected = stats.multivariate_normal(cov=np.linalg.inv(precision)).logpdf(errors).sum()
@@ -106,3 +106,13 @@ def test_hard_data_fit_and_sparsify(kind, options):
         assert np.linalg.eigvalsh(idata["posterior_sparse"]["precision"]).min() > 0
     for group in ("posterior", "posterior_sparse", "log_likelihood", "constant_data"):
         assert all(np.isfinite(values).all() for values in get_group(idata, group).values())
+
+
+def test_closed_forms_refuse_a_changed_model():
+    with models.conjugate_var(DATA, 1) as model:
+        pm.Potential("extra", model["beta0"].sum())
+    for function in (models.sample, models.log_marginal_likelihood):
+        with pytest.raises(ValueError, match="'extra'"):
+            function(model)
+    with pytest.raises(ValueError, match=r"Only models\.conjugate_var"):
+        models.log_marginal_likelihood(pm.Model())

@@ -129,7 +129,7 @@ def test_units_and_order_change_nothing_else(scale, shift, order):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: models.Minnesota(tightness=0), "tightness must be positive"),
+        (lambda: models.Minnesota(tightness=0), "tightness must be finite and above 0"),
         (lambda: models.Minnesota(tightness=[0.1, np.inf]), "finite"),
         (lambda: models.Minnesota(tightness=[]), "empty"),
         (lambda: models.Minnesota(own_lag_mean=[1, 0]), "a mapping"),

@@ -65,3 +65,9 @@ def test_graphical_lasso_starts_from_what_savs_left(options):
     np.testing.assert_allclose(
         sparsify.graphical_lasso(idata, penalty=0)["posterior_sparse"]["precision"], start
     )
+
+
+def test_the_median_keeps_the_mean_covariance():
+    idata = sparsify.savs(exact(MODEL), median=True)
+    dense, point = (np.linalg.inv(idata[name]["precision"]) for name in ("posterior", "posterior_sparse"))
+    np.testing.assert_allclose(point[0, 0], dense.mean(axis=(0, 1)))

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.ar_model import AutoReg
 
+from shrinkzoo import models
+
 
 def var_data(dates=40, variables=3, seed=0):
     """A stationary VAR(1) with correlated errors and unequal units, on quarterly dates."""
@@ -30,9 +32,7 @@ def hard_data(kind, seed=0):
 
 
 def exact(model, draws=4, chains=2, seed=1, cores=1):
-    return model._shrinkzoo.draw_exact(
-        draws=draws, chains=chains, cores=cores, seed=seed, log_likelihood=True
-    )
+    return models.sample(model, draws=draws, chains=chains, cores=cores, random_seed=seed)
 
 
 def dense_prior(data, lags, tightness, own=0.0, exog=None, intercept_variance=1e4):

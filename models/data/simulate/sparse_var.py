@@ -1,9 +1,9 @@
 """The VAR of Hauzenberger, Huber and Onorante (2021), section 4."""
 
-from numbers import Integral
-
 import numpy as np
 import xarray as xr
+
+from ..._checks import check_count
 
 _SCALES = {3: 0.3, 10: 0.2, 30: 0.1}
 _BURN_IN = 500
@@ -50,8 +50,7 @@ def sparse_var(
     >>> model = models.conjugate_var(truth["y"], lags=5)
     """
     for name, count in (("variables", variables), ("dates", dates), ("lags", lags)):
-        if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
-            raise ValueError(f"{name} must be a whole number of at least 1, got {count!r}.")
+        check_count(count, name, 1)
     if not 0 <= sparsity <= 1:
         raise ValueError(f"sparsity must be a probability, got {sparsity!r}.")
     scale = _SCALES.get(variables) if scale is None else scale
