@@ -60,7 +60,7 @@ class ConjugateRecipe:
             split = values.reshape(len(coords["chain"]), -1, *values.shape[1:])
             return xr.DataArray(split, dims=("chain", "draw", *dims))
 
-        names = np.array(design.variables)
+        constant, names = design.constant_data(), np.array(design.variables)
         groups = {
             "posterior": xr.Dataset(
                 {
@@ -68,19 +68,17 @@ class ConjugateRecipe:
                     "beta": by_chain(beta, "coefficient"),
                     "precision": by_chain(precision, "variable", "variable_2"),
                 },
-                {**coords, **design.coefficient_coords(), "variable": names, "variable_2": names},
+                {**coords, **constant["column_index"].coords, "variable": names, "variable_2": names},
             ),
             "observed_data": design.observed_data(),
-            "constant_data": design.constant_data()
-            .assign(
+            "constant_data": constant.assign(
                 rounding_variance=(("time", "variable"), np.zeros(design.y.shape)),
                 tightness=posterior.tightness,
                 own_lag_mean=("variable", posterior.own_lag_mean.copy()),
                 residual_scale=("variable", posterior.residual_scale.copy()),
                 log_marginal_likelihood=posterior.log_marginal_likelihood,
                 exact_loo=("time", posterior.exact_loo.copy()),
-            )
-            .assign_attrs(
+            ).assign_attrs(
                 time_varying=0,
                 volatility="constant",
                 initial_variance=0.0,
