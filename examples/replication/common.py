@@ -1,0 +1,89 @@
+"""What the studies share: their arguments, stored results, and standard errors."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from shrinkzoo import models
+
+FOCUS = ["GDPC1", "GDPCTPI", "FEDFUNDS"]
+
+
+def arguments(doc, name, *, tune, draws, thin, data=None):
+    """A parser with the options of every study. The defaults are the sizes in docs/replication.md."""
+    parser = argparse.ArgumentParser(description=doc)
+    parser.add_argument("--quick", action="store_true", help="a tiny run that needs no data file")
+    parser.add_argument("--output", type=Path, default=Path("output/replication") / name)
+    parser.add_argument("--tune", type=int, default=tune, help="sweeps discarded")
+    parser.add_argument("--draws", type=int, default=draws, help="draws kept")
+    parser.add_argument("--thin", type=int, default=thin, help="sweeps for each kept draw")
+    if data:
+        parser.add_argument("data", type=Path, nargs="?", help=f"the file of {data}")
+    if data == "FRED-QD":
+        parser.add_argument("--workers", type=int, help="processes for the backtest; by default one a core")
+    return parser
+
+
+def parse(parser):
+    """The arguments, with `sampling` for models.sample and a `folder` that is this chain length's own."""
+    args = parser.parse_args()
+    if args.quick:
+        args.tune, args.draws, args.thin = 10, 20, 1
+    elif getattr(args, "data", "") is None:
+        parser.error("give the path of the data file, or --quick")
+    args.sampling = {"tune": args.tune, "draws": args.draws, "thin": args.thin, "chains": 1, "cores": 1}
+    args.folder = args.output / ("quick" if args.quick else f"{args.tune}+{args.draws}x{args.thin}")
+    args.folder.mkdir(parents=True, exist_ok=True)
+    return args
+
+
+def fit(model, args, seed, **options):
+    options = args.sampling | {"log_likelihood": False, "check_convergence": False} | options
+    idata = models.sample(model, **options, random_seed=seed, progressbar=False)
+    # Ctrl-C makes sample return the draws so far, which must not be stored as a finished fit.
+    if idata["posterior"].sizes["draw"] < options["draws"]:
+        raise KeyboardInterrupt
+    return idata
+
+
+def stored(path, compute, *args):
+    """The table that compute(*args) returns, read from `path` if an earlier run got that far."""
+    if not path.exists():
+        path.parent.mkdir(exist_ok=True)
+        pd.DataFrame(compute(*args)).to_csv(path.with_suffix(".part"), index=False)
+        path.with_suffix(".part").replace(path)
+    return pd.read_csv(path)
+
+
+def mean_and_error(grouped, digits=2):
+    """Each group's mean, with its standard error in brackets."""
+    return grouped.agg(lambda values: f"{values.mean():.{digits}f} ({values.sem():.{digits}f})")
+
+
+def report(args, name, table):
+    table.to_csv(args.folder / f"{name}.csv")
+    print(f"\n{name}\n{table.to_string(float_format='{:.3f}'.format)}")
+
+
+def stand_in(names, first, last):
+    """Simulated quarterly series under the given names, for --quick."""
+    index = pd.period_range(first, last, freq="Q")
+    truth = models.simulate.sparse_var(len(names), len(index), lags=1, scale=0.1, random_seed=0)
+    return pd.DataFrame(np.asarray(truth["y"]), index, names)
+
+
+def backtest(data, builders, args, name, **options):
+    """A resumable backtest in which each origin starts from the one before, with a fifth of the tuning."""
+    return models.backtest(
+        data,
+        builders,
+        sample_kwargs=args.sampling,
+        warm_start=True,
+        warm_tune=args.tune // 5,
+        folder=args.folder / name,
+        workers=1 if args.quick else args.workers,
+        random_seed=1,
+        **options,
+    )

@@ -1,0 +1,65 @@
+"""Feldkircher, Huber and Kastner: US models under lag-wise priors, and dynamic model selection."""
+
+from functools import partial
+
+import xarray as xr
+from common import FOCUS, arguments, backtest, parse, report, stand_in
+
+from shrinkzoo import models
+
+# FRED-QD's effective exchange rate begins in 1973, so the sterling rate stands in for it.
+SIZES = {"small": FOCUS, "medium": ["GDPC1", "PCECC96", "FPIx", "UNRATE", "GDPCTPI", "FEDFUNDS", "EXUSUKx"]}
+LAGS = 2
+FIRST_ORIGIN = "1995Q3"
+
+
+def builders(variables):
+    shape = {"lags": LAGS, "form": "reduced", "intercept": False}
+    normal_gamma = {
+        "prior": models.NormalGamma(a=0.1, lagwise=True),
+        "covariance_prior": models.NormalGamma(a=0.1, global_prior=(0.01, 0.01)),
+    }
+    dirichlet = {
+        "prior": models.DirichletLaplace(a=1 / (LAGS * variables**2), lagwise=True),
+        "covariance_prior": models.DirichletLaplace(a=2 / (variables * (variables - 1))),
+    }
+    loose = {"drift_prior": models.Ridge(scale=1.0), "covariance_drift_prior": models.Ridge(scale=1.0)}
+    return {
+        "NG": partial(models.tvp_var, **shape, **normal_gamma, shared_scale=True),
+        "DL": partial(models.tvp_var, **shape, **dirichlet, shared_scale=True),
+        "loose": partial(models.tvp_var, **shape, **normal_gamma, **loose),
+        "constant": partial(models.var, **shape, **normal_gamma),
+    }
+
+
+def forecasts(args, size):
+    if args.quick:
+        data = stand_in(FOCUS, "1986Q1", "1996Q2")
+    else:
+        data = models.datasets.read_fred(args.data, series=SIZES[size]).loc[:"2015Q3"]
+    # The model has no intercept, and the mean that is taken out must not see the hold-out.
+    data = data - data.loc["1960Q1":FIRST_ORIGIN].mean()
+    named = {f"{size} {name}": build for name, build in builders(data.shape[1]).items()}
+    return backtest(data, named, args, size, first_origin=FIRST_ORIGIN, variables=FOCUS)
+
+
+def main():
+    parser = arguments(__doc__, "feldkircher_huber_kastner", tune=500, draws=500, thin=1, data="FRED-QD")
+    args = parse(parser)
+    sizes = ["small"] if args.quick else list(SIZES)
+    result = xr.concat([forecasts(args, size) for size in sizes], "model", data_vars="minimal")
+    names = list(result["model"].values)
+    pools = {f"DMS {size}": [name for name in names if name.startswith(size)] for size in sizes}
+    pools["DMS NG and DL"] = [name for name in names if name.endswith(("NG", "DL"))]
+    pools["DMS all"] = names
+    for name, among in pools.items():
+        result = models.combine_models(result, name=name, among=among, forgetting=0.99)
+    for benchmark in ("small loose", *(f"{size} constant" for size in sizes)):
+        tests = models.amisano_giacomini(result, benchmark).xs("joint", level="variable")
+        report(args, f"against_{benchmark.replace(' ', '_')}", tests)
+    models.plots.log_bayes_factors(result, "small constant").savefig(args.folder / "factors.png", dpi=110)
+    models.plots.model_weights(result.sel(model=names)).savefig(args.folder / "weights.png", dpi=110)
+
+
+if __name__ == "__main__":
+    main()

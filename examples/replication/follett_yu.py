@@ -1,0 +1,118 @@
+"""Follett and Yu (2017): the three simulations of their Figure 3, and the forecasts of Table 2."""
+
+from functools import partial
+from itertools import product
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from common import arguments, backtest, fit, mean_and_error, parse, report, stand_in, stored
+from scipy.special import expit
+
+from shrinkzoo import models
+
+PRIORS = {
+    "ridge": models.Ridge(),
+    "Lap": models.Laplace(),
+    "t": models.StudentT(),
+    "HS": models.Horseshoe(),
+    "DM": models.SpikeAndSlab(),
+}
+DESIGNS = ["sparse", "dense", "strong"]
+CODES = {"GS1": 2, "GDPC1": 5, "GDPCTPI": 6, "UNRATE": 2, "PAYEMS": 5, "M1": 6, "M2": 6, "M1V": 5}
+LAGS = 4
+build = partial(
+    models.var,
+    lags=LAGS,
+    form="correlation",
+    volatility=models.RandomWalkVolatility(),
+    intercept=False,
+    standardize=False,
+)
+
+
+def one_data_set(design, number, args):
+    rng = np.random.default_rng([DESIGNS.index(design), number])
+    size = (2, 40) if args.quick else (8, 200)
+    truth = models.simulate.mixture_var(*size, design=design, random_seed=rng)
+    true = truth["lag_matrices"].transpose("variable", "lag", "variable_2").values.ravel()
+    horseshoe, mixture = (
+        fit(build(truth["y"], prior=PRIORS[name]), args, rng, thin=4 * args.thin)["posterior"]
+        for name in ("HS", "DM")
+    )
+    global_scale = horseshoe["beta0_global_scale"].sel(variable=horseshoe["equation"])
+    kappa = expit(2 * np.log(global_scale) - horseshoe["beta0_log_prior_variance"]).values[0]
+    return {
+        "design": design,
+        "data_set": number,
+        "size": np.abs(true),
+        "kappa_mode": [0.05 + np.histogram(draws, 10, (0, 1))[0].argmax() / 10 for draws in kappa.T],
+        "exclusion": (mixture["beta0"].values[0] == 0).mean(axis=0),
+        "HS_error": 100 * np.abs(horseshoe["beta"].values[0].mean(axis=0) - true),
+        "DM_error": 100 * np.abs(mixture["beta"].values[0].mean(axis=0) - true),
+    }
+
+
+def simulations(args):
+    runs = pd.concat(
+        stored(args.folder / "fits" / f"{design}-{n}.csv", one_data_set, design, n, args)
+        for n, design in product(range(1 if args.quick else args.data_sets), DESIGNS)
+    )
+    runs["bin"] = pd.cut(runs["size"], [-1, 0, 0.1, 0.2, 0.4, np.inf])
+    runs["HS_shrunk"], runs["DM_excluded"] = 100 * (runs["kappa_mode"] > 0.9), 100 * (runs["exclusion"] > 0.9)
+    for name, by in {"shrinkage": ["design", "bin"], "errors": ["design"]}.items():
+        columns = ["HS_shrunk", "DM_excluded"] if name == "shrinkage" else ["HS_error", "DM_error"]
+        means = runs.groupby([*by, "data_set"], observed=True)[columns].mean()
+        report(args, name, mean_and_error(means.groupby(by, observed=True)))
+    figure, axes = plt.subplots(3, 2, figsize=(8, 8), layout="constrained")
+    for ax, (design, column) in zip(axes.flat, product(DESIGNS, ["kappa_mode", "exclusion"]), strict=True):
+        ax.scatter("size", column, data=runs[runs["design"] == design], s=6, alpha=0.3)
+        ax.set(title=design, xlabel="absolute true coefficient", ylabel=column.replace("_", " "))
+    figure.savefig(args.folder / "figure_3.png", dpi=110)
+
+
+def read(path):
+    """FRED-QD has real money only, so the nominal stocks and the velocity are built from it."""
+    levels = models.datasets.read_fred(path, transform=False)
+    for name in ("M1", "M2"):
+        levels[name] = levels[f"{name}REAL"] * levels["CPIAUCSL"]
+    levels["M1V"] = levels["GDPC1"] * levels["GDPCTPI"] / levels["M1"]
+    data = models.datasets.transform(levels[list(CODES)], CODES).loc["1960Q1":"2010Q4"]
+    return (data - data.mean()) / data.std()
+
+
+def least_squares_errors(data, count):
+    y = data.to_numpy()[LAGS:]
+    X = np.hstack([data.shift(lag).to_numpy()[LAGS:] for lag in range(1, LAGS + 1)])
+    return np.array([X[t] @ np.linalg.lstsq(X[:t], y[:t])[0] - y[t] for t in range(len(y) - count, len(y))])
+
+
+def table_2(args):
+    data, count = (stand_in(["a", "b"], "2000Q1", "2010Q4"), 2) if args.quick else (read(args.data), 50)
+    builders = {name: partial(build, prior=PRIORS[name]) for name in (["HS"] if args.quick else PRIORS)}
+    result = backtest(data, builders, args, "forecasts", first_origin=data.index[-count - 1])
+    errors = (result["forecast_mean"] - result["observed"]).sel(horizon=1).transpose("model", "origin", ...)
+
+    def ratios(origins):
+        return np.sqrt(ours[:, origins].mean(axis=1) / theirs[origins].mean(axis=0))
+
+    ours, theirs = errors.values**2, least_squares_errors(data, count) ** 2
+    table = pd.DataFrame(ratios(np.arange(count)).T, errors["variable"].values, errors["model"].values)
+    table.loc["average"] = table.mean()
+    resampled = [ratios(rows).mean(axis=1) for rows in np.random.default_rng(1).choice(count, (2000, count))]
+    table.loc["its bootstrap error"] = np.std(resampled, axis=0)
+    resampled = pd.DataFrame(resampled, columns=table.columns)
+    table.loc["error of the gap to HS"] = resampled.sub(resampled["HS"], axis=0).std()
+    report(args, "table_2", table)
+
+
+def main():
+    parser = arguments(__doc__, "follett_yu", tune=500, draws=500, thin=1, data="FRED-QD")
+    parser.add_argument("--data-sets", type=int, default=5, help="for each simulation")
+    args = parse(parser)
+    simulations(args)
+    table_2(args)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,95 @@
+"""Huber, Koop and Onorante (2019), Table 3 and Figures 2 and 3: forecasts of US data, 1997 to 2017."""
+
+from functools import partial
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import xarray as xr
+from common import FOCUS, arguments, backtest, fit, parse, report, stand_in
+
+from shrinkzoo import models, sparsify
+
+PRIORS = {
+    "DL": models.DirichletLaplace(),
+    "Lasso": models.Lasso(),
+    "NG": models.NormalGamma(),
+    "HS": models.Horseshoe(),
+    "NMIG": models.NMIG(),
+}
+SIZES = ["small", "medium", "large"]
+RULES = {"sparse": sparsify.savs} | {f"{p}": partial(sparsify.savs, penalty=p) for p in (0.1, 0.01)}
+RECESSIONS = [("2001-04", "2001-12"), ("2008-01", "2009-06")]
+
+
+def read(args, size):
+    if args.quick:
+        return stand_in(FOCUS, "1987Q1", "1998Q1")
+    return models.datasets.read_fred(args.data, series=size).loc[:"2017Q4"]
+
+
+def forecasts(args, size):
+    builders = {
+        f"{size} {name}": partial(models.tvp_var, lags=2, prior=PRIORS[name], shared_scale=True)
+        for name in PRIORS
+        if name == "HS" or (name in args.priors and size != "large")
+    }
+    builders[f"{size} constant"] = partial(models.var, lags=2, prior=PRIORS["DL"])
+    options = {"first_origin": "1996Q4", "horizons": [1, 4], "variables": FOCUS, "postprocess": RULES}
+    return backtest(read(args, size), builders, args, size, **options)
+
+
+def figure_2(args):
+    model = models.tvp_var(read(args, args.sizes[-1]), lags=2, shared_scale=True)
+    idata = sparsify.savs(fit(model, args, 1, keep_paths=False, thin=4 * args.thin, tune=4 * args.tune))
+    models.plots.inclusion_probabilities(idata).savefig(args.folder / "figure_2.png", dpi=110)
+    table = sparsify.inclusion_probabilities(idata)
+    table.to_csv(args.folder / "inclusion.csv")
+    report(args, "most_included", table.nlargest(15, "constant"))
+    report(args, "inclusion_quantiles", table.quantile([0.5, 0.75, 0.9, 0.99, 1.0]))
+
+
+def figure_3(result, args):
+    pairs = {f"{size} HS + sparse": f"{size} HS" for size in args.sizes}
+    factors = models.log_bayes_factors(result, pairs)
+    errors = ((result["forecast_mean"] - result["observed"]) / result["observed"].std("origin")) ** 2
+    errors = errors.sel(horizon=1).mean("variable").cumsum("origin")
+    figure, axes = plt.subplots(2, len(pairs), figsize=(4 * len(pairs), 6), squeeze=False, layout="tight")
+    for (top, bottom), (sparse, plain) in zip(axes.T, pairs.items(), strict=True):
+        top.plot(factors[sparse], color="black")
+        top.set(title=plain, ylabel="log Bayes factor of sparsifying")
+        for name, color in ((plain, "tab:red"), (sparse, "black")):
+            bottom.plot(factors.index, errors.sel(model=name), color=color, label=name)
+        bottom.set(ylabel="cumulative squared standardised error")
+        bottom.legend()
+    for ax in axes.flat:
+        ax.tick_params(axis="x", rotation=45)
+        for dates in RECESSIONS:
+            ax.axvspan(*pd.to_datetime(dates), color="0.9")
+    figure.savefig(args.folder / "figure_3.png", dpi=110)
+    steps = factors - factors.shift(fill_value=0)
+    recessions = sum(steps.loc[first:last].sum() for first, last in RECESSIONS)
+    table = {"recessions": recessions, "expansions": steps.sum() - recessions}
+    report(args, "log_bayes_factors", pd.DataFrame(table))
+
+
+def main():
+    parser = arguments(__doc__, "huber_koop_onorante_forecasts", tune=500, draws=500, thin=1, data="FRED-QD")
+    parser.add_argument("--sizes", nargs="+", choices=SIZES, default=SIZES, help="the last is the benchmark")
+    parser.add_argument("--priors", nargs="+", choices=PRIORS, default=list(PRIORS), help="HS always runs")
+    args = parse(parser)
+    if args.quick:
+        args.sizes, args.priors = ["small"], []
+    result = xr.concat([forecasts(args, size) for size in args.sizes], "model", data_vars="minimal")
+    benchmark = f"{args.sizes[-1]} constant"
+    scores = models.scores(result, benchmark=benchmark)
+    for column in ("rmse", "log_score"):
+        report(args, column, scores[column].dropna().unstack(["horizon", "variable"], sort=False))
+    unsparsified = {name: name.split(" + ")[0] for name in result["model"].values if " + " in name}
+    for name, against in {"against_benchmark": benchmark, "against_unsparsified": unsparsified}.items():
+        models.amisano_giacomini(result, against).to_csv(args.folder / f"{name}.csv")
+    figure_3(result, args)
+    figure_2(args)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,112 @@
+"""Huber, Koop and Onorante (2019), Tables 1 and 2 and Figure 1: drifting regressions on artificial data."""
+
+from itertools import product
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from common import arguments, fit, mean_and_error, parse, report, stored
+
+from shrinkzoo import models, sparsify
+
+PRIORS = {
+    "Flat": models.Ridge(),
+    "DL": models.DirichletLaplace(),
+    "Lasso": models.Lasso(),
+    "NG": models.NormalGamma(),
+    "HS": models.Horseshoe(),
+    "NMIG": models.NMIG(),
+}
+ZEROS = {"dense": 30, "moderate": 70, "sparse": 90}
+# The paper fits the data as they are. Other rules are tried on a horseshoe fit to standardised data.
+STANDARDISED = "HS, standardised"
+RULES = {f"penalty {penalty}": {"penalty": penalty} for penalty in (0.01, 0.1, 1, 10)}
+RULES["unweighted"] = {"weighted": False}
+
+
+def fit_prior(truth, name, args, seed):
+    model = models.tvp_regression(
+        truth["y"],
+        truth["X"],
+        prior=PRIORS.get(name, models.Horseshoe()),
+        shared_scale=True,
+        volatility=models.ConstantVariance(),
+        intercept=False,
+        standardize=name == STANDARDISED,
+    )
+    return fit(model, args, seed)
+
+
+def error(draws, truth):
+    """100 times the mean absolute error of the posterior median path."""
+    ordered = np.sort(draws["beta"].values[0], axis=0)
+    median = (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+    return 100 * np.abs(median - truth["beta"].values).mean()
+
+
+def one_data_set(regressors, dates, design, number, args):
+    rng = np.random.default_rng([regressors, dates, ZEROS[design], number])
+    truth = models.simulate.sparse_tvp_regression(
+        regressors, dates, sparsity=ZEROS[design] / 100, random_seed=rng
+    )
+    zero = np.column_stack([truth["beta0"], truth["sqrt_theta"]]) == 0
+    for name in ["HS", STANDARDISED] if args.quick else [*PRIORS, STANDARDISED]:
+        idata = fit_prior(truth, name, args, rng)
+        row = {"K": regressors, "T": dates, "design": design, "data_set": number, "prior": name}
+        row["error"] = error(idata["posterior"], truth)
+        for rule in RULES if name == STANDARDISED else ["penalty 1"]:
+            sparsify.savs(idata, cores=1, **RULES[rule])
+            dropped = sparsify.inclusion_probabilities(idata).to_numpy() < 0.5
+            yield row | {
+                "rule": rule,
+                "sparse_error": error(idata["posterior_sparse"], truth),
+                "zeros_found": 100 * dropped[zero].mean(),
+                "rightly_classed": 100 * (dropped == zero).mean(),
+            }
+
+
+def figure_1(args):
+    truth = models.simulate.sparse_tvp_regression(30, 40 if args.quick else 400, sparsity=0.7, random_seed=1)
+    idata = sparsify.savs(fit_prior(truth, "HS", args, 1))
+    level, drift = abs(truth["beta0"]), abs(truth["sqrt_theta"])
+    cases = {
+        "zero": (level + drift).argmin("coefficient"),
+        "the largest constant": level.where(drift == 0).argmax("coefficient"),
+        "the largest drift": drift.argmax("coefficient"),
+    }
+    figure, axes = plt.subplots(1, 3, figsize=(12, 3.5), layout="constrained")
+    for ax, (title, j) in zip(axes, cases.items(), strict=True):
+        shrunk, sparse = (
+            np.quantile(idata[group]["beta"].values[0, :, :, int(j)], [0.05, 0.95], axis=0)
+            for group in ("posterior", "posterior_sparse")
+        )
+        ax.fill_between(truth["time"], *shrunk, color="0.8", label="horseshoe, 5% to 95%")
+        ax.plot(truth["beta"][:, int(j)], color="navy", linewidth=1, label="truth")
+        ax.plot(sparse.T, color="tab:red", linestyle="--", linewidth=0.8, label=["sparsified", None])
+        ax.set(title=f"A coefficient that is {title}".replace("is the", "has the"), xlabel="date")
+    axes[2].legend()
+    figure.savefig(args.folder / "figure_1.png", dpi=110)
+
+
+def main():
+    parser = arguments(__doc__, "huber_koop_onorante_simulation", tune=200, draws=150, thin=3)
+    parser.add_argument("--data-sets", type=int, default=20, help="for each design")
+    args = parse(parser)
+    sizes = [(5, 40)] if args.quick else list(product([5, 15, 30], [250, 400]))
+    runs = pd.concat(
+        stored(args.folder / "fits" / f"{K}-{T}-{design}-{n}.csv", one_data_set, K, T, design, n, args)
+        for n, (K, T), design in product(range(2 if args.quick else args.data_sets), sizes, ZEROS)
+    )
+    runs["change"] = runs["sparse_error"] - runs["error"]
+    paper, rules = runs[runs["prior"] != STANDARDISED], runs[runs["prior"] == STANDARDISED]
+    for name in ("error", "sparse_error", "change", "zeros_found", "rightly_classed"):
+        by_prior = paper.groupby(["K", "T", "design", "prior"], sort=False)[name]
+        report(args, name, mean_and_error(by_prior).unstack(sort=False))
+        if name != "error":
+            by_rule = rules.groupby(["design", "rule"], sort=False)[name]
+            report(args, f"{name}_by_rule", mean_and_error(by_rule).unstack(sort=False))
+    figure_1(args)
+
+
+if __name__ == "__main__":
+    main()
