@@ -34,7 +34,7 @@ def builders(variables):
 
 def forecasts(args, size):
     if args.quick:
-        data = stand_in(FOCUS, "1986Q1", "1996Q2")
+        data = stand_in(FOCUS, "1986Q1", "1996Q4")
     else:
         data = models.datasets.read_fred(args.data, series=SIZES[size]).loc[:"2015Q3"]
     # The model has no intercept, and the mean that is taken out must not see the hold-out.

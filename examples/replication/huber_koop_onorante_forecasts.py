@@ -23,7 +23,7 @@ RECESSIONS = [("2001-04", "2001-12"), ("2008-01", "2009-06")]
 
 def read(args, size):
     if args.quick:
-        return stand_in(FOCUS, "1987Q1", "1998Q1")
+        return stand_in(FOCUS, "1987Q1", "1998Q4")
     return models.datasets.read_fred(args.data, series=size).loc[:"2017Q4"]
 
 
