@@ -3,10 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from ..._checks import check_count
+from ._parts import check_counts, check_share, constant_var
 
 _SCALES = {3: 0.3, 10: 0.2, 30: 0.1}
-_BURN_IN = 500
 _ATTEMPTS = 1_000
 
 
@@ -49,10 +48,8 @@ def sparse_var(
     >>> truth = models.simulate.sparse_var(10, 240, sparsity=0.6, random_seed=1)
     >>> model = models.conjugate_var(truth["y"], lags=5)
     """
-    for name, count in (("variables", variables), ("dates", dates), ("lags", lags)):
-        check_count(count, name, 1)
-    if not 0 <= sparsity <= 1:
-        raise ValueError(f"sparsity must be a probability, got {sparsity!r}.")
+    check_counts(variables=variables, dates=dates, lags=lags)
+    check_share(sparsity)
     scale = _SCALES.get(variables) if scale is None else scale
     if scale is None or not 0 <= scale < np.inf:
         raise ValueError(f"Give a scale of at least 0. The paper has one for {list(_SCALES)} variables only.")
@@ -73,17 +70,4 @@ def sparse_var(
         raise ValueError(f"No stable VAR came of {_ATTEMPTS} attempts. Lower scale, or raise sparsity.")
     factor = np.tril(sparse_normal(1)[0], -1) + 0.5 * identity
     factor *= 0.5 / np.linalg.norm(factor, axis=1, keepdims=True)
-
-    y = rng.standard_normal((lags + _BURN_IN + dates, variables)) @ factor.T
-    for t in range(lags, len(y)):
-        y[t] += companion[:variables] @ y[t - lags : t][::-1].ravel()
-    names = [f"y{j}" for j in range(variables)]
-    return xr.Dataset(
-        {
-            "y": (("time", "variable"), y[-dates:]),
-            "lag_matrices": (("lag", "variable", "variable_2"), matrices),
-            "intercept": ("variable", np.zeros(variables)),
-            "covariance": (("variable", "variable_2"), factor @ factor.T),
-        },
-        {"time": np.arange(dates), "lag": np.arange(1, lags + 1), "variable": names, "variable_2": names},
-    )
+    return constant_var(rng, matrices, factor, dates)
