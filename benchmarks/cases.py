@@ -60,10 +60,12 @@ class Case:
         options = {"prior": prior, "standardize": False}
         if self.response is not None:
             return models.tvp_regression(data["y"], data.drop(columns="y"), initial_variance=1.0, **options)
+        # Both VAR peers give the covariance terms global scales of their own.
+        options |= {"form": "reduced", "covariance_prior": prior}
         if self.time_varying:
-            return models.tvp_var(data, LAGS, form="reduced", initial_variance=1.0, **options)
+            return models.tvp_var(data, LAGS, initial_variance=1.0, **options)
         # bayesianVARs cannot put its horseshoe on an intercept, so neither side has one.
-        return models.var(data, LAGS, form="reduced", intercept=False, **options)
+        return models.var(data, LAGS, intercept=False, **options)
 
 
 @dataclass(frozen=True)

@@ -131,6 +131,10 @@ def rates(records: list[Record]) -> np.ndarray:
     return np.array([np.percentile(r["ess"], [50, 10]) / r["seconds"] for r in records])
 
 
+def waiting(records: list[Record]) -> float:
+    return max(r["wall"] / r["cpu"] for r in records)
+
+
 def number(value: float) -> str:
     return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
 
@@ -147,6 +151,8 @@ def ratio_row(row: Row, ours: list[Record], theirs: list[Record]) -> list[str]:
     ratio = speeds[0] / speeds[1]
     worst = rates(ours).min(axis=0) / rates(theirs).max(axis=0)
     target = "" if row.target is None else f"{row.target}, {'met' if ratio.min() >= row.target else 'missed'}"
+    if waiting(ours) > BUSY:
+        target = f"{row.target or ''} (our runs shared their core: use --redo ours)".strip()
     return [*cells, f"**{pair(ratio)}**", pair(worst), target]
 
 
@@ -154,9 +160,9 @@ def detail_row(row: Row, sampler: str, records: list[Record], other: list[Record
     sweeps = Chain(*(records[0]["settings"][key] for key in ("tune", "draws", "thin"))).sweeps
     time = np.median([r["seconds"] for r in records])
     ess = np.median([np.percentile(r["ess"], [50, 10]) for r in records], axis=0)
-    waiting = max(r["wall"] / r["cpu"] for r in records)
-    cells = [row.case.title, sampler, f"{sweeps:,}", number(time), f"{1000 * time / sweeps:.3g}", pair(ess)]
-    return [*cells, f"{waiting:.2f}{' (busy)' * (waiting > BUSY)}", gap(records, other) if other else ""]
+    cells = [row.case.title, sampler, str(len(records)), f"{sweeps:,}", number(time)]
+    cells += [f"{1000 * time / sweeps:.3g}", pair(ess)]
+    return [*cells, f"{waiting(records):.2f}", gap(records, other) if other else ""]
 
 
 def gap(first: list[Record], second: list[Record]) -> str:
@@ -185,7 +191,7 @@ def report(results: dict[Row, tuple[list[Record], list[Record]]]) -> str:
         "Bulk ESS a second: median / 10th percentile over the quantities, then the median over the seeds.",
         table(["Case", "Peer", "shrinkzoo", "Peer's", "Ratio", "Worst pair of seeds", "Target"], ratios),
         table(
-            ["Case", "Sampler", "Sweeps", "Seconds", "ms a sweep", "ESS", "Wall / CPU", "Gap, median / max"],
+            ["Case", "Sampler", "Seeds", "Sweeps", "Seconds", "ms a sweep", "ESS", "Wall / CPU", "Gap"],
             details,
         ),
         *(
