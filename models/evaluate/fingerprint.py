@@ -4,8 +4,8 @@ import dataclasses
 import hashlib
 import re
 import sys
-import sysconfig
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -13,8 +13,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-
-_LIBRARIES = tuple(sysconfig.get_paths()[name] for name in ("stdlib", "purelib", "platlib"))
 
 
 def fingerprint(value: Any) -> str:
@@ -65,9 +63,7 @@ def _contents(value: Any) -> list[Any] | None:
     if isinstance(value, CodeType):
         return [value.co_code, value.co_consts, value.co_names]
     if isinstance(value, FunctionType):
-        used = {name: value.__globals__[name] for name in _names(value.__code__) & value.__globals__.keys()}
-        cells = [cell.cell_contents for cell in value.__closure__ or () if "empty" not in repr(cell)[-8:]]
-        return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used]
+        return [value.__code__, value.__defaults__, value.__kwdefaults__, _referred_to(value)]
     if isinstance(value, type):
         return [value.__qualname__, {k: v for k, v in vars(value).items() if isinstance(v, FunctionType)}]
     if dataclasses.is_dataclass(value):
@@ -77,16 +73,31 @@ def _contents(value: Any) -> list[Any] | None:
     return None
 
 
+def _referred_to(function: FunctionType) -> dict[str, Any]:
+    """The globals and enclosed variables that a function uses, and what it uses of the user's modules."""
+    names = _names(function.__code__)
+    found = {name: function.__globals__[name] for name in names & function.__globals__.keys()}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # Not assigned yet.
+            found[name] = cell.cell_contents
+    for module in list(found.values()):
+        if isinstance(module, ModuleType) and not _is_installed(module.__name__):
+            found |= {f"{module.__name__}.{name}": vars(module)[name] for name in names & vars(module).keys()}
+    return found
+
+
 def _names(code: CodeType) -> set[str]:
     inner = [_names(constant) for constant in code.co_consts if isinstance(constant, CodeType)]
     return set(code.co_names).union(*inner)
 
 
 def _in_library(definition: Any) -> bool:
-    module = definition.__module__ or ""
     if isinstance(definition, FunctionType) and "<locals>" in definition.__qualname__:
         return False
+    return _is_installed(definition.__module__ or "")
+
+
+def _is_installed(module: str) -> bool:
     path = getattr(sys.modules.get(module), "__file__", None) or ""
-    return (
-        module.startswith("shrinkzoo.") or module in sys.builtin_module_names or path.startswith(_LIBRARIES)
-    )
+    package = module.partition(".")[0]
+    return package in {"shrinkzoo", *sys.stdlib_module_names} or bool(re.search("(site|dist)-packages", path))

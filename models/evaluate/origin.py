@@ -180,5 +180,4 @@ def _postprocessed(idata: Result, name: str, function: Callable[[Result], Any]) 
 
 
 def _last_draw(idata: Result) -> dict[str, xr.Dataset]:
-    state = {name: get_group(idata, name) for name in ("observed_data", "constant_data")}
-    return state | {"posterior": get_group(idata, "posterior").isel(draw=[-1]).copy(deep=True)}
+    return {"posterior": get_group(idata, "posterior").isel(draw=[-1]).copy(deep=True)}

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import psutil
 
 from .._checks import check_count
 from ..data.design import Design, Floats
 from ..data.inputs import Table, as_table, check_finite
 from ..data.periods import describe
+from ..sampling.memory import available_bytes
 
 
 def whole_number(value: Any, argument: str, least: int = 1) -> int:
@@ -55,7 +55,7 @@ def locate(time: pd.Index, label: Any, argument: str) -> int:
 
 def check_memory(shape: Sequence[int], advice: str) -> None:
     """Refuse an array of floats that will not fit."""
-    needed, free = 8 * math.prod(shape), psutil.virtual_memory().available
+    needed, free = 8 * math.prod(shape), available_bytes()
     if needed > free:
         raise MemoryError(f"The result needs {needed / 1e9:.1f} GB and {free / 1e9:.1f} GB is free. {advice}")
 

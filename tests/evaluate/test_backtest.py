@@ -1,4 +1,5 @@
 from functools import partial
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -163,6 +164,11 @@ def test_fingerprints_follow_what_a_function_does():
     assert reference != defined(source, g=least_squares, lags=3)
     assert reference != defined(source, g=run, lags=2)
     assert reference != defined(source.replace("'a'", "'b'"), g=least_squares, lags=2)
+    own, through_module = ModuleType("own"), []
+    for lags in (2, 3):
+        own.lags = lags
+        through_module.append(defined("f = lambda d: own.lags", own=own))
+    assert through_module[0] != through_module[1]
     long = np.zeros(5000)
     assert fingerprint(partial(run, long)) != fingerprint(
         partial(run, np.where(np.arange(5000) == 2500, 1, long))

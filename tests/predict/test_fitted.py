@@ -63,8 +63,10 @@ def test_paths_or_none_saved_or_not_the_forecasts_are_the_same(name, tmp_path):
             xr.testing.assert_allclose(call(whole, group=group), call(loaded, group=group))
         assert not call(whole).equals(call(whole, group="posterior_sparse"))
     replicated = get_group(models.posterior_predictive(whole, random_seed=3), "posterior_predictive")["y"]
-    errors = get_group(whole, "observed_data")["y"] - replicated.mean(["chain", "draw"])
-    assert 0.6 < (errors / replicated.std(["chain", "draw"])).std() < 1.2
+    observed, spread = get_group(whole, "observed_data")["y"], replicated.std(["chain", "draw"])
+    # The errors have no lower bound, since a drifting intercept may pass through every observation.
+    assert (((observed - replicated.mean(["chain", "draw"])) / spread) ** 2).mean() < 1.2**2
+    assert (spread.mean("time") < 1.2 * observed.std("time")).all()
 
 
 def simulate_tvp_var_sv(dates, rng):
