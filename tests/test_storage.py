@@ -6,6 +6,7 @@ import xarray as xr
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models._compat import get_group, group_names, make_result
+from support import ROOT
 from support.sparse_cases import build
 
 
@@ -104,3 +105,18 @@ def test_paths(idata, tmp_path):
         models.save(idata, tmp_path)
     with pytest.raises(TypeError, match="comes first"):
         models.save("fit.nc", idata)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_file_of_format_1_can_still_be_sparsified_scored_and_forecast():
+    # Written under PyMC 6 from the last 11 quarters of us_macro. It must never be made anew.
+    idata = models.load(ROOT / "tests" / "files" / "format-1.nc")
+    np.testing.assert_allclose(idata["observed_data"]["y"], models.datasets.us_macro().iloc[-10:, :2])
+    last = models.summary(idata).loc["S&P 500 ~ gdp.L0"]
+    np.testing.assert_allclose(last, [0.250709, -0.527385, 1.568518, 0.04, 0.0, 0.96], atol=1e-6)
+    stored = get_group(idata, "posterior_sparse").copy(deep=True)
+    xr.testing.assert_allclose(get_group(sparsify.savs(idata, penalty=1.0), "posterior_sparse"), stored)
+    assert np.isfinite(az.loo(idata, pointwise=True).pareto_k).any()
+    paths = models.forecast(idata, 2, exog=[0.0, 0.0], group="posterior_sparse", random_seed=1)["y"]
+    assert np.isfinite(paths).all()
+    assert paths.indexes["time"].strftime("%Y-%m").tolist() == ["2009-10", "2010-01"]
