@@ -1,0 +1,140 @@
+"""The sampler leaves the graph's joint distribution as it is. SHRINKZOO_LONG=1 runs the long form."""
+
+import zlib
+from functools import partial
+
+import numpy as np
+import pytest
+
+from shrinkzoo import models
+from support import misprints
+from support.geweke import MOST_TESTS, THRESHOLD, Experiment, compare
+from support.zoo import LONG, PRIORS
+
+REPLICATIONS, ROUNDS = (4000, 8) if LONG else (400, 4)
+
+# No two arguments are equal, and few are defaults, so that one in the wrong place shows.
+VOLATILITIES = {
+    "stochastic": models.StochasticVolatility(
+        mean_prior=(0.3, 0.8), persistence_prior=(5.0, 2.0), scale_prior=0.6
+    ),
+    "random walk": models.RandomWalkVolatility(start_prior=(-0.4, 0.7), scale_prior=0.1),
+    "constant": models.ConstantVariance(3.0, 2.0),
+}
+VARIANTS = [
+    models.Horseshoe(global_scale=0.3),
+    models.HorseshoePlus(global_prior=0.2),
+    models.RegularizedHorseshoe(global_prior=0.4, slab_scale=0.7, slab_df=6.0),
+    models.TripleGamma(0.1, 0.2),
+    models.TripleGamma(symmetric=True, a_prior=(4.0, 2.0)),
+    models.TripleGamma(c=1.5, a_prior=(2.0, 3.0), global_scale=0.5),
+    models.TripleGamma(a=0.7, c_prior=(5.0, 3.0)),
+    models.NormalGamma(0.1, global_prior=(0.5, 2.0)),
+    models.NormalGamma(a_prior=(4.0, 6.0), global_prior=(3.0, 1.0)),
+    models.DirichletLaplace(0.15),
+    models.R2D2(2.0, 1.5),
+    models.NMIG(inclusion=0.3, spike=0.05, variance_prior=(3.0, 1.0)),
+    models.SSVS(inclusion=None, inclusion_prior=(2.0, 4.0), variances=(0.01, 0.1, 0.03)),
+    models.SpikeAndSlab(inclusion=0.7, scale=0.5),
+    models.StudentT(4.0, 0.4),
+]
+LAGWISE = [
+    models.NormalGamma(0.3, lagwise=True),
+    models.NormalGamma(a_prior=2.0, lagwise=True, global_prior=(3.0, 2.0)),
+    models.DirichletLaplace(lagwise=True, global_prior=(3.0, 0.8)),
+]
+
+
+def regression(builder=models.tvp_regression, *, dates=11, columns=2, missing=(), tied=(), **options):
+    data = np.random.default_rng(0).standard_normal((dates, 1 + columns))
+    data[list(missing), 0], data[list(tied), 0] = np.nan, 0.5
+    options = {"volatility": VOLATILITIES["stochastic"], **options}
+    return builder(data[:, 0], data[:, 1:], standardize=False, **options)
+
+
+def var(builder=models.tvp_var, *, size=3, lags=1, tied=(), **options):
+    data = np.random.default_rng(0).standard_normal((10 + lags, size))
+    data[list(tied), 1] = 0.5
+    options = {
+        "volatility": VOLATILITIES["stochastic"],
+        "prior": models.Horseshoe(global_prior=0.3),
+        **options,
+    }
+    return builder(data, lags, standardize=False, **options)
+
+
+def label(prior):
+    changed = (f"{key}={value}" for key, value in vars(prior).items() if value != getattr(type(prior)(), key))
+    return f"{type(prior).__name__}({', '.join(changed)})"
+
+
+TIED = {"tied": range(3, 9), "rounding": 1.5}
+CASES = {name: partial(regression, prior=prior) for name, prior in PRIORS.items()}
+CASES |= {label(prior): partial(regression, prior=prior, initial_variance=1.0) for prior in VARIANTS}
+CASES |= {label(prior): partial(var, size=2, lags=3, prior=prior) for prior in LAGWISE}
+CASES |= {
+    f"{name}, {kind}": partial(regression, prior=PRIORS[name], volatility=VOLATILITIES[kind])
+    for name in ("Horseshoe", "TripleGamma", "Lasso", "Ridge")
+    for kind in ("random walk", "constant")
+}
+CASES |= {
+    f"constant {name}": partial(regression, models.regression, prior=PRIORS[name])
+    for name in (PRIORS if LONG else ("TripleGamma", "SpikeAndSlab"))
+}
+CASES |= {
+    "all defaults": partial(regression, volatility=models.StochasticVolatility()),
+    "shared scale": partial(regression, prior=models.DirichletLaplace(), shared_scale=True),
+    "two families": partial(regression, prior=models.NMIG(), drift_prior=models.HorseshoePlus()),
+    "missing": partial(regression, missing=(0, 4, 5)),
+    "rounded": partial(regression, **TIED),
+    "many regressors": partial(regression, columns=33, prior=models.Horseshoe(global_prior=0.05)),
+    "many dates": partial(regression, dates=70, prior=models.Horseshoe(global_prior=0.1)),
+    "diffuse levels": partial(regression, prior=models.Ridge(3e3), drift_prior=models.Horseshoe()),
+    "structural": partial(var, covariance_prior=PRIORS["Lasso"]),
+    "reduced": partial(var, form="reduced", initial_variance=1.0),
+    "reduced, rounded": partial(var, form="reduced", covariance_prior=models.Ridge(0.7), **TIED),
+    "reduced, constant": partial(var, models.var, form="reduced", volatility=VOLATILITIES["constant"]),
+    "correlation": partial(var, form="correlation"),
+    "correlation, rounded": partial(
+        var, form="correlation", volatility=VOLATILITIES["random walk"], lkj_concentration=2.0, **TIED
+    ),
+    "correlation, constant": partial(
+        var, models.var, form="correlation", volatility=VOLATILITIES["constant"]
+    ),
+}
+
+
+def statistics(experiment):
+    start, end = experiment.run(REPLICATIONS, ROUNDS)
+    assert len(start["last beta"]) > REPLICATIONS / 4
+    table = compare(start, end)
+    print(
+        f"{len(start['last beta'])} replications, {len(table)} tests, largest |z| {table.z.abs().max():.2f}"
+    )
+    return table
+
+
+@pytest.mark.filterwarnings("ignore:.*stays at one value")
+@pytest.mark.parametrize("case", CASES)
+def test_sampler_preserves_the_joint_distribution(case):
+    model = CASES[case]()
+    table = statistics(Experiment(model, 1e6 if "diffuse" in case else 1e3, seed=zlib.crc32(case.encode())))
+    assert len(table) < MOST_TESTS / len(CASES)
+    assert table.z.abs().lt(THRESHOLD).all(), table[~table.z.abs().lt(THRESHOLD)]
+    for variable in model.free_RVs:
+        if not variable.name.endswith("innovations"):
+            # A sampler that never moved a variable would preserve its distribution too.
+            assert table.correlation[model.rvs_to_values[variable].name] < 0.999
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [misprints.WrongSign(a_prior=(4.0, 6.0)), misprints.MissingLog(c_prior=(4.0, 6.0)), misprints.MissingP()],
+    ids=lambda prior: type(prior).__name__,
+)
+def test_a_misprint_fails(prior):
+    assert statistics(Experiment(regression(prior=prior))).z.abs().max() > THRESHOLD
+
+
+def test_the_equation_by_equation_shortcut_fails():
+    assert statistics(misprints.EquationByEquation(var())).z.abs().max() > THRESHOLD

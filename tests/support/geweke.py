@@ -1,0 +1,178 @@
+"""The joint-distribution test of Geweke (2004), as many short independent replications.
+
+Each draws parameters from the PyMC graph's prior and responses from the likelihood written out here, then
+alternates sweeps of the sampler with fresh responses. If the sampler and the graph are one model, the end
+has the same distribution as the start, however slowly the chain mixes. Regressors, lags included, stay fixed.
+"""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy.stats import rankdata
+
+from shrinkzoo.models.sampling.chain import Chain
+from shrinkzoo.models.sampling.layout import Layout
+from shrinkzoo.models.sampling.points import dump_point, load_point
+from shrinkzoo.models.sampling.store import Store
+
+from .ancestral import draw_many
+
+# By Bonferroni's bound, a correct sampler passes 50,000 tests at this |z| with probability 99%.
+THRESHOLD, MOST_TESTS = 5.2, 50_000
+SWEEPS = 3  # For each response. Coprime to 8, so every move gets its turn straight after a fresh one.
+
+
+def prior_draws(model, count, rng):
+    """Points of the graph's value variables, and the deterministics that the likelihood needs."""
+    recipe = model._shrinkzoo
+    derived = [model[name] for name in ("beta", "log_variance", "correlation") if name in model.named_vars]
+    values = []
+    for variable in model.free_RVs:
+        transform = model.rvs_to_transforms[variable]
+        values.append(transform.forward(variable, *variable.owner.inputs) if transform else variable)
+    draws = draw_many(values + derived, count, rng)
+    names = [model.rvs_to_values[variable].name for variable in model.free_RVs]
+    point = dict(zip(names, draws, strict=False))
+    beta, log_variance, *correlation = draws[len(values) :]
+    size = len(recipe.design.variables)
+    factor = (
+        np.linalg.cholesky(correlation[0])
+        if correlation
+        else np.broadcast_to(np.eye(size), (count, size, size))
+    )
+    return point, beta.reshape(count, -1, beta.shape[-1]), log_variance.reshape(count, -1, size), factor
+
+
+class Experiment:
+    """One model, built with ``standardize=False``.
+
+    Heavy tails would overflow, so everything is conditional on all |y| < `bound`. That leaves the posterior
+    as it is: a first response out of bounds discards its replication, and a later one is a rejected proposal.
+    A start whose error is lost in the rounding of y, as a half-Cauchy volatility now and then makes it, is
+    discarded too. That does condition on the parameters, so `run` allows it for at most 2% of the starts.
+    """
+
+    def __init__(self, model, bound=1e3, seed=0):
+        self.model, self.recipe, self.design = model, model._shrinkzoo, model._shrinkzoo.design
+        assert not self.design.standardize
+        self.bound, self.rng, self.form = bound, np.random.default_rng(seed), self.design.form
+        self.chain = Chain(Layout(self.recipe), np.random.SeedSequence(seed + 1))
+        store = Store(self.chain.layout, 1, 1, True, False)
+        store.allocate()
+        self.out = store.window(0, 0, 1)
+        self.n_dates, self.size = self.design.y.shape
+        self.seen = ~np.isnan(self.design.y)
+        self.lagged = np.flatnonzero(self.design.column_index < self.design.n_common)
+        self.x = self.design.X[:, self.design.column_index[self.lagged]]
+        self.same_date = [
+            (k, self.design.equation_index[k], self.design.column_index[k] - self.design.n_common)
+            for k in np.flatnonzero(self.design.column_index >= self.design.n_common)
+        ]
+
+    def fit(self, beta):
+        terms = self.x * beta[..., self.lagged]
+        return terms.reshape(*terms.shape[:-1], self.size, -1).sum(axis=-1)
+
+    def sd(self, log_variance):
+        return np.sqrt(np.exp(log_variance) + self.recipe.rounding)
+
+    def respond(self, beta, log_variance, factor):
+        fit = self.fit(beta)
+        y = fit + self.sd(log_variance) * (self.rng.standard_normal(fit.shape) @ factor.T)
+        for k, i, j in self.same_date:
+            y[:, i] += beta[:, k] * (y[:, j] - fit[:, j] if self.form == "reduced" else y[:, j])
+        return y * self.seen
+
+    def shocks(self, y, beta, log_variance, factor):
+        """The inverse of `respond`, for all replications: independent standard normals."""
+        error = y - self.fit(beta)
+        source = error.copy() if self.form == "reduced" else y
+        for k, i, j in self.same_date:
+            error[..., i] -= beta[..., k] * source[..., j]
+        return np.linalg.solve(factor, (error / self.sd(log_variance)).mT).mT * self.seen
+
+    def advance(self, y, sweep):
+        data = self.chain.data
+        data.y[:, : self.n_dates] = y.T
+        if self.form == "structural":
+            data.x[self.design.n_common :, : self.n_dates] = y.T[:-1]
+        self.chain.advance_all(self.out, sweep, SWEEPS)
+
+    def recorded(self):
+        factor = np.eye(self.size)
+        if self.form == "correlation":
+            partial = np.tanh(self.out.partial[0] / 2)
+            for i in range(1, self.size):
+                for j in range(i):
+                    factor[i, j] = partial[i, j] * factor[i, i]
+                    factor[i, i] *= np.sqrt(1 - partial[i, j] ** 2)
+        return self.out.beta[0].copy(), self.out.log_variance[0].copy(), factor
+
+    def run(self, replications, rounds):
+        """The quantities at the start and at the end of each replication."""
+        points, *parameters = prior_draws(self.model, replications, self.rng)
+        starts, ends, representable = [], [], parameters[1].min(axis=(1, 2)) > -40
+        assert representable.mean() > 0.98
+        for r in np.flatnonzero(representable).tolist():
+            point, current = {k: v[r] for k, v in points.items()}, [array[r] for array in parameters]
+            with np.errstate(all="ignore"):
+                y = self.respond(*current)
+            if not np.abs(y).max() < self.bound:
+                continue
+            starts.append((point, y, *current))
+            load_point(self.chain, point)
+            for k in range(rounds):
+                if k and np.abs(proposal := self.respond(*current)).max() < self.bound:
+                    y = proposal
+                self.advance(y, r + k * SWEEPS)
+                current = self.recorded()
+            ends.append(({k: np.array(v) for k, v in dump_point(self.chain).items()}, y, *current))
+        return self.quantities(starts), self.quantities(ends)
+
+    def quantities(self, rows):
+        """Every variable of the graph, and functions that join them to the data: each (replications, any)."""
+        points, *arrays = zip(*rows, strict=True)
+        y, beta, log_variance, factor = map(np.array, arrays)
+        found = {name: np.array([point[name] for point in points], float) for name in points[0]}
+        shocks = self.shocks(y, beta, log_variance, factor)
+        for name in [name for name in found if name.endswith("innovations")]:
+            steps = found.pop(name)
+            found[f"first {name}"], found[f"last {name}"] = steps[:, 0], steps[:, -1]
+            found[f"mean square of {name}"] = np.mean(steps**2, axis=1)
+            found[f"autocovariance of {name}"] = np.mean(steps[:, 1:] * steps[:, :-1], axis=1)
+        found |= {
+            "last beta": beta[:, -1],
+            "last log_variance": log_variance[:, -1],
+            "mean square of y": np.mean(y**2, axis=1),
+            "products of shocks": (shocks.mT @ shocks)[:, *np.tril_indices(self.size)],
+            "first and last shocks": shocks[:, np.flatnonzero(self.seen[:, 0])[[0, -1]]],
+            "products of shocks and regressors": shocks.mT @ self.x[:, : self.design.n_common],
+        }
+        if self.recipe.rounding.any():
+            found["mean square of rounded shocks"] = np.mean(shocks[:, self.recipe.rounding > 0] ** 2, axis=1)
+        return {name: values.reshape(len(y), -1) for name, values in found.items()}
+
+
+def compare(start, end):
+    """Paired z statistics of bounded functions of the quantities, and start's correlation with end."""
+    tests, summaries = {}, {}
+    for name in start:
+        both = np.concatenate([start[name], end[name]])
+        assert not np.isnan(both).any(), f"{name} holds NaN"
+        rank = (2 * (rankdata(both, axis=0) - 0.5) / len(both) - 1).reshape(2, len(start[name]), -1)
+        moments = {name: rank} if np.isin(both, (0, 1)).all() else {name: rank, f"spread of {name}": rank**2}
+        for label, values in moments.items():
+            tests[label] = values.mean(axis=-1)
+            if 1 < values.shape[-1] <= 6:
+                tests |= {f"{label} [{k}]": values[..., k] for k in range(values.shape[-1])}
+        if not name.startswith(("first", "last", "autocovariance", "products of shocks and")):
+            # A coefficient's sign is symmetric, so any dependence on other quantities is in its size.
+            summary = tests[f"spread of {name}" if name.endswith(("_z", "_value")) else name]
+            summaries[name] = summary - summary.mean()
+    tests |= {f"{a} x {b}": summaries[a] * summaries[b] for a, b in combinations(summaries, 2)}
+    values = np.array(list(tests.values()))
+    change, centred = values[:, 1] - values[:, 0], values - values.mean(axis=-1, keepdims=True)
+    z = change.sum(axis=1) / np.sqrt(np.sum(change**2, axis=1))
+    correlation = np.mean(centred[:, 0] * centred[:, 1], axis=1) / centred.std(axis=-1).prod(axis=1)
+    return pd.DataFrame({"z": z, "correlation": correlation}, index=list(tests))

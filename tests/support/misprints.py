@@ -1,0 +1,70 @@
+"""Samplers that follow the papers' misprints, to show that the joint-distribution test can fail."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from shrinkzoo import models
+from shrinkzoo.models.gibbs.draws import softplus
+from shrinkzoo.models.priors import compiled, mixtures, triple_gamma
+
+from .geweke import SWEEPS, Experiment
+
+
+@compiled
+def _wrong_sign(constants, hyper, local, out):
+    return triple_gamma._density(constants, hyper, local, out) + 2 * (constants[3] - 1) * softplus(hyper[0])
+
+
+@compiled
+def _missing_log(constants, hyper, local, out):
+    log = -softplus(hyper[1])
+    return triple_gamma._density(constants, hyper, local, out) + (constants[5] - 1) * (np.exp(log) - log)
+
+
+@compiled
+def _missing_p(rng, constants, hyper, local):
+    mixtures._draw(rng, constants, hyper, local)
+    p = 1 / (1 + np.exp(-hyper[0]))
+    for j in range(len(local)):
+        local[j, 1] = rng.random() < 1 / (1 + (1 - p))
+
+
+class WrongSign(models.TripleGamma):
+    """Equation A5 of Cadonna, Frühwirth-Schnatter and Knaus (2020) subtracts the term in log(1 - 2a)."""
+
+    def kernel(self, count, n_hyper):
+        return replace(super().kernel(count, n_hyper), density=_wrong_sign)
+
+
+class MissingLog(models.TripleGamma):
+    """Their A9 has 1 - 2c in the place of its logarithm."""
+
+    def kernel(self, count, n_hyper):
+        return replace(super().kernel(count, n_hyper), density=_missing_log)
+
+
+class MissingP(models.NMIG):
+    """Appendix A.4 of Huber, Koop and Onorante (2019) leaves p out of the slab's weight."""
+
+    def kernel(self, count, n_hyper):
+        return replace(super().kernel(count, n_hyper), draw=_missing_p)
+
+
+class EquationByEquation(Experiment):
+    """The reduced form, with each equation drawn from its own likelihood given the earlier residuals.
+
+    That is the structural model's sampler with residuals as regressors, so it takes a structural model.
+    """
+
+    def __init__(self, model):
+        super().__init__(model)
+        self.form = "reduced"
+
+    def advance(self, y, sweep):
+        data = self.chain.data
+        data.y[:, : self.n_dates] = y.T
+        for i in range(self.size):
+            self.chain.advance(i, self.out, sweep, SWEEPS)
+            if i + 1 < self.size:
+                data.x[self.design.n_common + i, : self.n_dates] = (y - self.fit(self.out.beta[0]))[:, i]
