@@ -77,8 +77,11 @@ def measure(
 def r_with_faster_blas(row: Row, options: argparse.Namespace) -> Callable[..., Run]:
     """Run the row's R package with whichever BLAS takes least CPU time in a short trial."""
 
+    file = options.output / f"{row.name}.{row.peer}.blas.json"
+    if options.retime:
+        file.unlink(missing_ok=True)
+
     def run(data: pd.DataFrame, chain: Chain, seed: int) -> Run:
-        file = options.output / f"{row.name}.{row.peer}.blas.json"
         candidates = options.blas or debian_blas()
         if (trial := stored(file, {"blas": candidates})) is None:
             short = Chain(chain.sweeps // 40, 50, 1)
@@ -216,7 +219,7 @@ def parse() -> argparse.Namespace:
     add("--seeds", nargs="+", type=int, default=[1, 2, 3])
     add("--run", nargs="*", choices=sides, default=sides, help="sides to measure; none prints stored results")
     add("--redo", nargs="+", choices=sides, default=[], help="discard these sides' results for these rows")
-    add("--retime", action="store_true", help="time each R package again, on a tenth of its chain")
+    add("--retime", action="store_true", help="choose each R package's BLAS and time it again, briefly")
     add("--blas", nargs="+", metavar="DIRS", help="BLAS builds for R to try, each a search path")
     add("--quick", action="store_true", help="tiny chains, to see that everything runs")
     options = parser.parse_args()
