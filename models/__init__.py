@@ -37,6 +37,7 @@ from .priors import (
     StudentT,
     TripleGamma,
 )
+from .priors.shrinkage import shrinkage_factors, shrinkage_profile, threshold_inclusion
 from .sampling import Gibbs, as_result, sample
 from .storage import load, save
 from .summaries import summary
@@ -89,8 +90,11 @@ __all__ = [
     "sample",
     "save",
     "scores",
+    "shrinkage_factors",
+    "shrinkage_profile",
     "simulate",
     "summary",
+    "threshold_inclusion",
     "tvp_regression",
     "tvp_var",
     "var",

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -93,7 +93,9 @@ class Prior(ABC):
         if (dims is None) == (shape is None):
             raise TypeError(f"Give either dims or shape for {name!r}.")
         dims = (dims,) if isinstance(dims, str) else dims
-        lengths = lengths_of(dims) if dims is not None else tuple(int(n) for n in np.atleast_1d(shape or 0))
+        lengths = lengths_of(dims) if dims is not None else tuple(np.ravel(np.asarray(shape)).tolist())
+        if not all(isinstance(length, int) for length in lengths):
+            raise TypeError(f"The shape of {name!r} must hold whole numbers, got {shape!r}.")
         if min(lengths, default=0) < 1:
             raise ValueError(f"{name!r} needs at least one coefficient, got the shape {lengths}.")
         size: dict[str, Any] = {"shape": lengths} if dims is None else {"dims": tuple(dims)}
@@ -111,6 +113,12 @@ def lengths_of(dims: Sequence[str]) -> tuple[int, ...]:
         int(model.dim_lengths[dim].eval()) if model.coords[dim] is None else len(model.coords[dim])
         for dim in dims
     )
+
+
+def refuse_unused(prior: Any, name: str, when: str) -> None:
+    """Refuse a hyperprior that was given but would be ignored."""
+    if getattr(prior, name) != next(field.default for field in fields(prior) if field.name == name):
+        raise ValueError(f"{type(prior).__name__}'s {name} has no effect {when}.")
 
 
 def check_prior(prior: Any, name: str) -> None:

@@ -14,7 +14,7 @@ import pymc as pm
 from .._checks import check_fields, check_flag, check_number, check_pair, optional
 from ..gibbs.draws import log_gamma_draw, logit_beta_density
 from ..gibbs.jit import Floats, Rng, entry, kernel
-from .base import Prior, PriorKernel, Terms
+from .base import Prior, PriorKernel, Terms, refuse_unused
 from .distributions import log_gamma
 from .links import bounded, lag_features, log_exponential_draw, log_gamma_density, sum_to_lag
 from .scope import Scope
@@ -84,8 +84,8 @@ class DirichletLaplace(Prior):
 
     def __post_init__(self) -> None:
         check_fields(self, a=optional(check_number), lagwise=check_flag, global_prior=check_pair)
-        if not self.lagwise and self.global_prior != (1.5, 1.0):
-            raise ValueError("DirichletLaplace's global_prior has no effect without lagwise=True.")
+        if not self.lagwise:
+            refuse_unused(self, "global_prior", "without lagwise=True")
 
     def features(self, terms: Terms) -> Floats:
         return lag_features(self, terms) if self.lagwise else np.zeros(terms.shape)

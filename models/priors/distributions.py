@@ -20,7 +20,7 @@ def _custom(name: str, parameters: tuple[Any, ...], draw: Any, density: Any, **o
     return pm.CustomDist(name, *parameters, dist=draw, logp=density, **options)
 
 
-def log_gamma(name: str, shape: Any, shift: Any = 0.0, sign: float = 1.0, **options: Any) -> Any:
+def log_gamma(name: str, shape: Any, shift: Any = 0.0, sign: float = 1.0, /, **options: Any) -> Any:
     """shift + sign * log G, with G ~ Gamma(shape, 1)."""
 
     def draw(shape: Any, shift: Any, size: Any) -> Any:

@@ -13,27 +13,26 @@ from .distributions import log_gamma
 from .links import log_gamma_density, no_draw
 from .scope import Scope
 
-# The log variance is shift + local, where local is sign times the log of a Gamma(shape, 1). The constants
-# are the shift, the sign and the shape.
+# The log variance is shift + sign times the log of a Gamma(shape, 1), which are the constants.
 
 
 @entry
 def _draw(rng: Rng, constants: Floats, hyper: Floats, local: Floats) -> None:
     for j in range(len(local)):
-        local[j, 0] = constants[1] * log_gamma_draw(rng, constants[2])
+        local[j, 0] = constants[0] + constants[1] * log_gamma_draw(rng, constants[2])
 
 
 @entry
 def _density(constants: Floats, hyper: Floats, local: Floats, out: Floats) -> float:
     for j in range(len(local)):
-        out[j] = log_gamma_density(constants[1] * local[j, 0], constants[2])
+        out[j] = log_gamma_density(constants[1] * (local[j, 0] - constants[0]), constants[2])
     return 0.0
 
 
 @entry
 def _link(constants: Floats, hyper: Floats, local: Floats, feature: Floats, out: Floats) -> None:
     for j in range(len(local)):
-        out[j] = constants[0] + (local[j, 0] if constants[1] else 0.0)
+        out[j] = local[j, 0] if constants[1] else constants[0]
 
 
 @dataclass(frozen=True)
@@ -67,9 +66,7 @@ class StudentT(Prior):
         return np.log(self.nu / 2 * self.scale**2)
 
     def build(self, scope: Scope) -> Any:
-        return scope.normal(
-            self._shift + scope.local("log_local_variance", log_gamma, self.nu / 2, 0.0, -1.0)
-        )
+        return scope.normal(scope.local("log_local_variance", log_gamma, self.nu / 2, self._shift, -1.0))
 
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:
         return PriorKernel(_draw, _density, _link, (self._shift, -1.0, self.nu / 2))
@@ -85,7 +82,7 @@ class Laplace(Prior):
         check_fields(self, scale=check_number)
 
     def build(self, scope: Scope) -> Any:
-        return scope.normal(np.log(2 * self.scale**2) + scope.local("log_local_variance", log_gamma, 1.0))
+        return scope.normal(scope.local("log_local_variance", log_gamma, 1.0, np.log(2 * self.scale**2)))
 
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:
         return PriorKernel(_draw, _density, _link, (np.log(2 * self.scale**2), 1.0, 1.0))

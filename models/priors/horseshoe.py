@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from .._checks import check_fields, check_number, optional
 from ..gibbs.draws import logit_beta_density, softplus
 from ..gibbs.jit import Floats, Rng, entry
-from .base import Prior, PriorKernel
+from .base import Prior, PriorKernel, refuse_unused
 from .links import log_gamma_density
 from .scope import Scope
 
@@ -47,6 +47,8 @@ class _HalfCauchy(Prior):
 
     def __post_init__(self) -> None:
         check_fields(self, global_scale=optional(check_number), global_prior=check_number)
+        if self.global_scale is not None:
+            refuse_unused(self, "global_prior", "when global_scale is fixed")
 
     def _log_variance(self, scope: Scope) -> Any:
         if self.global_scale is None:

@@ -13,7 +13,7 @@ from scipy.special import logit
 from .._checks import check_fields, check_number, check_pair, optional
 from ..gibbs.draws import log_gamma_draw, logit_beta_density, softplus
 from ..gibbs.jit import Floats, Rng, entry
-from .base import Prior, PriorKernel, Terms
+from .base import Prior, PriorKernel, Terms, refuse_unused
 from .links import bounded, log_gamma_density
 from .scope import Scope
 
@@ -56,6 +56,8 @@ class _Mixture(Prior):
 
     def __post_init__(self) -> None:
         check_fields(self, inclusion=optional(_check_fraction), inclusion_prior=check_pair)
+        if self.inclusion is not None:
+            refuse_unused(self, "inclusion_prior", "without inclusion=None")
 
     def _inclusion(self, scope: Scope) -> Any:
         if self.inclusion is None:
@@ -130,7 +132,7 @@ class SSVS(_Mixture):
             raise ValueError(f"SSVS's spike must be below its slab, got {self.spike} and {self.slab}.")
         if self.variances is not None:
             values = tuple(np.ravel(self.variances).tolist())
-            for value in values:
+            for value in values or (self.variances,):
                 check_number(value, "Each of SSVS's variances")
             object.__setattr__(self, "variances", values)
 

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from .._checks import check_fields, check_flag, check_number, check_pair, optional
 from ..gibbs.draws import log_gamma_draw, logit_beta_density
 from ..gibbs.jit import Floats, Rng, entry, kernel
-from .base import Prior, PriorKernel, Terms
+from .base import Prior, PriorKernel, Terms, refuse_unused
 from .distributions import log_gamma, scaled_beta
 from .links import bounded, lag_features, log_gamma_density, sum_to_lag
 from .scope import Scope
@@ -87,6 +87,8 @@ class NormalGamma(Prior):
     def __post_init__(self) -> None:
         check_fields(self, a=optional(check_number), global_prior=optional(check_pair), lagwise=check_flag)
         check_fields(self, a_prior=check_pair if isinstance(self.a_prior, tuple | list) else check_number)
+        if self.a is not None:
+            refuse_unused(self, "a_prior", "when a is fixed")
 
     @property
     def _global_prior(self) -> tuple[float, float]:

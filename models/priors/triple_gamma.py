@@ -5,11 +5,13 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
 
 from .._checks import check_fields, check_flag, check_number, check_pair, optional
 from ..gibbs.draws import log_gamma_draw, logit_beta_density
 from ..gibbs.jit import Floats, Rng, entry, kernel
-from .base import Prior, PriorKernel
+from .base import Prior, PriorKernel, refuse_unused
 from .distributions import log_beta_prime, scaled_beta
 from .links import bounded
 from .scope import Scope
@@ -46,6 +48,22 @@ def _density(constants: Floats, hyper: Floats, local: Floats, out: Floats) -> fl
 def _link(constants: Floats, hyper: Floats, local: Floats, feature: Floats, out: Floats) -> None:
     for j in range(len(local)):
         out[j] = hyper[2] + local[j, 0]
+
+
+def _log_confluent(a: float, c: float, log_z: float) -> float:
+    """log of Gamma(c + 1/2) U(c + 1/2, 3/2 - a, z), by the trapezoid rule on U's integral over log t.
+
+    SciPy's hyperu returns NaN for large shapes.
+    """
+    if log_z == -np.inf:
+        return special.betaln(c + 0.5, a - 0.5) if a > 0.5 else np.inf
+    if not np.isfinite(log_z):
+        return -log_z
+    low, high = min(-log_z, -np.log(a + c)) - 70, np.log(2 * c + 60) - log_z
+    step = 0.25 / np.sqrt(1 + c)
+    u = np.arange(low, high, step)
+    terms = (c + 0.5) * u - np.exp(log_z + u) - (a + c) * np.logaddexp(0, u)
+    return np.logaddexp.reduce(terms) + np.log(step)
 
 
 @dataclass(frozen=True)
@@ -85,6 +103,10 @@ class TripleGamma(Prior):
         check_fields(self, symmetric=check_flag, global_scale=shape)
         if self.symmetric and self.c is not None:
             raise ValueError("A symmetric TripleGamma sets c = a: leave c out.")
+        if self.a is not None:
+            refuse_unused(self, "a_prior", "when a is fixed")
+        if self.symmetric or self.c is not None:
+            refuse_unused(self, "c_prior", "when c is fixed or tied to a")
 
     def build(self, scope: Scope) -> Any:
         def shape(label: str, value: float | None, prior: tuple[float, float]) -> Any:
@@ -105,3 +127,39 @@ class TripleGamma(Prior):
         shapes = (self.a or _LEARNED, _TIED if self.symmetric else self.c or _LEARNED)
         constants = (*shapes, *self.a_prior, *self.c_prior, self.global_scale is None)
         return PriorKernel(_draw, _density, _link, constants, (0.0, 0.0, 1.0))
+
+    def _fixed(self) -> tuple[float, float, float]:
+        c = self.a if self.symmetric else self.c
+        if self.a is None or c is None or self.global_scale is None:
+            raise ValueError(
+                "The closed forms need a, c and global_scale fixed, as in TripleGamma(0.1, 0.1, "
+                "global_scale=1.0). models.shrinkage_profile integrates learned ones out."
+            )
+        return self.a, c, self.global_scale**2
+
+    def marginal_density(self, x: ArrayLike) -> Floats:
+        """The density of a coefficient at `x` (the paper's Theorem 1). At 0 it is infinite if a <= 1/2.
+
+        Examples
+        --------
+        >>> models.TripleGamma(0.1, 0.1, global_scale=1.0).marginal_density([0.01, 1.0])
+        """
+        a, c, variance = self._fixed()
+        with np.errstate(divide="ignore"):
+            log_z = 2 * np.log(np.abs(np.asarray(x, dtype=float))) - np.log(2 * variance)
+        integral = np.reshape([_log_confluent(a, c, value) for value in log_z.flat], log_z.shape)
+        return np.exp(integral - special.betaln(a, c)) / np.sqrt(2 * np.pi * variance)
+
+    def shrinkage_density(self, factor: ArrayLike) -> Floats:
+        """The shrinkage profile: the density of 1 / (1 + the prior variance) (the paper's equation 15).
+
+        Examples
+        --------
+        >>> models.TripleGamma(0.1, 0.1, global_scale=1.0).shrinkage_density([0.05, 0.5, 0.95])
+        """
+        a, c, variance = self._fixed()
+        factor = np.asarray(factor, dtype=float)
+        inside = np.clip(factor, 0.0, 1.0)
+        value = special.xlogy(c - 1, inside) + special.xlog1py(a - 1, -inside) - special.betaln(a, c)
+        value += c * np.log(variance) - (a + c) * np.log(1 - inside + variance * inside)
+        return np.where((factor < 0) | (factor > 1), 0.0, np.exp(value))
