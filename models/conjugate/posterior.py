@@ -1,6 +1,7 @@
 """The normal-inverse-Wishart posterior in closed form, on the scale that the prior sees."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -114,20 +115,31 @@ def fit_posterior(design: Design, prior: Minnesota) -> Posterior:
     def at(tightness: float) -> Posterior:
         return Posterior(design, float(tightness), means, scales, float(prior.intercept_variance))
 
-    if prior.tightness is not None:
-        return max(map(at, np.atleast_1d(prior.tightness)), key=lambda fit: fit.log_marginal_likelihood)
+    if prior.tightness is None:
+        candidates = np.array([_search(lambda tightness: at(tightness).log_marginal_likelihood)])
+    else:
+        candidates = np.atleast_1d(prior.tightness)
+    posterior = max(map(at, candidates), key=lambda fit: fit.log_marginal_likelihood)
+    if prior.tightness is None or len(candidates) > 1:
+        _warn_if_loose(posterior)
+    return posterior
+
+
+def _search(evidence: Callable[[float], float]) -> float:
     # A grid first, since the marginal likelihood can have several modes.
-    best = int(np.argmax([at(tightness).log_marginal_likelihood for tightness in _SEARCHED]))
+    best = int(np.argmax([evidence(tightness) for tightness in _SEARCHED]))
     bounds = np.log(_SEARCHED[[max(best - 1, 0), min(best + 1, len(_SEARCHED) - 1)]])
-    found = optimize.minimize_scalar(
-        lambda log: -at(np.exp(log)).log_marginal_likelihood, bounds=bounds, method="bounded"
-    )
-    tightness = np.exp(found.x)
-    if tightness > 0.99 * _SEARCHED[-1]:
+    found = optimize.minimize_scalar(lambda log: -evidence(np.exp(log)), bounds=bounds, method="bounded")
+    return float(np.exp(found.x))
+
+
+def _warn_if_loose(posterior: Posterior) -> None:
+    dates, columns = posterior.design.X.shape
+    if columns > dates and (used := np.sum(1 - posterior.deletion[1])) > dates / 2:
+        # With many variables the inverse Wishart favours small variances, which a loose prior delivers.
         warnings.warn(
-            "The marginal likelihood is still rising at a tightness of 100, where the search stops. "
-            "Some series are probably exact functions of the others' lags: drop them, or give "
-            "Minnesota a tightness.",
-            stacklevel=3,
+            f"The marginal likelihood chose a tightness of {posterior.tightness:.2g}, at which each equation "
+            f"has {used:.0f} effective coefficients for {dates} dates and probably overfits. With more "
+            "regressors than dates, fix it: for example prior=Minnesota(tightness=0.05).",
+            stacklevel=4,
         )
-    return at(tightness)

@@ -114,6 +114,15 @@ def test_tightness_maximises_the_marginal_likelihood():
     assert fit(grid).tightness == grid[2]
 
 
+def test_a_chosen_tightness_that_overfits_is_reported(recwarn):
+    short = models.simulate.sparse_var(30, 85, random_seed=1)["y"]
+    models.conjugate_var(short, 5, prior=models.Minnesota(tightness=1))
+    models.conjugate_var(DATA, 2)
+    assert not [warning for warning in recwarn if "tightness" in str(warning.message)]
+    with pytest.warns(UserWarning, match="for 80 dates and probably overfits"):
+        models.conjugate_var(short, 5)
+
+
 @given(st.floats(1e-6, 1e6), st.floats(-1e3, 1e3), st.permutations(list(DATA)))
 def test_units_and_order_change_nothing_else(scale, shift, order):
     changed = DATA.assign(v1=(DATA["v1"] + shift) * scale)[order]
