@@ -1,4 +1,4 @@
-"""The code in the README and the tutorial runs, and so does every example."""
+"""The code in the README and the tutorial runs, every example runs, and the reference is complete."""
 
 import re
 import runpy
@@ -7,7 +7,7 @@ import sys
 import matplotlib.pyplot as plt
 import pytest
 
-from shrinkzoo import models
+from shrinkzoo import models, sparsify
 from support import ROOT
 
 EXAMPLES = sorted(
@@ -44,3 +44,12 @@ def test_an_example_runs(script, tmp_path, monkeypatch, capsys):
     monkeypatch.syspath_prepend(path.parent)
     runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out.strip()
+
+
+@pytest.mark.parametrize("name", ["models", "models.datasets", "models.plots", "models.simulate", "sparsify"])
+def test_the_reference_lists_what_a_module_exports_and_nothing_else(name):
+    module = {"models": models, "sparsify": sparsify}.get(name) or getattr(models, name.split(".")[1])
+    sections = (ROOT / "docs" / "reference.md").read_text("utf-8").split("\n## ")
+    tables = [line for text in sections if f"`{name}`" in text.split("\n")[0] for line in text.split("\n")]
+    listed = set(re.findall(r"`(\w+)\(", "\n".join(line for line in tables if line.startswith("|"))))
+    assert listed == {export for export in module.__all__ if callable(getattr(module, export))}

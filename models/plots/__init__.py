@@ -3,6 +3,7 @@
 from ._backtests import log_bayes_factors, model_weights, pits
 from ._fits import inclusion_probabilities, paths, volatilities
 from ._predictions import forecast, impulse_responses
+from ._shrinkage import shrinkage_profiles
 
 __all__ = [
     "forecast",
@@ -12,5 +13,6 @@ __all__ = [
     "model_weights",
     "paths",
     "pits",
+    "shrinkage_profiles",
     "volatilities",
 ]
