@@ -35,16 +35,17 @@ class _Pool(NamedTuple):
 
 @kernel
 def _position(pool: _Pool, slot: int) -> int:
-    first_slot = pool.priors.groups[pool.first_group].start
-    return _STRIDE * (slot - first_slot) + WIDTH * (pool.priors.group_of[slot] - pool.first_group)
+    """A gap halfway through a group keeps a coefficient's two slots apart where they share a prior."""
+    g, groups = pool.priors.group_of[slot], pool.priors.groups
+    gaps = 2 * (g - pool.first_group) + (2 * slot >= groups[g].start + groups[g].stop)
+    return _STRIDE * (slot - groups[pool.first_group].start) + WIDTH * gaps
 
 
 @kernel
 def _refill(rng: Rng, pool: _Pool, stop_group: int) -> None:
     for g in range(pool.first_group, stop_group):
         group = pool.priors.groups[g]
-        start = _position(pool, group.start)
-        draws = pool.draws[start : start + _STRIDE * (group.stop - group.start - 1) + WIDTH - 1]
+        draws = pool.draws[_position(pool, group.start) : _position(pool, group.stop - 1) + WIDTH - 1]
         call_draw(group.draw, (rng, pool.priors.constants[g], pool.hyper[g], draws))
 
 
@@ -76,6 +77,18 @@ def _evidence(variance: Lanes, precision: Lanes, score: Lanes) -> Lanes:
     """log of the integral of exp(score b - precision b^2 / 2) over b ~ N(0, variance)."""
     ratio = 1.0 + variance * precision
     return 0.5 * (variance / ratio * score * score - lanes.log(ratio))
+
+
+@kernel
+def _total_evidence(variances: Lanes, precision: Lanes, score: Lanes) -> Lanes:
+    """log of the sum of exp(`_evidence`) over the eight variances, in every lane."""
+    variances = lanes.where_less(variances, 1e200, variances, 1e200)  # Beyond it the weight is nil anyway.
+    half_square, widest, mass = 0.5 * score * score, lanes.largest(variances), splat(0.0)
+    top = half_square * (widest / (1.0 + widest * precision))
+    for k in range(WIDTH):
+        shrink = 1.0 / (1.0 + lanes.lane(variances, k) * precision)
+        mass += lanes.exp(half_square * (lanes.lane(variances, k) * shrink) - top) * lanes.sqrt(shrink)
+    return top + lanes.log(mass)
 
 
 @kernel
@@ -164,7 +177,8 @@ def _update_drifting(
         weighted = load(x, t) * load(model.weight, t)
         store(rows[0], t, weighted * load(x, t))
         store(rows[1], t, weighted * load(residual, t))
-    level_variance = splat(np.exp(log_variance[level_slot]))
+    # Summing over the level's candidates lets a coefficient switch from constant to drifting in one step.
+    level_variances = lanes.exp(_candidates(pool, level_slot))
     for attempt in range(2 if ladder else 1):
         if attempt == 0:
             trial = lanes.with_lane(normal_lanes(rng), 0, z[slot])
@@ -176,7 +190,7 @@ def _update_drifting(
         log_integral, precision, score = _filter_backward(
             model.n_dates, rows[0], rows[1], theta, model.initial_variance, work.table
         )
-        k = pick(rng, log_weight + log_integral + _evidence(level_variance, precision, score))
+        k = pick(rng, log_weight + log_integral + _total_evidence(level_variances, precision, score))
         z[slot] = lanes.lane(trial, k)
         if attempt == 0:
             _adopt(pool, slot, k)

@@ -9,19 +9,42 @@ from . import lanes
 from .jit import Floats, Rng, kernel
 from .lanes import WIDTH, Lanes
 
+# Paths take thousands of random numbers a sweep, so one number from NumPy's generator seeds a vector one.
+
+
+@kernel
+def _key(rng: Rng) -> int:
+    return int(rng.random() * 2.0**53)
+
+
+@kernel
+def _box_muller(key: int, counter: int) -> tuple[Lanes, Lanes]:
+    radius = lanes.sqrt(-2.0 * lanes.log(lanes.hashed_uniform(key, counter)))
+    sine = lanes.small_sine((lanes.hashed_uniform(key, counter + WIDTH) - 0.5) * (0.5 * np.pi))
+    square = sine * sine
+    cosine = 1.0 - 2.0 * square  # Doubling the angle twice covers the circle.
+    return 4.0 * radius * sine * lanes.sqrt(1.0 - square) * cosine, radius * (2.0 * cosine * cosine - 1.0)
+
 
 @kernel
 def fill_normal(rng: Rng, out: Floats, size: int) -> None:
-    for i in range(size):
-        out[i] = rng.standard_normal()
+    """`size` is rounded up to a multiple of eight."""
+    key = _key(rng)
+    for i in range(0, size, 2 * WIDTH):
+        first, second = _box_muller(key, i)
+        lanes.store(out, i, first)
+        if i + WIDTH < size:
+            lanes.store(out, i + WIDTH, second)
 
 
 @kernel
 def normal_lanes(rng: Rng) -> Lanes:
-    value = lanes.splat(0.0)
-    for k in range(WIDTH):
-        value = lanes.with_lane(value, k, rng.standard_normal())
-    return value
+    return _box_muller(_key(rng), np.int64(0))[0]
+
+
+@kernel
+def uniform_lanes(rng: Rng) -> Lanes:
+    return lanes.hashed_uniform(_key(rng), 0)
 
 
 @kernel

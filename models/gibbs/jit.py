@@ -20,7 +20,7 @@ Rng: TypeAlias = np.random.Generator
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so reference counting is off: that halves the compile time.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "fastmath": {"contract"}}
 
 # Numba's cache watches a function's own file only, not those of the kernels it calls.
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
@@ -30,6 +30,11 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdi
 def kernel(function: Function) -> Function:
     """Compile a function that only other compiled functions may call."""
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """A `kernel` that only calls large ones. Compiled by itself, it would optimise them all once more."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
 
 
 def entry(function: Function) -> Function:

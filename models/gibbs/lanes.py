@@ -140,6 +140,12 @@ def _log(builder: Any, x: Any) -> Any:
     return _llvm(builder, "fmuladd", s, series, whole)
 
 
+def _small_sine(builder: Any, x: Any) -> Any:
+    """sin(x) for |x| <= pi / 4."""
+    series = [(-1) ** n / math.factorial(2 * n + 1) for n in range(8)]
+    return builder.fmul(x, _polynomial(builder, builder.fmul(x, x), series))
+
+
 def _any_less(builder: Any, a: Any, b: Any) -> Any:
     mask = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH))
     return builder.icmp_unsigned("!=", mask, mask.type(0))
@@ -151,6 +157,7 @@ ramp = _operation(
 )
 sqrt = _operation(lambda builder, value: _llvm(builder, "sqrt", value))
 exp = _operation(_exp)
+small_sine = _operation(_small_sine)
 log = _operation(_log)
 where_less = _operation(_where_less)
 maximum = _operation(_maximum)  # Gives its second argument where the first is NaN.
@@ -204,3 +211,21 @@ def with_lane(_: Any, value: Any, index: Any, scalar: Any) -> Any:
         return builder.select(here, _widen(context, builder, values[2], types.float64), values[0])
 
     return _LANES(_LANES, types.intp, types.float64), generate
+
+
+@intrinsic
+def hashed_uniform(_: Any, key: Any, counter: Any) -> Any:
+    """Eight outputs on (0, 1) of SplitMix64 (Steele, Lea and Flood 2014), from number `counter` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        key, counter = (
+            _shuffle(builder, builder.insert_element(_bits(0), v, _INDEX(0)), [0] * WIDTH) for v in values
+        )
+        position = builder.add(counter, ir.Constant(_BITS, list(range(WIDTH))))
+        x = builder.add(key, builder.mul(position, _bits(0x9E3779B97F4A7C15)))
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            x = builder.mul(builder.xor(x, builder.lshr(x, _bits(shift))), _bits(factor))
+        above_one = builder.bitcast(builder.or_(builder.lshr(x, _bits(12)), _bits(1023 << 52)), _VECTOR)
+        return builder.fsub(above_one, _constant(1.0 - 2.0**-53))
+
+    return _LANES(types.int64, types.int64), generate

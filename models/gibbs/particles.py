@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import lanes
-from .draws import fill_normal, slice_sampler
+from .draws import fill_normal, slice_sampler, uniform_lanes
 from .jit import Floats, Rng, kernel
 from .lanes import WIDTH, Lanes, load, splat, store, total
 from .linalg import copy
@@ -67,15 +67,13 @@ def _update_path(rng: Rng, series: Series, work: Work) -> None:
     mean, scale, h = series.parameters[0], np.exp(series.parameters[2]), series.log_variance
     phi, first = dynamics(series.prior.kind, series.parameters[1])
     particles, log_weights = work.table, work.table[_PARTICLES * series.n_dates :]
-    cumulative, uniform = work.slots[0], work.slots[1]
+    cumulative = work.slots[0]
     for t in range(series.n_dates):
         now = _PARTICLES * t
         fill_normal(rng, particles[now:], _PARTICLES)
-        for k in range(_PARTICLES):
-            uniform[k] = rng.random()
         for k in range(0, _PARTICLES, WIDTH):
             if t:
-                parent = _resample(load(uniform, k), cumulative, particles[now - _PARTICLES :])
+                parent = _resample(uniform_lanes(rng), cumulative, particles[now - _PARTICLES :])
                 moved = phi * parent + scale * load(particles, now + k)
             else:
                 moved = scale * np.sqrt(first) * load(particles, k)

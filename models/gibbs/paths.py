@@ -115,14 +115,11 @@ def simulate(
     rng: Rng, model: Filter, gains: Floats, precision: Floats, weight: Floats, y: Floats, steps: Floats
 ) -> None:
     """Draw s into `steps` (by date) and level / level_sd into `model.other`, given `y`. Destroys `y`."""
-    n_dates, size, width = model.n_dates, model.size, padded(model.size)
+    n_dates, width = model.n_dates, padded(model.size)
     level, running = model.other, model.vector
     first = np.sqrt(1.0 + model.initial_variance)
-    fill(level, 0.0, width)
-    fill_normal(rng, level, size)
-    fill(steps, 0.0, n_dates * width)
-    for t in range(n_dates):
-        fill_normal(rng, steps[t * width :], size)
+    fill_normal(rng, level, width)
+    fill_normal(rng, steps, n_dates * width)
     for c in range(0, width, WIDTH):
         store(running, c, load(level, c) * load(model.level_sd, c))
     for t in range(n_dates):  # Subtract a data set drawn from the prior.

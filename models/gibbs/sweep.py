@@ -2,7 +2,7 @@
 
 from .collapsed import update_each
 from .integrated import update_paths
-from .jit import Floats, Rng, entry, kernel
+from .jit import Floats, Rng, entry, inlined, kernel
 from .linalg import copy, fill
 from .record import Draws, Units, record_equation, record_norms
 from .regression import add_fit, update_jointly
@@ -44,7 +44,7 @@ def observe(model: Regression, data: Data, state: State, y: Floats) -> None:
     add_fit(model.residual, model, state.z, state.log_prior_variance, -1.0)
 
 
-@kernel
+@inlined
 def update_regression(
     rng: Rng,
     data: Data,

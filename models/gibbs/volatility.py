@@ -8,10 +8,19 @@ integrated out, then the mean, then the path. A Metropolis step removes the appr
 import numpy as np
 
 from . import lanes
-from .draws import accept, fill_normal, log_gamma_draw, logit_beta_density, normal_lanes, pick, softplus
+from .draws import (
+    accept,
+    fill_normal,
+    log_gamma_draw,
+    logit_beta_density,
+    normal_lanes,
+    pick,
+    softplus,
+    uniform_lanes,
+)
 from .jit import Floats, Rng, kernel
 from .lanes import WIDTH, Lanes, load, splat, store, total
-from .linalg import copy, dot, fill
+from .linalg import copy, dot
 from .state import CONSTANT, STOCHASTIC, Data, State, VolatilityPrior, Work
 
 _WEIGHT = np.array([0.00609, 0.04775, 0.13057, 0.20674, 0.22715, 0.18842, 0.12047, 0.05591, 0.01575, 0.00115])
@@ -71,13 +80,11 @@ def _mixture(log_square: Floats, used: Floats, log_variance: Floats, cumulative:
 
 
 @kernel
-def _linearise(rng: Rng, n_dates: int, observed: Floats, rows: Floats, cumulative: Floats) -> None:
+def _linearise(rng: Rng, observed: Floats, rows: Floats, cumulative: Floats) -> None:
     """Draw the components, and write the likelihood as exp(score h - precision h^2 / 2)."""
     log_square, used, precision, score = rows[0], rows[1], rows[2], rows[3]
-    for t in range(n_dates):
-        score[t] = rng.random()
     for t in range(0, len(used), WIDTH):
-        level = load(score, t) * (load(cumulative, 9 * t + 8 * WIDTH) + 1.0)
+        level = uniform_lanes(rng) * (load(cumulative, 9 * t + 8 * WIDTH) + 1.0)
         mean, weight = splat(_MEAN[9]), splat(_PRECISION[9])
         for k in range(8, -1, -1):
             bound = load(cumulative, 9 * t + k * WIDTH)
@@ -157,8 +164,8 @@ def _propose(
     sd = 1.0 / np.sqrt(lanes.lane(precision, k))
     mean = sd * (sd * lanes.lane(score, k) + rng.standard_normal())
     path, variance, persistence, deviation = rows[4], np.exp(2.0 * log_scale), lanes.lane(phi, k), 0.0
-    fill(path, 0.0, len(path))
     fill_normal(rng, path, n_dates)
+    path[n_dates:] = 0.0
     for t in range(n_dates):
         at = 3 * WIDTH * t + k
         posterior = table[at] * (variance if t else variance * lanes.lane(first, k))
@@ -193,7 +200,7 @@ def update_volatility(
         store(used, t, lanes.where_less(1e-12 * squares / count, square, 1.0, 0.0))
         store(log_square, t, lanes.log(lanes.maximum(square, 1e-300)))
     before = _mixture(log_square, used, log_variance, work.table)
-    _linearise(rng, n_dates, observed, rows, work.table)
+    _linearise(rng, observed, rows, work.table)
     proposal = _propose(rng, n_dates, prior, parameters[1], parameters[2], rows, work.table)
     if accept(rng, total(_mixture(log_square, used, rows[4], work.table) - before)):
         parameters[0], parameters[1], parameters[2] = proposal

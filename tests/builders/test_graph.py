@@ -1,0 +1,85 @@
+"""The builders' graphs against the models as written down."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from pymc.model_graph import ModelGraph
+from pytensor.compile.mode import Mode
+from scipy import stats
+
+from shrinkzoo import models
+from support.fits import small_data
+
+PYTHON = Mode(linker="py", optimizer=None)  # Each graph is evaluated once, so compiling would not pay.
+
+
+@pytest.mark.parametrize("builder", [models.var, models.tvp_var])
+@pytest.mark.parametrize("form", ["structural", "reduced", "correlation"])
+def test_likelihood_is_the_users_x_times_beta(builder, form):
+    data, rng = small_data(12), np.random.default_rng(0)
+    model = builder(data, 1, form=form)
+    shapes = {rv.name: [len(model.coords[dim]) for dim in model.named_vars_to_dims[rv.name]] for rv in model.free_RVs}
+    point = {model.rvs_to_values[rv].name: rng.normal(0, 0.4, shapes[rv.name]) for rv in model.free_RVs}
+    names = ["beta", "log_variance", *["correlation"] * (form == "correlation")]
+    outputs = [model.logp(model["y"]), *model.replace_rvs_by_values([model[name] for name in names])]
+    function = model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore", mode=PYTHON)
+    found, beta, log_variance, *correlation = function(point)
+
+    y, labels, expected = data.to_numpy(), list(model.coords["coefficient"]), 0.0
+    for t, row in enumerate(np.broadcast_to(beta, (11, len(labels)))):
+        b = dict(zip(labels, row, strict=True))
+        lagged = np.array([[b[f"{i} ~ {j}.L1"] for j in data] for i in data])
+        current = np.array([[b.get(f"{i} ~ {j}.L0", 0) for j in data] for i in data])
+        mean = np.array([b[f"{i} ~ intercept"] for i in data]) + lagged @ y[t]
+        mixing, sd = np.linalg.inv(np.eye(3) - current), np.diag(np.exp(log_variance[t] / 2))
+        covariance = mixing @ sd @ (correlation[0] if correlation else np.eye(3)) @ sd @ mixing.T
+        expected += stats.multivariate_normal.logpdf(y[t + 1], mixing @ mean if form == "structural" else mean, covariance)
+    assert found == pytest.approx(expected)
+
+
+def test_correlations_follow_the_lkj_prior():
+    model = models.var(small_data(size=4), 1, form="correlation", lkj_concentration=2.0)
+    with model:
+        prior = pm.sample_prior_predictive(2000, var_names=["correlation", "y"], random_seed=0)
+    assert prior["prior_predictive"]["y"].shape == (1, 2000, 29, 4)
+    correlation, marginal = prior["prior"]["correlation"].to_numpy()[0], stats.beta(3, 3, loc=-1, scale=2)
+    for i, j in zip(*np.tril_indices(4, -1), strict=True):
+        assert stats.kstest(correlation[:, i, j], marginal.cdf).pvalue > 1e-3
+
+
+def test_the_graph_does_not_grow_with_the_equations():
+    small, large = (models.tvp_var(small_data(size=size), 2) for size in (2, 8))
+    assert [rv.name for rv in small.free_RVs] == [rv.name for rv in large.free_RVs]
+    assert ModelGraph(large).make_compute_graph()["beta0"] == {"beta0_z", "beta0_global_scale", "beta0_local_scale"}
+
+
+def test_blocks_have_hyperparameters_of_their_own():
+    def scales(**options):
+        model = models.tvp_var(small_data(), 1, **options)
+        return {rv.name: model.named_vars_to_dims[rv.name] for rv in model.free_RVs if "global" in rv.name}
+
+    assert scales(shared_scale=True) == {"shared_global_scale": ("variable",)}
+    assert scales(covariance_prior=models.Horseshoe(), drift_prior=models.Ridge()) == {
+        "beta0_global_scale": ("variable",),
+        "covariance_beta0_global_scale": ("covariance_beta0_variable",),
+        "covariance_sqrt_theta_global_scale": ("covariance_sqrt_theta_variable",),
+    }
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"prior": models.Horseshoe}, r"Call it, as in Horseshoe\(\)"),
+        ({"prior": models.Minnesota()}, "belongs to conjugate_var"),
+        ({"volatility": "sv"}, "volatility must be"),
+        ({"form": "other"}, "form must be one of"),
+        ({"shared_scale": True, "drift_prior": models.Lasso()}, "leave drift_prior out"),
+        ({"form": "correlation", "covariance_prior": models.Lasso()}, "no covariance terms"),
+        ({"lkj_concentration": 2.0}, "no effect"),
+        ({"initial_variance": -1}, "initial_variance"),
+        ({"prior": models.SSVS(), "lags": 8}, "25 regressors and only 22 observations"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        models.tvp_var(small_data(), **{"lags": 1, **options})

@@ -1,0 +1,175 @@
+import signal
+
+import numpy as np
+import pymc as pm
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from shrinkzoo import models, sparsify
+from shrinkzoo.models._compat import get_group, group_names
+from shrinkzoo.models.data import Design
+from shrinkzoo.models.sampling.store import Store
+from support.fits import fit, small_data
+
+FORMS = ["structural", "reduced", "correlation"]
+
+
+def assert_same(a, b, **selection):
+    for group in ("posterior", "log_likelihood"):
+        expected = get_group(b, group).isel(selection if group == "posterior" else {})
+        xr.testing.assert_equal(get_group(a, group), expected)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_seed_alone_fixes_the_draws(form):
+    model = models.tvp_var(small_data(), 2, form=form)
+    one = fit(model)
+    assert_same(fit(model, cores=5), one)
+    assert_same(fit(model, keep_paths=False), one, time=[-1])
+    beta0 = one["posterior"]["beta0"].to_numpy()
+    assert (beta0[0] != beta0[1]).all()
+    assert (fit(model, random_seed=1)["posterior"]["beta0"].to_numpy() != beta0).all()
+
+
+def test_layout():
+    data = small_data()
+    idata = fit(models.tvp_var(data, 2))
+    assert set(group_names(idata)) == {"posterior", "log_likelihood", "observed_data", "constant_data"}
+    posterior = get_group(idata, "posterior")
+    assert posterior["beta"].dims == ("chain", "draw", "time", "coefficient")
+    assert posterior["log_variance"].dims == ("chain", "draw", "time", "variable")
+    assert posterior["beta0_global_scale"].dims == ("chain", "draw", "variable")
+    assert posterior["beta0"].sel(coefficient="c ~ a.L0")["lag"] == 0
+    assert not any("innovations" in name for name in posterior)
+    assert list(get_group(idata, "log_likelihood")) == ["y"]
+    constant = get_group(fit(models.regression(data["a"], data[["b"]])), "posterior")
+    assert constant["beta"].dims == ("chain", "draw", "coefficient")
+    assert "variable" not in constant.dims
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_norms_are_those_of_the_weighted_design(form):
+    idata = fit(models.tvp_var(small_data(), 1, form=form, prior=models.Ridge(0.2)))
+    design, draw = Design.from_result(idata), get_group(idata, "posterior").isel(chain=1, draw=-1)
+    beta, common, equation = design.to_standard_units(draw["beta"]), design.n_common, design.equation_index
+    dense = np.zeros((len(beta), 3, common + 3))
+    dense[:, equation, design.column_index] = beta
+    root = np.exp(-draw["log_variance"].to_numpy() / 2) * design.y_scale
+    x, weight = design.X_std[:, design.column_index], root[:, equation] ** 2
+    if form == "reduced":
+        residual = design.y_std - np.einsum("tik,tk->ti", dense[..., :common], design.X_std[:, :common])
+        x = np.hstack([design.X_std[:, :common], residual])[:, design.column_index]
+        coupled = np.sum(((np.eye(3) - dense[..., common:]) * root[:, :, None]) ** 2, axis=1)
+        weight = np.where(design.lag == 0, weight, coupled[:, equation])
+    if form == "correlation":
+        weight = weight * np.linalg.inv(draw["correlation"]).diagonal()[equation]
+    walks = (beta - draw["beta0"].to_numpy()) / draw["sqrt_theta"].to_numpy()
+    np.testing.assert_allclose(draw["beta0_norm"], np.sqrt(np.sum(weight * x**2, axis=0)))
+    np.testing.assert_allclose(draw["sqrt_theta_norm"], np.sqrt(np.sum(weight * (x * walks) ** 2, axis=0)))
+
+
+@settings(max_examples=6)
+@given(st.sampled_from(FORMS), st.sampled_from("abc"), st.floats(-6, 9), st.floats(-100, 100))
+def test_units_change_nothing_else(form, column, exponent, shift):
+    data, factor = small_data(), 10.0**exponent
+    moved = data.assign(**{column: factor * (data[column] + shift)})
+    results = [sparsify.savs(fit(models.tvp_var(d, 1, form=form), tune=4, thin=1, draws=4)) for d in (data, moved)]
+    log_factor = np.log(factor) * (data.columns == column)
+
+    def answers(idata, log_factor):
+        for group in ("posterior", "posterior_sparse"):
+            draws = get_group(idata, group)
+            yield from (draws["beta0"], draws["sqrt_theta"], draws["log_variance"] - 2 * log_factor)
+            yield Design.from_result(idata).to_standard_units(draws["beta"])
+        yield idata["log_likelihood"]["y"] + log_factor.sum()
+
+    for before, after in zip(answers(results[0], 0 * log_factor), answers(results[1], log_factor), strict=True):
+        np.testing.assert_allclose(after, before, atol=1e-6)
+
+
+def test_ctrl_c_returns_the_draws_so_far(monkeypatch):
+    model, close = models.tvp_var(small_data(), 1), Store.close
+
+    def interrupt(self, chain, *arguments):
+        close(self, chain, *arguments)
+        if chain == 0:
+            signal.raise_signal(signal.SIGINT)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
+    try:
+        with monkeypatch.context() as patch, pytest.warns(UserWarning, match="Interrupted"):
+            patch.setattr(Store, "close", interrupt)
+            idata = fit(model, draws=5000, tune=0, cores=2)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    count = idata["posterior"].sizes["draw"]
+    assert 0 < count < 5000
+    assert_same(idata, fit(model, draws=count, tune=0))
+
+
+def test_progress_bar(capsys):
+    fit(models.var(small_data(), 1), progressbar=True)
+    assert "76/76" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("prior", [models.TripleGamma(), models.NMIG(), models.SpikeAndSlab()], ids=repr)
+def test_start_continues_from_an_earlier_result(prior):
+    data = small_data(40)
+    earlier = fit(models.var(data[:-3], 1, prior=prior), tune=300)
+    earlier["posterior"]["volatility_scale"][:] = 1e-4  # Far from any fresh start, and slow to leave.
+    earlier["posterior"]["log_variance"][:] = earlier["posterior"]["volatility_mean"].data[:, :, None]
+    later = fit(models.var(data, 1, prior=prior), start=earlier, tune=0, draws=1, thin=1)
+    assert later["posterior"]["volatility_scale"].max() < 0.02
+    with pytest.raises(ValueError, match="another model"):
+        fit(models.var(data, 2, prior=prior), start=earlier)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"draws": 0}, "draws must be at least 1"),
+        ({"thin": 1.5}, "thin must be a whole number"),
+        ({"tune": -1}, "tune must be at least 0"),
+        ({"method": "hmc"}, "method must be"),
+        ({"keep_paths": "no"}, "keep_paths must be True or False"),
+        ({"random_seed": -1}, "random_seed"),
+        ({"draws": 10**9}, "GB are free.*keep_paths=False"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises((ValueError, TypeError, MemoryError), match=message):
+        fit(models.tvp_var(small_data(), 1), **options)
+
+
+def test_other_models_are_refused():
+    with pytest.raises(TypeError, match="needs a model"):
+        fit(None)
+    with pm.Model(), pytest.raises(ValueError, match="did not come from a builder"):
+        fit(None)
+    with pytest.raises(ValueError, match="NUTS cannot sample SpikeAndSlab"):
+        fit(models.var(small_data(), 1, prior=models.SpikeAndSlab()), method="nuts")
+
+
+def hard_data(case):
+    rng = np.random.default_rng(0)
+    if case == "correlated":
+        return np.sqrt(0.99) * rng.normal(size=(160, 1)) + 0.1 * rng.normal(size=(160, 20))
+    levels = 400 + np.cumsum(rng.normal(0.5, 0.5, (160, 1)) + rng.normal(0, 0.2, (160, 3)), axis=0)
+    return np.column_stack([levels, 5 + np.cumsum(rng.normal(0, 0.3, 160))])
+
+
+@pytest.mark.parametrize("standardize", [True, False])
+@pytest.mark.parametrize("builder", [models.var, models.tvp_var])
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("case", ["correlated", "trending"])
+def test_nearly_collinear_data_fit(case, form, builder, standardize):
+    data = hard_data(case)
+    model = builder(data, 4, form=form, standardize=standardize)
+    idata = fit(model, chains=1, draws=5, tune=30 if case == "correlated" else 500, keep_paths=False)
+    posterior = get_group(idata, "posterior")
+    assert all(np.isfinite(posterior[name]).all() for name in posterior)
+    assert np.isfinite(idata["log_likelihood"]["y"]).all()
+    assert (np.exp(posterior["log_variance"] / 2).median(("chain", "draw", "time")) < 3).all()

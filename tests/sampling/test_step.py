@@ -1,0 +1,77 @@
+"""The routes through pm.sample: the Gibbs step method and NUTS."""
+
+import numpy as np
+import pymc as pm
+import pytest
+import xarray as xr
+
+from shrinkzoo import models, sparsify
+from shrinkzoo.models._compat import get_group, group_names
+from support.fits import fit, small_data
+
+QUIET = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 0}
+
+
+@pytest.fixture(scope="module")
+def model():
+    options = {"drift_prior": models.NMIG(), "covariance_prior": models.TripleGamma(), "initial_variance": 1.0}
+    return models.tvp_var(small_data(), 1, form="reduced", **options)
+
+
+@pytest.fixture(scope="module")
+def trace(model):
+    with model:
+        return pm.sample(8, tune=8, chains=2, cores=1, step=models.Gibbs(thin=2), **QUIET)
+
+
+def test_spawned_processes_give_the_same_draws(model, trace):
+    with model:
+        spawned = pm.sample(8, tune=8, chains=2, cores=2, mp_ctx="spawn", step=models.Gibbs(thin=2), **QUIET)
+    xr.testing.assert_equal(get_group(spawned, "posterior"), get_group(trace, "posterior"))
+    assert (trace["posterior"]["beta0"][0] != trace["posterior"]["beta0"][1]).all()
+
+
+def test_the_kernel_records_what_the_graph_computes(model, trace):
+    idata = models.as_result(trace, model)
+    ours, graph = get_group(idata, "posterior"), get_group(trace, "posterior")
+    names = ours.keys() & graph.keys()
+    assert {"beta", "beta0", "sqrt_theta", "log_variance", "covariance_beta0_a", "volatility_mean"} <= names
+    for name in names:
+        np.testing.assert_allclose(ours[name], graph[name], atol=1e-9, err_msg=name)
+    assert "posterior_sparse" in group_names(sparsify.savs(idata))
+
+
+@pytest.mark.parametrize("run", [fit, lambda model: models.Gibbs(model=model)])
+@pytest.mark.parametrize(
+    "add", [lambda beta: pm.Potential("extra", -beta.sum()), lambda beta: pm.Normal("extra", beta[0], observed=1.0)]
+)
+def test_a_changed_posterior_is_refused_by_name(add, run):
+    with models.var(small_data(), 1) as model:
+        add(model["beta0"])
+    with pytest.raises(ValueError, match="'extra' was added"):
+        run(model)
+
+
+def test_an_added_deterministic_is_not_dropped_silently():
+    with models.var(small_data(), 1) as model:
+        pm.Deterministic("total", model["beta0"].sum())
+    with pytest.warns(UserWarning, match="does not record.*total"):
+        fit(model)
+
+
+def test_nuts_and_gibbs_agree_on_a_tvp_regression():
+    data = small_data(25)
+    volatility = models.StochasticVolatility(scale_prior=0.3)
+    model = models.tvp_regression(data["b"], data["a"], prior=models.Ridge(0.2), volatility=volatility)
+    nuts = fit(model, method="nuts", draws=1000, tune=500, thin=2)
+    gibbs = fit(model, draws=4000, tune=500)
+    assert "sample_stats" in group_names(nuts)
+    for quantity in (
+        lambda result: result["posterior"]["beta"][:, :, -1],
+        lambda result: abs(result["posterior"]["sqrt_theta"]),
+        lambda result: result["posterior"]["log_variance"][:, :, -1],
+        lambda result: result["log_likelihood"]["y"].sum("time"),
+    ):
+        a, b = quantity(nuts), quantity(gibbs)
+        # About five standard errors, at an effective sample size of 1,000.
+        assert (abs(a.mean(("chain", "draw")) - b.mean(("chain", "draw"))) < 0.15 * b.std(("chain", "draw"))).all()

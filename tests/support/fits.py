@@ -1,0 +1,17 @@
+"""Small data and short fits, for the tests of the builders and the sampler."""
+
+import numpy as np
+import pandas as pd
+
+from shrinkzoo import models
+
+
+def small_data(dates=30, size=3):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(dates, size)) @ np.triu(np.ones((size, size))) * 3.0 ** np.arange(size) + 5
+    return pd.DataFrame(values, pd.period_range("1990Q1", periods=dates, freq="Q"), list("abcdefgh")[:size])
+
+
+def fit(model, **options):
+    defaults = {"draws": 12, "tune": 40, "chains": 2, "thin": 3, "cores": 1, "random_seed": 0}
+    return models.sample(model, **{**defaults, "progressbar": False, "check_convergence": False, **options})
