@@ -105,22 +105,19 @@ def _draw_linear(rng: Rng, pool: _Pool, z: Floats, slot: int, precision: float, 
 
 @kernel
 def _filter_backward(
-    n_dates: int, precision: Floats, score: Floats, theta: Lanes, initial_variance: float, table: Floats
+    n_dates: int, precision: Floats, score: Floats, theta: Lanes, initial_variance: float
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Integrate a random walk b of step variance theta out of exp(sum score_t b_t - precision_t b_t^2 / 2).
 
     Returns the log of the integral at level zero, and the precision and score left for the level.
     These two are carried as `top / bottom` and `linear / bottom`, which keeps division, the slowest
-    step, out of the recursion. The table gets all three for each date.
+    step, out of the recursion.
     """
     top = linear = quadratic = log_determinant = splat(0.0)
     bottom = splat(1.0)
     for t in range(n_dates - 1, -1, -1):
         top += precision[t] * bottom
         linear += score[t] * bottom
-        store(table, 3 * WIDTH * t, top)
-        store(table, 3 * WIDTH * t + WIDTH, linear)
-        store(table, 3 * WIDTH * t + 2 * WIDTH, bottom)
         step = theta if t else theta * (1.0 + initial_variance)
         grown = bottom + step * top
         quadratic += step * linear * linear / (bottom * grown)
@@ -133,27 +130,27 @@ def _filter_backward(
 
 @kernel
 def _sample_forward(
-    rng: Rng, model: Regression, table: Floats, k: int, level: float, drift: float, path: Floats, rows: Floats
+    rng: Rng, model: Regression, level: float, drift: float, path: Floats, rows: Floats
 ) -> None:
-    """Draw the unit random walk from lane `k` of the table."""
-    top, linear, bottom, noise = rows[2], rows[3], rows[4], rows[5]
-    for t in range(model.n_dates):
-        at = 3 * WIDTH * t + k
-        top[t], linear[t], bottom[t] = table[at], table[at + WIDTH], table[at + 2 * WIDTH]
-    fill_normal(rng, noise, model.n_dates)
+    """Draw the unit random walk. Running the filter again is cheaper than having stored all eight lanes."""
+    precision, score, variance, pull, grown = rows[0], rows[1], rows[2], rows[3], rows[4]
+    theta, top, linear, bottom = drift * drift, 0.0, 0.0, 1.0
+    for t in range(model.n_dates - 1, -1, -1):
+        top += precision[t] * bottom
+        linear += (score[t] - level * precision[t]) * bottom
+        variance[t], pull[t] = bottom, linear
+        bottom = grown[t] = bottom + theta * top
+        while 1e60 < bottom < np.inf:  # LLVM would turn an `if` into selects, on the critical path.
+            top, linear, bottom = top * 2.0**-200, linear * 2.0**-200, bottom * 2.0**-200
+    grown[0] -= variance[0] * model.initial_variance / (1.0 + model.initial_variance)
+    fill_normal(rng, rows[5], model.n_dates)
     for t in range(0, len(path), WIDTH):
-        inverse = 1.0 / (load(bottom, t) + drift * drift * load(top, t))
-        variance = load(bottom, t) * inverse
-        pull = drift * (load(linear, t) - level * load(top, t)) * inverse
-        store(top, t, variance)
-        store(noise, t, pull + lanes.sqrt(variance) * load(noise, t))
-    if model.initial_variance > 0.0:  # The first step's prior precision is 1 / (1 + initial_variance).
-        variance = 1.0 / (1.0 / (1.0 + model.initial_variance) + drift * drift * table[k] / bottom[0])
-        mean = drift * (table[WIDTH + k] - level * table[k]) / bottom[0] * variance
-        noise[0] = mean + np.sqrt(variance) * rng.standard_normal()
+        inverse = 1.0 / load(grown, t)
+        store(variance, t, load(variance, t) * inverse)
+        store(pull, t, drift * load(pull, t) * inverse + lanes.sqrt(load(variance, t)) * load(rows[5], t))
     position = 0.0
     for t in range(model.n_dates):
-        position = path[t] = top[t] * position + noise[t]
+        position = path[t] = variance[t] * position + pull[t]
 
 
 @kernel
@@ -188,7 +185,7 @@ def _update_drifting(
             trial = z[slot] * lanes.exp(rung)
             theta, log_weight = np.exp(log_variance[slot]) * trial * trial, rung - 0.5 * trial * trial
         log_integral, precision, score = _filter_backward(
-            model.n_dates, rows[0], rows[1], theta, model.initial_variance, work.table
+            model.n_dates, rows[0], rows[1], theta, model.initial_variance
         )
         k = pick(rng, log_weight + log_integral + _total_evidence(level_variances, precision, score))
         z[slot] = lanes.lane(trial, k)
@@ -198,7 +195,7 @@ def _update_drifting(
         z[slot] = -z[slot]
     level = _draw_linear(rng, pool, z, level_slot, lanes.lane(precision, k), lanes.lane(score, k))
     drift = value_of(z, log_variance, slot)
-    _sample_forward(rng, model, work.table, k, level, drift, path, rows)
+    _sample_forward(rng, model, level, drift, path, rows)
     if pool.priors.groups[pool.priors.group_of[slot]].discrete:
         # A wide slab seldom proposes a small drift, so draw the indicator with the drift integrated out.
         add_term(residual, x, path, -level, 0.0)

@@ -93,6 +93,19 @@ def logit_beta_density(x: float, a: float, b: float) -> float:
     return a * x - (a + b) * softplus(x)
 
 
+@kernel
+def logit_beta_densities(x: Floats, a: float, b: float, constant: float) -> None:
+    """Overwrite each element with its `logit_beta_density` plus the constant."""
+    whole = len(x) // WIDTH * WIDTH
+    for i in range(0, whole, WIDTH):
+        value = lanes.load(x, i)
+        positive = lanes.maximum(value, 0.0)
+        softened = positive + lanes.log(1.0 + lanes.exp(value - 2.0 * positive))
+        lanes.store(x, i, constant + a * value - (a + b) * softened)
+    for i in range(whole, len(x)):
+        x[i] = constant + logit_beta_density(x[i], a, b)
+
+
 def slice_sampler(log_density: Callable[[float, Any], float]) -> Callable[[Rng, float, Any], float]:
     """Make ``step(rng, width, context)``: a draw of the shift from the current point.
 

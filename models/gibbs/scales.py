@@ -12,9 +12,6 @@ from .linalg import copy, fill
 from .regression import add_term
 from .state import Priors, Regression, State, Work, value_of
 
-# A slot counts as weak with probability exp(-t^2 / (2 * 3^2)), where t is its value in standard errors.
-_WEAK = 1.0 / 3.0**2
-
 
 class _Group(NamedTuple):
     """One group's part of the state, and room for a trial value of it."""
@@ -126,7 +123,7 @@ def _update_scale(
 
     Rescaling every slot is stopped by the strong ones, and holding every slot by the prior of the weak
     ones. So each is labelled at random; the labels are auxiliary variables, whose probability is the
-    `penalty`. `weak` is 0 to rescale all, and infinite to hold all.
+    `penalty`. A slot t standard errors from zero is rescaled with probability exp(-weak t^2 / 2).
     """
     _reset_trial(group)
     group.trial_hyper[h] += 1.0
@@ -164,8 +161,8 @@ def _update_scale(
 
 
 @kernel
-def update_scales(rng: Rng, model: Regression, priors: Priors, state: State, work: Work, sweep: int) -> None:
-    """Update every group of the equation."""
+def update_scales(rng: Rng, model: Regression, priors: Priors, state: State, work: Work, weak: float) -> None:
+    """Update every group of the equation. An infinite `weak` holds every slot as a global scale moves."""
     for g in range(priors.first_group[model.equation], priors.first_group[model.equation + 1]):
         info, rows = priors.groups[g], work.slots
         start, stop, size = info.start, info.stop, info.stop - info.start
@@ -190,5 +187,6 @@ def update_scales(rng: Rng, model: Regression, priors: Priors, state: State, wor
             if power == 0.0:
                 _update_shape(rng, group, h)
             elif not np.isnan(power):
-                weak = (_WEAK, 0.0, _WEAK, np.inf)[sweep % 4] if info.linear else np.inf
-                _update_scale(rng, group, h, power, model, state, work.dates[0], weak)
+                _update_scale(
+                    rng, group, h, power, model, state, work.dates[0], weak if info.linear else np.inf
+                )

@@ -1,5 +1,7 @@
 """The order of the moves, and the sampler for equations that are independent."""
 
+import numpy as np
+
 from .collapsed import update_each
 from .integrated import update_paths
 from .jit import Floats, Rng, entry, inlined, kernel
@@ -59,13 +61,13 @@ def update_regression(
 
     `with_volatility` says that the volatility may be moved along with the paths.
     """
-    period = 2 if len(model.x) <= 32 else 4
-    if model.drifting and sweep % period == 0:
+    if model.drifting and sweep % (4 if len(model.x) <= 32 else 8) == 0:
         update_paths(rng, data, model, state, work, 2 if with_volatility else 0)
-    if not model.drifting or sweep % 4 == 1:
+    if not model.drifting or sweep % 8 == 1:
         update_jointly(rng, model, state, work)
-    update_each(rng, model, priors, state, work, sweep % 2 == 1)
-    update_scales(rng, model, priors, state, work, sweep)
+    update_each(rng, model, priors, state, work, sweep % 4 == 2)
+    for weak in (0.2, np.inf):
+        update_scales(rng, model, priors, state, work, weak)
 
 
 @entry

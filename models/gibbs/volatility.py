@@ -31,6 +31,7 @@ _PRECISION = 1 / np.array(
     [0.11265, 0.17788, 0.26768, 0.40611, 0.62699, 0.98583, 1.57469, 2.54498, 4.16591, 7.33342]
 )
 _LOG_HEIGHT = np.log(_WEIGHT * np.sqrt(_PRECISION))
+_ROUNDS = 2  # The scale mixes slowly given the components, and a round costs less than the coefficients do.
 
 
 @kernel
@@ -145,11 +146,12 @@ def _propose(
     for _ in range(2):
         # Candidates scatter around a point that itself scatters around the current one, so all eight are
         # exchangeable and can be picked by density alone (Tjelmeland 2004).
-        step = (0.25 + rng.random()) * (200.0 / n_dates) ** 0.25
-        logits = logit + 0.6 * step * (rng.standard_normal() + normal_lanes(rng))
+        step = np.exp(1.5 * rng.random() - 0.75) * (200.0 / n_dates) ** 0.35
+        logits = logit + 0.35 * step * (rng.standard_normal() + normal_lanes(rng))
         logits = lanes.with_lane(logits, 0, logit) if prior.kind == STOCHASTIC else splat(logit)
-        log_scales = log_scale + 0.45 * step * (rng.standard_normal() + normal_lanes(rng))
-        log_scales = lanes.with_lane(log_scales, 0, log_scale)
+        # The scale itself, with a sign, has about the same posterior spread whether it is small or large.
+        scales = np.exp(log_scale) + 0.08 * step * (rng.standard_normal() + normal_lanes(rng))
+        log_scales = lanes.with_lane(0.5 * lanes.log(scales * scales), 0, log_scale)
         phi = first = log_weight = splat(1.0)
         for k in range(WIDTH):
             pair = dynamics(prior.kind, lanes.lane(logits, k))
@@ -159,7 +161,7 @@ def _propose(
         evidence, precision, score = _integrate(
             n_dates, rows, prior, phi, lanes.exp(2.0 * log_scales), first, table
         )
-        k = pick(rng, log_weight + evidence)
+        k = pick(rng, log_weight + evidence - log_scales)
         logit, log_scale = lanes.lane(logits, k), lanes.lane(log_scales, k)
     sd = 1.0 / np.sqrt(lanes.lane(precision, k))
     mean = sd * (sd * lanes.lane(score, k) + rng.standard_normal())
@@ -199,9 +201,15 @@ def update_volatility(
         square = load(error, t) * load(error, t)
         store(used, t, lanes.where_less(1e-12 * squares / count, square, 1.0, 0.0))
         store(log_square, t, lanes.log(lanes.maximum(square, 1e-300)))
-    before = _mixture(log_square, used, log_variance, work.table)
-    _linearise(rng, observed, rows, work.table)
-    proposal = _propose(rng, n_dates, prior, parameters[1], parameters[2], rows, work.table)
-    if accept(rng, total(_mixture(log_square, used, rows[4], work.table) - before)):
-        parameters[0], parameters[1], parameters[2] = proposal
-        copy(log_variance, rows[4])
+    current, spare = work.table, work.table[9 * len(error) :]  # The mixture weights at the current path.
+    before = _mixture(log_square, used, log_variance, current)
+    for _ in range(_ROUNDS):
+        _linearise(rng, observed, rows, current)
+        proposal = _propose(
+            rng, n_dates, prior, parameters[1], parameters[2], rows, work.table[18 * len(error) :]
+        )
+        after = _mixture(log_square, used, rows[4], spare)
+        if accept(rng, total(after - before)):
+            parameters[0], parameters[1], parameters[2] = proposal
+            copy(log_variance, rows[4])
+            before, current, spare = after, spare, current

@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .._checks import check_fields, check_number, optional
-from ..gibbs.draws import logit_beta_density, softplus
+from ..gibbs.draws import logit_beta_densities, logit_beta_density, softplus
 from ..gibbs.jit import Floats, Rng, entry
 from .base import Prior, PriorKernel, refuse_unused
 from .links import log_gamma_density
@@ -25,9 +25,10 @@ def _draw(rng: Rng, constants: Floats, hyper: Floats, local: Floats) -> None:
 @entry
 def _density(constants: Floats, hyper: Floats, local: Floats, out: Floats) -> float:
     for j in range(len(local)):
-        out[j] = 0.0
-        for p in range(int(constants[1])):
-            out[j] += logit_beta_density(2.0 * local[j, p], 0.5, 0.5)
+        out[j] = 2.0 * local[j, 0]
+    logit_beta_densities(out, 0.5, 0.5, 0.0)
+    for j in range(len(local) if constants[1] == 2 else 0):
+        out[j] += logit_beta_density(2.0 * local[j, 1], 0.5, 0.5)
     slab = log_gamma_density(constants[3] - hyper[1], constants[2]) if constants[2] else 0.0
     return logit_beta_density(2.0 * (hyper[0] - constants[0]), 0.5, 0.5) + slab
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._checks import check_fields, check_flag, check_number, check_pair, optional
-from ..gibbs.draws import log_gamma_draw, logit_beta_density
+from ..gibbs.draws import log_gamma_draw, logit_beta_densities, logit_beta_density
 from ..gibbs.jit import Floats, Rng, entry, kernel
 from .base import Prior, PriorKernel, refuse_unused
 from .distributions import log_beta_prime, scaled_beta
@@ -38,7 +38,8 @@ def _density(constants: Floats, hyper: Floats, local: Floats, out: Floats) -> fl
     a, c = _shapes(constants, hyper)
     normaliser = math.lgamma(a + c) - math.lgamma(a) - math.lgamma(c)
     for j in range(len(local)):
-        out[j] = logit_beta_density(local[j, 0], a, c) + normaliser
+        out[j] = local[j, 0]
+    logit_beta_densities(out, a, c, normaliser)
     shapes = logit_beta_density(hyper[0], constants[2], constants[3])
     shapes += logit_beta_density(hyper[1], constants[4], constants[5])
     return shapes + constants[6] * (logit_beta_density(hyper[2], c, a) + normaliser)

@@ -18,7 +18,10 @@ PYTHON = Mode(linker="py", optimizer=None)  # Each graph is evaluated once, so c
 def test_likelihood_is_the_users_x_times_beta(builder, form):
     data, rng = small_data(12), np.random.default_rng(0)
     model = builder(data, 1, form=form)
-    shapes = {rv.name: [len(model.coords[dim]) for dim in model.named_vars_to_dims[rv.name]] for rv in model.free_RVs}
+    shapes = {
+        rv.name: [len(model.coords[dim]) for dim in model.named_vars_to_dims[rv.name]]
+        for rv in model.free_RVs
+    }
     point = {model.rvs_to_values[rv].name: rng.normal(0, 0.4, shapes[rv.name]) for rv in model.free_RVs}
     names = ["beta", "log_variance", *["correlation"] * (form == "correlation")]
     outputs = [model.logp(model["y"]), *model.replace_rvs_by_values([model[name] for name in names])]
@@ -33,7 +36,9 @@ def test_likelihood_is_the_users_x_times_beta(builder, form):
         mean = np.array([b[f"{i} ~ intercept"] for i in data]) + lagged @ y[t]
         mixing, sd = np.linalg.inv(np.eye(3) - current), np.diag(np.exp(log_variance[t] / 2))
         covariance = mixing @ sd @ (correlation[0] if correlation else np.eye(3)) @ sd @ mixing.T
-        expected += stats.multivariate_normal.logpdf(y[t + 1], mixing @ mean if form == "structural" else mean, covariance)
+        expected += stats.multivariate_normal.logpdf(
+            y[t + 1], mixing @ mean if form == "structural" else mean, covariance
+        )
     assert found == pytest.approx(expected)
 
 
@@ -50,7 +55,11 @@ def test_correlations_follow_the_lkj_prior():
 def test_the_graph_does_not_grow_with_the_equations():
     small, large = (models.tvp_var(small_data(size=size), 2) for size in (2, 8))
     assert [rv.name for rv in small.free_RVs] == [rv.name for rv in large.free_RVs]
-    assert ModelGraph(large).make_compute_graph()["beta0"] == {"beta0_z", "beta0_global_scale", "beta0_local_scale"}
+    assert ModelGraph(large).make_compute_graph()["beta0"] == {
+        "beta0_z",
+        "beta0_global_scale",
+        "beta0_local_scale",
+    }
 
 
 def test_blocks_have_hyperparameters_of_their_own():

@@ -68,6 +68,8 @@ def test_log_gamma_draws(shape):
 
 def test_pick_follows_the_weights_and_skips_overflow():
     counts, weights = np.zeros(8), np.array([1.0, 2, 3, 4, 5])
-    count_picks(np.random.default_rng(0), np.array([*np.log(weights) - 5000, np.nan, np.inf, -np.inf]), counts)
+    count_picks(
+        np.random.default_rng(0), np.array([*np.log(weights) - 5000, np.nan, np.inf, -np.inf]), counts
+    )
     assert not counts[5:].any()
     assert stats.chisquare(counts[:5], 100_000 * weights / 15).pvalue > 1e-3

@@ -16,7 +16,9 @@ def largest_error(size, initial_variance, sampled_with):
     weight[[0, 7]] = 0
     level_sd, drift = rng.uniform(0.1, 1, size), rng.normal(0, 0.3, size)
 
-    model = KalmanSmoother(1, size, transition=np.eye(size), selection=np.eye(size), state_cov=np.diag(drift**2))
+    model = KalmanSmoother(
+        1, size, transition=np.eye(size), selection=np.eye(size), state_cov=np.diag(drift**2)
+    )
     model.bind(np.where(weight, y, np.nan)[:, None].copy())
     model["design"], model["obs_cov"] = x.T[None], 1 / np.where(weight, weight, 1)[None, None]
     model.initialize_known(np.zeros(size), np.diag(level_sd**2 + (1 + initial_variance) * drift**2))

@@ -17,7 +17,9 @@ def test_diagnostics_match_arviz(persistence, with_zeros):
     dataset = xr.Dataset({"x": (("k", "chain", "draw"), values)})
     r_hat, ess = diagnostics(values)
     np.testing.assert_allclose(r_hat, az.rhat(dataset)["x"], rtol=1e-4)
-    np.testing.assert_allclose(ess, az.ess(dataset)["x"], rtol=0.02)  # ArviZ treats the last pair differently.
+    np.testing.assert_allclose(
+        ess, az.ess(dataset)["x"], rtol=0.02
+    )  # ArviZ treats the last pair differently.
 
 
 def test_a_short_run_warns_and_names_the_worst_quantity():

@@ -41,7 +41,9 @@ def integrated(error, known, mean, variance):
     if variance == 0:
         return stats.norm.logpdf(error, scale=np.sqrt(known + np.exp(mean)))
     z = np.linspace(-12, 40, 20_001)
-    density = stats.norm.pdf(z) * stats.norm.pdf(error, scale=np.sqrt(known + np.exp(mean + np.sqrt(variance) * z)))
+    density = stats.norm.pdf(z) * stats.norm.pdf(
+        error, scale=np.sqrt(known + np.exp(mean + np.sqrt(variance) * z))
+    )
     return np.log(integrate.simpson(density, x=z))
 
 
@@ -51,12 +53,19 @@ def dense_terms(idata, initial_variance):
     rounding = get_group(idata, "constant_data")["rounding_variance"].to_numpy().reshape(design.y.shape)
     for i, size in enumerate(design.equation_sizes):
         own = draw.isel(coefficient=design.equation_index == i).isel(variable=i, missing_dims="ignore")
-        x, drift = design.X_std[:, :size] * design.y_scale[i], own.get("sqrt_theta", 0 * own["beta0"]).to_numpy()
+        x, drift = (
+            design.X_std[:, :size] * design.y_scale[i],
+            own.get("sqrt_theta", 0 * own["beta0"]).to_numpy(),
+        )
         noise = np.exp(own["log_variance"].to_numpy())
         covariance = (x * drift**2) @ x.T * walk(len(x), initial_variance) + np.diag(noise + rounding[:, i])
         prior_mean = design.y_center[i] + x @ own["beta0"].to_numpy()
         mean, variance = leave_out(prior_mean[seen], covariance[np.ix_(seen, seen)], design.y[seen, i])
-        parts = (design.y[seen, i] - mean, variance - noise[seen], *(a[seen] for a in log_variance_given_rest(own)))
+        parts = (
+            design.y[seen, i] - mean,
+            variance - noise[seen],
+            *(a[seen] for a in log_variance_given_rest(own)),
+        )
         total += np.array([integrated(e, max(v, 0), m, s) for e, v, m, s in zip(*parts, strict=True)])
     return total
 
@@ -67,7 +76,9 @@ def stored(idata):
 
 @pytest.mark.parametrize("volatility", VOLATILITIES, ids=lambda v: type(v).__name__)
 def test_structural_var(volatility):
-    idata = fit(models.tvp_var(small_data(), 3, volatility=volatility, initial_variance=1.0, prior=models.Ridge(0.2)))
+    idata = fit(
+        models.tvp_var(small_data(), 3, volatility=volatility, initial_variance=1.0, prior=models.Ridge(0.2))
+    )
     np.testing.assert_allclose(stored(idata), dense_terms(idata, 1.0), atol=1e-6)
     assert abs(stored(idata) - dense_terms(idata, 0.0)).max() > 1e-3  # The check can fail.
 
@@ -85,7 +96,9 @@ def test_regression_with_missing_and_tied_responses(builder):
 @pytest.mark.parametrize("scale", [0.05, 0.5, 3.0])
 def test_quadrature_follows_an_outlier(error, scale):
     out = np.zeros((1, 2))
-    add_densities(1, np.full((1, 2), error), np.full((1, 2), 0.1), np.zeros((1, 2)), np.array([[0, 0.9, scale]]), out)
+    add_densities(
+        1, np.full((1, 2), error), np.full((1, 2), 0.1), np.zeros((1, 2)), np.array([[0, 0.9, scale]]), out
+    )
     assert out[0, 1] == pytest.approx(integrated(error, 0.1, 0.0, scale**2), abs=1e-5)
 
 
@@ -98,7 +111,10 @@ def simulated_terms(idata, copies=40_000):
     if "sqrt_theta" in draw:
         paths = design.to_standard_units(draw["beta"]).T
         pairs = [leave_out(level, walk(dates, 1.0), path) for level, path in zip(mean[0], paths, strict=True)]
-        mean, sd = np.array([m for m, _ in pairs]).T, np.sqrt(pairs[0][1])[:, None] * draw["sqrt_theta"].to_numpy()
+        mean, sd = (
+            np.array([m for m, _ in pairs]).T,
+            np.sqrt(pairs[0][1])[:, None] * draw["sqrt_theta"].to_numpy(),
+        )
     terms = []
     for t in (0, 11, dates - 1):
         beta = np.zeros((copies, size, len(design.columns)))

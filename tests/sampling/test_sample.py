@@ -75,7 +75,9 @@ def test_norms_are_those_of_the_weighted_design(form):
 def test_units_change_nothing_else(form, column, exponent, shift):
     data, factor = small_data(), 10.0**exponent
     moved = data.assign(**{column: factor * (data[column] + shift)})
-    results = [sparsify.savs(fit(models.tvp_var(d, 1, form=form), tune=4, thin=1, draws=4)) for d in (data, moved)]
+    results = [
+        sparsify.savs(fit(models.tvp_var(d, 1, form=form), tune=4, thin=1, draws=4)) for d in (data, moved)
+    ]
     log_factor = np.log(factor) * (data.columns == column)
 
     def answers(idata, log_factor):
@@ -85,7 +87,9 @@ def test_units_change_nothing_else(form, column, exponent, shift):
             yield Design.from_result(idata).to_standard_units(draws["beta"])
         yield idata["log_likelihood"]["y"] + log_factor.sum()
 
-    for before, after in zip(answers(results[0], 0 * log_factor), answers(results[1], log_factor), strict=True):
+    for before, after in zip(
+        answers(results[0], 0 * log_factor), answers(results[1], log_factor), strict=True
+    ):
         np.testing.assert_allclose(after, before, atol=1e-6)
 
 

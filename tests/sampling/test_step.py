@@ -14,7 +14,11 @@ QUIET = {"progressbar": False, "compute_convergence_checks": False, "random_seed
 
 @pytest.fixture(scope="module")
 def model():
-    options = {"drift_prior": models.NMIG(), "covariance_prior": models.TripleGamma(), "initial_variance": 1.0}
+    options = {
+        "drift_prior": models.NMIG(),
+        "covariance_prior": models.TripleGamma(),
+        "initial_variance": 1.0,
+    }
     return models.tvp_var(small_data(), 1, form="reduced", **options)
 
 
@@ -43,7 +47,8 @@ def test_the_kernel_records_what_the_graph_computes(model, trace):
 
 @pytest.mark.parametrize("run", [fit, lambda model: models.Gibbs(model=model)])
 @pytest.mark.parametrize(
-    "add", [lambda beta: pm.Potential("extra", -beta.sum()), lambda beta: pm.Normal("extra", beta[0], observed=1.0)]
+    "add",
+    [lambda beta: pm.Potential("extra", -beta.sum()), lambda beta: pm.Normal("extra", beta[0], observed=1.0)],
 )
 def test_a_changed_posterior_is_refused_by_name(add, run):
     with models.var(small_data(), 1) as model:
@@ -74,4 +79,6 @@ def test_nuts_and_gibbs_agree_on_a_tvp_regression():
     ):
         a, b = quantity(nuts), quantity(gibbs)
         # About five standard errors, at an effective sample size of 1,000.
-        assert (abs(a.mean(("chain", "draw")) - b.mean(("chain", "draw"))) < 0.15 * b.std(("chain", "draw"))).all()
+        assert (
+            abs(a.mean(("chain", "draw")) - b.mean(("chain", "draw"))) < 0.15 * b.std(("chain", "draw"))
+        ).all()
