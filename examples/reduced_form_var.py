@@ -1,4 +1,4 @@
-"""A reduced-form TVP-VAR with lag-wise shrinkage (Feldkircher, Huber and Kastner), and its responses over time."""
+"""A reduced-form TVP-VAR with lag-wise shrinkage (Feldkircher, Huber and Kastner)."""
 
 import argparse
 from pathlib import Path

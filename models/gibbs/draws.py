@@ -39,7 +39,7 @@ def fill_normal(rng: Rng, out: Floats, size: int) -> None:
 
 @kernel
 def normal_lanes(rng: Rng) -> Lanes:
-    return _box_muller(_key(rng), np.int64(0))[0]
+    return _box_muller(_key(rng), 0)[0]
 
 
 @kernel

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from rich.console import Console
@@ -47,7 +48,12 @@ def run_chains(chains: list[Chain], store: Store, tune: int, thin: int, cores: i
     # The largest units go first, so that the threads finish together.
     units = sorted(np.ndindex(len(chains), len(chains[0].sizes)), key=lambda unit: -chains[0].sizes[unit[1]])
     chains[0].advance(0, scratch[0], 0, 0)  # Compile here, where Ctrl-C works as usual.
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), "sweeps", TimeElapsedColumn())
+    columns: tuple[Any, ...] = (
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        "sweeps",
+        TimeElapsedColumn(),
+    )
     with (
         ThreadPoolExecutor(cores) as pool,
         Progress(
