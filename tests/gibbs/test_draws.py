@@ -19,8 +19,8 @@ def exp_and_log(x, out):
 
 @entry
 def normals(rng, out):
-    for row in out:
-        draws.fill_normal(rng, row, len(row))
+    for i in range(len(out)):
+        draws.fill_normal(rng, out[i], out.shape[1])
 
 
 @entry
