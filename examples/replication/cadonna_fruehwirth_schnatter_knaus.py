@@ -33,9 +33,7 @@ def fit_prior(data, lags, name, args, seed, standardize=False, **options):
     idata = fit(model, args, seed, **options)
     posterior = idata["posterior"]
     table = sparsify.inclusion_probabilities(sparsify.savs(idata)).add_prefix("savs_")
-    # A shrinkage factor below 1/2 is a prior variance above 1.
-    for column, part in (("constant", "beta0"), ("drift", "sqrt_theta")):
-        table[column] = (posterior[f"{part}_log_prior_variance"].values[0] > 0).mean(axis=0)
+    table = table.join(models.threshold_inclusion(idata))
     table["median_drift"] = np.median(np.abs(posterior["sqrt_theta"].values[0]), axis=0)
     coordinates = {key: posterior[key].values for key in ("equation", "regressor", "lag")}
     return posterior, table.assign(prior=name, **coordinates)

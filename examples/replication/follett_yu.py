@@ -7,7 +7,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from common import arguments, backtest, fit, mean_and_error, parse, report, stand_in, stored
-from scipy.special import expit
 
 from shrinkzoo import models
 
@@ -36,12 +35,11 @@ def one_data_set(design, number, args):
     size = (2, 40) if args.quick else (8, 200)
     truth = models.simulate.mixture_var(*size, design=design, random_seed=rng)
     true = truth["lag_matrices"].transpose("variable", "lag", "variable_2").values.ravel()
-    horseshoe, mixture = (
-        fit(build(truth["y"], prior=PRIORS[name]), args, rng, thin=4 * args.thin)["posterior"]
-        for name in ("HS", "DM")
-    )
-    global_scale = horseshoe["beta0_global_scale"].sel(variable=horseshoe["equation"])
-    kappa = expit(2 * np.log(global_scale) - horseshoe["beta0_log_prior_variance"]).values[0]
+    fits = [
+        fit(build(truth["y"], prior=PRIORS[name]), args, rng, thin=4 * args.thin) for name in ("HS", "DM")
+    ]
+    horseshoe, mixture = (idata["posterior"] for idata in fits)
+    kappa = models.shrinkage_factors(fits[0], definition="local")["beta0"].values[0]
     return {
         "design": design,
         "data_set": number,
