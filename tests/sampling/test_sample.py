@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from shrinkzoo import models, sparsify
 from shrinkzoo.models._compat import get_group, group_names
 from shrinkzoo.models.data import Design
+from shrinkzoo.models.sampling.chain import Chain
 from shrinkzoo.models.sampling.store import Store
 from support.fits import fit, small_data
 
@@ -64,7 +65,7 @@ def test_norms_are_those_of_the_weighted_design(form):
         coupled = np.sum(((np.eye(3) - dense[..., common:]) * root[:, :, None]) ** 2, axis=1)
         weight = np.where(design.lag == 0, weight, coupled[:, equation])
     if form == "correlation":
-        weight = weight * np.linalg.inv(draw["correlation"]).diagonal()[equation]
+        weight = weight * np.linalg.inv(draw["correlation"].to_numpy()).diagonal()[equation]
     walks = (beta - draw["beta0"].to_numpy()) / draw["sqrt_theta"].to_numpy()
     np.testing.assert_allclose(draw["beta0_norm"], np.sqrt(np.sum(weight * x**2, axis=0)))
     np.testing.assert_allclose(draw["sqrt_theta_norm"], np.sqrt(np.sum(weight * (x * walks) ** 2, axis=0)))
@@ -120,15 +121,20 @@ def test_progress_bar(capsys):
 
 
 @pytest.mark.parametrize("prior", [models.TripleGamma(), models.NMIG(), models.SpikeAndSlab()], ids=repr)
-def test_start_continues_from_an_earlier_result(prior):
+def test_start_continues_from_an_earlier_result(prior, monkeypatch):
     data = small_data(40)
-    earlier = fit(models.var(data[:-3], 1, prior=prior), tune=300)
-    earlier["posterior"]["volatility_scale"][:] = 1e-4  # Far from any fresh start, and slow to leave.
-    earlier["posterior"]["log_variance"][:] = earlier["posterior"]["volatility_mean"].data[:, :, None]
-    later = fit(models.var(data, 1, prior=prior), start=earlier, tune=0, draws=1, thin=1)
-    assert later["posterior"]["volatility_scale"].max() < 0.02
+    earlier, advance = fit(models.tvp_var(data[:-3], 1, prior=prior)), Chain.advance
+    monkeypatch.setattr(
+        Chain, "advance", lambda self, unit, out, *_: advance(self, unit, out, 0, 0)
+    )  # No sweeps.
+    later = get_group(fit(models.tvp_var(data, 1, prior=prior), start=earlier), "posterior").isel(
+        draw=0, drop=True
+    )
+    last = get_group(earlier, "posterior").isel(draw=-1, drop=True)
+    names = [name for name in last if name != "beta" and not name.endswith(("_norm", "_log_prior_variance"))]
+    xr.testing.assert_allclose(later[names].isel(time=slice(-3)), last[names])
     with pytest.raises(ValueError, match="another model"):
-        fit(models.var(data, 2, prior=prior), start=earlier)
+        fit(models.tvp_var(data, 2, prior=prior), start=earlier)
 
 
 @pytest.mark.parametrize(
