@@ -26,7 +26,7 @@ def run_jobs(
     ready: deque[Key], make: Callable[[Key], Callable[[], Any]], executor: Any, workers: int
 ) -> Generator[tuple[Key, Any]]:
     """Yield each key with its job's result or `Failure`. The caller may add keys to ``ready`` meanwhile."""
-    if executor is None and workers == 1:
+    if executor is None and workers <= 1:
         while ready:
             key = ready.popleft()
             yield key, _attempt(make(key))

@@ -145,7 +145,7 @@ class Block:
     def root(self) -> Floats:
         """The Cholesky factor of the correlation matrix, or of the conjugate form's covariance."""
         if self.design.form == "correlation":
-            return np.linalg.cholesky(self.read("correlation"))
+            return np.asarray(np.linalg.cholesky(self.read("correlation")), dtype=np.float64)
         # Factoring in reverse order gives precision = G'G with G lower triangular; the factor is G^-1.
         lower = np.linalg.cholesky(self.read("precision")[:, ::-1, ::-1])[:, ::-1, ::-1].mT
         diagonal = np.diagonal(lower, axis1=1, axis2=2)

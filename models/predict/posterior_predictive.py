@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .._compat import Result, set_group
+from ..data.design import Floats
 from .arguments import check_memory
 from .draws import Draws, times
 
@@ -39,7 +40,7 @@ def posterior_predictive(
     design = draws.design
     check_memory((draws.count, *design.y.shape), "Thin the draws first.")
     X = design.X[:, : design.n_common]
-    rounding = np.zeros(design.y.shape)
+    rounding: Floats = np.zeros(design.y.shape)
     if "rounding_variance" in draws.constant:
         rounding = draws.constant["rounding_variance"].transpose("time", ...).to_numpy().reshape(len(X), -1)
     with np.errstate(divide="ignore"):

@@ -132,7 +132,7 @@ class _Request:
         """The factor of the covariance that is triangular in the order of identification."""
         if self.order == sorted(self.order):
             return system.impact
-        upper = np.linalg.qr(system.impact[:, self.order].mT, mode="r")
+        upper: Any = np.linalg.qr(system.impact[:, self.order].mT, mode="r")
         lower = upper.mT * np.sign(np.diagonal(upper, axis1=1, axis2=2))[:, None, :]
         back = np.argsort(self.order)
         return lower[:, back][:, :, back]

@@ -130,6 +130,11 @@ def test_a_folder_keeps_its_seed_and_takes_more_origins_and_models(tmp_path):
         xr.testing.assert_identical(more, run(DATA, functions, folder=tmp_path, random_seed=None))
 
 
+def test_a_finished_folder_is_read_back(tmp_path):
+    first = run(DATA, folder=tmp_path)
+    xr.testing.assert_identical(run(DATA, folder=tmp_path, workers=None), first)
+
+
 def test_a_folder_from_other_data_or_settings_is_refused(tmp_path):
     def last(rows):
         return {"ols": lambda train: least_squares(train[-rows:])}
