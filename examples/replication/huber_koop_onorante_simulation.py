@@ -44,11 +44,26 @@ def error(draws, truth):
     return 100 * np.abs(median - truth["beta"].values).mean()
 
 
+def simulate(K, T, design, number):
+    rng = np.random.default_rng([K, T, ZEROS[design], number])
+    return models.simulate.sparse_tvp_regression(K, T, sparsity=ZEROS[design] / 100, random_seed=rng), rng
+
+
+def oracle(K, T, design, number):
+    """The error of the exact smoother, and the hit rate of SAVS, when both are told the true parameters."""
+    truth, _ = simulate(K, T, design, number)
+    y, X, beta, level, drift = (truth[name].values for name in ("y", "X", "beta", "beta0", "sqrt_theta"))
+    walk = np.minimum.outer(np.arange(T), np.arange(T)) + 1.0
+    weights = np.linalg.solve(walk * ((X * drift**2) @ X.T) + 0.01 * np.eye(T), y - X @ level)
+    smoothed = level + walk @ (X * drift**2 * weights[:, None])
+    alpha, fits = np.abs([level, drift]), np.array([X * level, X * (beta - level)])
+    right = (alpha == 0) | (alpha * (fits**2).sum(axis=1) / 0.01 > 1)
+    row = {"K": K, "T": T, "design": design}
+    return row | {"error": 100 * np.abs(smoothed - beta).mean(), "rightly_classed": 100 * right.mean()}
+
+
 def one_data_set(regressors, dates, design, number, args):
-    rng = np.random.default_rng([regressors, dates, ZEROS[design], number])
-    truth = models.simulate.sparse_tvp_regression(
-        regressors, dates, sparsity=ZEROS[design] / 100, random_seed=rng
-    )
+    truth, rng = simulate(regressors, dates, design, number)
     zero = np.column_stack([truth["beta0"], truth["sqrt_theta"]]) == 0
     for name in ["HS", STANDARDISED] if args.quick else [*PRIORS, STANDARDISED]:
         idata = fit_prior(truth, name, args, rng)
@@ -70,9 +85,9 @@ def figure_1(args):
     idata = sparsify.savs(fit_prior(truth, "HS", args, 1))
     level, drift = abs(truth["beta0"]), abs(truth["sqrt_theta"])
     cases = {
-        "zero": (level + drift).argmin("coefficient"),
-        "the largest constant": level.where(drift == 0).argmax("coefficient"),
-        "the largest drift": drift.argmax("coefficient"),
+        "A zero coefficient": (level + drift).argmin("coefficient"),
+        "The largest constant": level.where(drift == 0).argmax("coefficient"),
+        "The largest drift": drift.argmax("coefficient"),
     }
     figure, axes = plt.subplots(1, 3, figsize=(12, 3.5), layout="constrained")
     for ax, (title, j) in zip(axes, cases.items(), strict=True):
@@ -83,7 +98,7 @@ def figure_1(args):
         ax.fill_between(truth["time"], *shrunk, color="0.8", label="horseshoe, 5% to 95%")
         ax.plot(truth["beta"][:, int(j)], color="navy", linewidth=1, label="truth")
         ax.plot(sparse.T, color="tab:red", linestyle="--", linewidth=0.8, label=["sparsified", None])
-        ax.set(title=f"A coefficient that is {title}".replace("is the", "has the"), xlabel="date")
+        ax.set(title=title, xlabel="date")
     axes[2].legend()
     figure.savefig(args.folder / "figure_1.png", dpi=110)
 
@@ -93,9 +108,13 @@ def main():
     parser.add_argument("--data-sets", type=int, default=20, help="for each design")
     args = parse(parser)
     sizes = [(5, 40)] if args.quick else list(product([5, 15, 30], [250, 400]))
+    cases = [
+        (*size, design, number)
+        for number, size, design in product(range(2 if args.quick else args.data_sets), sizes, ZEROS)
+    ]
     runs = pd.concat(
-        stored(args.folder / "fits" / f"{K}-{T}-{design}-{n}.csv", one_data_set, K, T, design, n, args)
-        for n, (K, T), design in product(range(2 if args.quick else args.data_sets), sizes, ZEROS)
+        stored(args.folder / "fits" / "{}-{}-{}-{}.csv".format(*case), one_data_set, *case, args)
+        for case in cases
     )
     runs["change"] = runs["sparse_error"] - runs["error"]
     paper, rules = runs[runs["prior"] != STANDARDISED], runs[runs["prior"] == STANDARDISED]
@@ -105,6 +124,8 @@ def main():
         if name != "error":
             by_rule = rules.groupby(["design", "rule"], sort=False)[name]
             report(args, f"{name}_by_rule", mean_and_error(by_rule).unstack(sort=False))
+    oracles = pd.DataFrame([oracle(*case) for case in cases])
+    report(args, "oracle", mean_and_error(oracles.groupby(["K", "T", "design"])))
     figure_1(args)
 
 
