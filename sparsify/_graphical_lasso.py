@@ -1,6 +1,7 @@
 """The adaptive graphical lasso, draw by draw."""
 
 import json
+from typing import Any
 
 import numpy as np
 
@@ -77,9 +78,9 @@ def graphical_lasso(
     check_finite(matrices, name)
 
     if name == "correlation" and is_shrinkzoo(idata):
-        inverse = _solve(np.linalg.inv(matrices), 1.0, penalty, exponent, converge, cores, name)
+        inverse = _solve(_invert(matrices), 1.0, penalty, exponent, converge, cores, name)
         # The solution keeps the variances at one only at convergence, and then only to a tolerance.
-        correlation, spread = _unit_diagonal(np.linalg.inv(inverse))
+        correlation, spread = _unit_diagonal(_invert(inverse))
         new = {"correlation": correlation, "inverse_correlation": inverse * spread}
     else:
         new = {name: _solve(matrices, np.outer(scale, scale), penalty, exponent, converge, cores, name)}
@@ -113,6 +114,10 @@ def _target(idata: Result, var_name: str | None) -> tuple[str, Floats]:
     return name, constant["y_scale"].to_numpy()
 
 
+def _invert(matrices: Any) -> Floats:
+    return np.asarray(np.linalg.inv(matrices), dtype=np.float64)
+
+
 def _unit_diagonal(covariance: Floats) -> tuple[Floats, Floats]:
     """The correlation matrices, exactly symmetric, and the outer products of the standard deviations."""
     variance = covariance.diagonal(axis1=1, axis2=2)
@@ -137,7 +142,7 @@ def _solve(
     def work(rows: slice) -> None:
         dense = precision[rows] * units
         try:
-            root = np.linalg.inv(np.linalg.cholesky(dense))
+            root = _invert(np.linalg.cholesky(dense))
         except np.linalg.LinAlgError:
             raise ValueError(f"Some draws of {name} are not positive definite.") from None
         if (np.abs(dense - dense.mT) > 1e-6 * _unit_diagonal(dense)[1]).any():

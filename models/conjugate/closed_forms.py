@@ -86,7 +86,7 @@ def one_step_predictive(source: Any, observed: Any = None, *, exog: Any = None) 
 
 def _log_t(errors: Floats, root: Floats, degrees: int) -> float:
     """Log density of the centred t with scale ``root'root``, which is never formed."""
-    triangle, power = np.linalg.qr(root, mode="r"), (degrees + len(errors)) / 2
+    triangle, power = linalg.qr(root, mode="r")[0][: len(errors)], (degrees + len(errors)) / 2
     distance = np.sum(linalg.solve_triangular(triangle, errors, trans="T") ** 2)
     volume = np.log(np.abs(triangle.diagonal()) * np.sqrt(degrees * np.pi)).sum()
     return (
