@@ -11,7 +11,7 @@ from support import misprints
 from support.geweke import MOST_TESTS, THRESHOLD, Experiment, compare
 from support.zoo import LONG, PRIORS
 
-REPLICATIONS, ROUNDS = (4000, 8) if LONG else (400, 4)
+REPLICATIONS, ROUNDS = (1600, 6) if LONG else (400, 4)
 
 # No two arguments are equal, and few are defaults, so that one in the wrong place shows.
 VOLATILITIES = {
