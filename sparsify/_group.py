@@ -19,7 +19,8 @@ def sparsified(group: xr.Dataset, attribute: str = "sparsified") -> list[str]:
 def carried_over(posterior: xr.Dataset) -> xr.Dataset:
     """A shrinkzoo posterior without its norms and prior scales, which describe the dense draws."""
     dense = [name for name in posterior.data_vars if str(name).startswith(("beta0_", "sqrt_theta_"))]
-    return posterior.drop_vars(dense)
+    # The graphical lasso changes the correlations, and would leave their parametrisation behind.
+    return posterior.drop_vars([*dense, "partial_correlation"], errors="ignore")
 
 
 def median_draw(posterior: xr.Dataset, precision: str = "precision") -> xr.Dataset:
