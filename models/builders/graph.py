@@ -48,6 +48,13 @@ def _mean(design: Design, beta: Any) -> Any:
     return design.y_center + design.y_scale * fit
 
 
+def _collect(name: str, built: list[tuple[Any, Any]], wanted: Any) -> Any:
+    """The members `wanted`, from those blocks only that have any, so that a drawing has no false edges."""
+    members, values = zip(*(pair for pair in built if np.isin(pair[0], wanted).any()), strict=True)
+    position = {member: k for k, member in enumerate(np.concatenate(members))}
+    return pm.Deterministic(name, pt.concatenate(values)[[position[k] for k in wanted]], dims="coefficient")
+
+
 def _correlation_factor(size: int, concentration: float) -> tuple[Any, Parameter]:
     """The Cholesky factor of an LKJ matrix, from the partial correlations of a C-vine."""
     rows, columns = np.tril_indices(size, -1)
@@ -121,13 +128,12 @@ def build(
     series = slice(None) if is_var else 0
 
     with pm.Model(coords=coords, model=None) as model:
-        values = pt.concatenate([block.prior.build(block.scope) for block in blocks])
-        values = values[np.argsort(np.concatenate([block.members for block in blocks]))]
-        beta = pm.Deterministic("beta0", values[:n], dims="coefficient")
+        built = [(block.members, block.prior.build(block.scope)) for block in blocks]
+        beta = _collect("beta0", built, np.arange(n))
         dims: tuple[str, ...] = ("coefficient",)
         if drifting:
             dims = ("time", "coefficient")
-            drift = pm.Deterministic("sqrt_theta", values[n:], dims="coefficient")
+            drift = _collect("sqrt_theta", built, n + np.arange(n))
             beta = beta + drift * unit_walks("innovations", dims, initial_variance)
         pm.Deterministic("beta", _in_user_units(design, beta), dims=dims)
         dims = ("time", "variable") if is_var else ("time",)

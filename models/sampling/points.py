@@ -15,8 +15,8 @@ from .layout import Layout
 
 def _standardise(value: Floats, log_variance: Floats) -> Floats:
     """value / sd, which is 0 where the value underflowed or lies in a point mass."""
-    with np.errstate(all="ignore"):
-        return np.where(value == 0, 0.0, value * np.exp(-0.5 * log_variance))
+    with np.errstate(all="ignore"):  # In logs, since 1 / sd overflows before the value underflows.
+        return np.where(value == 0, 0.0, np.sign(value) * np.exp(np.log(abs(value)) - 0.5 * log_variance))
 
 
 def _draw_indicators(chain: Chain, values: Floats) -> None:

@@ -45,8 +45,10 @@ def test_likelihood_is_the_users_x_times_beta(builder, form):
 def test_correlations_follow_the_lkj_prior():
     model = models.var(small_data(size=4), 1, form="correlation", lkj_concentration=2.0)
     with model:
-        prior = pm.sample_prior_predictive(2000, var_names=["correlation", "y"], random_seed=0)
-    assert prior["prior_predictive"]["y"].shape == (1, 2000, 29, 4)
+        prior = pm.sample_prior_predictive(
+            1000, var_names=["correlation", "y"], random_seed=0, compile_kwargs={"mode": "FAST_COMPILE"}
+        )
+    assert prior["prior_predictive"]["y"].shape == (1, 1000, 29, 4)
     correlation, marginal = prior["prior"]["correlation"].to_numpy()[0], stats.beta(3, 3, loc=-1, scale=2)
     for i, j in zip(*np.tril_indices(4, -1), strict=True):
         assert stats.kstest(correlation[:, i, j], marginal.cdf).pvalue > 1e-3

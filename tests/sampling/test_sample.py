@@ -137,6 +137,15 @@ def test_start_continues_from_an_earlier_result(prior, monkeypatch):
         fit(models.tvp_var(data, 2, prior=prior), start=earlier)
 
 
+def test_start_from_a_value_whose_prior_precision_overflows():
+    model = models.var(small_data(), 1, prior=models.NormalGamma(a=0.01))
+    earlier = fit(model)
+    posterior = earlier["posterior"]
+    posterior["beta0_log_global_variance"].data[:] = 0.0
+    posterior["beta0_log_local_variance"].data[:], posterior["beta0"].data[:] = -1450.0, np.exp(-725.0)
+    assert np.isfinite(fit(model, start=earlier)["posterior"]["beta"]).all()
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
