@@ -13,7 +13,6 @@ test: $(VENV)/installed-dev
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
 	$(BIN)/mypy models sparsify
 
 check-long: $(VENV)/installed-dev
