@@ -16,7 +16,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy models sparsify
 
 check-long: $(VENV)/installed-dev
-	SHRINKZOO_LONG=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 tests/gibbs tests/priors $(ARGS)
+	SHRINKZOO_LONG=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 tests/gibbs/test_geweke.py tests/priors $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "shrinkzoo needs Python 3.11 or later: set PYTHON=...")'

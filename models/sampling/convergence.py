@@ -55,7 +55,7 @@ def diagnostics(values: Floats) -> tuple[Floats, Floats]:
     return np.where(varies, r_hat, np.nan), np.where(varies, ess, np.nan)
 
 
-def warn_if_unconverged(posterior: xr.Dataset) -> None:
+def warn_if_unconverged(posterior: xr.Dataset, method: str) -> None:
     """The sign of sqrt_theta is not identified, and the paths are too many to check but for their ends."""
     if posterior.sizes["draw"] < 8:
         warnings.warn(f"{posterior.sizes['draw']} draws are too few to judge convergence.", stacklevel=3)
@@ -89,6 +89,5 @@ def warn_if_unconverged(posterior: xr.Dataset) -> None:
             f"at worst {np.nanmin(ess):.0f} for {names[np.nanargmin(ess)]}."
         )
     if faults:
-        warnings.warn(
-            " ".join([*faults, "Estimates may be imprecise: run longer, with a larger thin."]), stacklevel=3
-        )
+        advice = "use method='gibbs'" if method == "nuts" else "run longer, with a larger thin"
+        warnings.warn(" ".join([*faults, f"Estimates may be imprecise: {advice}."]), stacklevel=3)

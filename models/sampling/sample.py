@@ -151,7 +151,7 @@ def sample(
         else:
             result = _run_gibbs(store, tune, thin, cores, seed, progressbar, start)
     if check_convergence:
-        warn_if_unconverged(get_group(result, "posterior"))
+        warn_if_unconverged(get_group(result, "posterior"), method)
     return result
 
 
