@@ -42,7 +42,7 @@ def mixture_var(
     The intercepts are zero, and the errors are independent with variance 0.1. At the paper's size nearly
     every draw of its first and third designs is explosive. So, from zero, each coefficient is drawn again
     ten times, and a new value is kept only if the VAR stays stable. Large values are then somewhat rarer
-    than in the mixture.
+    than in the mixture, and now and then a coefficient never leaves zero.
 
     Parameters
     ----------
