@@ -143,10 +143,7 @@ def test_coupled_forms(form, drifting, monkeypatch):
 
 
 def test_pareto_k_on_the_dense_design():
-    """Huber, Koop and Onorante (2019): K = 15, T = 250, 30% of the constant parts and drifts zero."""
-    rng = np.random.default_rng(0)
-    x, alpha = rng.uniform(-1, 1, (250, 15)), rng.normal(0, 0.1, 30) * rng.permutation(np.arange(30) >= 9)
-    y = np.sum(x * (alpha[:15] + alpha[15:] * rng.normal(size=x.shape).cumsum(axis=0)), axis=1)
-    model = models.tvp_regression(y + rng.normal(0, 0.1, 250), x)
+    truth = models.simulate.sparse_tvp_regression(15, 250, sparsity=0.3, random_seed=0)
+    model = models.tvp_regression(truth["y"], truth["X"])
     idata = fit(model, draws=1000, tune=1000, thin=5, keep_paths=False)
     assert np.mean(az.loo(idata, pointwise=True).pareto_k > 0.7) <= 0.02
