@@ -74,7 +74,8 @@ def read(path):
     levels = models.datasets.read_fred(path, transform=False)
     for name in ("M1", "M2"):
         levels[name] = levels[f"{name}REAL"] * levels["CPIAUCSL"]
-    levels["M1V"] = levels["GDPC1"] * levels["GDPCTPI"] / levels["M1"]
+    # Nominal GDP over M1 would be an exact function of three other series, and the VAR singular.
+    levels["M1V"] = levels["GDPC1"] / levels["M1REAL"]
     data = models.datasets.transform(levels[list(CODES)], CODES).loc["1960Q1":"2010Q4"]
     return (data - data.mean()) / data.std()
 
@@ -107,9 +108,12 @@ def table_2(args):
 def main():
     parser = arguments(__doc__, "follett_yu", tune=500, draws=500, thin=1, data="FRED-QD")
     parser.add_argument("--data-sets", type=int, default=5, help="for each simulation")
+    parser.add_argument("--only", choices=["simulations", "forecasts"], help="by default both")
     args = parse(parser)
-    simulations(args)
-    table_2(args)
+    if args.only != "forecasts":
+        simulations(args)
+    if args.only != "simulations":
+        table_2(args)
 
 
 if __name__ == "__main__":
