@@ -59,7 +59,7 @@ def figure_3(result, args):
         top.set(title=plain, ylabel="log Bayes factor of sparsifying")
         for name, color in ((plain, "tab:red"), (sparse, "black")):
             bottom.plot(factors.index, errors.sel(model=name), color=color, label=name)
-        bottom.set(ylabel="cumulative squared standardised error")
+        bottom.set(ylabel="cumulative squared error")
         bottom.legend()
     for ax in axes.flat:
         ax.tick_params(axis="x", rotation=45)
