@@ -55,6 +55,20 @@ def _collect(name: str, built: list[tuple[Any, Any]], wanted: Any) -> Any:
     return pm.Deterministic(name, pt.concatenate(values)[[position[k] for k in wanted]], dims="coefficient")
 
 
+def _check_correlation(design: Design) -> None:
+    """An exact identity among the series would drive the correlation matrix to a singular one."""
+    if len(design.variables) < 2:
+        raise ValueError("form='correlation' needs two or more variables.")
+    for i, name in enumerate(design.variables):
+        others, y = np.hstack([design.X_std, design.y_std[:, :i]]), design.y_std[:, i]
+        solution, _, rank, _ = np.linalg.lstsq(others, y)
+        if rank < len(y) and np.linalg.norm(y - others @ solution) < 1e-10 * np.linalg.norm(y):
+            raise ValueError(
+                f"{name!r} is an exact linear combination of the earlier series and the regressors, so the "
+                "errors have no correlation matrix. Drop it."
+            )
+
+
 def _correlation_factor(size: int, concentration: float) -> tuple[Any, Parameter]:
     """The Cholesky factor of an LKJ matrix, from the partial correlations of a C-vine."""
     rows, columns = np.tril_indices(size, -1)
@@ -119,8 +133,7 @@ def build(
     if is_var:
         coords["variable"] = names
     if correlated := design.form == "correlation":
-        if len(names) < 2:
-            raise ValueError("form='correlation' needs two or more variables.")
+        _check_correlation(design)
         pairs = [f"{names[i]}, {names[j]}" for i, j in zip(*np.tril_indices(len(names), -1), strict=True)]
         coords |= {"variable_2": names, "pair": pairs}
     blocks = plan_blocks(design, drifting, shared_scale, priors, coords)

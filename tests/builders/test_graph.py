@@ -94,3 +94,9 @@ def test_blocks_have_hyperparameters_of_their_own():
 def test_bad_arguments(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         models.tvp_var(small_data(), **{"lags": 1, **options})
+
+
+def test_an_identity_among_the_series_is_refused_in_the_correlation_form():
+    data = small_data()
+    with pytest.raises(ValueError, match="'total' is an exact linear combination"):
+        models.var(data.assign(total=data["a"] + data["b"]), 1, form="correlation")
