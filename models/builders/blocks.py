@@ -13,29 +13,38 @@ from .recipe import Block
 
 def _sampling_variances(design: Design, members: Integers) -> Floats:
     """Least-squares variances of the constant parts. A drift adds up over T dates, so it gets 1 / T."""
-    n, variances = len(design.labels), []
-    for i, name in enumerate(design.variables):
-        observed = ~np.isnan(design.y_std[:, i])
-        x, y = design.X_std[observed, : design.equation_sizes[i]], design.y_std[observed, i]
-        lengths = np.linalg.norm(x, axis=0)
-        left, singular, right = np.linalg.svd(x / np.where(lengths, lengths, 1.0), full_matrices=False)
-        squares = np.sum((y - left @ (left.T @ y)) ** 2)
-        cause = None
-        if len(y) <= x.shape[1]:
-            cause = f"it has {x.shape[1]} regressors and only {len(y)} observations"
-        elif singular[-1] < 1e-12 * singular[0]:
-            cause = "its regressors are collinear"
-        elif squares < 1e-24 * (y @ y):
-            cause = "it fits exactly"
-        if cause:
-            raise ValueError(
-                f"SSVS needs least-squares variances, and the equation of {name!r} has none: {cause}. "
-                "Use NMIG, or pass SSVS(variances=...)."
-            )
-        variances.append(
-            squares / (len(y) - x.shape[1]) * np.sum((right.T / singular) ** 2, axis=1) / lengths**2
+    n, variances = len(design.labels), np.empty(len(members))
+    equation, column = design.equation_index[members % n], design.column_index[members % n]
+    size = design.equation_sizes[equation]
+    if design.form == "reduced":
+        # Only its lag-0 terms share their variances with the structural form (Frisch-Waugh).
+        size = np.where(column < design.n_common, design.n_common, size)
+    for i, count in np.unique(np.column_stack([equation, size]), axis=0):
+        chosen = (equation == i) & (size == count)
+        variances[chosen] = _least_squares_variances(design, i, count)[column[chosen]]
+    return variances / np.where(members < n, 1, len(design.time))
+
+
+def _least_squares_variances(design: Design, i: int, count: int) -> Floats:
+    """Those of variable `i` on the first `count` columns."""
+    observed = ~np.isnan(design.y_std[:, i])
+    x, y = design.X_std[observed, :count], design.y_std[observed, i]
+    lengths = np.linalg.norm(x, axis=0)
+    left, singular, right = np.linalg.svd(x / np.where(lengths, lengths, 1.0), full_matrices=False)
+    squares = np.sum((y - left @ (left.T @ y)) ** 2)
+    cause = None
+    if len(y) <= count:
+        cause = f"it has {count} regressors and only {len(y)} observations"
+    elif singular[-1] < 1e-12 * singular[0]:
+        cause = "its regressors are collinear"
+    elif squares < 1e-24 * (y @ y):
+        cause = "it fits exactly"
+    if cause:
+        raise ValueError(
+            f"SSVS needs least-squares variances, and the equation of {design.variables[i]!r} has none: "
+            f"{cause}. Use NMIG, or pass SSVS(variances=...)."
         )
-    return np.concatenate(variances)[members % n] / np.where(members < n, 1, len(design.time))
+    return squares / (len(y) - count) * np.sum((right.T / singular) ** 2, axis=1) / lengths**2
 
 
 def _block(design: Design, name: str, prior: Prior, members: Integers, coords: dict[str, object]) -> Block:

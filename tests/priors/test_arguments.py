@@ -4,6 +4,8 @@ import pickle
 import numpy as np
 import pymc as pm
 import pytest
+from statsmodels.api import OLS
+from statsmodels.tsa.api import VAR
 
 from shrinkzoo import models
 from support.zoo import FAMILIES
@@ -87,6 +89,25 @@ def test_ssvs_scales_by_least_squares_variances():
     level, drift = (np.exp(block.scope.feature) for block in model._shrinkzoo.blocks)
     np.testing.assert_allclose(level, expected)
     np.testing.assert_allclose(drift, expected / len(DATA))
+
+
+def test_ssvs_in_the_reduced_form_takes_the_variances_of_the_reduced_form():
+    y = models.simulate.sparse_var(3, 60, sparsity=0.1, random_seed=1)["y"].to_numpy()
+    model = models.var(y, 2, form="reduced", prior=models.SSVS(), standardize=False)
+    fit = VAR(y).fit(2)
+    variances, lag = np.exp(model._shrinkzoo.blocks[0].scope.feature), model._shrinkzoo.design.lag
+    np.testing.assert_allclose(variances[lag != 0], fit.stderr.T.ravel() ** 2)
+    on_residuals = [OLS(fit.resid[:, i], fit.resid[:, :i]).fit().bse ** 2 for i in (1, 2)]
+    # The residuals have already lost seven degrees of freedom.
+    expected = [values * (58 - len(values)) / (51 - len(values)) for values in on_residuals]
+    np.testing.assert_allclose(variances[lag == 0], np.concatenate(expected))
+
+
+def test_ssvs_on_the_reduced_form_lags_needs_no_dates_for_the_covariance_terms():
+    y = np.random.default_rng(1).normal(size=(10, 3))
+    models.var(y, 2, form="reduced", prior=models.SSVS(), covariance_prior=models.Horseshoe())
+    with pytest.raises(ValueError, match="8 regressors and only 8 observations"):
+        models.var(y, 2, form="reduced", prior=models.SSVS())
 
 
 @pytest.mark.parametrize(
