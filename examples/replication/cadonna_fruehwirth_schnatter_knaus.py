@@ -72,18 +72,21 @@ def euro_area(args):
         levels = models.datasets.read_table(args.data, series=list(CODES))
         data = models.datasets.transform(levels, CODES).dropna()
 
-    def one_fit(name, units):
+    def one_fit(name, units, seed):
         options = {"keep_paths": False, "draws": 4 * args.draws, "standardize": units == "standardised"}
-        return fit_prior(data, 2, name, args, 1, **options)[1].query("lag > 0").assign(units=units)
+        return (
+            fit_prior(data, 2, name, args, seed, **options)[1].query("lag > 0").assign(units=units, run=seed)
+        )
 
     runs = pd.concat(
-        stored(args.folder / "fits" / f"euro-{units}-{name}.csv", one_fit, name, units)
-        for units, name in product(["raw", "standardised"], args.priors)
+        stored(args.folder / "fits" / f"euro-{units}-{name}-{seed}.csv", one_fit, name, units, seed)
+        for seed, units, name in product(range(1, args.runs + 1), ["raw", "standardised"], args.priors)
     )
     runs["own"] = runs["equation"] == runs["regressor"]
     columns = ["constant", "drift", "savs_constant", "savs_drift"]
     for by in ("own", "lag", "equation"):
-        report(args, f"euro_by_{by}", 100 * runs.groupby(["units", by, "prior"])[columns].mean())
+        means = 100 * runs.groupby(["units", by, "prior", "run"])[columns].mean()
+        report(args, f"euro_by_{by}", mean_and_error(means.groupby(["units", by, "prior"])))
     report(args, "euro_drifts", 100 * runs.groupby(["units", "prior"])["median_drift"].describe())
     figure, axes = plt.subplots(len(args.priors), 2, figsize=(11, 10), squeeze=False, layout="constrained")
     for ax, (name, part) in zip(axes.flat, product(args.priors, ["constant", "drift"]), strict=True):

@@ -1,10 +1,12 @@
-"""What the studies share: their arguments, stored results, and standard errors."""
+"""What the studies share: their arguments, stored results, and Monte Carlo errors."""
 
 import argparse
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from scipy.special import logsumexp
 
 from shrinkzoo import models
 
@@ -21,6 +23,7 @@ def arguments(doc, name, *, tune, draws, thin, data=None):
     parser.add_argument("--thin", type=int, default=thin, help="sweeps for each kept draw")
     if data:
         parser.add_argument("data", type=Path, nargs="?", help=f"the file of {data}")
+        parser.add_argument("--runs", type=int, default=4, help="independent runs on it, which are pooled")
     if data == "FRED-QD":
         parser.add_argument("--workers", type=int, help="processes for the backtest; by default one a core")
     return parser
@@ -30,9 +33,11 @@ def parse(parser):
     """The arguments, with `sampling` for models.sample and a `folder` that is this chain length's own."""
     args = parser.parse_args()
     if args.quick:
-        args.tune, args.draws, args.thin = 10, 20, 1
+        args.tune, args.draws, args.thin, args.runs = 10, 20, 1, 2
     elif getattr(args, "data", "") is None:
         parser.error("give the path of the data file, or --quick")
+    elif getattr(args, "runs", 2) < 2:
+        parser.error("the Monte Carlo error needs --runs of at least 2")
     args.sampling = {"tune": args.tune, "draws": args.draws, "thin": args.thin, "chains": 1, "cores": 1}
     args.folder = args.output / ("quick" if args.quick else f"{args.tune}+{args.draws}x{args.thin}")
     args.folder.mkdir(parents=True, exist_ok=True)
@@ -74,16 +79,43 @@ def stand_in(names, first, last):
     return pd.DataFrame(np.asarray(truth["y"]), index, names)
 
 
-def backtest(data, builders, args, name, **options):
-    """A resumable backtest in which each origin starts from the one before, with a fifth of the tuning."""
-    return models.backtest(
-        data,
-        builders,
-        sample_kwargs=args.sampling,
-        warm_start=True,
-        warm_tune=args.tune // 5,
-        folder=args.folder / name,
-        workers=1 if args.quick else args.workers,
-        random_seed=1,
-        **options,
-    )
+def backtests(data, builders, args, name, **options):
+    """Resumable backtests that differ in their seed alone, along the dimension `run`.
+
+    By default each origin starts from the one before, with a fifth of the tuning.
+    """
+    options = {"sample_kwargs": args.sampling, "warm_start": True, "warm_tune": args.tune // 5} | options
+    options["workers"] = 1 if args.quick else args.workers
+    runs = [
+        models.backtest(data, builders, folder=args.folder / f"{name}-{seed}", random_seed=seed, **options)
+        for seed in range(1, args.runs + 1)
+    ]
+    return xr.concat(runs, "run", data_vars=[key for key in runs[0] if key != "observed"])
+
+
+def join(results):
+    """Backtests of different models as one."""
+    return xr.concat(results, "model", data_vars="minimal")
+
+
+def pooled(runs):
+    """The backtest whose means and log scores are those of all the runs' draws together."""
+    result = runs.drop_vars("failure").mean("run", skipna=False)
+    for name in ("log_score", "joint_log_score"):
+        result[name] = runs[name].reduce(logsumexp, "run") - np.log(runs.sizes["run"])
+    # A failed fit has left its origin missing, so its message must be kept.
+    return result.assign(failure=runs["failure"].astype(object).max("run", skipna=False).astype(str))
+
+
+def monte_carlo_error(tables):
+    """The standard error of the mean of one table from independent runs."""
+    error = np.std(tables, axis=0, ddof=1) / np.sqrt(len(tables))
+    return pd.DataFrame(error, tables[0].index, tables[0].columns)
+
+
+def report_runs(args, name, table_of, runs):
+    """Report a table of the pooled runs, and its Monte Carlo error from the spread between them."""
+    report(args, name, table_of(pooled(runs)))
+    error = monte_carlo_error([table_of(runs.isel(run=run)) for run in range(runs.sizes["run"])])
+    error.to_csv(args.folder / f"{name}_error.csv")
+    print(f"Monte Carlo error: median {np.nanmedian(error):.3f}, largest {np.nanmax(error):.3f}")

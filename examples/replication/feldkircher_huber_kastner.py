@@ -2,8 +2,7 @@
 
 from functools import partial
 
-import xarray as xr
-from common import FOCUS, arguments, backtest, parse, report, stand_in
+from common import FOCUS, arguments, backtests, join, parse, pooled, report, report_runs, stand_in
 
 from shrinkzoo import models
 
@@ -40,25 +39,39 @@ def forecasts(args, size):
     # The model has no intercept, and the mean that is taken out must not see the hold-out.
     data = data - data.loc["1960Q1":FIRST_ORIGIN].mean()
     named = {f"{size} {name}": build for name, build in builders(data.shape[1]).items()}
-    return backtest(data, named, args, size, first_origin=FIRST_ORIGIN, variables=FOCUS)
+    return backtests(data, named, args, size, first_origin=FIRST_ORIGIN, variables=FOCUS)
 
 
-def main():
-    parser = arguments(__doc__, "feldkircher_huber_kastner", tune=500, draws=500, thin=1, data="FRED-QD")
-    args = parse(parser)
-    sizes = ["small"] if args.quick else list(SIZES)
-    result = xr.concat([forecasts(args, size) for size in sizes], "model", data_vars="minimal")
+def with_selection(result, sizes):
     names = list(result["model"].values)
     pools = {f"DMS {size}": [name for name in names if name.startswith(size)] for size in sizes}
     pools["DMS NG and DL"] = [name for name in names if name.endswith(("NG", "DL"))]
     pools["DMS all"] = names
     for name, among in pools.items():
         result = models.combine_models(result, name=name, among=among, forgetting=0.99)
+    return result
+
+
+def gains(result, sizes, benchmark):
+    """The gain in the average joint log score, with its standard error across origins."""
+    tests = models.amisano_giacomini(with_selection(result, sizes), benchmark).xs("joint", level="variable")
+    return tests[["difference"]].assign(error=tests["difference"] / tests["statistic"])
+
+
+def main():
+    parser = arguments(__doc__, "feldkircher_huber_kastner", tune=500, draws=500, thin=1, data="FRED-QD")
+    args = parse(parser)
+    sizes = ["small"] if args.quick else list(SIZES)
+    runs = join([forecasts(args, size) for size in sizes])
     for benchmark in ("small loose", *(f"{size} constant" for size in sizes)):
-        tests = models.amisano_giacomini(result, benchmark).xs("joint", level="variable")
-        report(args, f"against_{benchmark.replace(' ', '_')}", tests)
-    models.plots.log_bayes_factors(result, "small constant").savefig(args.folder / "factors.png", dpi=110)
-    models.plots.model_weights(result.sel(model=names)).savefig(args.folder / "weights.png", dpi=110)
+        name = f"against_{benchmark.replace(' ', '_')}"
+        report_runs(args, name, partial(gains, sizes=sizes, benchmark=benchmark), runs)
+    result = pooled(runs)
+    factors = models.plots.log_bayes_factors(with_selection(result, sizes), "small constant")
+    factors.savefig(args.folder / "factors.png", dpi=110)
+    models.plots.model_weights(result).savefig(args.folder / "weights.png", dpi=110)
+    favoured = models.model_weights(result).idxmax(axis=1)
+    report(args, "favoured", favoured[favoured != favoured.shift()].to_frame("from then on"))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from itertools import product
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from common import arguments, backtest, fit, mean_and_error, parse, report, stand_in, stored
+from common import arguments, backtests, fit, mean_and_error, parse, report, report_runs, stand_in, stored
 
 from shrinkzoo import models
 
@@ -86,23 +86,28 @@ def least_squares_errors(data, count):
     return np.array([X[t] @ np.linalg.lstsq(X[:t], y[:t])[0] - y[t] for t in range(len(y) - count, len(y))])
 
 
-def table_2(args):
-    data, count = (stand_in(["a", "b"], "2000Q1", "2010Q4"), 2) if args.quick else (read(args.data), 50)
-    builders = {name: partial(build, prior=PRIORS[name]) for name in (["HS"] if args.quick else PRIORS)}
-    result = backtest(data, builders, args, "forecasts", first_origin=data.index[-count - 1])
+def rmse_ratios(result, theirs):
+    """RMSEs over those of least squares, whose squared errors are `theirs`, with errors across origins."""
     errors = (result["forecast_mean"] - result["observed"]).sel(horizon=1).transpose("model", "origin", ...)
+    ours, count = errors.values**2, len(theirs)
 
     def ratios(origins):
         return np.sqrt(ours[:, origins].mean(axis=1) / theirs[origins].mean(axis=0))
 
-    ours, theirs = errors.values**2, least_squares_errors(data, count) ** 2
     table = pd.DataFrame(ratios(np.arange(count)).T, errors["variable"].values, errors["model"].values)
     table.loc["average"] = table.mean()
     resampled = [ratios(rows).mean(axis=1) for rows in np.random.default_rng(1).choice(count, (2000, count))]
     table.loc["its bootstrap error"] = np.std(resampled, axis=0)
     resampled = pd.DataFrame(resampled, columns=table.columns)
     table.loc["error of the gap to HS"] = resampled.sub(resampled["HS"], axis=0).std()
-    report(args, "table_2", table)
+    return table
+
+
+def table_2(args):
+    data, count = (stand_in(["a", "b"], "2000Q1", "2010Q4"), 2) if args.quick else (read(args.data), 50)
+    builders = {name: partial(build, prior=PRIORS[name]) for name in (["HS"] if args.quick else PRIORS)}
+    runs = backtests(data, builders, args, "forecasts", first_origin=data.index[-count - 1])
+    report_runs(args, "table_2", partial(rmse_ratios, theirs=least_squares_errors(data, count) ** 2), runs)
 
 
 def main():

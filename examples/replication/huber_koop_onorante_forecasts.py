@@ -4,8 +4,19 @@ from functools import partial
 
 import matplotlib.pyplot as plt
 import pandas as pd
-import xarray as xr
-from common import FOCUS, arguments, backtest, fit, parse, report, stand_in
+from common import (
+    FOCUS,
+    arguments,
+    backtests,
+    fit,
+    join,
+    monte_carlo_error,
+    parse,
+    pooled,
+    report,
+    report_runs,
+    stand_in,
+)
 
 from shrinkzoo import models, sparsify
 
@@ -35,14 +46,22 @@ def forecasts(args, size):
     }
     builders[f"{size} constant"] = partial(models.var, lags=2, prior=PRIORS["DL"])
     options = {"first_origin": "1996Q4", "horizons": [1, 4], "variables": FOCUS, "postprocess": RULES}
-    return backtest(read(args, size), builders, args, size, **options)
+    return backtests(read(args, size), builders, args, size, **options)
+
+
+def table_3(result, column, benchmark):
+    scores = models.scores(result, benchmark=benchmark)[column]
+    return scores.dropna().unstack(["horizon", "variable"], sort=False)
 
 
 def figure_2(args):
     model = models.tvp_var(read(args, args.sizes[-1]), lags=2, shared_scale=True)
-    idata = sparsify.savs(fit(model, args, 1, keep_paths=False, thin=4 * args.thin, tune=4 * args.tune))
+    longer = {"chains": args.runs, "thin": 4 * args.thin, "tune": 4 * args.tune}
+    idata = sparsify.savs(fit(model, args, 1, keep_paths=False, **longer))
     models.plots.inclusion_probabilities(idata).savefig(args.folder / "figure_2.png", dpi=110)
     table = sparsify.inclusion_probabilities(idata)
+    chains = [sparsify.inclusion_probabilities(idata.isel(chain=[chain])) for chain in range(args.runs)]
+    table = table.join(monte_carlo_error(chains).add_suffix("_error"))
     table.to_csv(args.folder / "inclusion.csv")
     report(args, "most_included", table.nlargest(15, "constant"))
     report(args, "inclusion_quantiles", table.quantile([0.5, 0.75, 0.9, 0.99, 1.0]))
@@ -79,12 +98,17 @@ def main():
     args = parse(parser)
     if args.quick:
         args.sizes, args.priors = ["small"], []
-    result = xr.concat([forecasts(args, size) for size in args.sizes], "model", data_vars="minimal")
+    runs = join([forecasts(args, size) for size in args.sizes])
     benchmark = f"{args.sizes[-1]} constant"
-    scores = models.scores(result, benchmark=benchmark)
-    for column in ("rmse", "log_score"):
-        report(args, column, scores[column].dropna().unstack(["horizon", "variable"], sort=False))
-    unsparsified = {name: name.split(" + ")[0] for name in result["model"].values if " + " in name}
+    unsparsified = {name: name.split(" + ")[0] for name in runs["model"].values if " + " in name}
+    for name, column, against in (
+        ("rmse", "rmse", benchmark),
+        ("log_score", "log_score", benchmark),
+        ("gain_from_sparsifying", "log_score", unsparsified),
+    ):
+        report_runs(args, name, partial(table_3, column=column, benchmark=against), runs)
+    result = pooled(runs)
+    models.diebold_mariano(result, benchmark).to_csv(args.folder / "rmse_tests.csv")
     for name, against in {"against_benchmark": benchmark, "against_unsparsified": unsparsified}.items():
         models.amisano_giacomini(result, against).to_csv(args.folder / f"{name}.csv")
     figure_3(result, args)

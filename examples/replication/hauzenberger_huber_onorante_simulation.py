@@ -1,0 +1,63 @@
+"""Hauzenberger, Huber and Onorante (2021), Table 1: sparsified conjugate VARs on artificial data."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from common import arguments, fit, parse, report, stored
+from hauzenberger_huber_onorante_common import LAGS, PENALTIES, minnesota, sparsified, ssvs
+
+from shrinkzoo import models
+
+RULES = {str(penalty): {"penalty": penalty} for penalty in PENALTIES}
+RULES |= {"median": {"penalty": 1, "median": True}, "CDA": {"penalty": 1, "converge": True}}
+DESIGN = ["m", "T", "zeros"]
+
+
+def absolute_errors(idata, truth, group="posterior"):
+    """Mean absolute errors of the posterior median."""
+    error = abs(models.reduced_form(idata, group=group).median(["chain", "draw"]) - truth)
+    return {
+        "coefficients": np.r_[error["lag_matrices"].to_numpy().ravel(), error["intercept"]].mean(),
+        "covariances": error["covariance"].to_numpy()[np.tril_indices(truth.sizes["variable"])].mean(),
+    }
+
+
+def one_data_set(m, T, zeros, number, args):
+    rng = np.random.default_rng([m, T, zeros, number])
+    truth = models.simulate.sparse_var(m, T + LAGS, sparsity=zeros / 100, random_seed=rng)
+    idata = fit(minnesota(truth["y"], standardize=False), args, rng)
+    errors = {"dense": absolute_errors(idata, truth)}
+    for name, rule in RULES.items():
+        errors[name] = absolute_errors(sparsified(idata, **rule), truth, "posterior_sparse")
+    errors["SSVS"] = absolute_errors(fit(ssvs(truth["y"], standardize=False), args, rng), truth)
+    row = {"m": m, "T": T, "zeros": zeros, "data_set": number}
+    row["tightness"] = float(idata["constant_data"]["tightness"])
+    return [row | {"method": name} | values for name, values in errors.items()]
+
+
+def ratios(errors):
+    """Each method's mean error over the dense VAR's, with the delta method's standard error in brackets."""
+    relative = errors.div(errors["dense"].groupby(DESIGN).transform("mean"), axis=0)
+    residual = relative - relative.groupby(DESIGN).transform("mean").mul(relative["dense"], axis=0)
+    ratio, error = relative.groupby(DESIGN).mean(), residual.groupby(DESIGN).sem()
+    return (ratio.map("{:.3f}".format) + error.map(" ({:.3f})".format)).drop(columns="dense")
+
+
+def main():
+    parser = arguments(__doc__, "hauzenberger_huber_onorante_simulation", tune=200, draws=300, thin=2)
+    parser.add_argument("--data-sets", type=int, default=20, help="for each design")
+    args = parse(parser)
+    designs = [(3, 80, 90)] if args.quick else list(product((3, 10, 30), (80, 240), (90, 60, 10)))
+    cases = [(*design, n) for n, design in product(range(2 if args.quick else args.data_sets), designs)]
+    runs = pd.concat(
+        stored(args.folder / "fits" / "{}-{}-{}-{}.csv".format(*case), one_data_set, *case, args)
+        for case in cases
+    )
+    for panel in ("coefficients", "covariances"):
+        report(args, panel, ratios(runs.pivot(index=[*DESIGN, "data_set"], columns="method", values=panel)))
+    report(args, "tightness", runs.groupby(DESIGN)["tightness"].agg(["min", "median", "max"]))
+
+
+if __name__ == "__main__":
+    main()
