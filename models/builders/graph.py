@@ -18,29 +18,18 @@ from .recipe import Recipe, seal
 from .ties import rounding_variance
 
 
-def _on_residual(design: Design) -> Any:
-    return (design.lag == 0) & (design.form == "reduced")
-
-
-def unit_map(design: Design) -> tuple[Any, Any]:
-    """Each coefficient's factor to the user's units, and what a unit of it then takes from the intercept."""
-    factor = design.y_scale[design.equation_index] / design.x_scale[design.column_index]
-    return factor, np.where(_on_residual(design), 0.0, design.x_center[design.column_index])
-
-
 def _by_equation(design: Design) -> Any:
     return (design.equation_index[:, None] == np.arange(len(design.variables))).astype(float)
 
 
 def _in_user_units(design: Design, beta: Any) -> Any:
-    factor, center = unit_map(design)
-    offset = design.y_center - (beta * factor * center) @ _by_equation(design)
-    return beta * factor + offset[..., design.equation_index] * (design.column_index == 0)
+    offset = design.y_center - (beta * design.units * design.centers) @ _by_equation(design)
+    return beta * design.units + offset[..., design.equation_index] * (design.column_index == 0)
 
 
 def _mean(design: Design, beta: Any) -> Any:
     """(T, M) in the user's units, given the lags and the date's earlier variables."""
-    x, on_residual = design.X_std[:, design.column_index], _on_residual(design)
+    x, on_residual = design.X_std[:, design.column_index], design.on_residual
     fit = (x * ~on_residual * beta) @ _by_equation(design)
     if on_residual.any():
         residual = (design.y_std - fit)[:, np.maximum(design.column_index - design.n_common, 0)]

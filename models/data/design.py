@@ -122,7 +122,7 @@ class Design:
 
     def to_user_units(self, beta_std: ArrayLike) -> Floats:
         """Map coefficients (..., n) on standardised data to those on the user's data."""
-        beta = np.asarray(beta_std) * self._units
+        beta = np.asarray(beta_std) * self.units
         self._shift_intercepts(beta, 1.0)
         return beta
 
@@ -130,12 +130,23 @@ class Design:
         """The inverse of `to_user_units`."""
         beta_std = np.array(beta, dtype=float)
         self._shift_intercepts(beta_std, -1.0)
-        beta_std /= self._units
+        beta_std /= self.units
         return beta_std
 
     @cached_property
-    def _units(self) -> Floats:
+    def units(self) -> Floats:
+        """Each coefficient's factor from standardised data to the user's units."""
         return self.y_scale[self.equation_index] / self.x_scale[self.column_index]
+
+    @cached_property
+    def on_residual(self) -> NDArray[np.bool_]:
+        """Which coefficients multiply a residual: the reduced form's lag-0 terms."""
+        return (self.lag == 0) & (self.form == "reduced")
+
+    @cached_property
+    def centers(self) -> Floats:
+        """What a unit of each coefficient takes from its intercept. Residuals were never centred."""
+        return np.where(self.on_residual, 0.0, self.x_center[self.column_index])
 
     def _shift_intercepts(self, beta: Floats, sign: float) -> None:
         """Add, in place, what centring took from each intercept. The slopes are in the user's units."""
@@ -143,9 +154,8 @@ class Design:
             return
         first = 0
         for center, size in zip(self.y_center, self.equation_sizes, strict=True):
-            # Residuals have mean zero, so the reduced form's lag-0 terms were never centred.
-            used = self.n_common if self.form == "reduced" else size
-            beta[..., first] += sign * (center - beta[..., first + 1 : first + used] @ self.x_center[1:used])
+            slopes = slice(first + 1, first + size)
+            beta[..., first] += sign * (center - beta[..., slopes] @ self.centers[slopes])
             first += size
 
     def future_time(self, steps: int) -> pd.Index:

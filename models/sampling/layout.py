@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..builders.graph import unit_map
 from ..builders.recipe import Block, Recipe
 from ..gibbs import callbacks
 from ..gibbs.jit import Floats, Integers, address_of
@@ -71,7 +70,9 @@ class Layout:
             volatility=recipe.volatility._kernel(),
             concentration=recipe.concentration,
         )
-        self.units = Units(*unit_map(design), np.array(design.y_center), 2 * np.log(design.y_scale))
+        self.units = Units(
+            design.units, design.centers, np.array(design.y_center), 2 * np.log(design.y_scale)
+        )
         self.slot = np.zeros(self.n * (1 + recipe.drifting), dtype=np.int64)
         self.groups: list[Group] = []
         self.priors = self._arrange_priors()
