@@ -65,13 +65,14 @@ def simulation(args):
         report(args, name, mean_and_error(means.groupby(by), digits=3))
 
 
-def euro_area(args):
+def read(args):
     if args.quick:
-        data = stand_in(["YER", "STN"], "2008Q1", "2017Q4")
-    else:
-        levels = models.datasets.read_table(args.data, series=list(CODES))
-        data = models.datasets.transform(levels, CODES).dropna()
+        return stand_in(["YER", "STN"], "2008Q1", "2017Q4")
+    levels = models.datasets.read_table(args.data, series=list(CODES))
+    return models.datasets.transform(levels, CODES).dropna()
 
+
+def euro_area(args, data):
     def one_fit(name, units, seed):
         options = {"keep_paths": False, "draws": 4 * args.draws, "standardize": units == "standardised"}
         return (
@@ -105,8 +106,8 @@ def main():
     parser.add_argument("--data-sets", type=int, default=5, help="for each regime")
     args = parse(parser)
     args.priors = ["triple gamma"] if args.quick else list(PRIORS)
+    euro_area(args, read(args))
     simulation(args)
-    euro_area(args)
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ def parse(parser):
     args = parser.parse_args()
     if args.quick:
         args.tune, args.draws, args.thin, args.runs = 10, 20, 1, 2
-    elif getattr(args, "data", "") is None:
+    elif getattr(args, "data", "") is None and getattr(args, "only", None) != "simulations":
         parser.error("give the path of the data file, or --quick")
     elif getattr(args, "runs", 2) < 2:
         parser.error("the Monte Carlo error needs --runs of at least 2")

@@ -115,10 +115,10 @@ def main():
     parser.add_argument("--data-sets", type=int, default=5, help="for each simulation")
     parser.add_argument("--only", choices=["simulations", "forecasts"], help="by default both")
     args = parse(parser)
-    if args.only != "forecasts":
-        simulations(args)
     if args.only != "simulations":
         table_2(args)
+    if args.only != "forecasts":
+        simulations(args)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,82 @@
+"""What the studies in examples/replication share. `test_docs` runs the studies themselves."""
+
+import ast
+import importlib
+import runpy
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+
+from shrinkzoo import models
+from support import ROOT
+from support.backtests import gaussian_backtest
+
+FOLDER = ROOT / "examples" / "replication"
+SCRIPTS = sorted(path.name for path in FOLDER.glob("*.py"))
+
+
+@pytest.fixture
+def common(monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+    return importlib.import_module("common")
+
+
+def as_runs(observed, *forecasts):
+    runs = [gaussian_backtest(observed, {"model": forecast}) for forecast in forecasts]
+    return xr.concat(runs, "run", data_vars=[name for name in runs[0] if name != "observed"])
+
+
+def test_pooled_runs_score_as_their_mixture(common):
+    observed = np.array([-3.0, 0.5, 4.0])
+    result = common.pooled(as_runs(observed, (0.0, 1.0), (1.0, 2.0)))
+    mixture = np.log((stats.norm(0, 1).pdf(observed) + stats.norm(1, 2).pdf(observed)) / 2)
+    np.testing.assert_allclose(result["log_score"].squeeze(), mixture)
+    np.testing.assert_allclose(result["joint_log_score"].squeeze(), mixture)
+    np.testing.assert_allclose(result["forecast_mean"], 0.5)
+
+
+@pytest.mark.filterwarnings("ignore:invalid value")
+def test_a_failure_in_one_run_is_one_of_the_pool(common):
+    result = common.pooled(as_runs(np.zeros(3), (np.array([0.0, np.nan, 0.0]), 1.0), (1.0, 2.0)))
+    assert list(result["failure"].values[0]) == ["", "failed", ""]
+    with pytest.warns(UserWarning, match="fail"):
+        assert (models.scores(result)["origins"] == 2).all()
+
+
+def test_the_monte_carlo_error_is_that_of_the_mean_of_the_runs(common):
+    tables = [pd.DataFrame(values) for values in np.random.default_rng(1).normal(0, 3, (4, 100, 50))]
+    assert (common.monte_carlo_error(tables) ** 2).mean(axis=None) == pytest.approx(9 / 4, rel=0.05)
+
+
+def test_a_study_resumes_without_fitting_again(common, tmp_path, monkeypatch, capsys):
+    script = str(FOLDER / "hauzenberger_huber_onorante_simulation.py")
+    monkeypatch.setattr(sys, "argv", [script, "--quick", "--output", str(tmp_path)])
+    runpy.run_path(script, run_name="__main__")
+    first = capsys.readouterr().out
+    monkeypatch.setattr(models, "sample", None)
+    runpy.run_path(script, run_name="__main__")
+    assert capsys.readouterr().out == first
+
+
+@pytest.mark.parametrize(
+    "script", [name for name in SCRIPTS if ' data="' in (FOLDER / name).read_text("utf-8")]
+)
+def test_a_wrong_path_is_reported_before_any_fit(script, common, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [script, str(tmp_path / "absent.csv"), "--output", str(tmp_path)])
+    monkeypatch.setattr(models, "sample", None)
+    with pytest.raises(FileNotFoundError, match=r"absent\.csv"):
+        runpy.run_path(str(FOLDER / script), run_name="__main__")
+
+
+@pytest.mark.parametrize("script", SCRIPTS)
+def test_a_study_uses_the_public_interface_alone(script):
+    nodes = list(ast.walk(ast.parse((FOLDER / script).read_text("utf-8"))))
+    imported = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    assert not [name for name in imported if name.startswith("shrinkzoo.")]
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+    assert not [node.attr for node in attributes if node.attr.startswith("_")]
+    assert {node.attr for node in attributes if ast.unparse(node.value) == "models"} <= set(models.__all__)
