@@ -11,6 +11,7 @@ from shrinkzoo import models
 
 RULES = {str(penalty): {"penalty": penalty} for penalty in PENALTIES}
 RULES |= {"median": {"penalty": 1, "median": True}, "CDA": {"penalty": 1, "converge": True}}
+SIZES = [3, 10, 30]
 DESIGN = ["m", "T", "zeros"]
 
 
@@ -25,7 +26,8 @@ def absolute_errors(idata, truth, group="posterior"):
 
 def one_data_set(m, T, zeros, number, args):
     rng = np.random.default_rng([m, T, zeros, number])
-    truth = models.simulate.sparse_var(m, T + LAGS, sparsity=zeros / 100, random_seed=rng)
+    design = {"sparsity": zeros / 100, "sparse_own_lags": args.sparse_own_lags}
+    truth = models.simulate.sparse_var(m, T + LAGS, **design, random_seed=rng)
     idata = fit(minnesota(truth["y"], standardize=False), args, rng)
     errors = {"dense": absolute_errors(idata, truth)}
     for name, rule in RULES.items():
@@ -47,8 +49,13 @@ def ratios(errors):
 def main():
     parser = arguments(__doc__, "hauzenberger_huber_onorante_simulation", tune=200, draws=300, thin=2)
     parser.add_argument("--data-sets", type=int, default=20, help="for each design")
+    parser.add_argument("--variables", type=int, nargs="+", choices=SIZES, default=SIZES)
+    parser.add_argument("--sparse-own-lags", action="store_true", help="the other reading of the design")
     args = parse(parser)
-    designs = [(3, 80, 90)] if args.quick else list(product((3, 10, 30), (80, 240), (90, 60, 10)))
+    if args.sparse_own_lags:
+        args.folder /= "sparse_own_lags"
+        args.folder.mkdir(exist_ok=True)
+    designs = [(3, 80, 90)] if args.quick else list(product(args.variables, (80, 240), (90, 60, 10)))
     cases = [(*design, n) for n, design in product(range(2 if args.quick else args.data_sets), designs)]
     runs = pd.concat(
         stored(args.folder / "fits" / "{}-{}-{}-{}.csv".format(*case), one_data_set, *case, args)

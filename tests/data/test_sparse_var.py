@@ -26,6 +26,15 @@ def test_the_truth_follows_the_design():
     assert np.mean(np.abs(below) < 1e-12) == pytest.approx(0.6, abs=0.08)
 
 
+@pytest.mark.parametrize(("sparse_own_lags", "share"), [(False, 0.0), (True, 0.6)])
+def test_only_own_lags_after_the_first_can_be_zero(sparse_own_lags, share):
+    truth = models.simulate.sparse_var(30, 10, sparsity=0.6, sparse_own_lags=sparse_own_lags, random_seed=1)
+    zero = np.diagonal(truth["lag_matrices"].to_numpy(), axis1=1, axis2=2) == 0
+    assert not zero[0].any()
+    # Three standard errors of a share among 120.
+    assert zero[1:].mean() == pytest.approx(share, abs=3 * np.sqrt(share * (1 - share) / 120))
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from ..._checks import check_flag
 from ._parts import check_counts, check_share, constant_var
 
 _SCALES = {3: 0.3, 10: 0.2, 30: 0.1}
@@ -16,6 +17,7 @@ def sparse_var(
     sparsity: float = 0.9,
     lags: int = 5,
     scale: float | None = None,
+    sparse_own_lags: bool = False,
     random_seed: int | np.random.Generator | None = None,
 ) -> xr.Dataset:
     """Simulate a stable VAR with sparse lag matrices and a sparse Cholesky factor.
@@ -35,6 +37,9 @@ def sparse_var(
     lags : int, default 5
     scale : float, optional
         By default the paper's 0.3, 0.2 or 0.1, for 3, 10 or 30 variables. Other sizes need a value.
+    sparse_own_lags : bool, default False
+        Let own lags after the first be zero too. The paper's text spares them, but the note to its Table 1
+        counts zeros among all coefficients.
     random_seed : int or Generator, optional
 
     Returns
@@ -50,6 +55,7 @@ def sparse_var(
     """
     check_counts(variables=variables, dates=dates, lags=lags)
     check_share(sparsity)
+    check_flag(sparse_own_lags, "sparse_own_lags")
     scale = _SCALES.get(variables) if scale is None else scale
     if scale is None or not 0 <= scale < np.inf:
         raise ValueError(f"Give a scale of at least 0. The paper has one for {list(_SCALES)} variables only.")
@@ -57,7 +63,9 @@ def sparse_var(
 
     def sparse_normal(count: int) -> np.ndarray:
         shape = (count, variables, variables)
-        return np.where((rng.random(shape) >= sparsity) | (identity == 1), rng.normal(0, scale, shape), 0.0)
+        spared = np.broadcast_to(identity == 1, shape).copy()
+        spared[1:] &= not sparse_own_lags
+        return np.where((rng.random(shape) >= sparsity) | spared, rng.normal(0, scale, shape), 0.0)
 
     companion = np.eye(lags * variables, k=-variables)
     for _ in range(_ATTEMPTS):
