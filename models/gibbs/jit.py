@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
@@ -19,8 +19,11 @@ Integers: TypeAlias = NDArray[np.int64]
 Rng: TypeAlias = np.random.Generator
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+INTERPRETED = bool(numba.config.DISABLE_JIT)
+"""Under ``NUMBA_DISABLE_JIT=1`` kernels are plain Python: enough to record and score draws, not to sample."""
+
 # Kernels never allocate, so reference counting is off: that halves the compile time.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "fastmath": {"contract"}}
+OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "fastmath": {"contract"}}
 
 # Numba's cache watches a function's own file only, not those of the kernels it calls.
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
@@ -29,25 +32,41 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdi
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other compiled functions may call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, **OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:
     """A `kernel` that only calls large ones. Compiled by itself, it would optimise them all once more."""
-    return numba.njit(inline="always", **_OPTIONS)(function)
+    return numba.njit(inline="always", **OPTIONS)(function)
 
 
 def entry(function: Function) -> Function:
-    """Compile a function that Python calls. It releases the GIL, and is cached where that is possible."""
+    """Compile a function of ours that Python calls. It releases the GIL, and is cached where possible."""
+    if INTERPRETED:
+        return np.errstate(all="ignore")(function)  # Compiled code overflows in silence too.
     function.__qualname__ += f"_{_DIGEST}"
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **OPTIONS)(function)
     with suppress(RuntimeError):  # No writable folder, or no source file: compile in every process.
         compiled.enable_caching()
     return compiled
 
 
+def needs_compiler(function: Function) -> Function:
+    """Mark a kernel that cannot run as plain Python."""
+
+    def refuse(*_: Any) -> None:
+        raise RuntimeError(
+            "The Gibbs sampler is compiled code, and NUMBA_DISABLE_JIT has turned the compiler off. Unset "
+            "that variable before Python starts, or pass method='nuts'."
+        )
+
+    return cast(Function, refuse) if INTERPRETED else function
+
+
 def address_of(function: Any, signature: Any) -> int:
-    """Compile an `entry` and locate it. A function passed as an argument would defeat the cache."""
+    """Compile a function and locate it. A function passed as an argument would defeat the cache."""
+    if INTERPRETED:
+        return 0
     function.compile(signature)
     result = function.overloads[signature.args]
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
@@ -74,14 +93,20 @@ def caller(signature: Any) -> Any:
     return call
 
 
-class _Announcer(event.Listener):
-    def __init__(self) -> None:
-        self.first = threading.Lock()
+_ANNOUNCED = threading.Lock()  # Taken once, and never released.
 
-    def on_start(self, _: Any) -> None:
-        if self.first.acquire(blocking=False):
+
+class _Announcer(event.Listener):
+    def on_start(self, started: Any) -> None:
+        # A prior takes only seconds, and what PyTensor or nutpie compile is not the sampler.
+        function = started.data["dispatcher"]
+        slow = str(function.__module__).startswith(__name__.removesuffix("jit"))
+        if slow and function.py_func.__qualname__.endswith(_DIGEST) and _ANNOUNCED.acquire(blocking=False):
             logging.getLogger("shrinkzoo").warning(
-                "Compiling the sampler. This takes up to a minute, once: later runs use the cache."
+                "Compiling the sampler. This takes about a minute for each form of model, %s.",
+                "once: later runs use the cache"
+                if function.stats.cache_path
+                else "in every process: set NUMBA_CACHE_DIR to a writable folder to keep the code",
             )
 
     def on_end(self, _: Any) -> None:
@@ -90,6 +115,6 @@ class _Announcer(event.Listener):
 
 @contextmanager
 def announce_compilation() -> Iterator[None]:
-    """Tell the user, once, if Numba has to compile rather than read its cache."""
+    """Tell the user, once in a process, if Numba has to compile the sampler rather than read its cache."""
     with event.install_listener("numba:compile", _Announcer()):
         yield

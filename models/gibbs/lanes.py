@@ -15,6 +15,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from . import plain_lanes
+from .jit import INTERPRETED
+
 WIDTH = 8
 Lanes: TypeAlias = Any
 
@@ -229,3 +232,7 @@ def hashed_uniform(_: Any, key: Any, counter: Any) -> Any:
         return builder.fsub(above_one, _constant(1.0 - 2.0**-53))
 
     return _LANES(types.int64, types.int64), generate
+
+
+if INTERPRETED:
+    globals().update(plain_lanes.operations(WIDTH))

@@ -55,7 +55,7 @@ def record_equation(
 ) -> None:
     for g in range(priors.first_group[i], priors.first_group[i + 1]):
         copy(out.hyper[draw, g], state.hyper[g])
-        for slot in range(priors.groups[g].start, priors.groups[g].stop):
+        for slot in range(priors.groups[g]["start"], priors.groups[g]["stop"]):
             out.value[draw, slot] = value_of(state.z, state.log_prior_variance, slot)
             out.log_prior_variance[draw, slot] = state.log_prior_variance[slot]
             copy(out.local[draw, slot], state.local[slot])

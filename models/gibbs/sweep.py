@@ -4,7 +4,7 @@ import numpy as np
 
 from .collapsed import update_each
 from .integrated import update_paths
-from .jit import Floats, Rng, entry, inlined, kernel
+from .jit import Floats, Rng, entry, inlined, kernel, needs_compiler
 from .linalg import copy, fill
 from .record import Draws, Units, record_equation, record_norms
 from .regression import add_fit, update_jointly
@@ -46,6 +46,7 @@ def observe(model: Regression, data: Data, state: State, y: Floats) -> None:
     add_fit(model.residual, model, state.z, state.log_prior_variance, -1.0)
 
 
+@needs_compiler
 @inlined
 def update_regression(
     rng: Rng,
