@@ -8,12 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
+from .._progress import progress_bar
 from ..gibbs.record import Draws
 from .chain import Chain
 from .store import Store, scratch_draws
@@ -48,26 +46,16 @@ def run_chains(chains: list[Chain], store: Store, tune: int, thin: int, cores: i
     # The largest units go first, so that the threads finish together.
     units = sorted(np.ndindex(len(chains), len(chains[0].sizes)), key=lambda unit: -chains[0].sizes[unit[1]])
     chains[0].advance(0, scratch[0], 0, 0)  # Compile here, where Ctrl-C works as usual.
-    columns: tuple[Any, ...] = (
-        *Progress.get_default_columns(),
-        MofNCompleteColumn(),
-        "sweeps",
-        TimeElapsedColumn(),
-    )
+    description = f"Sampling {len(chains)} chain{'s' * (len(chains) > 1)}"
     with (
         ThreadPoolExecutor(cores) as pool,
-        Progress(
-            *columns, console=Console(stderr=True), disable=not progressbar, refresh_per_second=4
-        ) as progress,
+        progress_bar(description, tune + draws * thin, show=progressbar, unit="sweeps") as update,
         _interruptions() as interrupted,
     ):
 
         def run(jobs: list[Callable[[], None]]) -> None:
             list((pool.map if cores > 1 else map)(lambda job: job(), jobs))
 
-        task = progress.add_task(
-            f"Sampling {len(chains)} chain{'s' * (len(chains) > 1)}", total=tune + draws * thin
-        )
         sweep, done, batch = 0, 0, 4
         while done < draws and not interrupted.is_set():
             tuning, began = sweep < tune, time.perf_counter()
@@ -89,7 +77,7 @@ def run_chains(chains: list[Chain], store: Store, tune: int, thin: int, cores: i
                 )
                 done += count
             batch = max(1, int(count * sweeps * min(8.0, _ROUND_SECONDS / (time.perf_counter() - began))))
-            progress.update(task, completed=sweep)
+            update(sweep)
     if not done:
         raise KeyboardInterrupt("Interrupted while tuning, before any draw was kept.")
     return done
