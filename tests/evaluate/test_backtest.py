@@ -8,45 +8,73 @@ import scoringrules
 import xarray as xr
 from scipy import stats
 from statsmodels.tsa.api import VAR
+from statsmodels.tsa.vector_ar.var_model import VARProcess, forecast
 
 from shrinkzoo import models
 from shrinkzoo.models._compat import get_group, group_names
 from shrinkzoo.models.evaluate.fingerprint import fingerprint
 from shrinkzoo.models.evaluate.origin import crps
-from support.backtests import least_squares, run
+from support.backtests import SCATTER, SHARES, least_squares, run
 from support.results import var_data
 
 DATA = var_data()
 
 
+def components(train, h, scatter=SCATTER):
+    """By statsmodels, the means and covariances at horizon h of each kind of draw of `least_squares`."""
+    fit = VAR(train).fit(1)
+    errors = fit.sigma_u.to_numpy() * fit.df_resid / (fit.nobs - 1)
+    means, covariances = [], []
+    for shift, persistence, variance in scatter:
+        intercept, lags = fit.intercept + shift * np.sqrt(np.diag(errors)), persistence * fit.coefs
+        means.append(forecast(train.to_numpy()[-1:], lags, intercept[None], h, np.ones((h, 1)))[-1])
+        covariances.append(VARProcess(lags, None, variance * errors).mse(h)[-1])
+    return np.array(means), np.array(covariances)
+
+
 @pytest.mark.parametrize("window", [None, 30])
 def test_every_number_matches_statsmodels_refitted_at_each_origin(window):
     result = run(DATA.to_period(), window=window, variables=["rate", "output"]).isel(model=0)
+    assert result["quantile"].data.tolist() == [k / 100 for k in range(1, 100)]
     for k, row in enumerate(range(55, 59)):
-        train = DATA[: row + 1][-(window or 60) :]
-        fit = VAR(train).fit(1)
         for h in (1, 3):
             ours = result.isel(origin=k).sel(horizon=h)
-            mean = fit.forecast(train.to_numpy()[-1:], h)[-1, [2, 0]]
-            covariance = fit.mse(h)[-1][[2, 0]][:, [2, 0]] * fit.df_resid / (fit.nobs - 1)
-            sd = np.sqrt(np.diag(covariance))
+            means, covariances = components(DATA[: row + 1][-(window or 60) :], h)
+            means, covariances = means[:, [2, 0]], covariances[:, [2, 0]][:, :, [2, 0]]
+            sd = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
             y = DATA.to_numpy()[row + h, [2, 0]] if row + h < 60 else np.full(2, np.nan)
             assert ours["origin"] == DATA.index[row]
             assert ours["target"] == DATA.index[row] + pd.DateOffset(months=3 * h)
             np.testing.assert_array_equal(ours["observed"], y)
-            np.testing.assert_allclose(ours["forecast_mean"], mean)
-            np.testing.assert_allclose(ours["log_score"], stats.norm.logpdf(y, mean, sd))
-            np.testing.assert_allclose(
-                ours["joint_log_score"], stats.multivariate_normal.logpdf(y, mean, covariance)
-            )
-            np.testing.assert_allclose(ours["pit"], stats.norm.cdf(y, mean, sd))
-            # These two are simulated, from 1,000 draws.
-            np.testing.assert_allclose(
-                ours["crps"] / sd, scoringrules.crps_normal(y, mean, sd) / sd, atol=0.12
-            )
-            np.testing.assert_allclose(
-                (ours["forecast_quantile"].sel(quantile=0.9) - mean) / sd, 1.28, atol=0.22
-            )
+            np.testing.assert_allclose(ours["forecast_mean"], SHARES @ means)
+            np.testing.assert_allclose(ours["log_score"], np.log(SHARES @ stats.norm.pdf(y, means, sd)))
+            joint = [stats.multivariate_normal.pdf(y, *own) for own in zip(means, covariances, strict=True)]
+            np.testing.assert_allclose(ours["joint_log_score"], np.log(SHARES @ joint))
+            np.testing.assert_allclose(ours["pit"], SHARES @ stats.norm.cdf(y, means, sd))
+            np.testing.assert_allclose(ours["normalized_error"], stats.norm.ppf(ours["pit"]))
+            # These two are simulated, from 1,000 draws. 0.062 is the Kolmogorov-Smirnov bound at 0.1%.
+            levels = stats.norm.cdf(ours["forecast_quantile"].data.T[:, None], means, sd)
+            assert np.abs(SHARES @ levels - result["quantile"].data[:, None]).max() < 0.062
+            exact = scoringrules.crps_mixnorm(y, means.T, sd.T, np.tile(SHARES, (2, 1)), backend="numpy")
+            np.testing.assert_allclose(ours["crps"] / sd[0], exact / sd[0], atol=0.12)
+
+
+def test_explosive_draws_are_counted_and_dropped_on_request():
+    scatter = [*SCATTER[:2], (0.0, 1.6, 1.0)]
+    functions = {"m": partial(least_squares, scatter=scatter)}
+    kept, dropped = (run(DATA, functions, horizons=1, drop_explosive=flag) for flag in (False, True))
+    means, _ = components(DATA[:56], 1, scatter)
+    np.testing.assert_allclose(kept["forecast_mean"][0, 0, 0], SHARES @ means)
+    np.testing.assert_allclose(dropped["forecast_mean"][0, 0, 0], SHARES[:2] @ means[:2] / SHARES[:2].sum())
+    for result in (kept, dropped):
+        np.testing.assert_allclose(result["explosive_share"], SHARES[2])
+
+
+def test_steps_between_origins_and_data_without_dates():
+    whole = run(DATA, first_origin="2003Q1")
+    result = run(pd.DataFrame(DATA.to_numpy(), columns=DATA.columns), first_origin=52, last_origin=57, step=2)
+    assert result["target"].data.tolist() == [[53, 55], [55, 57], [57, 59]]
+    np.testing.assert_array_equal(result["crps"], whole["crps"][:, :5:2])
 
 
 def test_crps_matches_scoringrules():
@@ -78,7 +106,7 @@ def test_post_processors_share_one_fit_and_not_each_others_work():
 
 def test_columns_known_in_advance_reach_the_forecast():
     functions = {
-        "with": partial(least_squares, exog="rate"),
+        "with": partial(least_squares, exog="rate", scatter=SCATTER[:1]),
         "without": lambda d: least_squares(d.iloc[:, :2]),
     }
     result = run(DATA, functions, exog="rate")

@@ -82,6 +82,16 @@ def test_overlapping_forecasts_add_autocovariances(step, lags):
     assert table.loc[(4, "y", "blind"), "statistic"] == pytest.approx(expected)
 
 
+def test_a_variance_that_is_not_positive_takes_bartletts_weights():
+    difference = 0.1 + np.resize([1.0, -1.0], 40) + np.random.default_rng(3).normal(0, 0.3, 40)
+    result = gaussian_backtest(np.zeros(40), {"one": (5 + difference, 1.0), "other": (5.0, 1.0)})
+    assert acovf(difference)[:2] @ [1, 2] < 0
+    fit = sm.OLS(difference, np.ones(40)).fit(cov_type="HAC", cov_kwds={"maxlags": 1})
+    row = models.diebold_mariano(result, "other", loss="absolute_error", lags=1).iloc[0]
+    expected = fit.tvalues[0] * np.sqrt((40 + 1 - 4 + 2 / 40) / 40)
+    np.testing.assert_allclose(row[["statistic", "p_value"]], [expected, 2 * stats.t.sf(abs(expected), 39)])
+
+
 def test_model_confidence_set_matches_arch_and_admits_twins():
     twins = gaussian_backtest(Y, FORECASTS | {"twin": FORECASTS["right"]})
     table = models.model_confidence_set(twins, loss="log_score", replications=500, random_seed=1).loc[1, "y"]

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import stats
 
 from shrinkzoo import models
@@ -17,8 +18,10 @@ from support.results import (
     hand_recursion,
     known_var,
     moving_model,
+    pooled,
     simulate_plainly,
     var_data,
+    varied_var,
 )
 
 AHEAD = var_data(84, seed=5)[60:]
@@ -48,15 +51,46 @@ def test_densities_of_a_known_var_are_exact_to_24_steps(form, order):
         np.testing.assert_allclose(pair["joint"][step], expected)
 
 
+@pytest.mark.parametrize(
+    ("form", "dates"), [*((form, None) for form in FORMS), ("structural", 3), ("reduced", 2)]
+)
+def test_the_density_is_the_mixture_of_each_draws_own_at_its_last_date(form, dates):
+    idata, truth = varied_var(form, dates=dates)
+    density = models.log_predictive_density(idata, AHEAD[:5])
+    pits = stats.norm.cdf(mixture_of(idata, AHEAD.to_numpy()[:5], None).normalized_error())
+    assert density["horizon"].data.tolist() == [1, 2, 3, 4, 5]
+    assert density.indexes["time"].equals(AHEAD.index[:5])
+    for step, moments in enumerate(zip(*(hand_recursion(5, *path[-1]) for path in truth), strict=True)):
+        y = AHEAD.to_numpy()[step]
+        joint = [stats.multivariate_normal.pdf(y, *own) for own in moments]
+        marginal = stats.norm([mean for mean, _ in moments], [np.sqrt(np.diag(own)) for _, own in moments])
+        np.testing.assert_allclose(density["joint"][step], np.log(np.mean(joint)))
+        np.testing.assert_allclose(density["marginal"][step], np.log(marginal.pdf(y).mean(axis=0)))
+        np.testing.assert_allclose(pits[step], marginal.cdf(y).mean(axis=0))
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_dropping_explosive_draws_leaves_the_density_of_the_rest(form):
+    idata, _ = varied_var(form)
+    rest = models.log_predictive_density(idata.isel(chain=[0]), AHEAD[:2])
+    wild = get_group(known_var(form, lags=1.3 * LAGS, draws=3), "posterior")["beta"]
+    get_group(idata, "posterior")["beta"].values[1] = wild[1]
+    xr.testing.assert_allclose(models.log_predictive_density(idata, AHEAD[:2], drop_explosive=True), rest)
+    assert (abs(models.log_predictive_density(idata, AHEAD[:2]) - rest)["joint"] > 0.01).all()
+
+
 def test_a_regression_has_all_its_drift_integrated_out():
     idata, exog = moving_model("regression", "constant", drift=0.5)
-    design, draw = Design.from_result(idata), get_group(idata, "posterior").isel(chain=0, draw=0, time=0)
+    design, last = Design.from_result(idata), get_group(idata, "posterior").isel(time=-1)
     x = np.column_stack([np.ones(8), exog])
-    drift = design.y_scale**2 * ((x - design.x_center) / design.x_scale) ** 2 @ draw["sqrt_theta"].data ** 2
-    sd = np.sqrt(np.exp(draw["log_variance"].item()) + np.arange(1, 9) * drift)
+    drift = (
+        design.y_scale**2 * ((x - design.x_center) / design.x_scale) ** 2 @ pooled(last["sqrt_theta"]).T ** 2
+    )
+    sd = np.sqrt(np.exp(pooled(last["log_variance"])) + np.arange(1, 9)[:, None] * drift)
     y = 30 * AHEAD["S&P 500"][:8]
     density = models.log_predictive_density(idata, y, exog=exog)
-    np.testing.assert_allclose(density["marginal"], stats.norm.logpdf(y, x @ draw["beta"].data, sd))
+    each = stats.norm.pdf(y.to_numpy()[:, None], x @ pooled(last["beta"]).T, sd)
+    np.testing.assert_allclose(density["marginal"], np.log(each.mean(axis=1)))
     np.testing.assert_allclose(density["joint"], density["marginal"])
 
 
@@ -91,7 +125,7 @@ def test_the_mixture_is_the_distribution_of_a_plain_simulation(form, volatility,
 
 @pytest.mark.parametrize("form", ["structural", "reduced"])
 def test_drift_on_known_regressors_leaves_one_gaussian(form):
-    idata, exog = moving_model(form, "constant", drift=1.0)
+    idata, exog = moving_model(form, "constant", drift=1.0, kinds=1)
     posterior = get_group(idata, "posterior")
     posterior["sqrt_theta"].values[..., np.isin(posterior["lag"], [0, 1])] = 0
     plain = simulate_plainly(idata, exog[:2], 100_000, np.random.default_rng(2))

@@ -56,6 +56,20 @@ def test_moving_parameters_match_a_plain_simulation(form, volatility, intercept)
     assert stats.ks_2samp(ours @ signs, plain @ signs).pvalue.min() > 1e-4
 
 
+def test_each_equations_volatility_follows_its_own_law():
+    idata, exog = moving_model("correlation", "stochastic", drift=0)
+    posterior = get_group(idata, "posterior")
+    posterior["volatility_scale"].values[...] = posterior["beta"].values[...] = 0
+    moving = pooled(models.forecast(idata, 4, exog=exog, random_seed=1)["y"])
+    mean, persistence = (pooled(posterior[f"volatility_{name}"]).copy() for name in ("mean", "persistence"))
+    posterior["volatility_persistence"].values[...] = 1
+    held = pooled(models.forecast(idata, 4, exog=exog, random_seed=1)["y"])
+    gap = pooled(posterior["log_variance"])[:, -1] - mean
+    for step in range(4):
+        expected = (persistence ** (step + 1) - 1) * gap
+        np.testing.assert_allclose(2 * np.log(moving / held)[:, step], expected)
+
+
 def test_layout_and_future_dates():
     paths = models.forecast(known_var("reduced"), 3)
     assert paths["y"].sizes == {"chain": 2, "draw": 5, "time": 3, "variable": 3}

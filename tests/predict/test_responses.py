@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.tsa.api import VAR
+from statsmodels.tsa.vector_ar.var_model import VARProcess
 
 from shrinkzoo import models
 from shrinkzoo.models.data.design import regression_design, var_design
@@ -15,7 +16,9 @@ from support.results import (
     known_parameters,
     known_var,
     moving_model,
+    pooled,
     var_data,
+    varied_var,
 )
 
 
@@ -37,6 +40,40 @@ def test_responses_and_decompositions_match_statsmodels(form, order):
         np.testing.assert_allclose(responses, fit.irf(24).orth_irfs, atol=1e-11)
         shares = models.variance_decomposition(idata, 24, order=identification).sel(cell)
         np.testing.assert_allclose(shares, fit.fevd(24).decomp.swapaxes(0, 1), atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("form", "dates"), [*((form, None) for form in FORMS), ("structural", 3), ("reduced", 3)]
+)
+def test_each_draw_and_date_has_its_own_dynamics(form, dates):
+    idata, truth = varied_var(form, dates=dates)
+    time = list(var_data().index[-(dates or 1) :])
+    reduced = models.reduced_form(idata, time=time)
+    responses = pooled(models.impulse_responses(idata, 5, time=time))
+    units = pooled(models.impulse_responses(idata, 5, time=time, scale="unit"))
+    shares = pooled(models.variance_decomposition(idata, 6, time=time))
+    for place in np.ndindex(len(truth), len(time)):
+        intercept, lags, covariance = truth[place[0]][place[1]]
+        for name, value in (("intercept", intercept), ("lag_matrices", lags), ("covariance", covariance)):
+            np.testing.assert_allclose(pooled(reduced[name])[place], value)
+        expected = VARProcess(lags, None, covariance).orth_ma_rep(5)
+        np.testing.assert_allclose(responses[place], expected, atol=1e-12)
+        np.testing.assert_allclose(units[place], expected / np.diag(expected[0]), atol=1e-12)
+        variance = (expected**2).cumsum(axis=0)
+        np.testing.assert_allclose(shares[place], variance / variance.sum(axis=2, keepdims=True), atol=1e-12)
+
+
+def test_horizons_lags_and_dates_are_labelled():
+    idata, _ = varied_var("structural", dates=5)
+    responses = models.impulse_responses(idata, 2, time=slice("2003Q4", "2004Q3", 2), scale="unit")
+    assert responses["horizon"].data.tolist() == [0, 1, 2]
+    assert (responses.name, responses.attrs) == ("response", {"scale": "unit"})
+    assert list(responses.indexes["time"]) == list(pd.to_datetime(["2003-10-01", "2004-04-01"]))
+    assert models.impulse_responses(idata, 0).sizes["horizon"] == 1
+    assert models.impulse_responses(idata).sizes["horizon"] == 21
+    assert models.variance_decomposition(idata)["horizon"].data.tolist() == list(range(1, 21))
+    assert models.reduced_form(idata)["lag"].data.tolist() == [1, 2]
+    assert models.reduced_form(fading()[0], time=slice(None, "1991Q1")).sizes["time"] == 3
 
 
 @pytest.mark.parametrize("draws", [1, 5])

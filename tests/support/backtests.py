@@ -8,7 +8,7 @@ from shrinkzoo import models, sparsify
 from shrinkzoo.models.data.design import var_design
 from shrinkzoo.models.evaluate.origin import QUANTILES
 
-from .results import build, known_parameters
+from .results import build, kinds_of, known_parameters
 
 QUIET = {"workers": 1, "progressbar": False, "random_seed": 1}
 SAMPLED = {
@@ -24,13 +24,24 @@ def tvp(train):
     return models.tvp_var(train, 1)
 
 
-def least_squares(train, exog=None):
-    """A VAR(1) with every draw at its least-squares estimate: a fit that costs next to nothing."""
+# Kinds of draws: a shift of the intercepts in error sd, and factors of the lag matrix and the covariance.
+SCATTER = [(0.0, 1.0, 1.0), (1.0, 0.8, 0.5), (6.0, 0.5, 2.0)]
+SHARES = np.bincount(kinds_of(1000, len(SCATTER))) / 1000
+
+
+def least_squares(train, exog=None, scatter=SCATTER):
+    """A VAR(1) whose draws are a skewed mixture around least squares: a fit that costs next to nothing."""
     regressors = None if exog is None else train.pop(exog)
     design = var_design(train, 1, exog=regressors, form="conjugate")
     slopes = np.linalg.lstsq(design.X, design.y, rcond=None)[0].T
     covariance = np.atleast_2d(np.cov((design.y - design.X @ slopes.T).T))
-    return build(design, known_parameters("conjugate", slopes, covariance), draws=500)
+    sets = []
+    for shift, persistence, variance in scatter:
+        own = slopes.copy()
+        own[:, 0] += shift * np.sqrt(np.diag(covariance))
+        own[:, -len(own) :] *= persistence
+        sets.append(known_parameters("conjugate", own, variance * covariance))
+    return build(design, sets, draws=500)
 
 
 def run(data, functions=None, **arguments):
@@ -64,3 +75,28 @@ def gaussian_backtest(observed, forecasts, horizon=1):
         dict(zip(dims, (list(forecasts), origins, [horizon], ["y"], QUANTILES), strict=True))
         | {"target": (dims[1:3], origins[:, None] + horizon)},
     )
+
+
+def varied_backtest(origins=40, seed=0):
+    """A backtest of three models, two horizons and three variables, with other numbers in every cell."""
+    rng, cells = np.random.default_rng(seed), []
+    for horizon in (1, 3):
+        cells.append([])
+        for scale, name in zip((1.0, 5.0, 0.2), "cab", strict=True):
+            signal, error = scale * rng.standard_normal((2, origins))
+            forecasts = {
+                model: (
+                    signal + noise * scale * rng.standard_normal(origins),
+                    scale * rng.uniform(1, 2, origins),
+                )
+                for model, noise in (("tvp", 0.3), ("ar", 0.9), ("bvar", 0.5))
+            }
+            cells[-1].append(
+                gaussian_backtest(signal + error, forecasts, horizon).assign_coords(variable=[name])
+            )
+    joining = {"data_vars": "minimal", "coords": "minimal", "compat": "override"}
+    result = xr.concat([xr.concat(row, "variable", **joining) for row in cells], "horizon", **joining)
+    joint = result["log_score"].sum("variable")
+    result["joint_log_score"] = joint + rng.normal(0, 0.3, joint.shape)
+    result["explosive_share"] += rng.uniform(0, 0.1, result["explosive_share"].shape)
+    return result

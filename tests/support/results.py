@@ -32,8 +32,16 @@ def var_data(dates=60, seed=0):
     return quarterly(y[20:])
 
 
+def kinds_of(count, kinds):
+    """Which of some parameter sets each draw has: all occur, in unequal shares and in no regular order."""
+    shares = np.arange(kinds, 0, -1) / (kinds * (kinds + 1) / 2)
+    return np.r_[np.arange(kinds), np.random.default_rng(7).choice(kinds, count, p=shares)][:count]
+
+
 def build(design, posterior, *, volatility="constant", chains=2, draws=5):
-    """A result with the same values (a dict of arrays, without chain and draw) in every draw."""
+    """A result from a dict of arrays without chain and draw, or a list of such, dealt out by `kinds_of`."""
+    sets = [posterior] if isinstance(posterior, dict) else posterior
+    posterior, which = sets[0], kinds_of(chains * draws, len(sets)).reshape(chains, draws)
     matrix = ("variable", "variable_2")
     dims = {"sqrt_theta": ("coefficient",), "correlation": matrix, "precision": matrix}
     dims["log_variance"] = ("time", "variable")
@@ -41,9 +49,13 @@ def build(design, posterior, *, volatility="constant", chains=2, draws=5):
     kept = max((len(value) for name, value in posterior.items() if "time" in dims.get(name, ())), default=1)
     names = np.array(design.variables)
     dataset = xr.Dataset(
-        {name: (dims.get(name, ("variable",)), value) for name, value in posterior.items()},
-        {"time": design.time[-kept:], "variable": names, "variable_2": names, **design.coefficient_coords()},
-    ).expand_dims(chain=np.arange(chains), draw=np.arange(draws))
+        {
+            name: (("chain", "draw", *dims.get(name, ["variable"])), np.array([s[name] for s in sets])[which])
+            for name in posterior
+        },
+        {"chain": np.arange(chains), "draw": np.arange(draws), "time": design.time[-kept:]}
+        | {"variable": names, "variable_2": names, **design.coefficient_coords()},
+    )
     if design.kind == "regression":
         dataset = dataset.isel(variable=0, variable_2=0, drop=True)
     constant = design.constant_data().assign_attrs(
@@ -84,37 +96,76 @@ def known_var(form, *, order=(0, 1, 2), data=None, lags=LAGS, **sizes):
     return build(var_design(data.iloc[:, order], 2, form=form), parameters, **sizes)
 
 
-def moving_model(form, volatility, *, drift=0.05, intercept=True, **sizes):
-    """A VAR with one exogenous regressor, or a regression on it, whose parameters move; and its future."""
+def random_var(rng):
+    """The intercept, lag matrices and covariance of a stable VAR(2) near the one above."""
+    root = np.linalg.cholesky(COVARIANCE) @ (np.eye(3) + rng.normal(0, 0.25, (3, 3)))
+    lags = rng.uniform(0.4, 0.8) * LAGS + rng.normal(0, 0.04, LAGS.shape)
+    return INTERCEPT + rng.normal(0, 0.7, 3), lags, root @ root.T
+
+
+def varied_var(form, *, dates=None, chains=2, draws=3):
+    """A VAR(2) that differs in every draw and, if it drifts, at each of the last ``dates`` dates.
+
+    Also returns the truth: for each pooled draw, a list by date of what `random_var` gives.
+    """
+    rng = np.random.default_rng(4)
+    truth = [[random_var(rng) for _ in range(dates or 1)] for _ in range(chains * draws)]
+    sets = []
+    for path in truth:
+        each = [known_parameters(form, np.column_stack([c, *lags]), errors) for c, lags, errors in path]
+        sets.append(each[-1])
+        if dates:
+            paths = {name: np.vstack([date[name] for date in each]) for name in ("beta", "log_variance")}
+            sets[-1] |= paths | {"sqrt_theta": 0 * each[0]["beta"], "volatility_scale": np.zeros(3)}
+    volatility = "random_walk" if dates else "constant"
+    design = var_design(var_data(), 2, form=form)
+    return build(design, sets, volatility=volatility, chains=chains, draws=draws), truth
+
+
+def moving_model(form, volatility, *, drift=0.05, intercept=True, kinds=3, **sizes):
+    """A VAR with one exogenous regressor, or a regression on it, whose parameters move; and its future.
+
+    Every parameter differs between the equations, the two dates kept, and the ``kinds`` kinds of draws.
+    """
     data = var_data() * [1.0, 30.0, 0.1]
     exog = quarterly(3 + 2 * np.random.default_rng(1).standard_normal((len(data) + 8, 1)), ["oil"])
     if form == "regression":
         design = regression_design(data["S&P 500"], exog[:-8], intercept=intercept)
     else:
         design = var_design(data, 2, exog=exog[:-8], form=form, intercept=intercept)
-    X = design.X[:, : design.n_common]
-    slopes = np.linalg.lstsq(X, design.y, rcond=None)[0].T
-    posterior = known_parameters(design.form, slopes, np.atleast_2d(np.cov((design.y - X @ slopes.T).T)))
-    ones = np.ones(len(design.variables))
-    if drift:
-        posterior["sqrt_theta"] = drift * np.random.default_rng(2).uniform(-2, 2, len(posterior["beta"]))
-        posterior["beta"] = posterior["beta"][None]
-    if volatility != "constant":
-        posterior["volatility_scale"] = 0.4 * ones
-    if volatility == "stochastic":
-        posterior["volatility_mean"] = posterior["log_variance"][0] + 1.5
-        posterior["volatility_persistence"] = 0.7 * ones
-    return build(design, posterior, volatility=volatility, **sizes), exog[-8:]
+    X, size, rng = design.X[:, : design.n_common], len(design.variables), np.random.default_rng(2)
+
+    def parameters(kind):
+        # The first kind is least squares, and the others that of a resample.
+        rows = rng.integers(len(X), size=len(X)) if kind else slice(None)
+        slopes = np.linalg.lstsq(X[rows], design.y[rows], rcond=None)[0].T
+        covariance = (1 + kind / 2) * np.atleast_2d(np.cov((design.y - X @ slopes.T)[rows].T))
+        values = known_parameters(design.form, slopes, covariance)
+        if drift:
+            values["sqrt_theta"] = drift * rng.uniform(-2, 2, len(values["beta"]))
+            values["beta"] = np.outer([0.5, 1], values["beta"])
+        if volatility != "constant":
+            values["volatility_scale"] = np.array([0.4, 0.15, 0.6])[:size] * 0.7**kind
+        if volatility == "stochastic":
+            values["volatility_mean"] = values["log_variance"][0] + np.array([1.5, -2, 2.5])[:size] + kind / 2
+            values["volatility_persistence"] = np.array([0.9, 0.3, 0.6])[:size] - 0.1 * kind
+        if "log_variance" in values and (drift or volatility != "constant"):
+            values["log_variance"] = values["log_variance"] + [[2.0 * (volatility != "constant")], [0.0]]
+        return values
+
+    return build(design, [parameters(k) for k in range(kinds)], volatility=volatility, **sizes), exog[-8:]
 
 
 def simulate_plainly(idata, exog, count, rng):
-    """Paths (count, steps, M) of the first draw, equation by equation as the models are defined."""
+    """Paths (count, steps, M) of the draws in turn, equation by equation as the models are defined."""
     design = Design.from_result(idata)
-    draw = get_group(idata, "posterior").isel(chain=0, draw=0, time=-1)
-    value = {name: draw[name].to_numpy() for name in draw.data_vars}
+    last = get_group(idata, "posterior").isel(time=-1)
+    rows = np.arange(count) % (last.sizes["chain"] * last.sizes["draw"])
+    value = {name: pooled(last[name])[rows] for name in last.data_vars}
+    value = {name: array[:, None] if array.ndim == 1 else array for name, array in value.items()}
     size = len(design.variables)
-    beta = np.tile(design.to_standard_units(value["beta"]), (count, 1))
-    h = np.zeros((count, size)) + value["log_variance"]
+    beta, h = design.to_standard_units(value["beta"]), value["log_variance"]
+    root = np.linalg.cholesky(value.get("correlation", np.eye(size)))
     history = [np.tile(row, (count, 1)) for row in design.y[len(design.y) - design.lags :]]
     for row in np.asarray(exog):
         beta = beta + value.get("sqrt_theta", 0) * rng.standard_normal(beta.shape)
@@ -122,9 +173,7 @@ def simulate_plainly(idata, exog, count, rng):
         h = mean + persistence * (h - mean) + value.get("volatility_scale", 0) * rng.standard_normal(h.shape)
         unlagged = np.tile([*[1.0] * design.intercept, *row], (count, 1))
         x = np.hstack([unlagged, *history[::-1][: design.lags]])
-        errors = np.exp(h / 2) * rng.multivariate_normal(
-            np.zeros(size), value.get("correlation", np.eye(size)), count
-        )
+        errors = np.exp(h / 2) * (root @ rng.standard_normal((count, size, 1)))[..., 0]
         y, user = np.zeros((count, size)), design.to_user_units(beta)
         for i in range(size):
             own, earlier = np.split(user[:, design.equation_index == i], [x.shape[1]], axis=1)
@@ -137,13 +186,13 @@ def simulate_plainly(idata, exog, count, rng):
     return np.stack(history[design.lags :], axis=1)
 
 
-def hand_recursion(steps):
-    """Mean and covariance of the VAR(2) at each step after `var_data`, by its companion form."""
-    companion = np.block([[*LAGS], [np.eye(3), np.zeros((3, 3))]])
+def hand_recursion(steps, intercept=INTERCEPT, lags=LAGS, errors=COVARIANCE):
+    """Mean and covariance of a VAR(2) at each step after `var_data`, by its companion form."""
+    companion = np.block([[*lags], [np.eye(3), np.zeros((3, 3))]])
     mean, covariance = var_data().to_numpy()[[-1, -2]].ravel(), np.zeros((6, 6))
     for _ in range(steps):
-        mean = np.pad(INTERCEPT, (0, 3)) + companion @ mean
-        covariance = companion @ covariance @ companion.T + np.pad(COVARIANCE, (0, 3))
+        mean = np.pad(intercept, (0, 3)) + companion @ mean
+        covariance = companion @ covariance @ companion.T + np.pad(errors, (0, 3))
         yield mean[:3], covariance[:3, :3]
 
 
