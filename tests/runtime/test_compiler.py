@@ -1,0 +1,92 @@
+"""What is said about compiling, and what works without the compiler."""
+
+import os
+import subprocess
+import sys
+import threading
+
+import numba
+import numpy as np
+import pytest
+import xarray as xr
+
+from shrinkzoo import models, sparsify
+from shrinkzoo.models._compat import make_result
+from shrinkzoo.models.gibbs import jit
+from shrinkzoo.models.gibbs.sweep import run_structural
+from shrinkzoo.models.priors import compiled
+from shrinkzoo.models.sampling.convert import convert
+from shrinkzoo.models.sampling.layout import Layout
+from support import ROOT
+from support.fits import fit, small_data
+
+
+def test_only_the_samplers_compilation_is_announced_and_only_once(caplog, monkeypatch):
+    def ours():
+        function = eval("lambda: 0", {"__name__": run_structural.__module__})  # With no file to cache beside.
+        return jit.entry(function)
+
+    monkeypatch.setattr(jit, "_ANNOUNCED", threading.Lock())
+    with jit.announce_compilation():
+        numba.njit(lambda: 0)()
+        compiled(lambda: 0)()
+    assert not caplog.messages
+    for _ in range(2):
+        with jit.announce_compilation():
+            ours()()
+    (message,) = caplog.messages
+    assert "Compiling the sampler" in message
+    assert "in every process: set NUMBA_CACHE_DIR" in message
+
+
+def test_our_own_kernels_are_cached():
+    assert run_structural.stats.cache_path
+    assert models.Horseshoe().kernel(1, 1).link.stats.cache_path
+
+
+WITHOUT_COMPILER = """
+import sys
+import numpy as np, pytest
+from runtime.test_compiler import models, outputs, small_data
+
+np.savez(sys.argv[1], *outputs())
+with pytest.raises(RuntimeError, match="NUMBA_DISABLE_JIT has turned the compiler off"):
+    models.sample(models.tvp_var(small_data(), 1), progressbar=False)
+"""
+
+
+def conjugate():
+    idata = fit(models.conjugate_var(small_data(), 1))
+    sparsify.graphical_lasso(sparsify.savs(idata, converge=True))
+    paths = models.forecast(idata, 2, group="posterior_sparse", random_seed=0)["y"]
+    return idata["posterior_sparse"]["precision"], paths
+
+
+def recorded(form):
+    """Made-up draws of another sampler, put through the kernels that record and score."""
+    model, rng = models.tvp_var(small_data(14), 1, form=form), np.random.default_rng(0)
+    shapes = {
+        rv.name: [len(model.coords[d]) for d in model.named_vars_to_dims[rv.name]] for rv in model.free_RVs
+    }
+    draws = {
+        name: (("chain", "draw", *model.named_vars_to_dims[name]), rng.uniform(0.1, 0.6, (1, 2, *shape)))
+        for name, shape in shapes.items()
+    }
+    trace = make_result({"posterior": xr.Dataset(draws, {"chain": [0], "draw": [0, 1]})})
+    idata = convert(trace, Layout(model._shrinkzoo), keep_paths=True, log_likelihood=True)
+    return idata["posterior"]["beta"], idata["posterior"]["sqrt_theta_norm"], idata["log_likelihood"]["y"]
+
+
+def outputs():
+    return [*conjugate(), *recorded("structural"), *recorded("reduced"), *recorded("correlation")]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # Of the sparsified fit, which is not the point.
+def test_without_the_compiler_the_numbers_are_the_same_and_gibbs_says_why_it_cannot_run(tmp_path):
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    command = [sys.executable, "-c", WITHOUT_COMPILER, tmp_path / "plain.npz"]
+    subprocess.run(command, env=environment, cwd=ROOT / "tests", check=True)
+    with np.load(tmp_path / "plain.npz") as plain:
+        for found, expected in zip(plain.values(), outputs(), strict=True):
+            assert np.isfinite(expected).all()
+            np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-10)
