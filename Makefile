@@ -2,14 +2,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= .venv-lowest
 
-.PHONY: example test lint check-long
+.PHONY: example test test-lowest lint check-long
 
 example: $(VENV)/installed
 	$(BIN)/python examples/us_macro.py $(ARGS)
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+# Needs Python 3.11, for which the oldest releases have wheels.
+test-lowest: $(LOWEST)/pinned
+	$(MAKE) test VENV=$(LOWEST)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -29,3 +34,13 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $(VENV)/installed $@
+
+# Our dependencies at their lowest declared versions. The test tools declare none, and come at their newest.
+$(LOWEST)/pinned: pyproject.toml
+	$(MAKE) $(LOWEST)/bin/python VENV=$(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet uv
+	$(LOWEST)/bin/uv pip compile --quiet --upgrade --python $(LOWEST)/bin/python --resolution lowest-direct \
+		--extra nutpie --extra dask --output-file $(LOWEST)/lowest.txt pyproject.toml
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST)/bin/python --constraint $(LOWEST)/lowest.txt \
+		--editable '.[dev]'
+	touch $(LOWEST)/installed $(LOWEST)/installed-dev $@
