@@ -14,6 +14,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..priors.own_kernels import OwnKernel, names_in
+from . import released
+
 
 def fingerprint(value: Any) -> str:
     """Digest a value. A user's function counts by its code and all that it refers to, not by its line."""
@@ -33,7 +36,9 @@ def _parts(value: Any, parents: tuple[int, ...]) -> Iterator[str | bytes]:
     elif isinstance(value, ModuleType):
         yield value.__name__
     elif isinstance(value, type | FunctionType) and _in_library(value):
-        yield f"{value.__module__}.{value.__qualname__}"
+        yield released.path_of(value)
+    elif isinstance(value, OwnKernel):
+        yield released.repr_of_kernel(value)
     elif (contents := _contents(value)) is None:
         yield re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
     else:
@@ -67,15 +72,28 @@ def _contents(value: Any) -> list[Any] | None:
     if isinstance(value, type):
         return [value.__qualname__, {k: v for k, v in vars(value).items() if isinstance(v, FunctionType)}]
     if dataclasses.is_dataclass(value):
-        return [type(value), *(getattr(value, field.name) for field in dataclasses.fields(value))]
+        return [type(value), *_fields(value)]
     if not _in_library(type(value)):
         return [type(value), getattr(value, "__dict__", None)]
     return None
 
 
+def _fields(value: Any) -> list[Any]:
+    """A dataclass's values. A field that one of ours has gained counts only if it is not at its default."""
+    if not released.is_ours(type(value)):
+        return [getattr(value, field.name) for field in dataclasses.fields(value)]
+    known = released.fields_of(value)
+    gained = {
+        field.name: getattr(value, field.name)
+        for field in dataclasses.fields(value)
+        if field.name not in known and fingerprint(getattr(value, field.name)) != fingerprint(field.default)
+    }
+    return [*known.values(), *sorted(gained.items())]
+
+
 def _referred_to(function: FunctionType) -> dict[str, Any]:
     """The globals and enclosed variables that a function uses, and what it uses of the user's modules."""
-    names = _names(function.__code__)
+    names = names_in(function.__code__)
     found = {name: function.__globals__[name] for name in names & function.__globals__.keys()}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):  # Not assigned yet.
@@ -84,11 +102,6 @@ def _referred_to(function: FunctionType) -> dict[str, Any]:
         if isinstance(module, ModuleType) and not _is_installed(module.__name__):
             found |= {f"{module.__name__}.{name}": vars(module)[name] for name in names & vars(module).keys()}
     return found
-
-
-def _names(code: CodeType) -> set[str]:
-    inner = [_names(constant) for constant in code.co_consts if isinstance(constant, CodeType)]
-    return set(code.co_names).union(*inner)
 
 
 def _in_library(definition: Any) -> bool:

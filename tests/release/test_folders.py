@@ -1,0 +1,86 @@
+"""Backtests that the release ran."""
+
+import dataclasses
+import platform
+import shutil
+from concurrent.futures import Executor, Future
+from functools import partial
+
+import numpy as np
+import pytest
+import xarray as xr
+from release import programs
+
+from shrinkzoo import models
+from shrinkzoo.models.evaluate.fingerprint import fingerprint
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # The chains are short and the samples tiny.
+
+
+class Counter(Executor):
+    fits = 0
+
+    def submit(self, function, /, *arguments):
+        self.fits += 1
+        (future := Future()).set_result(function(*arguments))
+        return future
+
+
+@pytest.fixture
+def resume(release, tmp_path):
+    """Call a backtest again on a copy of its folder, and count the fits."""
+
+    def run(case, **changes):
+        folder = shutil.copytree(release.folder / case, tmp_path / case, dirs_exist_ok=True)
+        return programs.BACKTESTS[case](
+            folder=folder, executor=(counter := Counter()), **changes
+        ), counter.fits
+
+    return run
+
+
+@pytest.mark.parametrize("case", programs.BACKTESTS)
+def test_a_folder_resumes_without_fitting(release, resume, case):
+    if case == "own code" and platform.python_version() != release.python:
+        pytest.skip(f"the folder knows these functions by the bytecode of Python {release.python}")
+    result, fits = resume(case)
+    assert fits == 0
+    release.assert_numbers(case, result)
+
+
+def test_a_warm_run_goes_on_from_its_stored_state(release, resume):
+    result, fits = resume("warm", last_origin=programs.MACRO.index[37])
+    assert fits == 1
+    release.assert_numbers("warm", result.isel(origin=slice(None, -1)))
+    assert np.isfinite(result["log_score"].isel(origin=-1)).all()
+
+
+@pytest.mark.parametrize(
+    "other",
+    [{"prior": models.SSVS(spike=0.02)}, {"volatility": models.ConstantVariance(rate=0.02)}, {"lags": 2}],
+)
+def test_a_folder_still_refuses_another_model(resume, other):
+    build = programs.BACKTESTS["objects"].keywords["models"]["constant"]
+    with pytest.raises(ValueError, match=r"other models\['constant'\]"):
+        resume("objects", models={"constant": partial(build, **other)})
+
+
+def test_every_builder_and_prior_keeps_its_digest(release):
+    assert {name: fingerprint(value) for name, value in programs.IN_BACKTESTS.items()} == release.fingerprints
+
+
+def test_a_prior_may_move_and_gain_a_field(release):
+    later = dataclasses.make_dataclass("Ridge", [("centre", float, 0.0), ("scale", float, 3.0)], frozen=True)
+    later.__module__ = "shrinkzoo.models.priors.elsewhere"
+    assert fingerprint(later()) == release.fingerprints["Ridge()"]
+    assert len({fingerprint(prior) for prior in (later(), later(centre=1.0), later(scale=1.0))}) == 3
+
+
+@pytest.mark.parametrize("source", ["folder", "file"])
+def test_a_backtest_gives_the_same_tables(release, resume, source):
+    file = release.folder / "backtest.nc"
+    result = resume("plain")[0] if source == "folder" else xr.load_dataset(file, engine="h5netcdf")
+    for name, call in programs.of_a_backtest(result).items():
+        release.assert_numbers(f"plain, {name}", call())
+    for name, call in programs.tests_of_a_backtest(result).items():
+        release.assert_layout(f"plain, {name}", call())

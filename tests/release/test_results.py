@@ -1,0 +1,75 @@
+"""Results that the release saved, and the same calls made afresh."""
+
+import numpy as np
+import pytest
+from release import listing, programs
+
+from shrinkzoo import models
+
+# The chains are short and the samples tiny. What is warned of is not promised.
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+every_fit = pytest.mark.parametrize(("case", "fit"), programs.FITS.items(), ids=programs.FITS)
+
+
+@pytest.fixture
+def idata(release, case):
+    return models.load(release.folder / f"{case}.nc")
+
+
+@pytest.mark.parametrize("case", programs.FITS)
+def test_a_saved_result_opens_whole_and_can_be_saved_again(release, case, idata, tmp_path):
+    models.save(idata, tmp_path / "again.nc")
+    for result in (idata, models.load(tmp_path / "again.nc")):
+        release.assert_layout(case, result)
+        found = listing.digests(result)
+        assert {key: found.get(key) for key in release.digests[case]} == release.digests[case]
+
+
+@every_fit
+def test_functions_of_it_give_the_same_numbers(release, case, fit, idata):
+    for name, call in programs.of_a_fit(fit, idata).items():
+        release.assert_numbers(f"{case}, {name}", call())
+
+
+@every_fit
+def test_it_can_be_forecast_from(release, case, fit, idata):
+    for name, call in programs.drawn_from_a_fit(fit, idata).items():
+        release.assert_layout(f"{case}, {name}", output := call())
+        for key, values in listing.arrays(output).items():
+            if values.dtype.kind == "f" and not key.startswith("observed_data"):
+                assert np.isfinite(values).all(), f"{name}: {key}"
+    (found, error), (pinned, pinned_error) = (
+        programs.next_date(fit, idata),
+        release.numbers[f"{case}, next date"],
+    )
+    assert (abs(found - pinned) < 4 * np.hypot(error, pinned_error)).all()
+
+
+@every_fit
+def test_it_is_sparsified_to_the_same_draws(case, fit, idata):
+    before = {key: values for key, values in listing.arrays(idata).items() if "_sparse/" in key}
+    if fit.sparse:
+        del idata["posterior_sparse"]
+    after = listing.arrays(fit.sparsify(idata))
+    assert (after["posterior_sparse/beta0"] == 0).any()
+    for key, values in before.items():
+        if values.dtype.kind == "f":
+            np.testing.assert_allclose(after[key], values, 1e-6, 1e-9, err_msg=key)
+
+
+@every_fit
+def test_a_fit_can_start_from_it_and_has_all_that_it_had(release, case, fit, idata):
+    fresh = fit.sample(start=idata, tune=0)
+    release.assert_layout(case, fit.sparsify(fresh) if fit.sparse else fresh)
+    found, stored = listing.arrays(fresh), listing.arrays(idata)
+    for key, values in stored.items():
+        if values.dtype.kind != "f":  # Dates and labels.
+            np.testing.assert_array_equal(found[key], values, err_msg=key)
+    assert np.isfinite(found["posterior/beta"]).all()
+    for name, call in (programs.of_a_fit(fit, fresh) | programs.drawn_from_a_fit(fit, fresh)).items():
+        release.assert_layout(f"{case}, {name}", call())
+
+
+@pytest.mark.parametrize("name", programs.OTHERS)
+def test_other_outputs_have_all_that_they_had(release, name):
+    release.assert_layout(f"other, {name}", programs.OTHERS[name]())
