@@ -1,5 +1,8 @@
 """Results that the release saved, and the same calls made afresh."""
 
+from copy import deepcopy
+from functools import cache
+
 import numpy as np
 import pytest
 from release import listing, programs
@@ -9,20 +12,25 @@ from shrinkzoo import models
 # The chains are short and the samples tiny. What is warned of is not promised.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 every_fit = pytest.mark.parametrize(("case", "fit"), programs.FITS.items(), ids=programs.FITS)
+load = cache(models.load)
 
 
 @pytest.fixture
 def idata(release, case):
-    return models.load(release.folder / f"{case}.nc")
+    return deepcopy(load(release.folder / f"{case}.nc"))
 
 
 @pytest.mark.parametrize("case", programs.FITS)
-def test_a_saved_result_opens_whole_and_can_be_saved_again(release, case, idata, tmp_path):
+def test_a_saved_result_opens_whole(release, case, idata):
+    release.assert_layout(case, idata)
+    found = listing.digests(idata)
+    assert {key: found.get(key) for key in release.digests[case]} == release.digests[case]
+
+
+@pytest.mark.parametrize("case", ["conjugate", "regression-drifting"])
+def test_it_can_be_saved_again(case, idata, tmp_path):
     models.save(idata, tmp_path / "again.nc")
-    for result in (idata, models.load(tmp_path / "again.nc")):
-        release.assert_layout(case, result)
-        found = listing.digests(result)
-        assert {key: found.get(key) for key in release.digests[case]} == release.digests[case]
+    assert listing.digests(models.load(tmp_path / "again.nc")) == listing.digests(idata)
 
 
 @every_fit

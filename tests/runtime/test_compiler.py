@@ -15,8 +15,6 @@ from shrinkzoo.models._compat import make_result
 from shrinkzoo.models.gibbs import jit
 from shrinkzoo.models.gibbs.sweep import run_structural
 from shrinkzoo.models.priors import compiled
-from shrinkzoo.models.sampling.convert import convert
-from shrinkzoo.models.sampling.layout import Layout
 from support import ROOT
 from support.fits import fit, small_data
 
@@ -73,7 +71,7 @@ def recorded(form):
         for name, shape in shapes.items()
     }
     trace = make_result({"posterior": xr.Dataset(draws, {"chain": [0], "draw": [0, 1]})})
-    idata = convert(trace, Layout(model._shrinkzoo), keep_paths=True, log_likelihood=True)
+    idata = models.as_result(trace, model)
     return idata["posterior"]["beta"], idata["posterior"]["sqrt_theta_norm"], idata["log_likelihood"]["y"]
 
 
