@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ._compat import Result, get_group, group_names, make_result
-from .data.design import FORMAT, check_format
+from .data.labels import FORMAT, check_format
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

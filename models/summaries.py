@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ._compat import Result, get_group, group_names
-from .data import Design
+from .data.labels import check_format
 from .predict.arguments import locate
 
 DRAWS = ("chain", "draw")
@@ -49,13 +49,15 @@ def summary(
     --------
     >>> models.summary(sparsify.savs(idata)).query("p_zero < 0.5")
     """
-    design = Design.from_result(idata)
+    constant = get_group(idata, "constant_data")
+    check_format(constant.attrs, "The result")
+    dates = constant.indexes["time"].sort_values()
     beta = get_group(idata, group)["beta"]
-    position = -1 if time is None else locate(design.time, time, "time")
+    position = -1 if time is None else locate(dates, time, "time")
     if "time" in beta.dims:
-        if design.time[position] not in beta.indexes["time"]:
+        if dates[position] not in beta.indexes["time"]:
             raise ValueError(f"The result has no draws for time={time!r}. Sample with keep_paths=True.")
-        beta = beta.sel(time=design.time[position])
+        beta = beta.sel(time=dates[position])
     lower, estimate, upper = quantiles(beta, interval)
     columns = {"estimate": estimate, "lower": lower, "upper": upper}
     if probabilities and (sparse := sparse_coefficients(idata)) is not None:
@@ -69,7 +71,8 @@ def summary(
             "first, or pass probabilities=False.",
             stacklevel=2,
         )
-    return pd.DataFrame({name: column.to_series() for name, column in columns.items()})
+    labels = beta.indexes["coefficient"]
+    return pd.DataFrame({name: column.sel(coefficient=labels).to_series() for name, column in columns.items()})
 
 
 def quantiles(draws: xr.DataArray, interval: float) -> xr.DataArray:

@@ -26,16 +26,17 @@ def _sampling_variances(design: Design, members: Integers) -> Floats:
 
 
 def _least_squares_variances(design: Design, i: int, count: int) -> Floats:
-    """Those of variable `i` on the first `count` columns."""
+    """Those of variable `i` on the first `count` columns. One of zeros counts as a dummy for one date."""
     observed = ~np.isnan(design.y_std[:, i])
     x, y = design.X_std[observed, :count], design.y_std[observed, i]
-    lengths = np.linalg.norm(x, axis=0)
-    left, singular, right = np.linalg.svd(x / np.where(lengths, lengths, 1.0), full_matrices=False)
+    used = x.any(axis=0)
+    lengths = np.linalg.norm(x[:, used], axis=0)
+    left, singular, right = np.linalg.svd(x[:, used] / lengths, full_matrices=False)
     squares = np.sum((y - left @ (left.T @ y)) ** 2)
     cause = None
     if len(y) <= count:
         cause = f"it has {count} regressors and only {len(y)} observations"
-    elif singular[-1] < 1e-12 * singular[0]:
+    elif (singular < 1e-12 * singular[:1]).any():
         cause = "its regressors are collinear"
     elif squares < 1e-24 * (y @ y):
         cause = "it fits exactly"
@@ -44,7 +45,9 @@ def _least_squares_variances(design: Design, i: int, count: int) -> Floats:
             f"SSVS needs least-squares variances, and the equation of {design.variables[i]!r} has none: "
             f"{cause}. Use NMIG, or pass SSVS(variances=...)."
         )
-    return squares / (len(y) - count) * np.sum((right.T / singular) ** 2, axis=1) / lengths**2
+    factors = np.ones(count)
+    factors[used] = np.sum((right.T / singular) ** 2, axis=1) / lengths**2
+    return squares / (len(y) - used.sum()) * factors
 
 
 def _block(design: Design, name: str, prior: Prior, members: Integers, coords: dict[str, object]) -> Block:

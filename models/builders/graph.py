@@ -10,12 +10,13 @@ from .._checks import check_flag, check_number
 from ..components.random_walk import check_initial_variance, unit_walks
 from ..components.volatility import Volatility
 from ..data import Design
+from ..data.identities import check_identities, rough_error_sds
 from ..priors import Prior
 from ..priors.distributions import scaled_beta
 from ..priors.scope import Parameter
 from .blocks import plan_blocks
 from .recipe import Recipe, seal
-from .ties import rounding_variance
+from .rounding import detected_rounding, stated_rounding
 
 
 def _by_equation(design: Design) -> Any:
@@ -42,20 +43,6 @@ def _collect(name: str, built: list[tuple[Any, Any]], wanted: Any) -> Any:
     members, values = zip(*(pair for pair in built if np.isin(pair[0], wanted).any()), strict=True)
     position = {member: k for k, member in enumerate(np.concatenate(members))}
     return pm.Deterministic(name, pt.concatenate(values)[[position[k] for k in wanted]], dims="coefficient")
-
-
-def _check_correlation(design: Design) -> None:
-    """An exact identity among the series would drive the correlation matrix to a singular one."""
-    if len(design.variables) < 2:
-        raise ValueError("form='correlation' needs two or more variables.")
-    for i, name in enumerate(design.variables):
-        others, y = np.hstack([design.X_std, design.y_std[:, :i]]), design.y_std[:, i]
-        solution, _, rank, _ = np.linalg.lstsq(others, y)
-        if rank < len(y) and np.linalg.norm(y - others @ solution) < 1e-10 * np.linalg.norm(y):
-            raise ValueError(
-                f"{name!r} is an exact linear combination of the earlier series and the regressors, so the "
-                "errors have no correlation matrix. Drop it."
-            )
 
 
 def _correlation_factor(size: int, concentration: float) -> tuple[Any, Parameter]:
@@ -99,7 +86,7 @@ def build(
     design: Design,
     priors: dict[str, Prior | None],
     volatility: Volatility,
-    rounding: float,
+    rounding: float | None,
     *,
     drifting: bool,
     shared_scale: bool = False,
@@ -115,18 +102,23 @@ def build(
     check_flag(shared_scale, "shared_scale")
     check_initial_variance(initial_variance)
     check_number(concentration, "lkj_concentration")
-    if rounding != 0:
+    if rounding is not None and rounding != 0:
         check_number(rounding, "rounding, unless 0,")
     n, names, is_var = len(design.labels), design.variables, design.kind == "var"
     coords: dict[str, Any] = {"time": design.time, "coefficient": design.labels}
     if is_var:
         coords["variable"] = names
     if correlated := design.form == "correlation":
-        _check_correlation(design)
+        if len(names) < 2:
+            raise ValueError("form='correlation' needs two or more variables.")
         pairs = [f"{names[i]}, {names[j]}" for i, j in zip(*np.tril_indices(len(names), -1), strict=True)]
         coords |= {"variable_2": names, "pair": pairs}
     blocks = plan_blocks(design, drifting, shared_scale, priors, coords)
-    known = rounding_variance(design, 0.0 if volatility._label == "constant" else rounding)
+    identities, error_variance = check_identities(design), rough_error_sds(design) ** 2
+    if volatility._label == "constant":
+        known = np.zeros(design.y.shape)
+    else:
+        known = detected_rounding(design, identities) if rounding is None else stated_rounding(design, rounding)
     series = slice(None) if is_var else 0
 
     with pm.Model(coords=coords, model=None) as model:
@@ -139,7 +131,9 @@ def build(
             beta = beta + drift * unit_walks("innovations", dims, initial_variance)
         pm.Deterministic("beta", _in_user_units(design, beta), dims=dims)
         dims = ("time", "variable") if is_var else ("time",)
-        log_variance, parameters = volatility._build("volatility", dims, 2 * np.log(design.y_scale)[series])
+        log_variance, parameters = volatility._build(
+            "volatility", dims, 2 * np.log(design.y_scale)[series], error_variance[series]
+        )
         log_variance = pm.Deterministic("log_variance", log_variance, dims=dims)
         sd = pt.sqrt(pt.exp(log_variance) + known[:, series]) if known.any() else pt.exp(log_variance / 2)
         factor, partial = _correlation_factor(len(names), concentration) if correlated else (None, None)
@@ -147,6 +141,6 @@ def build(
 
     initial, concentration = float(initial_variance), float(concentration)
     recipe = Recipe(
-        design, drifting, initial, blocks, volatility, parameters, known, concentration, partial, coords
+        design, drifting, initial, blocks, volatility, parameters, error_variance, known, concentration, partial, coords
     )
     return seal(model, recipe)

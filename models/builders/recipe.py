@@ -29,6 +29,7 @@ class Recipe:
     blocks: tuple[Block, ...]
     volatility: Volatility
     volatility_parameters: dict[int, Parameter]
+    error_variance: Floats  # (M,), a rough guess on the scale that the prior sees
     rounding: Floats  # (T, M), in the user's units
     concentration: float
     partial: Parameter | None

@@ -21,7 +21,7 @@ def tvp_regression(
     intercept: bool = True,
     standardize: bool = True,
     initial_variance: float = 0.0,
-    rounding: float = 0.01,
+    rounding: float | None = None,
 ) -> pm.Model:
     """A regression whose coefficients follow random walks: beta_t = beta0 + sqrt_theta * (a unit walk).
 
@@ -46,8 +46,9 @@ def tvp_regression(
     initial_variance
         Of the unit walk before the first date.
     rounding
-        Where the response stays at one value for five dates or more, a changing error variance would
-        collapse. Those values are treated as rounded, with an error of this many standard deviations.
+        Where a response repeats, a changing error variance would collapse. By default such a series is
+        treated as rounded, to a step that is found from its ties. A number instead gives runs of five or
+        more equal values an error of that many standard deviations, and 0 adds none.
 
     Returns
     -------
@@ -77,7 +78,7 @@ def regression(
     volatility: Volatility = StochasticVolatility(),
     intercept: bool = True,
     standardize: bool = True,
-    rounding: float = 0.01,
+    rounding: float | None = None,
 ) -> pm.Model:
     """A regression with constant coefficients. The arguments are those of `tvp_regression`.
 

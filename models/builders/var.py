@@ -33,7 +33,7 @@ def tvp_var(
     standardize: bool = True,
     initial_variance: float = 0.0,
     lkj_concentration: float = 1.0,
-    rounding: float = 0.01,
+    rounding: float | None = None,
 ) -> pm.Model:
     """A VAR whose coefficients follow random walks. Each equation has hyperparameters of its own.
 
@@ -90,7 +90,7 @@ def var(
     intercept: bool = True,
     standardize: bool = True,
     lkj_concentration: float = 1.0,
-    rounding: float = 0.01,
+    rounding: float | None = None,
 ) -> pm.Model:
     """A VAR with constant coefficients. The arguments are those of `tvp_var`.
 

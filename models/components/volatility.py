@@ -10,7 +10,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from .._checks import check_fields, check_number, check_pair
+from .._checks import check_fields, check_number, check_pair, optional
 from ..gibbs.state import CONSTANT, RANDOM_WALK, STOCHASTIC, VolatilityPrior
 from ..priors.base import lengths_of
 from ..priors.distributions import scaled_beta
@@ -33,11 +33,14 @@ class Volatility(ABC):
     _label: ClassVar[str]
 
     @abstractmethod
-    def _build(self, name: str, dims: tuple[str, ...], offset: Any) -> Built:
-        """`offset` takes a log variance from the scale that the prior sees to the user's units."""
+    def _build(self, name: str, dims: tuple[str, ...], offset: Any, error_variance: Any) -> Built:
+        """`offset` takes a log variance from the scale that the prior sees to the user's units.
+
+        `error_variance` is a rough guess at the variance, on the first of those scales.
+        """
 
     @abstractmethod
-    def _kernel(self) -> VolatilityPrior: ...
+    def _kernel(self, error_variance: float) -> VolatilityPrior: ...
 
     def create_variable(self, name: str, *, dims: str | Sequence[str]) -> Any:
         """Add a log variance to the model in context; the standard deviation is ``exp(log_variance / 2)``.
@@ -57,27 +60,40 @@ class Volatility(ABC):
         """
         dims = (dims,) if isinstance(dims, str) else tuple(dims)
         lengths_of(dims)
-        return pm.Deterministic(name, self._build(name, dims, 0.0)[0], dims=dims)
+        return pm.Deterministic(name, self._build(name, dims, 0.0, 1.0)[0], dims=dims)
 
 
 @dataclass(frozen=True)
 class ConstantVariance(Volatility):
-    """One variance for all dates, inverse gamma with this `shape` and `rate`."""
+    """One variance for all dates, inverse gamma with this `shape` and `rate`.
+
+    Parameters
+    ----------
+    shape
+        Half the number of dates that the prior is worth.
+    rate
+        On the scale that the prior sees. By default 0.01 times a least-squares guess at each equation's
+        error variance, so that the prior is as weak for a series in levels as for any other. In a model of
+        your own there is no such guess and the default is 0.01, which suits errors of about unit size.
+    """
 
     shape: float = 0.01
-    rate: float = 0.01
+    rate: float | None = None
     _label: ClassVar[str] = "constant"
 
     def __post_init__(self) -> None:
-        check_fields(self, shape=check_number, rate=check_number)
+        check_fields(self, shape=check_number, rate=optional(check_number))
 
-    def _build(self, name: str, dims: tuple[str, ...], offset: Any) -> Built:
-        rate = self.rate * np.exp(offset)
+    def _rate(self, error_variance: Any) -> Any:
+        return 0.01 * error_variance if self.rate is None else self.rate
+
+    def _build(self, name: str, dims: tuple[str, ...], offset: Any, error_variance: Any) -> Built:
+        rate = self._rate(error_variance) * np.exp(offset)
         variance = pm.InverseGamma(f"{name}_variance", self.shape, rate, dims=dims[1:] or None)
         return pt.log(variance) + pt.zeros(lengths_of(dims)), {0: Parameter.of(variance)}
 
-    def _kernel(self) -> VolatilityPrior:
-        return VolatilityPrior(CONSTANT, a=float(self.shape), b=float(self.rate))
+    def _kernel(self, error_variance: float) -> VolatilityPrior:
+        return VolatilityPrior(CONSTANT, a=float(self.shape), b=float(self._rate(error_variance)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +118,7 @@ class StochasticVolatility(Volatility):
     def __post_init__(self) -> None:
         check_fields(self, mean_prior=_check_normal, persistence_prior=check_pair, scale_prior=check_number)
 
-    def _build(self, name: str, dims: tuple[str, ...], offset: Any) -> Built:
+    def _build(self, name: str, dims: tuple[str, ...], offset: Any, error_variance: Any) -> Built:
         series = dims[1:] or None
         mean = pm.Normal(f"{name}_mean", self.mean_prior[0] + offset, self.mean_prior[1], dims=series)
         phi = scaled_beta(f"{name}_persistence", *self.persistence_prior, -1.0, 1.0, dims=series)
@@ -115,7 +131,7 @@ class StochasticVolatility(Volatility):
         parameters = {0: Parameter.of(mean), 1: Parameter.of(phi, (-1.0, 1.0)), 2: Parameter.of(scale)}
         return mean + scale * path, parameters
 
-    def _kernel(self) -> VolatilityPrior:
+    def _kernel(self, error_variance: float) -> VolatilityPrior:
         return VolatilityPrior(
             STOCHASTIC, *map(float, (*self.mean_prior, *self.persistence_prior, self.scale_prior))
         )
@@ -141,13 +157,13 @@ class RandomWalkVolatility(Volatility):
     def __post_init__(self) -> None:
         check_fields(self, start_prior=_check_normal, scale_prior=check_number)
 
-    def _build(self, name: str, dims: tuple[str, ...], offset: Any) -> Built:
+    def _build(self, name: str, dims: tuple[str, ...], offset: Any, error_variance: Any) -> Built:
         series = dims[1:] or None
         start = pm.Normal(f"{name}_start", self.start_prior[0] + offset, self.start_prior[1], dims=series)
         scale = pm.HalfCauchy(f"{name}_scale", self.scale_prior, dims=series)
         path = pt.cumsum(pm.Normal(f"{name}_innovations", dims=dims), axis=0)
         return start + scale * path, {0: Parameter.of(start), 2: Parameter.of(scale)}
 
-    def _kernel(self) -> VolatilityPrior:
+    def _kernel(self, error_variance: float) -> VolatilityPrior:
         mean, sd = map(float, self.start_prior)
         return VolatilityPrior(RANDOM_WALK, mean, sd, scale=float(self.scale_prior))

@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 
 from ..builders.recipe import seal
 from ..data.design import var_design
+from ..data.identities import check_identities
 from .minnesota import Minnesota
 from .posterior import Posterior, fit_posterior
 from .recipe import ConjugateRecipe
@@ -59,6 +60,7 @@ def conjugate_var(
         )
     design = var_design(data, lags, exog=exog, form="conjugate", intercept=intercept, standardize=standardize)
     posterior = fit_posterior(design, prior)
+    check_identities(design)
     return seal(_graph(posterior), ConjugateRecipe(posterior, prior))
 
 

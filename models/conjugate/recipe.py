@@ -8,6 +8,7 @@ import xarray as xr
 from .._compat import Result, get_group, group_names, make_result
 from ..builders.recipe import recipe_of
 from ..data.design import Design, Floats
+from ..data.labels import check_all_dates, read_group
 from .draws import draw, log_likelihood_terms
 from .minnesota import Minnesota
 from .posterior import Posterior
@@ -99,7 +100,8 @@ def posterior_of(source: Result) -> Posterior:
         if isinstance(getattr(source, "_shrinkzoo", None), ConjugateRecipe):
             return recipe_of(source).posterior
     elif (design := Design.from_result(source)).form == "conjugate":
-        constant = get_group(source, "constant_data")
+        constant = read_group(source, "constant_data")
+        check_all_dates(constant, "the closed form")
         return Posterior(
             design,
             float(constant["tightness"]),

@@ -1,7 +1,9 @@
 """The data of a model: responses, regressors, their scales, and the flat order of the coefficients."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from numbers import Integral
 from typing import Any
 
@@ -10,12 +12,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from .._compat import Result, get_group
+from .._compat import Result
 from .inputs import Table, align, as_table, check_finite, check_unique, check_varies, constant_columns
+from .labels import FORMAT, read_group, select
 from .periods import future
-
-FORMAT = 1
-"""Version of the result layout."""
 
 FORMS = ("structural", "reduced", "correlation", "conjugate")
 _TRIANGULAR = ("structural", "reduced")
@@ -186,6 +186,7 @@ class Design:
             kind=self.kind,
             form=self.form,
             lags=self.lags,
+            n_dates=len(self.time),
             intercept=int(self.intercept),
             standardize=int(self.standardize),
         )
@@ -199,9 +200,9 @@ class Design:
     @classmethod
     def from_result(cls, idata: Result) -> "Design":
         """Rebuild the design from a result, also one read back from disk."""
-        constant = get_group(idata, "constant_data")
-        check_format(constant.attrs, "The result")
+        constant = read_group(idata, "constant_data")
         time = constant.indexes["time"]
+        observed = select(read_group(idata, "observed_data"), "time", time, "observed_data")
 
         def vector(name: str) -> Floats:
             return np.atleast_1d(constant[name].to_numpy())
@@ -215,26 +216,12 @@ class Design:
             time=time,
             variables=tuple(dict.fromkeys(map(str, constant["equation"].to_numpy()))),
             columns=tuple(map(str, constant["column"].to_numpy())),
-            y=get_group(idata, "observed_data")["y"].transpose("time", ...).to_numpy().reshape(len(time), -1),
+            y=observed["y"].transpose("time", ...).to_numpy().reshape(len(time), -1),
             X=constant["X"].transpose("time", "column").to_numpy(),
             y_center=vector("y_center"),
             y_scale=vector("y_scale"),
             x_center=vector("x_center"),
             x_scale=vector("x_scale"),
-        )
-
-
-def check_format(attrs: dict[Any, Any], subject: str) -> None:
-    """Refuse ``constant_data`` attributes that another program, or a later version, wrote."""
-    version = attrs.get("shrinkzoo_format")
-    if not isinstance(version, Integral):
-        raise ValueError(
-            f"{subject} was not made by shrinkzoo: it has no format version. Use models.sample, or "
-            "models.as_result on the output of pm.sample."
-        )
-    if int(version) > FORMAT:
-        raise ValueError(
-            f"{subject} has format {version}, newer than this version reads ({FORMAT}). Upgrade shrinkzoo."
         )
 
 
@@ -341,7 +328,7 @@ def _check(response: Table, regressors: Table, lags: int, intercept: bool) -> No
     fitted = _from_row(response, lags)
     check_varies(fitted, advice="A response must vary.")
     advice = "Drop it: the model has an intercept already." if intercept else "Drop it."
-    check_varies(regressors, allow_one=not intercept, advice=advice)
+    check_varies(_without_unused(regressors), allow_one=not intercept, advice=advice)
     # An exact copy of a response fits with no error, and the error variance then collapses to zero.
     both = np.hstack([fitted.values, regressors.values])[observed[lags:]]
     names = [f"{name!r} of {table.argument}" for table in (fitted, regressors) for name in table.names]
@@ -350,11 +337,23 @@ def _check(response: Table, regressors: Table, lags: int, intercept: bool) -> No
             raise ValueError(f"Column {names[j]} is a copy of {names[i]}. Drop it.")
 
 
+def _without_unused(regressors: Table) -> Table:
+    """Leave out, with a warning, the columns of zeros: a dummy for later dates is one in early samples."""
+    used = regressors.values.any(axis=0)
+    for name in compress(regressors.names, ~used):
+        warnings.warn(
+            f"Column {name!r} of {regressors.argument} is zero at every date, so its coefficient keeps its "
+            "prior. Forecasts for dates at which it is not zero rest on that prior alone.",
+            stacklevel=6,
+        )
+    return regressors._replace(values=regressors.values[:, used], names=tuple(compress(regressors.names, used)))
+
+
 def _moments(values: Floats, centered: bool, scaled: bool) -> tuple[Floats, Floats]:
-    """Centre and scale of each column. The user's own constant is scaled to one."""
+    """Centre and scale of each column. The user's own constant is scaled to one, and zeros not at all."""
     center, scale = np.zeros(values.shape[1]), np.ones(values.shape[1])
     if centered:
         center = np.nanmean(values, axis=0)
     if scaled:
         scale = np.where(constant_columns(values), np.abs(values[0]), np.nanstd(values, axis=0, ddof=1))
-    return center, scale
+    return center, np.where(scale == 0, 1.0, scale)

@@ -14,7 +14,7 @@ from .linalg import fill, rotate_in
 from .particles import Series, update_series
 from .record import Draws, Units, record_equation, record_norms
 from .regression import add_term
-from .state import Data, Priors, Regression, State, Work
+from .state import Data, Priors, Regression, State, Work, volatility_prior
 from .sweep import observe, regression_on, update_regression
 
 
@@ -148,7 +148,7 @@ def run_correlation(
                     continue
                 update_regression(rng, data, model, priors, state, work, number, False)
                 observe(model, data, state, data.y[i])
-                noise = (data.observed[i], data.rounding[i], data.volatility)
+                noise = (data.observed[i], data.rounding[i], volatility_prior(data, i))
                 current = (state.volatility[i], state.log_variance[i])
                 update_series(rng, Series(data.n_dates, model.residual, others, own, *noise, *current), work)
                 _standardise(data, priors, state, work, i, standard)

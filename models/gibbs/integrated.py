@@ -14,7 +14,7 @@ from .lanes import WIDTH, load, splat, store, total
 from .linalg import copy, dot
 from .paths import Filter, compute_gains, make_filter, prediction_errors, simulate
 from .regression import add_fit, add_term
-from .state import CONSTANT, Data, Regression, State, Work, padded, value_of
+from .state import CONSTANT, Data, Regression, State, Work, padded, value_of, volatility_prior
 from .volatility import log_prior, set_weight
 
 # A level whose prior variance exceeds its sampling variance by more would cost the filter half its
@@ -87,9 +87,10 @@ def update_paths(rng: Rng, data: Data, model: Regression, state: State, work: Wo
             store(target, t, load(target, t) - pull * load(model.gap, t))
             store(pulled, t, load(pulled, t) - pull * load(model.gap, t))
         log_variance, parameters, density = state.log_variance[i], state.volatility[i], -np.inf
+        prior = volatility_prior(data, i)
         for move in range(moves + 1):
             shift = stretch = 0.0
-            if move % 2 == 1 or (move and data.volatility.kind == CONSTANT):
+            if move % 2 == 1 or (move and prior.kind == CONSTANT):
                 shift = np.exp(3.0 * rng.random() - 1.7) * rng.standard_normal()
             elif move:
                 stretch = np.exp(2.0 * rng.random() - 2.0) * rng.standard_normal()
@@ -98,7 +99,7 @@ def update_paths(rng: Rng, data: Data, model: Regression, state: State, work: Wo
                 store(own_weight, t, load(log_variance, t) + shift + growth * (load(log_variance, t) - mean))
             set_weight(own_weight, own_weight, data.observed[i], data.rounding[i])
             proposed = _log_likelihood(model, kalman, own_weight, target, spare, trial)
-            proposed += log_prior(data.volatility, mean + shift, parameters[1], parameters[2] + stretch)
+            proposed += log_prior(prior, mean + shift, parameters[1], parameters[2] + stretch)
             # To be reversible, a move must leave the same levels integrated out.
             if move == 0 or (
                 lowest <= _precision_proxy(trial[0]) < highest and accept(rng, proposed - density)

@@ -48,7 +48,7 @@ class Data(NamedTuple):
     n_common: int  # Columns that are not contemporaneous terms.
     drifting: bool
     initial_variance: float
-    volatility: VolatilityPrior
+    volatility_priors: Floats  # (M, 6), the fields of each equation's VolatilityPrior
     concentration: float  # Of the LKJ prior.
 
 
@@ -103,6 +103,12 @@ class Work(NamedTuple):
     matrix: Floats  # Flat, room for (2 K, 2 K).
     pool: Floats  # (any, local parameters)
     trial: Floats  # (any, local parameters)
+
+
+@kernel
+def volatility_prior(data: Data, equation: int) -> VolatilityPrior:
+    row = data.volatility_priors[equation]
+    return VolatilityPrior(int(row[0]), row[1], row[2], row[3], row[4], row[5])
 
 
 @kernel

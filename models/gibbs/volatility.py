@@ -21,7 +21,7 @@ from .draws import (
 from .jit import Floats, Rng, kernel
 from .lanes import WIDTH, Lanes, load, splat, store, total
 from .linalg import copy, dot
-from .state import CONSTANT, STOCHASTIC, Data, State, VolatilityPrior, Work
+from .state import CONSTANT, STOCHASTIC, Data, State, VolatilityPrior, Work, volatility_prior
 
 _WEIGHT = np.array([0.00609, 0.04775, 0.13057, 0.20674, 0.22715, 0.18842, 0.12047, 0.05591, 0.01575, 0.00115])
 _MEAN = np.array(
@@ -181,7 +181,7 @@ def _propose(
 def update_volatility(
     rng: Rng, data: Data, state: State, work: Work, equation: int, residual: Floats
 ) -> None:
-    prior, n_dates, rows = data.volatility, data.n_dates, work.dates
+    prior, n_dates, rows = volatility_prior(data, equation), data.n_dates, work.dates
     observed, rounding = data.observed[equation], data.rounding[equation]
     log_variance, parameters = state.log_variance[equation], state.volatility[equation]
     error, log_square, used = rows[5], rows[0], rows[1]

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 from scipy.linalg.lapack import dtrtri
 
-from .._compat import Result, get_group
+from .._compat import Result
 from ..data.design import Design, Floats
+from ..data.labels import read_group, rounding_variance
 from ..data.periods import describe
 
 # Draws are handled in blocks of about this many coefficients, which bounds the working memory.
@@ -40,10 +41,10 @@ class Draws:
     def __init__(self, idata: Result, group: str) -> None:
         self.design = Design.from_result(idata)
         self.group = group
-        self.dataset = get_group(idata, group)
+        self.dataset = read_group(idata, group)
         if "beta" not in self.dataset:
             raise ValueError(f"group must be 'posterior' or 'posterior_sparse': {group!r} has no beta.")
-        self.constant = get_group(idata, "constant_data")
+        self.constant = read_group(idata, "constant_data")
         self.time_varying = "time" in self.dataset["beta"].dims
         conjugate = self.design.form == "conjugate"
         self.volatility = "constant" if conjugate else str(self.constant.attrs["volatility"])
@@ -51,6 +52,7 @@ class Draws:
         self.count = self.shape[0] * self.shape[1]
         self.last = len(self.design.time) - 1
         self.lag_columns = slice(self.design.intercept + len(self.design.exog_names), self.design.n_common)
+        self.rounding = rounding_variance(self.constant)
         self._arrays: dict[str, tuple[Any, Any]] = {}
 
     def blocks(self, rows: Any = None) -> Iterator["Block"]:
@@ -106,14 +108,20 @@ class Block:
         return self.draws.read(name, self.rows, position)
 
     def log_variance(self, position: int) -> Floats:
-        """Log variances (S, M) at a fitted date; the conjugate form has its scales in the precision."""
+        """Log variances (S, M) at a fitted date, before rounding; the conjugate form has its scales in the precision."""
         if self.design.form == "conjugate":
             return np.zeros(self.root.shape[:2])
         return self.read("log_variance", position)
 
     def at(self, position: int) -> System:
         """The system at a fitted date, in the user's units."""
-        return self.system(self.read("beta", position), self.log_variance(position))
+        return self.system(self.read("beta", position), self.rounded(self.log_variance(position), position))
+
+    def rounded(self, log_variance: Floats, position: int) -> Floats:
+        """The log of the whole error variance, with the known part that the fit added at that date."""
+        known = self.draws.rounding[position]
+        with np.errstate(divide="ignore"):
+            return np.logaddexp(log_variance, np.log(known)) if known.any() else log_variance
 
     def system(self, beta: Floats, log_variance: Floats) -> System:
         """The system of flat coefficients (S, n) and log variances (S, M)."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..data.design import Floats
+from ..data.labels import check_all_dates
 from .draws import Block, Draws, System, times
 
 
@@ -42,7 +43,8 @@ class Future:
                 beta = beta + self.sqrt_theta * self.rng.standard_normal(beta.shape)
             log_variance = self._next_log_variance(log_variance)
             if system is None or self.sqrt_theta is not None or block.draws.volatility != "constant":
-                system = block.system(beta, log_variance - 2 * np.log(self.scale))
+                whole = block.rounded(log_variance, block.draws.last)
+                system = block.system(beta, whole - 2 * np.log(self.scale))
             yield system
 
     def _next_log_variance(self, log_variance: Floats) -> Floats:
@@ -69,5 +71,6 @@ class Future:
 
 def futures(draws: Draws, exog: Floats, rng: np.random.Generator) -> Iterator[Future]:
     """The futures of all blocks, each with a random stream of its own."""
+    check_all_dates(draws.constant, "a forecast")
     for block in draws.blocks():
         yield Future(block, exog, np.random.default_rng(rng.integers(2**63, size=2)))

@@ -6,7 +6,8 @@ import arviz as az
 import numpy as np
 import xarray as xr
 
-from .._compat import Result, get_group, group_names, psis_loo
+from .._compat import Result, group_names, psis_loo
+from ..data.labels import check_all_dates, read_group, select
 from ..sampling.loo_terms import loo_terms
 from .draws import Draws
 
@@ -36,11 +37,14 @@ def loo(idata: Result, *, group: str = "posterior") -> Any:
     >>> az.compare({"full": models.loo(idata), "sparse": models.loo(idata, group="posterior_sparse")})
     """
     draws = Draws(idata, group)
+    check_all_dates(draws.constant, "leave-one-out")
     conjugate = draws.design.form == "conjugate"
     # The conjugate form's stored terms have the coefficients integrated out, so they cannot reweight the
     # coefficients that the sparse draws come from.
     if "log_likelihood" in group_names(idata) and (group == "posterior" or not conjugate):
-        full = get_group(idata, "log_likelihood")["y"].transpose("chain", "draw", "time")
+        observed = draws.design.time[~np.isnan(draws.design.y[:, 0])]
+        stored = select(read_group(idata, "log_likelihood"), "time", observed, "log_likelihood")
+        full = stored["y"].transpose("chain", "draw", "time")
     else:
         full = _terms(idata, "posterior")
     if full.shape[:2] != draws.shape:
@@ -48,6 +52,8 @@ def loo(idata: Result, *, group: str = "posterior") -> Any:
             f"The group {group!r} has {draws.shape} chains and draws, but the posterior's leave-one-out "
             f"terms have {full.shape[:2]}. Each scored draw must come from one posterior draw."
         )
+    for dim in ("chain", "draw"):
+        full = select(full.to_dataset(name="y"), dim, draws.dataset.indexes[dim], "posterior")["y"]
     return psis_loo(full, full if group == "posterior" else _terms(idata, group), _relative_efficiency(full))
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 
 from .._compat import Result, set_group
-from ..data.design import Floats
 from .arguments import check_memory
 from .draws import Draws, times
 
@@ -40,11 +39,6 @@ def posterior_predictive(
     design = draws.design
     check_memory((draws.count, *design.y.shape), "Thin the draws first.")
     X = design.X[:, : design.n_common]
-    rounding: Floats = np.zeros(design.y.shape)
-    if "rounding_variance" in draws.constant:
-        rounding = draws.constant["rounding_variance"].transpose("time", ...).to_numpy().reshape(len(X), -1)
-    with np.errstate(divide="ignore"):
-        log_rounding = np.log(rounding)
 
     y = np.empty((draws.count, *design.y.shape))
     for block in draws.blocks():
@@ -53,7 +47,7 @@ def posterior_predictive(
             y[block.rows] = X @ slopes.mT + rng.standard_normal(y[block.rows].shape) @ impact.mT
             continue
         for t, x in enumerate(X):
-            system = block.system(block.read("beta", t), np.logaddexp(block.log_variance(t), log_rounding[t]))
+            system = block.at(t)
             errors = times(system.impact, rng.standard_normal(system.impact.shape[:2]))
             y[block.rows, t] = system.mean(x) + errors
     labelled = draws.label(y, time=design.time, variable=design.variables)

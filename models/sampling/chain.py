@@ -48,6 +48,7 @@ class Chain:
         spread = np.nanstd(design.y_std, axis=0)
         if layout.recipe.drifting:
             size = np.sqrt(np.mean(design.X_std**2, axis=0))[design.column_index]
+            size[size == 0] = 1.0  # A column of zeros, whose drift may start anywhere.
             drift, slots = spread[design.equation_index] / (size * layout.n_dates), layout.priors.drift_slot
             log_z = np.minimum(np.log(drift) - 0.5 * state.log_prior_variance[slots], 0.0)
             state.z[slots] = np.exp(log_z) * self.rng.standard_normal(layout.n)

@@ -57,6 +57,8 @@ class Layout:
         self.n_dates, self.n_equations = design.y.shape
         self.n = len(design.labels)
         self.coupled = design.form != "structural"
+        self.volatility_priors = [recipe.volatility._kernel(guess) for guess in recipe.error_variance]
+        self.volatility_kind = self.volatility_priors[0].kind
         self.data = Data(
             x=_by_date(design.X_std),
             y=_by_date(np.nan_to_num(design.y_std)),
@@ -67,7 +69,7 @@ class Layout:
             n_common=int(design.n_common),
             drifting=recipe.drifting,
             initial_variance=recipe.initial_variance,
-            volatility=recipe.volatility._kernel(),
+            volatility_priors=np.array(self.volatility_priors, dtype=float),
             concentration=recipe.concentration,
         )
         self.units = Units(

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from .._compat import Result, get_group
+from .._compat import Result
 from ..data import Design
+from ..data.labels import read_group, rounding_variance
 from ..gibbs.deletion import add_densities, coupled_densities, delete_dates
 from ..gibbs.jit import Floats
 from ..gibbs.lanes import WIDTH
@@ -123,16 +124,12 @@ def terms_of(problem: Problem, draws: dict[str, Floats], chain: int, first: int)
 
 def loo_terms(idata: Result, group: str = "posterior") -> xr.DataArray:
     """The terms (chain, draw, time) of a group of a result."""
-    design, constant, dataset = (
-        Design.from_result(idata),
-        get_group(idata, "constant_data"),
-        get_group(idata, group),
-    )
+    design = Design.from_result(idata)
+    constant, dataset = read_group(idata, "constant_data"), read_group(idata, group)
     if dataset.sizes["time"] != len(design.time):
         raise ValueError(f"Scoring {group!r} needs every date's draws: sample again with keep_paths=True.")
-    rounding = constant["rounding_variance"].transpose("time", ...).to_numpy().reshape(design.y.shape)
     kind = (bool(constant.attrs["time_varying"]), str(constant.attrs["volatility"]))
-    problem = Problem(design, *kind, float(constant.attrs["initial_variance"]), rounding)
+    problem = Problem(design, *kind, float(constant.attrs["initial_variance"]), rounding_variance(constant))
     names = ["beta0", "sqrt_theta", "beta", "log_variance", "correlation"]
     names += [f"volatility_{part}" for part in ("mean", "start", "persistence", "scale")]
     order = ("chain", "draw", "time", "variable", ...)

@@ -7,6 +7,7 @@ import xarray as xr
 from scipy.special import expit
 
 from .._compat import Result, get_group
+from ..data.labels import select
 from ..gibbs.jit import Floats
 from ..gibbs.state import CONSTANT, STOCHASTIC
 from .chain import Chain
@@ -40,7 +41,7 @@ def _dynamics(chain: Chain) -> tuple[Floats, Floats, Floats, Floats]:
     """Each log variance's mean, persistence, scale and first standard deviation."""
     mean, logit, log_scale = chain.state.volatility.T
     scale = np.exp(log_scale)
-    if chain.data.volatility.kind == STOCHASTIC:
+    if chain.layout.volatility_kind == STOCHASTIC:
         return mean, np.tanh(logit / 2), scale, scale * np.cosh(logit / 2)
     return mean, np.ones_like(mean), scale, scale
 
@@ -64,7 +65,7 @@ def load_point(chain: Chain, point: Mapping[str, Floats]) -> None:
         state.paths[:, :dates] = steps.cumsum(axis=1)
     mean, phi, scale, first = _dynamics(chain)
     path = np.zeros((dates, len(mean)))
-    if chain.data.volatility.kind != CONSTANT:
+    if chain.layout.volatility_kind != CONSTANT:
         innovations = point["volatility_innovations"].reshape(dates, -1)
         path = np.vstack([first * innovations[:1], scale * innovations[1:]])
         for reach in 2 ** np.arange((dates - 1).bit_length()):
@@ -84,7 +85,7 @@ def dump_point(chain: Chain) -> dict[str, Floats]:
     if layout.recipe.drifting:
         point["innovations"] = np.diff(state.paths[:, :dates].T, axis=0, prepend=0.0)
         point["innovations"][0] /= np.sqrt(1 + layout.recipe.initial_variance)
-    if chain.data.volatility.kind != CONSTANT:
+    if chain.layout.volatility_kind != CONSTANT:
         mean, phi, scale, first = _dynamics(chain)
         path = state.log_variance[:, :dates].T - mean
         innovations = np.vstack([path[:1] / first, (path[1:] - phi * path[:-1]) / scale])
@@ -101,9 +102,13 @@ def last_draws(start: Result, layout: Layout) -> xr.Dataset:
     for name in [*needed, *(place.parameter.name for place in layout.places)]:
         if name not in posterior:
             raise ValueError(f"start is the result of another model: it has no {name!r}.")
-    if tuple(posterior["coefficient"].to_numpy()) != layout.recipe.design.labels:
+    if sorted(posterior["coefficient"].to_numpy()) != sorted(layout.recipe.design.labels):
         raise ValueError("start is the result of another model: its coefficients differ.")
-    return posterior.isel(draw=-1)
+    last = posterior.isel(draw=-1).sortby("time")
+    for dim, labels in layout.recipe.coords.items():
+        if dim != "time" and dim in last.coords:
+            last = select(last, dim, labels, "posterior")
+    return last
 
 
 def load_draw(chain: Chain, draw: xr.Dataset) -> None:
@@ -123,7 +128,7 @@ def load_draw(chain: Chain, draw: xr.Dataset) -> None:
     state.log_variance[:, : layout.n_dates] = state.volatility[:, :1]
     known = draw.indexes["time"]
     if (
-        chain.data.volatility.kind != CONSTANT
+        chain.layout.volatility_kind != CONSTANT
         and len(known) > 1
         and known.dtype.kind == design.time.dtype.kind
     ):

@@ -159,6 +159,8 @@ class Store:
             **{f"{block.scope.name}_prior": repr(block.prior) for block in recipe.blocks},
         }
         if self.problem.volatility == "constant":
-            prior = self.layout.data.volatility
-            constant.attrs |= {"variance_shape": prior.a, "variance_rate": prior.b}
+            priors = self.layout.volatility_priors
+            rates = [prior.b for prior in priors]
+            constant["variance_rate"] = ("variable", rates) if is_var else rates[0]
+            constant.attrs |= {"variance_shape": priors[0].a, "variance_rate": min(rates)}
         return constant
