@@ -75,7 +75,10 @@ def main() -> None:
                     print(json.dumps(rows[-1]), file=file)
 
     table = pd.DataFrame(rows).reindex(columns=[*keys, "ratio", "stuck", "rounded", "causes", "refused"])
-    table["wide"], table["warned"] = ~(table["ratio"] <= WIDEST) & table["refused"].isna(), table["causes"] > ""
+    table["wide"], table["warned"] = (
+        ~(table["ratio"] <= WIDEST) & table["refused"].isna(),
+        table["causes"] > "",
+    )
     listed = table[table["wide"] | table["stuck"].eq(True)]
     counts = table.assign(fits=1, refused=table["refused"].notna()).groupby(["file", "data", "builder"])
     print(counts[["fits", "refused", "rounded", "wide", "stuck", "warned"]].sum().to_string(), end="\n\n")

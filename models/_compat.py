@@ -37,6 +37,11 @@ def get_group(result: Result, name: str) -> xr.Dataset:
     return group.to_dataset() if isinstance(group, xr.DataTree) else group
 
 
+def groups_of(result: Result) -> dict[str, xr.Dataset]:
+    """Every group of either container."""
+    return {name: get_group(result, name) for name in group_names(result)}
+
+
 def set_group(result: Result, name: str, dataset: xr.Dataset) -> None:
     """Add or replace a group in place. ArviZ 0.x would list a replaced group twice."""
     if name in group_names(result):

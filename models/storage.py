@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ._compat import Result, get_group, group_names, make_result
+from ._compat import Result, get_group, groups_of, make_result
+from .data.graph_variables import add_graph_variables, marked, without_graph_variables
 from .data.labels import FORMAT, check_format
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -34,7 +35,7 @@ def save(idata: Result, path: str | PathLike[str]) -> None:
     if isinstance(idata, str | PathLike):
         raise TypeError("The result comes first: save(idata, path).")
     get_group(idata, "posterior")
-    groups = {name: get_group(idata, name) for name in group_names(idata)}
+    groups = {name: without_graph_variables(group) for name, group in groups_of(idata).items()}
     check_format(groups.get("constant_data", xr.Dataset()).attrs, "The result")
     path = Path(path).expanduser().resolve()
     if path.exists() and not path.is_file():
@@ -83,14 +84,26 @@ def load(path: str | PathLike[str]) -> Result:
         attrs = groups.pop("").attrs
         # A file from ArviZ's own to_netcdf has the version in constant_data alone.
         check_format({**groups.get("constant_data", xr.Dataset()).attrs, **attrs}, str(path))
-        result = make_result({name: group.load().drop_encoding() for name, group in groups.items()})
+        groups = {name: group.load().drop_encoding() for name, group in groups.items()}
     except (OSError, KeyError, RuntimeError) as error:
         raise ValueError(f"{path} is truncated or damaged ({error}). Copy or save it again.") from None
     finally:
         for group in opened.values():
             group.close()
+    result = _restored(groups)
     result.attrs = {key: value for key, value in attrs.items() if key != "shrinkzoo_format"}
     return result
+
+
+def _restored(groups: dict[str, xr.Dataset]) -> Result:
+    """The result with what is not written, and with what the first files of format 1 did not record."""
+    constant = groups.get("constant_data", xr.Dataset())
+    if "posterior" not in groups or "prior" not in constant.attrs:  # Not the draws of a builder's model.
+        return make_result(groups)
+    constant.attrs.setdefault("n_dates", constant.sizes.get("time", 1))
+    if "posterior_sparse" in groups:
+        groups["posterior_sparse"] = marked(groups["posterior_sparse"])
+    return add_graph_variables(make_result(groups))
 
 
 def _write(group: xr.Dataset, path: Path, name: str) -> None:

@@ -72,7 +72,9 @@ def summary(
             stacklevel=2,
         )
     labels = beta.indexes["coefficient"]
-    return pd.DataFrame({name: column.sel(coefficient=labels).to_series() for name, column in columns.items()})
+    return pd.DataFrame(
+        {name: column.sel(coefficient=labels).to_series() for name, column in columns.items()}
+    )
 
 
 def quantiles(draws: xr.DataArray, interval: float) -> xr.DataArray:

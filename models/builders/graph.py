@@ -15,7 +15,7 @@ from ..priors import Prior
 from ..priors.distributions import scaled_beta
 from ..priors.scope import Parameter
 from .blocks import plan_blocks
-from .recipe import Recipe, seal
+from .recipe import Recipe, empty_model, guard, seal
 from .rounding import detected_rounding, stated_rounding
 
 
@@ -118,10 +118,13 @@ def build(
     if volatility._label == "constant":
         known = np.zeros(design.y.shape)
     else:
-        known = detected_rounding(design, identities) if rounding is None else stated_rounding(design, rounding)
+        known = (
+            detected_rounding(design, identities) if rounding is None else stated_rounding(design, rounding)
+        )
     series = slice(None) if is_var else 0
 
-    with pm.Model(coords=coords, model=None) as model:
+    with empty_model(coords) as model:
+        guarded = guard()
         built = [(block.members, block.prior.build(block.scope)) for block in blocks]
         beta = _collect("beta0", built, np.arange(n))
         dims: tuple[str, ...] = ("coefficient",)
@@ -129,18 +132,30 @@ def build(
             dims = ("time", "coefficient")
             drift = _collect("sqrt_theta", built, n + np.arange(n))
             beta = beta + drift * unit_walks("innovations", dims, initial_variance)
+        beta = guarded(beta)
         pm.Deterministic("beta", _in_user_units(design, beta), dims=dims)
         dims = ("time", "variable") if is_var else ("time",)
         log_variance, parameters = volatility._build(
             "volatility", dims, 2 * np.log(design.y_scale)[series], error_variance[series]
         )
-        log_variance = pm.Deterministic("log_variance", log_variance, dims=dims)
+        log_variance = pm.Deterministic("log_variance", guarded(log_variance), dims=dims)
         sd = pt.sqrt(pt.exp(log_variance) + known[:, series]) if known.any() else pt.exp(log_variance / 2)
         factor, partial = _correlation_factor(len(names), concentration) if correlated else (None, None)
         _likelihood(design, _mean(design, beta), sd, factor)
 
     initial, concentration = float(initial_variance), float(concentration)
     recipe = Recipe(
-        design, drifting, initial, blocks, volatility, parameters, error_variance, known, concentration, partial, coords
+        design,
+        drifting,
+        initial,
+        blocks,
+        volatility,
+        parameters,
+        error_variance,
+        known,
+        concentration,
+        partial,
+        coords,
     )
-    return seal(model, recipe)
+    choices = [(block.scope.name, block.prior) for block in blocks]
+    return seal(model, recipe, choices, volatility, rounding, initial, concentration)

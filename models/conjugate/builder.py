@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ..builders.recipe import seal
+from ..builders.recipe import empty_model, guard, seal
 from ..data.design import var_design
 from ..data.identities import check_identities
 from .minnesota import Minnesota
@@ -61,7 +61,7 @@ def conjugate_var(
     design = var_design(data, lags, exog=exog, form="conjugate", intercept=intercept, standardize=standardize)
     posterior = fit_posterior(design, prior)
     check_identities(design)
-    return seal(_graph(posterior), ConjugateRecipe(posterior, prior))
+    return seal(_graph(posterior), ConjugateRecipe(posterior, prior), prior)
 
 
 def _graph(posterior: Posterior) -> pm.Model:
@@ -75,13 +75,15 @@ def _graph(posterior: Posterior) -> pm.Model:
         "column": design.columns,
         "coefficient": design.labels,
     }
-    with pm.Model(coords=coords, model=None) as model:
+    with empty_model(coords) as model:
+        guarded = guard()
         # Bartlett's decomposition, as NUTS cannot sample pm.Wishart: the precision is D^-1 B'B D^-1.
         degrees = posterior.prior_degrees - np.arange(variables)[::-1]
         bartlett = pt.diag(pt.sqrt(pm.ChiSquared("bartlett_diagonal", degrees, dims="variable")))
         if variables > 1:
             below = np.tril_indices(variables, -1)
             bartlett = pt.set_subtensor(bartlett[below], pm.Normal("bartlett_lower", shape=len(below[0])))
+        bartlett = guarded(bartlett)
         inverse_root = bartlett / (posterior.residual_scale * design.y_scale)
         pm.Deterministic("precision", inverse_root.T @ inverse_root, dims=("variable", "variable_2"))
         root = posterior.residual_scale[:, None] * pt.linalg.solve_triangular(
@@ -94,6 +96,7 @@ def _graph(posterior: Posterior) -> pm.Model:
             colchol=np.diag(prior_scale),
             dims=("variable", "column"),
         )
+        coefficients = guarded(coefficients)
         pm.Deterministic("beta0", coefficients.ravel(), dims="coefficient")
         pm.MvNormal(
             "y",

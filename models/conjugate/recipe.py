@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from .._compat import Result, get_group, group_names, make_result
+from .._compat import Result, make_result
 from ..builders.recipe import recipe_of
 from ..data.design import Design, Floats
+from ..data.graph_variables import add_graph_variables
 from ..data.labels import check_all_dates, read_group
 from .draws import draw, log_likelihood_terms
 from .minnesota import Minnesota
@@ -34,18 +35,23 @@ class ConjugateRecipe:
         """Independent draws. They are split into chains only because ArviZ expects it."""
         coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
         arrays = draw(self.posterior, chains * draws, seed, cores)
-        return make_result(self._groups(*arrays, coords, log_likelihood))
+        return add_graph_variables(make_result(self._groups(*arrays, coords, log_likelihood)))
 
-    def as_result(self, idata: Result) -> Result:
-        """Put the output of ``pm.sample`` into the layout of `draw_exact`."""
-        raw = get_group(idata, "posterior")
+    def convert(self, raw: xr.Dataset, *, closed_form: bool) -> Result:
+        """Put the posterior of ``pm.sample`` into the layout of `draw_exact`.
+
+        Without `closed_form`, something was added to the model, and what rests on that form is left out.
+        """
         beta0, precision = (
             np.concatenate(raw[name].transpose("chain", "draw", ...).to_numpy())
             for name in ("beta0", "precision")
         )
         coords = {dim: raw[dim].to_numpy() for dim in ("chain", "draw")}
-        groups = self._groups(beta0, self.design.to_user_units(beta0), precision, coords, True)
-        return make_result({name: get_group(idata, name) for name in group_names(idata)} | groups)
+        groups = self._groups(beta0, self.design.to_user_units(beta0), precision, coords, closed_form)
+        if not closed_form:
+            for name in ("log_marginal_likelihood", "exact_loo"):
+                groups["constant_data"][name] = groups["constant_data"][name] * np.nan
+        return add_graph_variables(make_result(groups))
 
     def _groups(
         self,
@@ -102,6 +108,8 @@ def posterior_of(source: Result) -> Posterior:
     elif (design := Design.from_result(source)).form == "conjugate":
         constant = read_group(source, "constant_data")
         check_all_dates(constant, "the closed form")
+        if added := constant.attrs.get("added_terms"):
+            raise ValueError(f"The model had the added terms {added}, so its posterior has no closed form.")
         return Posterior(
             design,
             float(constant["tightness"]),

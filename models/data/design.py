@@ -339,14 +339,16 @@ def _check(response: Table, regressors: Table, lags: int, intercept: bool) -> No
 
 def _without_unused(regressors: Table) -> Table:
     """Leave out, with a warning, the columns of zeros: a dummy for later dates is one in early samples."""
-    used = regressors.values.any(axis=0)
+    used = np.count_nonzero(regressors.values, axis=0) > 0
     for name in compress(regressors.names, ~used):
         warnings.warn(
             f"Column {name!r} of {regressors.argument} is zero at every date, so its coefficient keeps its "
             "prior. Forecasts for dates at which it is not zero rest on that prior alone.",
             stacklevel=6,
         )
-    return regressors._replace(values=regressors.values[:, used], names=tuple(compress(regressors.names, used)))
+    return regressors._replace(
+        values=regressors.values[:, used], names=tuple(compress(regressors.names, used))
+    )
 
 
 def _moments(values: Floats, centered: bool, scaled: bool) -> tuple[Floats, Floats]:

@@ -22,19 +22,22 @@ def check_identities(design: Design) -> dict[int, Floats]:
     identity is found at the last of its series, whose error it takes away.
     """
     seen = ~np.isnan(design.y[:, 0])
-    columns, first, _ = _candidates(design, design.lags, seen.sum() - 3)
+    columns, first, _ = _candidates(design, design.lags, _n_dates(design) - 3)
     errors = _error_sds(columns)[first:]
     exact = np.flatnonzero(errors < EXACT * design.y_std[seen].std(axis=0)[: len(errors)])
     if faults := [
         f"{design.variables[i]!r} is an exact linear combination of {_terms(design, i)}" for i in exact[:10]
     ]:
-        raise ValueError(f"{'; '.join(faults)}. An identity leaves no error to model: drop one of its series.")
-    partial = dict(_partial_identities(design))
+        raise ValueError(
+            f"{'; '.join(faults)}. An identity leaves no error to model: drop one of its series."
+        )
+    # Where both are found, the one without lags is the plainer.
+    partial = dict(_partial_identities(design, 1)) | dict(_partial_identities(design, 0))
     for i, error in partial.items():
         holds = np.abs(error) < EXACT * design.y[seen, i].std()
         _warn(design, i, f"at {holds.sum()} of {len(holds)} dates", holds)
     if design.kind == "var":
-        columns, first, _ = _candidates(design, design.lags, seen.sum() - _SPARE)
+        columns, first, _ = _candidates(design, design.lags, _n_dates(design) - _SPARE)
         for i, error in enumerate(_error_sds(columns)[first:]):
             if i not in partial and (share := error / _own_error_sd(design, i)) < _NEAR:
                 _warn(design, i, f"up to {share:.1g} times the error of its own lags", None)
@@ -51,6 +54,10 @@ def rough_error_sds(design: Design) -> Floats:
     return sds
 
 
+def _n_dates(design: Design) -> int:
+    return int(np.count_nonzero(~np.isnan(design.y[:, 0])))
+
+
 def _candidates(design: Design, lags: int, room: int) -> tuple[Floats, int, list[str]]:
     """At most `room` columns: the regressors, to as many lags as fit, then the responses from `first` on."""
     size, seen = len(design.variables), ~np.isnan(design.y[:, 0])
@@ -63,7 +70,7 @@ def _candidates(design: Design, lags: int, room: int) -> tuple[Floats, int, list
 def _error_sds(columns: Floats) -> Floats:
     """Of each column's regression on those before it."""
     spare = len(columns) - np.arange(columns.shape[1])
-    return np.abs(np.linalg.qr(columns, mode="r").diagonal()) / np.sqrt(spare)
+    return np.abs(np.diagonal(np.linalg.qr(columns, mode="r"))) / np.sqrt(spare)
 
 
 def _own_error_sd(design: Design, i: int) -> float:
@@ -73,10 +80,10 @@ def _own_error_sd(design: Design, i: int) -> float:
     return float(_error_sds(columns)[-1])
 
 
-def _partial_identities(design: Design) -> Iterator[tuple[int, Floats]]:
+def _partial_identities(design: Design, lags: int) -> Iterator[tuple[int, Floats]]:
     """Identities with another series that hold at most dates, or over a stretch of them."""
-    dates = np.count_nonzero(~np.isnan(design.y[:, 0]))
-    columns, first, names = _candidates(design, 1, dates // 2 - _SPARE)
+    dates = _n_dates(design)
+    columns, first, names = _candidates(design, min(lags, design.lags), dates // 2 - _SPARE)
     length = columns.shape[1] + _SPARE
     stretches = [np.arange(start, start + length) for start in range(dates - length, -1, -length // 2)]
     close = [_error_sds(columns[rows]) < EXACT * columns.std(axis=0) for rows in stretches]
@@ -109,7 +116,7 @@ def _terms(design: Design, i: int, rows: Any = None) -> str:
     """The columns in the identity of variable `i`, at the fewest lags that come as close as all do."""
     fits = []
     for lags in range(design.lags + 1):
-        columns, first, names = _candidates(design, lags, np.count_nonzero(~np.isnan(design.y[:, 0])) - 3)
+        columns, first, names = _candidates(design, lags, _n_dates(design) - 3)
         columns = columns if rows is None else columns[rows]
         x, y = columns[:, : first + i], columns[:, first + i]
         slopes = np.linalg.lstsq(x, y, rcond=EXACT)[0]

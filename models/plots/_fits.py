@@ -69,7 +69,7 @@ def paths(
     result, axes = panels(shown)
     for ax, label in zip(axes, shown, strict=True):
         entries = {
-            name: band(ax, time, group["beta"].sel(coefficient=label), interval, color)
+            name: band(ax, time, group["beta"].sel(coefficient=label, time=time), interval, color)
             for name, (group, color) in layers.items()
         }
         zero_line(ax)
@@ -130,6 +130,7 @@ def volatilities(
     """The standard deviation of each equation's error over time, in the user's units.
 
     In the structural and reduced forms this is the part of the error that earlier equations do not explain.
+    It includes any variance that was added for rounding.
 
     Parameters
     ----------
@@ -147,14 +148,17 @@ def volatilities(
     >>> models.plots.volatilities(idata, variables=["inflation"])
     """
     names, draws = Design.from_result(idata).variables, get_group(idata, group)
+    constant = get_group(idata, "constant_data")
     if "log_variance" not in draws:
         raise ValueError("The conjugate VAR has a constant covariance. Get it from models.reduced_form.")
-    time, log_variance = _dates(draws), by_variable(draws["log_variance"], names[0])
+    time = _dates(draws)
+    log_variance = by_variable(draws["log_variance"], names[0])
+    rounding = by_variable(constant.get("rounding_variance", xr.zeros_like(log_variance)), names[0])
     shown = [names[i] for i in choose(variables, names, "variables")]
     result, axes = panels(shown)
     for ax, name in zip(axes, shown, strict=True):
-        deviation: Any = np.exp(log_variance.sel(variable=name) / 2)
-        band(ax, time, deviation, interval, BLUE)
+        variance: Any = np.exp(log_variance.sel(variable=name)) + rounding.sel(variable=name)
+        band(ax, time, np.sqrt(variance).sel(time=time), interval, BLUE)
         ax.set_ylim(bottom=0)
         time_axis(ax.xaxis, time)
     result.suptitle(f"Error standard deviations: medians and {100 * interval:g}% bands")
@@ -164,7 +168,7 @@ def volatilities(
 def _dates(draws: xr.Dataset) -> Any:
     if draws.sizes["time"] < 2:
         raise ValueError("The result holds the last date only. Sample with keep_paths=True.")
-    return draws.indexes["time"]
+    return draws.indexes["time"].sort_values()
 
 
 def _name_ticks(axis: Any, names: tuple[str, ...], most: int, **style: Any) -> None:

@@ -108,7 +108,7 @@ class Block:
         return self.draws.read(name, self.rows, position)
 
     def log_variance(self, position: int) -> Floats:
-        """Log variances (S, M) at a fitted date, before rounding; the conjugate form has its scales in the precision."""
+        """Log variances (S, M) at a fitted date; the conjugate form has its scales in the precision."""
         if self.design.form == "conjugate":
             return np.zeros(self.root.shape[:2])
         return self.read("log_variance", position)

@@ -39,6 +39,8 @@ def loo(idata: Result, *, group: str = "posterior") -> Any:
     draws = Draws(idata, group)
     check_all_dates(draws.constant, "leave-one-out")
     conjugate = draws.design.form == "conjugate"
+    if not conjugate and (added := draws.constant.attrs.get("added_terms")):
+        raise ValueError(f"The added terms {added} involve the paths, which leave-one-out integrates out.")
     # The conjugate form's stored terms have the coefficients integrated out, so they cannot reweight the
     # coefficients that the sparse draws come from.
     if "log_likelihood" in group_names(idata) and (group == "posterior" or not conjugate):

@@ -22,9 +22,7 @@ class Chain:
         self.layout, self.state, self.data = layout, layout.empty_state(), layout.data
         sizes, size = layout.recipe.design.equation_sizes, layout.n_equations
         self.sizes = [int(sizes.max())] if layout.coupled else sizes.tolist()
-        self.rng, *self.rngs = (
-            np.random.Generator(np.random.SFC64(s)) for s in seed.spawn(1 + len(self.sizes))
-        )
+        self.reseed(seed)
         widths = (self.state.local.shape[1], self.state.hyper.shape[1])
         self.work = [make_work(layout.n_dates, max(k, size), *widths) for k in self.sizes]
         dates = round_up(layout.n_dates)
@@ -39,6 +37,11 @@ class Chain:
                 run_correlation,
                 [(aligned(size + 1, dates), aligned(3, size, round_up(size)))],
             )
+
+    def reseed(self, seed: np.random.SeedSequence) -> None:
+        self.rng, *self.rngs = (
+            np.random.Generator(np.random.SFC64(s)) for s in seed.spawn(1 + len(self.sizes))
+        )
 
     def scatter(self) -> None:
         """Start from little drift, and from scales that differ between chains."""

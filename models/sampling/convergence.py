@@ -13,6 +13,8 @@ from scipy.special import ndtri
 from ..gibbs.jit import Floats
 
 _WORST_R_HAT, _LEAST_ESS = 1.01, 400
+_FEWEST_DRAWS = 8
+_MOST_REPEATS = 0.95
 
 
 def _normal_scores(values: Floats) -> Floats:
@@ -55,9 +57,39 @@ def diagnostics(values: Floats) -> tuple[Floats, Floats]:
     return np.where(varies, r_hat, np.nan), np.where(varies, ess, np.nan)
 
 
+def warn_if_stuck(posterior: xr.Dataset, variables: tuple[str, ...], method: str) -> bool:
+    """Name the series whose parameters keep one value in a chain, which no longer run would mend."""
+    if posterior.sizes["draw"] < _FEWEST_DRAWS:
+        return False
+    last = posterior.isel(time=-1)
+    stuck: dict[str, str] = {}
+    for name in ("log_variance", "volatility_persistence", "volatility_scale", "beta0"):
+        if name not in last:
+            continue
+        values = np.atleast_3d(last[name].to_numpy())
+        # A coefficient may rightly stay in a point mass at zero.
+        repeats = ((values[:, 1:] == values[:, :-1]) & (values[:, 1:] != 0)).mean(axis=1)
+        owners = last["equation"].data.tolist() if name == "beta0" else variables
+        for chain, k in np.argwhere(repeats > _MOST_REPEATS):
+            stuck.setdefault(owners[k], f"its {name} hardly ever moves in chain {chain}")
+    advice = (
+        "Use method='gibbs'."
+        if method == "nuts"
+        else "The usual cause is an error that vanishes at some dates, through repeated values or an "
+        "identity. Leave `rounding` at its default, drop the series, or use ConstantVariance()."
+    )
+    for variable, fault in stuck.items():
+        warnings.warn(
+            f"The sampler is stuck in the equation of {variable!r}: {fault}. These draws are not from the "
+            f"posterior, and more of them will not help. {advice}",
+            stacklevel=3,
+        )
+    return bool(stuck)
+
+
 def warn_if_unconverged(posterior: xr.Dataset, method: str) -> None:
     """The sign of sqrt_theta is not identified, and the paths are too many to check but for their ends."""
-    if posterior.sizes["draw"] < 8:
+    if posterior.sizes["draw"] < _FEWEST_DRAWS:
         warnings.warn(f"{posterior.sizes['draw']} draws are too few to judge convergence.", stacklevel=3)
         return
     last = posterior.isel(time=-1)

@@ -1,31 +1,29 @@
 """From the output of ``pm.sample`` to the layout of `sample`."""
 
+import warnings
+
 import numpy as np
 import pymc as pm
+import xarray as xr
 
-from .._compat import Result, get_group, group_names, make_result
-from ..builders.recipe import Recipe
+from .._compat import Result, get_group, groups_of, make_result
+from ..builders.recipe import DIGEST, Recipe, added_terms
+from ..data.labels import select
 from ..gibbs.jit import announce_compilation
 from ..gibbs.record import Draws
-from ..priors.scope import Parameter
+from .agreement import check_priors, downstream_of
 from .chain import Chain
 from .layout import Layout
 from .points import load_point
 from .store import Store
 
+_PATHS = ("innovations", "volatility_innovations")
+_ANOTHER = "The trace is of another model"
 
-def convert(trace: Result, layout: Layout, keep_paths: bool, log_likelihood: bool) -> Result:
+
+def convert(raw: xr.Dataset, layout: Layout, keep_paths: bool, log_likelihood: bool) -> Result:
     """Load each draw into a chain and let the sampler record it, so that both routes share one layout."""
-    raw, recipe = get_group(trace, "posterior"), layout.recipe
-    parameters = [place.parameter for place in layout.places]
-    parameters += [block.scope._value for block in recipe.blocks if block.scope._value]
-    walks = ["innovations"] * recipe.drifting + ["volatility_innovations"] * (
-        recipe.volatility._label != "constant"
-    )
-    parameters += [Parameter(name, name, ()) for name in walks]
-    if missing := [parameter.name for parameter in parameters if parameter.name not in raw]:
-        raise ValueError(f"The trace lacks {missing}. It must be of this model, sampled without var_names.")
-    values = {p.value_name: p.unconstrain(raw[p.name].to_numpy()) for p in parameters}
+    values = {p.value_name: p.unconstrain(raw[p.name].to_numpy()) for p in layout.parameters}
     store = Store(layout, raw.sizes["chain"], raw.sizes["draw"], keep_paths, log_likelihood)
     store.allocate()
     chain, (chains, draws) = Chain(layout, np.random.SeedSequence(0)), store.size
@@ -38,11 +36,10 @@ def convert(trace: Result, layout: Layout, keep_paths: bool, log_likelihood: boo
             store.close(c, start, window)
     result = store.result(draws)
     labels = {"chain": raw["chain"].data, "draw": raw["draw"].data}
-    groups = {name: get_group(trace, name) for name in group_names(trace) if name == "sample_stats"}
-    for name in group_names(result):
-        group = get_group(result, name)
-        groups[name] = group.assign_coords(labels) if "draw" in group.dims else group
-    return make_result(groups)
+    groups = groups_of(result)
+    return make_result(
+        {name: g.assign_coords(labels) if "draw" in g.dims else g for name, g in groups.items()}
+    )
 
 
 def as_result(idata: Result, model: pm.Model | None = None) -> Result:
@@ -54,6 +51,7 @@ def as_result(idata: Result, model: pm.Model | None = None) -> Result:
         From any of PyMC's samplers, on a model from one of the builders. It is left as it is.
     model
         That model; by default the one in context. Variables that you added to it are carried over.
+        The trace of any other model is refused.
 
     Examples
     --------
@@ -63,16 +61,58 @@ def as_result(idata: Result, model: pm.Model | None = None) -> Result:
     model = pm.modelcontext(model)
     if not hasattr(model, "_shrinkzoo"):
         raise ValueError("as_result needs a model from one of the builders, such as tvp_var.")
-    if not isinstance(model._shrinkzoo, Recipe):
-        return model._shrinkzoo.as_result(idata)
-    with announce_compilation():
-        result = convert(idata, Layout(model._shrinkzoo), keep_paths=True, log_likelihood=True)
-    raw, groups = (
-        get_group(idata, "posterior"),
-        {name: get_group(result, name) for name in group_names(result)},
-    )
-    added = [
-        name for name in raw.data_vars if name in model.named_vars and name not in model._shrinkzoo_variables
+    raw, recipe = _draws_of(model, idata), model._shrinkzoo
+    if isinstance(recipe, Recipe):
+        paths = [variable for variable in model.free_RVs if variable.name in _PATHS]
+        added = downstream_of(paths, added_terms(model))
+        with announce_compilation():
+            check_priors(model, layout := Layout(recipe), gibbs=False)
+            groups = groups_of(convert(raw, layout, keep_paths=True, log_likelihood=not added))
+        _check_deterministics(raw, groups["posterior"])
+        lost = "log_likelihood, whose terms integrate the paths out"
+    else:
+        added = [term.name for term in added_terms(model)]
+        groups = groups_of(recipe.convert(raw, closed_form=not added))
+        lost = "closed forms and no log_likelihood, though models.loo works"
+    if added:
+        groups["constant_data"].attrs["added_terms"] = ", ".join(added)
+        warnings.warn(f"With {added} added to the model, the result has no {lost}.", stacklevel=2)
+    free = {variable.name for variable in model.free_RVs}
+    kept = [
+        name for name in raw if name in model.named_vars and name not in model._shrinkzoo_variables - free
     ]
-    groups["posterior"] = groups["posterior"].assign({name: raw[name] for name in added})
-    return make_result({name: get_group(idata, name) for name in group_names(idata)} | groups)
+    groups["posterior"] = groups["posterior"].assign({name: raw[name] for name in kept})
+    return make_result(groups_of(idata) | groups)
+
+
+def _draws_of(model: pm.Model, trace: Result) -> xr.Dataset:
+    """The posterior in the model's order, if the trace is of that model."""
+    raw, groups = get_group(trace, "posterior"), groups_of(trace)
+    needed = [variable.name for variable in model.free_RVs if variable.name in model._shrinkzoo_variables]
+    needed += [] if isinstance(model._shrinkzoo, Recipe) else ["beta0", "precision"]
+    if missing := [name for name in needed if name not in raw]:
+        raise ValueError(f"The trace lacks {missing}. It must be of this model, sampled without var_names.")
+    digest = groups.get("constant_data", xr.Dataset()).get(DIGEST)
+    if digest is not None and digest.item() != model[DIGEST].get_value():
+        raise ValueError(f"{_ANOTHER}: its data, form or priors differ.")
+    y, observed = model._shrinkzoo.design.y, groups.get("observed_data", xr.Dataset()).get("y")
+    if observed is not None:
+        given, fitted = (np.sort(values[~np.isnan(values)]) for values in (observed.to_numpy(), y))
+        if given.shape != fitted.shape or not np.allclose(given, fitted, rtol=1e-6, atol=0):
+            raise ValueError(f"{_ANOTHER}: its observed data differ.")
+    for dim in model.coords.keys() & raw.indexes.keys():
+        if model.coords[dim] is not None:
+            if raw.sizes[dim] > len(model.coords[dim]):
+                raise ValueError(f"{_ANOTHER}: its dim {dim!r} is longer.")
+            raw = select(raw, dim, list(model.coords[dim]), "posterior")
+    for name in raw.keys() & model.named_vars_to_dims.keys() & model._shrinkzoo_variables:
+        raw[name] = raw[name].transpose("chain", "draw", *model.named_vars_to_dims[name])
+    return raw
+
+
+def _check_deterministics(raw: xr.Dataset, posterior: xr.Dataset) -> None:
+    """What the graph computed must be what the kernels do. This needs no digest in the trace."""
+    for name in raw.keys() & {"beta0", "beta", "log_variance"}:
+        theirs, ours = (group[name].isel(draw=0).to_numpy() for group in (raw, posterior))
+        if not np.allclose(theirs, ours, rtol=1e-5, atol=1e-7 * np.abs(theirs).max()):
+            raise ValueError(f"{_ANOTHER}: its {name} is not what this one makes of its variables.")

@@ -8,7 +8,7 @@ from ..builders.recipe import Block, Recipe
 from ..gibbs import callbacks
 from ..gibbs.jit import Floats, Integers, address_of
 from ..gibbs.record import Units
-from ..gibbs.state import GROUP, Data, Priors, State, aligned, round_up
+from ..gibbs.state import CONSTANT, GROUP, Data, Priors, State, aligned, round_up
 from ..priors import PriorKernel
 from ..priors.scope import Parameter
 
@@ -85,6 +85,18 @@ class Layout:
             self.places.append(Place(parameter, "volatility", (series, column), offset))
         if recipe.partial:
             self.places.append(Place(recipe.partial, "partial", np.tril_indices(self.n_equations, -1)))
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        """Every random variable of the graph that the kernels hold."""
+        walks = ["innovations"] * self.recipe.drifting
+        walks += ["volatility_innovations"] * (self.volatility_kind != CONSTANT)
+        values = [block.scope._value for block in self.recipe.blocks if block.scope._value]
+        return [*(place.parameter for place in self.places), *values, *(Parameter(w, w, ()) for w in walks)]
+
+    def parameters_of(self, block: Block) -> list[Parameter]:
+        assert block.scope._value
+        return [*(place.parameter for place in self._places(block)), block.scope._value]
 
     def slots_of(self, block: Block) -> Integers:
         return self.slot[block.members]

@@ -9,8 +9,8 @@ import pymc as pm
 from .._compat import Result, get_group
 
 
-def run_nuts(model: pm.Model, *, draws: int, thin: int, **options: Any) -> Result:
-    """The free variables' draws, thinned. nutpie samples where it is installed, and PyMC otherwise."""
+def run_nuts(model: pm.Model, *, draws: int, thin: int, kept: list[str], **options: Any) -> Result:
+    """Thinned draws of the free variables and of the Deterministics `kept`, by nutpie if it is installed."""
     if model.discrete_value_vars:
         raise ValueError(
             "NUTS cannot sample SpikeAndSlab, whose point mass cannot be summed out. Use method='gibbs', "
@@ -21,7 +21,7 @@ def run_nuts(model: pm.Model, *, draws: int, thin: int, **options: Any) -> Resul
         model=model,
         nuts_sampler="nutpie" if find_spec("nutpie") else "pymc",
         target_accept=0.9,
-        var_names=[variable.name for variable in model.free_RVs],
+        var_names=[variable.name for variable in model.free_RVs] + kept,
         compute_convergence_checks=False,
         **options,
     )

@@ -1,6 +1,5 @@
 """The one call that fits any model of the zoo."""
 
-import os
 import time
 import warnings
 from typing import Any
@@ -9,12 +8,14 @@ import numpy as np
 import pymc as pm
 
 from .._checks import check_count, check_flag
-from .._compat import Result, get_group
+from .._compat import Result, get_group, set_group
+from .._cores import available_cores
 from ..builders.recipe import Recipe, recipe_of
 from ..gibbs.jit import announce_compilation
+from .agreement import check_priors
 from .chain import Chain
-from .convergence import warn_if_unconverged
-from .convert import convert
+from .convergence import warn_if_stuck, warn_if_unconverged
+from .convert import as_result, convert
 from .layout import Layout
 from .memory import check_memory
 from .nuts import run_nuts
@@ -44,8 +45,8 @@ def _model(model: Any) -> pm.Model:
         v.name for v in (*model.free_RVs, *model.deterministics) if v.name not in model._shrinkzoo_variables
     ]:
         warnings.warn(
-            f"sample does not record {added}, which you added to the model. To have them, call "
-            "models.as_result(pm.sample(step=models.Gibbs())).",
+            f"sample does not record {added}, which you added to the model. To have them, pass the result to "
+            "pm.compute_deterministics or pm.sample_posterior_predictive, with var_names.",
             stacklevel=3,
         )
     return model
@@ -91,7 +92,8 @@ def sample(
     log_likelihood
         Compute the leave-one-out terms.
     check_convergence
-        Warn if R-hat exceeds 1.01, or the bulk ESS is below 400, for an identified quantity.
+        Warn if R-hat exceeds 1.01, or the bulk ESS is below 400, for an identified quantity. A chain
+        that is stuck is reported in any case.
 
     Returns
     -------
@@ -109,8 +111,7 @@ def sample(
         _DEFAULTS[method][0] if tune is None else tune,
         _DEFAULTS[method][1] if thin is None else thin,
     )
-    if cores is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = available_cores() if cores is None else cores
     for name, count in {"draws": draws, "chains": chains, "thin": thin, "cores": cores, "tune": tune}.items():
         check_count(count, name, int(name != "tune"))
     for name, flag in {"keep_paths": keep_paths, "log_likelihood": log_likelihood}.items():
@@ -125,13 +126,14 @@ def sample(
     if not isinstance(recipe, Recipe):
         check_memory(recipe.result_bytes(chains, draws))
         if method == "nuts":
-            return recipe.as_result(run_nuts(model, **options))
+            return as_result(run_nuts(model, kept=["beta0", "precision"], **options), model)
         return recipe.draw_exact(
             draws=draws, chains=chains, cores=cores, seed=seed, log_likelihood=log_likelihood
         )
 
     with announce_compilation():
         layout = Layout(recipe)
+        check_priors(model, layout, gibbs=method == "gibbs")
         store = Store(layout, chains, draws, keep_paths, log_likelihood)
         # NUTS holds every step's innovations until they are converted.
         raw = (
@@ -147,11 +149,14 @@ def sample(
             raw + store.result_bytes, raw + Store(layout, chains, draws, False, log_likelihood).result_bytes
         )
         if method == "nuts":
-            result = convert(run_nuts(model, **options), layout, keep_paths, log_likelihood)
+            trace = run_nuts(model, kept=[], **options)
+            result = convert(get_group(trace, "posterior"), layout, keep_paths, log_likelihood)
+            set_group(result, "sample_stats", get_group(trace, "sample_stats"))
         else:
             result = _run_gibbs(store, tune, thin, cores, seed, progressbar, start)
-    if check_convergence:
-        warn_if_unconverged(get_group(result, "posterior"), method)
+    posterior = get_group(result, "posterior")
+    if not warn_if_stuck(posterior, recipe.design.variables, method) and check_convergence:
+        warn_if_unconverged(posterior, method)
     return result
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._compat import Result, make_result
+from ..data.graph_variables import BLOCKS, add_graph_variables
 from ..gibbs.jit import Floats
 from ..gibbs.record import Draws
 from .layout import Layout
@@ -115,6 +116,10 @@ class Store:
                     place.parameter.dims,
                     place.parameter.constrain(place.read(draws)),
                 )
+        for block in recipe.blocks if everything else ():
+            if block.scope._indicator == "explicit":  # PyMC takes whole numbers only.
+                dims, included = variables[name := block.scope._locals[-1].name]
+                variables[name] = (dims, included.astype(np.int64))
         for name, slots in parts.items() if everything else ():
             variables[f"{name}_norm"] = (flat, draws.norm.take(slots, -1))
             variables[f"{name}_log_prior_variance"] = (flat, draws.log_prior_variance.take(slots, -1))
@@ -131,6 +136,7 @@ class Store:
             **design.coefficient_coords(),
         }
         arrays = {name: (("chain", "draw", *dims), values) for name, (dims, values) in variables.items()}
+        attrs[BLOCKS] = " ".join(block.scope._value.name for block in recipe.blocks if block.scope._value)
         groups = {
             "posterior": xr.Dataset(
                 arrays, {**sample, **coords}, {"inference_library": "shrinkzoo", **attrs}
@@ -141,7 +147,7 @@ class Store:
         if self.log_likelihood:
             terms = {"y": (("chain", "draw", "time"), self.terms[:, :count])}
             groups["log_likelihood"] = xr.Dataset(terms, {**sample, "time": design.time[self.observed]})
-        return make_result(groups)
+        return add_graph_variables(make_result(groups))
 
     def _constant_data(self) -> xr.Dataset:
         recipe, constant = self.layout.recipe, self.layout.recipe.design.constant_data()

@@ -6,9 +6,10 @@ import pytest
 from pymc.model_graph import ModelGraph
 from pytensor.compile.mode import Mode
 from scipy import stats
+from statsmodels.tsa.api import VAR
 
 from shrinkzoo import models
-from support.fits import small_data
+from support.fits import fit, small_data
 
 PYTHON = Mode(linker="py", optimizer=None)  # Each graph is evaluated once, so compiling would not pay.
 
@@ -96,7 +97,33 @@ def test_bad_arguments(options, message):
         models.tvp_var(small_data(), **{"lags": 1, **options})
 
 
-def test_an_identity_among_the_series_is_refused_in_the_correlation_form():
-    data = small_data()
-    with pytest.raises(ValueError, match="'total' is an exact linear combination"):
-        models.var(data.assign(total=data["a"] + data["b"]), 1, form="correlation")
+@pytest.mark.parametrize("form", ["structural", "reduced", "correlation"])
+@pytest.mark.parametrize("standardize", [True, False])
+def test_a_constant_variance_is_that_of_least_squares_for_series_in_levels(form, standardize):
+    rng = np.random.default_rng(0)
+    steps = 1 + rng.normal(size=(200, 2)) * [0.02, 1.0]
+    data, constant = steps.cumsum(axis=0) * [1e-3, 1.0], models.ConstantVariance()
+    idata = fit(models.var(data, 1, form=form, volatility=constant, standardize=standardize), draws=300)
+    found = np.exp(idata["posterior"]["log_variance"].mean(["chain", "draw", "time"]) / 2)
+    np.testing.assert_allclose(found, np.sqrt(VAR(data).fit(1).sigma_u.diagonal()), rtol=0.03)
+
+
+def test_a_stated_rate_applies_to_the_standardised_data():
+    y = small_data(200)["c"]
+    idata = fit(models.regression(y, volatility=models.ConstantVariance(40.0, 300.0)), draws=500)
+    expected = (300 + 199 / 2) / (40 + 199 / 2 - 1) * y.var()
+    assert idata["posterior"]["volatility_variance"].mean() == pytest.approx(expected, rel=0.02)
+    assert idata["constant_data"]["variance_rate"] == 300
+
+
+@pytest.mark.parametrize("prior", [models.Ridge(0.5), models.SSVS(), models.Horseshoe()], ids=repr)
+@pytest.mark.parametrize("builder", [models.regression, models.tvp_regression])
+def test_a_column_of_zeros_keeps_its_prior_and_changes_nothing_else(builder, prior):
+    data = small_data(60)
+    with pytest.warns(UserWarning, match="'later' of X is zero at every date"):
+        model = builder(data["b"], data[["a"]].assign(later=0), prior=prior)
+    idata, plain = fit(model, draws=1000), fit(builder(data["b"], data[["a"]], prior=prior), draws=1000)
+    slopes = [models.summary(one, probabilities=False).loc["a", "estimate"] for one in (idata, plain)]
+    assert slopes[0] == pytest.approx(slopes[1], rel=0.1)
+    z = idata["posterior"]["beta0"] / np.exp(idata["posterior"]["beta0_log_prior_variance"] / 2)
+    assert stats.kstest(z.sel(coefficient="later").data.ravel(), "norm").pvalue > 1e-3

@@ -52,8 +52,8 @@ def regression(builder=models.tvp_regression, *, dates=11, columns=2, missing=()
     return builder(data[:, 0], data[:, 1:], standardize=False, **options)
 
 
-def var(builder=models.tvp_var, *, size=3, lags=1, tied=(), **options):
-    data = np.random.default_rng(0).standard_normal((10 + lags, size))
+def var(builder=models.tvp_var, *, size=3, lags=1, tied=(), scales=1.0, **options):
+    data = np.random.default_rng(0).standard_normal((10 + lags, size)) * scales
     data[list(tied), 1] = 0.5
     options = {
         "volatility": VOLATILITIES["stochastic"],
@@ -69,6 +69,7 @@ def label(prior):
 
 
 TIED = {"tied": range(3, 9), "rounding": 1.5}
+UNEQUAL = {"scales": (1.0, 4.0, 0.3), "prior": models.Ridge(0.1)}
 CASES = {name: partial(regression, prior=prior) for name, prior in PRIORS.items()}
 CASES |= {label(prior): partial(regression, prior=prior, initial_variance=1.0) for prior in VARIANTS}
 CASES |= {label(prior): partial(var, size=2, lags=3, prior=prior) for prior in LAGWISE}
@@ -94,6 +95,12 @@ CASES |= {
     "reduced": partial(var, form="reduced", initial_variance=1.0),
     "reduced, rounded": partial(var, form="reduced", covariance_prior=models.Ridge(0.7), **TIED),
     "reduced, constant": partial(var, models.var, form="reduced", volatility=VOLATILITIES["constant"]),
+    "reduced, rates by equation": partial(
+        var, form="reduced", volatility=models.ConstantVariance(3.0), **UNEQUAL
+    ),
+    "correlation, rates by equation": partial(
+        var, models.var, form="correlation", volatility=models.ConstantVariance(3.0), **UNEQUAL
+    ),
     "correlation": partial(var, form="correlation"),
     "correlation, rounded": partial(
         var, form="correlation", volatility=VOLATILITIES["random walk"], lkj_concentration=2.0, **TIED

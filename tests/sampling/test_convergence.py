@@ -5,7 +5,9 @@ import xarray as xr
 from scipy.signal import lfilter
 
 from shrinkzoo import models
-from shrinkzoo.models.sampling.convergence import diagnostics
+from shrinkzoo.models._compat import get_group
+from shrinkzoo.models.sampling.chain import Chain
+from shrinkzoo.models.sampling.convergence import diagnostics, warn_if_stuck
 from support.fits import fit, small_data
 
 
@@ -32,3 +34,24 @@ def test_a_long_run_does_not():
     data = small_data()
     idata = fit(models.tvp_regression(data["a"], data["b"]), draws=1500, thin=20, check_convergence=True)
     assert idata["posterior"].sizes["draw"] == 1500
+
+
+@pytest.mark.parametrize("name", ["log_variance", "volatility_persistence", "beta0"])
+def test_a_parameter_that_never_moves_is_reported_as_stuck_with_its_series(name):
+    posterior = get_group(
+        fit(models.var(small_data(), 1, prior=models.SpikeAndSlab()), draws=40), "posterior"
+    )
+    posterior["beta0"].data[..., 1] = 0.0
+    assert not warn_if_stuck(posterior, ("a", "b", "c"), "gibbs")
+    posterior[name].data[1, ..., 6 if name == "beta0" else 1] = 0.3
+    with pytest.warns(UserWarning, match=f"stuck in the equation of 'b': its {name} .* chain 1") as caught:
+        assert warn_if_stuck(posterior, ("a", "b", "c"), "gibbs")
+    assert len(caught) == 1
+
+
+def test_a_stuck_chain_is_not_told_to_run_longer(monkeypatch):
+    advance = Chain.advance
+    monkeypatch.setattr(Chain, "advance", lambda self, unit, out, *_: advance(self, unit, out, 0, 0))
+    with pytest.warns(UserWarning, match="stuck in the equation of 'a'") as caught:
+        fit(models.regression(small_data()["a"]), check_convergence=True)
+    assert not any("run longer" in str(warning.message) for warning in caught)

@@ -17,10 +17,9 @@ from support.fits import fit, small_data
 FORMS = ["structural", "reduced", "correlation"]
 
 
-def assert_same(a, b, **selection):
+def assert_same(a, b):
     for group in ("posterior", "log_likelihood"):
-        expected = get_group(b, group).isel(selection if group == "posterior" else {})
-        xr.testing.assert_equal(get_group(a, group), expected)
+        xr.testing.assert_equal(get_group(a, group), get_group(b, group))
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -28,7 +27,12 @@ def test_the_seed_alone_fixes_the_draws(form):
     model = models.tvp_var(small_data(), 2, form=form)
     one = fit(model)
     assert_same(fit(model, cores=5), one)
-    assert_same(fit(model, keep_paths=False), one, time=[-1])
+    last, whole = fit(model, keep_paths=False), get_group(one, "posterior")
+    xr.testing.assert_equal(get_group(last, "log_likelihood"), get_group(one, "log_likelihood"))
+    xr.testing.assert_equal(
+        get_group(last, "posterior").drop_vars("incomplete"),
+        whole.drop_vars(["innovations", "volatility_innovations"]).isel(time=[-1]),
+    )
     beta0 = one["posterior"]["beta0"].to_numpy()
     assert (beta0[0] != beta0[1]).all()
     assert (fit(model, random_seed=1)["posterior"]["beta0"].to_numpy() != beta0).all()
@@ -43,7 +47,7 @@ def test_layout():
     assert posterior["log_variance"].dims == ("chain", "draw", "time", "variable")
     assert posterior["beta0_global_scale"].dims == ("chain", "draw", "variable")
     assert posterior["beta0"].sel(coefficient="c ~ a.L0")["lag"] == 0
-    assert not any("innovations" in name for name in posterior)
+    assert posterior["innovations"].dims == posterior["beta"].dims
     assert list(get_group(idata, "log_likelihood")) == ["y"]
     constant = get_group(fit(models.regression(data["a"], data[["b"]])), "posterior")
     assert constant["beta"].dims == ("chain", "draw", "coefficient")
@@ -127,11 +131,13 @@ def test_start_continues_from_an_earlier_result(prior, monkeypatch):
     monkeypatch.setattr(
         Chain, "advance", lambda self, unit, out, *_: advance(self, unit, out, 0, 0)
     )  # No sweeps.
-    later = get_group(fit(models.tvp_var(data, 1, prior=prior), start=earlier), "posterior").isel(
-        draw=0, drop=True
-    )
+    reordered = earlier.sel(variable=["c", "a", "b"]).isel(coefficient=slice(None, None, -1))
+    with pytest.warns(UserWarning, match="stuck"):
+        later = fit(models.tvp_var(data, 1, prior=prior), start=reordered)
+    later = get_group(later, "posterior").isel(draw=0, drop=True)
     last = get_group(earlier, "posterior").isel(draw=-1, drop=True)
-    names = [name for name in last if name != "beta" and not name.endswith(("_norm", "_log_prior_variance"))]
+    redrawn = ("_norm", "_log_prior_variance", "_z")
+    names = [name for name in last if name not in ("beta", "innovations") and not name.endswith(redrawn)]
     xr.testing.assert_allclose(later[names].isel(time=slice(-3)), last[names])
     with pytest.raises(ValueError, match="another model"):
         fit(models.tvp_var(data, 2, prior=prior), start=earlier)

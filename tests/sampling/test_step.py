@@ -10,16 +10,12 @@ from shrinkzoo.models._compat import get_group, group_names
 from support.fits import fit, small_data
 
 QUIET = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 0}
+OPTIONS = {"drift_prior": models.NMIG(), "covariance_prior": models.TripleGamma(), "initial_variance": 1.0}
 
 
 @pytest.fixture(scope="module")
 def model():
-    options = {
-        "drift_prior": models.NMIG(),
-        "covariance_prior": models.TripleGamma(),
-        "initial_variance": 1.0,
-    }
-    return models.tvp_var(small_data(), 1, form="reduced", **options)
+    return models.tvp_var(small_data(), 1, form="reduced", **OPTIONS)
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +51,41 @@ def test_a_changed_posterior_is_refused_by_name(add, run):
         add(model["beta0"])
     with pytest.raises(ValueError, match="'extra' was added"):
         run(model)
+
+
+def test_a_child_of_the_builders_variables_is_refused_and_an_unrelated_variable_is_not():
+    with models.regression(small_data()["a"], small_data()["b"]) as model:
+        pm.Normal("unrelated", 3.0, 0.1)
+        step = models.Gibbs()
+        assert "unrelated" not in [variable.name for variable in step.vars]
+        pm.Normal("child", model["beta"][1], 0.01)
+        for run in (models.Gibbs, lambda: step.step(model.initial_point())):
+            with pytest.raises(ValueError, match="'child' was added to the model and depends"):
+                run()
+
+
+def test_the_trace_tells_its_model_from_one_with_other_priors(trace):
+    other = models.tvp_var(
+        small_data(), 1, form="reduced", **OPTIONS | {"drift_prior": models.NMIG(spike=0.02)}
+    )
+    with pytest.raises(ValueError, match="data, form or priors"):
+        models.as_result(trace, other)
+
+
+def test_the_sampling_state_repeats_the_draws(model, trace):
+    values = {
+        model.rvs_to_values[variable].name: np.zeros(trace["posterior"][variable.name].shape[2:])
+        for variable in model.free_RVs
+    }
+    step, other = models.Gibbs(model=model, rng=3), models.Gibbs(model=model, rng=3)
+    point = step.step(values)[0]
+    np.testing.assert_equal(other.step(values)[0], point)
+    state = step.sampling_state
+    expected = step.step(step.step(point)[0])[0]
+    assert (expected["innovations"] != point["innovations"]).all()
+    for restored in (step, models.Gibbs(model=model)):
+        restored.sampling_state = state
+        np.testing.assert_equal(restored.step(restored.step(point)[0])[0], expected)
 
 
 def test_an_added_deterministic_is_not_dropped_silently():

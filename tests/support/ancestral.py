@@ -1,6 +1,7 @@
 """Many draws from a PyMC graph at once, with nothing to compile. ``pm.draw`` would run it once for each."""
 
 import numpy as np
+import xarray as xr
 from pytensor.compile.builders import OpFromGraph
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.random.op import RandomVariable
@@ -53,3 +54,20 @@ def draw_many(variables, count, rng):
     known = {}
     with np.errstate(all="ignore"):
         return [_evaluate(variable, known, count, rng)[0] for variable in variables]
+
+
+def trace_of(model):
+    """Draws from the prior, laid out as pm.sample would."""
+    variables = [*model.free_RVs, *model.deterministics]
+    draws = draw_many(variables, 6, np.random.default_rng(0))
+    arrays = {}
+    for variable, values in zip(variables, draws, strict=True):
+        dims = model.named_vars_to_dims.get(variable.name, [f"{variable.name}_dim_0"] * variable.ndim)
+        values = np.broadcast_to(values, (6, *values.shape[values.ndim - variable.ndim :]))
+        arrays[variable.name] = (("chain", "draw", *dims), values[None])
+    coords = {dim: list(labels) for dim, labels in model.coords.items()} | {"chain": [0], "draw": range(6)}
+    return {
+        "posterior": xr.Dataset(arrays, coords),
+        "observed_data": model._shrinkzoo.design.observed_data(),
+        "constant_data": xr.Dataset({"model_digest": model["model_digest"].get_value()}),
+    }

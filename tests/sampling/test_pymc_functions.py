@@ -1,0 +1,179 @@
+"""PyMC's own functions on our results."""
+
+import copy
+import pickle
+
+import arviz as az
+import numpy as np
+import pymc as pm
+import pytest
+import xarray as xr
+from pytensor.compile.mode import Mode
+from scipy import stats
+
+from shrinkzoo import models, sparsify
+from shrinkzoo.models._compat import get_group, make_result
+from shrinkzoo.models.data import Design
+from support import ROOT
+from support.ancestral import trace_of
+from support.fits import fit, small_data
+
+DATA = small_data(14)
+CASES = {
+    "structural": lambda: models.tvp_var(DATA, 1, initial_variance=2.0, covariance_prior=models.NMIG()),
+    "reduced": lambda: models.tvp_var(
+        DATA, 1, form="reduced", shared_scale=True, volatility=models.RandomWalkVolatility()
+    ),
+    "correlation": lambda: models.var(DATA, 1, form="correlation", volatility=models.ConstantVariance()),
+    "point masses": lambda: models.tvp_regression(
+        DATA["c"].mask(np.arange(14) == 3), DATA[["a"]], prior=models.SpikeAndSlab()
+    ),
+    "conjugate": lambda: models.conjugate_var(DATA, 1),
+}
+
+
+@pytest.fixture(scope="module", params=CASES)
+def case(request):
+    model = CASES[request.param]()
+    return model, fit(model, draws=20)
+
+
+def quickly():
+    """Each graph is run a few times only, so compiling would not pay."""
+    return {"progressbar": False, "compile_kwargs": {"mode": Mode(linker="py", optimizer=None)}}
+
+
+def replicate(idata, model):
+    with model:
+        drawn = pm.sample_posterior_predictive(idata, random_seed=1, **quickly())
+    return drawn["posterior_predictive"]["y"].to_numpy()
+
+
+def residuals(idata):
+    """Each draw's means, given the date's earlier series, and the covariances about them: (S, T, M[, M])."""
+    design, draws = Design.from_result(idata), get_group(idata, "posterior").stack(s=("chain", "draw"))
+    dates, size = design.y.shape
+    beta = draws["beta"].transpose("s", ...).to_numpy().reshape(draws.sizes["s"], -1, len(design.labels))
+    dense = np.zeros((len(beta), dates, size, len(design.columns)))
+    dense[..., design.equation_index, design.column_index] = beta
+    common = design.n_common
+    mean = np.einsum("stik,tk->sti", dense[..., :common], design.X[:, :common])
+    earlier = design.y - mean if design.form == "reduced" else np.broadcast_to(design.y, mean.shape)
+    mean = mean + np.einsum("stik,stk->sti", dense[..., common:], earlier[..., : dense.shape[-1] - common])
+    if design.form == "conjugate":
+        covariance = np.linalg.inv(draws["precision"].transpose("s", ...).to_numpy())[:, None]
+        return mean, np.broadcast_to(covariance, (*mean.shape, size))
+    sd = np.exp(draws["log_variance"].transpose("s", ...).to_numpy().reshape(mean.shape) / 2)
+    correlation = (
+        draws["correlation"].transpose("s", ...).data[:, None] if "correlation" in draws else np.eye(size)
+    )
+    return mean, sd[..., None] * correlation * sd[..., None, :]
+
+
+def test_deterministics_are_the_stored_draws(case):
+    model, idata = case
+    posterior = get_group(idata, "posterior")
+    computed = pm.compute_deterministics(posterior, model=model, **quickly())
+    assert computed.keys() - posterior.keys() == {"incomplete"}
+    for name in computed.keys() & posterior.keys():
+        np.testing.assert_allclose(computed[name], posterior[name], rtol=1e-7, atol=1e-9, err_msg=name)
+
+
+def test_log_likelihood_is_that_of_the_stored_draws(case):
+    model, idata = case
+    found = pm.compute_log_likelihood(idata, model=model, extend_inferencedata=False, **quickly())["y"]
+    y, (mean, covariance) = Design.from_result(idata).y, residuals(idata)
+    seen = np.flatnonzero(~np.isnan(y[:, 0]))
+    for s in (0, 27):
+        expected = [stats.multivariate_normal.logpdf(y[t], mean[s, t], covariance[s, t]) for t in seen]
+        np.testing.assert_allclose(found.data.reshape(40, len(seen), -1)[s].sum(-1), expected, rtol=1e-6)
+
+
+def test_replications_scatter_about_each_draws_own_fit(case):
+    model, idata = case
+    seen = ~np.isnan(Design.from_result(idata).y[:, 0])
+    mean, covariance = (array[:, seen] for array in residuals(idata))
+    errors = replicate(idata, model).reshape(mean.shape) - mean
+    shocks = np.linalg.solve(np.linalg.cholesky(covariance), errors[..., None])
+    assert stats.kstest(shocks.ravel(), "norm").pvalue > 1e-3
+
+
+def test_log_prior_is_finite_for_every_variable(case):
+    model, idata = case
+    found = pm.stats.compute_log_prior(idata, model=model, extend_inferencedata=False, **quickly())
+    assert set(found) == {variable.name for variable in model.free_RVs}
+    assert all(np.isfinite(found[name]).all() for name in found)
+
+
+def test_a_saved_result_comes_back_with_them_and_the_file_lacks_them(case, tmp_path):
+    model, idata = case
+    models.save(idata, tmp_path / "fit.nc")
+    xr.testing.assert_identical(
+        get_group(models.load(tmp_path / "fit.nc"), "posterior"), get_group(idata, "posterior")
+    )
+    plain = az.from_netcdf(tmp_path / "fit.nc")
+    assert not {"innovations", "coefficient_matrix"} & set(get_group(plain, "posterior"))
+    with pytest.raises(ValueError, match=r"models\.load"):
+        replicate(plain, model)
+
+
+def test_sparse_draws_are_refused(case):
+    model, idata = case
+    sparse = get_group(sparsify.savs(copy.deepcopy(idata), penalty=1e-9), "posterior_sparse")
+    with pytest.raises(ValueError, match="for sparse draws"):
+        replicate(make_result({"posterior": sparse}), model)
+
+
+@pytest.mark.parametrize("builder", [models.regression, models.tvp_regression])
+def test_a_result_without_paths_is_refused(builder):
+    model = builder(DATA["b"], DATA["a"])
+    idata = fit(model, keep_paths=False)
+    with pytest.raises(ValueError, match="keep_paths=True"):
+        replicate(idata, model)
+    with pytest.raises(KeyError, match="innovations"):
+        pm.compute_log_likelihood(idata, model=model, extend_inferencedata=False, **quickly())
+
+
+def test_a_result_that_does_not_name_its_blocks_is_refused():
+    idata = models.load(ROOT / "tests" / "files" / "format-1.nc")
+    assert (idata["posterior"]["incomplete"] == 1).all()
+    assert (idata["posterior_sparse"]["incomplete"] == 1).all()
+
+
+def test_the_recovered_variables_are_those_of_the_graph(tmp_path):
+    model = CASES["structural"]()
+    trace = make_result(trace_of(model))
+    idata, names = models.as_result(trace, model), [variable.name for variable in model.free_RVs]
+    recovered = [name for name in names if name.endswith(("innovations", "_z", "_value"))]
+    idata["posterior"] = get_group(idata, "posterior").drop_vars(recovered)
+    models.save(idata, tmp_path / "fit.nc")
+    loaded = models.load(tmp_path / "fit.nc")
+    assert len(recovered) == 6
+    for name in names:
+        np.testing.assert_allclose(
+            loaded["posterior"][name], trace["posterior"][name], atol=1e-6, err_msg=name
+        )
+
+
+def test_what_had_no_effect_comes_from_the_prior_alike_in_every_selection():
+    posterior = get_group(fit(CASES["point masses"](), draws=300), "posterior")
+    whole, unused = posterior["innovations"].to_numpy(), (posterior["sqrt_theta"] == 0).to_numpy()
+    lost = whole.transpose(0, 1, 3, 2)[unused]
+    assert len(lost) > 200
+    assert stats.kstest(lost.ravel(), "norm").pvalue > 1e-3
+    assert np.abs(np.corrcoef(lost.T) - np.eye(14)).max() < 4.5 / np.sqrt(len(lost))
+    assert stats.kstest(posterior["sqrt_theta_z"].data[unused], "norm").pvalue > 1e-3
+    for key in [(1, 7, 0), (0, slice(3, None, 50), slice(5, 9), 1), (slice(None), -1, slice(None, None, -3))]:
+        np.testing.assert_array_equal(posterior["innovations"][key], whole[key])
+        np.testing.assert_array_equal(
+            posterior["volatility_innovations"][key[:3]], posterior["volatility_innovations"].data[key[:3]]
+        )
+
+
+def test_the_paths_are_held_once():
+    idata = fit(models.tvp_var(small_data(100), 2), draws=150, thin=1)
+    innovations, paths = idata["posterior"]["innovations"].to_numpy(), idata["posterior"]["beta"].nbytes
+    assert innovations.std() == pytest.approx(1, abs=0.05)
+    packed = pickle.dumps(idata)
+    assert paths < len(packed) < 1.5 * paths
+    np.testing.assert_array_equal(pickle.loads(packed)["posterior"]["innovations"], innovations)
