@@ -1,21 +1,19 @@
 """A shrinkzoo result as plain arrays. Chains and draws are merged into one leading axis."""
 
-from numbers import Integral
+import math
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
-from ._compat import Result, find_group, get_group
+from ._compat import Result, get_group
+from ._group import builders_part
+from ._labels import check_dims, draws_in_order, fitted_dates, fitted_labels, in_order
 from ._rule import Floats
 
-_FORMAT = 1
-
-
-def is_shrinkzoo(idata: Result) -> bool:
-    """Whether the result came from one of the builders."""
-    constant = find_group(idata, "constant_data")
-    return constant is not None and isinstance(constant.attrs.get("shrinkzoo_format"), Integral)
+Draws = TypeVar("Draws", xr.Dataset, xr.DataArray)
 
 
 def flat_draws(variable: xr.DataArray, *dims: str) -> Floats:
@@ -32,17 +30,31 @@ def like(variable: xr.DataArray, values: Floats, *dims: str) -> xr.DataArray:
     )
 
 
+def spaced(draws: xr.Dataset | xr.DataArray, count: int) -> NDArray[np.intp]:
+    """Positions along ``draw``, evenly spaced by label, that give about ``count`` draws in all chains."""
+    step = math.ceil(draws.sizes["chain"] * draws.sizes["draw"] / count)
+    return draws.get_index("draw").argsort()[::step]
+
+
+def some_draws(draws: Draws, count: int) -> Draws:
+    """The draws at those positions."""
+    return draws.isel(draw=spaced(draws, count))
+
+
 class Fit:
-    """The data of a result on the standardised scale: T dates, M variables, n coefficients."""
+    """A result in the order fitted, with its data standardised: T dates, M variables, n coefficients."""
 
     def __init__(self, idata: Result) -> None:
-        self.constant = constant = get_group(idata, "constant_data")
-        if constant.attrs["shrinkzoo_format"] > _FORMAT:
-            raise ValueError("idata has a newer format than this version reads. Upgrade shrinkzoo.")
+        self.order = {**fitted_labels(idata), "time": fitted_dates(idata)}
+        self.constant = constant = in_order(get_group(idata, "constant_data"), "constant_data", self.order)
+        observed_data = in_order(get_group(idata, "observed_data"), "observed_data", self.order)
+        variable = ["variable"] * (constant.attrs["kind"] == "var")
+        check_dims(observed_data, "observed_data", ["time", *variable])
         self.form = str(constant.attrs["form"])
         self.labels: pd.Index = constant.indexes["coefficient"]
         self.equation = constant["equation_index"].to_numpy()
         self.column = constant["column_index"].to_numpy()
+        self.names = [str(name) for name in constant["equation"].to_numpy()[self.column == 0]]
         self.lag = constant["lag"].to_numpy()
         self.intercept = bool(constant.attrs["intercept"])
         edges = [0, *np.cumsum(np.bincount(self.equation))]
@@ -53,13 +65,25 @@ class Fit:
             np.atleast_1d(constant[name]) for name in ("y_center", "y_scale", "x_center", "x_scale")
         )
         self.X = (constant["X"].transpose("time", "column").to_numpy() - x_center) / x_scale
-        y = (self.by_date(get_group(idata, "observed_data")["y"]) - self.y_center) / self.y_scale
+        y = (self.by_date(observed_data["y"]) - self.y_center) / self.y_scale
         self.observed = ~np.isnan(y)
         self.y = np.where(self.observed, y, 0.0)
         self.units = self.y_scale[self.equation] / x_scale[self.column]
         self.centered = self.intercept and bool(constant.attrs["standardize"])
         # The reduced form's lag-0 terms multiply residuals, which were never centred.
-        self.center = np.where((self.lag == 0) & (self.form == "reduced"), 0.0, x_center[self.column])
+        self.on_residual = (self.lag == 0) & (self.form == "reduced")
+        self.center = np.where(self.on_residual, 0.0, x_center[self.column])
+
+        posterior = builders_part(get_group(idata, "posterior"), constant)
+        dims = {"conjugate": ["variable_2"], "correlation": ["variable_2", "time"]}.get(self.form, ["time"])
+        check_dims(posterior, "posterior", ["coefficient", *variable, *dims])
+        self.posterior = draws_in_order(posterior, "posterior", self.order)
+
+    @property
+    def has_all_dates(self) -> bool:
+        """Whether the coefficients and the error variances are known at every date."""
+        steady = self.constant.attrs["volatility"] == "constant" and "sqrt_theta" not in self.posterior
+        return steady or self.posterior.sizes["time"] == len(self.X)
 
     def by_date(self, variable: xr.DataArray) -> Floats:
         """A variable of the data groups as (T, M)."""

@@ -4,13 +4,23 @@ import json
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ._chunks import check_cores, for_chunks
-from ._compat import SPARSE, Result, find_group, get_group, set_sparse
-from ._fit import flat_draws, is_shrinkzoo, like
-from ._group import DENSE_PRECISION, carried_over, median_draw, same_draws, sparsified
+from ._compat import SPARSE, Result, find_group, set_sparse
+from ._dependents import find_model, without_dependents
+from ._fit import Fit, flat_draws, like, spaced
+from ._group import DENSE_PRECISION, carried_over, get_posterior, ordered_like, same_draws, sparsified
+from ._labels import Labels, in_order, is_shrinkzoo
+from ._loss import DRAWS, Loss, precision_loss
+from ._median import median_draw
 from ._rule import Floats, adaptive_penalty, check_finite, check_flags, check_number
 from ._user_model import get_variable
+
+_REMEDY = (
+    "Strongly correlated errors, or small ones as in levels, need a lighter penalty: pass exponent=1, which "
+    "frees it of units, and a tenth of the penalty."
+)
 
 
 def graphical_lasso(
@@ -20,6 +30,7 @@ def graphical_lasso(
     exponent: float = 0.5,
     converge: bool = True,
     var_name: str | None = None,
+    model: Any = None,
     cores: int | None = None,
 ) -> Result:
     """Set the weak links of every draw's precision matrix to exactly zero, in ``posterior_sparse``.
@@ -28,6 +39,10 @@ def graphical_lasso(
     Omega + sum_{i != j} rho_ij |omega_ij|`` with ``rho_ij = penalty / |p_ij|^exponent`` (Hauzenberger, Huber
     and Onorante, 2021). It is always positive definite. The coefficients that `savs` gave are kept; after
     its ``redraw_variance`` or ``median``, this works on the redrawn precision or on the one point.
+
+    The fit given up is recorded in the group's attributes ``graphical_lasso_loss`` and
+    ``graphical_lasso_loss_by_equation``: the Kullback-Leibler divergence of each error given the others.
+    Above 0.5 there is a warning.
 
     Parameters
     ----------
@@ -43,6 +58,8 @@ def graphical_lasso(
         misstates a variance by over 10%. That is faster, but depends on the order of the variables.
     var_name : str, optional
         The precision matrix in a model of your own. It is penalised in the units that it has.
+    model : pm.Model, optional
+        Your own model, as in `savs`.
     cores : int, optional
         Threads to use; all by default. The result does not depend on it.
 
@@ -60,31 +77,47 @@ def graphical_lasso(
     """
     penalty, exponent = check_number(penalty, "penalty"), check_number(exponent, "exponent")
     check_flags(converge=converge)
-    cores, posterior = check_cores(cores), get_group(idata, "posterior")
-    name, scale = _target(idata, var_name)
-    dense, sparse = posterior[[get_variable(posterior, name, "var_name").name]], find_group(idata, SPARSE)
+    cores, posterior = check_cores(cores), get_posterior(idata)
+    order: Labels
+    if ours := is_shrinkzoo(idata):
+        fit = Fit(idata)
+        name, scale, order = _builders_matrix(fit, var_name, model), fit.y_scale, fit.order
+        posterior = carried_over(fit.posterior)
+    elif var_name is None:
+        raise ValueError("For a model of your own, give var_name, the name of its precision matrix.")
+    else:
+        name, scale, order = var_name, np.ones(1), _columns_like_rows(posterior, var_name)
+        posterior, model = in_order(posterior, "posterior", order), find_model(model, name)
+
+    dense, sparse = posterior[[name]], find_group(idata, SPARSE)
     if sparse is None:
-        sparse = carried_over(posterior) if is_shrinkzoo(idata) else posterior
-        sparse = sparse.drop_attrs(deep=False)
+        sparse = posterior.drop_attrs(deep=False)
     elif sparse.attrs.get("savs_median"):
-        dense = median_draw(dense, precision=name)
+        dense = median_draw(dense, precision=None if ours and name == "correlation" else name)
     if not same_draws(dense, sparse):
         raise ValueError("posterior and posterior_sparse have different draws. Call sparsify.savs again.")
+    sparse = ordered_like(sparse, dense, order)
+    if not ours:
+        kept = without_dependents(posterior, [name], model, [])
+        sparse = sparse.drop_vars({*posterior} - {*kept, *sparsified(sparse)}, errors="ignore")
+
     source = sparse.get(DENSE_PRECISION, dense[name])
     dims = [str(dim) for dim in source.dims if dim not in ("chain", "draw")]
-    if len(dims) != 2 or source.sizes[dims[0]] != source.sizes[dims[1]]:
-        raise ValueError(f"{name} must be a square matrix in each draw, but has sizes {dict(source.sizes)}.")
     matrices = flat_draws(source, *dims)
     check_finite(matrices, name)
-
-    if name == "correlation" and is_shrinkzoo(idata):
-        inverse = _solve(_invert(matrices), 1.0, penalty, exponent, converge, cores, name)
+    if ours and name == "correlation":
+        matrices = _invert(matrices)
         # The solution keeps the variances at one only at convergence, and then only to a tolerance.
+        inverse = _solve(matrices, 1.0, penalty, exponent, converge, cores, name)
         correlation, spread = _unit_diagonal(_invert(inverse))
-        new = {"correlation": correlation, "inverse_correlation": inverse * spread}
+        precision = inverse * spread
+        new = {"correlation": correlation, "inverse_correlation": precision}
     else:
-        new = {name: _solve(matrices, np.outer(scale, scale), penalty, exponent, converge, cores, name)}
+        precision = _solve(matrices, np.outer(scale, scale), penalty, exponent, converge, cores, name)
+        new = {name: precision}
     sparse = sparse.assign({key: like(source, values, *dims) for key, values in new.items()})
+    rows = np.arange(len(matrices)).reshape(source.sizes["chain"], -1)[:, spaced(source, DRAWS)].ravel()
+    loss = Loss(list(map(str, source.get_index(dims[0]))), precision_loss(matrices[rows], precision[rows]))
     attrs = {
         "sparsified": json.dumps(list(dict.fromkeys([*sparsified(sparse), *new]))),
         "graphical_lasso_variables": json.dumps(list(new)),
@@ -92,26 +125,32 @@ def graphical_lasso(
         "graphical_lasso_exponent": exponent,
         "graphical_lasso_converge": int(converge),
     }
-    set_sparse(idata, sparse.assign_attrs(attrs))
+    set_sparse(idata, sparse.assign_attrs(attrs | loss.attributes("graphical_lasso")))
+    loss.warn_if_large("graphical_lasso", _REMEDY if exponent < 1 else "Divide penalty by 10.")
     return idata
 
 
-def _target(idata: Result, var_name: str | None) -> tuple[str, Floats]:
-    """The variable to sparsify, and the standard deviations by which its data were divided."""
-    if not is_shrinkzoo(idata):
-        if var_name is None:
-            raise ValueError("For a model of your own, give var_name, the name of its precision matrix.")
-        return var_name, np.ones(1)
-    constant = get_group(idata, "constant_data")
-    name = {"conjugate": "precision", "correlation": "correlation"}.get(constant.attrs["form"])
+def _builders_matrix(fit: Fit, var_name: str | None, model: Any) -> str:
+    """The variable to sparsify in a shrinkzoo result."""
+    name = {"conjugate": "precision", "correlation": "correlation"}.get(fit.form)
     if name is None:
         raise ValueError(
             "graphical_lasso needs models.conjugate_var or form='correlation'. In the other forms the "
             "covariance terms are the .L0 coefficients, which sparsify.savs sets to zero."
         )
-    if var_name not in (None, name):
-        raise ValueError(f"Leave var_name out: in this model the graphical lasso works on {name!r}.")
-    return name, constant["y_scale"].to_numpy()
+    if var_name not in (None, name) or model is not None:
+        raise ValueError(f"Leave var_name and model out: here the graphical lasso works on {name!r}.")
+    return name
+
+
+def _columns_like_rows(posterior: xr.Dataset, name: str) -> Labels:
+    """The order for the columns of a user's matrix, where they have the labels of its rows."""
+    matrix = get_variable(posterior, name, "var_name")
+    dims = [str(dim) for dim in matrix.dims if dim not in ("chain", "draw")]
+    if len(dims) != 2 or matrix.sizes[dims[0]] != matrix.sizes[dims[1]]:
+        raise ValueError(f"{name} must be a square matrix in each draw, but has sizes {dict(matrix.sizes)}.")
+    rows, columns = map(matrix.get_index, dims)
+    return {dims[1]: rows} if set(rows) == set(columns) and not rows.equals(columns) else {}
 
 
 def _invert(matrices: Any) -> Floats:

@@ -4,8 +4,8 @@ import pandas as pd
 import xarray as xr
 
 from ._compat import SPARSE, Result, get_group
-from ._fit import is_shrinkzoo
 from ._group import sparsified
+from ._labels import fitted_labels, in_order, is_shrinkzoo
 
 
 def inclusion_probabilities(idata: Result, *, var_name: str | None = None) -> pd.DataFrame:
@@ -32,6 +32,8 @@ def inclusion_probabilities(idata: Result, *, var_name: str | None = None) -> pd
     """
     sparse = get_group(idata, SPARSE)
     names = sparsified(sparse)
+    if is_shrinkzoo(idata):
+        sparse = in_order(sparse, SPARSE, fitted_labels(idata))
     matrices = sparsified(sparse, "graphical_lasso_variables")
     if var_name is None:
         coefficients = [name for name in names if name not in matrices]

@@ -21,20 +21,22 @@ def whole_path(fit: Fit, variable: xr.DataArray, last_dim: str, purpose: str) ->
     return values[:, :1] if steady else values
 
 
-def reduced_residuals(fit: Fit, path: Floats) -> Floats:
+def reduced_residuals(fit: Fit, path: Floats, dates: slice = slice(None)) -> Floats:
     """``y_t - B_t x_t`` without the lag-0 terms: (draws, T, M) from paths (draws, T or 1, n)."""
-    common = path[:, :, fit.column < fit.n_common].reshape(*path.shape[:2], -1, fit.n_common)
-    return fit.y - (common @ fit.X[:, : fit.n_common, None])[..., 0]
+    common = path if fit.X.shape[1] == fit.n_common else path[:, :, fit.column < fit.n_common]
+    common, X = common.reshape(*path.shape[:2], -1, fit.n_common), fit.X[dates, : fit.n_common]
+    # Constant coefficients take one matrix product for all dates, which is several times faster.
+    return fit.y[dates] - (X @ common[:, 0].mT if path.shape[1] == 1 else (common @ X[:, :, None])[..., 0])
 
 
-def independent_errors(fit: Fit, path: Floats) -> Floats:
-    """The errors whose variances are ``log_variance``, (draws, T, M); zero where y is missing."""
-    errors = reduced_residuals(fit, path)
-    current = errors.copy() if fit.form == "reduced" else fit.X[:, fit.n_common :]
+def independent_errors(fit: Fit, path: Floats, dates: slice = slice(None)) -> Floats:
+    """The errors whose variances are ``log_variance``, (draws, T, M). A missing y counts as zero."""
+    errors = reduced_residuals(fit, path, dates)
+    current = errors.copy() if fit.form == "reduced" else fit.X[dates, fit.n_common :]
     for i, span in enumerate(fit.equations):
         lag0 = path[:, :, span][:, :, fit.n_common :]
         errors[:, :, i] -= (lag0 * current[..., : lag0.shape[2]]).sum(axis=-1)
-    return errors * fit.observed
+    return errors
 
 
 def blocks(

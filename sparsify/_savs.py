@@ -1,5 +1,6 @@
 """Signal adaptive variable selection, draw by draw."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,21 @@ import xarray as xr
 from ._chunks import check_cores
 from ._coefficients import Rule, lagwise_factors, sparse_coefficients
 from ._compat import Result, get_group, set_sparse
-from ._fit import Fit, is_shrinkzoo
-from ._group import DENSE_PRECISION, carried_over, keep_earlier, median_draw
+from ._dependents import find_model, without_dependents
+from ._fit import Fit
+from ._group import (
+    DENSE_PRECISION,
+    builders_part,
+    carried_over,
+    earlier_results,
+    get_posterior,
+    with_log_variance,
+)
+from ._labels import is_shrinkzoo
+from ._loss import coefficient_loss
+from ._median import median_draw, median_model
 from ._rule import check_flags, check_number, penalty_vector
-from ._user_model import sparse_regression
+from ._user_model import Regression
 from ._variance import check_redraw, redraw_log_variance, redraw_precision
 
 
@@ -28,6 +40,7 @@ def savs(
     var_name: str | None = None,
     X: Any = None,
     sigma: Any = None,
+    model: Any = None,
     cores: int | None = None,
     random_seed: int | np.random.Generator | None = None,
 ) -> Result:
@@ -36,6 +49,9 @@ def savs(
     A constant part or drift ``a`` with column ``z`` becomes ``sign(a) max(|a| - kappa / ||z||^2, 0)``,
     where ``kappa = penalty / |a|^exponent`` (Ray and Bhattacharya, 2018; Huber, Koop and Onorante, 2019).
     The paths are rebuilt from the sparse values. The other groups are left as they are.
+
+    The fit given up is recorded in the group's attributes ``savs_loss`` and ``savs_loss_by_equation``, as
+    a Kullback-Leibler divergence a date. Above 0.5 in any equation there is a warning, with a remedy.
 
     Parameters
     ----------
@@ -66,6 +82,9 @@ def savs(
         The (observations, coefficients) matrix that ``var_name`` multiplies.
     sigma : str, float or array, optional
         The error standard deviation of your own regression: a variable's name, or known values.
+    model : pm.Model, optional
+        Your own model; by default the one in context. The group leaves out the Deterministics that it
+        computes from ``var_name``. Without it, only those are left out that the draws give away.
     cores : int, optional
         Threads to use; all by default. The result does not depend on it.
     random_seed : int or Generator, optional
@@ -86,18 +105,18 @@ def savs(
 
     >>> sparsify.savs(idata, var_name="beta", X=X, sigma="sigma")
     """
-    posterior = get_group(idata, "posterior")
+    posterior = get_posterior(idata)
     exponent, cores = check_number(exponent, "exponent"), check_cores(cores)
     optional = {
         name: flag for name, flag in (("weighted", weighted), ("lagwise", lagwise)) if flag is not None
     }
     check_flags(converge=converge, median=median, redraw_variance=redraw_variance, **optional)
-    if not posterior.sizes.get("chain") or not posterior.sizes.get("draw"):
-        raise ValueError("The posterior needs the dims chain and draw, with at least one draw.")
 
     if var_name is None and X is None and is_shrinkzoo(idata):
         if sigma is not None:
             raise ValueError("sigma goes with var_name and X. A shrinkzoo result holds its own variances.")
+        if model is not None:
+            raise ValueError("model goes with var_name and X. A shrinkzoo result describes its own model.")
         fit = Fit(idata)
         conjugate = fit.form == "conjugate"
         weighted = not conjugate if weighted is None else weighted
@@ -106,19 +125,26 @@ def savs(
             raise ValueError(
                 "lagwise=True is for VARs. In a regression, give a penalty for each coefficient."
             )
-        if not posterior.get_index("coefficient").equals(fit.labels):
-            raise ValueError("The posterior lacks some coefficients. Sparsify first, and select afterwards.")
         scale = penalty_vector(penalty, fit.labels)
         rule = Rule(scale * lagwise_factors(fit) if lagwise else scale, scale, exponent, weighted, converge)
         rng = np.random.default_rng(random_seed) if redraw_variance else None
-        sparse, written = _shrinkzoo_model(fit, posterior, rule, median, rng, cores)
+        sparse, written = _shrinkzoo_model(fit, rule, median, rng, cores)
+        earlier = earlier_results(idata, sparse, written, fit.order)
+        loss, remedy = coefficient_loss(fit, sparse, median), _remedy(fit, rule, median)
     else:
         _check_user_model(var_name, X, sigma, weighted, lagwise=lagwise, redraw_variance=redraw_variance)
         assert var_name is not None
-        weighted = sigma is not None
-        source = median_draw(posterior) if median else posterior
-        sparse = sparse_regression(source, var_name, X, sigma, penalty, exponent, converge, cores)
-        written = [var_name]
+        weighted, written, model = sigma is not None, [var_name], find_model(model, var_name)
+        regression = Regression(posterior, var_name, X, sigma)
+        coefficients = regression.sparse(penalty, exponent, converge, median, cores)
+        earlier = earlier_results(idata, coefficients.to_dataset(), written, {})
+        if is_shrinkzoo(idata):
+            posterior = builders_part(posterior, get_group(idata, "constant_data"), also=[var_name, *earlier])
+        sparse = without_dependents(posterior, [var_name, *map(str, earlier)], model, regression.fitted)
+        sparse = (median_draw(sparse) if median else sparse).assign(
+            {var_name: regression.as_given(coefficients)}
+        )
+        loss, remedy = regression.loss(coefficients, median), _own_remedy(weighted, converge)
 
     sparse.attrs = {
         "savs_penalty": float(penalty) if np.ndim(penalty) == 0 else "by coefficient",
@@ -129,28 +155,48 @@ def savs(
         "savs_median": int(median),
         "savs_redraw_variance": int(redraw_variance),
     }
-    set_sparse(idata, keep_earlier(idata, sparse, written))
+    sparse = sparse.assign(earlier).assign_attrs(earlier.attrs | loss.attributes("savs"))
+    set_sparse(idata, sparse.assign_attrs(sparsified=json.dumps([*written, *earlier])))
+    loss.warn_if_large("savs", remedy)
     return idata
 
 
 def _shrinkzoo_model(
-    fit: Fit, posterior: xr.Dataset, rule: Rule, median: bool, rng: np.random.Generator | None, cores: int
+    fit: Fit, rule: Rule, median: bool, rng: np.random.Generator | None, cores: int
 ) -> tuple[xr.Dataset, list[str]]:
     """The sparse group and the names of its sparse variables. With ``rng``, the variance is redrawn."""
     if rng is not None:
-        check_redraw(fit, posterior)
-    if median:
-        if "sqrt_theta" in posterior:
-            posterior = posterior.assign(sqrt_theta=abs(posterior["sqrt_theta"]))
-        posterior = median_draw(posterior)
+        check_redraw(fit, fit.posterior)
+    posterior = median_model(fit) if median else fit.posterior
     coefficients = sparse_coefficients(fit, posterior, rule, cores)
     sparse = carried_over(posterior).assign(coefficients)
     if rng is not None and fit.form == "conjugate":
         sparse["precision"] = redraw_precision(fit, sparse, rng)
         sparse[DENSE_PRECISION] = sparse["precision"]
     elif rng is not None:
-        sparse["log_variance"] = redraw_log_variance(fit, sparse, rng, cores)
+        sparse = with_log_variance(sparse, redraw_log_variance(fit, sparse, rng, cores))
     return sparse, list(coefficients)
+
+
+def _remedy(fit: Fit, rule: Rule, median: bool) -> str:
+    """What lowers a large loss, given the options that are in use."""
+    no_median = " If that is not enough, leave median=True out." * median
+    if rule.weighted and rule.converge:
+        return f"Divide penalty by 10.{no_median}"
+    options = "converge=True" if rule.weighted else "weighted=True, converge=True"
+    refit = "" if fit.has_all_dates else "sample with keep_paths=True and "
+    return (
+        "This is usual for series in levels, whose lags are nearly collinear. So that the surviving "
+        f"coefficients make up for the dropped ones, {refit}pass {options} and a tenth of the penalty."
+        f"{no_median}"
+    )
+
+
+def _own_remedy(weighted: bool, converge: bool) -> str:
+    """The same for a user's regression."""
+    options = ["sigma"] * (not weighted) + ["converge=True"] * (not converge)
+    change = f"Pass {' and '.join(options)}, or divide" if options else "Divide"
+    return f"{change} penalty by 10. If the columns of X are not standardised, fit again with them so."
 
 
 def _check_user_model(var_name: str | None, X: Any, sigma: Any, weighted: bool | None, **ours: Any) -> None:

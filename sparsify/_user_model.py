@@ -1,6 +1,7 @@
 """Sparsify the coefficients of any regression, given its design matrix."""
 
 from collections.abc import Hashable
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from ._chunks import for_chunks
+from ._fit import some_draws
+from ._loss import DRAWS, Loss, shift_loss
+from ._median import first_draw, median_coefficients
 from ._rule import Floats, adaptive_penalty, check_finite, penalty_vector, solve
 
 
@@ -18,44 +22,87 @@ def get_variable(group: xr.Dataset, name: str, argument: str) -> xr.DataArray:
     return group[name]
 
 
-def sparse_regression(
-    posterior: xr.Dataset,
-    var_name: str,
-    X: Any,
-    sigma: Any,
-    penalty: Any,
-    exponent: float,
-    converge: bool,
-    cores: int,
-) -> xr.Dataset:
-    """The posterior with ``var_name`` sparsified, less the variables that have one value an observation."""
-    beta = get_variable(posterior, var_name, "var_name")
-    scalar = beta.ndim == 2
-    if scalar:
-        beta = beta.expand_dims("_column")
-    columns, dim = _columns(X, beta)
-    labels = beta.get_index(dim)
-    scale = penalty_vector(penalty, labels)
-    stacked = beta.transpose("chain", "draw", ..., dim)
-    alpha = np.asarray(stacked, dtype=float).reshape(-1, len(labels))
-    check_finite(alpha, var_name)
-    weights = _weights(posterior, sigma, stacked.isel({dim: 0}, drop=True), len(columns))
-    gamma = np.empty(alpha.shape)
+class Regression:
+    """The draws of ``var_name``, whose further dims index separate regressions on one X."""
 
-    def work(rows: slice) -> None:
-        kappa = adaptive_penalty(alpha[rows], scale, exponent)
-        gamma[rows] = solve(alpha[rows], columns, weights[rows], kappa, converge)
+    def __init__(self, posterior: xr.Dataset, var_name: str, X: Any, sigma: Any) -> None:
+        self.posterior, self.name = posterior, var_name
+        beta = get_variable(posterior, var_name, "var_name")
+        if beta.ndim == 2:
+            beta = beta.expand_dims("_column")
+        self.X, self.dim = _columns(X, beta)
+        self.labels = beta.get_index(self.dim)
+        self.beta = beta.transpose("chain", "draw", ..., self.dim)
+        check_finite(np.asarray(self.beta, dtype=float), var_name)
+        self.sigma = _sigma(posterior, sigma, self.beta.isel({self.dim: 0}, drop=True), len(self.X))
+        # Fitted values would still be those of the dense coefficients.
+        by_row = {dim for dim, size in posterior.sizes.items() if size == len(self.X)} - set(beta.dims)
+        named = sigma if isinstance(sigma, str) else None
+        self.fitted = [
+            str(name) for name in posterior if by_row & set(posterior[name].dims) and name != named
+        ]
 
-    for_chunks(work, len(alpha), len(labels) * weights.shape[1], cores)
-    sparse = stacked.copy(data=gamma.reshape(stacked.shape)).transpose(*beta.dims)
-    # Fitted values would still be those of the dense coefficients.
-    by_row = {name for name, size in posterior.sizes.items() if size == len(columns)} - set(beta.dims)
-    kept = posterior.drop_vars(
-        [name for name, variable in posterior.data_vars.items() if by_row & set(variable.dims)]
-    )
-    if isinstance(sigma, str):
-        kept = kept.assign({sigma: posterior[sigma]})
-    return kept.assign({var_name: sparse.squeeze("_column") if scalar else sparse})
+    def sparse(self, penalty: Any, exponent: float, converge: bool, median: bool, cores: int) -> xr.DataArray:
+        """SAVS of every draw, or of the median, with the dims of ``beta``."""
+        scale = penalty_vector(penalty, self.labels)
+        beta, sigma = self._median() if median else (self.beta, self.sigma)
+        alpha = np.asarray(beta, dtype=float).reshape(-1, len(self.labels))
+        weights = (
+            np.ones((len(alpha), 1)) if sigma is None else sigma.to_numpy().reshape(len(alpha), -1) ** -2.0
+        )
+        gamma = np.empty(alpha.shape)
+
+        def work(rows: slice) -> None:
+            kappa = adaptive_penalty(alpha[rows], scale, exponent)
+            gamma[rows] = solve(alpha[rows], self.X, weights[rows], kappa, converge)
+
+        for_chunks(work, len(alpha), len(self.labels) * weights.shape[1], cores)
+        return beta.copy(data=gamma.reshape(beta.shape))
+
+    def _median(self) -> tuple[xr.DataArray, xr.DataArray | None]:
+        draws = np.asarray(self.beta, dtype=float).reshape(-1, *self.beta.shape[2:])
+        beta = first_draw(self.beta).copy(data=median_coefficients(draws, self.X)[None, None])
+        if self.sigma is None:
+            return beta, None
+        return beta, first_draw(self.sigma).copy(data=np.median(self.sigma, axis=(0, 1), keepdims=True))
+
+    def as_given(self, sparse: xr.DataArray) -> xr.DataArray:
+        """With the dims that the variable has in the posterior."""
+        return (
+            sparse.squeeze(self.dim)
+            if self.dim == "_column"
+            else sparse.transpose(*self.posterior[self.name].dims)
+        )
+
+    def loss(self, sparse: xr.DataArray, median: bool) -> Loss:
+        """As for the builders' models, one regression at a time."""
+        outcomes = self.beta.dims[2:-1]
+        names = [", ".join(map(str, key)) for key in product(*map(self.beta.get_index, outcomes))]
+
+        def by_regression(draws: xr.DataArray) -> Floats:
+            values = np.asarray(some_draws(draws, DRAWS), dtype=float)
+            return values.reshape(values.shape[0] * values.shape[1], len(names), -1)
+
+        dense, new = by_regression(self.beta), by_regression(sparse)
+        sigma = None if self.sigma is None else by_regression(self.sigma)
+        # An intercept outside X offsets what the slopes add at the means, so that part does not count.
+        varying = self.X - self.X.mean(axis=0) if np.ptp(self.X, axis=0).any() else self.X
+        values = np.empty(len(names))
+        for k in range(len(names)):
+            spread = (dense[:, k] - dense[:, k].mean(axis=0)) @ varying.T
+            noise = _implied_variance(spread) if sigma is None else (sigma[:, k] ** 2).mean(axis=0)
+            before, after = ((draws[:, k] @ self.X.T)[..., None] for draws in (dense, new))
+            values[k] = shift_loss(before, after, (noise + spread.var(axis=0))[:, None], median)[0]
+        return Loss(names if outcomes else [self.name], values)
+
+
+def _implied_variance(spread: Floats) -> float:
+    """The error variance that the deviations (draws, T) of the fitted values imply, or NaN if there are none.
+
+    Under a flat prior the fit has just that variance along every direction, so the least shrunk is taken.
+    """
+    largest = np.linalg.eigvalsh(spread @ spread.T)[-1] / len(spread)
+    return float(largest) if largest > 0 else np.nan
 
 
 def _columns(X: Any, beta: xr.DataArray) -> tuple[Floats, Hashable]:
@@ -105,10 +152,10 @@ def _columns(X: Any, beta: xr.DataArray) -> tuple[Floats, Hashable]:
     return values, dim
 
 
-def _weights(posterior: xr.Dataset, sigma: Any, template: xr.DataArray, rows: int) -> Floats:
-    """``1 / sigma^2`` as (problems, 1) or (problems, rows); ``template`` has one element a problem."""
+def _sigma(posterior: xr.Dataset, sigma: Any, template: xr.DataArray, rows: int) -> xr.DataArray | None:
+    """With the dims of ``template``, which has one element a problem, and then that of the rows, if any."""
     if sigma is None:
-        return np.ones((template.size, 1))
+        return None
     if isinstance(sigma, str):
         sigma = get_variable(posterior, sigma, "sigma")
     elif not isinstance(sigma, xr.DataArray):
@@ -117,9 +164,10 @@ def _weights(posterior: xr.Dataset, sigma: Any, template: xr.DataArray, rows: in
     own = {dim: size for dim, size in sigma.sizes.items() if dim not in template.dims}
     if list(own.values()) not in ([], [1], [rows]):
         raise ValueError(f"sigma must be one number, or one for each of X's {rows} rows; got sizes {own}.")
-    sigma, _ = xr.align(sigma, template, join="exact")
-    spread = sigma.broadcast_like(template).transpose(*template.dims, ...)
-    scale = np.asarray(spread, dtype=float).reshape(template.size, -1)
-    if not (np.isfinite(scale) & (scale > 0)).all():
+    shared = {str(dim): template.indexes[dim] for dim in sigma.indexes if dim in template.indexes}
+    if any(set(sigma.indexes[dim]) != set(labels) for dim, labels in shared.items()):
+        raise ValueError(f"sigma and {template.name} have different labels along {list(shared)}.")
+    sigma, _ = xr.align(sigma.reindex(shared), template, join="exact")
+    if not (np.isfinite(sigma) & (sigma > 0)).all():
         raise ValueError("sigma is the error's standard deviation, and must be finite and positive.")
-    return scale**-2.0
+    return sigma.astype(float).broadcast_like(template).transpose(*template.dims, ...)

@@ -21,8 +21,8 @@ def check_redraw(fit: Fit, posterior: xr.Dataset) -> None:
         )
     if fit.rounding_variance().any():
         raise ValueError(
-            "redraw_variance=True is not available when a response has long runs of tied values, as the "
-            "rounding variance added there leaves no closed form. Leave the option out."
+            "redraw_variance=True is not available when a response is treated as rounded, as the "
+            "variance added for that leaves no closed form. Leave the option out."
         )
     whole_path(fit, posterior["beta"], "coefficient", "redraw_variance=True")
 
@@ -33,11 +33,18 @@ def redraw_log_variance(fit: Fit, sparse: xr.Dataset, rng: np.random.Generator, 
     squares = np.empty((len(beta), len(fit.equations)))
 
     def work(rows: slice) -> None:
-        squares[rows] = (independent_errors(fit, fit.to_standard_units(beta[rows])) ** 2).sum(axis=1)
+        errors = independent_errors(fit, fit.to_standard_units(beta[rows]))
+        squares[rows] = (fit.observed * errors**2).sum(axis=1)
 
     for_chunks(work, len(beta), len(fit.X) * len(fit.labels), cores)
     shape = fit.constant.attrs["variance_shape"] + fit.observed.sum(axis=0) / 2
-    variance = (fit.constant.attrs["variance_rate"] + squares / 2) / rng.gamma(shape, size=squares.shape)
+    # Some results hold one rate for all equations, as an attribute.
+    rate = (
+        fit.constant["variance_rate"]
+        if "variance_rate" in fit.constant
+        else fit.constant.attrs["variance_rate"]
+    )
+    variance = (np.asarray(rate) + squares / 2) / rng.gamma(shape, size=squares.shape)
     log_variance = np.log(variance * fit.y_scale**2)[:, None].repeat(sparse.sizes["time"], axis=1)
     return like(sparse["log_variance"], log_variance, "time", "variable")
 
