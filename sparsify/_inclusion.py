@@ -34,6 +34,7 @@ def inclusion_probabilities(idata: Result, *, var_name: str | None = None) -> pd
     names = sparsified(sparse)
     if is_shrinkzoo(idata):
         sparse = in_order(sparse, SPARSE, fitted_labels(idata))
+        sparse = sparse.transpose(..., "variable_2", missing_dims="ignore")
     matrices = sparsified(sparse, "graphical_lasso_variables")
     if var_name is None:
         coefficients = [name for name in names if name not in matrices]

@@ -18,6 +18,8 @@ LARGE = 0.5
 DRAWS = 200
 """Enough for an average, and cheap in a model of any size."""
 
+_ROWS = 5_000  # of a user's X at a time
+
 
 class Loss(NamedTuple):
     """In nats a date. NaN where it cannot be measured."""
@@ -52,14 +54,13 @@ class Loss(NamedTuple):
         )
 
 
-def shift_loss(dense: Floats, sparse: Floats, variance: Floats, median: bool) -> Floats:
-    """The divergence between normals of one variance, averaged over draws and dates.
+def divergence(dense: Floats, sparse: Floats, variance: Floats, median: bool) -> Floats:
+    """Between normals of one variance around fitted values (draws, T, ...), averaged over the draws.
 
-    ``dense`` and ``sparse`` are fitted values (draws, T, M), and ``variance`` is (T or 1, M). A median is
-    one point, and is compared with the mean of the dense fits.
+    A median is one point, and is compared with the mean of the dense fits.
     """
     shift = sparse - (dense.mean(axis=0) if median else dense)
-    return ((shift**2).mean(axis=0) / (2 * variance)).mean(axis=0)
+    return (shift**2).mean(axis=0) / (2 * variance)
 
 
 def coefficient_loss(fit: Fit, sparse: xr.Dataset, median: bool) -> Loss:
@@ -76,13 +77,37 @@ def coefficient_loss(fit: Fit, sparse: xr.Dataset, median: bool) -> Loss:
     else:
         noise = np.exp(flat_draws(dense["log_variance"], "time", "variable")).mean(axis=0)
     variance = (noise + fit.rounding_variance()[dates]) / fit.y_scale**2 + before.var(axis=0)
-    return Loss(fit.names, shift_loss(before, after, variance, median), not fit.has_all_dates)
+    return Loss(fit.names, divergence(before, after, variance, median).mean(axis=0), not fit.has_all_dates)
 
 
 def _paths(fit: Fit, draws: xr.Dataset) -> Floats:
     if "sqrt_theta" in draws:
         return fit.to_standard_units(flat_draws(draws["beta"], "time", "coefficient"))
     return flat_draws(draws["beta0"], "time", "coefficient")
+
+
+def regression_loss(X: Floats, dense: Floats, sparse: Floats, sigma: Floats | None, median: bool) -> float:
+    """The same for a user's coefficients (draws, K) and error standard deviations (draws, T or 1)."""
+    blocks = [slice(first, first + _ROWS) for first in range(0, len(X), _ROWS)]
+    # An intercept outside X offsets what the slopes add at the means, so that part is no uncertainty.
+    means, deviations = X.mean(axis=0) * np.ptp(X, axis=0).any(), dense - dense.mean(axis=0)
+
+    def spread(rows: slice) -> Floats:
+        return deviations @ (X[rows] - means).T
+
+    if sigma is None:
+        # Under a flat prior the fit has the error's variance along every direction. Take the least shrunk.
+        products = sum(block @ block.T for block in map(spread, blocks))
+        noise = np.linalg.eigvalsh(products)[-1:] / len(dense)
+        if not noise[0] > 0:
+            return np.nan
+    else:
+        noise = (sigma**2).mean(axis=0)
+    noise, total = np.broadcast_to(noise, len(X)), 0.0
+    for rows in blocks:
+        variance = noise[rows] + spread(rows).var(axis=0)
+        total += divergence(dense @ X[rows].T, sparse @ X[rows].T, variance, median).sum()
+    return total / len(X)
 
 
 def precision_loss(dense: Floats, sparse: Floats) -> Floats:

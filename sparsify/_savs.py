@@ -130,7 +130,7 @@ def savs(
         rng = np.random.default_rng(random_seed) if redraw_variance else None
         sparse, written = _shrinkzoo_model(fit, rule, median, rng, cores)
         earlier = earlier_results(idata, sparse, written, fit.order)
-        loss, remedy = coefficient_loss(fit, sparse, median), _remedy(fit, rule, median)
+        loss, remedy = coefficient_loss(fit, sparse, median), _remedy(fit, rule)
     else:
         _check_user_model(var_name, X, sigma, weighted, lagwise=lagwise, redraw_variance=redraw_variance)
         assert var_name is not None
@@ -157,6 +157,8 @@ def savs(
     }
     sparse = sparse.assign(earlier).assign_attrs(earlier.attrs | loss.attributes("savs"))
     set_sparse(idata, sparse.assign_attrs(sparsified=json.dumps([*written, *earlier])))
+    if median:
+        remedy += " Leave median=True out too: the medians of correlated coefficients need not fit together."
     loss.warn_if_large("savs", remedy)
     return idata
 
@@ -178,17 +180,15 @@ def _shrinkzoo_model(
     return sparse, list(coefficients)
 
 
-def _remedy(fit: Fit, rule: Rule, median: bool) -> str:
+def _remedy(fit: Fit, rule: Rule) -> str:
     """What lowers a large loss, given the options that are in use."""
-    no_median = " If that is not enough, leave median=True out." * median
     if rule.weighted and rule.converge:
-        return f"Divide penalty by 10.{no_median}"
+        return "Divide penalty by 10."
     options = "converge=True" if rule.weighted else "weighted=True, converge=True"
     refit = "" if fit.has_all_dates else "sample with keep_paths=True and "
     return (
         "This is usual for series in levels, whose lags are nearly collinear. So that the surviving "
         f"coefficients make up for the dropped ones, {refit}pass {options} and a tenth of the penalty."
-        f"{no_median}"
     )
 
 

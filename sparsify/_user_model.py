@@ -10,7 +10,7 @@ import xarray as xr
 
 from ._chunks import for_chunks
 from ._fit import some_draws
-from ._loss import DRAWS, Loss, shift_loss
+from ._loss import DRAWS, Loss, regression_loss
 from ._median import first_draw, median_coefficients
 from ._rule import Floats, adaptive_penalty, check_finite, penalty_vector, solve
 
@@ -34,7 +34,8 @@ class Regression:
         self.labels = beta.get_index(self.dim)
         self.beta = beta.transpose("chain", "draw", ..., self.dim)
         check_finite(np.asarray(self.beta, dtype=float), var_name)
-        self.sigma = _sigma(posterior, sigma, self.beta.isel({self.dim: 0}, drop=True), len(self.X))
+        rows = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(self.X))
+        self.sigma = _sigma(posterior, sigma, self.beta.isel({self.dim: 0}, drop=True), rows)
         # Fitted values would still be those of the dense coefficients.
         by_row = {dim for dim, size in posterior.sizes.items() if size == len(self.X)} - set(beta.dims)
         named = sigma if isinstance(sigma, str) else None
@@ -85,24 +86,11 @@ class Regression:
 
         dense, new = by_regression(self.beta), by_regression(sparse)
         sigma = None if self.sigma is None else by_regression(self.sigma)
-        # An intercept outside X offsets what the slopes add at the means, so that part does not count.
-        varying = self.X - self.X.mean(axis=0) if np.ptp(self.X, axis=0).any() else self.X
-        values = np.empty(len(names))
-        for k in range(len(names)):
-            spread = (dense[:, k] - dense[:, k].mean(axis=0)) @ varying.T
-            noise = _implied_variance(spread) if sigma is None else (sigma[:, k] ** 2).mean(axis=0)
-            before, after = ((draws[:, k] @ self.X.T)[..., None] for draws in (dense, new))
-            values[k] = shift_loss(before, after, (noise + spread.var(axis=0))[:, None], median)[0]
-        return Loss(names if outcomes else [self.name], values)
-
-
-def _implied_variance(spread: Floats) -> float:
-    """The error variance that the deviations (draws, T) of the fitted values imply, or NaN if there are none.
-
-    Under a flat prior the fit has just that variance along every direction, so the least shrunk is taken.
-    """
-    largest = np.linalg.eigvalsh(spread @ spread.T)[-1] / len(spread)
-    return float(largest) if largest > 0 else np.nan
+        values = [
+            regression_loss(self.X, dense[:, k], new[:, k], None if sigma is None else sigma[:, k], median)
+            for k in range(len(names))
+        ]
+        return Loss(names if outcomes else [self.name], np.array(values))
 
 
 def _columns(X: Any, beta: xr.DataArray) -> tuple[Floats, Hashable]:
@@ -152,7 +140,7 @@ def _columns(X: Any, beta: xr.DataArray) -> tuple[Floats, Hashable]:
     return values, dim
 
 
-def _sigma(posterior: xr.Dataset, sigma: Any, template: xr.DataArray, rows: int) -> xr.DataArray | None:
+def _sigma(posterior: xr.Dataset, sigma: Any, template: xr.DataArray, rows: pd.Index) -> xr.DataArray | None:
     """With the dims of ``template``, which has one element a problem, and then that of the rows, if any."""
     if sigma is None:
         return None
@@ -162,12 +150,19 @@ def _sigma(posterior: xr.Dataset, sigma: Any, template: xr.DataArray, rows: int)
         values = np.asarray(sigma, dtype=float)
         sigma = xr.DataArray(values, dims=[f"axis_{k}" for k in range(values.ndim)])
     own = {dim: size for dim, size in sigma.sizes.items() if dim not in template.dims}
-    if list(own.values()) not in ([], [1], [rows]):
-        raise ValueError(f"sigma must be one number, or one for each of X's {rows} rows; got sizes {own}.")
+    if list(own.values()) not in ([], [1], [len(rows)]):
+        raise ValueError(
+            f"sigma must be one number, or one for each of X's {len(rows)} rows; got sizes {own}."
+        )
     shared = {str(dim): template.indexes[dim] for dim in sigma.indexes if dim in template.indexes}
     if any(set(sigma.indexes[dim]) != set(labels) for dim, labels in shared.items()):
         raise ValueError(f"sigma and {template.name} have different labels along {list(shared)}.")
-    sigma, _ = xr.align(sigma.reindex(shared), template, join="exact")
+    # Row numbers may be positions, which a shuffled X would not match.
+    if rows.is_unique and rows.inferred_type != "integer":
+        shared |= {str(dim): rows for dim in own if set(sigma.get_index(dim)) == set(rows)}
+    sigma, _ = xr.align(
+        sigma.reindex({dim: labels.to_numpy() for dim, labels in shared.items()}), template, join="exact"
+    )
     if not (np.isfinite(sigma) & (sigma > 0)).all():
         raise ValueError("sigma is the error's standard deviation, and must be finite and positive.")
     return sigma.astype(float).broadcast_like(template).transpose(*template.dims, ...)

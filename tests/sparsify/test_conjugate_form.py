@@ -5,8 +5,9 @@ from scipy import stats
 from shrinkzoo import models, sparsify
 from shrinkzoo.models._compat import get_group
 from support.conjugate_cases import dense_prior, exact, var_data
-from support.sparse_cases import assert_lasso_optimal, savs_formula
+from support.sparse_cases import assert_lasso_optimal, savs_formula, whatever_the_loss
 
+pytestmark = whatever_the_loss
 DATA = var_data()
 STANDARD = dense_prior((DATA - DATA.mean()) / DATA.std(), 3, 1)
 MODEL = models.conjugate_var(DATA, 3, prior=models.Minnesota(tightness=1))

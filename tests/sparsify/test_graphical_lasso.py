@@ -8,7 +8,9 @@ from sklearn.covariance import graphical_lasso
 from shrinkzoo import models, sparsify
 from shrinkzoo.models._compat import get_group, make_result
 from support.conjugate_cases import exact, var_data
-from support.sparse_cases import build
+from support.sparse_cases import build, whatever_the_loss
+
+pytestmark = whatever_the_loss
 
 
 def covariances(size=8, shared=1.0, seed=0):

@@ -6,9 +6,9 @@ from scipy import stats
 
 from shrinkzoo import sparsify
 from shrinkzoo.models._compat import get_group, group_names, make_result
-from support.sparse_cases import assert_lasso_optimal, build, savs_formula
+from support.sparse_cases import FORMS, assert_lasso_optimal, build, changed, savs_formula, whatever_the_loss
 
-FORMS = ["regression", "structural", "reduced", "correlation"]
+pytestmark = whatever_the_loss
 
 
 def sparse_alpha(idata):
@@ -163,6 +163,54 @@ def test_redrawn_variance_follows_its_conditional(form):
     assert stats.kstest(np.ravel(levels), "uniform").pvalue > 0.01
 
 
+@pytest.mark.parametrize(("form", "rate"), [("regression", 7.0), ("reduced", ("variable", [7.0, 0.1, 30.0]))])
+def test_each_equations_own_rate_is_preferred_to_the_attribute(form, rate):
+    idata = build(form, volatility="constant").idata
+
+    def variance(change):
+        result = sparsify.savs(changed(idata, change, "constant_data"), redraw_variance=True, random_seed=1)
+        return np.exp(result["posterior_sparse"]["log_variance"].to_numpy()).reshape(2, 3, -1, np.size(rates))
+
+    rates = np.ravel(rate[1] if form == "reduced" else rate)
+    actual = variance(lambda constant: constant.assign(variance_rate=rate))
+    for i, one in enumerate(rates):
+        expected = variance(lambda constant, one=one: constant.assign_attrs(variance_rate=one))
+        np.testing.assert_allclose(actual[..., i], expected[..., i])
+    assert not np.allclose(actual, variance(lambda constant: constant))
+
+
+def test_no_variance_is_redrawn_for_a_rounded_response():
+    idata = changed(
+        build(volatility="constant").idata,
+        lambda constant: constant.assign(rounding_variance=constant["rounding_variance"] + 0.1),
+        "constant_data",
+    )
+    with pytest.raises(ValueError, match="treated as rounded"):
+        sparsify.savs(idata, redraw_variance=True)
+
+
+@pytest.mark.parametrize("options", [{}, {"weighted": False}, {"converge": True}, {"median": True}])
+@pytest.mark.parametrize("penalty", [0.0, 1.0])
+def test_a_column_of_zeros_is_dropped_unless_exempt(options, penalty):
+    idata = build("regression", standardize=False).idata
+    idata["constant_data"]["X"][:, 2] = 0
+    for name in ("beta0_norm", "sqrt_theta_norm"):
+        idata["posterior"][name][..., 2] = 0
+    sparse = get_group(sparsify.savs(idata, penalty=[1, 1, penalty, 1], **options), "posterior_sparse")
+    dense = idata["posterior"]["beta0"].to_numpy()[..., 2]
+    expected = np.median(dense) if "median" in options else dense
+    np.testing.assert_allclose(sparse["beta0"][..., 2], expected * (penalty == 0))
+    assert penalty == 0 or not sparse["beta"][..., 2].any()
+    assert np.isfinite(sparse["beta"]).all() and np.isfinite(sparse.attrs["savs_loss"])
+
+
+def test_the_settings_are_recorded():
+    options = {"penalty": 0.5, "exponent": 1.5, "weighted": False, "lagwise": True, "converge": True}
+    attrs = sparsify.savs(build().idata, **options)["posterior_sparse"].attrs
+    expected = options | {"median": False, "redraw_variance": False}
+    assert {name: attrs[f"savs_{name}"] for name in expected} == expected
+
+
 def test_inclusion_probabilities_count_the_draws():
     case = build()
     table = sparsify.inclusion_probabilities(sparsify.savs(case.idata))
@@ -183,6 +231,7 @@ def test_inclusion_probabilities_count_the_draws():
         ({}, {"weighted": "no"}, "weighted must be True or False"),
         ({}, {"cores": 0}, "cores"),
         ({}, {"sigma": 1.0}, "sigma goes with var_name"),
+        ({}, {"model": object()}, "model goes with var_name"),
         ({}, {"var_name": "beta"}, "both var_name and X"),
         ({"form": "regression"}, {"lagwise": True}, "for VARs"),
         ({"keep_paths": False}, {"weighted": False}, "keep_paths=True"),

@@ -4,12 +4,17 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 
-from shrinkzoo.models._compat import make_result
+from shrinkzoo.models._compat import get_group, group_names, make_result
 from shrinkzoo.models.data import regression_design, var_design
 
 CHAINS, DRAWS, DATES = 2, 3, 30
+FORMS = ["regression", "structural", "reduced", "correlation"]
+
+whatever_the_loss = pytest.mark.filterwarnings("ignore:.* gave up much of the fit")
+"""For tests of something else, whose draws are arbitrary."""
 
 
 def build(form="structural", *, tvp=True, volatility="stochastic", keep_paths=True, draws=DRAWS, **options):
@@ -59,6 +64,8 @@ def build(form="structural", *, tvp=True, volatility="stochastic", keep_paths=Tr
     posterior = xr.Dataset(
         arrays, {**coords, "variable": list(design.variables), **design.coefficient_coords()}
     )
+    if form == "correlation":
+        posterior = posterior.assign_coords(variable_2=list(design.variables))
     rounding = xr.DataArray(rounding, dims=("time", "variable"))
     if form == "regression":
         posterior, rounding = posterior.isel(variable=0, drop=True), rounding.isel(variable=0)
@@ -99,6 +106,22 @@ def _blocks(design, path, states, variance, correlation, tvp):
     for index in (np.flatnonzero(block == k) for k in np.unique(block)):
         Z, w = columns[:, index], weights[:, index[0]]
         yield (np.r_[index, n + index], np.hstack([Z, Z * states[:, index]]), w) if tvp else (index, Z, w)
+
+
+def changed(idata, change, only=None):
+    """A new result with ``change`` applied to every group, or to the one named."""
+    groups = {name: get_group(idata, name) for name in group_names(idata)}
+    return make_result({name: change(g) if only in (None, name) else g for name, g in groups.items()})
+
+
+def sparse_group(idata):
+    return get_group(idata, "posterior_sparse")
+
+
+def own_result(coords=None, **variables):
+    """The trace of a user's model. Each variable is (dims, values), after the chain and the draw."""
+    arrays = {name: (("chain", "draw", *dims), values) for name, (dims, values) in variables.items()}
+    return make_result({"posterior": xr.Dataset(arrays, coords)})
 
 
 def savs_formula(alpha, Z, weights, penalty=1.0, exponent=2.0):
