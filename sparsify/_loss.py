@@ -47,7 +47,7 @@ class Loss(NamedTuple):
         others = f", and over {LARGE} in {len(large) - 1} more of {len(self.values)}" * (len(large) > 1)
         warnings.warn(
             f"{method} gave up much of the fit, so forecasts from posterior_sparse may be far worse than the "
-            f"dense ones. The loss {'at the last date' if self.last_date_only else 'a date'} is "
+            f"dense ones. The loss at the {'last' if self.last_date_only else 'average'} date is "
             f"{self.values[worst]:.3g} in the equation of {self.equations[worst]!r}{others}; {LARGE} is like "
             f"moving the fit by one standard deviation. {remedy}",
             stacklevel=3,

@@ -133,9 +133,7 @@ def test_a_minnesota_var_in_levels_warns_and_the_remedy_mends_its_forecasts():
     with pytest.warns(UserWarning, match="ones, pass weighted=True, converge=True and a tenth") as caught:
         sparsify.savs(idata)
     worst = losses(idata)
-    expected = (
-        f"a date is {worst.max():.3g} in the equation of {worst.idxmax()!r}, and over 0.5 in 2 more of 3"
-    )
+    expected = f"average date is {worst.max():.3g} in the equation of {worst.idxmax()!r}, and over 0.5 in 2 more of 3"
     assert expected in str(caught[0].message)
     assert caught[0].category is UserWarning and caught[0].filename == __file__
     with warnings.catch_warnings(action="ignore"):
@@ -155,7 +153,7 @@ def test_a_tvp_var_warns_in_levels_and_not_in_differences():
         idata = fit(models.tvp_var(data, 2), chains=1, draws=100, tune=400, log_likelihood=False)
         last = changed(idata, lambda g: g.isel(time=[-1]), "posterior")
         if warns:
-            with pytest.warns(UserWarning, match="a date is .* ones, pass converge=True and a tenth"):
+            with pytest.warns(UserWarning, match="average date is .* ones, pass converge=True and a tenth"):
                 sparsify.savs(idata)
             with pytest.warns(UserWarning, match="last date is .* keep_paths=True and pass converge=True"):
                 sparsify.savs(last)
