@@ -6,8 +6,10 @@ become so large that forecasts are useless.
 """
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..data import Design
@@ -17,52 +19,83 @@ from ..gibbs.jit import Floats
 
 _SHORTEST_RUN = 5
 _FEWEST_TIES = _SHORTEST_RUN - 1
+_TIED = 1e-4  # Of a typical change. Values that are closer count as equal.
 _NOTABLE = 0.1  # Of the error's standard deviation, and so 1% of its variance.
+_WINDOW = 17
+
+
+class _Ties(NamedTuple):
+    """How far each date is from a simple rule, 0 where it holds, and the step of a grid that explains it."""
+
+    distances: Floats
+    count: int
+    step: float
 
 
 def detected_rounding(design: Design, identities: dict[int, Floats]) -> Floats:
     """The variance (T, M), in the user's units, of rounding each series to the step that its ties imply.
 
-    It is the same at all dates, so it does not depend on the outcome and holds for the future too.
-    `identities` holds the errors of those that are exact at many dates.
+    It applies to tied and other dates alike, so it holds for the future too. `identities` holds the errors
+    of those that are exact at many dates.
     """
     variance, errors = np.zeros(design.y.shape), rough_error_sds(design) * design.y_scale
     for i, name in enumerate(design.variables):
-        y = design.y[~np.isnan(design.y[:, i]), i]
-        noise = EXACT * y.std()
-        # A value repeats, or a change does, or (where data were interpolated) a change of the change.
-        found = [_ties_and_step(np.diff(y, order), noise) for order in range(3)]
-        most = max(ties for ties, _ in found)
-        step = min(step for ties, step in found if 2 * ties >= most)
+        dates = np.flatnonzero(~np.isnan(design.y[:, i]))
+        y = design.y[dates, i]
+        own = _own_ties(y)
+        steps = _steps(own, len(y))
         if i in identities:
-            step = max(step, _ties_and_step(identities[i], noise)[1])
-        sd = min(step / np.sqrt(12), errors[i])
-        variance[:, i] = sd**2
+            steps = np.maximum(steps, _steps(_ties(identities[i], EXACT * y.std()), len(y)))
+        sd = np.minimum(steps / np.sqrt(12), errors[i])
+        variance[:, i] = np.interp(np.arange(len(variance)), dates, sd**2)
         flat = _in_long_runs(y).any()
-        if i not in identities and sd and (flat or sd > _NOTABLE * errors[i]):
+        if i not in identities and own.count and (flat or sd.min() > _NOTABLE * errors[i]):
             fault = "stays at one value for long spells" if flat else "often repeats a value or a change"
             warnings.warn(
-                f"{name!r} {fault} ({most} of {len(y)} dates), where its error variance could collapse. It "
-                f"is treated as rounded: an error with standard deviation {sd:.2g} is added at every date, "
-                "in forecasts too. rounding=0 turns this off.",
+                f"{name!r} {fault} ({own.count} of {len(y)} dates), where its error variance could collapse. "
+                "It is treated as rounded, which adds an error at every date; in forecasts its standard "
+                f"deviation is {sd[-1]:.2g}. rounding=0 turns this off.",
                 stacklevel=4,
             )
     return variance
 
 
-def _ties_and_step(values: Floats, noise: float) -> tuple[int, float]:
-    """How often the commonest value occurs, and the step of the grid that would explain that.
+def _own_ties(y: Floats) -> _Ties:
+    """A value repeats, or a change does, or (where data were interpolated) a change of the change."""
+    tolerance = _TIED * np.diff(y).std() + EXACT * y.std()
+    found = [_ties(np.diff(y, order), tolerance) for order in range(3)]
+    most = max(ties.count for ties in found)
+    return min((ties for ties in found if 2 * ties.count >= most), key=lambda ties: ties.step)
 
-    The step is the distance within which as many other values lie, or half of them if there are fewer. On
-    a true grid that is its spacing. Where a price is sticky it is a typical move.
-    """
+
+def _ties(values: Floats, tolerance: float) -> _Ties:
+    """Those with the commonest value."""
     ordered = np.sort(values)
-    counts = ordered.searchsorted(ordered + noise, side="right") - np.arange(len(ordered))
-    distances = np.sort(np.abs(ordered - ordered[counts.argmax()]))
-    ties, others = int(counts.max()), distances[distances > noise]
-    if ties < _FEWEST_TIES or not len(others):
-        return 0, 0.0
-    return ties, float(others[min(ties, (len(others) + 1) // 2) - 1])
+    counts = ordered.searchsorted(ordered + tolerance, side="right") - np.arange(len(ordered))
+    distances = np.abs(values - ordered[counts.argmax()])
+    distances[distances <= tolerance] = 0.0
+    step = float(_step(distances[None])[0])
+    # In a long series some values are that close by chance, but then others are nearly as close.
+    if step < 10 * tolerance:
+        return _Ties(np.ones(len(values)), 0, 0.0)
+    return _Ties(distances, int(np.sum(distances == 0)), step)
+
+
+def _step(distances: Floats) -> Floats:
+    """For each row, the distance within which as many dates lie as are tied, or half the others if fewer.
+
+    On a true grid that is its spacing. Where a price is sticky it is a typical move.
+    """
+    tied = np.sum(distances == 0, axis=1)
+    position = tied + np.minimum(tied, (distances.shape[1] - tied + 1) // 2) - 1
+    return np.sort(distances, axis=1)[np.arange(len(tied)), position] * (tied >= _FEWEST_TIES)
+
+
+def _steps(ties: _Ties, dates: int) -> Floats:
+    """The step at each date: the sample's, or that of the dates around if it is larger."""
+    local = _step(sliding_window_view(ties.distances, min(_WINDOW, len(ties.distances))))
+    after = min(_WINDOW, len(ties.distances)) // 2
+    return np.maximum(np.pad(local, (dates - len(local) - after, after), mode="edge"), ties.step)
 
 
 def stated_rounding(design: Design, rounding: float) -> Floats:

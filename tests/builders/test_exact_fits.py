@@ -26,8 +26,7 @@ WALK = 5 + np.random.default_rng(1).normal(0, 0.15, 300).cumsum()
 def added_sd(y):
     with warnings.catch_warnings(action="ignore"):
         variance = detected_rounding(var_design(y, 2), {})
-    assert np.ptp(variance) == 0
-    return np.sqrt(variance[0, 0])
+    return np.sqrt(variance.min())
 
 
 @pytest.mark.parametrize("form", BUILDERS)
@@ -100,6 +99,22 @@ def test_sticky_and_interpolated_series_are_rounded_to_a_typical_move():
     assert added_sd(kinks) == pytest.approx(np.median(np.abs(np.diff(WALK[:75], 2))) / 4 / 12**0.5, rel=0.05)
 
 
+def test_values_that_differ_by_noise_alone_are_tied():
+    y = (4 * WALK).round() / 4 + 1e-6 * np.random.default_rng(0).normal(size=300)
+    assert added_sd(y) == pytest.approx(0.25 / 12**0.5, rel=1e-3)
+    assert added_sd(np.random.default_rng(0).standard_t(2, 20_000)) == 0
+
+
+def test_a_coarser_stretch_has_its_own_step_and_missing_dates_their_neighbours():
+    y = np.r_[(50 * WALK[:200]).round() / 50, (4 * WALK[200:]).round() / 4]
+    y = np.r_[np.repeat(y[:200:2], 2) / 10, y[200:]]
+    y[[50, 250]] = np.nan
+    with pytest.warns(UserWarning, match="in forecasts its standard deviation is 0.072"):
+        sd = np.sqrt(models.regression(y)._shrinkzoo.rounding[:, 0])
+    assert (sd[:185] < 0.02).all() and (sd[:185] > 0).all()
+    np.testing.assert_allclose(sd[215:], 0.25 / 12**0.5)
+
+
 def test_one_jump_adds_no_more_than_the_error():
     y = np.repeat([0.0, 1.0], 50)
     design = var_design(y, 2)
@@ -120,7 +135,7 @@ def test_a_stated_rounding_covers_long_runs_alone():
 def test_a_stepped_rate_has_sensible_bands_that_hold_its_rounding(builder):
     rate = np.maximum((4 * WALK).round() / 4, 3.5)
     rate = pd.Series(np.r_[rate, [rate[-1]] * 30], name="rate")
-    with pytest.warns(UserWarning, match="'rate' stays at one value .* deviation 0.072 is added"):
+    with pytest.warns(UserWarning, match="'rate' stays at one value .* deviation is 0.072"):
         idata = fit(builder(rate, 2), draws=500, tune=500)
     y = models.forecast(idata, 12, random_seed=1)["y"]
     first, last = np.diff(y.quantile([0.05, 0.95], ["chain", "draw"]), axis=0)[0, [0, -1], 0]
