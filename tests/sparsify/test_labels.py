@@ -98,8 +98,12 @@ def test_the_error_names_what_is_missing():
     ):
         sparsify.inclusion_probabilities(part)
     assert_same(sparsify.savs(part), idata)
+    shorter = changed(idata, lambda g: g.isel(time=slice(1, None)), "constant_data")
+    with pytest.raises(ValueError, match="27 of the 28 dates"):
+        sparsify.savs(shorter)
+    del shorter["constant_data"].attrs["n_dates"]  # which saved results may lack
     with pytest.raises(ValueError, match=r"constant_data lacks 1 label\(s\) of 'time'"):
-        sparsify.savs(changed(idata, lambda g: g.isel(time=slice(1, None)), "constant_data"))
+        sparsify.savs(shorter)
     with pytest.raises(ValueError, match=r"lacks \['sqrt_theta'\]"):
         sparsify.savs(changed(idata, lambda g: g.drop_vars("sqrt_theta"), "posterior"))
     with pytest.raises(ValueError, match="newer format"):
