@@ -54,8 +54,9 @@ def test_it_can_be_forecast_from(release, case, fit, idata):
 
 
 @every_fit
-def test_it_is_sparsified_to_the_same_draws(case, fit, idata):
-    before = {key: values for key, values in listing.arrays(idata).items() if "_sparse/" in key}
+def test_it_is_sparsified_to_the_same_draws(release, case, fit, idata):
+    stored = listing.arrays(idata)
+    before = {key: stored[key] for key in release.layouts[case] if "_sparse/" in key}
     if fit.sparse:
         del idata["posterior_sparse"]
     after = listing.arrays(fit.sparsify(idata))
