@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
+from .._cores import available_cores
+from .._progress import progress_bar
 from ..data.inputs import as_table, check_finite, check_unique
 from ..data.periods import describe
 from ..predict.arguments import choose, whole_number
 from .executors import Failure, as_executor, run_jobs
+from .explosions import report_explosions
 from .folder import Folder
+from .notices import Notice, pass_on
 from .origin import Outcome
 from .plan import Plan, Task, Windows, checked_sample_kwargs, checked_variables, named_functions
 
@@ -93,9 +95,17 @@ def backtest(
     -------
     xarray.Dataset
         On (model, origin, horizon, variable): ``forecast_mean``, ``forecast_quantile`` (1% to 99%),
-        ``log_score``, ``crps``, ``pit`` and ``normalized_error``. Also ``joint_log_score``,
-        ``observed``, ``explosive_share``, the coordinate ``target`` with the dates forecast, and
-        ``failure``, the error of an origin that failed and whose values are missing.
+        ``log_score``, ``crps``, ``pit`` and ``normalized_error``. Also ``joint_log_score`` and
+        ``joint_size``, the number of variables in it; ``explosive_share`` and ``explosive_effect``, which
+        is 1 where explosive draws decide the mean and 2 where the band too; ``observed``; the coordinate
+        ``target`` with the dates forecast; and ``failure``, the error of an origin that failed and whose
+        values are missing.
+
+    Warns
+    -----
+    UserWarning
+        If fits failed or explosive draws decide forecasts. What the models' functions, `sample` and the
+        post-processors warn of is passed on at the end, once for each kind.
 
     Examples
     --------
@@ -145,23 +155,28 @@ def backtest(
     workers = _default_workers(plan) if workers is None else whole_number(workers, "workers")
     if store:
         store.claim(plan.settings(), models, plan.seed)
-    outcomes, failures = _run(plan, store, executor, workers, progressbar)
+    outcomes, failures, notices = _run(plan, store, executor, workers, progressbar)
+    pass_on(
+        {(model, describe(table.time, row)): own for (model, row), own in notices.items()}, len(windows.rows)
+    )
     _report(plan, failures, any_finished=bool(outcomes))
-    return plan.assemble(outcomes, {task: failure.message for task, failure in failures.items()})
+    result = plan.assemble(outcomes, {task: failure.message for task, failure in failures.items()})
+    report_explosions(result, plan.drop_explosive)
+    return result
 
 
 def _default_workers(plan: Plan) -> int:
-    from joblib import cpu_count
-
-    return max(1, cpu_count() // (plan.sample_kwargs["cores"] or cpu_count()))
+    cores = available_cores()
+    return max(1, cores // (plan.sample_kwargs["cores"] or cores))
 
 
 def _run(
     plan: Plan, store: Folder | None, executor: Any, workers: int, progressbar: bool
-) -> tuple[dict[Task, Outcome], dict[Task, Failure]]:
+) -> tuple[dict[Task, Outcome], dict[Task, Failure], dict[Task, list[Notice]]]:
     tasks = [(model, row) for row in plan.windows.rows for model in plan.models]
     outcomes: dict[Task, Outcome] = {}
     failures: dict[Task, Failure] = {}
+    notices: dict[Task, list[Notice]] = {task: [] for task in tasks}
     starts: dict[Task | None, Any] = {}
 
     def finish(task: Task, outcome: Outcome) -> None:
@@ -170,30 +185,27 @@ def _run(
         starts[plan.successor(task)] = outcome.state
 
     for task in tasks:
-        if store and (outcome := store.read(*task)):
+        if store and (stored := store.read(*task)):
+            outcome, notices[task] = stored
             finish(task, outcome)
     to_do = [task for task in tasks if task not in outcomes]
     waiting = {plan.successor(task) for task in to_do}
     ready = deque(task for task in to_do if task not in waiting)
     jobs = run_jobs(ready, lambda task: plan.job(task, starts.get(task)), executor, min(workers, len(ready)))
 
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
-    progress = Progress(*columns, console=Console(stderr=True), disable=not progressbar)
-    with progress, closing(jobs):
-        bar = progress.add_task("Backtest", total=len(tasks), completed=len(outcomes))
-        for task, result in jobs:
+    with progress_bar("Backtest", len(tasks), show=progressbar, done=len(outcomes)) as update, closing(jobs):
+        for task, result, raised in jobs:
+            notices[task] = raised
             if isinstance(result, Failure):
                 failures[task] = result
             else:
                 if store:
-                    store.write(*task, result)
+                    store.write(*task, result, notices[task])
                 finish(task, result)
             if (successor := plan.successor(task)) and successor not in outcomes:
                 ready.appendleft(successor)
-            progress.update(
-                bar, advance=1, description=f"Backtest, {len(failures)} failed" if failures else None
-            )
-    return outcomes, failures
+            update(len(outcomes) + len(failures), f"Backtest, {len(failures)} failed" if failures else None)
+    return outcomes, failures, notices
 
 
 def _report(plan: Plan, failures: Mapping[Task, Failure], *, any_finished: bool) -> None:

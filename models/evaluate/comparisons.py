@@ -1,15 +1,28 @@
 """Tests of equal predictive accuracy."""
 
+import copy
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import stdtr
 
 from ..data.design import Floats
 from ..predict.arguments import whole_number
-from .tables import Benchmark, Cell, benchmarks, cells, check_backtest, losses, table, warn_of_failures
+from .explosions import warn_of_explosions
+from .means import cosine_count, cosine_test, cosines, lag_test
+from .tables import (
+    Benchmark,
+    Cell,
+    benchmarks,
+    cells,
+    compared,
+    losses,
+    read_backtest,
+    table,
+    warn_of_failures,
+)
 
 _FEWEST = 5
 
@@ -19,9 +32,10 @@ def diebold_mariano(
 ) -> pd.DataFrame:
     """Test that each model has its benchmark's expected loss (Diebold and Mariano, 1995).
 
-    The variance sums the autocovariances up to the overlap of neighbouring forecasts, with Bartlett's
-    weights if the plain sum is not positive. The statistic has the small-sample correction of Harvey,
-    Leybourne and Newbold (1997), and is referred to Student's t.
+    Where forecasts do not overlap this is the paired t test. Where they do, the variance of the mean is
+    estimated from slow cosines (Lazarus, Lewis, Stock and Watson, 2018), about 0.6 for each stretch of
+    origins that overlap, and Student's t has as many degrees of freedom. With too few origins for one
+    cosine, the test is NaN, with a warning.
 
     Parameters
     ----------
@@ -32,7 +46,9 @@ def diebold_mariano(
     loss : {"squared_error", "absolute_error", "crps", "log_score"}
         The loss of a forecast; that of the log score is its negative.
     lags : int, optional
-        The number of autocovariances. By default h - 1 at horizon h, fewer if origins are skipped.
+        Estimate the variance from this many autocovariances instead, with Bartlett's weights if the plain
+        sum is not positive, and the correction of Harvey, Leybourne and Newbold (1997). With h - 1 at
+        horizon h this is the textbook test, which rejects too often at long horizons.
 
     Returns
     -------
@@ -44,9 +60,11 @@ def diebold_mariano(
     --------
     >>> models.diebold_mariano(result, "horseshoe")
     """
-    values = losses(result, loss)
+    result = read_backtest(result)
+    values, pairs = losses(result, loss), benchmarks(result, benchmark)
     warn_of_failures(result)
-    return _equal_means(result, values, benchmark, lags)
+    warn_of_explosions(compared(result, pairs), {loss: values})
+    return _equal_means(result, values, pairs, lags)
 
 
 def amisano_giacomini(
@@ -60,7 +78,7 @@ def amisano_giacomini(
         As in `diebold_mariano`, whose variance and reference distribution are used.
     weights : xarray.DataArray, optional
         Non-negative weights on some of origin, horizon and variable, such as a function of
-        ``result["observed"]`` that stresses the tails. By default equal.
+        ``result["observed"]`` that stresses the tails. By default equal. They are matched by label.
 
     Returns
     -------
@@ -71,50 +89,67 @@ def amisano_giacomini(
     --------
     >>> models.amisano_giacomini(result, "horseshoe")
     """
-    values = -losses(result, "log_score")
+    given, result = result, read_backtest(result)
+    values, pairs = -losses(result, "log_score"), benchmarks(result, benchmark)
     if weights is not None:
-        if not isinstance(weights, xr.DataArray) or set(weights.dims) - {"origin", "horizon", "variable"}:
-            raise TypeError("weights must be a DataArray on some of origin, horizon and variable.")
-        if (weights < 0).any():
-            raise ValueError("weights must not be negative.")
-        values = values * weights
+        values = values * _checked_weights(weights, given)
     warn_of_failures(result)
-    return _equal_means(result, values, benchmark, lags)
+    warn_of_explosions(compared(result, pairs), {"log_score": values})
+    return _equal_means(result, values, pairs, lags)
+
+
+def _checked_weights(weights: Any, result: xr.Dataset) -> xr.DataArray:
+    """Weights with every label of the backtest. An axis without labels is in the order of ``result``."""
+    if not isinstance(weights, xr.DataArray) or set(weights.dims) - {"origin", "horizon", "variable"}:
+        raise TypeError("weights must be a DataArray on some of origin, horizon and variable.")
+    if (weights < 0).any():
+        raise ValueError("weights must not be negative.")
+    weights = weights.assign_coords(
+        {dim: result.indexes[dim] for dim in weights.dims if dim not in weights.indexes}
+    )
+    for dim in weights.dims:
+        if len(absent := result.indexes[dim].difference(weights.indexes[dim])):
+            raise ValueError(
+                f"weights lacks the {dim} {absent[0]!r}. Give each a weight, or select from the backtest."
+            )
+    return weights
 
 
 def _equal_means(
-    result: xr.Dataset, values: xr.DataArray, benchmark: Benchmark, lags: int | None
+    result: xr.Dataset, values: xr.DataArray, pairs: dict[str, str], lags: int | None
 ) -> pd.DataFrame:
-    pairs = {model: other for model, other in benchmarks(result, benchmark).items() if model != other}
-    rows = {}
+    lags = None if lags is None else whole_number(lags, "lags", 0)
+    rows, untested = {}, []
     for cell in cells(result, values):
-        used = cell.overlap if lags is None else whole_number(lags, "lags", 0)
-        count = enough_origins(cell, used + 2)
+        count = enough_origins(cell, 2 + (cell.overlap if lags is None else lags))
+        degrees = cosine_count(count, cell.overlap)
+        if lags is None and not degrees:
+            untested.append(cell)
         for model, other in pairs.items():
-            difference = (cell.values[model] - cell.values[other]).to_numpy()
-            variance = long_run_variance(difference, used, bartlett=False)
-            if variance <= 0:
-                variance = long_run_variance(difference, used, bartlett=True)
-            correction = (count - used - 1) * (count - used) / count**2
-            with np.errstate(divide="ignore", invalid="ignore"):
-                statistic = difference.mean() * np.sqrt(correction * count) / np.sqrt(variance)
-            statistic = statistic if difference.any() else 0.0
-            rows[cell.horizon, cell.variable, model] = {
-                "difference": difference.mean(),
-                "statistic": statistic,
-                "p_value": 2 * stdtr(count - 1, -abs(statistic)),
-                "origins": count,
-            }
+            if model != other:
+                difference = cell.values[model].to_numpy() - cell.values[other].to_numpy()
+                statistic, p_value = (
+                    cosine_test(difference, degrees) if lags is None else lag_test(difference, lags)
+                )
+                rows[cell.horizon, cell.variable, model] = {
+                    "difference": difference.mean(),
+                    "statistic": statistic,
+                    "p_value": p_value,
+                    "origins": count,
+                }
+    _warn_of_untested(untested, stacklevel=4)
     return table(rows)
 
 
-def long_run_variance(series: Floats, lags: int, *, bartlett: bool) -> float:
-    """The variance plus twice the autocovariances up to ``lags``."""
-    centered = series - series.mean()
-    total = centered @ centered
-    for lag in range(1, lags + 1):
-        total += 2 * (1 - bartlett * lag / (lags + 1)) * (centered[lag:] @ centered[:-lag])
-    return float(total / len(series))
+def _warn_of_untested(untested: list[Cell], stacklevel: int) -> None:
+    if untested:
+        cell = untested[0]
+        warnings.warn(
+            f"The p-values at the horizons {sorted({cell.horizon for cell in untested})} are NaN: at horizon "
+            f"{cell.horizon} each of {len(cell.values)} forecasts overlaps with the next {cell.overlap}, "
+            "which leaves nothing to estimate a variance from. Start the backtest earlier.",
+            stacklevel=stacklevel,
+        )
 
 
 def enough_origins(cell: Cell, needed: int = 0) -> int:
@@ -139,6 +174,10 @@ def model_confidence_set(
 ) -> pd.DataFrame:
     """Find the models that cannot be told from the best (Hansen, Lunde and Nason, 2011).
 
+    The statistic is the largest of the pairs' statistics of `diebold_mariano`. If the models are equally
+    good, the mean of their differences in loss is like their loadings on the slow cosines, so its
+    distribution is found by rotating these at random. With two models it is the same test.
+
     Parameters
     ----------
     result, loss
@@ -146,11 +185,12 @@ def model_confidence_set(
     size : float
         The set holds the best model with probability 1 - size, at least.
     replications : int
-        Draws of the stationary bootstrap, on which the range statistic is computed by ``arch``.
+        The number of rotations, or of draws of the bootstrap.
     block_size : int, optional
-        The bootstrap's mean block length; by default the square root of the number of origins.
+        Use the paper's stationary bootstrap instead, as ``arch`` computes it, with this mean block
+        length. On a few dozen origins it drops good models too often.
     random_seed : int or Generator, optional
-        Seed of the bootstrap.
+        Seed of either.
 
     Returns
     -------
@@ -162,26 +202,65 @@ def model_confidence_set(
     --------
     >>> models.model_confidence_set(result, loss="log_score", size=0.25, random_seed=1)
     """
-    from arch.bootstrap import MCS
-
-    if len(check_backtest(result)) < 2:
+    result = read_backtest(result)
+    if result.sizes["model"] < 2:
         raise ValueError("A model confidence set needs a backtest of at least two models.")
     if not 0 < size < 1:
         raise ValueError(f"size must lie between 0 and 1, got {size!r}.")
-    replications, rng = whole_number(replications, "replications"), np.random.default_rng(random_seed)
+    replications = whole_number(replications, "replications")
     block_size = None if block_size is None else whole_number(block_size, "block_size")
+    values = losses(result, loss)
     warn_of_failures(result)
+    warn_of_explosions(result, {loss: values})
+    # Every cell gets the same random numbers, so that none depends on the others or on their order.
+    source = np.random.default_rng(random_seed)
     rows: dict[Any, Any] = {}
-    for cell in cells(result, losses(result, loss)):
-        enough_origins(cell)
+    untested = []
+    for cell in cells(result, values):
+        degrees, rng = cosine_count(enough_origins(cell), cell.overlap), copy.deepcopy(source)
         # Models with identical losses have no variance between them; they enter once and share a verdict.
         distinct, which = np.unique(cell.values.to_numpy(), axis=1, return_inverse=True)
-        p_values = np.ones(1)
-        if distinct.shape[1] > 1:
-            procedure = MCS(distinct, size, replications, block_size, seed=rng)
-            procedure.compute()
-            p_values = procedure.pvalues["Pvalue"].sort_index().to_numpy()
+        if not np.isfinite(distinct).all():
+            raise ValueError(
+                f"Some losses of {cell.variable!r} are infinite. Leave out the models that explode."
+            )
+        if distinct.shape[1] == 1:
+            p_values = np.ones(1)
+        elif block_size is not None:
+            p_values = _by_bootstrap(distinct, replications, block_size, rng)
+        elif degrees:
+            p_values = _by_rotation(distinct, replications, degrees, rng)
+        else:
+            p_values = np.full(distinct.shape[1], np.nan)
+            untested.append(cell)
         for model, p_value in zip(cell.values, p_values[which.ravel()], strict=True):
-            row = {"loss": cell.values[model].mean(), "p_value": p_value, "included": p_value > size}
+            row = {"loss": cell.values[model].mean(), "p_value": p_value, "included": not p_value <= size}
             rows[cell.horizon, cell.variable, model] = row
+    source.bit_generator.state = rng.bit_generator.state
+    _warn_of_untested(untested, stacklevel=3)
     return table(rows)
+
+
+def _by_rotation(values: Floats, replications: int, degrees: int, rng: np.random.Generator) -> Floats:
+    """Drop the worse of the most unequal pair until one is left; each gets the largest p-value so far."""
+    one, other = np.triu_indices(values.shape[1], 1)
+    # A pair's t statistic rises with the first of these, and a rotation puts any direction in its place.
+    loadings = cosines(values[:, one] - values[:, other], degrees)
+    directions = rng.standard_normal((replications, degrees + 1))
+    rotated = np.abs(directions @ loadings) / np.linalg.norm(directions, axis=1, keepdims=True)
+    p_values, left, p_value = np.ones(values.shape[1]), np.arange(len(one)), 0.0
+    while len(left):
+        pair = left[np.abs(loadings[0, left]).argmax()]
+        beyond = (rotated[:, left].max(axis=1) >= abs(loadings[0, pair])).sum()
+        p_value = max(p_value, (1 + beyond) / (1 + replications))
+        worse = one[pair] if loadings[0, pair] > 0 else other[pair]
+        p_values[worse], left = p_value, left[(one[left] != worse) & (other[left] != worse)]
+    return p_values
+
+
+def _by_bootstrap(values: Floats, replications: int, block_size: int, rng: np.random.Generator) -> Floats:
+    from arch.bootstrap import MCS
+
+    procedure = MCS(values, 0.1, replications, block_size, seed=rng)  # The size leaves the p-values alone.
+    procedure.compute()
+    return procedure.pvalues["Pvalue"].sort_index().to_numpy()

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import cloudpickle
 
+from .notices import Notice, recorded
+
 Key = TypeVar("Key")
 
 # An idle worker exits after this many seconds, so a killed run leaves no process behind.
@@ -24,12 +26,12 @@ class Failure(NamedTuple):
 
 def run_jobs(
     ready: deque[Key], make: Callable[[Key], Callable[[], Any]], executor: Any, workers: int
-) -> Generator[tuple[Key, Any]]:
-    """Yield each key with its job's result or `Failure`. The caller may add keys to ``ready`` meanwhile."""
+) -> Generator[tuple[Key, Any, list[Notice]]]:
+    """Yield each key, its job's result or `Failure`, and its warnings. The caller may add to ``ready``."""
     if executor is None and workers <= 1:
         while ready:
             key = ready.popleft()
-            yield key, _attempt(make(key))
+            yield key, *_attempt(make(key))
         return
     pool = _LocalProcesses(workers) if executor is None else executor
     running: dict[Future[Any], Key] = {}
@@ -40,7 +42,9 @@ def run_jobs(
                 # Plain pickle, which most executors use, cannot carry the user's lambdas.
                 running[pool.submit(_unpack_and_attempt, cloudpickle.dumps(make(key)))] = key
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), _attempt(future.result)
+                sent, _ = _attempt(future.result)
+                result, notices = (sent, []) if isinstance(sent, Failure) else sent
+                yield running.pop(future), result, notices
     finally:
         for future in running:
             future.cancel()
@@ -60,11 +64,12 @@ def as_executor(executor: Any) -> Any:
     return executor
 
 
-def _attempt(job: Callable[[], Any]) -> Any:
-    try:
-        return job()
-    except Exception as error:
-        return Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
+def _attempt(job: Callable[[], Any]) -> tuple[Any, list[Notice]]:
+    with recorded() as notices:
+        try:
+            return job(), notices
+        except Exception as error:
+            return Failure(f"{type(error).__name__}: {error}", traceback.format_exc()), notices
 
 
 def _unpack_and_attempt(payload: bytes) -> Any:

@@ -7,7 +7,7 @@ import re
 import uuid
 import warnings
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 
 from .fingerprint import fingerprint
+from .notices import Notice
 from .origin import DIMS, Outcome
 
 _FORMAT = 1
@@ -70,24 +71,27 @@ class Folder:
         self.manifest = {"format": _FORMAT, "seed": seed, "settings": digests, "models": finished | recipes}
         _write(self.path / _MANIFEST, json.dumps(self.manifest, indent=1).encode())
 
-    def read(self, model: str, row: int) -> Outcome | None:
-        """A finished origin, named by its row of the data."""
+    def read(self, model: str, row: int) -> tuple[Outcome, list[Notice]] | None:
+        """A finished origin, named by its row of the data, and its warnings."""
         path = self._file(model, row)
         if not path.exists():
             return None
         try:
             with path.open("rb") as file, np.load(file) as stored:
                 state = _decode_state(stored) if "state" in stored else None
-                return Outcome({name: stored[name] for name in DIMS}, state)
+                # Earlier releases kept neither the effect of explosive draws nor the warnings.
+                arrays = {"explosive_effect": np.nan * stored["crps"], "warnings": np.array("[]"), **stored}
+                notices = [Notice(*fields) for fields in json.loads(arrays["warnings"].item())]
+                return Outcome({name: arrays[name] for name in DIMS}, state), notices
         except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
             warnings.warn(f"{path} is damaged, so that origin is run again.", stacklevel=2)
             return None
 
-    def write(self, model: str, row: int, outcome: Outcome) -> None:
+    def write(self, model: str, row: int, outcome: Outcome, notices: Sequence[Notice]) -> None:
         """Keep a finished origin and its warm start in one file, so that neither is without the other."""
         buffer = io.BytesIO()
         state = {} if outcome.state is None else _encode_state(outcome.state)
-        np.savez(buffer, allow_pickle=False, **outcome.arrays, **state)
+        np.savez(buffer, allow_pickle=False, warnings=json.dumps(notices), **outcome.arrays, **state)
         _write(self._file(model, row), buffer.getvalue())
 
     def _subfolder(self, model: str) -> Path:

@@ -32,6 +32,7 @@ DIMS = {
     "pit": ("horizon", "variable"),
     "normalized_error": ("horizon", "variable"),
     "explosive_share": (),
+    "explosive_effect": ("horizon", "variable"),
 }
 """What an origin records for each forecast, and its dimensions."""
 
@@ -91,7 +92,10 @@ class Job:
         horizons = [h for h in self.horizons if not design.exog_names or h <= len(self.exog)]
         row: dict[str, Any] = {}
         if horizons:
-            known = self.exog[list(design.exog_names)].to_numpy() if design.exog_names else None
+            known = None
+            if design.exog_names:
+                # Labelled, so that dummies that repeat the sample are not taken for it.
+                known = self.exog.set_axis(design.future_time(len(self.exog)))[list(design.exog_names)]
             exog = future_exog(design, known, horizons[-1])
             chosen = [design.variables.index(name) for name in self.variables]
             observed, rng = self.observed[: len(horizons)], np.random.default_rng(self.seeds[1])
@@ -108,6 +112,7 @@ class Job:
                 "crps": crps(values, observed),
                 "pit": ndtr(normalized),
                 "normalized_error": normalized,
+                "explosive_effect": mixture.explosive,
             }
         sizes = {"horizon": len(self.horizons), "variable": len(self.variables), "quantile": len(QUANTILES)}
         padded = {name: np.full([sizes[dim] for dim in dims], np.nan) for name, dims in DIMS.items()}

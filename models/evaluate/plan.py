@@ -15,6 +15,7 @@ from ..data.periods import describe, future
 from ..predict.arguments import choose, locate, whole_number
 from ..sampling import sample
 from .fingerprint import fingerprint
+from .notices import recorded
 from .origin import DIMS, QUANTILES, Job, Outcome, check_design, design_of
 
 JOINT = "joint"
@@ -159,6 +160,10 @@ class Plan:
                     ("origin", "horizon", "variable"),
                     np.stack([self._observed(row) for row in rows]),
                 ),
+                "joint_size": (
+                    ("model", "origin"),
+                    np.full(arrays["explosive_share"].shape, len(self.variables)),
+                ),
                 "failure": (("model", "origin"), failure.repeat(width, axis=0)),
             },
             coords | {"target": (("origin", "horizon"), extended[np.add.outer(rows, self.horizons)])},
@@ -214,7 +219,8 @@ def _trial(windows: Windows, name: str, build: Callable[[Any], Any]) -> Any:
     rows = windows.rows
     for row in (trials := list(dict.fromkeys([rows[-1], rows[len(rows) // 2], rows[0]]))):
         try:
-            return design_of(build(windows.train(row))), windows.train(row)
+            with recorded():  # The origin's own fit will warn again.
+                return design_of(build(windows.train(row))), windows.train(row)
         except Exception as error:
             if row == trials[-1]:
                 error.add_note(

@@ -7,7 +7,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .tables import Benchmark, benchmarks, cells, check_backtest, log_scores, losses, table, warn_of_failures
+from .explosions import warn_of_explosions
+from .tables import (
+    Benchmark,
+    at_horizon,
+    benchmarks,
+    by_origin,
+    cells,
+    compared,
+    labels,
+    log_scores,
+    losses,
+    read_backtest,
+    table,
+    targets,
+    warn_of_failures,
+)
 
 
 def scores(result: xr.Dataset, *, benchmark: Benchmark | None = None) -> pd.DataFrame:
@@ -16,7 +31,7 @@ def scores(result: xr.Dataset, *, benchmark: Benchmark | None = None) -> pd.Data
     Parameters
     ----------
     result : xarray.Dataset
-        What `backtest` returns, or a selection of its origins or models.
+        What `backtest` returns, or a selection from it, in any order.
     benchmark : str or dict, optional
         A model's name, or a dict that gives some models a benchmark each. RMSE and CRPS then become
         ratios (below 1 is better) and the log score a difference (above 0 is better).
@@ -26,18 +41,22 @@ def scores(result: xr.Dataset, *, benchmark: Benchmark | None = None) -> pd.Data
     pandas.DataFrame
         Indexed by horizon, variable and model: ``rmse`` of the predictive mean, ``log_score`` (the
         average log predictive likelihood), ``crps``, and the number of ``origins``. The variable
-        ``"joint"`` holds the log score of all variables together.
+        ``"joint"`` holds the log score of all variables together. It is absent after a selection of
+        variables, since the score would be that of the others too.
 
     Examples
     --------
     >>> models.scores(result, benchmark="horseshoe")["rmse"].unstack("variable")
     """
-    models = check_backtest(result)
+    result = read_backtest(result)
+    models = labels(result, "model")
     pairs = None if benchmark is None else benchmarks(result, benchmark)
     warn_of_failures(result)
     rows: dict[tuple[int, str, str], dict[str, Any]] = defaultdict(dict)
-    for column, loss in (("log_score", "log_score"), ("rmse", "squared_error"), ("crps", "crps")):
-        for horizon, variable, values, _ in cells(result, losses(result, loss)):
+    each = {loss: losses(result, loss) for loss in ("log_score", "squared_error", "crps")}
+    warn_of_explosions(compared(result, pairs) if pairs else result, each)
+    for column, own in zip(("log_score", "rmse", "crps"), each.values(), strict=True):
+        for horizon, variable, values, _ in cells(result, own):
             mean = values.mean()
             score = {"log_score": -mean, "rmse": np.sqrt(mean.abs()), "crps": mean}[column]
             for model in pairs or models:
@@ -74,8 +93,10 @@ def log_bayes_factors(
     --------
     >>> models.log_bayes_factors(result, "horseshoe").plot()
     """
+    result = at_horizon(read_backtest(result), horizon)
     pairs = benchmarks(result, benchmark)
-    values, targets = log_scores(result, horizon, variable)
+    chosen = log_scores(result, variable)
     warn_of_failures(result)
-    values = values.set_axis(targets).dropna()
+    warn_of_explosions(compared(result, pairs), {"log_score": chosen})
+    values = by_origin(chosen).set_axis(targets(result)).dropna()
     return (values[list(pairs)] - values[list(pairs.values())].to_numpy()).cumsum()

@@ -10,8 +10,10 @@ from scipy.special import log_ndtr, log_softmax, logsumexp, ndtr, ndtri_exp
 
 from ..data.design import Floats
 from ..predict.arguments import choose
+from ..predict.growth import MEAN
+from .explosions import warn_of_explosions
 from .origin import DIMS, QUANTILES
-from .tables import check_backtest, log_scores
+from .tables import at_horizon, by_origin, labels, log_scores, read_backtest, targets
 
 
 def model_weights(
@@ -48,23 +50,22 @@ def model_weights(
     --------
     >>> models.model_weights(result, forgetting=0.99).plot.area()
     """
-    log_weights = _log_weights(result, forgetting, among, horizon, variable)
+    members = at_horizon(_members(read_backtest(result), among), horizon)
+    log_weights = _log_weights(members, forgetting, variable)
+    warn_of_explosions(members, {"log_score": log_scores(members, variable)})
     return log_weights.apply(np.exp)
 
 
-def _log_weights(
-    result: xr.Dataset,
-    forgetting: float,
-    among: Sequence[str] | None,
-    horizon: int | None,
-    variable: str | None,
-) -> pd.DataFrame:
+def _members(result: xr.Dataset, among: Sequence[str] | None) -> xr.Dataset:
+    return result.isel(model=choose(among, labels(result, "model"), "among"))
+
+
+def _log_weights(members: xr.Dataset, forgetting: float, variable: str | None) -> pd.DataFrame:
     if not 0 < forgetting <= 1:
         raise ValueError(f"forgetting must lie in (0, 1], got {forgetting!r}.")
-    values, targets = log_scores(result, horizon, variable)
-    values = values.iloc[:, choose(among, check_backtest(result), "among")]
+    values = by_origin(log_scores(members, variable))
     evidence = np.where(values.isna().to_numpy().any(axis=1, keepdims=True), 0.0, values.to_numpy())
-    arrived = targets.searchsorted(values.index, side="right")
+    arrived = targets(members).searchsorted(values.index, side="right")
     log_weights = np.zeros(values.shape)
     for k in range(1, len(values)):
         log_weights[k] = forgetting * (log_weights[k - 1] + evidence[arrived[k - 1] : arrived[k]].sum(axis=0))
@@ -88,9 +89,10 @@ def combine_models(
     result : xarray.Dataset
         What `backtest` returns.
     method : {"select", "average"}
-        At each origin, take the model of the highest weight (the first, in a tie), or the mixture of
-        all. A mixture's mean, log scores and PITs are exact; its quantiles and CRPS are interpolated from
-        the models' quantiles. Models whose fit failed at an origin are passed over there.
+        At each origin, take the model of the highest weight (in a tie the first of ``among``, or else
+        the first by name), or the mixture of all. A mixture's mean, log scores and PITs are exact; its
+        quantiles and CRPS are interpolated from the models' quantiles.
+        Models whose fit failed at an origin are passed over there.
     name : str, optional
         The new model's name: by default ``"DMS"`` or ``"DMA"``.
     forgetting, among, horizon, variable
@@ -108,24 +110,36 @@ def combine_models(
     if method not in ("select", "average"):
         raise ValueError(f"method must be 'select' or 'average', got {method!r}.")
     name = name or {"select": "DMS", "average": "DMA"}[method]
-    if name in check_backtest(result):
+    result = read_backtest(result)
+    if name in labels(result, "model"):
         raise ValueError(f"The backtest has a model {name!r} already. Choose another name=.")
-    frame = _log_weights(result, forgetting, among, horizon, variable)
-    members = result.sel(model=list(frame.columns)).transpose("model", "origin", "horizon", "variable", ...)
+    if "quantile" not in result.dims or (method == "average" and not _has_all_quantiles(result)):
+        raise ValueError("Combining needs the quantiles from 1% to 99%. Select among them afterwards.")
+    members = _members(result, sorted(labels(result, "model")) if among is None else among)
+    frame = _log_weights(at_horizon(members, horizon), forgetting, variable)
     fitted = members["explosive_share"].notnull().to_numpy()
     # Where every fit failed, any choice gives missing values.
     log_weights = log_softmax(np.where(fitted | ~fitted.any(axis=0), frame.to_numpy().T, -np.inf), axis=0)
-    arrays = {key: members[key].to_numpy() for key in DIMS}
+    arrays = {key: members[key].to_numpy() for key in DIMS if key in members}
     if method == "select":
         best = log_weights.argmax(axis=0), np.arange(len(frame))
         combined = {key: values[best] for key, values in arrays.items()}
     else:
         combined = _mixture(arrays, log_weights)
-    added = result.isel(model=[0]).assign_coords(model=[name])
-    for key, dims in DIMS.items():
-        added[key] = ("model", "origin", *dims), combined[key][None]
+    added = members.isel(model=[0]).assign_coords(model=[name])
+    for key, values in combined.items():
+        added[key] = ("model", "origin", *DIMS[key]), values[None]
+    if "joint_size" in members:
+        added["joint_size"] = (
+            members["joint_size"].fillna(result.sizes["variable"]).max("model").expand_dims(model=[name])
+        )
     added["failure"] = ("model", "origin"), np.where(fitted.any(axis=0), "", "Every model failed.")[None]
     return xr.concat([result, added], "model", data_vars="minimal", coords="minimal", compat="override")
+
+
+def _has_all_quantiles(result: xr.Dataset) -> bool:
+    levels = result["quantile"].to_numpy()
+    return levels.shape == QUANTILES.shape and np.allclose(levels, QUANTILES)
 
 
 def _mixture(arrays: dict[str, Floats], log_weights: Floats) -> dict[str, Floats]:
@@ -141,6 +155,13 @@ def _mixture(arrays: dict[str, Floats], log_weights: Floats) -> dict[str, Floats
         return logsumexp(np.where(np.isfinite(spread(values)), spread(values) + values, -np.inf), axis=0)
 
     mixed = {key: mean(arrays[key]) for key in ("forecast_mean", "explosive_share", "crps")}
+    if "explosive_effect" in arrays:
+        # A wild mean carries over at any weight, and a wild band only if it reaches the mixture's.
+        effect = arrays["explosive_effect"]
+        weights = np.exp(spread(effect))
+        mixed["explosive_effect"] = np.where(weights > 0.1, effect, np.minimum(effect, MEAN)).max(
+            axis=0, where=weights > 0, initial=0
+        )
     mixed |= {key: log_mean(arrays[key]) for key in ("log_score", "joint_log_score")}
     below, above = (log_mean(log_ndtr(sign * arrays["normalized_error"])) for sign in (1, -1))
     mixed["normalized_error"] = np.sign(above - below) * ndtri_exp(np.minimum(below, above))

@@ -14,6 +14,10 @@ from .plan import JOINT
 
 LOSSES = ("squared_error", "absolute_error", "crps", "log_score")
 
+_AXES = ("model", "origin", "horizon", "variable")
+# Results of earlier releases have no explosive_effect.
+_NEEDED = (*(name for name in DIMS if name != "explosive_effect"), "observed", "target")
+
 Benchmark = str | Mapping[str, str]
 
 
@@ -27,31 +31,83 @@ class Cell(NamedTuple):
     """How many neighbours on each side share some of a forecast's errors."""
 
 
-def check_backtest(result: Any) -> list[str]:
-    """Refuse anything but a backtest, and return its models."""
-    if not isinstance(result, xr.Dataset) or not {*DIMS, "observed", "target"} <= set(result.variables):
+def read_backtest(result: Any) -> xr.Dataset:
+    """Refuse anything but a whole backtest, and put its dimensions, origins and horizons in order."""
+    if not isinstance(result, xr.Dataset) or not set(_NEEDED) & set(result.variables):
         raise TypeError(f"Expected the Dataset that models.backtest returns, got {type(result).__name__}.")
-    for dim in ("model", "origin", "horizon", "variable"):
+    if absent := [name for name in _NEEDED if name not in result.variables]:
+        raise TypeError(f"Expected the Dataset that models.backtest returns, but this one lacks {absent}.")
+    for dim in _AXES:
         if dim not in result.dims:
             raise ValueError(f"The backtest has lost its dimension {dim!r}. Select with a list: {dim}=[...].")
-    if "model" in result["observed"].dims:
-        raise ValueError("Join backtests with xr.concat([...], 'model', data_vars='minimal').")
-    if result.indexes["model"].has_duplicates:
-        raise ValueError("The backtest has two models of one name. Rename one with assign_coords.")
-    return [str(name) for name in result["model"].to_numpy()]
+        if dim not in result.indexes:
+            raise ValueError(f"The backtest has lost the labels of {dim!r}. Restore them with assign_coords.")
+        if (index := result.indexes[dim]).has_duplicates:
+            raise ValueError(
+                f"The backtest has two {dim}s of one name, {index[index.duplicated()][0]!r}. Drop one, or "
+                "rename it with assign_coords."
+            )
+    if "model" in (*result["observed"].dims, *result["target"].dims):
+        raise ValueError(
+            "Join backtests of the same origins with xr.concat([...], 'model', data_vars='minimal')."
+        )
+    _check_complete(result)
+    ordered = [dim for dim in ("origin", "horizon", "quantile") if dim in result.indexes]
+    return result.sortby(ordered).transpose(*_AXES, ...)
+
+
+def _check_complete(result: xr.Dataset) -> None:
+    """Refuse the holes that reindexing leaves, or joining backtests of other origins or variables."""
+    advice = "Select the origins, horizons and variables that all backtests share before you join them."
+    if not result["forecast_mean"].size or result["target"].isnull().any():
+        raise ValueError(f"The backtest is empty, or has origins or horizons that it did not run. {advice}")
+    made = result["forecast_mean"].notnull()
+    if "failure" in result:  # A model that ran has forecasts, or says why it has none.
+        for model in result["model"].to_numpy()[result["failure"].isnull().all("origin").to_numpy()]:
+            raise ValueError(
+                f"The backtest lacks forecasts by {str(model)!r}. Select the models that it ran."
+            )
+    holes = (made.any("variable") & ~made).any(["origin", "horizon"]).to_series()
+    if holes.any():
+        names = dict(zip(holes.index.names, holes.idxmax(), strict=True))
+        raise ValueError(
+            f"The backtest lacks forecasts of {names['variable']!r} by {names['model']!r}. {advice}"
+        )
+
+
+def labels(result: xr.Dataset, dim: str) -> list[str]:
+    """The names of a backtest's models or variables."""
+    return [str(name) for name in result[dim].to_numpy()]
 
 
 def benchmarks(result: xr.Dataset, benchmark: Benchmark) -> dict[str, str]:
     """The benchmark of each model that has one."""
-    models = check_backtest(result)
+    models = labels(result, "model")
     pairs = dict(benchmark) if isinstance(benchmark, Mapping) else dict.fromkeys(models, benchmark)
     choose(list({*pairs, *pairs.values()}), models, "benchmark")
     return pairs
 
 
+def compared(result: xr.Dataset, pairs: Mapping[str, str]) -> xr.Dataset:
+    """The part of a backtest that has the models of some pairs."""
+    return result.sel(model=[name for name in labels(result, "model") if name in {*pairs, *pairs.values()}])
+
+
+def _of_other_variables(result: xr.Dataset) -> list[str]:
+    """The models whose joint score covers variables that a selection has dropped.
+
+    Every model forecasts every variable that is left, so the number tells. Earlier releases kept none.
+    """
+    if "joint_size" not in result:
+        return []
+    size = result["joint_size"]
+    other = (size.notnull() & (size != result.sizes["variable"])).any(set(size.dims) - {"model"})
+    return [name for name, flag in zip(labels(result, "model"), other.to_numpy(), strict=True) if flag]
+
+
 def with_joint(result: xr.Dataset) -> xr.DataArray:
-    """The log scores, with the joint one as a further variable if there are several."""
-    if result.sizes["variable"] == 1:
+    """The log scores, with the joint one as a further variable if it is that of these several variables."""
+    if result.sizes["variable"] == 1 or _of_other_variables(result):
         return result["log_score"]
     joint = result["joint_log_score"].expand_dims(variable=[JOINT])
     return xr.concat([result["log_score"], joint], "variable")
@@ -59,7 +115,6 @@ def with_joint(result: xr.Dataset) -> xr.DataArray:
 
 def losses(result: xr.Dataset, loss: str) -> xr.DataArray:
     """Each forecast's loss; smaller is better."""
-    check_backtest(result)
     if loss not in LOSSES:
         raise ValueError(f"loss must be one of {LOSSES}, got {loss!r}.")
     if loss == "log_score":
@@ -70,13 +125,14 @@ def losses(result: xr.Dataset, loss: str) -> xr.DataArray:
 
 def cells(result: xr.Dataset, values: xr.DataArray) -> Iterator[Cell]:
     """Split an array on (model, origin, horizon, variable)."""
-    origins = result["origin"].to_numpy()
+    origins, models = result["origin"].to_numpy(), values.indexes["model"]
     for horizon in values["horizon"].to_numpy():
-        targets = result["target"].sel(horizon=horizon).to_numpy()
-        overlap = int((np.searchsorted(origins, targets) - np.arange(len(origins))).max()) - 1
-        for variable in values["variable"].to_numpy():
-            series = values.sel(horizon=horizon, variable=variable).transpose("origin", "model")
-            yield Cell(int(horizon), str(variable), pd.DataFrame(series.to_pandas()).dropna(), overlap)
+        dates = result["target"].sel(horizon=horizon).to_numpy()
+        overlap = int((np.searchsorted(origins, dates) - np.arange(len(origins))).max()) - 1
+        series = values.sel(horizon=horizon).transpose("variable", "origin", "model").to_numpy()
+        for variable, own in zip(values["variable"].to_numpy(), series, strict=True):
+            whole = ~np.isnan(own).any(axis=1)
+            yield Cell(int(horizon), str(variable), pd.DataFrame(own[whole], columns=models), overlap)
 
 
 def warn_of_failures(result: xr.Dataset) -> None:
@@ -103,19 +159,31 @@ def table(rows: Mapping[tuple[int, str, str], Mapping[str, Any]]) -> pd.DataFram
     return pd.DataFrame(list(rows.values()), index)
 
 
-def log_scores(
-    result: xr.Dataset, horizon: int | None, variable: str | None
-) -> tuple[pd.DataFrame, pd.Index]:
-    """Log scores (origin, model) at one horizon, by default the shortest, and the dates they are for."""
-    check_backtest(result)
+def at_horizon(result: xr.Dataset, horizon: int | None) -> xr.Dataset:
+    """The part of a backtest at one horizon, by default the shortest."""
     horizons = result["horizon"].to_numpy().tolist()
     if horizon is not None and horizon not in horizons:
         raise ValueError(f"horizon must be one of the backtest's, {horizons}; got {horizon!r}.")
-    at = result.sel(horizon=min(horizons) if horizon is None else horizon)
-    if variable is None or variable == JOINT:
-        values = at["joint_log_score"]
-    else:
-        choose(variable, [str(name) for name in result["variable"].to_numpy()], "variable")
-        values = at["log_score"].sel(variable=variable)
-    frame = pd.DataFrame(values.transpose("origin", "model").to_pandas())
-    return frame, pd.Index(at["target"].to_numpy(), name="time")
+    return result.sel(horizon=[min(horizons) if horizon is None else horizon])
+
+
+def log_scores(result: xr.Dataset, variable: str | None) -> xr.DataArray:
+    """The log scores of one variable, by default the joint ones, with a ``variable`` axis of length one."""
+    if variable is not None and variable != JOINT:
+        return result["log_score"].isel(variable=choose(variable, labels(result, "variable"), "variable"))
+    if result.sizes["variable"] > 1 and (other := _of_other_variables(result)):
+        raise ValueError(
+            f"The joint score of {other} covers other variables than {labels(result, 'variable')}, and a "
+            "selection cannot change that. Name one variable=, or run the backtest with these as variables=."
+        )
+    return with_joint(result).isel(variable=[-1])
+
+
+def by_origin(values: xr.DataArray) -> pd.DataFrame:
+    """An array of one horizon and variable as a frame (origin, model)."""
+    return pd.DataFrame(values.isel(horizon=0, variable=0).transpose("origin", "model").to_pandas())
+
+
+def targets(result: xr.Dataset) -> pd.Index:
+    """The dates that a backtest of one horizon forecasts."""
+    return pd.Index(result["target"].to_numpy().ravel(), name="time")

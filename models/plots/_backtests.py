@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy.stats import kstwo
 
+from ..evaluate.explosions import warn_of_explosions
 from ..evaluate.scores import log_bayes_factors as bayes_factor_table
 from ..evaluate.selection import model_weights as weight_table
-from ..evaluate.tables import Benchmark, cells, check_backtest, warn_of_failures
+from ..evaluate.tables import Benchmark, at_horizon, cells, labels, read_backtest, warn_of_failures
 from ..predict.arguments import choose
 from ._canvas import Figure, Names, figure, legend, line_styles, panels, text, time_axis, zero_line
 
@@ -31,7 +32,7 @@ def log_bayes_factors(
     table = bayes_factor_table(result, benchmark, horizon=horizon, variable=variable)
     picture, ax = _one_panel(result, horizon, variable, table.shape[1])
     # Each model keeps its colour from one plot to the next.
-    styles = line_styles(check_backtest(result))
+    styles = line_styles(labels(result, "model"))
     entries = {name: ax.plot(table.index, table[name], **styles[name])[0] for name in table}
     zero_line(ax)
     time_axis(ax.xaxis, table.index, 10)
@@ -62,7 +63,7 @@ def model_weights(
     """
     table = weight_table(result, forgetting=forgetting, among=among, horizon=horizon, variable=variable)
     picture, ax = _one_panel(result, horizon, variable, table.shape[1])
-    styles = line_styles(check_backtest(result))
+    styles = line_styles(labels(result, "model"))
     colors = [styles[name]["color"] for name in table]
     areas = ax.stackplot(table.index, table.to_numpy().T, colors=colors, edgecolor="white", linewidth=0.3)
     for area, name in zip(areas, table, strict=True):
@@ -96,15 +97,14 @@ def pits(
     --------
     >>> models.plots.pits(result, variables="inflation")
     """
-    names, horizons = check_backtest(result), result["horizon"].to_numpy().tolist()
-    horizon = min(horizons) if horizon is None else horizon
-    if horizon not in horizons:
-        raise ValueError(f"horizon must be one of the backtest's, {horizons}; got {horizon!r}.")
-    chosen = result.sel(horizon=[horizon]).isel(
+    result = at_horizon(read_backtest(result), horizon)
+    names, horizon = labels(result, "model"), result["horizon"].item()
+    chosen = result.isel(
         model=choose(among, names, "among"),
-        variable=choose(variables, result["variable"].to_numpy().tolist(), "variables"),
+        variable=choose(variables, labels(result, "variable"), "variables"),
     )
     warn_of_failures(chosen)
+    warn_of_explosions(chosen, {"variance": chosen["normalized_error"] ** 2})
     series, styles = list(cells(chosen, chosen["pit"])), line_styles(names)
     if empty := [cell.variable for cell in series if cell.values.empty]:
         raise ValueError(f"No origin has a PIT of {empty} from every model. Narrow variables= or among=.")

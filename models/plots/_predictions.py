@@ -63,7 +63,7 @@ def forecast(
     assert draws is not None
     history = whole_number(history, "history", 0)
     observed = None if data is None else _observed(data, draws.name)
-    draws = by_variable(draws, "y" if observed is None else observed.columns[0])
+    draws = by_variable(draws.sortby("time"), "y" if observed is None else observed.columns[0])
     # `level` is missing for the variables whose levels were not given.
     names = draws.dropna("variable", how="all")["variable"].to_numpy().tolist()
     shown = [names[i] for i in choose(variables, names, "variables")]
@@ -147,6 +147,7 @@ def impulse_responses(
         responses, title = responses.isel(shock=[-1]), f"{title} (the last of {count} shocks)"
     if "time" in responses.coords and "time" not in responses.dims:
         responses = responses.expand_dims("time")
+    responses = responses.sortby([dim for dim in ("time", "horizon") if dim in responses.indexes])
     time: Any = responses.indexes.get("time")
 
     pairs = [(i, j) for i in responses["variable"].to_numpy() for j in responses["shock"].to_numpy()]

@@ -60,11 +60,13 @@ def check_memory(shape: Sequence[int], advice: str) -> None:
         raise MemoryError(f"The result needs {needed / 1e9:.1f} GB and {free / 1e9:.1f} GB is free. {advice}")
 
 
-def future_rows(design: Design, data: Any, argument: str, names: Sequence[str], prefix: str) -> Table:
+def future_rows(
+    design: Design, data: Any, argument: str, names: Sequence[str], prefix: str, fitted: Floats
+) -> Table:
     """The columns ``names`` of a table from the first date after the sample on.
 
-    A table whose index holds that date may begin earlier. One without dates begins there, and one
-    without names has its columns in the model's order.
+    A table whose index holds that date may begin earlier. One without dates begins there, unless it
+    holds ``fitted``, the sample's values of those columns. One without names has the model's order.
     """
     table = as_table(data, argument, prefix)
     if all(name in table.names for name in names):
@@ -74,15 +76,21 @@ def future_rows(design: Design, data: Any, argument: str, names: Sequence[str], 
     else:
         absent = [name for name in names if name not in table.names]
         raise ValueError(f"{argument} lacks the columns {absent}; it has {list(table.names)}.")
-    first = _first_future_row(design, table)
-    return table._replace(values=table.values[first:, columns], names=tuple(names), time=table.time[first:])
+    table = table._replace(values=table.values[:, columns], names=tuple(names))
+    first = _first_future_row(design, table, fitted)
+    return table._replace(values=table.values[first:], time=table.time[first:])
 
 
-def _first_future_row(design: Design, table: Table) -> int:
+def _first_future_row(design: Design, table: Table, fitted: Floats) -> int:
     dated = isinstance(table.time, pd.DatetimeIndex)
     if not len(table.time):
         return 0
     expected = design.future_time(2)
+    # Rows numbered from zero are as good as undated: the numbers need not be those of the fit.
+    numbered = not dated and table.time.equals(pd.RangeIndex(len(table.time)))
+    ends = _ends_of_sample(table.values, fitted) if numbered else []
+    if len(ends) == 1:
+        return ends[0]
     if table.indexed and dated == isinstance(design.time, pd.DatetimeIndex):
         first = int(table.time.searchsorted(design.time[-1], side="right"))
         if first and table.time[first - 1] == design.time[-1]:
@@ -92,12 +100,33 @@ def _first_future_row(design: Design, table: Table) -> int:
         slack = pd.Timedelta(days=5 if daily else 0) if dated else 0
         if first < len(table.time) and table.time[first] < expected[1] + slack:
             return first
-    if not dated and table.time.equals(pd.RangeIndex(len(table.time))):
-        return 0
+    if numbered:
+        return _agreed_start(table, ends)
     raise ValueError(
         f"{table.argument} runs from {describe(table.time, 0)} to {describe(table.time, -1)}, but must "
         f"hold the periods after the sample, starting with {describe(expected, 0)}."
     )
+
+
+def _ends_of_sample(values: Floats, fitted: Floats) -> list[int]:
+    """The row after each stretch of ``values`` that repeats the sample."""
+    size, tolerance = len(fitted), 1e-6 * np.nanmax(np.abs(fitted), axis=0)
+    return [
+        end
+        for end in range(size, len(values) + 1)
+        if (np.isnan(fitted) | (np.abs(values[end - size : end] - fitted) <= tolerance)).all()
+    ]
+
+
+def _agreed_start(table: Table, ends: list[int]) -> int:
+    """Seasonal dummies repeat the sample in several places, but go on alike after each."""
+    for end in ends[1:]:
+        if not np.array_equal(table.values[end:], table.values[ends[0] :][: len(table.time) - end], True):
+            raise ValueError(
+                f"{table.argument} has no dates and holds the fitted rows in more than one place, so it is "
+                "unclear where the future starts. Pass the rows after the sample alone."
+            )
+    return ends[0] if ends else 0
 
 
 def future_exog(design: Design, exog: Any, steps: int) -> Floats:
@@ -112,7 +141,8 @@ def future_exog(design: Design, exog: Any, steps: int) -> Floats:
             f"The model has the regressors {list(design.exog_names)}: pass their values for the "
             f"{steps} periods from {describe(design.future_time(1), 0)} as exog=."
         )
-    table = future_rows(design, exog, "exog", design.exog_names, "x")
+    fitted = design.X[:, design.intercept : design.intercept + len(design.exog_names)]
+    table = future_rows(design, exog, "exog", design.exog_names, "x", fitted)
     if len(table.time) < steps:
         raise ValueError(
             f"exog has {len(table.time)} rows after the sample, which ends at {describe(design.time, -1)}, "

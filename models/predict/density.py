@@ -15,6 +15,7 @@ from .arguments import choose, future_exog, future_rows
 from .draws import Draws
 from .explosive import stable_rows
 from .future import futures
+from .growth import BAND, Growth, forecast_remedy, warn_of_explosion
 from .moments import conditional_moments
 
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
@@ -29,6 +30,8 @@ class Mixture(NamedTuple):
     sd: Floats
     joint: Floats
     observed: Floats
+    explosive: Floats
+    """What explosive draws decide (H, q): see `Growth.effect`."""
 
     def log_density(self) -> Floats:
         """Marginal log densities (H, q)."""
@@ -60,13 +63,19 @@ def predictive_mixture(
     kept = stable_rows(draws) if drop_explosive else slice(None)
     mean, sd = np.empty((2, draws.count, *observed.shape))
     joint = np.empty((draws.count, len(horizons)))
+    growth = Growth(draws, len(exog), chosen)
     for future in futures(draws, exog, rng):
         rows = future.block.rows
-        for h, (center, covariance) in enumerate(conditional_moments(future, horizons, chosen)):
+        moments = conditional_moments(future, horizons, chosen, growth.watch(future))
+        for h, (center, covariance) in enumerate(moments):
             mean[rows, h] = center
             sd[rows, h] = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
             joint[rows, h] = _log_normal(observed[h] - center, sd[rows, h], covariance)
-    return Mixture(mean[kept], sd[kept], joint[kept], observed)
+    mean, sd = mean[kept], sd[kept]
+    # A stream of its own, so that the check leaves the caller's numbers as they are.
+    values = mean + sd * np.random.default_rng(0).standard_normal(sd.shape)
+    explosive = [growth.effect(values[:, [h]], horizon, kept) for h, horizon in enumerate(horizons)]
+    return Mixture(mean, sd, joint[kept], observed, np.array(explosive))
 
 
 def _log_normal(errors: Floats, sd: Floats, covariance: Floats) -> Floats:
@@ -102,8 +111,8 @@ def log_predictive_density(
     idata : InferenceData or DataTree
         The result of `sample`.
     observed : DataFrame, Series or array
-        The outcomes 1, 2, ... periods ahead. Rows dated inside the sample are skipped. A missing
-        outcome has a missing score.
+        The outcomes 1, 2, ... periods ahead. Rows of the sample are skipped, as in `forecast`'s ``exog``.
+        A missing outcome has a missing score.
     variables : str or list of str, optional
         The variables to score, and to take jointly. By default all.
     exog, group, drop_explosive, random_seed
@@ -114,6 +123,11 @@ def log_predictive_density(
     xarray.Dataset
         ``marginal`` (time[, variable]) and ``joint`` (time), in the user's units, with the coordinate
         ``horizon``.
+
+    Warns
+    -----
+    UserWarning
+        If explosive draws decide the 90% band of the last row's distribution.
 
     Examples
     --------
@@ -126,7 +140,7 @@ def log_predictive_density(
     names = [design.variables[i] for i in chosen]
     if design.kind == "regression" and len(columns := as_table(observed, "observed", "y").names) == 1:
         names = list(columns)
-    table = future_rows(design, observed, "observed", names, "y")
+    table = future_rows(design, observed, "observed", names, "y", design.y[:, chosen])
     check_finite(table, allow_missing=True)
     steps = len(table.time)
     if not steps:
@@ -134,6 +148,10 @@ def log_predictive_density(
     horizons = range(1, steps + 1)
     regressors, rng = future_exog(design, exog, steps), np.random.default_rng(random_seed)
     mixture = predictive_mixture(draws, table.values, horizons, chosen, regressors, rng, drop_explosive)
+    # A few wild draws can decide a mean, but take no more than their share from a density.
+    effect = BAND * (mixture.explosive[-1] == BAND)
+    fitted = [design.variables[i] for i in chosen]
+    warn_of_explosion(effect, fitted, f"At step {steps}, the densities", forecast_remedy(drop_explosive))
     time = table.time if table.time.dtype.kind == "M" else design.future_time(steps)
     density = xr.Dataset(
         {

@@ -11,6 +11,7 @@ from .arguments import check_memory, future_exog, whole_number
 from .draws import Draws
 from .explosive import explosive_share, stable_rows
 from .future import futures
+from .growth import Growth, forecast_remedy, warn_of_explosion
 from .levels import find_transformations
 
 
@@ -34,7 +35,8 @@ def forecast(
     steps : int
         Number of periods after the last fitted date.
     exog : DataFrame or array, optional
-        Future values of the regressors of a regression, or of a VAR's ``exog``.
+        Future values of the regressors of a regression, or of a VAR's ``exog``. The table may begin
+        earlier: the future is found by its dates or, without dates, after the fitted rows.
     group : {"posterior", "posterior_sparse"}
         The draws to forecast from.
     levels : DataFrame, optional
@@ -57,6 +59,11 @@ def forecast(
         NaN for variables that ``levels`` lacks. The attribute ``explosive_share`` is measured on
         ``explosive_checked`` evenly spaced draws: all of them, except in large VARs.
 
+    Warns
+    -----
+    UserWarning
+        If explosive draws decide the 90% band or the mean at the last step.
+
     Examples
     --------
     >>> paths = models.forecast(idata, steps=8, group="posterior_sparse", random_seed=1)
@@ -72,10 +79,15 @@ def forecast(
     check_memory(shape, "Ask for fewer steps.")
     stable = stable_rows(draws) if drop_explosive else None
 
-    y = np.empty(shape)
+    y, growth = np.empty(shape), Growth(draws, steps, range(len(design.variables)))
     for future in futures(draws, regressors, np.random.default_rng(random_seed)):
-        for step, (_, values) in enumerate(future.run(future.systems(), noise=True)):
+        for step, (_, values) in enumerate(future.run(growth.watch(future), noise=True)):
             y[future.block.rows, step] = future.center + future.scale * values
+    kept = slice(None) if stable is None else stable
+    effect = growth.effect(y[kept, -1:], steps, kept)
+    warn_of_explosion(
+        effect, design.variables, f"At step {steps}, the forecasts", forecast_remedy(drop_explosive)
+    )
     arrays = {"y": y}
     if undone:
         arrays["level"] = np.full(shape, np.nan)

@@ -1,6 +1,6 @@
 """The Gaussian distribution of future responses given one draw and its simulated future parameters."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,15 @@ from .future import Future
 
 
 def conditional_moments(
-    future: Future, horizons: Sequence[int], chosen: Sequence[int]
+    future: Future, horizons: Sequence[int], chosen: Sequence[int], systems: Iterable[System] | None = None
 ) -> Iterator[tuple[Floats, Floats]]:
     """For each horizon, the mean (S, q) and covariance (S, q, q) of q variables in the user's units.
 
     All errors up to the horizon are integrated out, and so is the drift of every coefficient whose
-    regressor is known at the origin. The rest of the drift, and the volatilities, are simulated.
+    regressor is known at the origin. The rest of the drift, and the volatilities, are simulated:
+    they are ``systems``, by default fresh ones of the future.
     """
-    systems = list(future.systems())
+    systems = list(future.systems() if systems is None else systems)
     lag_columns = future.block.draws.lag_columns
     center, scale = future.center[chosen], future.scale[chosen]
     if future.sqrt_theta is None:

@@ -8,8 +8,10 @@ import xarray as xr
 
 from .._compat import Result
 from ..data.design import Floats
+from ..data.periods import describe
 from .arguments import choose, whole_number
 from .draws import System
+from .growth import REFIT, Growth, warn_of_explosion
 from .reduced_form import Dates
 
 _ADVICE = "Ask for fewer dates or steps, or choose variables= and shocks=."
@@ -54,6 +56,11 @@ def impulse_responses(
     xarray.DataArray
         (chain, draw[, time], horizon, variable, shock), in the user's units.
 
+    Warns
+    -----
+    UserWarning
+        If explosive draws decide the 90% band or the mean at the last horizon, at any of the dates.
+
     Examples
     --------
     >>> responses = models.impulse_responses(idata, 20, time=["1981Q3", "2006Q1"], scale="unit")
@@ -71,6 +78,7 @@ def impulse_responses(
         responses = request.propagate(system, impact[..., request.shocks])
         for horizon, response in zip(horizons, responses, strict=False):
             values[(*place, horizon)] = response
+    warn_of_explosion(*request.explosion(values, horizons, "responses"))
     return request.label(values, horizons).rename("response").assign_attrs(scale=scale)
 
 
@@ -98,6 +106,11 @@ def variance_decomposition(
     xarray.DataArray
         (chain, draw[, time], horizon, variable, shock). The shares of all shocks sum to one.
 
+    Warns
+    -----
+    UserWarning
+        If explosive draws decide the 90% band or the mean at the last horizon, at any of the dates.
+
     Examples
     --------
     >>> models.variance_decomposition(idata, 20).sel(horizon=20).mean(["chain", "draw"])
@@ -111,6 +124,7 @@ def variance_decomposition(
         for horizon, response in zip(horizons, responses, strict=False):
             variance = variance + response**2
             values[(*place, horizon - 1)] = variance[..., request.shocks] / variance.sum(2, keepdims=True)
+    warn_of_explosion(*request.explosion(values, horizons, "variance shares"))
     return request.label(values, horizons).rename("share")
 
 
@@ -145,6 +159,23 @@ class _Request:
             yield response[:, self.variables]
             response = slopes[..., : history.shape[1]] @ history
             history = np.concatenate([response, history], axis=1)[:, : slopes.shape[2]]
+
+    def explosion(self, values: Floats, horizons: Any, what: str) -> tuple[Floats, list[str], str, str]:
+        """The arguments of `warn_of_explosion`, for the dates at which explosive draws decide the most."""
+        draws, positions, steps = self.dates.draws, self.dates.positions, int(horizons[-1])
+        effect = np.zeros((len(positions), len(self.variables)))
+        # The impact, which is all that the first horizon holds, owes nothing to the lags.
+        for k, position in enumerate(positions if len(horizons) > 1 else []):
+            growth = Growth(draws, steps, self.variables, position=position, dates=len(positions))
+            effect[k] = growth.effect(values[:, k], steps).max(axis=1)
+        hit = np.flatnonzero(effect.max(axis=1) == effect.max())
+        when = describe(draws.design.time, positions[hit[0]])
+        if len(hit) > 1:
+            when = f"{len(hit)} dates from {when} to {describe(draws.design.time, positions[hit[-1]])}"
+        names = [self.names[i] for i in self.variables]
+        subject = f"At horizon {steps}, with the parameters of {when}, the {what}"
+        remedy = f"ask for fewer steps{' or other dates' * draws.time_varying}, or {REFIT}"
+        return effect.max(axis=0), names, subject, remedy
 
     def label(self, values: Floats, horizons: Any) -> xr.DataArray:
         names = np.array(self.names)

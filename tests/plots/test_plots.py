@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.dates import date2num
 from scipy import stats
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models import plots
-from support.backtests import gaussian_backtest
-from support.results import known_var, pooled, var_data
+from support.backtests import gaussian_backtest, varied_backtest
+from support.results import known_var, pooled, var_data, varied_var
 from support.sparse_cases import build
 
 
@@ -95,16 +96,86 @@ def test_a_fan_opens_from_the_last_observation_and_shows_later_outcomes():
         )
 
 
-def test_responses_at_one_a_few_and_all_dates(idata):
-    responses = models.impulse_responses(idata, 3, time="all")
-    draws, pair = pooled(responses.sel(variable="c", shock="a")), {"variables": "c", "shocks": "a"}
-    last = plots.impulse_responses(models.impulse_responses(idata, 3, shocks=["a", "b"]))
-    assert_band(last.axes[titles(last).index("a → c")], 0, draws[:, -1], 68)
-    few = plots.impulse_responses(responses.isel(time=[0, 5]), **pair)
-    assert legend(few) == ["row 2", "row 7"]
+def test_responses_at_one_a_few_and_all_dates():
+    idata, _ = varied_var("structural", dates=6, draws=10)
+    responses = models.impulse_responses(idata, 3, time=slice("2003Q3", None))
+    draws = pooled(responses.sel(variable="rate", shock="output"))
+    pair = {"variables": "rate", "shocks": "output"}
+    last = plots.impulse_responses(models.impulse_responses(idata, 3, shocks=["output", "rate"]))
+    assert_band(last.axes[titles(last).index("output → rate")], 0, draws[:, -1], 68)
+    few = plots.impulse_responses(responses.isel(time=[5, 0], horizon=[2, 0, 3, 1]), **pair)
+    assert legend(few) == ["2003-07-01", "2004-10-01"]
     assert_band(few.axes[0], 1, draws[:, 5], 68)
     lines = plots.impulse_responses(responses, **pair).axes[0].collections[0]
     np.testing.assert_allclose(np.array(lines.get_segments())[..., 1], np.median(draws, axis=0))
+    np.testing.assert_array_equal(lines.get_array(), date2num(responses["time"]))
+    assert (
+        last.get_suptitle()
+        == "Responses to shocks of one standard deviation, by horizon\nMedians and 68% bands"
+    )
+    assert [len(plots.impulse_responses(responses[:, :, :k], **pair).legends) for k in (4, 5)] == [1, 0]
+    undated = plots.impulse_responses(responses.isel(time=1, drop=True), interval=0.9, **pair)
+    assert_band(undated.axes[0], 0, draws[:, 1], 90)
+
+
+def test_of_over_36_responses_those_to_the_last_shock_are_shown():
+    names = list("abcdefg")
+    coords = {"chain": [0], "draw": [0, 1], "horizon": [0, 1], "variable": names, "shock": names}
+    responses = xr.DataArray(np.arange(196.0).reshape(1, 2, 2, 7, 7), coords, attrs={"scale": "unit"})
+    figure = plots.impulse_responses(responses)
+    assert titles(figure) == [f"g → {name}" for name in names]
+    assert "one unit (the last of 7 shocks)" in figure.get_suptitle()
+    assert_band(figure.axes[2], 0, responses.data[0, :, :, 2, 6], 68)
+
+
+def test_a_fan_of_levels_skips_the_variables_without_them_and_reads_dates_by_label():
+    data = var_data()
+    idata = varied_var("reduced", draws=20)[0]
+    paths = models.forecast(idata, 3, levels=data[["rate"]].cumsum(), random_seed=0)
+    figure = plots.forecast(paths["level"].isel(time=[2, 0, 1]).T, data.cumsum())
+    assert (titles(figure), legend(figure)) == (["rate"], ["observed", "90%", "70%", "50%", "median"])
+    observed, median = figure.axes[0].lines
+    np.testing.assert_allclose(observed.get_ydata(), data["rate"].cumsum()[-24:])
+    np.testing.assert_allclose(median.get_ydata()[1:], np.median(pooled(paths["level"])[..., 2], axis=0))
+    np.testing.assert_allclose(
+        plots.forecast(paths, idata).axes[1].lines[0].get_ydata(), data["S&P 500"][-24:]
+    )
+    np.testing.assert_allclose(
+        plots.forecast(paths).axes[0].lines[0].get_ydata(), paths["y"][..., 0].median(["chain", "draw"])
+    )
+    for arguments, message in (
+        ((paths["level"], idata), "pass their table"),
+        ((paths, data.reset_index(drop=True)), "both have dates"),
+        ((paths, data[["rate"]]), "names 'output'"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            plots.forecast(*arguments)
+
+
+def test_plots_of_a_backtest_show_the_cell_asked_for_in_any_order():
+    result, cell = varied_backtest(), {"horizon": 3, "variable": "a"}
+    shuffled = result.isel(
+        origin=np.random.default_rng(0).permutation(40), horizon=[1, 0], variable=[2, 0, 1]
+    )
+    shuffled = shuffled.transpose(*list(result.dims)[::-1])
+    own = result.sel(cell)
+    ax = plots.log_bayes_factors(shuffled, {"bvar": "ar"}, **cell).axes[0]
+    expected = (own["log_score"][2] - own["log_score"][1]).cumsum()
+    np.testing.assert_allclose(ax.lines[0].get_xydata().T, [np.arange(3, 43), expected])
+    assert ax.get_title() == "a log score, horizon 3"
+    ax = plots.model_weights(shuffled, among=["bvar", "tvp"], forgetting=0.9, **cell).axes[0]
+    expected = models.model_weights(result, among=["bvar", "tvp"], forgetting=0.9, **cell)["bvar"]
+    np.testing.assert_allclose(edges(ax.collections[0])[1], expected)
+    figure = plots.model_weights(shuffled)
+    assert (titles(figure), figure.get_suptitle()[-4:]) == (["joint log score, horizon 1"], "0.99")
+    figure = plots.pits(shuffled, horizon=3, variables="a", among="ar")
+    u, height = figure.axes[0].lines[0].get_xydata()[2::2].T
+    np.testing.assert_allclose([u, u + height], [np.sort(own["pit"][1]), np.arange(1, 41) / 40])
+    assert (titles(figure), legend(figure)) == (["a"], ["ar"])
+    band = plots.pits(shuffled, variables="a").axes[0].patches[0]
+    heights = band.get_patch_transform().transform(band.get_path().vertices)[:, 1]
+    # The tabled 5% critical value for 40 observations.
+    np.testing.assert_allclose([heights.min(), heights.max()], [-0.2101, 0.2101], atol=1e-4)
 
 
 def test_bayes_factors_and_weights(backtest):

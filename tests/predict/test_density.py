@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
@@ -150,9 +151,18 @@ def test_outliers_and_explosive_draws_keep_finite_scores():
     far = mean + np.array([60, -60, 0.5]) * np.sqrt(np.diag(covariance))
     errors = mixture_of(known_var("structural"), far[None], None).normalized_error()
     np.testing.assert_allclose(errors[0], [60, -60, 0.5])
-    assert np.isfinite(
-        models.log_predictive_density(known_var("structural", lags=9 * LAGS), AHEAD)["joint"]
-    ).all()
+    with pytest.warns(UserWarning, match="explosive"):
+        density = models.log_predictive_density(known_var("structural", lags=9 * LAGS), AHEAD)
+    assert np.isfinite(density["joint"]).all()
+
+
+def test_undated_outcomes_that_begin_with_the_sample_are_scored_after_it():
+    idata, whole = varied_var("reduced")[0], np.vstack([var_data(), AHEAD[:3]])
+    expected = models.log_predictive_density(idata, AHEAD[:3])
+    for same in (whole, whole[2:], whole[-3:], pd.DataFrame(whole, columns=NAMES)[NAMES[::-1]]):
+        xr.testing.assert_equal(models.log_predictive_density(idata, same), expected)
+    rate = models.log_predictive_density(idata, whole[:, 2], variables="rate")
+    np.testing.assert_allclose(rate["joint"], expected["marginal"].sel(variable="rate"))
 
 
 def test_a_missing_outcome_has_a_missing_score():

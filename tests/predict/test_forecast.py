@@ -120,6 +120,33 @@ def test_exog_is_matched_by_name_and_date():
         xr.testing.assert_equal(models.forecast(idata, 4, exog=same, random_seed=1), expected)
 
 
+@pytest.mark.parametrize("form", ["regression", "reduced"])
+def test_an_undated_exog_that_holds_the_fitted_rows_goes_on_after_them(form):
+    idata, exog = moving_model(form, "constant")
+    expected = models.forecast(idata, 4, exog=exog, random_seed=1)
+    whole = 3 + 2 * np.random.default_rng(1).standard_normal((68, 1))
+    earlier = np.vstack([np.ones((7, 1)), whole])
+    for same in (whole, whole[:64].astype("float32"), earlier, pd.DataFrame({"oil": whole[:, 0]})):
+        xr.testing.assert_allclose(models.forecast(idata, 4, exog=same, random_seed=1), expected, rtol=1e-4)
+    with pytest.raises(ValueError, match="exog has 0 rows after the sample"):
+        models.forecast(idata, 4, exog=whole[:60])
+    with pytest.raises(ValueError, match="holds the fitted rows in more than one place"):
+        models.forecast(idata, 4, exog=np.vstack([whole[:60], whole]))
+    other = whole + (np.arange(68) == 30)[:, None]
+    one, same = (models.forecast(idata, 4, exog=x, random_seed=1) for x in (other, other[:4]))
+    xr.testing.assert_equal(one, same)
+
+
+def test_rows_numbered_anew_and_seasonal_dummies_go_on_after_the_sample():
+    y, exact = var_data()["rate"].to_numpy()[:30], {"beta": [0.0, 1.0], "log_variance": [[-60.0]]}
+    trend, season = np.arange(50.0), 1.0 * (np.arange(50) % 4 == 3)
+    for x, first in ((trend, 0), (trend, 10), (season, 0)):
+        idata = build(regression_design(y, x[first : first + 30]), exact)
+        for exog in (x, pd.Series(x)):
+            paths = models.forecast(idata, 4, exog=exog)["y"]
+            np.testing.assert_allclose(paths[0, 0], x[first + 30 : first + 34], atol=1e-9)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -158,7 +185,8 @@ def test_explosive_draws_are_reported_and_dropped_only_on_request(form):
     idata = known_var(form)
     wild = get_group(known_var(form, lags=2 * LAGS), "posterior")["beta"]
     get_group(idata, "posterior")["beta"].values[1, :3] = wild[1, :3]
-    everything = models.forecast(idata, 3, random_seed=1)
+    with pytest.warns(UserWarning, match="explosive"):
+        everything = models.forecast(idata, 3, random_seed=1)
     stable = models.forecast(idata, 3, drop_explosive=True, random_seed=1)
     assert everything.attrs["explosive_share"] == pytest.approx(0.3) == stable.attrs["explosive_share"]
     assert stable["y"].sizes == {"chain": 1, "draw": 7, "time": 3, "variable": 3}
