@@ -55,8 +55,12 @@ def builders_part(posterior: xr.Dataset, constant: xr.Dataset, also: Iterable[Ha
 
 
 def carried_over(posterior: xr.Dataset) -> xr.Dataset:
-    """A builder's variables without the norms, which describe the dense draws."""
-    return posterior.drop_vars(_NORMS, errors="ignore")
+    """A builder's variables without the norms, which describe the dense draws.
+
+    ``incomplete`` makes the model's graph refuse the group: PyMC would draw what it lacks from the prior.
+    """
+    mark = np.ones([posterior.sizes[dim] for dim in _SAMPLE])
+    return posterior.drop_vars(_NORMS, errors="ignore").assign(incomplete=(_SAMPLE, mark))
 
 
 def with_log_variance(draws: xr.Dataset, log_variance: xr.DataArray) -> xr.Dataset:

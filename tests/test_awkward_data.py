@@ -49,6 +49,7 @@ def test_the_quarters_of_2020():
 
 
 @pytest.mark.parametrize("standardize", [True, False])
+@pytest.mark.filterwarnings("ignore:.* gave up much of the fit")
 def test_units_of_1e9_beside_units_of_1e_minus_6(standardize):
     units = np.array([1e9, 1e-6])
     idata = fit(models.tvp_var(US.iloc[-80:, :2] * units, 1, standardize=standardize))

@@ -98,6 +98,7 @@ def test_one_variable():
 
 @pytest.mark.parametrize("kind", ["correlated", "levels"])
 @pytest.mark.parametrize("options", [{}, {"standardize": False}, {"prior": models.Minnesota(tightness=1e4)}])
+@pytest.mark.filterwarnings("ignore:.* gave up much of the fit")
 def test_hard_data_fit_and_sparsify(kind, options):
     idata = exact(models.conjugate_var(hard_data(kind), 4, **options), draws=2)
     sparsify.savs(idata, converge=True)
