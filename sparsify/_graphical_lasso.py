@@ -82,7 +82,7 @@ def graphical_lasso(
     if ours := is_shrinkzoo(idata):
         fit = Fit(idata)
         name, scale, order = _builders_matrix(fit, var_name, model), fit.y_scale, fit.order
-        posterior = carried_over(fit.posterior)
+        posterior = carried_over(fit.posterior, fit.constant)
     elif var_name is None:
         raise ValueError("For a model of your own, give var_name, the name of its precision matrix.")
     else:

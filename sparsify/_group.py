@@ -54,13 +54,15 @@ def builders_part(posterior: xr.Dataset, constant: xr.Dataset, also: Iterable[Ha
     return posterior.drop_vars([name for name in posterior.data_vars if not wanted(str(name))])
 
 
-def carried_over(posterior: xr.Dataset) -> xr.Dataset:
+def carried_over(posterior: xr.Dataset, constant: xr.Dataset) -> xr.Dataset:
     """A builder's variables without the norms, which describe the dense draws.
 
     ``incomplete`` makes the model's graph refuse the group: PyMC would draw what it lacks from the prior.
     """
-    mark = np.ones([posterior.sizes[dim] for dim in _SAMPLE])
-    return posterior.drop_vars(_NORMS, errors="ignore").assign(incomplete=(_SAMPLE, mark))
+    kept = posterior.drop_vars(_NORMS, errors="ignore")
+    if "prior" not in constant.attrs:  # Not the draws of a graph.
+        return kept
+    return kept.assign(incomplete=(_SAMPLE, np.ones([kept.sizes[dim] for dim in _SAMPLE])))
 
 
 def with_log_variance(draws: xr.Dataset, log_variance: xr.DataArray) -> xr.Dataset:

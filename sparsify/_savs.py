@@ -171,7 +171,7 @@ def _shrinkzoo_model(
         check_redraw(fit, fit.posterior)
     posterior = median_model(fit) if median else fit.posterior
     coefficients = sparse_coefficients(fit, posterior, rule, cores)
-    sparse = carried_over(posterior).assign(coefficients)
+    sparse = carried_over(posterior, fit.constant).assign(coefficients)
     if rng is not None and fit.form == "conjugate":
         sparse["precision"] = redraw_precision(fit, sparse, rng)
         sparse[DENSE_PRECISION] = sparse["precision"]

@@ -14,19 +14,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..priors.own_kernels import OwnKernel, names_in
+from ..priors.own_kernels import OwnKernel, names_in, source_digest
 from . import released
 
 
-def fingerprint(value: Any) -> str:
-    """Digest a value. A user's function counts by its code and all that it refers to, not by its line."""
+def fingerprint(value: Any, *, exact: bool = False) -> str:
+    """Digest a value. A user's function counts by its code and all that it refers to, not by its line.
+
+    `exact` adds what released folders do not record: the code of a user's prior, and corrected defaults.
+    """
     digest = hashlib.sha256()
-    for part in _parts(value, ()):
+    for part in _parts(value, (), exact):
         digest.update((part if isinstance(part, bytes) else part.encode()) + b"\0")
     return digest.hexdigest()[:16]
 
 
-def _parts(value: Any, parents: tuple[int, ...]) -> Iterator[str | bytes]:
+def _parts(value: Any, parents: tuple[int, ...], exact: bool) -> Iterator[str | bytes]:
     if isinstance(value, np.generic):
         value = value.item()
     if id(value) in parents:
@@ -38,13 +41,15 @@ def _parts(value: Any, parents: tuple[int, ...]) -> Iterator[str | bytes]:
     elif isinstance(value, type | FunctionType) and _in_library(value):
         yield released.path_of(value)
     elif isinstance(value, OwnKernel):
-        yield released.repr_of_kernel(value)
+        yield source_digest(value) if exact else released.repr_of_kernel(value)
     elif (contents := _contents(value)) is None:
         yield re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
     else:
         yield f"{type(value).__name__}[{len(contents)}]"
+        if exact and dataclasses.is_dataclass(value) and released.is_ours(type(value)):
+            contents += [getattr(value, name) for name in released.fields_of(value)]
         for item in contents:
-            yield from _parts(item, (*parents, id(value)))
+            yield from _parts(item, (*parents, id(value)), exact)
 
 
 def _contents(value: Any) -> list[Any] | None:

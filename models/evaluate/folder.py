@@ -53,6 +53,8 @@ class Folder:
             name: fingerprint(value) for name, value in (dict(settings) | {"random_seed": seed}).items()
         }
         recipes = {name: fingerprint(build) for name, build in models.items()}
+        exact = {name: fingerprint(build, exact=True) for name, build in models.items()}
+        known = exact | self.manifest.get("exact", {})
         finished = {
             name: digest
             for name, digest in self.manifest.get("models", {}).items()
@@ -61,7 +63,9 @@ class Folder:
         if finished:
             changed = [name for name in digests if digests[name] != self.manifest["settings"].get(name)]
             changed += [
-                f"models[{name!r}]" for name in recipes if finished.get(name, recipes[name]) != recipes[name]
+                f"models[{name!r}]"
+                for name in recipes
+                if name in finished and (finished[name], known[name]) != (recipes[name], exact[name])
             ]
             if changed:
                 raise ValueError(
@@ -69,6 +73,7 @@ class Folder:
                     "another folder, or delete this one to start again."
                 )
         self.manifest = {"format": _FORMAT, "seed": seed, "settings": digests, "models": finished | recipes}
+        self.manifest["exact"] = known | exact
         _write(self.path / _MANIFEST, json.dumps(self.manifest, indent=1).encode())
 
     def read(self, model: str, row: int) -> tuple[Outcome, list[Notice]] | None:

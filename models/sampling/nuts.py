@@ -5,8 +5,10 @@ from importlib.util import find_spec
 from typing import Any
 
 import pymc as pm
+import pytensor
 
 from .._compat import Result, get_group
+from ..gibbs.jit import INTERPRETED
 
 
 def run_nuts(model: pm.Model, *, draws: int, thin: int, kept: list[str], **options: Any) -> Result:
@@ -16,10 +18,12 @@ def run_nuts(model: pm.Model, *, draws: int, thin: int, kept: list[str], **optio
             "NUTS cannot sample SpikeAndSlab, whose point mass cannot be summed out. Use method='gibbs', "
             "or NMIG or SSVS, whose spikes are normal."
         )
-    trace = pm.sample(
+    # nutpie needs Numba, and so does PyMC 6's default backend.
+    backend = pytensor.config.change_flags(**{"linker": "cvm"} if INTERPRETED else {})
+    trace = backend(pm.sample)(
         draws * thin,
         model=model,
-        nuts_sampler="nutpie" if find_spec("nutpie") else "pymc",
+        nuts_sampler="nutpie" if find_spec("nutpie") and not INTERPRETED else "pymc",
         target_accept=0.9,
         var_names=[variable.name for variable in model.free_RVs] + kept,
         compute_convergence_checks=False,

@@ -13,6 +13,8 @@ from release import programs
 
 from shrinkzoo import models
 from shrinkzoo.models.evaluate.fingerprint import fingerprint
+from shrinkzoo.models.evaluate.folder import Folder
+from shrinkzoo.models.priors import compiled
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # The chains are short and the samples tiny.
 
@@ -84,3 +86,22 @@ def test_a_backtest_gives_the_same_tables(release, resume, source):
         release.assert_numbers(f"plain, {name}", call())
     for name, call in programs.tests_of_a_backtest(result).items():
         release.assert_layout(f"plain, {name}", call())
+
+
+def test_a_folder_learns_what_the_release_did_not_record(tmp_path):
+    def own(expression):
+        link = compiled(eval(f"lambda: {expression}", {}))
+        return lambda train: link
+
+    default, given = (
+        partial(models.var, volatility=models.ConstantVariance(**k)) for k in ({}, {"rate": 0.01})
+    )
+    assert (fingerprint(default, exact=True) == fingerprint(given, exact=True)) == (
+        default.keywords == given.keywords
+    )
+    Folder(tmp_path).claim({}, {"own": own(1)}, 1)
+    (subfolder := Folder(tmp_path)._subfolder("own")).mkdir()
+    (subfolder / "origin-00001.npz").touch()
+    Folder(tmp_path).claim({}, {"own": own(1)}, 1)
+    with pytest.raises(ValueError, match=r"other models\['own'\]"):
+        Folder(tmp_path).claim({}, {"own": own(2)}, 1)

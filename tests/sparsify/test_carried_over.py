@@ -40,7 +40,7 @@ def test_a_builders_result_keeps_its_own_variables_and_no_others(options, expect
     idata = changed(idata, lambda g: g.assign(dict.fromkeys(names, g["beta0"])), "posterior")
     for median in (True, False):
         sparse = sparse_group(sparsify.savs(idata, median=median))
-        assert set(sparse) == {"beta0", "sqrt_theta", "beta", "log_variance"} | expected
+        assert set(sparse) == {"beta0", "sqrt_theta", "beta", "log_variance", "incomplete"} | expected
     for name in {"log_variance"} | expected:
         np.testing.assert_array_equal(sparse[name], idata["posterior"][name])
 
