@@ -28,7 +28,7 @@ class _Ties(NamedTuple):
     """How far each date is from a simple rule, 0 where it holds, and the step of a grid that explains it."""
 
     distances: Floats
-    count: int
+    number: int
     step: float
 
 
@@ -49,10 +49,10 @@ def detected_rounding(design: Design, identities: dict[int, Floats]) -> Floats:
         sd = np.minimum(steps / np.sqrt(12), errors[i])
         variance[:, i] = np.interp(np.arange(len(variance)), dates, sd**2)
         flat = _in_long_runs(y).any()
-        if i not in identities and own.count and (flat or sd.min() > _NOTABLE * errors[i]):
+        if i not in identities and own.number and (flat or sd.min() > _NOTABLE * errors[i]):
             fault = "stays at one value for long spells" if flat else "often repeats a value or a change"
             warnings.warn(
-                f"{name!r} {fault} ({own.count} of {len(y)} dates), where its error variance could collapse. "
+                f"{name!r} {fault} ({own.number} of {len(y)} dates), where its error variance could collapse. "
                 "It is treated as rounded, which adds an error at every date; in forecasts its standard "
                 f"deviation is {sd[-1]:.2g}. rounding=0 turns this off.",
                 stacklevel=4,
@@ -64,8 +64,8 @@ def _own_ties(y: Floats) -> _Ties:
     """A value repeats, or a change does, or (where data were interpolated) a change of the change."""
     tolerance = _TIED * np.diff(y).std() + EXACT * y.std()
     found = [_ties(np.diff(y, order), tolerance) for order in range(3)]
-    most = max(ties.count for ties in found)
-    return min((ties for ties in found if 2 * ties.count >= most), key=lambda ties: ties.step)
+    most = max(ties.number for ties in found)
+    return min((ties for ties in found if 2 * ties.number >= most), key=lambda ties: ties.step)
 
 
 def _ties(values: Floats, tolerance: float) -> _Ties:

@@ -11,8 +11,9 @@ from .arguments import check_memory, future_exog, whole_number
 from .draws import Draws
 from .explosive import explosive_share, stable_rows
 from .future import futures
-from .growth import Growth, forecast_remedy, warn_of_explosion
+from .growth import BAND, Growth, forecast_remedy, warn_of_explosion
 from .levels import find_transformations
+from .spread import warn_if_too_wide
 
 
 def forecast(
@@ -62,7 +63,8 @@ def forecast(
     Warns
     -----
     UserWarning
-        If explosive draws decide the 90% band or the mean at the last step.
+        If explosive draws decide the 90% band or the mean at the last step, or if that band is over ten
+        times the widest move in the sample.
 
     Examples
     --------
@@ -80,14 +82,17 @@ def forecast(
     stable = stable_rows(draws) if drop_explosive else None
 
     y, growth = np.empty(shape), Growth(draws, steps, range(len(design.variables)))
+    error_sds = np.empty((draws.count, len(design.variables)))
     for future in futures(draws, regressors, np.random.default_rng(random_seed)):
         for step, (_, values) in enumerate(future.run(growth.watch(future), noise=True)):
             y[future.block.rows, step] = future.center + future.scale * values
+        error_sds[future.block.rows] = future.error_sds()
     kept = slice(None) if stable is None else stable
     effect = growth.effect(y[kept, -1:], steps, kept)
     warn_of_explosion(
         effect, design.variables, f"At step {steps}, the forecasts", forecast_remedy(drop_explosive)
     )
+    warn_if_too_wide(draws, y[kept, -1], error_sds[kept], steps, effect == BAND)
     arrays = {"y": y}
     if undone:
         arrays["level"] = np.full(shape, np.nan)

@@ -56,11 +56,16 @@ class Future:
             log_variance = mean + block.read("volatility_persistence") * (log_variance - mean)
         return log_variance + block.read("volatility_scale") * self.rng.standard_normal(log_variance.shape)
 
+    def error_sds(self) -> Floats:
+        """Of the errors (S, M) at the last date that was run, in the user's units."""
+        return np.linalg.norm(self.latest.impact, axis=2) * self.scale
+
     def run(self, systems: Iterator[System] | Sequence[System], *, noise: bool) -> Iterator[tuple[Any, Any]]:
         """The regressors (S, K) and responses (S, M) of each date, with errors or with none."""
         count, unlagged = len(self.beta), self.exog.shape[1]
         lagged = np.tile(self.lagged, (count, 1))
         for exog, system in zip(self.exog, systems, strict=False):
+            self.latest = system
             x = np.hstack([np.broadcast_to(exog, (count, unlagged)), lagged])
             y = system.mean(x)
             if noise:

@@ -1,0 +1,47 @@
+"""Forecast bands that are far wider than anything in the sample, though no draw is explosive."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..data.design import Floats
+from .draws import Draws
+
+_WIDEST = 10
+
+
+def warn_if_too_wide(draws: Draws, last: Floats, error_sds: Floats, steps: int, explained: Any) -> None:
+    """Name the cause where the 90% band at the last step is ten times the sample's widest such move.
+
+    `last` and `error_sds` are (S, M) at that step. Variables that are `explained` have had their warning.
+    """
+    design = draws.design
+    history = np.vstack([design.presample, design.y])
+    gap = min(steps, len(history) - 1)
+    moves = np.fmax.reduce(np.abs(history[gap:] - history[:-gap]), axis=0)
+    # Few moves are that long in a short sample, and none may be observed.
+    if 2 * steps > len(history):
+        moves = np.fmax(moves, np.nanmax(history, axis=0) - np.nanmin(history, axis=0))
+    with np.errstate(all="ignore"):
+        low, high = np.quantile(last, [0.05, 0.95], axis=0)
+        ratios = np.where(explained | ~(moves > 0), 0.0, np.nan_to_num((high - low) / moves, nan=np.inf))
+        noisy = ~(np.quantile(error_sds, 0.95, axis=0) <= moves)
+    if ratios[worst := ratios.argmax()] <= _WIDEST:
+        return
+    if noisy[worst] and draws.volatility != "constant":
+        cause = (
+            "the swings of its volatility, between calm dates and outliers or repeated values. Use "
+            "StochasticVolatility with a smaller scale_prior, or ConstantVariance"
+        )
+    elif draws.time_varying:
+        cause = "the drift of the coefficients. Use a tighter drift_prior, or constant coefficients"
+    else:
+        cause = "coefficients that the sample says little about, at these regressors. Use a tighter prior"
+    others = np.count_nonzero(ratios > _WIDEST) - 1
+    names = repr(design.variables[worst]) + f" (and {others} more)" * bool(others)
+    warnings.warn(
+        f"At step {steps}, the 90% band of {names} is {ratios[worst]:.3g} times its widest move over as many "
+        f"dates in the sample. The cause is {cause}.",
+        stacklevel=3,
+    )
