@@ -55,7 +55,7 @@ def test_every_number_matches_statsmodels_refitted_at_each_origin(window):
             # These two are simulated, from 1,000 draws. 0.062 is the Kolmogorov-Smirnov bound at 0.1%.
             levels = stats.norm.cdf(ours["forecast_quantile"].data.T[:, None], means, sd)
             assert np.abs(SHARES @ levels - result["quantile"].data[:, None]).max() < 0.062
-            exact = scoringrules.crps_mixnorm(y, means.T, sd.T, np.tile(SHARES, (2, 1)), backend="numpy")
+            exact = scoringrules.crps_mixnorm(y, means.T, sd.T, np.tile(SHARES, (2, 1)))
             np.testing.assert_allclose(ours["crps"] / sd[0], exact / sd[0], atol=0.12)
 
 
