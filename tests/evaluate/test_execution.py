@@ -22,6 +22,7 @@ def serial():
     return run(DATA, {"tvp": tvp}, **SAMPLED)
 
 
+@pytest.mark.filterwarnings("ignore:In the backtest, explosive")  # After the break in the changed data.
 def test_data_after_an_origin_leave_its_forecast_identical():
     def factor_var(train):
         augmented = models.add_principal_components(train, "rate", components=1)
