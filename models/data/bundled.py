@@ -11,7 +11,7 @@ from importlib.resources import files
 import pandas as pd
 
 from .fred import transform as apply_codes
-from .table import choose
+from .readers.columns import choose
 
 # Name: source column and transformation code.
 _SERIES = {

@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from .periods import check_order, describe
+from .frames import from_foreign
+from .periods import check_order, describe, without_zone
 
 
 class Table(NamedTuple):
@@ -24,14 +25,17 @@ class Table(NamedTuple):
     """False for a bare array, whose rows take the dates of the other arguments."""
 
 
-def as_table(data: Any, argument: str, prefix: str) -> Table:
-    """Convert a frame, series, array or xarray object; unnamed columns become ``prefix0``, ``prefix1``..."""
-    frame, indexed = _as_frame(data, argument)
+def as_table(data: Any, argument: str, prefix: str, *, end: Any = None) -> Table:
+    """Convert a frame, series, array or xarray object; unnamed columns become ``prefix0``, ``prefix1``...
+
+    ``end`` is the last date of a fitted sample that the rows must line up with, across a change of clocks.
+    """
+    frame, indexed = as_frame(data, argument)
     names = _names(frame.columns, argument, prefix)
-    time = as_time(frame.index, argument)
+    time = as_time(frame.index, argument, end)
     values = np.empty(frame.shape)
     for j, name in enumerate(names):
-        values[:, j] = _as_floats(frame.iloc[:, j], f"Column {name!r} of {argument}", time)
+        values[:, j] = as_floats(frame.iloc[:, j], f"Column {name!r} of {argument}", time)
     return Table(argument, values, names, time, indexed)
 
 
@@ -86,7 +90,8 @@ def check_varies(table: Table, *, allow_one: bool = False, advice: str = "Drop i
         )
 
 
-def _as_frame(data: Any, argument: str) -> tuple[pd.DataFrame, bool]:
+def as_frame(data: Any, argument: str) -> tuple[pd.DataFrame, bool]:
+    """Any container as an unchecked frame, and whether its index is its own."""
     if isinstance(data, xr.Dataset | xr.DataArray):
         return _from_xarray(data, argument)
     if isinstance(data, pd.Series):
@@ -95,6 +100,8 @@ def _as_frame(data: Any, argument: str) -> tuple[pd.DataFrame, bool]:
         return data, True
     if isinstance(data, dict):
         return pd.DataFrame(data), any(isinstance(column, pd.Series) for column in data.values())
+    if foreign := from_foreign(data, argument):
+        return foreign
     if not isinstance(data, list | tuple) and not hasattr(data, "__array__"):
         raise TypeError(
             f"{argument} must be a DataFrame, a Series, an array or an xarray object, got "
@@ -140,20 +147,20 @@ def check_unique(names: tuple[str, ...], argument: str) -> None:
             raise ValueError(f"The name {name!r} is a duplicate in {argument}. Rename or drop one column.")
 
 
-def as_time(index: pd.Index, argument: str) -> pd.Index:
+def as_time(index: pd.Index, argument: str, end: Any = None) -> pd.Index:
     """Check an index and return it as naive timestamps or integers, which netCDF can store."""
-    time = _storable(index, argument)
+    time = _storable(index, argument, end)
     check_order(time, argument)
     return time
 
 
-def _storable(index: pd.Index, argument: str) -> pd.Index:
+def _storable(index: pd.Index, argument: str, end: Any) -> pd.Index:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     elif index.inferred_type in ("date", "datetime"):
         index = pd.DatetimeIndex(index)
     if isinstance(index, pd.DatetimeIndex):
-        return pd.DatetimeIndex(index.tz_localize(None).to_numpy(), name="time")
+        return pd.DatetimeIndex(without_zone(index, argument, end).to_numpy(), name="time")
     if index.inferred_type in ("integer", "empty") and not index.hasnans:
         return pd.Index(index.to_numpy(dtype=np.int64), name="time")
     raise ValueError(
@@ -162,7 +169,8 @@ def _storable(index: pd.Index, argument: str) -> pd.Index:
     )
 
 
-def _as_floats(column: pd.Series, subject: str, time: pd.Index) -> NDArray[np.float64]:
+def as_floats(column: pd.Series, subject: str, time: pd.Index) -> NDArray[np.float64]:
+    """The values of a column, or an error that points at the first that is no number."""
     if column.dtype.kind in "biuf":
         return column.to_numpy(dtype=float, na_value=np.nan)
     if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):

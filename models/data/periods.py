@@ -33,6 +33,11 @@ def check_order(time: pd.Index, argument: str) -> None:
             f"{argument} is not sorted by date: {describe(time, row + 1)} comes after "
             f"{describe(time, row)}. Use sort_index(). {_RESET}"
         )
+    if (crowded := crowded_month(time)) is not None:
+        raise ValueError(
+            f"{argument} is monthly, but has two rows in {time[crowded]:%Y-%m}: {describe(time, crowded)} and "
+            f"{describe(time, crowded + 1)}. Drop the one for part of the month. {_RESET}"
+        )
     if len(time) > 2 and (skips := _skips(time)).any():
         row = int(np.argmax(skips))
         raise ValueError(
@@ -41,13 +46,55 @@ def check_order(time: pd.Index, argument: str) -> None:
         )
 
 
+def is_regular(time: pd.Index) -> bool:
+    """Whether an index passes `check_order`."""
+    try:
+        check_order(time, "")
+    except ValueError:
+        return False
+    return True
+
+
+def crowded_month(time: pd.Index) -> int | None:
+    """In sorted dates that are otherwise monthly, the position of the first of two in one month."""
+    if not isinstance(time, pd.DatetimeIndex) or len(time) < 4 or _typical_gap(time) < 27 * _DAY:
+        return None
+    gaps, days = np.diff(time.year * 12 + time.month), time.day.to_numpy()
+    at_one_point = max((days <= 5).sum(), (days >= 25).sum(), np.bincount(days).max())
+    # Meetings and four-weekly data drift through the month.
+    drifts = at_one_point < len(time) - (gaps == 0).sum() or (time[1:] - time[:-1]).nunique() == 1
+    return None if gaps.min() > 0 or drifts or np.median(gaps) != 1 else int(gaps.argmin())
+
+
+def without_zone(time: pd.DatetimeIndex, argument: str, end: Any = None) -> pd.DatetimeIndex:
+    """Local time. Where a change of clocks would repeat or skip hours, the clock at ``end`` holds throughout.
+
+    ``end`` is a local time, by default the last, so that the end of a sample reads as on the wall.
+    """
+    local = time.tz_localize(None)
+    if time.tz is None or time.hasnans or len(time) < 2 or is_regular(local):
+        return local
+    universal = time.tz_convert(None)
+    offsets = local - universal
+    if offsets.nunique() == 1 or _typical_gap(local.sort_values()) >= _DAY:
+        return local
+    if not isinstance(end, pd.Timestamp):
+        return universal + offsets[universal.argmax()]
+    if pd.isna(moment := end.tz_localize(time.tz, ambiguous="NaT", nonexistent="NaT")):
+        raise ValueError(
+            f"The sample ends at {end}, while the clocks of {argument}'s time zone change. Convert both with "
+            "tz_convert('UTC'), and fit again."
+        )
+    return universal + moment.utcoffset()
+
+
 def future(time: pd.Index, steps: int) -> pd.Index:
     """The ``steps`` dates that follow an index which has passed `check_order`."""
     ahead = range(1, steps + 1)
     if not isinstance(time, pd.DatetimeIndex):
         return pd.Index([time[-1] + k * (time[-1] - time[-2]) for k in ahead], name="time")
-    step = _step(time)
-    return pd.DatetimeIndex([time[-1] + k * step for k in ahead], name="time").as_unit(time.unit)
+    last, step = _calendar(time)
+    return pd.DatetimeIndex([last + k * step for k in ahead], name="time").as_unit(time.unit)
 
 
 def _month_gaps(time: pd.DatetimeIndex) -> Any:
@@ -78,16 +125,23 @@ def _skips(time: pd.Index) -> Any:
     return gaps > 1.6 * _typical_gap(time)
 
 
-def _step(time: pd.DatetimeIndex) -> Any:
+def _calendar(time: pd.DatetimeIndex) -> tuple[pd.Timestamp, Any]:
+    """Where the last date would be if no holiday had moved it, and the step from one date to the next."""
+    last = time[-1]
     if (months := _month_gaps(time)) is not None:
-        count = int(months[0])
-        if time.is_month_end.all():
-            return pd.offsets.MonthEnd(count)
-        for offset in (pd.offsets.BMonthEnd, pd.offsets.BMonthBegin):
-            if time.day.nunique() > 1 and all(offset().is_on_offset(date) for date in time):
-                return offset(count)
-        return pd.DateOffset(months=count)
+        count, first = int(months[0]), last.replace(day=1)
+        if time.day.nunique() > 1 or time.is_month_end.all():
+            rules = (pd.offsets.MonthEnd, pd.offsets.BMonthEnd, pd.offsets.MonthBegin, pd.offsets.BMonthBegin)
+            shares = [np.mean([rule().is_on_offset(date) for date in time]) for rule in rules]
+            if max(shares) > 0.5:
+                rule = rules[int(np.argmax(shares))]
+                return rule().rollforward(first), rule(count)
+        return last, pd.DateOffset(months=count)
     if _is_trading_days(time):
         open_days = [int(day in time.day_of_week) for day in range(7)]
-        return pd.offsets.CustomBusinessDay(weekmask=open_days)
-    return _typical_gap(time)
+        return last, pd.offsets.CustomBusinessDay(weekmask=open_days)
+    step = _typical_gap(time)
+    weekdays = np.bincount(time.day_of_week)
+    if step % (7 * _DAY) == pd.Timedelta(0) and 2 * weekdays.max() > len(time):
+        last += ((int(weekdays.argmax()) - last.day_of_week + 3) % 7 - 3) * _DAY
+    return last, step

@@ -1,0 +1,200 @@
+"""Which column holds the dates, and which columns the user wants."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from difflib import get_close_matches
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..notices import warn
+from .dates import NUMERIC, WRITTEN, matches, parse_dates, tidy
+from .grid import Kind
+from .layout import DATE_NAME, Layout
+
+STAMP_NAME = re.compile(r"update|release|publi|vintage|valid|realtime|revis", re.IGNORECASE)
+_PARTS = {"year": "year|yr|jahr", "q": "quarter|qtr|quartal", "m": "month|mon|mth|monat|period", "day": "day"}
+
+
+class DateColumn(NamedTuple):
+    """Dates as text, and the columns that they come from."""
+
+    cells: pa.Array
+    positions: list[int]
+
+
+def find_dates(layout: Layout, chosen: Any) -> tuple[pa.Array | None, set[int]]:
+    """The dates if there are any, and the positions of the columns that only date or number the rows."""
+    names, body = layout
+    used = {0} if _is_row_numbers(layout) else set()
+    kinds = body.sample().kinds()
+    written = np.flatnonzero(2 * (kinds == Kind.DATE).sum(axis=0) > (kinds > Kind.MISSING).sum(axis=0))
+    if chosen is not None:
+        best = _column(layout, names.index(choose(names, chosen)[0]))
+    elif candidates := _candidates(layout, written, used):
+        # A stamp of the last update is the same for many rows.
+        best = max(candidates, key=lambda one: _rank(one, str(names[one.positions[0]])))
+    else:
+        free = [j for j in range(len(names)) if j not in used][:1]
+        if not free or not (names[free[0]] == "" or DATE_NAME.fullmatch(str(names[free[0]]))):
+            return None, used
+        best = _column(layout, free[0])
+    return best.cells, used | {*best.positions, *map(int, written)}
+
+
+def repeated_dates(layout: Layout, time: Any) -> set[int]:
+    """The columns of numbers that say the date again: 1970, 197001, 1970.04, or a year and its month."""
+    names, body = layout
+    rows = np.unique(np.linspace(0, len(body) - 1, 30).astype(int))
+    sample, years = body.rows(rows), np.array(time[rows].year.astype(str), dtype=str)
+    agree = sample.matching(NUMERIC) & (sample.strings().astype("U4") == years[:, None])
+    found = {int(j) for j in np.flatnonzero(agree.all(axis=0))}
+    if len(set(years)) == 1:
+        # A short series near 2020 may agree by chance.
+        found = {
+            j for j in found if DATE_NAME.fullmatch(str(names[j])) or is_dated(body.columns([j]).cells())
+        }
+    parts = _parts(names)
+    return found | (set(parts.values()) if parts.get("year") in found else set())
+
+
+def is_dated(cells: pa.Array) -> bool:
+    """Whether numbers run as dates do: in one direction, and mostly one period at a time."""
+    cells = cells.unique()
+    if len(cells) < 3 or not matches(cells, r"(1[6-9]|20)\d\d.*").all():
+        return False
+    for frequency in (None, "M", "D"):
+        with suppress(ValueError):
+            time: Any = parse_dates(cells, 0, frequency=frequency).time
+            steps = np.diff((time if isinstance(time, pd.PeriodIndex) else time.to_period("D")).asi8)
+            in_order = (steps > 0).all() or (steps < 0).all()
+            return bool(np.median(abs(steps)) == 1 if in_order else False) or _spelled_out(cells, time)
+    return False
+
+
+def _spelled_out(cells: pa.Array, time: pd.Index) -> bool:
+    """Six numbers in a row are not all of the form 197001 or 19700131 by chance."""
+    return len(time) > 5 and bool(matches(cells, r"\d{6}(\d\d)?").all())
+
+
+def choose(available: Sequence[Any], series: Any) -> list[Any]:
+    """Check the user's choice of series against those on offer."""
+    wanted = list(available) if series is None else as_list(series)
+    if not wanted:
+        raise ValueError("There are no series to read.")
+    known = set(available)
+    if absent := [name for name in wanted if name not in known]:
+        by_case = {str(name).lower(): name for name in available}
+        close = [by_case[name] for name in get_close_matches(str(absent[0]).lower(), by_case)]
+        hint = f"Did you mean one of {close}?" if close else f"The series start with {list(available)[:12]}."
+        raise ValueError(f"There is no series {', '.join(map(repr, absent))}. {hint}")
+    for names, place in ((wanted if series is not None else [], "series"), (available, "the header")):
+        index = pd.Index(names, dtype=object)
+        for name in index[index.duplicated() & index.isin(wanted)][:1]:
+            raise ValueError(f"The name {name!r} is a duplicate in {place}. Rename or drop one column.")
+    return wanted
+
+
+def as_list(names: Any) -> list[Any]:
+    """One name, or several, or none."""
+    return [] if names is None else [names] if np.isscalar(names) else list(names)
+
+
+def select(layout: Layout, series: Any, skip: set[int]) -> list[int]:
+    """The positions of the columns asked for or, by default, of all that are not in ``skip``."""
+    names, body = layout
+    offered = [j for j in range(len(names)) if j not in skip or series is not None]
+    for j in [j for j in offered if names[j] == "" and series is None and body.at[:, j].any()]:
+        cell = body.rows([np.argmax(body.at[:, j] > 0)]).columns([j])
+        raise ValueError(
+            f"Line {cell.lines[0]} has {cell.strings()[0, 0]!r} in a column with no name. Name the column, "
+            "choose the others with series=, or look for a delimiter inside a value."
+        )
+    offered = [j for j in offered if names[j] != ""]
+    position = {names[j]: j for j in offered}
+    return [position[name] for name in choose([names[j] for j in offered], series)]
+
+
+def _column(layout: Layout, position: int) -> DateColumn:
+    return DateColumn(layout.body.columns([position]).cells(), [position])
+
+
+def _is_row_numbers(layout: Layout) -> bool:
+    if str(layout.names[0]).lower() not in ("", "obs", "time", "period"):
+        return False
+    first, count = _column(layout, 0).cells, len(layout.body)
+    return any(first.equals(pa.array(np.arange(k, k + count)).cast(pa.string())) for k in (0, 1))
+
+
+def _rank(dates: DateColumn, name: str) -> tuple[bool, int, bool]:
+    return not STAMP_NAME.search(name), len(dates.cells.unique()), bool(DATE_NAME.fullmatch(name))
+
+
+def _candidates(layout: Layout, written: Any, used: set[int]) -> list[DateColumn]:
+    names, body = layout
+    found = [_column(layout, int(j)) for j in written]
+    if (joined := _joined(layout)) and matches(tidy(joined.cells), WRITTEN).mean() > 0.5:
+        found.append(joined)
+    sample = body.rows(slice(30))
+    numeric = [j for j in np.flatnonzero(sample.matching(NUMERIC).mean(axis=0) > 0.5) if j not in used]
+    found += [_column(layout, j) for j in numeric if DATE_NAME.fullmatch(str(names[j]))]
+    if any(not STAMP_NAME.search(str(names[one.positions[0]])) for one in found):
+        return found
+    # Without a name to go by, the numbers themselves must show that they are dates.
+    for j in numeric:
+        first = sample.columns([j]).cells().unique()
+        if len(first) > 5 and not _in_order(first):
+            continue
+        if is_dated((column := _column(layout, j)).cells):
+            return [*found, column]
+        if not found and names[j] != "" and len(first) > 2 and _looks_spaced(column.cells):
+            warn(
+                f"Column {names[j]!r} was read as a series. If it holds dates, pass date_column={names[j]!r}."
+            )
+    return found
+
+
+def _in_order(cells: pa.Array) -> bool:
+    text = cells.to_pylist()
+    return text in (sorted(text), sorted(text, reverse=True)) or all(len(cell) in (6, 8) for cell in text)
+
+
+def _looks_spaced(cells: pa.Array) -> bool:
+    """Whether cells could be years with gaps, or in no order."""
+    if not matches(cells, r"(1[6-9]|20)\d\d").all():
+        return False
+    steps = np.diff(np.unique(cells.cast(pa.int64())))
+    return bool(np.median(steps) == steps.min())
+
+
+def _parts(names: list[Any]) -> dict[str, int]:
+    return {
+        part: j
+        for part, pattern in _PARTS.items()
+        for j, name in enumerate(names)
+        if re.fullmatch(pattern, str(name).lower())
+    }
+
+
+def _joined(layout: Layout) -> DateColumn | None:
+    """The dates of a column of years and one of quarters or months, perhaps with one of days."""
+    parts = _parts(layout.names)
+    period = (
+        "m" if "m" in parts and (layout.names[parts["m"]].lower() != "period" or "q" not in parts) else "q"
+    )
+    if "year" not in parts or period not in parts:
+        return None
+    year, within, *day = (
+        pc.replace_substring_regex(_column(layout, parts[part]).cells, r"[.,]0+$", "")
+        for part in ("year", period, "day")
+        if part in parts
+    )
+    if day:
+        return DateColumn(pc.binary_join_element_wise(year, within, day[0], "-"), list(parts.values()))
+    letter = "" if layout.names[parts[period]].lower() == "period" else period
+    within = pc.replace_substring_regex(within, r"^0?(\d+)$", rf"{letter}\1")
+    return DateColumn(pc.binary_join_element_wise(year, within, " " if letter else ":"), list(parts.values()))

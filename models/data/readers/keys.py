@@ -1,0 +1,130 @@
+"""Tables in which keys tell the series apart: long ones (a value a row) and wide ones (dates across)."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from .columns import STAMP_NAME, as_list, choose, is_dated
+from .dates import NUMERIC
+from .grid import Grid, Kind, check_cells
+from .layout import Layout
+
+VALUE_NAME = re.compile(r"(obs.?)?value|wert|valeur|valor", re.IGNORECASE)
+_ATTRIBUTE = re.compile(r"flag|status|note|comment", re.IGNORECASE)
+
+
+def find_keys(layout: Layout, candidates: list[int], time: pd.Index, last: int) -> list[int]:
+    """The columns that tell series apart, without labels that say the same as a code before them.
+
+    Flags, and whatever follows column ``last``, may change within a series. They count only if needed.
+    """
+    names, body = layout
+    dates = pd.factorize(time)[0]
+    doubtful = {j for j in candidates if j > last or _ATTRIBUTE.search(str(names[j]))}
+    keys, groups = [], np.zeros(len(body), dtype=int)
+    for j in sorted(candidates, key=doubtful.__contains__):
+        own = body.columns([j]).cells().dictionary_encode().indices.to_numpy()
+        finer = _refine(groups, own)
+        if j in doubtful:
+            needed = body.at[:, j].all() and _refine(finer, dates).max() > _refine(groups, dates).max()
+        else:
+            # A weekday or a season follows from the date.
+            needed = finer.max() > groups.max() and (
+                time.is_unique or _refine(dates, own).max() > dates.max()
+            )
+        if needed:
+            keys, groups = [*keys, j], finer
+    return keys
+
+
+def _refine(groups: Any, codes: Any) -> NDArray[np.intp]:
+    return pd.factorize(groups * (int(codes.max()) + 1) + codes)[0]
+
+
+def labels(body: Grid, keys: list[int]) -> NDArray[Any]:
+    """The name of each row's series: its keys, joined by points."""
+    joined = pc.binary_join_element_wise(*(body.columns([j]).cells() for j in keys), ".").dictionary_encode()
+    return joined.dictionary.to_numpy(zero_copy_only=False)[joined.indices.to_numpy()]
+
+
+def pivot(frame: pd.DataFrame, names: NDArray[Any], lines: Any) -> pd.DataFrame:
+    """One column for each name and value, oldest date first."""
+    codes, distinct = pd.factorize(names)
+    rows, time = pd.factorize(frame.index, sort=True)
+    for row in np.flatnonzero(pd.Index(rows * len(distinct) + codes).duplicated())[:1]:
+        raise ValueError(
+            f"Line {lines[row]} repeats {frame.index[row]} for {names[row]!r}. Delete it, or name all the "
+            "columns that tell the series apart with keys=."
+        )
+    check_cells(len(time), len(distinct) * frame.shape[1])
+    table = np.full((len(time), frame.shape[1], len(distinct)), np.nan)
+    table[rows, :, codes] = frame
+    columns = [f"{value}.{name}" if frame.shape[1] > 1 else name for value in frame for name in distinct]
+    return pd.DataFrame(table.reshape(len(time), -1), time.rename("time"), columns)
+
+
+def find_dates_across(grid: Grid, top: int | None) -> tuple[Layout, int] | None:
+    """If a line of dates heads the table, the table and the position of its first date."""
+    filled = np.count_nonzero(grid.at[:50], axis=1)
+    # Titles are shorter than the line of names.
+    rows = (
+        [top]
+        if top is not None
+        else np.flatnonzero(filled > np.maximum.accumulate(np.append(0, filled[:-1])))
+    )
+    for row in rows:
+        line, below = grid.rows([row]), grid.rows(slice(row + 1, None))
+        written = line.kinds()[0] == Kind.DATE
+        dated = written | line.matching(NUMERIC)[0]
+        first, dates = int(dated.argmax()), line.columns(dated).cells()
+        if len(dates.unique()) < 2 or 3 * dated.sum() <= 2 * np.count_nonzero(line.at[0, first:]):
+            continue
+        if not len(below) or (written.sum() < 2 and not (first and _are_years(dates))):
+            continue
+        names, sample = line.strings()[0].tolist(), below.sample()
+        down = (sample.kinds() == Kind.DATE).mean(axis=0) > 0.5
+        down[:first] |= [is_dated(sample.columns([j]).cells()) for j in range(first)]
+        if all(STAMP_NAME.search(names[j]) for j in np.flatnonzero(down)):
+            return _wide(Layout(names, below), dated, first)
+    return None
+
+
+def _are_years(dates: Any) -> bool:
+    text = dates.to_pylist()
+    return is_dated(dates) or all(re.fullmatch(r"(19|20)\d\d", year) for year in text)
+
+
+def _wide(layout: Layout, dated: Any, first: int) -> tuple[Layout, int]:
+    """Leave out the notes below, and the flags beside and inside the values."""
+    names, body = layout
+    if first and "\\time" in names[first - 1].lower():
+        # Eurostat writes a provisional 1.5 as "1.5 p".
+        body = replace(body, text=pc.replace_substring_regex(body.text, r"^([-\d.,]+|:) [a-z@C]+$", r"\1"))
+    numbers = (body.sample().kinds() == Kind.NUMBER).any(axis=0)
+    columns = np.flatnonzero(dated | numbers | (np.arange(len(names)) < first))
+    end = len(body)
+    while end > 1 and (line := body.rows([end - 1]).columns(dated)).kinds().max() < Kind.NUMBER:
+        if (line.kinds()[line.at > 0] == Kind.MISSING).any() or (
+            first > 1 and body.at[end - 1, :first].all()
+        ):
+            break
+        end -= 1
+    return Layout([names[j] for j in columns], body.rows(slice(end)).columns(columns)), first
+
+
+def name_rows(layout: Layout, first: int, keys: Any) -> list[Any]:
+    """The names of the series of a wide table, from the columns before its dates."""
+    names, body = layout
+    if not first:
+        return list(range(len(body)))
+    if keys is not None:
+        return labels(body, [names.index(name) for name in choose(names[:first], as_list(keys))]).tolist()
+    # Words name a series better than a line number does.
+    words = (body.sample().columns(slice(first)).kinds() == Kind.WORD).any(axis=0)
+    order = np.argsort(~words, kind="stable").tolist()
+    return labels(body, find_keys(layout, order, pd.Index([0] * len(body)), first) or order[:1]).tolist()

@@ -1,0 +1,178 @@
+"""Which line of a file holds the names, and which lines hold data."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..notices import warn
+from .grid import Grid, Kind
+
+DATE_NAME = re.compile(
+    r"((sas|observation|ref).?)?dates?|datum|fecha|time(.?period)?|period[eo]?|obs|year|yr|jahr|quarter|month"
+    r"|day|yyyy\w*",
+    re.IGNORECASE,
+)
+_LABEL_OF_NAMES = re.compile(r"(title|name|(series|variable)( name)?):?", re.IGNORECASE)
+
+
+class Layout(NamedTuple):
+    """A table without its titles and notes. Columns without names are numbered."""
+
+    names: list[Any]
+    body: Grid
+
+
+def locate(grid: Grid, header: int | None) -> Layout:
+    """Split a grid into its names and its data, leaving out titles, descriptions and notes."""
+    of_values = _columns_of_values(grid)
+    if not of_values.any():
+        raise ValueError("No column holds numbers or dates. Is this a table with one column a series?")
+    data = _starts_with_value(grid.columns(of_values))
+    filled = np.count_nonzero(grid.at, axis=1)
+    note = (filled == 1) & (grid.at[:, 0] > 0) & ~data & (len(of_values) > 1)
+    # The column of dates often has no name.
+    full = ~data & ~note & (filled >= max(of_values.sum() - 1, 1))
+    others = np.flatnonzero(~data)
+    full[others] &= (grid.rows(others).kinds() != Kind.MISSING).any(axis=1) | (others == 0)
+    if header is None:
+        top = _header(grid, data, full, note)
+    elif header is False:
+        top = int(data.argmax()) - 1
+    else:
+        top = row_of(grid, header)
+    end = _end_of_block(grid, data, full, note, top)
+    rows = _without_descriptions(grid, np.arange(top + 1, end), data, note, int(of_values.argmax()))
+    if not len(rows):
+        raise ValueError(f"There are no data under the names on line {grid.lines[top]}.")
+    body = grid.rows(rows)
+    if header is False or (header is None and (top < 0 or not full[top])):
+        return Layout(list(range(len(of_values))), body)
+    return Layout(grid.rows([top]).strings()[0].tolist(), body)
+
+
+def row_of(grid: Grid, header: int) -> int:
+    """The row that the user's ``header`` names."""
+    if header not in grid.lines:
+        raise ValueError(
+            f"header={header}, but that line is empty. Lines count from 1, and header=False means no names."
+        )
+    return int(np.argmax(grid.lines == header))
+
+
+def _columns_of_values(grid: Grid) -> NDArray[np.bool_]:
+    kinds = grid.sample().kinds()
+    # A long block of descriptions may outnumber the data.
+    halves = (kinds, kinds[len(kinds) // 2 :])
+    shares = [(k >= Kind.NUMBER).sum(axis=0) / np.maximum((k > Kind.MISSING).sum(axis=0), 1) for k in halves]
+    return (shares[0] >= 0.5) | (shares[1] > 0.5)
+
+
+def _starts_with_value(grid: Grid) -> NDArray[np.bool_]:
+    """Whether the first cell of each row that is not missing is a number or a date."""
+    first = grid.columns([0]).kinds()[:, 0]
+    pending = np.flatnonzero(first == Kind.MISSING)
+    kinds = grid.rows(pending).kinds()
+    first[pending] = kinds[np.arange(len(kinds)), (kinds > Kind.MISSING).argmax(axis=1)]
+    return first >= Kind.NUMBER
+
+
+def _header(grid: Grid, data: Any, full: Any, note: Any) -> int:
+    """The row of names or, if there is none, the row before the data."""
+    under = np.flatnonzero(data & (full.cumsum() > 0))
+    if not len(under) or 2 * data[: under[0]].sum() > data.sum():
+        start = int(data.argmax())
+        _check_unnamed(grid, data, note[:start])
+        return start - 1
+    start = under[0]
+    early = grid.rows(np.flatnonzero(data[:start]))
+    for line in early.lines[(early.kinds() >= Kind.NUMBER).sum(axis=1) > 1][:1]:
+        raise ValueError(f"Line {line} holds data but has no names above it. Give their line as header=.")
+    above = np.flatnonzero(full[:start])
+    return int(above[_best_names(grid.rows(above))])
+
+
+def _check_unnamed(grid: Grid, data: Any, titles: Any) -> None:
+    """Refuse to take for data a first line that may well hold names, such as the maturities 1, 5 and 10."""
+    rows = grid.rows(np.flatnonzero(data)[:30])
+    whole, dated = rows.matching(r"\d+"), rows.kinds() == Kind.DATE
+    fractional = rows.rows(slice(1, None)).matching(r".*[.,]\d.*").any(axis=0) & ~dated.any(axis=0)
+    numbered = fractional.any() and whole[0, fractional].all()
+    if not titles.all() or not len(rows) or numbered or (dated[1:].any(axis=0) & ~dated[0]).any():
+        line = grid.lines[data.argmax()]
+        raise ValueError(
+            f"No line of names was found above the data. If line {line} holds names that are numbers, pass "
+            f"header={line}. If the file has no names, pass header=False."
+        )
+    if len(rows) == 1 or (grid.at.shape[1] == 1 and rows.matching(r"-?\d+,\d+").any()):
+        if len(rows) == 1:
+            raise ValueError("No line of names was found above the data. Series must run down the columns.")
+        raise ValueError(
+            "The file has no names, and its commas are ambiguous. Pass decimal='.' if they part the columns, "
+            "or header=False if they are decimal."
+        )
+
+
+def _best_names(above: Grid) -> int:
+    """Of the lines that span the table above its data, the one that names the series."""
+    text, kinds, last = above.strings(), above.kinds(), len(above) - 1
+    first = 0 if text.shape[1] == 1 else 1
+    words = np.array([len(set(t[first:][k[first:] == Kind.WORD])) for t, k in zip(text, kinds, strict=True)])
+    if last == 0 or (above.lines[-1] > above.lines[-2] + 1 and words[-1]):
+        return last
+    best = np.flatnonzero(words == words.max())
+    dated = [row for row in np.flatnonzero(words) if any(map(DATE_NAME.fullmatch, text[row]))]
+    if dated and dated[-1] >= best[-1]:
+        return int(dated[-1])
+    labelled = [row for row in best if first and _LABEL_OF_NAMES.fullmatch(text[row, 0])]
+    if len(best) == 1 or labelled or best[-1] != last:
+        return int([*labelled, *(row for row in best if row in dated), *best][0])
+    one, other = above.lines[best[[0 if len(best) == 2 else -2, -1]]]
+    raise ValueError(
+        f"Lines {one} and {other} could both hold the names, or the second has text among its numbers. "
+        f"Choose with {' or '.join(f'header={line}' for line in above.lines[best[-5:]])}."
+    )
+
+
+def _end_of_block(grid: Grid, data: Any, full: Any, note: Any, top: int) -> int:
+    """The row at which a second table begins: names after a blank line or a title, and data under them."""
+    rows = np.arange(len(grid))
+    apart = np.append(False, note[:-1] | (np.diff(grid.lines) > 1))
+    between = (np.cumsum(data & (rows > top)) > 0) & np.append(data[1:], False)
+    for row in np.flatnonzero(full & apart & between):
+        names, title = grid.rows([row]), grid.rows([row - 1]).strings()[0, 0]
+        if (names.kinds() == Kind.NUMBER).any() and names.at[0, 0]:
+            continue  # Data with a faulty date.
+        warn(
+            f"Only the first table of the file was read. Another{f', {title!r},' * bool(note[row - 1])} has "
+            f"its names on line {grid.lines[row]}: read it with header={grid.lines[row]}."
+        )
+        return int(row)
+    return len(grid)
+
+
+def _without_descriptions(grid: Grid, rows: Any, data: Any, note: Any, lead: int) -> Any:
+    """Drop the lines that describe the series, above the first data and below the last."""
+    inner = rows[data[rows]]
+    if not len(inner):
+        return inner
+    dated = grid.rows(inner[:1]).columns([lead]).matching(r"[12]\d{3}.*|.*[-/. ]\d\d+|.*q.*").all()
+
+    def is_description(row: int, *, below: bool) -> bool:
+        line = grid.rows([row])
+        kinds = line.kinds()[0]
+        if not (kinds == Kind.WORD).any():
+            return False
+        if below:
+            return bool(note[row] or (dated and not (kinds == Kind.NUMBER).any()))
+        # "Decimals,2" describes; "197O,2" is data with a faulty date.
+        labelled = dated and lead == 0 and line.matching(r"\D+")[0, 0]
+        return bool(labelled or not (kinds >= Kind.NUMBER).any())
+
+    start, end = rows[0], rows[-1]
+    while start < inner[0] and is_description(start, below=False):
+        start += 1
+    while end > inner[-1] and is_description(end, below=True):
+        end -= 1
+    return np.arange(start, end + 1)
