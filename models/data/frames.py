@@ -41,8 +41,8 @@ def from_foreign(data: Any, argument: str) -> tuple[pd.DataFrame, bool] | None:
             frame.index = index_of_text(frame.index)
         except ValueError:
             raise ValueError(
-                f"Column {dated[0]!r} of {argument} holds dates as text that is ambiguous or faulty. Make it a "
-                "column of dates, or read the file with models.datasets.read_table."
+                f"Column {dated[0]!r} of {argument} holds dates as text that is ambiguous or faulty. Make it "
+                "a column of dates, or read the file with models.datasets.read_table."
             ) from None
     return frame, True
 

@@ -35,8 +35,8 @@ def check_order(time: pd.Index, argument: str) -> None:
         )
     if (crowded := crowded_month(time)) is not None:
         raise ValueError(
-            f"{argument} is monthly, but has two rows in {time[crowded]:%Y-%m}: {describe(time, crowded)} and "
-            f"{describe(time, crowded + 1)}. Drop the one for part of the month. {_RESET}"
+            f"{argument} is monthly, but has two rows in {time[crowded]:%Y-%m}: {describe(time, crowded)} "
+            f"and {describe(time, crowded + 1)}. Drop the one for part of the month. {_RESET}"
         )
     if len(time) > 2 and (skips := _skips(time)).any():
         row = int(np.argmax(skips))
@@ -128,7 +128,8 @@ def _skips(time: pd.Index) -> Any:
 def _calendar(time: pd.DatetimeIndex) -> tuple[pd.Timestamp, Any]:
     """Where the last date would be if no holiday had moved it, and the step from one date to the next."""
     last = time[-1]
-    if (months := _month_gaps(time)) is not None:
+    four_weekly = len(time) > 2 and (time[1:] - time[:-1] == 28 * _DAY).all()
+    if (months := _month_gaps(time)) is not None and not four_weekly:
         count, first = int(months[0]), last.replace(day=1)
         if time.day.nunique() > 1 or time.is_month_end.all():
             rules = (pd.offsets.MonthEnd, pd.offsets.BMonthEnd, pd.offsets.MonthBegin, pd.offsets.BMonthBegin)

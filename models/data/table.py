@@ -1,8 +1,8 @@
 """Read a table of series from a file."""
 
-import re
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import count
 from os import PathLike
 from typing import Any
 
@@ -14,8 +14,7 @@ from .notices import warn
 from .readers.columns import as_list, choose, find_dates, repeated_dates, select
 from .readers.dates import Dates, parse_dates
 from .readers.files import naming, read_grid
-from .readers.grid import Kind
-from .readers.keys import VALUE_NAME, find_dates_across, find_keys, labels, name_rows, pivot
+from .readers.keys import find_dates_across, find_roles, labels, name_rows, pivot
 from .readers.layout import Layout, locate, row_of
 from .readers.numerals import Markers, parse_numbers
 
@@ -47,9 +46,9 @@ def read_table(
         The file.
     series
         The series to return, in this order. Others may hold anything. Default: all. For a long table, either
-        its columns of values or names that its keys give. Columns without names count from 0.
+        its columns of values or names that its keys give. Series without names count from 0.
     date_column
-        The name of the column of dates.
+        The name of the column of dates or, in a file without names, its position from 0.
     keys
         The columns that tell the series of a long or wide table apart. Their entries, joined by points,
         name the series. Default: the columns of text that are needed for that.
@@ -105,7 +104,12 @@ def read_table(
             cells, layout.body.lines, advice="If another column holds them, pass date_column=."
         )
         layout = layout._replace(body=layout.body.rows(kept))
-        return _read_down(layout, time, skip | repeated_dates(layout, time), series, keys, numbers)
+        skip |= repeated_dates(layout, time)
+        if layout.names[0] == 0:
+            # Series without names count from 0, wherever the dates stand.
+            number = count()
+            layout = layout._replace(names=["" if j in skip else next(number) for j in layout.names])
+        return _read_down(layout, time, skip, series, keys, numbers)
 
 
 def _frame(layout: Layout, positions: list[int], time: pd.Index | None, numbers: Any) -> pd.DataFrame:
@@ -130,24 +134,9 @@ def _read_down(
 ) -> pd.DataFrame:
     """One column a series or, where keys tell the rows of a date apart, one row a value."""
     names, body = layout
-    kinds = body.sample().kinds()
-    numeric = (kinds == Kind.NUMBER).sum(axis=0)
-    free = [j for j in range(len(names)) if j not in skip]
-    words = [j for j in free if (kinds[:, j] == Kind.WORD).sum() > numeric[j]]
-    value = [j for j in free if VALUE_NAME.fullmatch(str(names[j]))]
-    sdmx = any(str(names[j]).lower() == "obs_value" for j in value)
     by_column = series is not None and set(series) <= set(names)
-    if keys is not None:
-        found = [names.index(name) for name in choose(names, keys)]
-    elif sdmx or time.has_duplicates:
-        others = [j for j in words if not (by_column and names[j] in series)]
-        found = find_keys(layout, others, time, value[0] if value else len(names))
-    else:
-        found = []
-    if found or sdmx or (value and all(len(body.columns([j]).cells().unique()) == 1 for j in words)):
-        skip = skip | {*found, *words} | (set(free) - set(value) if sdmx else set())
-        skip |= {j for j in free if found and not body.at[:, j].any()}
-    skip |= {j for j in free if re.fullmatch(".*_flags?", str(names[j]).lower()) and not numeric[j]}
+    found, others = find_roles(layout, time, skip, series if by_column else [], keys)
+    skip = skip | others
     if not found:
         for row in np.flatnonzero(time.duplicated())[:1]:
             warn(

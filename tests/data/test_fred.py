@@ -1,7 +1,10 @@
+import io
 import math
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from statsmodels.datasets import macrodata
 from statsmodels.tsa.stattools import adfuller
@@ -34,6 +37,7 @@ def read(tmp_path):
         PLAIN,
         PLAIN.replace("Transform:", "factors,0,0,1,1,1,0,0\ntransform"),
         PLAIN + ",,,,,,,\n",
+        pd.read_csv(io.StringIO(PLAIN + ",,,,,,,\n")).to_csv(),
         "\ufeff" + PLAIN.replace(",", ";").replace(".", ",").replace("/19", "/"),
     ],
 )
@@ -85,6 +89,80 @@ def test_a_faulty_series_matters_only_when_asked_for(read, text, name, message):
 def test_refusals(read, text, options, message):
     with pytest.raises(ValueError, match=message):
         read(text, **options)
+
+
+def test_three_decimals_between_commas_are_decimals_and_otherwise_ambiguous(read):
+    text = "sasdate,CPI\nTransform:,1\n11/1/1959,129.350\n12/1/1959,129.415\n1/1/1960,130.001\n"
+    assert read(text)["CPI"].tolist() == [129.35, 129.415, 130.001]
+    with pytest.raises(ValueError, match="decimal="):
+        read(text.replace(",", ";"))
+    assert read(text.replace(",", ";"), decimal=".")["CPI"].tolist() == [129.35, 129.415, 130.001]
+
+
+YEARS, MONTHS = np.arange(2010, 2024), pd.period_range("2019-06", periods=14, freq="M")
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        YEARS,
+        YEARS.astype(float),
+        YEARS.astype(str),
+        range(14),
+        range(0, 70, 5),
+        2010 + np.arange(14) / 4,
+        MONTHS,
+        MONTHS.to_timestamp().date,
+        MONTHS.strftime("%Y%m").astype(int),
+        MONTHS.strftime("%b %Y"),
+        MONTHS.strftime("%d/%m/%Y"),
+        pd.CategoricalIndex(MONTHS.astype(str)),
+    ],
+)
+def test_transform_refuses_rows_out_of_order_under_every_kind_of_index(index):
+    levels = pd.DataFrame({"x": np.arange(14.0) ** 2}, index)
+    result = datasets.transform(levels, 2)
+    assert result.index.equals(levels.index)
+    assert result["x"].tolist()[1:] == list(range(1, 27, 2))
+    with pytest.raises(ValueError, match="not sorted"):
+        datasets.transform(levels.iloc[::-1], 2)
+    with pytest.raises(ValueError, match="skips"):
+        datasets.transform(levels.drop(levels.index[5]), 2)
+
+
+def test_transform_says_when_it_cannot_check_the_order():
+    levels = pd.DataFrame(
+        {"x": [1.0, 4.0, 9.0]}, pd.MultiIndex.from_tuples([(1990, 3), (1990, 4), (1991, 1)])
+    )
+    with pytest.warns(UserWarning, match="could not be read as dates"):
+        assert datasets.transform(levels, 2)["x"].tolist()[1:] == [3, 5]
+    with pytest.raises(ValueError, match="backwards"):
+        datasets.transform(levels.iloc[::-1], 2)
+    assert datasets.transform(levels.iloc[::-1], 1)["x"].tolist() == [9, 4, 1]
+
+
+def test_transform_takes_series_arrays_and_other_tables():
+    frame = pd.DataFrame(
+        {"a": [1.0, 4.0, 9.0], "b": [1.0, 2.0, 8.0]}, MONTHS[:3].to_timestamp().rename("date")
+    )
+    expected = frame.assign(a=[np.nan, 3, 5], b=np.log([np.nan, 2, 4]))
+    pd.testing.assert_series_equal(datasets.transform(frame["a"], 2), expected["a"])
+    np.testing.assert_allclose(datasets.transform(frame.to_numpy(), [2, 5]), expected.to_numpy(), strict=True)
+    np.testing.assert_array_equal(datasets.transform([1, 4, 9], 2), [np.nan, 3, 5], strict=True)
+    assert datasets.transform(pl.Series("a", [1, 4, 9]), {"a": 2}).tolist()[1:] == [3, 5]
+    for table in (pl.from_pandas(frame.reset_index()), pa.table(frame.reset_index())):
+        pd.testing.assert_frame_equal(datasets.transform(table, {"a": 2, "b": 5}), expected, check_freq=False)
+    with pytest.raises(ValueError, match="not sorted"):
+        datasets.transform(pl.from_pandas(frame.reset_index()).reverse(), 2)
+    with pytest.raises(ValueError, match="3 codes, but data has 2"):
+        datasets.transform(frame, [1, 2, 3])
+
+
+def test_the_readers_keep_the_modules_by_which_a_backtest_folder_knows_them():
+    modules = [
+        f.__module__.rsplit(".", 1)[1] for f in (datasets.transform, datasets.read_fred, datasets.read_table)
+    ]
+    assert modules == ["fred", "fred", "table"]
 
 
 def test_transform_refuses_to_difference_across_a_gap():

@@ -1,15 +1,19 @@
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 import xarray as xr
 
 from shrinkzoo.models.data import regression_design, var_design
+from shrinkzoo.models.data.inputs import as_table
 
 QUARTERS = pd.period_range("2000Q1", periods=12, freq="Q")
 VALUES = np.random.default_rng(0).integers(-50, 50, (12, 3)).astype(float)
 NAMES = ("gdp", "S&P 500", "rate")
 DATA = pd.DataFrame(VALUES, QUARTERS, NAMES)
 DATED = DATA.to_timestamp().rename_axis(index="date", columns="series")
+POLARS = pl.from_pandas(DATED.reset_index())
 
 
 @pytest.mark.parametrize(
@@ -27,6 +31,15 @@ DATED = DATA.to_timestamp().rename_axis(index="date", columns="series")
         xr.DataArray(DATED),
         xr.DataArray(DATED).T,
         DATED.to_xarray(),
+        POLARS,
+        POLARS.lazy(),
+        POLARS.select(*NAMES, pl.col("date").cast(pl.Date)),
+        POLARS.with_columns(pl.col("date").dt.replace_time_zone("Asia/Tokyo")),
+        POLARS.with_columns(date=pl.Series(QUARTERS.astype(str).tolist())),
+        POLARS.with_columns(pl.col("gdp").cast(pl.Int32), pl.col("rate").cast(pl.Decimal(10, 2))),
+        POLARS.to_arrow(),
+        POLARS.to_arrow().to_batches()[0],
+        pa.table(DATA),
     ],
 )
 def test_every_labelled_container_gives_the_same_design(data):
@@ -66,6 +79,8 @@ def test_step_and_impulse_dummies_may_be_boolean():
     [
         DATA["gdp"].astype("Int64").mask(QUARTERS == "2001Q1"),
         np.ma.masked_where(QUARTERS == "2001Q1", VALUES[:, 0]),
+        POLARS["gdp"].clone().scatter(4, None),
+        pa.chunked_array([[1, 2, 3, 4], [None, 6, 7, 8]]),
     ],
 )
 def test_a_missing_response_is_kept_as_nan(y):
@@ -115,6 +130,9 @@ BAD_TABLES = [
     (pd.DataFrame(VALUES).drop(4), "{} skips periods between row 3 and row 5"),
     (DATED.set_axis(DATED.index.where(QUARTERS != "2001Q1")), "{} has a missing date in row 4"),
     (DATA.set_axis(list("abcdefghijkl")), "index of {} must hold dates"),
+    (POLARS.reverse(), "{} is not sorted by date"),
+    (POLARS.with_columns(again="date"), "{} has several columns of dates"),
+    (POLARS.with_columns(rate=pl.lit("high")), "'rate' of {} holds text"),
     (np.ones((12, 2, 2)), "{} must have one row a date"),
 ]
 
@@ -181,3 +199,51 @@ def test_trading_days_may_have_holidays_and_integers_keep_their_step():
         1960,
         1965,
     ]
+
+
+def test_a_table_without_dates_takes_those_of_the_other_argument_and_years_do_not_pass_unnoticed():
+    design = regression_design(DATA["gdp"], POLARS.select("rate"))
+    assert (design.columns, design.time.tolist()) == (("intercept", "rate"), DATED.index.tolist())
+    with pytest.warns(UserWarning, match="'year' of data looks like dates") as caught:
+        var_design(POLARS.drop("date").with_columns(year=pl.int_range(1990, 2002)), 1)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("start", ["2021-03-27", "2021-10-30"])
+@pytest.mark.parametrize("freq", ["h", "15min"])
+def test_zoned_data_may_cross_a_change_of_clocks(start, freq):
+    time = pd.date_range(start, periods=203, freq=freq, tz="Europe/Berlin")
+    y = pd.Series(np.arange(200.0), time[:200])
+    design = regression_design(y)
+    assert set(np.diff(design.time)) == {time[1] - time[0]}
+    assert design.future_time(3).tolist() == time[200:].tz_localize(None).tolist()
+    with pytest.raises(ValueError, match="skips periods"):
+        regression_design(y.drop(time[150]))
+    # A sample that ends before the change finds its own last row in the longer table.
+    end = regression_design(y[:20]).time[-1]
+    assert end == time[19].tz_localize(None)
+    assert as_table(y, "exog", "x", end=end).time.get_loc(end) == 19
+
+
+def test_zoned_days_keep_their_midnights():
+    days = pd.date_range("2021-03-20", periods=20, tz="Europe/Berlin")
+    assert (
+        regression_design(pd.Series(np.arange(20.0), days)).time.tolist() == days.tz_localize(None).tolist()
+    )
+
+
+@pytest.mark.parametrize("moved", [7, -1])
+@pytest.mark.parametrize(("freq", "days"), [("BME", -1), ("BQE", -1), ("BMS", 1), ("W-FRI", -1)])
+def test_a_holiday_does_not_move_the_dates_of_forecasts(freq, days, moved):
+    time = pd.date_range("2017-01-01", periods=52, freq=freq)
+    dates = time[:40].tolist()
+    dates[moved] += pd.offsets.BDay(days)
+    assert regression_design(pd.Series(np.arange(40.0), dates)).future_time(12).tolist() == time[40:].tolist()
+
+
+def test_part_of_a_month_is_refused_but_four_weekly_data_are_not():
+    months = [*pd.date_range("2020-01-01", periods=11, freq="MS"), pd.Timestamp("2020-11-12")]
+    with pytest.raises(ValueError, match="two rows in 2020-11"):
+        var_design(DATA.set_axis(months), 1)
+    weeks = pd.date_range("2020-01-03", periods=13, freq="28D")
+    assert var_design(DATA.set_axis(weeks[:12]), 1).future_time(1)[0] == weeks[12]

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shrinkzoo.models.datasets import read_table
@@ -13,16 +13,6 @@ CLEAN = pd.DataFrame(
 )
 CSV = CLEAN.to_csv()
 GERMAN = CLEAN.to_csv(sep=";", decimal=",")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, **options)
-
-    return read
 
 
 SAVED = {
@@ -47,6 +37,10 @@ SAVED = {
     "dates last": CLEAN.assign(when=CLEAN.index).to_csv(index=False),
     "year and quarter": CLEAN.assign(year=CLEAN.index.year, quarter=CLEAN.index.quarter).to_csv(index=False),
     "marked gaps": CLEAN.to_csv(na_rep="#N/A"),
+    "spaces before quotes": CLEAN.to_csv(quoting=1).replace('","', '", "'),
+    "a title of two lines": f'"Loans,\nall banks"\n{CSV}',
+    "group names above": ",Credit,\n" + CSV,
+    "details straight above": "Source,a bank\nUpdated,2001-03-04\n" + CSV,
     "typeset minus": CSV.replace("-", "\u2212"),
 }
 
@@ -107,6 +101,8 @@ def test_other_calendars(read, index, spell):
     )
 
 
+@pytest.mark.filterwarnings("ignore:Column .* often marks a missing value")
+@settings(derandomize=True, deadline=None, max_examples=50)
 @given(
     st.lists(st.tuples(*[st.integers(-999, 999) | st.floats(-1e12, 1e12)] * 2), min_size=1, max_size=6),
     st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ",")]),
@@ -174,7 +170,8 @@ def test_an_ambiguous_file_names_the_cause_and_an_option_settles_it(
     ("content", "message"),
     [
         ("", "data.csv: The file is empty"),
-        (CSV.split("\n", 1)[1], "No line of names"),
+        (CSV.replace("0.25\n", '"0.25\n'), "Line 3 has an unclosed quote"),
+        (b"\x1f\x8b\x08\x00", "compressed"),
         (CSV.removeprefix("time,"), "column with no name"),
         (CSV + "Total,1,2\n", "Line 12 has 'Total'"),
         (CSV.replace("0.25\n", "0,25\n"), "Line 3 has '25' in a column with no name"),

@@ -17,7 +17,13 @@ from .grid import Kind
 from .layout import DATE_NAME, Layout
 
 STAMP_NAME = re.compile(r"update|release|publi|vintage|valid|realtime|revis", re.IGNORECASE)
-_PARTS = {"year": "year|yr|jahr", "q": "quarter|qtr|quartal", "m": "month|mon|mth|monat|period", "day": "day"}
+_PARTS = {
+    "year": ("year", "yr", "jahr"),
+    "q": ("quarter", "qtr", "quartal"),
+    "m": ("month", "mon", "mth", "monat"),
+    "period": ("period",),
+    "day": ("day",),
+}
 
 
 class DateColumn(NamedTuple):
@@ -124,7 +130,7 @@ def _column(layout: Layout, position: int) -> DateColumn:
 
 
 def _is_row_numbers(layout: Layout) -> bool:
-    if str(layout.names[0]).lower() not in ("", "obs", "time", "period"):
+    if str(layout.names[0]).lower() not in ("", "obs", "time", "period", "index", "unnamed: 0"):
         return False
     first, count = _column(layout, 0).cells, len(layout.body)
     return any(first.equals(pa.array(np.arange(k, k + count)).cast(pa.string())) for k in (0, 1))
@@ -174,27 +180,20 @@ def _looks_spaced(cells: pa.Array) -> bool:
 def _parts(names: list[Any]) -> dict[str, int]:
     return {
         part: j
-        for part, pattern in _PARTS.items()
+        for part, spellings in _PARTS.items()
         for j, name in enumerate(names)
-        if re.fullmatch(pattern, str(name).lower())
+        if str(name).lower() in spellings
     }
 
 
 def _joined(layout: Layout) -> DateColumn | None:
     """The dates of a column of years and one of quarters or months, perhaps with one of days."""
     parts = _parts(layout.names)
-    period = (
-        "m" if "m" in parts and (layout.names[parts["m"]].lower() != "period" or "q" not in parts) else "q"
-    )
-    if "year" not in parts or period not in parts:
+    within = next((part for part in ("m", "q", "period") if part in parts), None)
+    if "year" not in parts or within is None:
         return None
-    year, within, *day = (
-        pc.replace_substring_regex(_column(layout, parts[part]).cells, r"[.,]0+$", "")
-        for part in ("year", period, "day")
-        if part in parts
-    )
-    if day:
-        return DateColumn(pc.binary_join_element_wise(year, within, day[0], "-"), list(parts.values()))
-    letter = "" if layout.names[parts[period]].lower() == "period" else period
-    within = pc.replace_substring_regex(within, r"^0?(\d+)$", rf"{letter}\1")
-    return DateColumn(pc.binary_join_element_wise(year, within, " " if letter else ":"), list(parts.values()))
+    used = [parts[part] for part in ("year", within, "day") if part in parts]
+    year, period, *day = (pc.replace_substring_regex(_column(layout, j).cells, r"[.,]0+$", "") for j in used)
+    if not day and within != "period":
+        period = pc.replace_substring_regex(period, r"^0?(\d+)$", rf"{within}\1")
+    return DateColumn(pc.binary_join_element_wise(year, period, *day, "-"), list(parts.values()))

@@ -58,7 +58,8 @@ class Dates(NamedTuple):
 
 def tidy(cells: pa.Array) -> pa.Array:
     """One plain space for each run of white space."""
-    return pc.binary_join(pc.utf8_split_whitespace(cells), " ")
+    untidy = pc.any(pc.match_substring_regex(cells, "  |[^ -~]")).as_py()
+    return pc.binary_join(pc.utf8_split_whitespace(cells), " ") if untidy else cells
 
 
 def matches(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
@@ -72,14 +73,18 @@ def parse_dates(
     """Periods for annual, quarterly and monthly data, however they are written; otherwise timestamps."""
     frequency = _checked(frequency)
     distinct = cells.dictionary_encode()
-    fields = _fields(pc.utf8_lower(tidy(distinct.dictionary))).take(distinct.indices.to_numpy())
-    fields["line"], fields["text"] = lines, pd.arrays.ArrowExtensionArray(cells)
+    codes, lines = distinct.indices.to_numpy(), np.broadcast_to(lines, len(cells))
+    fields = _fields(pc.utf8_lower(tidy(distinct.dictionary)))
+    fields["text"] = pd.arrays.ArrowExtensionArray(distinct.dictionary)
+    if (fields["year"] < 100).any():
+        # The same text may stand for dates a century apart.
+        fields, codes = fields.take(codes).reset_index(drop=True), np.arange(len(codes))
+    fields["line"] = lines[np.unique(codes, return_index=True)[1]]
     for row in fields[fields["year"].isna()].head(1).itertuples():
         raise ValueError(
             f"Line {row.line} has {row.text!r} where a date such as 1970Q1 or 1970-01-31 is expected. "
             f"Correct or delete the line, or format a spreadsheet's serial numbers as dates. {advice}".strip()
         )
-    fields = fields.reset_index(drop=True)
     _resolve_periods(fields, frequency)
     _resolve_centuries(fields)
     written = np.select(
@@ -97,7 +102,9 @@ def parse_dates(
             f"{' or '.join(f'frequency={kind!r}' for kind in kinds)}."
         )
     own = written[kept][0] if len(kinds) == 1 or frequency in kinds else "D"
-    return Dates(_index(dates, fields[kept], found if own == "D" else own, found, frequency), kept)
+    # Months that are written as such may still be a quarter or a year apart.
+    time = _index(dates, fields[kept], frequency, (found or own) if own in "MD" else own)
+    return Dates(time[(kept.cumsum() - 1)[codes[kept[codes]]]], kept[codes])
 
 
 def _checked(frequency: str | None) -> str | None:
@@ -111,11 +118,14 @@ def _fields(text: pa.Array) -> pd.DataFrame:
     """The numbers in each date by the first pattern that fits it; NaN for those that it lacks."""
     fields = {name: np.full(len(text), np.nan) for name in [*_FIELDS, "digits"]}
     pending = np.arange(len(text))
-    for pattern in _WRITTEN + _NUMERIC:
-        if not (fit := matches(text.take(pending), pattern)).any():
-            continue
-        rows, pending = pending[fit], pending[~fit]
-        found = pc.extract_regex(text.take(rows), "^" + re.sub(r"\((?!\?)", "(?:", pattern) + "$")
+    first = text[0].as_py() if len(text) else ""
+    # The pattern of the first date is likely that of all.
+    for pattern in sorted(_WRITTEN + _NUMERIC, key=lambda pattern: not re.fullmatch(pattern, first)):
+        if not len(pending):
+            break
+        found = pc.extract_regex(text.take(pending), "^" + re.sub(r"\((?!\?)", "(?:", pattern) + "$")
+        fit = found.is_valid().to_numpy(zero_copy_only=False)
+        found, rows, pending = found.filter(fit), pending[fit], pending[~fit]
         for name in (field.name for field in found.type):
             cells = pc.if_else(pc.equal(found.field(name), ""), None, found.field(name))
             if name in _CODES:
@@ -213,19 +223,17 @@ def _frequency(dates: pd.DatetimeIndex) -> str | None:
     return "Y" if step % 12 == 0 else "Q" if step % 3 == 0 else "M"
 
 
-def _index(
-    dates: pd.DatetimeIndex, fields: pd.DataFrame, own: str | None, found: str | None, asked: str | None
-) -> pd.Index:
+def _index(dates: pd.DatetimeIndex, fields: pd.DataFrame, asked: str | None, found: str) -> pd.Index:
     """Index the dates by the frequency asked for, or else by that which their spacing or spelling shows."""
-    frequency = asked or (found if own == "M" and found else own)
+    frequency = asked or found
     distinct = dates.unique().sort_values()
-    if frequency in (None, "D"):
+    if frequency == "D":
         if not asked and (position := crowded_month(distinct)) is not None:
             lines = fields["line"][dates.isin(distinct[position : position + 2])]
             raise ValueError(
-                f"The data are monthly, but {distinct[position]:%Y-%m} has two rows, on lines {lines.iloc[0]} "
-                f"and {lines.iloc[1]}. Delete the one for part of the month, or keep the days with "
-                "frequency='D'."
+                f"The data are monthly, but {distinct[position]:%Y-%m} has two rows, on lines "
+                f"{lines.iloc[0]} and {lines.iloc[1]}. Delete the one for part of the month, or keep the "
+                "days with frequency='D'."
             )
         offsets = (2 * fields["sign"] - 3) * (60 * fields["zone_hour"] + fields["zone_minute"])
         if offsets.nunique() > 1 and dates.normalize().nunique() < len(distinct):

@@ -88,14 +88,14 @@ def _read_frame(content: bytes) -> pd.DataFrame:
 
 def _from_frame(frame: pd.DataFrame) -> Grid:
     check_cells(*frame.shape)
-    chunks, typed = [pa.array([], pa.string())], []
+    chunks, typed = [], []
     for name, column in frame.items():
         typed.append(column.dtype.kind in "biuf")
         cells = column.astype(float) if typed[-1] else column.astype(str).where(column.notna()).astype(object)
-        chunks += [pa.array([str(name)]), pa.array(cells, from_pandas=True).cast(pa.string())]
-    text, height = pa.concat_arrays(chunks), len(frame) + 1
-    at = np.arange(len(text), dtype=np.int32).reshape(-1, height).T
-    return Grid.of(text, at, np.arange(height) + 1, np.repeat(np.array(typed, dtype=bool), height))
+        chunks += [pa.array([str(name)]), pa.array(cells, from_pandas=True).cast(pa.string()).fill_null("")]
+    height = len(frame) + 1
+    at = np.arange(height * len(typed), dtype=np.int32).reshape(-1, height).T + 1
+    return Grid.of(chunks, at, np.arange(height) + 1, np.repeat(np.array(typed, dtype=bool), height))
 
 
 def _sheets(content: bytes) -> dict[str, Callable[[], Grid]]:

@@ -49,12 +49,14 @@ class Grid:
     delimiter: str | None = None
 
     @classmethod
-    def of(cls, text: pa.Array, at: Any, lines: Any, typed: Any = None) -> "Grid":
-        """Trim the cells and drop empty rows and columns. In ``at``, -1 pads a short row."""
-        text = pc.utf8_trim_whitespace(pa.concat_arrays([pa.array([""]), text]).fill_null(""))
-        at = (at + 1) * (pc.binary_length(text).to_numpy() > 0)[at + 1]
+    def of(cls, chunks: list[pa.Array], at: Any, lines: Any, typed: Any = None) -> "Grid":
+        """Trim the cells and drop empty rows and columns. ``at`` counts them from 1; 0 pads a short row."""
+        text = pc.utf8_trim_whitespace(pa.concat_arrays([pa.array([""]), *chunks]))
+        if (empty := pc.binary_length(text).to_numpy() == 0)[1:].any():
+            at[empty[at]] = 0
         grid = cls(text, at, np.asarray(lines), None if typed is None else np.append(False, typed))
-        return grid.rows(at.any(axis=1)).columns(at.any(axis=0))
+        used = at.any(axis=0)
+        return (grid if used.all() else grid.columns(used)).rows(at.any(axis=1))
 
     @classmethod
     def of_rows(cls, rows: Iterable[Sequence[Any]]) -> "Grid":
@@ -67,9 +69,9 @@ class Grid:
             cells.extend(row)
         typed = np.array([isinstance(cell, float) for cell in cells], dtype=bool)
         text = pa.array([_as_text(cell) for cell in cells], pa.string())
-        at = np.full((len(lengths), width), -1, dtype=np.int32)
-        at[np.arange(width) < np.array(lengths)[:, None]] = np.arange(len(cells))
-        return cls.of(text, at, np.arange(len(lengths)) + 1, typed)
+        at = np.zeros((len(lengths), width), dtype=np.int32)
+        at[np.arange(width) < np.array(lengths)[:, None]] = np.arange(len(cells)) + 1
+        return cls.of([text], at, np.arange(len(lengths)) + 1, typed)
 
     def __len__(self) -> int:
         return len(self.at)
@@ -80,7 +82,7 @@ class Grid:
 
     def columns(self, which: Any) -> "Grid":
         """Some columns, by a slice, a mask or positions."""
-        return replace(self, at=self.at[:, which])
+        return replace(self, at=self.at.take(np.arange(self.at.shape[1])[which], axis=1))
 
     def sample(self) -> "Grid":
         """Rows spread evenly, enough to tell what each column holds."""

@@ -9,23 +9,59 @@ import pandas as pd
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .columns import STAMP_NAME, as_list, choose, is_dated
+from .columns import STAMP_NAME, choose, is_dated
 from .dates import NUMERIC
 from .grid import Grid, Kind, check_cells
 from .layout import Layout
 
-VALUE_NAME = re.compile(r"(obs.?)?value|wert|valeur|valor", re.IGNORECASE)
+_VALUE_NAME = re.compile(r"(obs.?)?value|wert|valeur|valor", re.IGNORECASE)
 _ATTRIBUTE = re.compile(r"flag|status|note|comment", re.IGNORECASE)
 
 
-def find_keys(layout: Layout, candidates: list[int], time: pd.Index, last: int) -> list[int]:
+def find_roles(
+    layout: Layout, time: pd.Index, skip: set[int], asked: list[Any], keys: Any
+) -> tuple[list[int], set[int]]:
+    """The keys, if the table is a long one with several series, and the columns that hold no values."""
+    names, body = layout
+    sample = body.sample()
+    kinds, text = sample.kinds(), sample.strings()
+    free = [j for j in range(len(names)) if j not in skip]
+    no_numbers = {j for j in free if not (kinds[:, j] == Kind.NUMBER).any()}
+    # By distinct entries, since an unknown marker of gaps may fill most of a series.
+    words = {
+        j
+        for j in free
+        if len(set(text[kinds[:, j] == Kind.WORD, j])) > len(set(text[kinds[:, j] == Kind.NUMBER, j]))
+    }
+    values = [j for j in free if _VALUE_NAME.fullmatch(str(names[j]))]
+    last = values[0] if values else len(names)
+    sdmx = bool(values) and names[last].lower() == "obs_value"
+    if keys is not None:
+        found = [names.index(name) for name in choose(names, keys)]
+    elif sdmx or time.has_duplicates:
+        codes = {j for j in free if values and j < last and (sdmx or all(map(str.isdigit, text[:, j])))}
+        candidates = sorted(j for j in words | codes if names[j] not in asked)
+        found = _find_keys(layout, candidates, time, last, set() if sdmx else codes)
+    else:
+        found = []
+    others = {j for j in no_numbers if re.fullmatch(".*_flags?", str(names[j]).lower())}
+    if sdmx:
+        others |= set(free) - {last}
+    elif found or (values and all(len(body.columns([j]).cells().unique()) == 1 for j in words)):
+        others |= {*found, *words, *(no_numbers - set(values) if values and words else ())}
+    return found, others
+
+
+def _find_keys(
+    layout: Layout, candidates: list[int], time: pd.Index, last: int, numeric: set[int]
+) -> list[int]:
     """The columns that tell series apart, without labels that say the same as a code before them.
 
-    Flags, and whatever follows column ``last``, may change within a series. They count only if needed.
+    Flags, numbers and whatever follows column ``last`` may change within a series. They count only if needed.
     """
     names, body = layout
     dates = pd.factorize(time)[0]
-    doubtful = {j for j in candidates if j > last or _ATTRIBUTE.search(str(names[j]))}
+    doubtful = numeric | {j for j in candidates if j > last or _ATTRIBUTE.search(str(names[j]))}
     keys, groups = [], np.zeros(len(body), dtype=int)
     for j in sorted(candidates, key=doubtful.__contains__):
         own = body.columns([j]).cells().dictionary_encode().indices.to_numpy()
@@ -123,8 +159,10 @@ def name_rows(layout: Layout, first: int, keys: Any) -> list[Any]:
     if not first:
         return list(range(len(body)))
     if keys is not None:
-        return labels(body, [names.index(name) for name in choose(names[:first], as_list(keys))]).tolist()
+        return labels(body, [names.index(name) for name in choose(names[:first], keys)]).tolist()
     # Words name a series better than a line number does.
     words = (body.sample().columns(slice(first)).kinds() == Kind.WORD).any(axis=0)
     order = np.argsort(~words, kind="stable").tolist()
-    return labels(body, find_keys(layout, order, pd.Index([0] * len(body)), first) or order[:1]).tolist()
+    return labels(
+        body, _find_keys(layout, order, pd.Index([0] * len(body)), first, set()) or order[:1]
+    ).tolist()

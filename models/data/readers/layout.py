@@ -105,9 +105,9 @@ def _check_unnamed(grid: Grid, data: Any, titles: Any) -> None:
             f"No line of names was found above the data. If line {line} holds names that are numbers, pass "
             f"header={line}. If the file has no names, pass header=False."
         )
-    if len(rows) == 1 or (grid.at.shape[1] == 1 and rows.matching(r"-?\d+,\d+").any()):
-        if len(rows) == 1:
-            raise ValueError("No line of names was found above the data. Series must run down the columns.")
+    if len(rows) == 1:
+        raise ValueError("The file has a single line of numbers, and series must run down the columns.")
+    if grid.at.shape[1] == 1 and rows.matching(r"-?\d+,\d+").any():
         raise ValueError(
             "The file has no names, and its commas are ambiguous. Pass decimal='.' if they part the columns, "
             "or header=False if they are decimal."

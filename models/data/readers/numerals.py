@@ -19,7 +19,7 @@ Markers: TypeAlias = str | float | Sequence[str | float]
 _SENTINELS = (-99.99, -999.99, -999.9, -999, -9999, -99999)
 _COMMON_GAPS = ["", "NA", ".", "..", ":", "#N/A", "ND"]
 # One odd cell sends its whole batch the slow way.
-_BATCH = 50_000
+_BATCH = 20_000
 
 
 class _Reading(NamedTuple):
@@ -27,6 +27,7 @@ class _Reading(NamedTuple):
 
     values: NDArray[np.float64]
     complete: bool
+    commas: bool
 
 
 def parse_numbers(
@@ -38,9 +39,12 @@ def parse_numbers(
 
     def where(position: Any) -> tuple[str, Any, int]:
         column, row = divmod(int(position), len(grid))
-        return grid.text[at[position]].as_py(), names[column], grid.lines[row]
+        return grid.text[at[position]].as_py()[:80], names[column], grid.lines[row]
 
-    readings = {mark: _read(grid, at, mark, words) for mark in decimal or _marks(grid, at)}
+    readings = {mark: _read(grid, at, mark, words) for mark in decimal or "."}
+    # Bare commas between the fields imply decimal points.
+    if not decimal and (grid.delimiter != "," or readings["."].commas):
+        readings[","] = _read(grid, at, ",", words)
     complete = [reading.values for reading in readings.values() if reading.complete]
     if not complete:
         stops = {mark: len(reading.values) for mark, reading in readings.items()}
@@ -63,7 +67,8 @@ def parse_numbers(
             "{!r} (column {!r}, line {}) is ambiguous: the mark may be decimal or may group thousands. "
             "Pass decimal='.' or decimal=','.".format(*where(differ.argmax()))
         )
-    values[np.isin(values, [marker for marker in markers if not isinstance(marker, str)])] = np.nan
+    for number in {*markers} - {*words}:
+        values[values == number] = np.nan
     table = values.reshape(-1, len(grid)).T
     lowest = np.fmin.reduce(table, axis=0)
     for j in np.flatnonzero(np.isin(lowest, _SENTINELS))[:1]:
@@ -74,16 +79,8 @@ def parse_numbers(
     return table
 
 
-def _marks(grid: Grid, at: NDArray[np.int32]) -> str:
-    """The possible decimal marks. Bare commas between the fields imply points."""
-    if grid.delimiter != "," and grid.typed is None:
-        return ".,"
-    cells = grid.text.take(at if grid.typed is None else at[~grid.typed[at]])
-    return ".," if pc.any(pc.match_substring_regex(cells, "," if grid.delimiter else "[.,]")).as_py() else "."
-
-
 def _read(grid: Grid, at: NDArray[np.int32], mark: str, markers: list[str]) -> _Reading:
-    values, gaps = np.empty(len(at)), pa.array(_COMMON_GAPS + markers)
+    values, gaps, commas = np.empty(len(at)), pa.array(_COMMON_GAPS + markers), False
     for start in range(0, len(at), _BATCH):
         batch = slice(start, start + _BATCH)
         cells = grid.text.take(at[batch])
@@ -95,13 +92,13 @@ def _read(grid: Grid, at: NDArray[np.int32], mark: str, markers: list[str]) -> _
             values[batch] = plain.cast(pa.float64()).to_numpy(zero_copy_only=False)
             continue
         cells = pc.utf8_lower(tidy(cells.fill_null("")))
-        valid = matches(cells, NUMBER[mark])
+        valid, commas = matches(cells, NUMBER[mark]), commas or matches(cells, ".*,.*").any()
         spelling = dict.fromkeys(GROUPING[mark], "") | {mark: ".", "\u2212": "-", "true": "1", "false": "0"}
         plain = _replace(pc.if_else(valid, cells, None), spelling)
         values[batch] = plain.cast(pa.float64()).to_numpy(zero_copy_only=False)
         if not (legible := valid | matches(cells, MISSING)).all():
-            return _Reading(values[: start + legible.argmin()], False)
-    return _Reading(values, True)
+            return _Reading(values[: start + legible.argmin()], False, commas)
+    return _Reading(values, True, commas)
 
 
 def _replace(cells: pa.Array, changes: dict[str, str]) -> pa.Array:

@@ -25,27 +25,27 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WESTERN = set("àáâãäåæçèéêëìíîïñòóôõöøùúûüßœÀÁÂÄÅÆÇÈÉÊÍÑÓÖØÚÜ€£°²©®§±µ·\xa0\u2013—\u2018\u2019“”…")
-_INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"
+_INVISIBLE = "[\ufeff\u200b\u200e\u200f\x1a]"
 _MAX_COLUMNS = 100_000
+_BLOCK = 2**24
 
 
 def read_text(content: bytes, encoding: str | None, decimal: str | None) -> Grid:
     """Find the encoding and the delimiter, and split the text into cells."""
-    text = _decode(content, encoding)
-    for character in _INVISIBLE:
-        text = text.replace(character, "")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    declared = re.match(r'"?sep=([\t -!#-~])"?[ \t,;]*(?=\n)', text)
-    text = text[declared.end() :] if declared else text
-    sample = _sample(text)
-    delimiter = declared[1] if declared else _delimiter(sample, decimal)
+    if encoding or not content.isascii() or b"\0" in content[:1000] or b"\x1a" in content:
+        content = re.sub(_INVISIBLE, "", _decode(content, encoding)).encode()
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    declared = re.match(rb'"?sep=([\t -!#-~])"?[ \t,;]*(?=\n)', content)
+    content = content[declared.end() :] if declared else content
+    sample = _sample(content)
+    delimiter = declared[1].decode() if declared else _delimiter(sample, decimal)
     if delimiter == " ":
-        text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
-    elif '"' in text and ' "' in text:
-        text = re.sub(f'(^|{re.escape(delimiter)}) +"', r'\1"', text, flags=re.MULTILINE)
+        content = b"\n".join(b" ".join(line.split()) for line in content.split(b"\n"))
+    elif b'"' in content and b' "' in content:
+        content = re.sub(f'(?m)(^|{re.escape(delimiter)}) +"'.encode(), rb'\1"', content)
     width = mode([len(row) for row in _rows(sample, delimiter)] or [1])
-    return replace(_split(text, delimiter, max(width, 1)), delimiter=delimiter)
+    return replace(_split(content, delimiter, max(width, 1)), delimiter=delimiter)
 
 
 def _decode(content: bytes, encoding: str | None) -> str:
@@ -73,10 +73,11 @@ def _decode(content: bytes, encoding: str | None) -> str:
     return text
 
 
-def _sample(text: str) -> list[str]:
+def _sample(content: bytes) -> list[str]:
     """The first lines that are not blank: 200, or as few as 30 if they are long."""
-    lines = [found[0] for found in islice(re.finditer(r"\S[^\n]*|[ \t]+\S[^\n]*", text[:30_000_000]), 200)]
-    return lines[: max(30, np.searchsorted(np.cumsum([len(line) for line in lines]), 200_000))]
+    lines = islice(filter(bytes.strip, io.BytesIO(content)), 200)
+    text = [line[:5_000_000].decode(errors="ignore").removesuffix("\n") for line in lines]
+    return text[: max(30, np.searchsorted(np.cumsum([len(line) for line in text]), 200_000))]
 
 
 def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
@@ -95,7 +96,7 @@ def _delimiter(sample: list[str], decimal: str | None) -> str:
     number = NUMBER[decimal] if decimal else "|".join(NUMBER.values())
     # A column of 1,5 and 2,5 is still one column.
     whole = Grid.of_rows([line] for line in sample)
-    others = [line for line in whole.strings()[~whole.matching(number)]]
+    others = whole.strings()[~whole.matching(number)]
     # Spaces come last, because they also cut up names and dates.
     for delimiters in (";\t|,", " "):
         illegible = {}
@@ -110,24 +111,27 @@ def _delimiter(sample: list[str], decimal: str | None) -> str:
     return next((mark for mark in ",\t|" if any(line.rstrip(" ").endswith(mark) for line in sample)), ";")
 
 
-def _split(text: str, delimiter: str, width: int) -> Grid:
+def _split(content: bytes, delimiter: str, width: int) -> Grid:
     """Let Arrow split the lines that have ``width`` cells. It hands back the others: titles and notes."""
     if width > _MAX_COLUMNS:
         raise ValueError(f"The table has {width:,} columns, and the size limit is {_MAX_COLUMNS:,}.")
-    check_cells(count := text.count("\n") + 1, width)
+    check_cells(count := content.count(b"\n"), width)
     ragged: dict[int, str] = {}
 
     def set_aside(row: Any) -> str:
         ragged[row.number - 1] = row.text
         return "skip"
 
-    # The empty line at the end stays a row of its own unless a quote is left open.
-    content, names = (text + "\n\n").encode(), list(map(str, range(width)))
+    # An empty line at the end stays a row of its own unless a quote is left open.
+    quoted, names = b'"' in content, list(map(str, range(width)))
     table = pyarrow.csv.read_csv(
-        io.BytesIO(content),
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(content) + 1),
+        pa.BufferReader(content + b"\n\n" if quoted or not count else content),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK),
         pyarrow.csv.ParseOptions(
-            delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
+            delimiter=delimiter,
+            newlines_in_values=quoted,
+            ignore_empty_lines=False,
+            invalid_row_handler=set_aside,
         ),
         pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
     )
@@ -135,18 +139,18 @@ def _split(text: str, delimiter: str, width: int) -> Grid:
     height, widest = len(table) + len(rows), max([width, *map(len, rows)])
     check_cells(height, widest)
     chunks = [chunk for column in table.columns for chunk in column.chunks]
-    cells = pa.concat_arrays([*chunks, pa.array([cell for row in rows for cell in row], pa.string())])
-    at, aside = np.full((height, widest), -1, dtype=np.int32), np.isin(np.arange(height), list(ragged))
-    at[~aside, :width] = np.arange(width * len(table), dtype=np.int32).reshape(width, -1).T
-    lengths = np.zeros(height, dtype=int)
-    lengths[aside] = [len(row) for row in rows]
-    at[np.arange(widest) < lengths[:, None]] = np.arange(width * len(table), len(cells))
+    chunks.append(pa.array([cell for row in rows for cell in row], pa.string()))
+    lengths, size = np.zeros(height, dtype=int), width * len(table)
+    lengths[list(ragged)] = [len(row) for row in rows]
+    at = np.zeros((height, widest), dtype=np.int32)
+    at[lengths == 0, :width] = np.arange(1, size + 1, dtype=np.int32).reshape(width, -1).T
+    at[np.arange(widest) < lengths[:, None]] = size + 1 + np.arange(lengths.sum())
     lines = np.arange(height) + 1
-    if height <= count:
+    if quoted and height < count + 2:
         # Quoted cells span lines. A row goes by its last.
-        lines += np.append(pc.count_substring(cells, "\n").to_numpy(), 0)[at].sum(axis=1).cumsum()
-    if any(cells.take(at[-1][at[-1] >= 0]).to_pylist()):
-        raise ValueError(
-            f"Line {lines[-2] + 1 if height > 1 else 1} has an unclosed quote. Delete or close it."
-        )
-    return Grid.of(cells, at, lines)
+        breaks = pc.count_substring(pa.chunked_array(chunks), "\n").to_numpy()
+        lines += np.append(0, breaks)[at].sum(axis=1).cumsum()
+    grid = Grid.of(chunks, at, lines)
+    if quoted and at[-1].any():
+        raise ValueError(f"Line {np.append(0, lines)[-2] + 1} has an unclosed quote. Delete or close it.")
+    return grid
