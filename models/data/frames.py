@@ -59,7 +59,8 @@ def _text(labels: Any) -> pa.Array:
 def _holds_dates(column: pd.Series) -> bool:
     if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
         return True
-    return pd.api.types.is_string_dtype(column) and len(column) > 0 and matches(_text(column), WRITTEN).all()
+    is_text = pd.api.types.is_string_dtype(column) and len(column) > 0
+    return bool(is_text and matches(_text(column), WRITTEN).all())
 
 
 def _may_hold_dates(column: pd.Series) -> bool:

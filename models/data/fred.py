@@ -15,7 +15,7 @@ from .readers.columns import select
 from .readers.dates import parse_dates
 from .readers.files import naming, read_grid
 from .readers.grid import Grid
-from .readers.layout import Layout
+from .readers.layout import DATE_NAME, Layout
 from .readers.numerals import Markers, parse_numbers
 
 # Huber, Koop and Onorante, Table 4.
@@ -159,7 +159,9 @@ def _split(grid: Grid, series: str | Sequence[str] | None) -> tuple[dict[str, st
             "FRED-QD and FRED-MD have a line of names and, under it, one line that starts with 'transform'; "
             "this file does not. Read other files with read_table."
         )
-    names, codes = grid.rows([extra[0] - 1, row]).strings().tolist()
+    # A line of units may lie between the names and the codes.
+    named = np.flatnonzero(head.matching(DATE_NAME.pattern)[: extra[0], column])
+    names, codes = grid.rows([named[-1] if len(named) else extra[0] - 1, row]).strings().tolist()
     # pandas saves its row numbers before the dates.
     numbering = {j for j in range(column) if names[j] == "" or names[j].startswith("Unnamed: ")}
     body = grid.rows(slice(extra[-1] + 1, None))

@@ -47,6 +47,7 @@ def fractions(shift):
         (QUARTERLY, QUARTERLY.index.strftime("%Y%q")),
         (QUARTERLY, [p.year + (p.quarter - 0.5) / 4 for p in QUARTERLY.index]),
         (MONTHLY, MONTHLY.index.strftime("%Y%m")),
+        (MONTHLY, MONTHLY.index.strftime("%Y%m.0")),
         (MONTHLY, MONTHLY.index.strftime("%Y%m%d")),
         (MONTHLY, MONTHLY.index.strftime("%Y.%m")),
         (MONTHLY, fractions(-1e-11)),
@@ -93,7 +94,8 @@ DESCRIBED = {
     "last update,2024-02-14 08:00:00,2024-02-15 08:00:00\n",
     "RBA": "H1 OUTPUT AND PRICES\nTitle,gdp,cpi\nFrequency,Monthly,Monthly\n\n\nSource,ABS,ABS\n"
     "Publication date,14-Feb-2024,14-Feb-2024\nSeries ID,GGDP,GCPI\n",
-    "Federal Reserve": "Series Description,Output,Prices\nUnit:,Index,Index\nMultiplier:,1,1\nTime Period,gdp,cpi\n",
+    "Federal Reserve": "Series Description,Output,Prices\nUnit:,Index,Index\n"
+    "Multiplier:,1,1\nTime Period,gdp,cpi\n",
     "Shiller": "Some data,,\n,Real,Consumer\n,Output,Prices\nDate,gdp,cpi\n",
 }
 
@@ -114,6 +116,15 @@ def test_any_row_of_descriptions_can_give_the_names(read):
 def test_a_row_with_a_faulty_date_is_never_taken_for_a_description(read, date):
     with pytest.raises(ValueError, match="'l99"):
         read(text(MONTHLY).replace(date, "l" + date[1:]))
+
+
+def test_no_row_or_column_of_numbers_changes_its_role_without_a_word(read):
+    with pytest.warns(UserWarning, match="Line 2 holds numbers but no date"):
+        same(read(text(MONTHLY).replace("1998-10", "Weight")), MONTHLY[1:])
+    with pytest.warns(UserWarning, match="'stamp' was read as a series"):
+        read(text(MONTHLY, [f"{int(date):,}" for date in MONTHLY.index.strftime("%Y%m")], "stamp"))
+    with pytest.raises(ValueError, match="'oops' on line 2"):
+        read("a,b\noops,1.25\n0.25,2.5\n0.75,3.5\n")
 
 
 def test_a_column_of_flags_is_no_series(read):
@@ -155,7 +166,7 @@ def test_notes_in_the_cells_below_the_data_are_left_out(read):
 
 def test_a_second_table_is_named_and_can_be_read(read):
     first = text(MONTHLY, MONTHLY.index.strftime("%Y%m"), "")
-    content = f"Made from a database, by someone\n\n{first}\n Annual: all months\n{text(ANNUAL, name='')}\nCopyright\n"
+    content = f"From a database, 2024\n\n{first}\n Annual: all months\n{text(ANNUAL, name='')}\nCopyright\n"
     with pytest.warns(UserWarning, match="'Annual: all months'.*header=21") as caught:
         same(read(content), MONTHLY)
     assert caught[0].filename.endswith("conftest.py")
@@ -256,6 +267,7 @@ def test_two_digit_years_of_a_long_table_start_again_with_each_series(read):
 @pytest.mark.parametrize("expected", [ANNUAL, QUARTERLY, MONTHLY, ANNUAL[::-1]])
 def test_dates_across(read, expected):
     same(read(expected.T.rename_axis("series").to_csv(sep="\t")), expected)
+    same(read(expected.T.assign(series=expected.columns).to_csv(index=False)), expected)
 
 
 @pytest.mark.parametrize("form", ["%Y", "%Y [YR%Y]"])
@@ -264,7 +276,7 @@ def test_the_world_banks_layouts(read, form):
     wide.index = pd.MultiIndex.from_tuples(
         [("Chad", "gdp", "A.B"), ("Chad", "cpi", "C.D")], names=["Country", "Name", "Code"]
     )
-    content = f'"Data Source","Indicators",\n\n"Last Updated","2024-03-28",\n\n{wide.to_csv()}\nLast Updated: 03/28/2024\n'
+    content = f'"Source","WDI",\n\n"Updated","2024-03-28",\n\n{wide.to_csv()}\nUpdated: 03/28/2024\n'
     same(read(content), ANNUAL)
     same(
         read(content, keys=["Country", "Code"], series="Chad.C.D"),
@@ -273,7 +285,8 @@ def test_the_world_banks_layouts(read, form):
 
 
 def test_eurostats_flags_inside_the_cells(read):
-    content = "unit,geo\\TIME_PERIOD\t2020-Q1 \t2020-Q2 \t2020-Q3 \nPC,AT\t1.5 \t-2.25 p\t: \nPC,BE\t: c\t3 \t4.5 be\n"
+    content = "unit,geo\\TIME_PERIOD\t2020-Q1 \t2020-Q2 \t2020-Q3 \n"
+    content += "PC,AT\t1.5 \t-2.25 p\t: \nPC,BE\t: c\t3 \t4.5 be\n"
     expected = pd.DataFrame(
         {"PC,AT": [1.5, -2.25, np.nan], "PC,BE": [np.nan, 3, 4.5]}, table("Q", "2020", 3).index
     )

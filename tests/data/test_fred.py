@@ -37,6 +37,7 @@ def read(tmp_path):
         PLAIN,
         PLAIN.replace("Transform:", "factors,0,0,1,1,1,0,0\ntransform"),
         PLAIN + ",,,,,,,\n",
+        PLAIN.replace("Transform:", ",%,%,%,%,%,%,%\nTransform:"),
         pd.read_csv(io.StringIO(PLAIN + ",,,,,,,\n")).to_csv(),
         "\ufeff" + PLAIN.replace(",", ";").replace(".", ",").replace("/19", "/"),
     ],

@@ -109,6 +109,34 @@ OPTIONS = [
 ]
 
 
+WORDS = [
+    "",
+    "",
+    "NA",
+    "x",
+    "date",
+    "year",
+    "month",
+    "value",
+    "OBS_VALUE",
+    "item",
+    "GDP",
+    "1",
+    "2",
+    "1.234",
+    '"1,5"',
+]
+DATES = ["1970", "1971", "1972", "1970Q1", "1970Q2", "197001", "1970.25", "1970-02", "3/1/70", "2020-01-31"]
+
+
+def jumble(rng):
+    """Names, numbers and dates in any cell."""
+    cells = rng.choice(WORDS + DATES, rng.integers(1, 7, 2))
+    for line in (cells[0], cells[:, 0], cells[:, -1]):
+        line[:] = rng.choice(pick(rng, [WORDS, DATES, line]), len(line))
+    return "\n".join(map(",".join, cells)).encode()
+
+
 def sound_file(rng):
     kind = pick(rng, ["text"] * 6 + ["scraps", "fred", "fred", "to_excel", "to_parquet", "to_stata"])
     if kind == "text":
@@ -135,7 +163,8 @@ def test_a_damaged_file_gives_a_table_or_a_value_error_that_names_it(tmp_path, s
     path, tables = tmp_path / "file", 0
     for case in range(200):
         rng = np.random.default_rng([seed, case])
-        path.write_bytes(damaged(sound := sound_file(rng), rng))
+        sound = sound_file(rng) if case % 2 else None
+        path.write_bytes(damaged(sound, rng) if sound else jumble(rng))
         with warnings.catch_warnings(action="ignore"):
             try:
                 if sound is FRED:

@@ -47,6 +47,7 @@ def find_dates(layout: Layout, chosen: Any) -> tuple[pa.Array | None, set[int]]:
     else:
         free = [j for j in range(len(names)) if j not in used][:1]
         if not free or not (names[free[0]] == "" or DATE_NAME.fullmatch(str(names[free[0]]))):
+            _warn_of_grouped_dates(layout, free)
             return None, used
         best = _column(layout, free[0])
     return best.cells, used | {*best.positions, *map(int, written)}
@@ -77,14 +78,11 @@ def is_dated(cells: pa.Array) -> bool:
         with suppress(ValueError):
             time: Any = parse_dates(cells, 0, frequency=frequency).time
             steps = np.diff((time if isinstance(time, pd.PeriodIndex) else time.to_period("D")).asi8)
-            in_order = (steps > 0).all() or (steps < 0).all()
-            return bool(np.median(abs(steps)) == 1 if in_order else False) or _spelled_out(cells, time)
+            one_way = len(steps) > 1 and abs(np.sign(steps).sum()) == len(steps)
+            # Six numbers are not all of the form 197001 or 19700131 by chance, whatever their order.
+            spelled_out = len(time) > 5 and matches(cells, r"\d{6}(\d\d)?([.,]0+)?").all()
+            return bool(spelled_out or (one_way and np.median(abs(steps)) == 1))
     return False
-
-
-def _spelled_out(cells: pa.Array, time: pd.Index) -> bool:
-    """Six numbers in a row are not all of the form 197001 or 19700131 by chance."""
-    return len(time) > 5 and bool(matches(cells, r"\d{6}(\d\d)?").all())
 
 
 def choose(available: Sequence[Any], series: Any) -> list[Any]:
@@ -146,7 +144,7 @@ def _candidates(layout: Layout, written: Any, used: set[int]) -> list[DateColumn
     if (joined := _joined(layout)) and matches(tidy(joined.cells), WRITTEN).mean() > 0.5:
         found.append(joined)
     sample = body.rows(slice(30))
-    numeric = [j for j in np.flatnonzero(sample.matching(NUMERIC).mean(axis=0) > 0.5) if j not in used]
+    numeric = [int(j) for j in np.flatnonzero(sample.matching(NUMERIC).mean(axis=0) > 0.5) if j not in used]
     found += [_column(layout, j) for j in numeric if DATE_NAME.fullmatch(str(names[j]))]
     if any(not STAMP_NAME.search(str(names[one.positions[0]])) for one in found):
         return found
@@ -162,6 +160,18 @@ def _candidates(layout: Layout, written: Any, used: set[int]) -> list[DateColumn
                 f"Column {names[j]!r} was read as a series. If it holds dates, pass date_column={names[j]!r}."
             )
     return found
+
+
+def _warn_of_grouped_dates(layout: Layout, positions: list[int]) -> None:
+    """A spreadsheet's format for numbers turns 197001 into 197,001."""
+    for j in positions:
+        cells = tidy(_column(layout, j).cells[:200])
+        grouped = matches(cells, r"\d+([,. ]\d{3})+") & ~matches(cells, r"\d\.\d+")
+        if grouped.all() and is_dated(pc.replace_substring_regex(cells, "[,. ]", "")):
+            warn(
+                f"Column {layout.names[j]!r} was read as a series. If it holds dates, save them without "
+                "marks between the thousands."
+            )
 
 
 def _in_order(cells: pa.Array) -> bool:

@@ -41,9 +41,9 @@ _WRITTEN = [
 # These could be data too, so they count only where dates are expected.
 _NUMERIC = [
     rf"{_YEAR}([.,](?P<fraction>\d+))?",
-    r"(?P<year>(1[6-9]|20)\d\d)(?P<quarter>[1-4])",
-    rf"{_YEAR}(?P<part>\d\d)",
-    rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)",
+    r"(?P<year>(1[6-9]|20)\d\d)(?P<quarter>[1-4])([.,]0+)?",
+    rf"{_YEAR}(?P<part>\d\d)([.,]0+)?",
+    rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)([.,]0+)?",
 ]
 WRITTEN, NUMERIC = (re.sub(r"\?P<\w+>", "", "|".join(patterns)) for patterns in (_WRITTEN, _NUMERIC))
 _FIELDS = sorted(set(re.findall(r"<(\w+)>", "".join(_WRITTEN + _NUMERIC))))

@@ -62,7 +62,8 @@ def _find_keys(
     names, body = layout
     dates = pd.factorize(time)[0]
     doubtful = numeric | {j for j in candidates if j > last or _ATTRIBUTE.search(str(names[j]))}
-    keys, groups = [], np.zeros(len(body), dtype=int)
+    keys: list[int] = []
+    groups = np.zeros(len(body), dtype=int)
     for j in sorted(candidates, key=doubtful.__contains__):
         own = body.columns([j]).cells().dictionary_encode().indices.to_numpy()
         finer = _refine(groups, own)
@@ -124,7 +125,8 @@ def find_dates_across(grid: Grid, top: int | None) -> tuple[Layout, int] | None:
             continue
         names, sample = line.strings()[0].tolist(), below.sample()
         down = (sample.kinds() == Kind.DATE).mean(axis=0) > 0.5
-        down[:first] |= [is_dated(sample.columns([j]).cells()) for j in range(first)]
+        for j in range(first):
+            down[j] |= is_dated(sample.columns([j]).cells())
         if all(STAMP_NAME.search(names[j]) for j in np.flatnonzero(down)):
             return _wide(Layout(names, below), dated, first)
     return None
@@ -142,7 +144,9 @@ def _wide(layout: Layout, dated: Any, first: int) -> tuple[Layout, int]:
         # Eurostat writes a provisional 1.5 as "1.5 p".
         body = replace(body, text=pc.replace_substring_regex(body.text, r"^([-\d.,]+|:) [a-z@C]+$", r"\1"))
     numbers = (body.sample().kinds() == Kind.NUMBER).any(axis=0)
-    columns = np.flatnonzero(dated | numbers | (np.arange(len(names)) < first))
+    values = (dated | numbers) & (np.arange(len(names)) >= first)
+    keys = np.arange(first) if first else np.flatnonzero(~values)
+    columns = [*keys, *np.flatnonzero(values)]
     end = len(body)
     while end > 1 and (line := body.rows([end - 1]).columns(dated)).kinds().max() < Kind.NUMBER:
         if (line.kinds()[line.at > 0] == Kind.MISSING).any() or (
@@ -150,7 +154,7 @@ def _wide(layout: Layout, dated: Any, first: int) -> tuple[Layout, int]:
         ):
             break
         end -= 1
-    return Layout([names[j] for j in columns], body.rows(slice(end)).columns(columns)), first
+    return Layout([names[j] for j in columns], body.rows(slice(end)).columns(columns)), len(keys)
 
 
 def name_rows(layout: Layout, first: int, keys: Any) -> list[Any]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..notices import warn
+from .dates import NUMERIC, WRITTEN
 from .grid import Grid, Kind
 
 DATE_NAME = re.compile(
@@ -157,7 +158,7 @@ def _without_descriptions(grid: Grid, rows: Any, data: Any, note: Any, lead: int
     inner = rows[data[rows]]
     if not len(inner):
         return inner
-    dated = grid.rows(inner[:1]).columns([lead]).matching(r"[12]\d{3}.*|.*[-/. ]\d\d+|.*q.*").all()
+    dated = grid.rows(inner[:1]).columns([lead]).matching(f"{WRITTEN}|{NUMERIC}").all()
 
     def is_description(row: int, *, below: bool) -> bool:
         line = grid.rows([row])
@@ -167,12 +168,14 @@ def _without_descriptions(grid: Grid, rows: Any, data: Any, note: Any, lead: int
         if below:
             return bool(note[row] or (dated and not (kinds == Kind.NUMBER).any()))
         # "Decimals,2" describes; "197O,2" is data with a faulty date.
-        labelled = dated and lead == 0 and line.matching(r"\D+")[0, 0]
+        labelled = dated and lead == 0 and line.matching(r"\PN+")[0, 0]
         return bool(labelled or not (kinds >= Kind.NUMBER).any())
 
     start, end = rows[0], rows[-1]
     while start < inner[0] and is_description(start, below=False):
         start += 1
+    if start > rows[0] and (grid.rows([start - 1]).kinds()[0, 1:] == Kind.NUMBER).any():
+        warn(f"Line {grid.lines[start - 1]} holds numbers but no date, and was taken to describe the series.")
     while end > inner[-1] and is_description(end, below=True):
         end -= 1
     return np.arange(start, end + 1)

@@ -92,7 +92,7 @@ def _read(grid: Grid, at: NDArray[np.int32], mark: str, markers: list[str]) -> _
             values[batch] = plain.cast(pa.float64()).to_numpy(zero_copy_only=False)
             continue
         cells = pc.utf8_lower(tidy(cells.fill_null("")))
-        valid, commas = matches(cells, NUMBER[mark]), commas or matches(cells, ".*,.*").any()
+        valid, commas = matches(cells, NUMBER[mark]), commas or bool(matches(cells, ".*,.*").any())
         spelling = dict.fromkeys(GROUPING[mark], "") | {mark: ".", "\u2212": "-", "true": "1", "false": "0"}
         plain = _replace(pc.if_else(valid, cells, None), spelling)
         values[batch] = plain.cast(pa.float64()).to_numpy(zero_copy_only=False)

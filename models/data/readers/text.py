@@ -77,7 +77,7 @@ def _sample(content: bytes) -> list[str]:
     """The first lines that are not blank: 200, or as few as 30 if they are long."""
     lines = islice(filter(bytes.strip, io.BytesIO(content)), 200)
     text = [line[:5_000_000].decode(errors="ignore").removesuffix("\n") for line in lines]
-    return text[: max(30, np.searchsorted(np.cumsum([len(line) for line in text]), 200_000))]
+    return text[: max(30, int((np.cumsum([len(line) for line in text]) < 200_000).sum()))]
 
 
 def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
