@@ -87,7 +87,7 @@ def read_table(
     series = None if series is None else as_list(series)
     with naming(path):
         grid, named = read_grid(path, sheet, encoding, decimal)
-        if grid.rows(slice(4)).columns(slice(2)).matching("transform:?").any() and not named:
+        if grid.rows(slice(1, 4)).columns(slice(2)).matching("transform:?").any():
             raise ValueError("This is a FRED-QD or FRED-MD file. Read it with read_fred.")
         header = 1 if named else header
         if date_column is None and header is not False:

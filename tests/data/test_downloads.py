@@ -62,6 +62,7 @@ def test_dates_that_are_numbers_are_found_under_any_name(read, expected, dates, 
 def test_numbers_that_only_resemble_dates_stay_series(read):
     frame = pd.DataFrame({"starts": [1850.0, 1851, 1849, 1902, 1960, 1871], "x": [1.5, 2, 3, 4, 5, 6]})
     same(read(frame.to_csv(index=False)), frame)
+    assert read("year,period,transform\n2020,1,5\n2021,2,6\n2022,3,8\n").shape == (3, 2)
     census = "census,x\n1950,1\n1960,2\n1970,4\n1980,8\n"
     with pytest.warns(UserWarning, match="date_column='census'"):
         assert read(census).shape == (4, 2)

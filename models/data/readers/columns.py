@@ -66,11 +66,15 @@ def repeated_dates(layout: Layout, time: Any) -> set[int]:
             j for j in found if DATE_NAME.fullmatch(str(names[j])) or is_dated(body.columns([j]).cells())
         }
     parts = _parts(names)
-    return found | (set(parts.values()) if parts.get("year") in found else set())
+    for part, field in (("q", "quarter"), ("m", "month"), ("day", "day")):
+        if part in parts and parts.get("year") in found:
+            text = [cell.lstrip("0") for cell in sample.columns([parts[part]]).strings()[:, 0]]
+            found |= {parts[part]} if text == list(map(str, getattr(time[rows], field))) else set()
+    return found
 
 
 def is_dated(cells: pa.Array) -> bool:
-    """Whether numbers run as dates do: in one direction, and mostly one period at a time."""
+    """Whether numbers run as dates do: in one direction, and nearly always one period at a time."""
     cells = cells.unique()
     if len(cells) < 3 or not matches(cells, r"(1[6-9]|20)\d\d.*").all():
         return False
@@ -81,7 +85,7 @@ def is_dated(cells: pa.Array) -> bool:
             one_way = len(steps) > 1 and abs(np.sign(steps).sum()) == len(steps)
             # Six numbers are not all of the form 197001 or 19700131 by chance, whatever their order.
             spelled_out = len(time) > 5 and matches(cells, r"\d{6}(\d\d)?([.,]0+)?").all()
-            return bool(spelled_out or (one_way and np.median(abs(steps)) == 1))
+            return bool(spelled_out or (one_way and (abs(steps) > 1).sum() <= len(steps) // 10))
     return False
 
 
@@ -180,11 +184,13 @@ def _in_order(cells: pa.Array) -> bool:
 
 
 def _looks_spaced(cells: pa.Array) -> bool:
-    """Whether cells could be years with gaps, or in no order."""
-    if not matches(cells, r"(1[6-9]|20)\d\d").all():
-        return False
-    steps = np.diff(np.unique(cells.cast(pa.int64())))
-    return bool(np.median(steps) == steps.min())
+    """Whether cells could be dates with gaps or in no order: most lie the same distance apart."""
+    if matches(cells, r"(1[6-9]|20)\d\d.*").all():
+        with suppress(ValueError):
+            time: Any = parse_dates(cells.unique(), 0).time
+            steps = np.diff(np.sort(time.asi8))
+            return len(steps) > 1 and bool(np.median(steps) == steps.min())
+    return False
 
 
 def _parts(names: list[Any]) -> dict[str, int]:
@@ -204,6 +210,8 @@ def _joined(layout: Layout) -> DateColumn | None:
         return None
     used = [parts[part] for part in ("year", within, "day") if part in parts]
     year, period, *day = (pc.replace_substring_regex(_column(layout, j).cells, r"[.,]0+$", "") for j in used)
+    if within == "period" and len(year.unique()) == len(year):
+        return None
     if not day and within != "period":
         period = pc.replace_substring_regex(period, r"^0?(\d+)$", rf"{within}\1")
     return DateColumn(pc.binary_join_element_wise(year, period, *day, "-"), list(parts.values()))

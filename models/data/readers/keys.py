@@ -116,12 +116,14 @@ def find_dates_across(grid: Grid, top: int | None) -> tuple[Layout, int] | None:
     )
     for row in rows:
         line, below = grid.rows([row]), grid.rows(slice(row + 1, None))
-        written = line.kinds()[0] == Kind.DATE
+        kinds = line.kinds()[0]
+        written = kinds == Kind.DATE
         dated = written | line.matching(NUMERIC)[0]
         first, dates = int(dated.argmax()), line.columns(dated).cells()
         if len(dates.unique()) < 2 or 3 * dated.sum() <= 2 * np.count_nonzero(line.at[0, first:]):
             continue
-        if not len(below) or (written.sum() < 2 and not (first and _are_years(dates))):
+        labelled = first > 0 or (kinds == Kind.WORD).any()
+        if not len(below) or (written.sum() < 2 and not (labelled and _are_years(dates))):
             continue
         names, sample = line.strings()[0].tolist(), below.sample()
         down = (sample.kinds() == Kind.DATE).mean(axis=0) > 0.5

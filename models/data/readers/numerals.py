@@ -88,7 +88,7 @@ def _read(grid: Grid, at: NDArray[np.int32], mark: str, markers: list[str]) -> _
         if mark == "," and grid.typed is not None:
             cells = pc.if_else(grid.typed[at[batch]], pc.replace_substring(cells, ".", ","), cells)
         with suppress(pa.ArrowInvalid):
-            plain = cells if mark == "." else _replace(cells, {".": "?", ",": "."})
+            plain = cells if mark == "." else _swap_marks(cells)
             values[batch] = plain.cast(pa.float64()).to_numpy(zero_copy_only=False)
             continue
         cells = pc.utf8_lower(tidy(cells.fill_null("")))
@@ -99,6 +99,13 @@ def _read(grid: Grid, at: NDArray[np.int32], mark: str, markers: list[str]) -> _
         if not (legible := valid | matches(cells, MISSING)).all():
             return _Reading(values[: start + legible.argmin()], False, commas)
     return _Reading(values, True, commas)
+
+
+def _swap_marks(cells: pa.Array) -> pa.Array:
+    """Exchange points and commas in the bytes themselves, which is far quicker than cell by cell."""
+    valid, offsets, text = cells.buffers()
+    swapped = pa.py_buffer(text.to_pybytes().translate(bytes.maketrans(b".,", b",.")))
+    return pa.Array.from_buffers(cells.type, len(cells), [valid, offsets, swapped], offset=cells.offset)
 
 
 def _replace(cells: pa.Array, changes: dict[str, str]) -> pa.Array:

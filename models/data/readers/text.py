@@ -40,12 +40,15 @@ def read_text(content: bytes, encoding: str | None, decimal: str | None) -> Grid
     content = content[declared.end() :] if declared else content
     sample = _sample(content)
     delimiter = declared[1].decode() if declared else _delimiter(sample, decimal)
+    width = max(mode([len(row) for row in _rows(sample, delimiter)] or [1]), 1)
+    if width > _MAX_COLUMNS:
+        raise ValueError(f"The table has {width:,} columns, and the size limit is {_MAX_COLUMNS:,}.")
+    check_cells(count := content.count(b"\n"), width)
     if delimiter == " ":
         content = b"\n".join(b" ".join(line.split()) for line in content.split(b"\n"))
     elif b'"' in content and b' "' in content:
         content = re.sub(f'(?m)(^|{re.escape(delimiter)}) +"'.encode(), rb'\1"', content)
-    width = mode([len(row) for row in _rows(sample, delimiter)] or [1])
-    return replace(_split(content, delimiter, max(width, 1)), delimiter=delimiter)
+    return replace(_split(content, delimiter, width, count), delimiter=delimiter)
 
 
 def _decode(content: bytes, encoding: str | None) -> str:
@@ -111,11 +114,8 @@ def _delimiter(sample: list[str], decimal: str | None) -> str:
     return next((mark for mark in ",\t|" if any(line.rstrip(" ").endswith(mark) for line in sample)), ";")
 
 
-def _split(content: bytes, delimiter: str, width: int) -> Grid:
-    """Let Arrow split the lines that have ``width`` cells. It hands back the others: titles and notes."""
-    if width > _MAX_COLUMNS:
-        raise ValueError(f"The table has {width:,} columns, and the size limit is {_MAX_COLUMNS:,}.")
-    check_cells(count := content.count(b"\n"), width)
+def _split(content: bytes, delimiter: str, width: int, count: int) -> Grid:
+    """Let Arrow split those of the ``count`` lines that have ``width`` cells. It hands back the others."""
     ragged: dict[int, str] = {}
 
     def set_aside(row: Any) -> str:
@@ -135,6 +135,7 @@ def _split(content: bytes, delimiter: str, width: int) -> Grid:
         ),
         pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
     )
+    check_cells(len(ragged), max((line.count(delimiter) for line in ragged.values()), default=0))
     rows = [next(iter(_rows([line], delimiter))) for line in ragged.values()]
     height, widest = len(table) + len(rows), max([width, *map(len, rows)])
     check_cells(height, widest)
