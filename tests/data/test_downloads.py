@@ -241,6 +241,11 @@ def test_series_of_a_long_table_are_not_spliced_where_they_do_not_overlap(read):
     same(read(sdmx(expected).dropna().to_csv(index=False)), expected)
 
 
+def test_a_key_in_two_spellings_is_pointed_out(read):
+    with pytest.warns(UserWarning, match="'GDP' and 'gdp' were read as two series"):
+        assert read(sdmx(ANNUAL).to_csv(index=False).replace("gdp", "GDP", 1)).shape == (15, 3)
+
+
 def test_several_keys_and_several_values(read):
     panel = pd.concat({"DE": ANNUAL, "NA": 2 * ANNUAL}, names=["geo"]).reset_index()
     result = read(panel.to_csv(index=False))

@@ -3,12 +3,14 @@
 import re
 from dataclasses import replace
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ..notices import warn
 from .columns import STAMP_NAME, choose, is_dated
 from .dates import NUMERIC
 from .grid import Grid, Kind, check_cells
@@ -98,6 +100,11 @@ def pivot(frame: pd.DataFrame, names: NDArray[Any], lines: Any) -> pd.DataFrame:
             f"Line {lines[row]} repeats {frame.index[row]} for {names[row]!r}. Delete it, or name all the "
             "columns that tell the series apart with keys=."
         )
+    spellings: dict[str, str] = {}
+    for name in distinct:
+        if (other := spellings.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)) != name:
+            warn(f"The keys {other!r} and {name!r} were read as two series. If one, spell them alike.")
+            break
     check_cells(len(time), len(distinct) * frame.shape[1])
     table = np.full((len(time), frame.shape[1], len(distinct)), np.nan)
     table[rows, :, codes] = frame
