@@ -52,9 +52,9 @@ def detected_rounding(design: Design, identities: dict[int, Floats]) -> Floats:
         if i not in identities and own.number and (flat or sd.min() > _NOTABLE * errors[i]):
             fault = "stays at one value for long spells" if flat else "often repeats a value or a change"
             warnings.warn(
-                f"{name!r} {fault} ({own.number} of {len(y)} dates), where its error variance could collapse. "
-                "It is treated as rounded, which adds an error at every date; in forecasts its standard "
-                f"deviation is {sd[-1]:.2g}. rounding=0 turns this off.",
+                f"{name!r} {fault} ({own.number} of {len(y)} dates), where its error variance could "
+                "collapse. It is treated as rounded, which adds an error at every date; in forecasts its "
+                f"standard deviation is {sd[-1]:.2g}. rounding=0 turns this off.",
                 stacklevel=4,
             )
     return variance
