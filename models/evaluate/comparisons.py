@@ -123,13 +123,16 @@ def _equal_means(
     for cell in cells(result, values):
         count = enough_origins(cell, 2 + (cell.overlap if lags is None else lags))
         degrees = cosine_count(count, cell.overlap)
+        separate = count / (cell.overlap + 1) if cell.overlap else np.inf
         if lags is None and not degrees:
             untested.append(cell)
         for model, other in pairs.items():
             if model != other:
                 difference = cell.values[model].to_numpy() - cell.values[other].to_numpy()
                 statistic, p_value = (
-                    cosine_test(difference, degrees) if lags is None else lag_test(difference, lags)
+                    cosine_test(difference, degrees, skew_over=separate)
+                    if lags is None
+                    else lag_test(difference, lags)
                 )
                 rows[cell.horizon, cell.variable, model] = {
                     "difference": difference.mean(),

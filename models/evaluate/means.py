@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.fft import dct
 from scipy.special import stdtr
+from scipy.stats import skew
 
 from ..data.design import Floats
 
@@ -23,17 +24,33 @@ def cosines(series: Floats, degrees: int) -> Floats:
         return loadings / np.linalg.norm(loadings, axis=0)
 
 
-def cosine_test(series: Floats, degrees: int) -> tuple[float, float]:
+def cosine_test(series: Floats, degrees: int, *, skew_over: float = np.inf) -> tuple[float, float]:
     """The equal-weighted cosine t statistic (Lazarus, Lewis, Stock and Watson, 2018), and its p-value.
 
-    With every cosine it is the ordinary t test.
+    With every cosine it is the ordinary t test. `skew_over` is the number of separate outcomes, given
+    where the statistic should allow for the skewness of the series.
     """
     if degrees < 1:
         return np.nan, np.nan
     loadings = cosines(series, degrees)
     with np.errstate(divide="ignore"):
         statistic = loadings[0] / np.sqrt(np.mean(loadings[1:] ** 2)) if series.any() else 0.0
+    if np.isfinite(skew_over) and np.isfinite(statistic) and statistic:
+        statistic = _less_skew(statistic, skew(series / np.abs(series).max()) / np.sqrt(skew_over))
     return float(statistic), float(2 * stdtr(degrees, -abs(statistic)))
+
+
+def _less_skew(statistic: float, skewness: float) -> float:
+    """A sample that lacks the long tail has both its mean and its spread too small, and so a large statistic.
+
+    Hall's (1992) transformation shrinks it, on that side alone. At half strength, because the full one
+    rejects under 2% of the time at 5%.
+    """
+    a = skewness / 2
+    if not a * statistic < 0:
+        return statistic
+    changed = statistic + a * statistic**2 / 3 + a**2 * statistic**3 / 27 + a / 6
+    return float(np.clip(changed, min(statistic, 0), max(statistic, 0)))
 
 
 def lag_test(series: Floats, lags: int) -> tuple[float, float]:

@@ -27,3 +27,8 @@ def test_every_test_holds_its_size(case):
 def test_every_test_finds_its_fault_in_a_long_backtest():
     rates = study.power(study.Case(4, 0.9, origins=400), np.random.default_rng(1), 20)
     assert min(rates.values()) >= 90, rates
+
+
+@pytest.mark.parametrize("horizon", [4, 8])
+def test_a_very_skewed_difference_keeps_the_size(horizon):
+    assert 2 < study.lopsided_size(study.Case(horizon, 0.9), np.random.default_rng(0), 1000) < 8

@@ -11,6 +11,7 @@ from scipy.special import softmax
 from statsmodels.tsa.stattools import acovf
 
 from shrinkzoo import models
+from shrinkzoo.models.evaluate.means import cosine_test
 from support.backtests import gaussian_backtest, least_squares, run, varied_backtest
 from support.results import NAMES, var_data
 
@@ -345,3 +346,14 @@ def test_averaging_scores_the_mixture():
 def test_bad_arguments_are_refused(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.parametrize("mean", [-0.5, -0.01, 0.5])
+def test_skewness_shrinks_only_a_statistic_on_the_side_of_the_short_tail(mean):
+    series = np.random.default_rng(0).chisquare(1, 60)
+    series += mean - series.mean()
+    plain, a = cosine_regression(series, 9)[0], stats.skew(series) / np.sqrt(15) / 2
+    hall = ((1 + a * plain / 3) ** 3 - 1) / a + a / 6
+    expected = {-0.5: hall, -0.01: min(hall, 0), 0.5: plain}[mean]
+    for sign in (1, -1):
+        assert cosine_test(sign * series, 9, skew_over=15)[0] == pytest.approx(sign * expected)
