@@ -110,7 +110,7 @@ def _one_row(values: Any, argument: str, names: tuple[str, ...], design: Design)
     """The values of one date by name. Without names they are taken in the model's order."""
     if isinstance(values, dict | pd.Series):
         values = pd.DataFrame([dict(values)])
-    elif not isinstance(values, pd.DataFrame):
+    elif not hasattr(values, "columns"):
         values = np.atleast_2d(values)
         if values.shape[1] != len(names):
             raise ValueError(

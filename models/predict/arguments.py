@@ -68,7 +68,7 @@ def future_rows(
     A table whose index holds that date may begin earlier. One without dates begins there, unless it
     holds ``fitted``, the sample's values of those columns. One without names has the model's order.
     """
-    table = as_table(data, argument, prefix)
+    table = as_table(data, argument, prefix, end=design.time[-1])
     if all(name in table.names for name in names):
         columns = [table.names.index(name) for name in names]
     elif table.names == tuple(f"{prefix}{j}" for j in range(len(names))):

@@ -58,7 +58,8 @@ def find_transformations(
     design: Design, levels: Any, given: Mapping[str, Any] | None
 ) -> dict[int, Transformation]:
     """For each variable with a column in ``levels``, what turns that column into the fitted series."""
-    table, given = as_table(levels, "levels", "y"), {} if given is None else dict(given)
+    table = as_table(levels, "levels", "y", end=design.time[-1])
+    given = {} if given is None else dict(given)
     names = design.variables if len(design.variables) == len(table.names) == 1 else table.names
     for name in given.keys() - (set(names) & set(design.variables)):
         raise ValueError(f"transformations names {name!r}, which must be in both levels and the model.")

@@ -18,11 +18,9 @@ def warn_if_too_wide(draws: Draws, last: Floats, error_sds: Floats, steps: int, 
     """
     design = draws.design
     history = np.vstack([design.presample, design.y])
-    gap = min(steps, len(history) - 1)
-    moves = np.fmax.reduce(np.abs(history[gap:] - history[:-gap]), axis=0)
-    # Few moves are that long in a short sample, and none may be observed.
-    if 2 * steps > len(history):
-        moves = np.fmax(moves, np.nanmax(history, axis=0) - np.nanmin(history, axis=0))
+    gap = min(steps, len(history) // 2)
+    # Beyond half the sample few moves are observed, so they are scaled up as a random walk's would be.
+    moves = np.fmax.reduce(np.abs(history[gap:] - history[:-gap]), axis=0) * np.sqrt(steps / gap)
     with np.errstate(all="ignore"):
         low, high = np.quantile(last, [0.05, 0.95], axis=0)
         ratios = np.where(explained | ~(moves > 0), 0.0, np.nan_to_num((high - low) / moves, nan=np.inf))
@@ -36,8 +34,10 @@ def warn_if_too_wide(draws: Draws, last: Floats, error_sds: Floats, steps: int, 
         )
     elif draws.time_varying:
         cause = "the drift of the coefficients. Use a tighter drift_prior, or constant coefficients"
-    else:
+    elif design.exog_names:
         cause = "coefficients that the sample says little about, at these regressors. Use a tighter prior"
+    else:
+        return  # Only unit roots are left, whose bands rightly grow.
     others = np.count_nonzero(ratios > _WIDEST) - 1
     names = repr(design.variables[worst]) + f" (and {others} more)" * bool(others)
     warnings.warn(

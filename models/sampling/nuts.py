@@ -1,6 +1,7 @@
 """NUTS on the same graph."""
 
 import warnings
+from collections.abc import Sequence
 from importlib.util import find_spec
 from typing import Any
 
@@ -11,7 +12,7 @@ from .._compat import Result, get_group
 from ..gibbs.jit import INTERPRETED
 
 
-def run_nuts(model: pm.Model, *, draws: int, thin: int, kept: list[str], **options: Any) -> Result:
+def run_nuts(model: pm.Model, *, draws: int, thin: int, kept: Sequence[str] = (), **options: Any) -> Result:
     """Thinned draws of the free variables and of the Deterministics `kept`, by nutpie if it is installed."""
     if model.discrete_value_vars:
         raise ValueError(
@@ -25,7 +26,7 @@ def run_nuts(model: pm.Model, *, draws: int, thin: int, kept: list[str], **optio
         model=model,
         nuts_sampler="nutpie" if find_spec("nutpie") and not INTERPRETED else "pymc",
         target_accept=0.9,
-        var_names=[variable.name for variable in model.free_RVs] + kept,
+        var_names=[variable.name for variable in model.free_RVs] + list(kept),
         compute_convergence_checks=False,
         **options,
     )

@@ -149,7 +149,7 @@ def sample(
             raw + store.result_bytes, raw + Store(layout, chains, draws, False, log_likelihood).result_bytes
         )
         if method == "nuts":
-            trace = run_nuts(model, kept=[], **options)
+            trace = run_nuts(model, **options)
             result = convert(get_group(trace, "posterior"), layout, keep_paths, log_likelihood)
             set_group(result, "sample_stats", get_group(trace, "sample_stats"))
         else:

@@ -39,3 +39,16 @@ def test_forecasts_densities_and_backtests(library):
     for one, other in zip(ours, expected, strict=True):
         xr.testing.assert_equal(one, other)
     assert np.isfinite(ours[1]["joint"]).sum() == 4
+
+
+@pytest.mark.parametrize("start", ["2021-03-26", "2021-10-29"])
+def test_future_rows_line_up_across_a_change_of_clocks(start):
+    time = pd.date_range(start, periods=58, freq="h", tz="Europe/Berlin")
+    forecasts = []
+    for index in (time, time.tz_convert("UTC")):
+        series, exog = SERIES[1:].set_axis(index), EXOG[1:].set_axis(index)
+        model = models.conjugate_var(series[:40], 1, exog=exog[:40])
+        idata = models.sample(model, draws=50, chains=1, cores=1, random_seed=0, progressbar=False)
+        density = models.log_predictive_density(idata, series, exog=exog, random_seed=1)
+        forecasts.append(density["joint"].to_numpy())
+    np.testing.assert_array_equal(*forecasts)

@@ -71,7 +71,8 @@ def test_heat_maps_hold_the_inclusion_probabilities(idata):
 
 
 def test_volatilities_are_standard_deviations(idata):
-    draws = np.sqrt(np.exp(pooled(idata["posterior"]["log_variance"])))
+    rounding = idata["constant_data"]["rounding_variance"].to_numpy()
+    draws = np.sqrt(np.exp(pooled(idata["posterior"]["log_variance"])) + rounding)
     assert_band(plots.volatilities(idata, variables="b").axes[0], 0, draws[..., 1], 90)
 
 

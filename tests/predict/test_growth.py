@@ -114,7 +114,8 @@ def test_wild_volatility_is_not_called_explosive():
     values = known_parameters("structural", np.column_stack([np.zeros(3), *LAGS]), COVARIANCE)
     values["volatility_scale"] = np.full(3, 3.0)
     idata = build(var_design(var_data(), 2), values, volatility="random_walk", draws=100)
-    assert abs(models.forecast(idata, 20, random_seed=1)["y"]).max() > 1e6
+    with pytest.warns(UserWarning, match="swings of its volatility"):
+        assert abs(models.forecast(idata, 20, random_seed=1)["y"]).max() > 1e6
 
 
 @pytest.mark.parametrize("function", [models.impulse_responses, models.variance_decomposition])
