@@ -1,26 +1,23 @@
 """Bayesian regressions and VARs with shrinkage priors and drifting coefficients."""
 
 from . import datasets, plots, priors, simulate
-from .builders import regression, tvp_regression, tvp_var, var
+from .builders import conjugate_var, regression, tvp_regression, tvp_var, var
 from .components import ConstantVariance, RandomWalkVolatility, StochasticVolatility, random_walk_coefficients
-from .conjugate import (
-    Minnesota,
-    add_principal_components,
-    conjugate_var,
-    log_marginal_likelihood,
-    one_step_predictive,
-)
+from .conjugate import Minnesota
+from .data.factors import add_principal_components
 from .evaluate.backtest import backtest
 from .evaluate.calibration import calibration
 from .evaluate.comparisons import amisano_giacomini, diebold_mariano, model_confidence_set
 from .evaluate.scores import log_bayes_factors, scores
 from .evaluate.selection import combine_models, model_weights
+from .leave_one_out.score import loo
+from .predict.closed_forms import log_marginal_likelihood, one_step_predictive
 from .predict.density import log_predictive_density
 from .predict.forecast import forecast
-from .predict.loo import loo
 from .predict.posterior_predictive import posterior_predictive
 from .predict.reduced_form import reduced_form
 from .predict.responses import impulse_responses, variance_decomposition
+from .predict.summary import summary
 from .priors import (
     NMIG,
     R2D2,
@@ -38,9 +35,8 @@ from .priors import (
     TripleGamma,
 )
 from .priors.shrinkage import shrinkage_factors, shrinkage_profile, threshold_inclusion
+from .results.storage import load, save
 from .sampling import Gibbs, as_result, sample
-from .storage import load, save
-from .summaries import summary
 
 __all__ = [
     "NMIG",

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models._compat import get_group
+from shrinkzoo.models.compat import get_group
 from support import shared_file
 
 SHORT = {"draws": 50, "tune": 300, "thin": 4, "chains": 2}

@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from .._checks import check_flag, check_number
+from ..checks import check_flag, check_number
 from ..components.random_walk import check_initial_variance, unit_walks
 from ..components.volatility import Volatility
 from ..data import Design

@@ -13,10 +13,10 @@ from pytensor.raise_op import CheckAndRaise
 
 from ..components.volatility import Volatility
 from ..data import Design
-from ..data.graph_variables import INCOMPLETE
 from ..gibbs.jit import Floats, Integers
 from ..priors import Prior, Scope
 from ..priors.scope import Parameter
+from ..results.graph_variables import INCOMPLETE
 
 DIGEST = "model_digest"
 

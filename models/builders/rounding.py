@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from ..data import Design
 from ..data.identities import EXACT, rough_error_sds
-from ..data.periods import describe
 from ..gibbs.jit import Floats
+from ..periods import describe
 
 _SHORTEST_RUN = 5
 _FEWEST_TIES = _SHORTEST_RUN - 1

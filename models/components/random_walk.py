@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from .._checks import check_number
+from ..checks import check_number
 from ..priors import Horseshoe, Prior
 from ..priors.base import check_prior, lengths_of
 

@@ -10,7 +10,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from .._checks import check_fields, check_number, check_pair, optional
+from ..checks import check_fields, check_number, check_pair, optional
 from ..gibbs.state import CONSTANT, RANDOM_WALK, STOCHASTIC, VolatilityPrior
 from ..priors.base import lengths_of
 from ..priors.distributions import scaled_beta

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import check_number
+from ..checks import check_number
 from ..data.design import Design, Floats
 
 

@@ -1,6 +1,5 @@
-"""Input checks, the design of a model, readers and the bundled data set."""
+"""From the user's tables to the design of a model, with the checks on the way."""
 
 from .design import Design, regression_design, var_design
-from .labels import FORMAT
 
-__all__ = ["FORMAT", "Design", "regression_design", "var_design"]
+__all__ = ["Design", "regression_design", "var_design"]

@@ -12,10 +12,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from .._compat import Result
+from ..compat import Result
+from ..periods import future
+from ..results.labels import FORMAT, read_group, select
 from .inputs import Table, align, as_table, check_finite, check_unique, check_varies, constant_columns
-from .labels import FORMAT, read_group, select
-from .periods import future
 
 FORMS = ("structural", "reduced", "correlation", "conjugate")
 _TRIANGULAR = ("structural", "reduced")

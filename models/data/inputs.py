@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from .frames import from_foreign
-from .periods import check_order, describe, without_zone
+from ..periods import check_order, describe, without_zone
+from ..readers.frames import from_foreign
 
 
 class Table(NamedTuple):

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._cores import available_cores
-from .._progress import progress_bar
+from ..cores import available_cores
 from ..data.inputs import as_table, check_finite, check_unique
-from ..data.periods import describe
+from ..periods import describe
 from ..predict.arguments import choose, whole_number
+from ..progress import progress_bar
 from .executors import Failure, as_executor, run_jobs
 from .explosions import report_explosions
 from .folder import Folder

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from ..data.periods import describe
+from ..periods import describe
 from ..predict.growth import BAND, MEAN, REFIT
 from .plan import JOINT
 

@@ -11,10 +11,10 @@ import xarray as xr
 from scipy.special import ndtr
 from threadpoolctl import threadpool_limits
 
-from .._compat import Result, get_group, group_names, make_result
+from ..compat import Result, get_group, group_names, make_result
 from ..data.design import Design, Floats
 from ..data.inputs import as_table
-from ..data.periods import describe
+from ..periods import describe
 from ..predict.arguments import future_exog
 from ..predict.density import predictive_mixture
 from ..predict.draws import Draws

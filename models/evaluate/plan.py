@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..data.design import Floats
 from ..data.inputs import Table
-from ..data.periods import describe, future
+from ..periods import describe, future
 from ..predict.arguments import choose, locate, whole_number
 from ..sampling import sample
 from .fingerprint import fingerprint

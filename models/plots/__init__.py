@@ -1,9 +1,9 @@
 """Pictures of fits, forecasts and backtests. Each function returns its Matplotlib figure."""
 
-from ._backtests import log_bayes_factors, model_weights, pits
-from ._fits import inclusion_probabilities, paths, volatilities
-from ._predictions import forecast, impulse_responses
-from ._shrinkage import shrinkage_profiles
+from .backtests import log_bayes_factors, model_weights, pits
+from .fits import inclusion_probabilities, paths, volatilities
+from .predictions import forecast, impulse_responses
+from .shrinkage import shrinkage_profiles
 
 __all__ = [
     "forecast",

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_count
+from ..checks import check_count
 from ..data.design import Design, Floats
 from ..data.inputs import Table, as_table, check_finite
-from ..data.periods import describe
+from ..periods import describe
 from ..sampling.memory import available_bytes
 
 

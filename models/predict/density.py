@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
-from .._compat import Result
+from ..compat import Result
 from ..data.design import Floats
 from ..data.inputs import as_table, check_finite
-from ..data.periods import describe
+from ..periods import describe
 from .arguments import choose, future_exog, future_rows
 from .draws import Draws
 from .explosive import stable_rows

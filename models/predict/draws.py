@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from scipy.linalg.lapack import dtrtri
 
-from .._compat import Result
+from ..compat import Result
 from ..data.design import Design, Floats
-from ..data.labels import read_group, rounding_variance
-from ..data.periods import describe
+from ..periods import describe
+from ..results.labels import read_group, rounding_variance
 
 # Draws are handled in blocks of about this many coefficients, which bounds the working memory.
 _BLOCK = 2**18

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._compat import Result
+from ..compat import Result
 from .arguments import check_memory, future_exog, whole_number
 from .draws import Draws
 from .explosive import explosive_share, stable_rows

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..data.design import Floats
-from ..data.labels import check_all_dates
+from ..results.labels import check_all_dates
 from .draws import Block, Draws, System, times
 
 

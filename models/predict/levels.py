@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data.design import Design, Floats
 from ..data.inputs import as_table
-from ..data.periods import describe
+from ..periods import describe
 
 # The codes of McCracken and Ng as (what is differenced, how often).
 _CODES = {

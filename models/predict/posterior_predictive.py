@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from .._compat import Result, set_group
+from ..compat import Result, set_group
 from .arguments import check_memory
 from .draws import Draws, times
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._compat import Result
+from ..compat import Result
 from .arguments import check_memory, locate
 from .draws import Draws, System
 

@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from .._compat import Result
+from ..compat import Result
 from ..data.design import Floats
-from ..data.periods import describe
+from ..periods import describe
 from .arguments import choose, whole_number
 from .draws import System
 from .growth import REFIT, Growth, warn_of_explosion

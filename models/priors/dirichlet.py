@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from .._checks import check_fields, check_flag, check_number, check_pair, optional
+from ..checks import check_fields, check_flag, check_number, check_pair, optional
 from ..gibbs.draws import log_gamma_draw, logit_beta_density
 from ..gibbs.jit import Floats, Rng, entry, kernel
 from .base import Prior, PriorKernel, Terms, refuse_unused

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_fields, check_number
+from ..checks import check_fields, check_number
 from ..gibbs.draws import log_gamma_draw
 from ..gibbs.jit import Floats, Rng, entry
 from .base import Prior, PriorKernel

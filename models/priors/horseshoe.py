@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from .._checks import check_fields, check_number, optional
+from ..checks import check_fields, check_number, optional
 from ..gibbs.draws import logit_beta_densities, logit_beta_density, softplus
 from ..gibbs.jit import Floats, Rng, entry
 from .base import Prior, PriorKernel, refuse_unused

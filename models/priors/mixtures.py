@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import logit
 
-from .._checks import check_fields, check_number, check_pair, optional
+from ..checks import check_fields, check_number, check_pair, optional
 from ..gibbs.draws import log_gamma_draw, logit_beta_density, softplus
 from ..gibbs.jit import Floats, Rng, entry
 from .base import Prior, PriorKernel, Terms, refuse_unused

@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from .._checks import check_fields, check_flag, check_number, check_pair, optional
+from ..checks import check_fields, check_flag, check_number, check_pair, optional
 from ..gibbs.draws import log_gamma_draw, logit_beta_density
 from ..gibbs.jit import Floats, Rng, entry, kernel
 from .base import Prior, PriorKernel, Terms, refuse_unused

@@ -10,8 +10,8 @@ import pytensor.tensor as pt
 import xarray as xr
 from scipy.special import expit
 
-from .._checks import check_count, check_number
-from .._compat import Result, get_group
+from ..checks import check_count, check_number
+from ..compat import Result, get_group
 from .base import Prior, Terms, check_prior
 from .scope import Scope
 

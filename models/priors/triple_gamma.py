@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._checks import check_fields, check_flag, check_number, check_pair, optional
+from ..checks import check_fields, check_flag, check_number, check_pair, optional
 from ..gibbs.draws import log_gamma_draw, logit_beta_densities, logit_beta_density
 from ..gibbs.jit import Floats, Rng, entry, kernel
 from .base import Prior, PriorKernel, refuse_unused

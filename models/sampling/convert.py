@@ -6,11 +6,11 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from .._compat import Result, get_group, groups_of, make_result
 from ..builders.recipe import DIGEST, Recipe, added_terms
-from ..data.labels import select
+from ..compat import Result, get_group, groups_of, make_result
 from ..gibbs.jit import announce_compilation
 from ..gibbs.record import Draws
+from ..results.labels import select
 from .agreement import check_priors, downstream_of
 from .chain import Chain
 from .layout import Layout

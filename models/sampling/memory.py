@@ -5,7 +5,7 @@ from pathlib import Path
 
 import psutil
 
-from .._cgroups import folders, positive, read
+from ..cgroups import folders, positive, read
 
 
 def available_bytes() -> int:

@@ -8,7 +8,7 @@ from typing import Any
 import pymc as pm
 import pytensor
 
-from .._compat import Result, get_group
+from ..compat import Result, get_group
 from ..gibbs.jit import INTERPRETED
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
-from .._compat import Result, get_group
-from ..data.labels import select
+from ..compat import Result, get_group
 from ..gibbs.jit import Floats
 from ..gibbs.state import CONSTANT, STOCHASTIC
+from ..results.labels import select
 from .chain import Chain
 from .layout import Layout
 

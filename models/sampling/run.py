@@ -11,8 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._progress import progress_bar
 from ..gibbs.record import Draws
+from ..progress import progress_bar
 from .chain import Chain
 from .store import Store, scratch_draws
 

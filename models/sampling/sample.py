@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from .._checks import check_count, check_flag
-from .._compat import Result, get_group, set_group
-from .._cores import available_cores
 from ..builders.recipe import Recipe, recipe_of
+from ..checks import check_count, check_flag
+from ..compat import Result, get_group, set_group
+from ..cores import available_cores
 from ..gibbs.jit import announce_compilation
 from .agreement import check_priors
 from .chain import Chain

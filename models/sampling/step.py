@@ -8,8 +8,8 @@ from pymc.step_methods.compound import BlockedStep, StepMethodState
 from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator
 
-from .._checks import check_count
 from ..builders.recipe import Recipe, recipe_of
+from ..checks import check_count
 from ..gibbs.jit import announce_compilation
 from .agreement import check_no_children, check_priors
 from .chain import Chain

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._compat import Result, make_result
-from ..data.graph_variables import BLOCKS, add_graph_variables
+from ..compat import Result, make_result
 from ..gibbs.jit import Floats
 from ..gibbs.record import Draws
+from ..leave_one_out.terms import Problem, terms_of
+from ..results.graph_variables import BLOCKS, add_graph_variables
 from .layout import Layout
-from .loo_terms import Problem, terms_of
 
 
 def _shapes(layout: Layout, beta_dates: int, variance_dates: int) -> list[tuple[int, ...]]:

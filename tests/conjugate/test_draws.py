@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import stats
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models._compat import get_group, make_result
+from shrinkzoo.models.compat import get_group, make_result
 from support.conjugate_cases import dense_posterior, dense_prior, exact, hard_data, var_data
 
 DATA = var_data(16)

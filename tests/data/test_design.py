@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from statsmodels.tsa.api import VAR
 
-from shrinkzoo.models._compat import make_result
+from shrinkzoo.models.compat import make_result
 from shrinkzoo.models.data import Design, regression_design, var_design
 
 

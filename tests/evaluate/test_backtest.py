@@ -11,7 +11,7 @@ from statsmodels.tsa.api import VAR
 from statsmodels.tsa.vector_ar.var_model import VARProcess, forecast
 
 from shrinkzoo import models
-from shrinkzoo.models._compat import get_group, group_names
+from shrinkzoo.models.compat import get_group, group_names
 from shrinkzoo.models.evaluate.fingerprint import fingerprint
 from shrinkzoo.models.evaluate.origin import crps
 from support.backtests import SCATTER, SHARES, least_squares, run

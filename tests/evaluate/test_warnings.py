@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from shrinkzoo import models
-from shrinkzoo.models._compat import get_group
+from shrinkzoo.models.compat import get_group
 from support.backtests import SCATTER, gaussian_backtest, least_squares, run, varied_backtest
 from support.results import var_data
 

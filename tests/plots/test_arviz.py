@@ -7,7 +7,7 @@ import pytest
 from matplotlib.text import Text
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models._compat import ARVIZ_1
+from shrinkzoo.models.compat import ARVIZ_1
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

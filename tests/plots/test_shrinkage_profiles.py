@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from shrinkzoo import models
-from shrinkzoo.models.plots._shrinkage import _recorded_prior
+from shrinkzoo.models.plots.shrinkage import _recorded_prior
 from shrinkzoo.models.priors.base import Prior
 from support import ROOT
 

@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import stats
 
 from shrinkzoo import models
-from shrinkzoo.models._compat import get_group
+from shrinkzoo.models.compat import get_group
 from shrinkzoo.models.data.design import Design
 from shrinkzoo.models.predict.arguments import future_exog
 from shrinkzoo.models.predict.density import predictive_mixture

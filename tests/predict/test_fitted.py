@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import stats
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models._compat import get_group
+from shrinkzoo.models.compat import get_group
 from support.results import pooled, var_data
 
 sample = partial(models.sample, chains=1, progressbar=False, check_convergence=False, log_likelihood=False)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from shrinkzoo import models
-from shrinkzoo.models._compat import get_group
+from shrinkzoo.models.compat import get_group
 from shrinkzoo.models.data.design import regression_design, var_design
 from shrinkzoo.models.predict.explosive import _has_large_root
 from support.results import (

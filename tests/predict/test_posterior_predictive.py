@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from shrinkzoo import models
-from shrinkzoo.models._compat import get_group
+from shrinkzoo.models.compat import get_group
 from shrinkzoo.models.data.design import regression_design
 from support.results import (
     COVARIANCE,

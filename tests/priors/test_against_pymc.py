@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from shrinkzoo import models
-from shrinkzoo.models._compat import make_result
+from shrinkzoo.models.compat import make_result
 from shrinkzoo.models.sampling.nuts import run_nuts
 from support.zoo import PRIORS, long_only
 

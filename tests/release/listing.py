@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models._compat import get_group, group_names
+from shrinkzoo.models.compat import get_group, group_names
 
 MODULES = {"models": models, "sparsify": sparsify} | {
     f"models.{name}": getattr(models, name) for name in ("datasets", "plots", "priors", "simulate")

@@ -8,7 +8,7 @@ import pymc as pm
 import xarray as xr
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models._compat import make_result
+from shrinkzoo.models.compat import make_result
 from shrinkzoo.models.priors import Prior, PriorKernel, compiled
 
 # Rounded, so that the last bit of a logarithm, which differs between machines, does not reach a digest.

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models._compat import make_result
+from shrinkzoo.models.compat import make_result
 from shrinkzoo.models.gibbs import jit
 from shrinkzoo.models.gibbs.sweep import run_structural
 from shrinkzoo.models.priors import compiled

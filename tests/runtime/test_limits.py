@@ -8,9 +8,9 @@ import joblib
 import psutil
 import pytest
 
-from shrinkzoo.models._cores import available_cores
+from shrinkzoo.models.cores import available_cores
 from shrinkzoo.models.sampling.memory import available_bytes, check_memory
-from shrinkzoo.sparsify._chunks import check_cores
+from shrinkzoo.sparsify.chunks import check_cores
 
 GB = 2**30
 UNLIMITED = 9223372036854771712

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 import rich.console
 
-from shrinkzoo.models import _progress
-from shrinkzoo.models._progress import progress_bar
+from shrinkzoo.models import progress
+from shrinkzoo.models.progress import progress_bar
 
 
 def count_to(total, **options):
@@ -18,7 +18,7 @@ def count_to(total, **options):
 
 def tick(monkeypatch, seconds):
     """Let so many seconds pass whenever the bar looks at the clock."""
-    monkeypatch.setattr(_progress, "time", SimpleNamespace(monotonic=itertools.count(0, seconds).__next__))
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=itertools.count(0, seconds).__next__))
 
 
 def test_a_hidden_bar_writes_nothing(capsys):

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from shrinkzoo import models
-from shrinkzoo.models._compat import get_group, group_names, groups_of, make_result
+from shrinkzoo.models.compat import get_group, group_names, groups_of, make_result
 from support import misprints
 from support.ancestral import trace_of
 from support.fits import fit, small_data

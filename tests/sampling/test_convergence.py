@@ -5,7 +5,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 from shrinkzoo import models
-from shrinkzoo.models._compat import get_group
+from shrinkzoo.models.compat import get_group
 from shrinkzoo.models.sampling.chain import Chain
 from shrinkzoo.models.sampling.convergence import diagnostics, warn_if_stuck
 from support.fits import fit, small_data

@@ -12,7 +12,7 @@ from pytensor.compile.mode import Mode
 from scipy import stats
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models._compat import get_group, make_result
+from shrinkzoo.models.compat import get_group, make_result
 from shrinkzoo.models.data import Design
 from support import ROOT
 from support.ancestral import trace_of

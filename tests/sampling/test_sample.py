@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models._compat import get_group, group_names
+from shrinkzoo.models.compat import get_group, group_names
 from shrinkzoo.models.data import Design
 from shrinkzoo.models.sampling.chain import Chain
 from shrinkzoo.models.sampling.store import Store

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models._compat import get_group, group_names
+from shrinkzoo.models.compat import get_group, group_names
 from support.fits import fit, small_data
 
 QUIET = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 0}

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models._compat import get_group
+from shrinkzoo.models.compat import get_group
 from support.conjugate_cases import dense_prior, exact, var_data
 from support.sparse_cases import assert_lasso_optimal, savs_formula, whatever_the_loss
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from sklearn.covariance import graphical_lasso
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models._compat import get_group, make_result
+from shrinkzoo.models.compat import get_group, make_result
 from support.conjugate_cases import exact, var_data
 from support.sparse_cases import build, whatever_the_loss
 
@@ -78,7 +78,7 @@ def test_exact_zeros_in_the_input_stay():
 
 
 def test_conjugate_precision_is_penalised_on_the_standardised_scale(monkeypatch):
-    monkeypatch.setattr("shrinkzoo.sparsify._chunks._ELEMENTS", 1)
+    monkeypatch.setattr("shrinkzoo.sparsify.chunks._ELEMENTS", 1)
     data = var_data(variables=5)
     idata = sparsify.graphical_lasso(exact(models.conjugate_var(data, 1)), cores=2)
     dense, sparse = (

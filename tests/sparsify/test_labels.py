@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models._compat import get_group
+from shrinkzoo.models.compat import get_group
 from support.conjugate_cases import exact, var_data
 from support.sparse_cases import FORMS, build, changed, own_result, sparse_group, whatever_the_loss
 

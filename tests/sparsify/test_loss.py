@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models._compat import get_group
+from shrinkzoo.models.compat import get_group
 from support.conjugate_cases import exact, var_data
 from support.fits import fit
 from support.sparse_cases import FORMS, build, changed, own_result, sparse_group, whatever_the_loss
@@ -182,7 +182,7 @@ def flat_posterior(X, truth, sigma, draws=100):
 @whatever_the_loss
 @pytest.mark.parametrize("median", [False, True])
 def test_a_users_regressions_are_measured_one_by_one(median, monkeypatch):
-    monkeypatch.setattr("shrinkzoo.sparsify._loss._ROWS", 7)
+    monkeypatch.setattr("shrinkzoo.sparsify.loss._ROWS", 7)
     rng = np.random.default_rng(0)
     X, beta, sd = (
         rng.normal(2, 1, (30, 4)),
@@ -203,7 +203,7 @@ def test_a_users_regressions_are_measured_one_by_one(median, monkeypatch):
 @whatever_the_loss
 @pytest.mark.parametrize("sigma", [0.01, 50.0])
 def test_without_sigma_the_spread_of_the_draws_gives_the_scale(sigma, monkeypatch):
-    monkeypatch.setattr("shrinkzoo.sparsify._loss._ROWS", 70)
+    monkeypatch.setattr("shrinkzoo.sparsify.loss._ROWS", 70)
     X = np.random.default_rng(0).normal(1, 2, (200, 2))
     beta = flat_posterior(X, [sigma, -sigma / 2], sigma)
     known, implied = (

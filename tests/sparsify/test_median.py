@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models._compat import get_group
+from shrinkzoo.models.compat import get_group
 from support.conjugate_cases import exact, var_data
 from support.sparse_cases import (
     FORMS,
@@ -56,7 +56,7 @@ def test_the_median_does_not_depend_on_the_origin(form, tvp, standardize, option
 
 @pytest.mark.parametrize("form", FORMS)
 def test_the_path_is_rebuilt_from_medians_on_the_standardised_scale(form, monkeypatch):
-    monkeypatch.setattr("shrinkzoo.sparsify._chunks._ELEMENTS", 500)
+    monkeypatch.setattr("shrinkzoo.sparsify.chunks._ELEMENTS", 500)
     case = build(form)
     beta0, sqrt_theta = np.split(case.alpha[:, :, None], 2, axis=-1)
     drift = np.median(beta0 + sqrt_theta * case.states, axis=(0, 1)) - np.median(beta0, axis=(0, 1))

@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import stats
 
 from shrinkzoo import sparsify
-from shrinkzoo.models._compat import get_group, group_names, make_result
+from shrinkzoo.models.compat import get_group, group_names, make_result
 from support.sparse_cases import FORMS, assert_lasso_optimal, build, changed, savs_formula, whatever_the_loss
 
 pytestmark = whatever_the_loss
@@ -130,7 +130,7 @@ def test_works_on_and_survives_a_file(tmp_path):
 
 def test_threads_and_chunks_change_nothing(monkeypatch):
     expected = get_group(sparsify.savs(build().idata, converge=True, cores=1), "posterior_sparse")
-    monkeypatch.setattr("shrinkzoo.sparsify._chunks._ELEMENTS", 1)
+    monkeypatch.setattr("shrinkzoo.sparsify.chunks._ELEMENTS", 1)
     actual = get_group(sparsify.savs(build().idata, converge=True, cores=2), "posterior_sparse")
     xr.testing.assert_allclose(actual, expected)
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from sklearn.linear_model import Lasso
 
 from shrinkzoo import sparsify
-from shrinkzoo.models._compat import get_group, make_result
+from shrinkzoo.models.compat import get_group, make_result
 from support.sparse_cases import assert_lasso_optimal, savs_formula, whatever_the_loss
 
 pytestmark = whatever_the_loss

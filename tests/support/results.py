@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from shrinkzoo.models._compat import get_group, make_result
+from shrinkzoo.models.compat import get_group, make_result
 from shrinkzoo.models.data.design import Design, regression_design, var_design
 
 FORMS = ("structural", "reduced", "correlation", "conjugate")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from shrinkzoo.models._compat import get_group, group_names, make_result
+from shrinkzoo.models.compat import get_group, group_names, make_result
 from shrinkzoo.models.data import regression_design, var_design
 
 CHAINS, DRAWS, DATES = 2, 3, 30

@@ -1,1 +1,0 @@
-"""The papers' data-generating processes, one file a paper."""

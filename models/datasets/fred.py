@@ -1,0 +1,240 @@
+"""FRED-QD and FRED-MD (McCracken and Ng), and their transformation codes."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.inputs import as_floats, as_frame, as_time, check_unique
+from ..notices import warn
+from ..readers.columns import select
+from ..readers.dates import parse_dates
+from ..readers.files import naming, read_grid
+from ..readers.frames import index_of_text
+from ..readers.grid import Grid
+from ..readers.layout import DATE_NAME, Layout
+from ..readers.numerals import Markers, parse_numbers
+
+# Huber, Koop and Onorante, Table 4.
+_SETS = {
+    "small": "GDPC1,GDPCTPI,FEDFUNDS",
+    "medium": "GDPC1,PCECC96,FPIx,CE16OV,CES0600000007,GDPCTPI,CES0600000008,FEDFUNDS",
+    "large": "GDPC1,PCECC96,FPIx,GCEC1,INDPRO,CE16OV,UNRATE,CES0600000007,HOUST,PERMIT,PCECTPI,GDPCTPI,"
+    "CPIAUCSL,CES0600000008,FEDFUNDS,GS1,GS10,TOTRESNS,NONBORRES,S&P 500",
+}
+
+
+def read_fred(
+    path: str | PathLike[str],
+    *,
+    series: str | Sequence[str] | None = None,
+    transform: bool | Mapping[str, int] = True,
+    trim: bool | None = None,
+    frequency: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    missing: Markers = (),
+) -> pd.DataFrame:
+    """Read FRED-QD or FRED-MD as downloaded from the St. Louis Fed.
+
+    Parameters
+    ----------
+    path
+        The file.
+    series
+        Names, in the order wanted, or ``"small"``, ``"medium"`` or ``"large"`` for the 3, 8 or 20 FRED-QD
+        series of Huber, Koop and Onorante. Default: all.
+    transform
+        Whether to apply the file's transformation codes (see `transform`). A mapping replaces the codes of
+        the series that it names.
+    trim
+        Whether to cut the dates at either end on which a series is missing, so that the result can go
+        straight into a VAR. Default: only when ``series`` is given.
+    frequency, sheet, encoding, decimal, dayfirst, missing
+        As in `read_table`, for a file that a spreadsheet has saved again.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One column a series, on a ``PeriodIndex``.
+
+    Examples
+    --------
+    >>> data = models.datasets.read_fred("fred-qd.csv", series="medium").loc[:"2017Q4"]  # doctest: +SKIP
+    """
+    with naming(path):
+        codes, dates, values = _split(read_grid(path, sheet, encoding, decimal)[0], series)
+        time, kept = parse_dates(dates.cells(), dates.lines, dayfirst, frequency)
+        data = pd.DataFrame(
+            parse_numbers(values.rows(kept), list(codes), decimal, missing), time, list(codes)
+        )
+        if isinstance(transform, Mapping):
+            if unknown := [name for name in transform if name not in codes]:
+                raise ValueError(f"transform names {unknown}, which are not among the series read.")
+            data = _transform_all(data, {**codes, **transform})
+        elif transform:
+            data = _transform_all(data, codes)
+        return _trim(data) if trim or (trim is None and series is not None) else data
+
+
+def fred_codes(
+    path: str | PathLike[str],
+    *,
+    series: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> pd.Series:
+    """Read the transformation code of each series of FRED-QD or FRED-MD.
+
+    Parameters
+    ----------
+    path, series, sheet, encoding
+        As in `read_fred`.
+
+    Examples
+    --------
+    >>> models.datasets.fred_codes("fred-qd.csv", series="small").to_dict()  # doctest: +SKIP
+    {'GDPC1': 5, 'GDPCTPI': 6, 'FEDFUNDS': 2}
+    """
+    with naming(path):
+        codes = _split(read_grid(path, sheet, encoding, None)[0], series)[0]
+        return pd.Series({name: _code(name, code) for name, code in codes.items()}, name="code")
+
+
+def transform(data: Any, codes: int | Sequence[int] | Mapping[str, int] | pd.Series) -> Any:
+    """Transform series by the codes of McCracken and Ng.
+
+    Parameters
+    ----------
+    data
+        Levels, one row a period, oldest first, in any container that the builders take.
+    codes
+        One code for all columns, or one for each, by name or in order. 1: level; 2: difference; 3: second
+        difference; 4: log; 5: difference of the log; 6: second difference of the log; 7: difference of the
+        growth rate.
+
+    Returns
+    -------
+    pandas.DataFrame, pandas.Series or numpy.ndarray
+        The same rows and columns: a frame for a table, a series for a series, and an array for an array.
+        The first one or two rows of a differenced series are missing.
+
+    Examples
+    --------
+    >>> levels = models.datasets.us_macro(transform=False)
+    >>> data = models.datasets.transform(levels, {"realgdp": 5, "cpi": 6, "tbilrate": 2}).dropna()
+    """
+    frame = as_frame(data, "data")[0]
+    check_unique(tuple(frame.columns), "data")
+    if hasattr(codes, "items"):
+        by_name = dict(codes.items())
+    elif np.ndim(codes) == 0 or np.shape(codes) == frame.shape[1:]:
+        by_name = dict(zip(frame.columns, np.broadcast_to(codes, frame.shape[1:]).tolist(), strict=True))
+    else:
+        raise ValueError(f"codes has {np.size(codes)} codes, but data has {frame.shape[1]} columns.")
+    if absent := [name for name in frame.columns if name not in by_name]:
+        raise ValueError(f"codes has no code for {absent}. Use 1 to leave a series as it is.")
+    result = _transform_all(frame, by_name)
+    if isinstance(data, np.ndarray | list | tuple):
+        return result.to_numpy(copy=True).reshape(np.shape(data))
+    if isinstance(data, pd.DataFrame | dict) or hasattr(data, "columns") or result.shape[1] > 1:
+        return result
+    return result.iloc[:, 0].rename(getattr(data, "name", result.columns[0] or None))
+
+
+def _split(grid: Grid, series: str | Sequence[str] | None) -> tuple[dict[str, str], Grid, Grid]:
+    """The codes by name, the column of dates, and the columns of the series."""
+    head = grid.rows(slice(30))
+    found = np.argwhere(head.matching("transform[: ]*"))
+    if len(found) == 1:
+        row, column = found[0]
+        extra = np.flatnonzero(head.columns([column]).matching("(factors|transform)[: ]*"))
+    if len(found) != 1 or extra[0] == 0:
+        raise ValueError(
+            "FRED-QD and FRED-MD have a line of names and, under it, one line that starts with 'transform'; "
+            "this file does not. Read other files with read_table."
+        )
+    # A line of units may lie between the names and the codes.
+    named = np.flatnonzero(head.matching(DATE_NAME.pattern)[: extra[0], column])
+    names, codes = grid.rows([named[-1] if len(named) else extra[0] - 1, row]).strings().tolist()
+    # pandas saves its row numbers before the dates.
+    numbering = {j for j in range(column) if names[j] == "" or names[j].startswith("Unnamed: ")}
+    body = grid.rows(slice(extra[-1] + 1, None))
+    body = body.rows(np.delete(body.at, list(numbering), axis=1).any(axis=1))
+    if not len(body):
+        raise ValueError("There are no data under the transformation codes.")
+    if isinstance(series, str) and series in _SETS:
+        series = _SETS[series].split(",")
+    positions = select(Layout(names, body), series, {column, *numbering})
+    return {names[j]: codes[j] for j in positions}, body.columns([column]), body.columns(positions)
+
+
+def _code(name: str, code: Any) -> int:
+    with suppress(ValueError):
+        if (number := float(str(code).replace(",", "."))) in range(1, 8):
+            return int(number)
+    raise ValueError(
+        f"Series {name!r} has the unknown transformation code {code!r}; the codes are 1 to 7. Give it "
+        "another code, or leave it out."
+    )
+
+
+def _transform_all(data: pd.DataFrame, codes: Mapping[Any, Any]) -> pd.DataFrame:
+    checked = {name: _code(name, codes[name]) for name in data}
+    if isinstance(data.index, pd.PeriodIndex | pd.DatetimeIndex) or set(checked.values()) - {1, 4}:
+        _check_rows(data.index)
+    return pd.DataFrame({name: _transform(_levels(data[name]), code) for name, code in checked.items()})
+
+
+def _levels(column: pd.Series) -> pd.Series:
+    with suppress(TypeError, ValueError):
+        if column.dtype.kind != "M":
+            return column.astype(float)
+    values = as_floats(column, f"Column {column.name!r} of data", column.index)
+    return pd.Series(values, column.index, name=column.name)
+
+
+def _check_rows(index: pd.Index) -> None:
+    """A difference across a skipped or misplaced period would be silently wrong."""
+    known = ("period", "datetime64", "datetime", "date", "empty")
+    if index.inferred_type not in known and not isinstance(index, pd.RangeIndex):
+        # Text, 197001 and 1970.25 are dates too.
+        with suppress(ValueError):
+            index = index_of_text(index)
+    if index.inferred_type in (*known, "integer"):
+        as_time(index, "The data")
+    elif len(index) > 1 and index.is_monotonic_decreasing:
+        raise ValueError(f"The data run backwards, from {index[0]!r} to {index[-1]!r}. Use sort_index().")
+    elif index.inferred_type not in ("floating", "timedelta64") or not index.is_monotonic_increasing:
+        warn(
+            f"The index of the data, which starts with {index[0]!r}, could not be read as dates, so the rows "
+            "are taken as consecutive and oldest first. Make it a PeriodIndex to have that checked."
+        )
+
+
+def _transform(levels: pd.Series, code: int) -> pd.Series:
+    undefined = (levels <= 0) if code in (4, 5, 6) else (levels.iloc[:-1] == 0) & (code == 7)
+    if undefined.any():
+        date = undefined.idxmax()
+        raise ValueError(
+            f"Series {levels.name!r} is {levels[date]:g} at {date}, but its code {code} "
+            f"{'divides by it' if code == 7 else 'takes the log'}. Give it another code, or leave it out."
+        )
+    if code == 7:
+        return (levels / levels.shift() - 1).diff()
+    values: Any = np.log(levels) if code > 3 else levels
+    for _ in range((code - 1) % 3):
+        values = values.diff()
+    return values
+
+
+def _trim(data: pd.DataFrame) -> pd.DataFrame:
+    complete = np.flatnonzero(data.notna().all(axis=1))
+    if not len(complete):
+        raise ValueError(f"No date has all the series; {data.count().idxmin()!r} has the fewest values.")
+    return data.iloc[complete[0] : complete[-1] + 1]

@@ -1,0 +1,95 @@
+"""Prior and posterior densities of the shrinkage factors."""
+
+import ast
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import priors
+from ..checks import check_count
+from ..compat import Result, get_group
+from ..predict.arguments import choose
+from ..priors.base import Prior
+from ..priors.shrinkage import shrinkage_factors, shrinkage_profile
+from .canvas import BLUE, Figure, Names, legend, line_styles, panels
+
+_PARTS = {"beta0": "Constant parts", "sqrt_theta": "Drifts"}
+
+
+def shrinkage_profiles(
+    source: Result | Prior | Mapping[str, Prior],
+    *,
+    coefficients: Names = None,
+    prior: Prior | None = None,
+    definition: str = "total",
+    bins: int = 25,
+) -> Figure:
+    """The density of the shrinkage factor, from 0 (free) to 1 (shrunk to zero), on a log scale.
+
+    Parameters
+    ----------
+    source : result, prior, or dict of priors
+        A fit, whose posterior is drawn under its prior; or priors to compare.
+    coefficients : str or list of str, optional
+        The coefficients of a fit to pool. By default all, but for those under a ``covariance_prior``.
+    prior : Prior, optional
+        The prior to draw over a fit. It is needed only for a prior of your own.
+    definition : {"total", "local"}
+        As in `models.shrinkage_factors`.
+    bins : int
+        Of equal width.
+
+    Examples
+    --------
+    >>> models.plots.shrinkage_profiles(idata)
+    >>> models.plots.shrinkage_profiles({"horseshoe": models.Horseshoe(), "lasso": models.Lasso()})
+    """
+    check_count(bins, "bins", 1)
+    edges = np.linspace(0, 1, bins + 1)
+
+    def draw_prior(ax: Any, prior: Prior, style: dict[str, Any], **size: int) -> Any:
+        density = shrinkage_profile(prior, definition=definition, bins=bins, random_seed=0, **size)
+        return ax.stairs(density, edges, baseline=None, **style)
+
+    named = {type(source).__name__: source} if isinstance(source, Prior) else source
+    if isinstance(named, dict):
+        if coefficients is not None or prior is not None or not named:
+            raise ValueError("Give a fit, or at least one prior without coefficients= and prior=.")
+        result, axes = panels(["Priors"])
+        styles = line_styles(list(named))
+        entries = {name: draw_prior(axes[0], named[name], styles[name]) for name in named}
+    else:
+        factors = shrinkage_factors(source, definition=definition)
+        attrs = get_group(source, "constant_data").attrs
+        if any(name.startswith("covariance_") for name in attrs):
+            factors = factors.isel(coefficient=factors["lag"].to_numpy() != 0)
+        count = round(factors.sizes["coefficient"] / len(np.unique(factors["equation"])))
+        count *= len(factors) if "shared_prior" in attrs else 1
+        shown = choose(coefficients, factors["coefficient"].to_numpy().tolist(), "coefficients")
+        own = {part: prior or _recorded_prior(attrs, str(part)) for part in factors}
+        result, axes = panels([_PARTS[str(part)] for part in factors], sharey=True)
+        for ax, part in zip(axes, factors, strict=True):
+            density = np.histogram(factors[part].isel(coefficient=shown), edges, density=True)[0]
+            entries = {
+                "posterior": ax.stairs(density, edges, fill=True, color=BLUE, alpha=0.5, linewidth=0),
+                "prior": draw_prior(ax, own[part], {"color": "black"}, coefficients=count),
+            }
+    for ax in axes:
+        ax.set(yscale="log", xlim=(0, 1), ylim=(1e-3, 2 * bins))
+    legend(result, entries)
+    result.suptitle("Density of the shrinkage factor (0: free, 1: shrunk to zero)")
+    return result
+
+
+def _recorded_prior(attrs: Mapping[Any, Any], part: str) -> Prior:
+    """Rebuild a prior from its repr. Only literals are evaluated, because the text may come from a file."""
+    written = attrs.get(f"{part}_prior", attrs["prior"])
+    try:
+        call: Any = ast.parse(written, mode="eval").body
+        family = getattr(priors, call.func.id)
+        if issubclass(family, Prior):
+            return family(**{word.arg: ast.literal_eval(word.value) for word in call.keywords})
+    except (AttributeError, SyntaxError, TypeError, ValueError):
+        pass
+    raise ValueError(f"The prior {written} cannot be rebuilt from the result. Pass it as prior=.")

@@ -1,0 +1,128 @@
+"""A shrinkzoo result as plain arrays. Chains and draws are merged into one leading axis."""
+
+import math
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from .compat import Result, get_group
+from .group import builders_part
+from .labels import check_dims, draws_in_order, fitted_dates, fitted_labels, in_order
+from .rule import Floats
+
+Draws = TypeVar("Draws", xr.Dataset, xr.DataArray)
+
+
+def flat_draws(variable: xr.DataArray, *dims: str) -> Floats:
+    """The draws as (chain * draw, *dims), without a copy where possible. A missing dim has length 1."""
+    ordered = variable.transpose("chain", "draw", *(dim for dim in dims if dim in variable.dims))
+    return np.asarray(ordered, dtype=float).reshape(-1, *(variable.sizes.get(dim, 1) for dim in dims))
+
+
+def like(variable: xr.DataArray, values: Floats, *dims: str) -> xr.DataArray:
+    """The inverse of `flat_draws`."""
+    order = ["chain", "draw", *(dim for dim in dims if dim in variable.dims)]
+    return xr.DataArray(
+        values.reshape([variable.sizes[dim] for dim in order]), dims=order, attrs=variable.attrs
+    )
+
+
+def spaced(draws: xr.Dataset | xr.DataArray, count: int) -> NDArray[np.intp]:
+    """Positions along ``draw``, evenly spaced by label, that give about ``count`` draws in all chains."""
+    step = math.ceil(draws.sizes["chain"] * draws.sizes["draw"] / count)
+    return draws.get_index("draw").argsort()[::step]
+
+
+def some_draws(draws: Draws, count: int) -> Draws:
+    """The draws at those positions."""
+    return draws.isel(draw=spaced(draws, count))
+
+
+class Fit:
+    """A result in the order fitted, with its data standardised: T dates, M variables, n coefficients."""
+
+    def __init__(self, idata: Result) -> None:
+        self.order = {**fitted_labels(idata), "time": fitted_dates(idata)}
+        self.constant = constant = in_order(get_group(idata, "constant_data"), "constant_data", self.order)
+        observed_data = in_order(get_group(idata, "observed_data"), "observed_data", self.order)
+        variable = ["variable"] * (constant.attrs["kind"] == "var")
+        check_dims(observed_data, "observed_data", ["time", *variable])
+        self.form = str(constant.attrs["form"])
+        self.labels: pd.Index = constant.indexes["coefficient"]
+        self.equation = constant["equation_index"].to_numpy()
+        self.column = constant["column_index"].to_numpy()
+        self.names = [str(name) for name in constant["equation"].to_numpy()[self.column == 0]]
+        self.lag = constant["lag"].to_numpy()
+        self.intercept = bool(constant.attrs["intercept"])
+        edges = [0, *np.cumsum(np.bincount(self.equation))]
+        self.equations = [slice(*edges[i : i + 2]) for i in range(len(edges) - 1)]
+        self.n_common = int(edges[1])
+
+        self.y_center, self.y_scale, x_center, x_scale = (
+            np.atleast_1d(constant[name]) for name in ("y_center", "y_scale", "x_center", "x_scale")
+        )
+        self.X = (constant["X"].transpose("time", "column").to_numpy() - x_center) / x_scale
+        y = (self.by_date(observed_data["y"]) - self.y_center) / self.y_scale
+        self.observed = ~np.isnan(y)
+        self.y = np.where(self.observed, y, 0.0)
+        self.units = self.y_scale[self.equation] / x_scale[self.column]
+        self.centered = self.intercept and bool(constant.attrs["standardize"])
+        # The reduced form's lag-0 terms multiply residuals, which were never centred.
+        self.on_residual = (self.lag == 0) & (self.form == "reduced")
+        self.center = np.where(self.on_residual, 0.0, x_center[self.column])
+
+        posterior = builders_part(get_group(idata, "posterior"), constant)
+        dims = {"conjugate": ["variable_2"], "correlation": ["variable_2", "time"]}.get(self.form, ["time"])
+        check_dims(posterior, "posterior", ["coefficient", *variable, *dims])
+        self.posterior = draws_in_order(posterior, "posterior", self.order)
+
+    @property
+    def has_all_dates(self) -> bool:
+        """Whether the coefficients and the error variances are known at every date."""
+        steady = self.constant.attrs["volatility"] == "constant" and "sqrt_theta" not in self.posterior
+        return steady or self.posterior.sizes["time"] == len(self.X)
+
+    def by_date(self, variable: xr.DataArray) -> Floats:
+        """A variable of the data groups as (T, M)."""
+        return variable.transpose("time", ...).to_numpy().reshape(len(self.X), -1)
+
+    def rounding_variance(self) -> Floats:
+        """The known part of the error variance, (T, M) in the user's units."""
+        if "rounding_variance" not in self.constant:
+            return np.zeros_like(self.y)
+        return self.by_date(self.constant["rounding_variance"])
+
+    def to_user_units(self, beta_std: Floats) -> Floats:
+        """Map coefficients (..., n) on standardised data to those on the user's data."""
+        beta = beta_std * self.units
+        if self.centered:
+            beta[..., self.column == 0] += self._centering(beta)
+        return beta
+
+    def to_standard_units(self, beta: Floats) -> Floats:
+        """The inverse of `to_user_units`."""
+        beta_std = beta / self.units
+        if self.centered:
+            beta_std[..., self.column == 0] -= self._centering(beta) / self.y_scale
+        return beta_std
+
+    def _centering(self, beta: Floats) -> Floats:
+        starts = [equation.start for equation in self.equations]
+        return self.y_center - np.add.reduceat(beta * self.center, starts, axis=-1)
+
+    def rebuild_paths(self, beta: Floats, beta0: Floats, sparse0: Floats, ratio: Floats, out: Floats) -> None:
+        """Write the paths ``sparse0 + ratio * (path - beta0)`` to ``out``, (draws, T, n) in user units.
+
+        The map is affine, so it is applied to the user's units directly, in two passes over the paths.
+        """
+        old, new = self.to_user_units(beta0), self.to_user_units(sparse0)
+        np.multiply(beta, ratio[:, None], out=out)
+        out += (new - ratio * old)[:, None]
+        if self.centered:
+            # The user's intercept moves with every slope, and each slope has a ratio of its own.
+            for span in self.equations:
+                share = ((ratio[:, [span.start]] - ratio[:, span]) * self.center[span])[:, :, None]
+                out[:, :, span.start] += (beta[:, :, span] @ share - old[:, None, span] @ share)[:, :, 0]

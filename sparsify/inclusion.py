@@ -1,0 +1,62 @@
+"""The share of sparse draws in which each coefficient survives."""
+
+import pandas as pd
+import xarray as xr
+
+from .compat import SPARSE, Result, get_group
+from .group import sparsified
+from .labels import fitted_labels, in_order, is_shrinkzoo
+
+
+def inclusion_probabilities(idata: Result, *, var_name: str | None = None) -> pd.DataFrame:
+    """The probability that each coefficient's constant part is not zero, and that it drifts.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        A result that `savs` or `graphical_lasso` has been run on.
+    var_name : str, optional
+        Which sparsified variable to summarise; the coefficients by default. ``"precision"`` gives the
+        probability that two variables' errors are linked, given the others.
+
+    Returns
+    -------
+    DataFrame
+        One row a coefficient, with the column ``constant`` and, in a TVP model, ``drift``. For a precision
+        matrix, one row and one column a variable.
+
+    Examples
+    --------
+    >>> table = sparsify.inclusion_probabilities(sparsify.savs(idata))
+    >>> table.query("drift > 0.5")
+    """
+    sparse = get_group(idata, SPARSE)
+    names = sparsified(sparse)
+    if is_shrinkzoo(idata):
+        sparse = in_order(sparse, SPARSE, fitted_labels(idata))
+        sparse = sparse.transpose(..., "variable_2", missing_dims="ignore")
+    matrices = sparsified(sparse, "graphical_lasso_variables")
+    if var_name is None:
+        coefficients = [name for name in names if name not in matrices]
+        if not coefficients:
+            raise ValueError(
+                f"No coefficients have been sparsified. Call sparsify.savs(idata), or give var_name: {names}."
+            )
+        if "beta0" in coefficients and is_shrinkzoo(idata):
+            parts = {"constant": "beta0", "drift": "sqrt_theta"}
+            return pd.DataFrame({key: _share(sparse[name]) for key, name in parts.items() if name in sparse})
+        if len(coefficients) > 1:
+            raise ValueError(f"Several variables have been sparsified. Give var_name, one of {names}.")
+        var_name = coefficients[0]
+    if var_name not in names:
+        raise ValueError(f"var_name={var_name!r} has not been sparsified; these have: {names}.")
+    share = _share(sparse[var_name])
+    if var_name in matrices:
+        rows, columns = (sparse.get_index(dim) for dim in share.index.names)
+        return pd.DataFrame(share.to_numpy().reshape(len(rows), -1), rows, columns)
+    return share.to_frame("drift" if var_name == "sqrt_theta" else "constant")
+
+
+def _share(variable: xr.DataArray) -> pd.Series:
+    share = (variable != 0).mean(["chain", "draw"])
+    return share.to_series() if share.ndim else pd.Series([float(share)], index=[variable.name])

@@ -1,0 +1,118 @@
+"""How much fit a sparsifier gave up: a Kullback-Leibler divergence a date, for each equation."""
+
+import json
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .fit import Fit, flat_draws, some_draws
+from .regressions import independent_errors
+from .rule import Floats
+
+LARGE = 0.5
+"""A mean that has moved by one standard deviation. benchmarks/sparse_loss.py has the evidence."""
+
+DRAWS = 200
+"""Enough for an average, and cheap in a model of any size."""
+
+_ROWS = 5_000  # of a user's X at a time
+
+
+class Loss(NamedTuple):
+    """In nats a date. NaN where it cannot be measured."""
+
+    equations: Sequence[str]
+    values: Floats
+    last_date_only: bool = False
+
+    def attributes(self, method: str) -> dict[str, Any]:
+        """What the sparse group records. The labelled values are JSON, which netCDF leaves as it is."""
+        return {
+            f"{method}_loss": float(self.values.max()),
+            f"{method}_loss_by_equation": json.dumps(
+                dict(zip(self.equations, self.values.tolist(), strict=True))
+            ),
+            f"{method}_loss_dates": "last" if self.last_date_only else "all",
+        }
+
+    def warn_if_large(self, method: str, remedy: str) -> None:
+        """For the public function to call, so that the warning points at the user's line."""
+        large = np.flatnonzero(self.values > LARGE)
+        if not len(large):
+            return
+        worst = large[self.values[large].argmax()]
+        others = f", and over {LARGE} in {len(large) - 1} more of {len(self.values)}" * (len(large) > 1)
+        warnings.warn(
+            f"{method} gave up much of the fit, so forecasts from posterior_sparse may be far worse than the "
+            f"dense ones. The loss at the {'last' if self.last_date_only else 'average'} date is "
+            f"{self.values[worst]:.3g} in the equation of {self.equations[worst]!r}{others}; {LARGE} is like "
+            f"moving the fit by one standard deviation. {remedy}",
+            stacklevel=3,
+        )
+
+
+def divergence(dense: Floats, sparse: Floats, variance: Floats, median: bool) -> Floats:
+    """Between normals of one variance around fitted values (draws, T, ...), averaged over the draws.
+
+    A median is one point, and is compared with the mean of the dense fits.
+    """
+    shift = sparse - (dense.mean(axis=0) if median else dense)
+    return (shift**2).mean(axis=0) / (2 * variance)
+
+
+def coefficient_loss(fit: Fit, sparse: xr.Dataset, median: bool) -> Loss:
+    """The shift of each equation's fitted values, against their posterior predictive variance.
+
+    The error variance alone would overstate the harm where drifts have absorbed the noise.
+    """
+    dense, sparse = some_draws(fit.posterior, DRAWS), some_draws(sparse, DRAWS)
+    dates = slice(None) if fit.has_all_dates else slice(-1, None)
+    before, after = (independent_errors(fit, _paths(fit, group), dates) for group in (dense, sparse))
+    if fit.form == "conjugate":
+        covariance = np.linalg.inv(flat_draws(dense["precision"], "variable", "variable_2"))
+        noise = covariance.diagonal(axis1=1, axis2=2).mean(axis=0)
+    else:
+        noise = np.exp(flat_draws(dense["log_variance"], "time", "variable")).mean(axis=0)
+    variance = (noise + fit.rounding_variance()[dates]) / fit.y_scale**2 + before.var(axis=0)
+    return Loss(fit.names, divergence(before, after, variance, median).mean(axis=0), not fit.has_all_dates)
+
+
+def _paths(fit: Fit, draws: xr.Dataset) -> Floats:
+    if "sqrt_theta" in draws:
+        return fit.to_standard_units(flat_draws(draws["beta"], "time", "coefficient"))
+    return flat_draws(draws["beta0"], "time", "coefficient")
+
+
+def regression_loss(X: Floats, dense: Floats, sparse: Floats, sigma: Floats | None, median: bool) -> float:
+    """The same for a user's coefficients (draws, K) and error standard deviations (draws, T or 1)."""
+    blocks = [slice(first, first + _ROWS) for first in range(0, len(X), _ROWS)]
+    # An intercept outside X offsets what the slopes add at the means, so that part is no uncertainty.
+    means, deviations = X.mean(axis=0) * np.ptp(X, axis=0).any(), dense - dense.mean(axis=0)
+
+    def spread(rows: slice) -> Floats:
+        return deviations @ (X[rows] - means).T
+
+    if sigma is None:
+        # Under a flat prior the fit has the error's variance along every direction. Take the least shrunk.
+        products = sum(block @ block.T for block in map(spread, blocks))
+        noise = np.linalg.eigvalsh(products)[-1:] / len(dense)
+        if not noise[0] > 0:
+            return np.nan
+    else:
+        noise = (sigma**2).mean(axis=0)
+    noise, total = np.broadcast_to(noise, len(X)), 0.0
+    for rows in blocks:
+        variance = noise[rows] + spread(rows).var(axis=0)
+        total += divergence(dense @ X[rows].T, sparse @ X[rows].T, variance, median).sum()
+    return total / len(X)
+
+
+def precision_loss(dense: Floats, sparse: Floats) -> Floats:
+    """For precisions (draws, M, M): the divergence of each error given the others, averaged over draws."""
+    own, new = (matrix.diagonal(axis1=1, axis2=2) for matrix in (dense, sparse))
+    # Row i of a precision over its diagonal turns the errors into the residual of error i on the others.
+    squares = (np.linalg.solve(np.linalg.cholesky(dense), sparse) ** 2).sum(axis=1) / new
+    return ((squares - 1 - np.log(new / own)) / 2).mean(axis=0)

@@ -1,0 +1,67 @@
+"""Each draw of a shrinkzoo result as weighted regressions, one an equation, on the standardised scale."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from .fit import Fit, flat_draws
+from .rule import Floats
+
+
+def whole_path(fit: Fit, variable: xr.DataArray, last_dim: str, purpose: str) -> Floats:
+    """The draws as (draws, T, ...), or (draws, 1, ...) for a variable that cannot change over time."""
+    steady = variable.name == "log_variance" and fit.constant.attrs["volatility"] == "constant"
+    if "time" in variable.dims and variable.sizes["time"] != len(fit.X) and not steady:
+        raise ValueError(
+            f"{purpose} needs {variable.name} at every date, but the result has {variable.sizes['time']} of "
+            f"{len(fit.X)}. Sample with keep_paths=True, or use the default rule."
+        )
+    values = flat_draws(variable, "time", last_dim)
+    return values[:, :1] if steady else values
+
+
+def reduced_residuals(fit: Fit, path: Floats, dates: slice = slice(None)) -> Floats:
+    """``y_t - B_t x_t`` without the lag-0 terms: (draws, T, M) from paths (draws, T or 1, n)."""
+    common = path if fit.X.shape[1] == fit.n_common else path[:, :, fit.column < fit.n_common]
+    common, X = common.reshape(*path.shape[:2], -1, fit.n_common), fit.X[dates, : fit.n_common]
+    # Constant coefficients take one matrix product for all dates, which is several times faster.
+    return fit.y[dates] - (X @ common[:, 0].mT if path.shape[1] == 1 else (common @ X[:, :, None])[..., 0])
+
+
+def independent_errors(fit: Fit, path: Floats, dates: slice = slice(None)) -> Floats:
+    """The errors whose variances are ``log_variance``, (draws, T, M). A missing y counts as zero."""
+    errors = reduced_residuals(fit, path, dates)
+    current = errors.copy() if fit.form == "reduced" else fit.X[dates, fit.n_common :]
+    for i, span in enumerate(fit.equations):
+        lag0 = path[:, :, span][:, :, fit.n_common :]
+        errors[:, :, i] -= (lag0 * current[..., : lag0.shape[2]]).sum(axis=-1)
+    return errors
+
+
+def blocks(
+    fit: Fit, path: Floats, log_variance: Floats | None, correlation: Floats | None
+) -> Iterator[tuple[slice, Floats, Floats]]:
+    """Yield (coefficients, columns, weights) for each set of coefficients that share a loss.
+
+    The weight is the precision of the equation's error given the other equations' errors, or one if no
+    ``log_variance`` is passed.
+    """
+    own = conditional = fit.observed[None].astype(float)
+    if log_variance is not None:
+        own = conditional = fit.observed * fit.y_scale**2 / (np.exp(log_variance) + fit.rounding_variance())
+        if correlation is not None:
+            conditional = own * np.linalg.inv(correlation).diagonal(axis1=1, axis2=2)[:, None]
+        elif fit.form == "reduced":
+            conditional = own.copy()
+            for i, span in enumerate(fit.equations):
+                conditional[:, :, :i] += path[:, :, span.stop - i : span.stop] ** 2 * own[:, :, [i]]
+
+    residuals = reduced_residuals(fit, path) if fit.form == "reduced" else None
+    for i, span in enumerate(fit.equations):
+        if residuals is None:
+            yield span, fit.X[:, : span.stop - span.start], conditional[:, :, i]
+            continue
+        yield slice(span.start, span.stop - i), fit.X[:, : fit.n_common], conditional[:, :, i]
+        if i:
+            yield slice(span.stop - i, span.stop), residuals[:, :, :i], own[:, :, i]

@@ -1,0 +1,168 @@
+"""Sparsify the coefficients of any regression, given its design matrix."""
+
+from collections.abc import Hashable
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .chunks import for_chunks
+from .fit import some_draws
+from .loss import DRAWS, Loss, regression_loss
+from .median import first_draw, median_coefficients
+from .rule import Floats, adaptive_penalty, check_finite, penalty_vector, solve
+
+
+def get_variable(group: xr.Dataset, name: str, argument: str) -> xr.DataArray:
+    """One variable of a posterior, or an error that lists the others."""
+    if name not in group.data_vars:
+        raise ValueError(f"{argument}={name!r} is not among the draws, which are {list(group.data_vars)}.")
+    return group[name]
+
+
+class Regression:
+    """The draws of ``var_name``, whose further dims index separate regressions on one X."""
+
+    def __init__(self, posterior: xr.Dataset, var_name: str, X: Any, sigma: Any) -> None:
+        self.posterior, self.name = posterior, var_name
+        beta = get_variable(posterior, var_name, "var_name")
+        if beta.ndim == 2:
+            beta = beta.expand_dims("_column")
+        self.X, self.dim = _columns(X, beta)
+        self.labels = beta.get_index(self.dim)
+        self.beta = beta.transpose("chain", "draw", ..., self.dim)
+        check_finite(np.asarray(self.beta, dtype=float), var_name)
+        rows = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(self.X))
+        self.sigma = _sigma(posterior, sigma, self.beta.isel({self.dim: 0}, drop=True), rows)
+        # Fitted values would still be those of the dense coefficients.
+        by_row = {dim for dim, size in posterior.sizes.items() if size == len(self.X)} - set(beta.dims)
+        named = sigma if isinstance(sigma, str) else None
+        self.fitted = [
+            str(name) for name in posterior if by_row & set(posterior[name].dims) and name != named
+        ]
+
+    def sparse(self, penalty: Any, exponent: float, converge: bool, median: bool, cores: int) -> xr.DataArray:
+        """SAVS of every draw, or of the median, with the dims of ``beta``."""
+        scale = penalty_vector(penalty, self.labels)
+        beta, sigma = self._median() if median else (self.beta, self.sigma)
+        alpha = np.asarray(beta, dtype=float).reshape(-1, len(self.labels))
+        weights = (
+            np.ones((len(alpha), 1)) if sigma is None else sigma.to_numpy().reshape(len(alpha), -1) ** -2.0
+        )
+        gamma = np.empty(alpha.shape)
+
+        def work(rows: slice) -> None:
+            kappa = adaptive_penalty(alpha[rows], scale, exponent)
+            gamma[rows] = solve(alpha[rows], self.X, weights[rows], kappa, converge)
+
+        for_chunks(work, len(alpha), len(self.labels) * weights.shape[1], cores)
+        return beta.copy(data=gamma.reshape(beta.shape))
+
+    def _median(self) -> tuple[xr.DataArray, xr.DataArray | None]:
+        draws = np.asarray(self.beta, dtype=float).reshape(-1, *self.beta.shape[2:])
+        beta = first_draw(self.beta).copy(data=median_coefficients(draws, self.X)[None, None])
+        if self.sigma is None:
+            return beta, None
+        return beta, first_draw(self.sigma).copy(data=np.median(self.sigma, axis=(0, 1), keepdims=True))
+
+    def as_given(self, sparse: xr.DataArray) -> xr.DataArray:
+        """With the dims that the variable has in the posterior."""
+        return (
+            sparse.squeeze(self.dim)
+            if self.dim == "_column"
+            else sparse.transpose(*self.posterior[self.name].dims)
+        )
+
+    def loss(self, sparse: xr.DataArray, median: bool) -> Loss:
+        """As for the builders' models, one regression at a time."""
+        outcomes = self.beta.dims[2:-1]
+        names = [", ".join(map(str, key)) for key in product(*map(self.beta.get_index, outcomes))]
+
+        def by_regression(draws: xr.DataArray) -> Floats:
+            values = np.asarray(some_draws(draws, DRAWS), dtype=float)
+            return values.reshape(values.shape[0] * values.shape[1], len(names), -1)
+
+        dense, new = by_regression(self.beta), by_regression(sparse)
+        sigma = None if self.sigma is None else by_regression(self.sigma)
+        values = [
+            regression_loss(self.X, dense[:, k], new[:, k], None if sigma is None else sigma[:, k], median)
+            for k in range(len(names))
+        ]
+        return Loss(names if outcomes else [self.name], np.array(values))
+
+
+def _columns(X: Any, beta: xr.DataArray) -> tuple[Floats, Hashable]:
+    """X as (rows, K) in the order of the coefficients, and the dim of ``beta`` that its columns match."""
+    dims = [dim for dim in beta.dims if dim not in ("chain", "draw")]
+    if isinstance(X, xr.DataArray) and X.ndim == 2:
+        if len(shared := [dim for dim in dims if dim in X.dims]) == 1:
+            X, named = X.transpose(..., shared[0]), shared
+        else:
+            named = dims
+        X = X.to_pandas()
+    else:
+        named = dims
+    try:
+        values = np.asarray(X, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"X must hold numbers only: {error}") from error
+    values = values[:, None] if values.ndim == 1 else values
+    if values.ndim != 2 or not len(values):
+        raise ValueError(f"X must have one row an observation and one column a coefficient: {values.shape}.")
+    for row, column in np.argwhere(~np.isfinite(values)):
+        name = X.columns[column] if isinstance(X, pd.DataFrame) else int(column)
+        raise ValueError(f"X is {values[row, column]} in row {row} of column {name!r}. Pass the X fitted.")
+
+    matches = [dim for dim in named if beta.sizes[dim] == values.shape[1]]
+    if len(matches) > 1 and isinstance(X, pd.DataFrame):
+        matches = [dim for dim in matches if set(beta.get_index(dim)) == set(X.columns)] or matches
+    if len(matches) != 1:
+        sizes = {dim: beta.sizes[dim] for dim in dims}
+        advice = "Pass X as a DataArray that names the dim." if matches else "Pass the X that it multiplies."
+        raise ValueError(f"X has {values.shape[1]} columns, and {beta.name} has sizes {sizes}. {advice}")
+    dim = matches[0]
+    if any(beta.sizes[other] == len(values) for other in dims if other != dim):
+        raise ValueError(
+            f"{beta.name} has a value for every row of X, like a path, and SAVS applies to constant "
+            "coefficients. Name the constant part, or use models.tvp_regression."
+        )
+    labels = beta.get_index(dim)
+    if isinstance(X, pd.DataFrame) and labels.inferred_type == X.columns.inferred_type == "string":
+        if unmatched := sorted(set(labels) ^ set(X.columns)):
+            raise ValueError(
+                f"The columns of X and the labels of {dim!r} differ in {unmatched[:5]}. Rename the "
+                "columns, or pass X.to_numpy() to match by position."
+            )
+        if not labels.equals(X.columns):
+            values = values[:, X.columns.get_indexer(labels)]
+    return values, dim
+
+
+def _sigma(posterior: xr.Dataset, sigma: Any, template: xr.DataArray, rows: pd.Index) -> xr.DataArray | None:
+    """With the dims of ``template``, which has one element a problem, and then that of the rows, if any."""
+    if sigma is None:
+        return None
+    if isinstance(sigma, str):
+        sigma = get_variable(posterior, sigma, "sigma")
+    elif not isinstance(sigma, xr.DataArray):
+        values = np.asarray(sigma, dtype=float)
+        sigma = xr.DataArray(values, dims=[f"axis_{k}" for k in range(values.ndim)])
+    own = {dim: size for dim, size in sigma.sizes.items() if dim not in template.dims}
+    if list(own.values()) not in ([], [1], [len(rows)]):
+        raise ValueError(
+            f"sigma must be one number, or one for each of X's {len(rows)} rows; got sizes {own}."
+        )
+    shared = {str(dim): template.indexes[dim] for dim in sigma.indexes if dim in template.indexes}
+    if any(set(sigma.indexes[dim]) != set(labels) for dim, labels in shared.items()):
+        raise ValueError(f"sigma and {template.name} have different labels along {list(shared)}.")
+    # Row numbers may be positions, which a shuffled X would not match.
+    if rows.is_unique and rows.inferred_type != "integer":
+        shared |= {str(dim): rows for dim in own if set(sigma.get_index(dim)) == set(rows)}
+    sigma, _ = xr.align(
+        sigma.reindex({dim: labels.to_numpy() for dim, labels in shared.items()}), template, join="exact"
+    )
+    if not (np.isfinite(sigma) & (sigma > 0)).all():
+        raise ValueError("sigma is the error's standard deviation, and must be finite and positive.")
+    return sigma.astype(float).broadcast_like(template).transpose(*template.dims, ...)

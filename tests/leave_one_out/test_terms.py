@@ -1,0 +1,149 @@
+"""The leave-one-out terms against dense linear algebra and brute-force integration, in the user's units."""
+
+import arviz as az
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from shrinkzoo import models
+from shrinkzoo.models.compat import get_group
+from shrinkzoo.models.data import Design
+from shrinkzoo.models.leave_one_out import terms as module
+from shrinkzoo.models.leave_one_out.kernels import add_densities
+from support.fits import fit, small_data
+
+VOLATILITIES = [models.ConstantVariance(), models.StochasticVolatility(), models.RandomWalkVolatility()]
+
+
+def leave_out(mean, covariance, values):
+    """Each element's mean and variance given all the others."""
+    precision = np.linalg.inv(covariance)
+    return values - precision @ (values - mean) / precision.diagonal(), 1 / precision.diagonal()
+
+
+def walk(dates, initial_variance=0.0):
+    return initial_variance + np.minimum.outer(np.arange(1, dates + 1), np.arange(1, dates + 1))
+
+
+def log_variance_given_rest(draw):
+    h = draw["log_variance"].to_numpy()
+    if "volatility_scale" not in draw:
+        return h, np.zeros_like(h)
+    variance, steps = float(draw["volatility_scale"]) ** 2, np.arange(len(h))
+    if "volatility_start" in draw:
+        return leave_out(float(draw["volatility_start"]), variance * walk(len(h)), h)
+    phi = float(draw["volatility_persistence"])
+    covariance = variance / (1 - phi**2) * phi ** abs(steps[:, None] - steps)
+    return leave_out(float(draw["volatility_mean"]), covariance, h)
+
+
+def integrated(error, known, mean, variance):
+    if variance == 0:
+        return stats.norm.logpdf(error, scale=np.sqrt(known + np.exp(mean)))
+    z = np.linspace(-12, 40, 20_001)
+    density = stats.norm.pdf(z) * stats.norm.pdf(
+        error, scale=np.sqrt(known + np.exp(mean + np.sqrt(variance) * z))
+    )
+    return np.log(integrate.simpson(density, x=z))
+
+
+def dense_terms(idata, initial_variance):
+    design, draw = Design.from_result(idata), get_group(idata, "posterior").isel(chain=1, draw=5)
+    seen, total = ~np.isnan(design.y[:, 0]), 0.0
+    rounding = get_group(idata, "constant_data")["rounding_variance"].to_numpy().reshape(design.y.shape)
+    for i, size in enumerate(design.equation_sizes):
+        own = draw.isel(coefficient=design.equation_index == i).isel(variable=i, missing_dims="ignore")
+        x, drift = (
+            design.X_std[:, :size] * design.y_scale[i],
+            own.get("sqrt_theta", 0 * own["beta0"]).to_numpy(),
+        )
+        noise = np.exp(own["log_variance"].to_numpy())
+        covariance = (x * drift**2) @ x.T * walk(len(x), initial_variance) + np.diag(noise + rounding[:, i])
+        prior_mean = design.y_center[i] + x @ own["beta0"].to_numpy()
+        mean, variance = leave_out(prior_mean[seen], covariance[np.ix_(seen, seen)], design.y[seen, i])
+        parts = (
+            design.y[seen, i] - mean,
+            variance - noise[seen],
+            *(a[seen] for a in log_variance_given_rest(own)),
+        )
+        total += np.array([integrated(e, max(v, 0), m, s) for e, v, m, s in zip(*parts, strict=True)])
+    return total
+
+
+def stored(idata):
+    return get_group(idata, "log_likelihood")["y"].isel(chain=1, draw=5).to_numpy()
+
+
+@pytest.mark.parametrize("volatility", VOLATILITIES, ids=lambda v: type(v).__name__)
+def test_structural_var(volatility):
+    idata = fit(
+        models.tvp_var(small_data(), 3, volatility=volatility, initial_variance=1.0, prior=models.Ridge(0.2))
+    )
+    np.testing.assert_allclose(stored(idata), dense_terms(idata, 1.0), atol=1e-6)
+    assert abs(stored(idata) - dense_terms(idata, 0.0)).max() > 1e-3  # The check can fail.
+
+
+@pytest.mark.parametrize("builder", [models.regression, models.tvp_regression])
+def test_regression_with_missing_and_tied_responses(builder):
+    data = small_data()
+    data.iloc[[0, 9], 0], data.iloc[20:26, 0] = np.nan, 5.0
+    with pytest.warns(UserWarning, match="treated as rounded"):
+        idata = fit(builder(data["a"], data[["b", "c"]]))
+    np.testing.assert_allclose(stored(idata), dense_terms(idata, 0.0), atol=1e-6)
+
+
+@pytest.mark.parametrize("error", [0.0, 1.0, 30.0])
+@pytest.mark.parametrize("scale", [0.05, 0.5, 3.0])
+def test_quadrature_follows_an_outlier(error, scale):
+    out = np.zeros((1, 2))
+    add_densities(
+        1, np.full((1, 2), error), np.full((1, 2), 0.1), np.zeros((1, 2)), np.array([[0, 0.9, scale]]), out
+    )
+    assert out[0, 1] == pytest.approx(integrated(error, 0.1, 0.0, scale**2), abs=1e-5)
+
+
+def simulated_terms(idata, copies=40_000):
+    """Draw each date's latent values given the other dates', and average the plain likelihood."""
+    design, draw = Design.from_result(idata), get_group(idata, "posterior").isel(chain=1, draw=5)
+    (dates, size), rng, common = design.y.shape, np.random.default_rng(1), design.n_common
+    volatility = np.array([log_variance_given_rest(draw.isel(variable=i)) for i in range(size)])
+    mean, sd = np.tile(draw["beta0"], (dates, 1)), np.zeros((dates, 1))
+    if "sqrt_theta" in draw:
+        paths = design.to_standard_units(draw["beta"]).T
+        pairs = [leave_out(level, walk(dates, 1.0), path) for level, path in zip(mean[0], paths, strict=True)]
+        mean, sd = (
+            np.array([m for m, _ in pairs]).T,
+            np.sqrt(pairs[0][1])[:, None] * draw["sqrt_theta"].to_numpy(),
+        )
+    terms = []
+    for t in (0, 11, dates - 1):
+        beta = np.zeros((copies, size, len(design.columns)))
+        standard = mean[t] + sd[t] * rng.normal(size=(copies, mean.shape[1]))
+        beta[:, design.equation_index, design.column_index] = design.to_user_units(standard)
+        error = design.y[t] - beta[..., :common] @ design.X[t, :common]
+        if design.form == "reduced":
+            error = error - np.einsum("sij,sj->si", beta[..., common:], error[:, :-1])
+        h = rng.normal(volatility[:, 0, t], np.sqrt(volatility[:, 1, t]), (copies, size))
+        normal = stats.multivariate_normal(cov=np.asarray(draw.get("correlation", np.eye(size))))
+        terms.append(normal.pdf(error * np.exp(-h / 2)) * np.exp(-h.sum(axis=1) / 2))
+    return np.log(np.mean(terms, axis=1)), np.std(terms, axis=1) / np.mean(terms, axis=1) / np.sqrt(copies)
+
+
+@pytest.mark.parametrize("form", ["reduced", "correlation"])
+@pytest.mark.parametrize("drifting", [False, True])
+def test_coupled_forms(form, drifting, monkeypatch):
+    options = {"form": form, "prior": models.Ridge(0.15), **({"initial_variance": 1.0} if drifting else {})}
+    idata = fit((models.tvp_var if drifting else models.var)(small_data(), 1, **options))
+    np.testing.assert_allclose(module.loo_terms(idata), get_group(idata, "log_likelihood")["y"], rtol=1e-12)
+    monkeypatch.setattr(module, "_BATCHES", 5000)
+    idata["posterior"] = get_group(idata, "posterior").isel(draw=slice(6))
+    expected, error = simulated_terms(idata)
+    found = module.loo_terms(idata).isel(chain=1, draw=5, time=[0, 11, -1])
+    assert (abs(found - expected) < 4 * np.sqrt(2) * error).all()
+
+
+def test_pareto_k_on_the_dense_design():
+    truth = models.simulate.sparse_tvp_regression(15, 250, sparsity=0.3, random_seed=0)
+    model = models.tvp_regression(truth["y"], truth["X"])
+    idata = fit(model, draws=1000, tune=1000, thin=5, keep_paths=False)
+    assert np.mean(az.loo(idata, pointwise=True).pareto_k > 0.7) <= 0.02

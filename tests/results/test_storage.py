@@ -1,0 +1,122 @@
+import arviz as az
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+
+from shrinkzoo import models, sparsify
+from shrinkzoo.models.compat import get_group, group_names, make_result
+from support import ROOT
+from support.sparse_cases import build
+
+
+def assert_same(one, other):
+    assert sorted(group_names(one)) == sorted(group_names(other))
+    for name in group_names(one):
+        xr.testing.assert_identical(get_group(one, name), get_group(other, name))
+
+
+@pytest.fixture(scope="module")
+def idata():
+    return sparsify.savs(build().idata)
+
+
+@pytest.fixture
+def saved(idata, tmp_path):
+    models.save(idata, tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+def test_a_result_comes_back_whole_and_plain_arviz_opens_it(idata, saved):
+    loaded = models.load(saved)
+    assert type(loaded) is type(idata)
+    assert_same(idata, loaded)
+    assert_same(idata, az.from_netcdf(saved))
+
+
+def test_a_file_from_arviz_loads(idata, tmp_path):
+    idata.to_netcdf(str(tmp_path / "plain.nc"))
+    assert_same(idata, models.load(tmp_path / "plain.nc"))
+
+
+def test_a_loaded_result_can_replace_its_own_file(saved):
+    loaded = sparsify.savs(models.load(saved), penalty=5)
+    loaded.attrs["checked"] = True
+    models.save(loaded, saved)
+    assert_same(loaded, models.load(saved))
+    assert models.load(saved).attrs == {"checked": 1}
+
+
+def test_an_interrupted_save_leaves_the_old_file(idata, saved, monkeypatch):
+    before, write = saved.read_bytes(), xr.Dataset.to_netcdf
+
+    def interrupted(dataset, *args, group=None, **options):
+        if group == "constant_data":
+            raise KeyboardInterrupt
+        write(dataset, *args, group=group, **options)
+
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        models.save(idata, saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.999])
+def test_a_truncated_file_is_refused(saved, share):
+    saved.write_bytes(saved.read_bytes()[: int(share * saved.stat().st_size)])
+    with pytest.raises(ValueError, match=r"fit\.nc is truncated or damaged"):
+        models.load(saved)
+
+
+def test_one_changed_bit_in_the_draws_is_noticed(idata, saved):
+    content = bytearray(saved.read_bytes())
+    content[content.index(idata["posterior"]["beta0"].to_numpy()[0, 0, 0].tobytes())] ^= 1
+    saved.write_bytes(content)
+    with pytest.raises(ValueError, match="damaged"):
+        models.load(saved)
+
+
+def test_a_newer_file_is_refused(saved):
+    with h5py.File(saved, "r+") as file:
+        file.attrs["shrinkzoo_format"] = 2
+    with pytest.raises(ValueError, match=r"format 2.*Upgrade"):
+        models.load(saved)
+
+
+def test_foreign_files_and_results_are_refused(tmp_path):
+    foreign = make_result({"posterior": xr.Dataset({"mu": (("chain", "draw"), np.zeros((1, 3)))})})
+    foreign.to_netcdf(str(tmp_path / "other.nc"))
+    (tmp_path / "data.csv").write_text("date,x\n1970,1\n")
+    with pytest.raises(ValueError, match=r"other\.nc was not made by shrinkzoo"):
+        models.load(tmp_path / "other.nc")
+    with pytest.raises(ValueError, match="not a netCDF-4 file"):
+        models.load(tmp_path / "data.csv")
+    with pytest.raises(FileNotFoundError):
+        models.load(tmp_path / "absent.nc")
+    with pytest.raises(ValueError, match="not made by shrinkzoo"):
+        models.save(foreign, tmp_path / "fit.nc")
+
+
+def test_paths(idata, tmp_path):
+    models.save(idata, str(tmp_path / "new folder" / "Préstamos.nc"))
+    assert_same(idata, models.load(tmp_path / "new folder" / "Préstamos.nc"))
+    with pytest.raises(ValueError, match="is a folder"):
+        models.save(idata, tmp_path)
+    with pytest.raises(TypeError, match="comes first"):
+        models.save("fit.nc", idata)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_file_of_format_1_can_still_be_sparsified_scored_and_forecast():
+    # Written under PyMC 6 from the last 11 quarters of us_macro. It must never be made anew.
+    idata = models.load(ROOT / "tests" / "files" / "format-1.nc")
+    np.testing.assert_allclose(idata["observed_data"]["y"], models.datasets.us_macro().iloc[-10:, :2])
+    last = models.summary(idata).loc["S&P 500 ~ gdp.L0"]
+    np.testing.assert_allclose(last, [0.250709, -0.527385, 1.568518, 0.04, 0.0, 0.96], atol=1e-6)
+    stored = get_group(idata, "posterior_sparse").copy(deep=True)
+    xr.testing.assert_allclose(get_group(sparsify.savs(idata, penalty=1.0), "posterior_sparse"), stored)
+    assert np.isfinite(az.loo(idata, pointwise=True).pareto_k).any()
+    paths = models.forecast(idata, 2, exog=[0.0, 0.0], group="posterior_sparse", random_seed=1)["y"]
+    assert np.isfinite(paths).all()
+    assert paths.indexes["time"].strftime("%Y-%m").tolist() == ["2009-10", "2010-01"]
