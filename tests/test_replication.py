@@ -1,10 +1,12 @@
-"""What the studies in examples/replication share. `test_docs` runs the studies themselves."""
+"""The studies in examples/replication run, and write the tables that docs/replication holds."""
 
 import ast
 import importlib
 import runpy
 import sys
+from argparse import Namespace
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,12 +19,67 @@ from support.backtests import gaussian_backtest
 
 FOLDER = ROOT / "examples" / "replication"
 SCRIPTS = sorted(path.name for path in FOLDER.glob("*.py"))
+STUDIES = [name.removesuffix(".py") for name in SCRIPTS if not name.endswith("common.py")]
+RECORDED = ROOT / "docs" / "replication"
+FURTHER_RUNS = {"hauzenberger_huber_onorante_simulation": [["--sparse-own-lags"]]}
 
 
 @pytest.fixture
 def common(monkeypatch):
     monkeypatch.syspath_prepend(FOLDER)
     return importlib.import_module("common")
+
+
+def columns_by_name(folder):
+    return {path.name: list(pd.read_csv(path).columns) for path in folder.iterdir()}
+
+
+# The studies try penalties that are too strong, and a quick backtest has few origins.
+@pytest.mark.filterwarnings("ignore:savs gave up much of the fit", "ignore:The p-values at the horizons")
+@pytest.mark.parametrize("study", STUDIES)
+def test_a_quick_run_writes_the_recorded_tables(study, common, tmp_path, monkeypatch, capsys):
+    # In this process, so that imports and compiled kernels are shared.
+    script = str(FOLDER / f"{study}.py")
+    monkeypatch.chdir(tmp_path)
+    for flags in [[], *FURTHER_RUNS.get(study, [])]:
+        monkeypatch.setattr(sys, "argv", [script, "--quick", *flags])
+        runpy.run_path(script, run_name="__main__")
+        plt.close("all")
+    assert capsys.readouterr().out.strip()
+    written = tmp_path / "output" / "replication" / study / "quick" / "tables"
+    assert columns_by_name(written) == columns_by_name(RECORDED / study)
+    for path in written.iterdir():
+        values = pd.read_csv(path)["value"]
+        assert len(values) and np.isfinite(values).all(), path.name
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_a_recorded_row_has_labels_of_its_own_and_numbers(study, common):
+    for path in (RECORDED / study).iterdir():
+        table = pd.read_csv(path)
+        assert not table.drop(columns=common.FIGURES).duplicated().any(), path.name
+        assert np.isfinite(table["value"]).all(), path.name
+        assert all(pd.api.types.is_numeric_dtype(table[name]) for name in common.FIGURES), path.name
+
+
+def test_the_papers_figures_are_matched_by_label(common, tmp_path, monkeypatch):
+    (tmp_path / "study").mkdir()
+    (tmp_path / "study" / "table.csv").write_text(
+        "m,method,value,paper\n3,0.1,9,0.5\n3,1,9,0.7\n10,1,9,0.2\n"
+    )
+    monkeypatch.setattr(common, "RECORDED", tmp_path)
+    ours = pd.DataFrame({"m": [3, 30, 3], "method": ["1", "1", "0.1"], "value": [1.0, 2.0, 3.0]})
+    common.report(Namespace(study="study", tables=tmp_path), "table", ours.set_index(["m", "method"]))
+    written = pd.read_csv(tmp_path / "table.csv")
+    np.testing.assert_array_equal(written["value"], [1.0, 2.0, 3.0])
+    np.testing.assert_array_equal(written["paper"], [0.7, np.nan, 0.5])
+
+
+def test_a_mean_and_its_error_leave_out_what_was_not_measured(common):
+    rows = pd.DataFrame({"prior": ["a", "a", "b"], "error": [1.0, 3.0, 5.0], "hits": [2.0, 6.0, np.nan]})
+    table = common.mean_and_error(rows, ["prior"], ["error", "hits"])
+    assert list(table.index) == [("a", "error"), ("b", "error"), ("a", "hits")]
+    np.testing.assert_allclose(table[["value", "standard_error"]], [[2, 1], [5, np.nan], [4, 2]])
 
 
 def as_runs(observed, *forecasts):

@@ -1,11 +1,20 @@
-"""Cadonna, Frühwirth-Schnatter and Knaus (2020): the simulation of section 5.3, and the euro area."""
+"""Cadonna, Frühwirth-Schnatter and Knaus (2020): the simulation of section 5.3, and the euro area.
+
+The euro-area chains have four times the draws, and see the data both as they are ("raw") and standardised.
+In the simulation, a path's `kind` is zero, constant or drifting. The measures, all times 100:
+
+    constant, drift            inclusion probabilities by the paper's rule, a prior variance above 1
+    savs_constant, savs_drift  those by SAVS
+    width                      of a path's 95% band
+    error                      the mean absolute error of the median path
+"""
 
 from itertools import product
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from common import arguments, fit, mean_and_error, parse, report, stand_in, stored
+from common import arguments, fit, mean_and_error, parse, report, report_detail, stand_in, stored
 
 from shrinkzoo import models, sparsify
 
@@ -57,12 +66,10 @@ def simulation(args):
         stored(args.folder / "fits" / f"{regime}-{n}-{name}.csv", one_data_set, regime, n, name, args)
         for n, regime, name in product(range(1 if args.quick else args.data_sets), ZEROS, args.priors)
     )
-    for name, by in {
-        "simulation": ["regime", "kind", "prior"],
-        "simulation_all": ["regime", "prior"],
-    }.items():
-        means = 100 * runs.groupby([*by, "data_set"])[["drift", "savs_drift", "width", "error"]].mean()
-        report(args, name, mean_and_error(means.groupby(by), digits=3))
+    runs = pd.concat([runs, runs.assign(kind="all")])
+    by, measures = ["regime", "kind", "prior"], ["drift", "savs_drift", "width", "error"]
+    means = 100 * runs.groupby([*by, "data_set"])[measures].mean()
+    report(args, "simulation", mean_and_error(means.reset_index(), by, measures))
 
 
 def read(args):
@@ -70,6 +77,20 @@ def read(args):
         return stand_in(["YER", "STN"], "2008Q1", "2017Q4")
     levels = models.datasets.read_table(args.data, series=list(CODES))
     return models.datasets.transform(levels, CODES).dropna()
+
+
+def mean_inclusion(runs):
+    """Over the coefficients of own and of other lags, of each lag, and of each equation."""
+    groupings = [
+        np.where(runs["equation"] == runs["regressor"], "own lags", "other lags"),
+        "lag " + runs["lag"].astype(str),
+        "equation " + runs["equation"],
+    ]
+    rows = pd.concat(runs.assign(coefficients=groups) for groups in groupings)
+    by, measures = ["units", "coefficients", "prior"], ["constant", "drift", "savs_constant", "savs_drift"]
+    means = 100 * rows.groupby([*by, "run"])[measures].mean()
+    table = mean_and_error(means.reset_index(), by, measures)
+    return table.rename(columns={"standard_error": "monte_carlo_error"})  # The runs share their data.
 
 
 def euro_area(args, data):
@@ -83,12 +104,8 @@ def euro_area(args, data):
         stored(args.folder / "fits" / f"euro-{units}-{name}-{seed}.csv", one_fit, name, units, seed)
         for seed, units, name in product(range(1, args.runs + 1), ["raw", "standardised"], args.priors)
     )
-    runs["own"] = runs["equation"] == runs["regressor"]
-    columns = ["constant", "drift", "savs_constant", "savs_drift"]
-    for by in ("own", "lag", "equation"):
-        means = 100 * runs.groupby(["units", by, "prior", "run"])[columns].mean()
-        report(args, f"euro_by_{by}", mean_and_error(means.groupby(["units", by, "prior"])))
-    report(args, "euro_drifts", 100 * runs.groupby(["units", "prior"])["median_drift"].describe())
+    report(args, "euro_area", mean_inclusion(runs))
+    report_detail(args, "euro_drifts", 100 * runs.groupby(["units", "prior"])["median_drift"].describe())
     figure, axes = plt.subplots(len(args.priors), 2, figsize=(11, 10), squeeze=False, layout="constrained")
     for ax, (name, part) in zip(axes.flat, product(args.priors, ["constant", "drift"]), strict=True):
         rows = runs[(runs["units"] == "raw") & (runs["prior"] == name)]

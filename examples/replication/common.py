@@ -1,4 +1,8 @@
-"""What the studies share: their arguments, stored results, and Monte Carlo errors."""
+"""What the studies share: their arguments, stored results, tables, and Monte Carlo errors.
+
+A table has a row for each figure: its labels, then `FIGURES`. docs/replication holds the tables of full-size
+runs. Their column `paper` is the one home of the papers' figures, and `report` reads it.
+"""
 
 import argparse
 from pathlib import Path
@@ -11,11 +15,14 @@ from scipy.special import logsumexp
 from shrinkzoo import models
 
 FOCUS = ["GDPC1", "GDPCTPI", "FEDFUNDS"]
+FIGURES = ["value", "standard_error", "monte_carlo_error", "paper"]
+RECORDED = Path(__file__).resolve().parent.parent.parent / "docs" / "replication"
 
 
 def arguments(doc, name, *, tune, draws, thin, data=None):
     """A parser with the options of every study. The defaults are the sizes in docs/replication.md."""
-    parser = argparse.ArgumentParser(description=doc)
+    parser = argparse.ArgumentParser(description=doc, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.set_defaults(study=name)
     parser.add_argument("--quick", action="store_true", help="a tiny run that needs no data file")
     parser.add_argument("--output", type=Path, default=Path("output/replication") / name)
     parser.add_argument("--tune", type=int, default=tune, help="sweeps discarded")
@@ -40,7 +47,8 @@ def parse(parser):
         parser.error("the Monte Carlo error needs --runs of at least 2")
     args.sampling = {"tune": args.tune, "draws": args.draws, "thin": args.thin, "chains": 1, "cores": 1}
     args.folder = args.output / ("quick" if args.quick else f"{args.tune}+{args.draws}x{args.thin}")
-    args.folder.mkdir(parents=True, exist_ok=True)
+    args.tables = args.folder / "tables"
+    args.tables.mkdir(parents=True, exist_ok=True)
     return args
 
 
@@ -62,14 +70,34 @@ def stored(path, compute, *args):
     return pd.read_csv(path)
 
 
-def mean_and_error(grouped, digits=2):
-    """Each group's mean, with its standard error in brackets."""
-    return grouped.agg(lambda values: f"{values.mean():.{digits}f} ({values.sem():.{digits}f})")
+def mean_and_error(rows, by, measures):
+    """The mean of each measure in each group of independent rows, and its standard error."""
+    values = rows.melt(by, measures, var_name="measure").dropna(subset="value")
+    grouped = values.groupby([*by, "measure"], sort=False)["value"]
+    return grouped.agg(value="mean", standard_error="sem")
 
 
 def report(args, name, table):
+    """Write and print a table whose index holds its labels, with the paper's figures beside ours."""
+    labels = list(table.index.names)
+    rows = table.reset_index().astype(dict.fromkeys(labels, str))
+    recorded = RECORDED / args.study / f"{name}.csv"
+    if recorded.exists():
+        paper = pd.read_csv(recorded, dtype=dict.fromkeys(labels, str))[[*labels, "paper"]]
+        rows = rows.merge(paper, how="left", on=labels, validate="one_to_one")
+    rows = rows.reindex(columns=[*labels, *FIGURES])
+    rows.to_csv(args.tables / f"{name}.csv", index=False)
+    show(name, rows.set_index(labels).dropna(axis=1, how="all"))
+
+
+def report_detail(args, name, table):
+    """Write and print a further result, of any shape, which docs/replication does not hold."""
     table.to_csv(args.folder / f"{name}.csv")
-    print(f"\n{name}\n{table.to_string(float_format='{:.3f}'.format)}")
+    show(name, table)
+
+
+def show(name, table):
+    print(f"\n{name}\n{table.to_string(float_format='{:.3f}'.format, na_rep='')}")
 
 
 def stand_in(names, first, last):
@@ -82,7 +110,7 @@ def stand_in(names, first, last):
 def backtests(data, builders, args, name, **options):
     """Resumable backtests that differ in their seed alone, along the dimension `run`.
 
-    By default each origin starts from the one before, with a fifth of the tuning.
+    By default each origin starts from the one before, with a fifth of the tuning, and every twentieth afresh.
     """
     options = {"sample_kwargs": args.sampling, "warm_start": True, "warm_tune": args.tune // 5} | options
     options["workers"] = 1 if args.quick else args.workers
@@ -113,9 +141,14 @@ def monte_carlo_error(tables):
     return pd.DataFrame(error, tables[0].index, tables[0].columns)
 
 
+def against(benchmark, table):
+    """The table with its benchmark as a label, so that the paper's figures go only beside the paper's."""
+    return pd.concat({benchmark: table}, names=["benchmark"])
+
+
 def report_runs(args, name, table_of, runs):
-    """Report a table of the pooled runs, and its Monte Carlo error from the spread between them."""
-    report(args, name, table_of(pooled(runs)))
-    error = monte_carlo_error([table_of(runs.isel(run=run)) for run in range(runs.sizes["run"])])
-    error.to_csv(args.folder / f"{name}_error.csv")
+    """Report a table of the pooled runs, with each value's Monte Carlo error from the spread between them."""
+    each = [table_of(runs.isel(run=run))[["value"]] for run in range(runs.sizes["run"])]
+    error = monte_carlo_error(each)["value"]
+    report(args, name, table_of(pooled(runs)).assign(monte_carlo_error=error))
     print(f"Monte Carlo error: median {np.nanmedian(error):.3f}, largest {np.nanmax(error):.3f}")

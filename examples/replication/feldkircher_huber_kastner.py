@@ -1,8 +1,15 @@
-"""Feldkircher, Huber and Kastner: US models under lag-wise priors, and dynamic model selection."""
+"""Feldkircher, Huber and Kastner: US models under lag-wise priors, and dynamic model selection.
+
+The small model has output, inflation and the interest rate. The medium one has seven series, with the
+sterling rate in place of an effective exchange rate. "loose" gives the drifts a standard normal prior.
+Dynamic model selection (DMS) has a forgetting factor of 0.99. A value is the gain over the benchmark in the
+average joint log score of the small model's series.
+"""
 
 from functools import partial
 
-from common import FOCUS, arguments, backtests, join, parse, pooled, report, report_runs, stand_in
+import pandas as pd
+from common import FOCUS, arguments, backtests, join, parse, pooled, report_detail, report_runs, stand_in
 
 from shrinkzoo import models
 
@@ -13,7 +20,8 @@ FIRST_ORIGIN = "1995Q3"
 
 
 def builders(variables):
-    shape = {"lags": LAGS, "form": "reduced", "intercept": False}
+    # The authors add no error to series on a grid, such as unemployment.
+    shape = {"lags": LAGS, "form": "reduced", "intercept": False, "rounding": 0}
     normal_gamma = {
         "prior": models.NormalGamma(a=0.1, lagwise=True),
         "covariance_prior": models.NormalGamma(a=0.1, global_prior=(0.01, 0.01)),
@@ -52,10 +60,13 @@ def with_selection(result, sizes):
     return result
 
 
-def gains(result, sizes, benchmark):
+def gains(result, sizes):
     """The gain in the average joint log score, with its standard error across origins."""
-    tests = models.amisano_giacomini(with_selection(result, sizes), benchmark).xs("joint", level="variable")
-    return tests[["difference"]].assign(error=tests["difference"] / tests["statistic"])
+    result, benchmarks = with_selection(result, sizes), ["small loose", *(f"{s} constant" for s in sizes)]
+    tests = {name: models.amisano_giacomini(result, name).xs((1, "joint")) for name in benchmarks}
+    tests = pd.concat(tests, names=["benchmark"])
+    gain = tests["difference"]
+    return pd.DataFrame({"value": gain, "standard_error": gain / tests["statistic"]})
 
 
 def main():
@@ -63,15 +74,13 @@ def main():
     args = parse(parser)
     sizes = ["small"] if args.quick else list(SIZES)
     runs = join([forecasts(args, size) for size in sizes])
-    for benchmark in ("small loose", *(f"{size} constant" for size in sizes)):
-        name = f"against_{benchmark.replace(' ', '_')}"
-        report_runs(args, name, partial(gains, sizes=sizes, benchmark=benchmark), runs)
+    report_runs(args, "gains", partial(gains, sizes=sizes), runs)
     result = pooled(runs)
     factors = models.plots.log_bayes_factors(with_selection(result, sizes), "small constant")
     factors.savefig(args.folder / "factors.png", dpi=110)
     models.plots.model_weights(result).savefig(args.folder / "weights.png", dpi=110)
     favoured = models.model_weights(result).idxmax(axis=1)
-    report(args, "favoured", favoured[favoured != favoured.shift()].to_frame("from then on"))
+    report_detail(args, "favoured", favoured[favoured != favoured.shift()].to_frame("from then on"))
 
 
 if __name__ == "__main__":

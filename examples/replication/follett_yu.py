@@ -1,4 +1,14 @@
-"""Follett and Yu (2017): the three simulations of their Figure 3, and the forecasts of Table 2."""
+"""Follett and Yu (2017): the three simulations of their Figure 3, and the forecasts of Table 2.
+
+The simulations have 200 dates and four times the thinning. They compare the horseshoe (HS) with the discrete
+mixture (DM), by the absolute size of the true coefficient. "removed" is the percentage of coefficients for
+which the mode of the local shrinkage factor, or the probability of exclusion, is above 0.9. "error" is 100
+times the mean absolute error of the posterior mean.
+
+Table 2 is the RMSE over that of a least-squares VAR(4), with a bootstrap error across origins for the average
+over series. FRED-QD lacks four of the paper's series: prices are GDPCTPI, the money stocks are real ones
+times the CPI, and velocity is real GDP over real M1. The transformations are ours: the paper lists none.
+"""
 
 from functools import partial
 from itertools import product
@@ -20,6 +30,7 @@ PRIORS = {
 DESIGNS = ["sparse", "dense", "strong"]
 CODES = {"GS1": 2, "GDPC1": 5, "GDPCTPI": 6, "UNRATE": 2, "PAYEMS": 5, "M1": 6, "M2": 6, "M1V": 5}
 LAGS = 4
+SIZES = {"zero": 0, "up to 0.1": 0.1, "0.1 to 0.2": 0.2, "0.2 to 0.4": 0.4, "above 0.4": np.inf}
 build = partial(
     models.var,
     lags=LAGS,
@@ -27,6 +38,7 @@ build = partial(
     volatility=models.RandomWalkVolatility(),
     intercept=False,
     standardize=False,
+    rounding=0,  # The paper adds no error to series on a grid, such as unemployment.
 )
 
 
@@ -51,17 +63,23 @@ def one_data_set(design, number, args):
     }
 
 
+def by_size(runs):
+    size = pd.cut(runs["size"], [-1, *SIZES.values()], labels=list(SIZES)).astype(str)
+    rows = pd.concat(
+        runs.assign(size=size, prior=prior, removed=100 * (runs[column] > 0.9), error=runs[f"{prior}_error"])
+        for prior, column in {"HS": "kappa_mode", "DM": "exclusion"}.items()
+    )
+    rows, by = pd.concat([rows, rows.assign(size="all")]), ["design", "size", "prior"]
+    means = rows.groupby([*by, "data_set"], as_index=False)[["removed", "error"]].mean()
+    return mean_and_error(means, by, ["removed", "error"])
+
+
 def simulations(args):
     runs = pd.concat(
         stored(args.folder / "fits" / f"{design}-{n}.csv", one_data_set, design, n, args)
         for n, design in product(range(1 if args.quick else args.data_sets), DESIGNS)
     )
-    runs["bin"] = pd.cut(runs["size"], [-1, 0, 0.1, 0.2, 0.4, np.inf])
-    runs["HS_shrunk"], runs["DM_excluded"] = 100 * (runs["kappa_mode"] > 0.9), 100 * (runs["exclusion"] > 0.9)
-    for name, by in {"shrinkage": ["design", "bin"], "errors": ["design"]}.items():
-        columns = ["HS_shrunk", "DM_excluded"] if name == "shrinkage" else ["HS_error", "DM_error"]
-        means = runs.groupby([*by, "data_set"], observed=True)[columns].mean()
-        report(args, name, mean_and_error(means.groupby(by, observed=True)))
+    report(args, "simulations", by_size(runs))
     figure, axes = plt.subplots(3, 2, figsize=(8, 8), layout="constrained")
     for ax, (design, column) in zip(axes.flat, product(DESIGNS, ["kappa_mode", "exclusion"]), strict=True):
         ax.scatter("size", column, data=runs[runs["design"] == design], s=6, alpha=0.3)
@@ -94,13 +112,16 @@ def rmse_ratios(result, theirs):
     def ratios(origins):
         return np.sqrt(ours[:, origins].mean(axis=1) / theirs[origins].mean(axis=0))
 
-    table = pd.DataFrame(ratios(np.arange(count)).T, errors["variable"].values, errors["model"].values)
-    table.loc["average"] = table.mean()
-    resampled = [ratios(rows).mean(axis=1) for rows in np.random.default_rng(1).choice(count, (2000, count))]
-    table.loc["its bootstrap error"] = np.std(resampled, axis=0)
-    resampled = pd.DataFrame(resampled, columns=table.columns)
-    table.loc["error of the gap to HS"] = resampled.sub(resampled["HS"], axis=0).std()
-    return table
+    names = pd.Index(errors["model"].values, name="prior")
+    by_series = pd.DataFrame(ratios(np.arange(count)), names, errors["variable"].values)
+    average = by_series.mean(axis=1)
+    samples = np.random.default_rng(1).choice(count, (2000, count))
+    resampled = pd.DataFrame([ratios(rows).mean(axis=1) for rows in samples], columns=names)
+    gaps = resampled.sub(resampled["HS"], axis=0)
+    parts = {series: values.to_frame("value") for series, values in by_series.items()}
+    parts["average"] = pd.DataFrame({"value": average, "standard_error": resampled.std()})
+    parts["average less HS"] = pd.DataFrame({"value": average - average["HS"], "standard_error": gaps.std()})
+    return pd.concat(parts, names=["variable"])
 
 
 def table_2(args):

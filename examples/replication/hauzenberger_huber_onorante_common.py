@@ -1,4 +1,8 @@
-"""The methods that both studies of Hauzenberger, Huber and Onorante (2021) compare."""
+"""The methods that both studies of Hauzenberger, Huber and Onorante (2021) compare.
+
+The penalty on coefficients is lambda, and the precision gets lambda / 10, with kappa = 1: the only value that
+the paper names. SSVS is the reduced-form VAR under that prior.
+"""
 
 from functools import partial
 
@@ -21,7 +25,7 @@ def ssvs(data, **options):
     """The competitor, which is scaled by least-squares variances.
 
     Those of orthogonal regressors, 1 / T, stand in where the regressors outnumber the dates, and for the
-    covariance terms, whose prior the paper does not give.
+    covariance terms, whose prior the paper does not give. Nor does it give that of the error variances.
     """
     dates, variables = data.shape[0] - LAGS, data.shape[1]
     orthogonal = models.SSVS(variances=1 / dates)
@@ -31,6 +35,6 @@ def ssvs(data, **options):
         form="reduced",
         prior=models.SSVS() if dates > LAGS * variables + 1 else orthogonal,
         covariance_prior=orthogonal,
-        volatility=models.ConstantVariance(),
+        volatility=models.ConstantVariance(shape=0.01, rate=0.01),
         **options,
     )

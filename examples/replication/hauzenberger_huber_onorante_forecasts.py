@@ -1,9 +1,23 @@
-"""Hauzenberger, Huber and Onorante (2021), Tables 2 and 4: forecasts of US data, 1990 to 2018."""
+"""Hauzenberger, Huber and Onorante (2021), Tables 2 and 4: forecasts of US data, 1990 to 2018.
+
+The data begin in 1959Q3 and are standardised at each origin. The models:
+
+    S    GDP, CPI and the federal funds rate
+    FA   S and three principal components
+    M    21 series
+    M20  M without NONBORRES, set beside the paper's M
+    L    165 series, at a tightness of 0.05
+
+"S + 0.1" is S sparsified at that penalty. Four runs together give 1,000 draws an origin, but 192 for L, of
+which 96 are sparsified at 0.5 and 1, and 24 at 0.01 and 0.1. Table 2 is the RMSE over the benchmark's. Table
+4 is the log predictive likelihood less the benchmark's, summed over origins; our copy of the paper's is
+garbled beyond the joint figures at one and four quarters.
+"""
 
 from functools import partial
 
 import numpy as np
-from common import arguments, backtests, join, parse, report_runs, stand_in
+from common import against, arguments, backtests, join, parse, report_runs, stand_in
 from hauzenberger_huber_onorante_common import PENALTIES, minnesota, sparsified, ssvs
 
 from shrinkzoo import models
@@ -64,7 +78,7 @@ def main():
     def table(result, name):
         scores = models.scores(result, benchmark=sizes[0])
         column = scores["rmse"] if name == "table_2" else scores["log_score"] * scores["origins"]
-        return column.dropna().unstack(["horizon", "variable"], sort=False)
+        return against(sizes[0], column.dropna().to_frame("value"))
 
     for name in ("table_2", "table_4"):
         report_runs(args, name, partial(table, name=name), runs)

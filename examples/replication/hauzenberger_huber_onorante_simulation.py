@@ -1,10 +1,21 @@
-"""Hauzenberger, Huber and Onorante (2021), Table 1: sparsified conjugate VARs on artificial data."""
+"""Hauzenberger, Huber and Onorante (2021), Table 1: sparsified conjugate VARs on artificial data.
+
+The data have m variables and T dates, and are not standardised. A value is the posterior median's mean
+absolute error over the dense VAR's. A method that is a number sparsifies each draw at that penalty. At
+penalty 1, "median" sparsifies the posterior median alone, and "CDA" runs coordinate descent to convergence.
+The conjugate VAR's draws are exact, so only SSVS is tuned and thinned.
+
+The paper leaves two things open. The covariance's factor cannot both have the stated elements and give
+variances of 0.25: `simulate.sparse_var` keeps the variances. And the text spares all own lags from being
+zero, while the note to the table counts zeros among all coefficients: we follow the text, and
+--sparse-own-lags lets own lags after the first be zero too.
+"""
 
 from itertools import product
 
 import numpy as np
 import pandas as pd
-from common import arguments, fit, parse, report, stored
+from common import arguments, fit, parse, report, report_detail, stored
 from hauzenberger_huber_onorante_common import LAGS, PENALTIES, minnesota, sparsified, ssvs
 
 from shrinkzoo import models
@@ -38,12 +49,14 @@ def one_data_set(m, T, zeros, number, args):
     return [row | {"method": name} | values for name, values in errors.items()]
 
 
-def ratios(errors):
-    """Each method's mean error over the dense VAR's, with the delta method's standard error in brackets."""
+def ratios(runs, measure):
+    """Each method's mean error over the dense VAR's, with the delta method's standard error."""
+    errors = runs.pivot(index=[*DESIGN, "data_set"], columns="method", values=measure)
     relative = errors.div(errors["dense"].groupby(DESIGN).transform("mean"), axis=0)
     residual = relative - relative.groupby(DESIGN).transform("mean").mul(relative["dense"], axis=0)
     ratio, error = relative.groupby(DESIGN).mean(), residual.groupby(DESIGN).sem()
-    return (ratio.map("{:.3f}".format) + error.map(" ({:.3f})".format)).drop(columns="dense")
+    table = pd.DataFrame({"value": ratio.stack(), "standard_error": error.stack()})
+    return table.drop("dense", level="method")
 
 
 def main():
@@ -61,9 +74,10 @@ def main():
         stored(args.folder / "fits" / "{}-{}-{}-{}.csv".format(*case), one_data_set, *case, args)
         for case in cases
     )
-    for panel in ("coefficients", "covariances"):
-        report(args, panel, ratios(runs.pivot(index=[*DESIGN, "data_set"], columns="method", values=panel)))
-    report(args, "tightness", runs.groupby(DESIGN)["tightness"].agg(["min", "median", "max"]))
+    panels = {measure: ratios(runs, measure) for measure in ("coefficients", "covariances")}
+    name = "table_1_sparse_own_lags" if args.sparse_own_lags else "table_1"
+    report(args, name, pd.concat(panels, names=["measure"]))
+    report_detail(args, "tightness", runs.groupby(DESIGN)["tightness"].agg(["min", "median", "max"]))
 
 
 if __name__ == "__main__":

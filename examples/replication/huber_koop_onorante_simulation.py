@@ -1,4 +1,17 @@
-"""Huber, Koop and Onorante (2019), Tables 1 and 2 and Figure 1: drifting regressions on artificial data."""
+"""Huber, Koop and Onorante (2019), Tables 1 and 2 and Figure 1: drifting regressions on artificial data.
+
+All priors see the same data sets, of K regressors and T dates. "Flat" is `Ridge()`, since the paper gives no
+variance. "Oracle" is told the true parameters: its error is the exact smoother's, which no estimator can beat
+on average, and its hit rate is that of SAVS on the true values. The measures:
+
+    error, sparse_error  100 times the mean absolute error of the median path, before and after SAVS
+    change               the second less the first, paired by data set
+    zeros_found          the percentage of true zeros that are zero in most draws
+    rightly_classed      the percentage of all elements that are rightly zero, or not, in most draws
+
+The paper does not define its hit rates. They are multiples of 1 / (100 * 2K), so they count all elements.
+The tables `change` and `penalties` average over K and T; the second is of the horseshoe on standardised data.
+"""
 
 from itertools import product
 
@@ -22,6 +35,8 @@ ZEROS = {"dense": 30, "moderate": 70, "sparse": 90}
 STANDARDISED = "HS, standardised"
 RULES = {f"penalty {penalty}": {"penalty": penalty} for penalty in (0.01, 0.1, 1, 10)}
 RULES["unweighted"] = {"weighted": False}
+# The paper gives no values for this prior. These are the ones behind docs/replication.
+VARIANCE = models.ConstantVariance(shape=0.01, rate=0.01)
 
 
 def fit_prior(truth, name, args, seed):
@@ -30,7 +45,7 @@ def fit_prior(truth, name, args, seed):
         truth["X"],
         prior=PRIORS.get(name, models.Horseshoe()),
         shared_scale=True,
-        volatility=models.ConstantVariance(),
+        volatility=VARIANCE,
         intercept=False,
         standardize=name == STANDARDISED,
     )
@@ -58,7 +73,7 @@ def oracle(K, T, design, number):
     smoothed = level + walk @ (X * drift**2 * weights[:, None])
     alpha, fits = np.abs([level, drift]), np.array([X * level, X * (beta - level)])
     right = (alpha == 0) | (alpha * (fits**2).sum(axis=1) / 0.01 > 1)
-    row = {"K": K, "T": T, "design": design}
+    row = {"K": K, "T": T, "design": design, "prior": "Oracle"}
     return row | {"error": 100 * np.abs(smoothed - beta).mean(), "rightly_classed": 100 * right.mean()}
 
 
@@ -103,6 +118,22 @@ def figure_1(args):
     figure.savefig(args.folder / "figure_1.png", dpi=110)
 
 
+def tables(args, runs, oracles):
+    runs = pd.concat([runs, oracles], ignore_index=True)
+    runs["zeros"] = runs["design"].map(ZEROS)
+    runs["change"] = runs["sparse_error"] - runs["error"]
+    raw, standardised = runs[runs["prior"] != STANDARDISED], runs[runs["prior"] == STANDARDISED]
+    by, hits = ["K", "T", "zeros", "prior"], ["zeros_found", "rightly_classed"]
+    report(args, "table_1", mean_and_error(raw, by, ["error", "sparse_error", "change"]))
+    report(args, "table_2", mean_and_error(raw, by, hits))
+    report(args, "change", mean_and_error(raw, ["zeros", "prior"], ["change"]))
+    # A fit's error is repeated in the row of each rule, and must count once.
+    unsparsified = standardised[standardised["rule"] == "penalty 1"].assign(rule="none")
+    before = mean_and_error(unsparsified, ["zeros", "rule"], ["error"])
+    after = mean_and_error(standardised, ["zeros", "rule"], ["sparse_error", "change", *hits])
+    report(args, "penalties", pd.concat([before, after]))
+
+
 def main():
     parser = arguments(__doc__, "huber_koop_onorante_simulation", tune=200, draws=150, thin=3)
     parser.add_argument("--data-sets", type=int, default=20, help="for each design")
@@ -116,16 +147,7 @@ def main():
         stored(args.folder / "fits" / "{}-{}-{}-{}.csv".format(*case), one_data_set, *case, args)
         for case in cases
     )
-    runs["change"] = runs["sparse_error"] - runs["error"]
-    paper, rules = runs[runs["prior"] != STANDARDISED], runs[runs["prior"] == STANDARDISED]
-    for name in ("error", "sparse_error", "change", "zeros_found", "rightly_classed"):
-        by_prior = paper.groupby(["K", "T", "design", "prior"], sort=False)[name]
-        report(args, name, mean_and_error(by_prior).unstack(sort=False))
-        if name != "error":
-            by_rule = rules.groupby(["design", "rule"], sort=False)[name]
-            report(args, f"{name}_by_rule", mean_and_error(by_rule).unstack(sort=False))
-    oracles = pd.DataFrame([oracle(*case) for case in cases])
-    report(args, "oracle", mean_and_error(oracles.groupby(["K", "T", "design"])))
+    tables(args, runs, pd.DataFrame([oracle(*case) for case in cases]))
     figure_1(args)
 
 
