@@ -7,10 +7,11 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
+from .checks import Floats, check_finite
 from .chunks import for_chunks
 from .fit import Fit, flat_draws, like
 from .regressions import blocks, whole_path
-from .rule import Floats, adaptive_penalty, check_finite, soft_threshold, solve
+from .rule import adaptive_penalty, soft_threshold, solve
 
 Solver: TypeAlias = Callable[[slice], tuple[Floats, Floats | None]]
 """For some draws: the sparse constant parts, and the ratios of sparse to dense drifts if there are any."""
@@ -52,7 +53,7 @@ def sparse_coefficients(fit: Fit, posterior: xr.Dataset, rule: Rule, cores: int)
     beta = flat_draws(posterior["beta"], "time", "coefficient")
 
     size = beta[0].size
-    if fit.form == "conjugate":
+    if fit.model.has_precision:
         solver = _common_columns(fit, posterior, rule, beta0)
     elif rule.weighted and not rule.converge:
         solver = _stored_norms(posterior, rule, beta0, sqrt_theta)
@@ -119,7 +120,7 @@ def _from_paths(
     log_variance = correlation = None
     if rule.weighted:
         log_variance = whole_path(fit, posterior["log_variance"], "variable", purpose)
-        if fit.form == "correlation":
+        if fit.model.has_correlation:
             correlation = flat_draws(posterior["correlation"], "variable", "variable_2")
 
     def solver(rows: slice) -> tuple[Floats, Floats | None]:

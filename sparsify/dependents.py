@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .checks import Floats
 from .fit import some_draws
 from .median import is_positive_definite
-from .rule import Floats
 
 _DRAWS = 400
 _SPARE_DRAWS = 3  # beyond the number of terms, so that an exact fit is no accident

@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from .checks import Floats
 from .compat import Result, get_group
+from .description import describe
 from .group import builders_part
 from .labels import check_dims, draws_in_order, fitted_dates, fitted_labels, in_order
-from .rule import Floats
 
 Draws = TypeVar("Draws", xr.Dataset, xr.DataArray)
 
@@ -50,7 +51,7 @@ class Fit:
         observed_data = in_order(get_group(idata, "observed_data"), "observed_data", self.order)
         variable = ["variable"] * (constant.attrs["kind"] == "var")
         check_dims(observed_data, "observed_data", ["time", *variable])
-        self.form = str(constant.attrs["form"])
+        self.model = describe(constant)
         self.labels: pd.Index = constant.indexes["coefficient"]
         self.equation = constant["equation_index"].to_numpy()
         self.column = constant["column_index"].to_numpy()
@@ -70,19 +71,19 @@ class Fit:
         self.y = np.where(self.observed, y, 0.0)
         self.units = self.y_scale[self.equation] / x_scale[self.column]
         self.centered = self.intercept and bool(constant.attrs["standardize"])
-        # The reduced form's lag-0 terms multiply residuals, which were never centred.
-        self.on_residual = (self.lag == 0) & (self.form == "reduced")
+        # Residuals were never centred.
+        self.on_residual = (self.lag == 0) & self.model.on_residuals
         self.center = np.where(self.on_residual, 0.0, x_center[self.column])
 
         posterior = builders_part(get_group(idata, "posterior"), constant)
-        dims = {"conjugate": ["variable_2"], "correlation": ["variable_2", "time"]}.get(self.form, ["time"])
+        dims = ["variable_2"] * bool(self.model.error_matrix) + ["time"] * (not self.model.has_precision)
         check_dims(posterior, "posterior", ["coefficient", *variable, *dims])
         self.posterior = draws_in_order(posterior, "posterior", self.order)
 
     @property
     def has_all_dates(self) -> bool:
         """Whether the coefficients and the error variances are known at every date."""
-        steady = self.constant.attrs["volatility"] == "constant" and "sqrt_theta" not in self.posterior
+        steady = not self.model.volatility_changes and "sqrt_theta" not in self.posterior
         return steady or self.posterior.sizes["time"] == len(self.X)
 
     def by_date(self, variable: xr.DataArray) -> Floats:

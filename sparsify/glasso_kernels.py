@@ -7,8 +7,8 @@ correlation matrix here, and an infinite ``rho_jj`` keeps a variable out of its 
 
 import numpy as np
 
+from .checks import Floats
 from .lasso import cholesky, inner, kernel, minimise, subtract
-from .rule import Floats
 
 _MOST_PASSES = 2_000
 _TOLERANCE = 1e-6

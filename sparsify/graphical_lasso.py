@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .checks import Floats, check_finite, check_flags, check_number
 from .chunks import check_cores, for_chunks
 from .compat import SPARSE, Result, find_group, set_sparse
 from .dependents import find_model, without_dependents
@@ -14,7 +15,7 @@ from .group import DENSE_PRECISION, carried_over, get_posterior, ordered_like, s
 from .labels import Labels, in_order, is_shrinkzoo
 from .loss import DRAWS, Loss, precision_loss
 from .median import median_draw
-from .rule import Floats, adaptive_penalty, check_finite, check_flags, check_number
+from .rule import adaptive_penalty
 from .user_model import get_variable
 
 _REMEDY = (
@@ -132,8 +133,7 @@ def graphical_lasso(
 
 def _builders_matrix(fit: Fit, var_name: str | None, model: Any) -> str:
     """The variable to sparsify in a shrinkzoo result."""
-    name = {"conjugate": "precision", "correlation": "correlation"}.get(fit.form)
-    if name is None:
+    if (name := fit.model.error_matrix) is None:
         raise ValueError(
             "graphical_lasso needs models.conjugate_var or form='correlation'. In the other forms the "
             "covariance terms are the .L0 coefficients, which sparsify.savs sets to zero."

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .compat import SPARSE, Result, find_group, get_group
+from .description import describe
 from .labels import Labels, draws_in_order
 
 DENSE_PRECISION = "redrawn_precision"
@@ -14,11 +15,6 @@ DENSE_PRECISION = "redrawn_precision"
 
 _SAMPLE = ("chain", "draw")
 _NORMS = ("beta0_norm", "sqrt_theta_norm")
-_VOLATILITY = {
-    "constant": ("volatility_variance",),
-    "stochastic": ("volatility_mean", "volatility_persistence", "volatility_scale"),
-    "random_walk": ("volatility_start", "volatility_scale"),
-}
 # The hyperparameters of these priors are kept, since the group has always held them.
 _PRIORS = ("shared", "covariance_shared", "covariance_beta0", "covariance_sqrt_theta")
 
@@ -38,14 +34,13 @@ def get_posterior(idata: Result) -> xr.Dataset:
 
 def builders_part(posterior: xr.Dataset, constant: xr.Dataset, also: Iterable[Hashable] = ()) -> xr.Dataset:
     """What sparsifying reads or carries over. Anything else may be a function of the dense draws."""
-    attrs = constant.attrs
+    attrs, model = constant.attrs, describe(constant)
     needed = ["beta0", "beta", *["sqrt_theta"] * int(attrs["time_varying"])]
-    needed += {"conjugate": ["precision"], "correlation": ["log_variance", "correlation"]}.get(
-        attrs["form"], ["log_variance"]
-    )
+    needed += ["log_variance"] * (not model.has_precision)
+    needed += [model.error_matrix] if model.error_matrix else []
     if absent := [name for name in needed if name not in posterior]:
         raise ValueError(f"The posterior lacks {absent}. Pass the result of models.sample unchanged.")
-    known = {*needed, *also, *_NORMS, *_VOLATILITY[attrs["volatility"]]}
+    known = {*needed, *also, *_NORMS, *model.volatility_variables}
     priors = tuple(f"{name}_" for name in _PRIORS if f"{name}_prior" in attrs)
 
     def wanted(name: str) -> bool:

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from .compat import Result, find_group, get_group
+from .description import describe
 
 Labels: TypeAlias = Mapping[str, pd.Index]
 
@@ -45,8 +46,7 @@ def fitted_labels(idata: Result) -> dict[str, pd.Index]:
 def _check_all_terms(constant: xr.Dataset, terms: xr.Dataset) -> None:
     """The sorted terms must be every equation with every column that its form gives it."""
     variables, columns = constant.sizes.get("variable", 1), constant.sizes["column"]
-    triangular = constant.attrs["form"] in ("structural", "reduced")
-    sizes = columns - np.arange(variables)[::-1] * triangular
+    sizes = columns - np.arange(variables)[::-1] * describe(constant).same_date_terms
     lagged = int((terms["lag"] > 0).sum())
     if not (
         np.array_equal(terms["column_index"], np.concatenate([np.arange(size) for size in sizes]))

@@ -6,7 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from .rule import Floats
+from .checks import Floats
 
 _MOST_PASSES = 20_000
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from .checks import Floats
 from .fit import Fit, flat_draws, some_draws
 from .regressions import independent_errors
-from .rule import Floats
 
 LARGE = 0.5
 """A mean that has moved by one standard deviation. benchmarks/sparse_loss.py has the evidence."""
@@ -71,7 +71,7 @@ def coefficient_loss(fit: Fit, sparse: xr.Dataset, median: bool) -> Loss:
     dense, sparse = some_draws(fit.posterior, DRAWS), some_draws(sparse, DRAWS)
     dates = slice(None) if fit.has_all_dates else slice(-1, None)
     before, after = (independent_errors(fit, _paths(fit, group), dates) for group in (dense, sparse))
-    if fit.form == "conjugate":
+    if fit.model.has_precision:
         covariance = np.linalg.inv(flat_draws(dense["precision"], "variable", "variable_2"))
         noise = covariance.diagonal(axis1=1, axis2=2).mean(axis=0)
     else:

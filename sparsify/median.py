@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from .checks import Floats
 from .chunks import for_chunks
 from .fit import Draws, Fit, flat_draws, like
 from .group import with_log_variance
-from .rule import Floats
 
 
 def median_draw(posterior: xr.Dataset, precision: str | None = "precision") -> xr.Dataset:

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from .checks import Floats
 from .fit import Fit, flat_draws
-from .rule import Floats
 
 
 def whole_path(fit: Fit, variable: xr.DataArray, last_dim: str, purpose: str) -> Floats:
     """The draws as (draws, T, ...), or (draws, 1, ...) for a variable that cannot change over time."""
-    steady = variable.name == "log_variance" and fit.constant.attrs["volatility"] == "constant"
+    steady = variable.name == "log_variance" and not fit.model.volatility_changes
     if "time" in variable.dims and variable.sizes["time"] != len(fit.X) and not steady:
         raise ValueError(
             f"{purpose} needs {variable.name} at every date, but the result has {variable.sizes['time']} of "
@@ -32,7 +32,7 @@ def reduced_residuals(fit: Fit, path: Floats, dates: slice = slice(None)) -> Flo
 def independent_errors(fit: Fit, path: Floats, dates: slice = slice(None)) -> Floats:
     """The errors whose variances are ``log_variance``, (draws, T, M). A missing y counts as zero."""
     errors = reduced_residuals(fit, path, dates)
-    current = errors.copy() if fit.form == "reduced" else fit.X[dates, fit.n_common :]
+    current = errors.copy() if fit.model.on_residuals else fit.X[dates, fit.n_common :]
     for i, span in enumerate(fit.equations):
         lag0 = path[:, :, span][:, :, fit.n_common :]
         errors[:, :, i] -= (lag0 * current[..., : lag0.shape[2]]).sum(axis=-1)
@@ -52,12 +52,12 @@ def blocks(
         own = conditional = fit.observed * fit.y_scale**2 / (np.exp(log_variance) + fit.rounding_variance())
         if correlation is not None:
             conditional = own * np.linalg.inv(correlation).diagonal(axis1=1, axis2=2)[:, None]
-        elif fit.form == "reduced":
+        elif fit.model.on_residuals:
             conditional = own.copy()
             for i, span in enumerate(fit.equations):
                 conditional[:, :, :i] += path[:, :, span.stop - i : span.stop] ** 2 * own[:, :, [i]]
 
-    residuals = reduced_residuals(fit, path) if fit.form == "reduced" else None
+    residuals = reduced_residuals(fit, path) if fit.model.on_residuals else None
     for i, span in enumerate(fit.equations):
         if residuals is None:
             yield span, fit.X[:, : span.stop - span.start], conditional[:, :, i]

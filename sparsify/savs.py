@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .checks import check_flags, check_number, penalty_vector
 from .chunks import check_cores
 from .coefficients import Rule, lagwise_factors, sparse_coefficients
 from .compat import Result, get_group, set_sparse
@@ -22,7 +23,6 @@ from .group import (
 from .labels import is_shrinkzoo
 from .loss import coefficient_loss
 from .median import median_draw, median_model
-from .rule import check_flags, check_number, penalty_vector
 from .user_model import Regression
 from .variance import check_redraw, redraw_log_variance, redraw_precision
 
@@ -118,7 +118,7 @@ def savs(
         if model is not None:
             raise ValueError("model goes with var_name and X. A shrinkzoo result describes its own model.")
         fit = Fit(idata)
-        conjugate = fit.form == "conjugate"
+        conjugate = fit.model.has_precision
         weighted = not conjugate if weighted is None else weighted
         lagwise = conjugate if lagwise is None else lagwise
         if lagwise and fit.constant.attrs["kind"] != "var":
@@ -172,7 +172,7 @@ def _shrinkzoo_model(
     posterior = median_model(fit) if median else fit.posterior
     coefficients = sparse_coefficients(fit, posterior, rule, cores)
     sparse = carried_over(posterior, fit.constant).assign(coefficients)
-    if rng is not None and fit.form == "conjugate":
+    if rng is not None and fit.model.has_precision:
         sparse["precision"] = redraw_precision(fit, sparse, rng)
         sparse[DENSE_PRECISION] = sparse["precision"]
     elif rng is not None:

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .checks import Floats, check_finite, penalty_vector
 from .chunks import for_chunks
 from .fit import some_draws
 from .loss import DRAWS, Loss, regression_loss
 from .median import first_draw, median_coefficients
-from .rule import Floats, adaptive_penalty, check_finite, penalty_vector, solve
+from .rule import adaptive_penalty, solve
 
 
 def get_variable(group: xr.Dataset, name: str, argument: str) -> xr.DataArray:

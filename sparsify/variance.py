@@ -10,11 +10,11 @@ from .regressions import independent_errors, whole_path
 
 def check_redraw(fit: Fit, posterior: xr.Dataset) -> None:
     """Refuse the models in which the variance has no conditional in closed form."""
-    if fit.form == "conjugate":
+    if fit.model.has_precision:
         return
-    if fit.form == "correlation":
+    if fit.model.has_correlation:
         raise ValueError("redraw_variance=True is not available for form='correlation'. Use another form.")
-    if fit.constant.attrs["volatility"] != "constant":
+    if fit.model.volatility_changes:
         raise ValueError(
             "redraw_variance=True needs a constant error variance. Build the model with "
             "volatility=models.ConstantVariance(), or leave the option out."

@@ -16,8 +16,8 @@ def _sampling_variances(design: Design, members: Integers) -> Floats:
     n, variances = len(design.labels), np.empty(len(members))
     equation, column = design.equation_index[members % n], design.column_index[members % n]
     size = design.equation_sizes[equation]
-    if design.form == "reduced":
-        # Only its lag-0 terms share their variances with the structural form (Frisch-Waugh).
+    if design.same_date == "residuals":
+        # Only lag-0 terms have the same variance on residuals as on responses (Frisch-Waugh).
         size = np.where(column < design.n_common, design.n_common, size)
     for i, count in np.unique(np.column_stack([equation, size]), axis=0):
         chosen = (equation == i) & (size == count)

@@ -12,7 +12,10 @@ import pytensor.tensor as pt
 from pytensor.raise_op import CheckAndRaise
 
 from ..components.volatility import Volatility
+from ..conjugate.minnesota import Minnesota
+from ..conjugate.posterior import Posterior
 from ..data import Design
+from ..forms import Conjugate, GibbsForm
 from ..gibbs.jit import Floats, Integers
 from ..priors import Prior, Scope
 from ..priors.scope import Parameter
@@ -32,17 +35,28 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
+    form: GibbsForm
+    form_parameters: dict[Parameter, tuple[Any, ...]]  # With their index into the state's dependence.
     design: Design
     drifting: bool
     initial_variance: float
     blocks: tuple[Block, ...]
     volatility: Volatility
-    volatility_parameters: dict[int, Parameter]
+    volatility_parameters: dict[int, Parameter]  # By their column in the state.
     error_variance: Floats  # (M,), a rough guess on the scale that the prior sees
     rounding: Floats  # (T, M), in the user's units
-    concentration: float
-    partial: Parameter | None
     coords: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class ConjugateRecipe:
+    form: Conjugate
+    posterior: Posterior
+    prior: Minnesota
+
+    @property
+    def design(self) -> Design:
+        return self.posterior.design
 
 
 def empty_model(coords: dict[str, Any]) -> pm.Model:
@@ -78,7 +92,7 @@ def seal(model: pm.Model, recipe: Any, *choices: Any) -> pm.Model:
     # Single precision, since the last digit of a logarithm may differ between machines.
     with np.errstate(over="ignore"):
         data = np.nan_to_num(np.hstack([design.y, design.X])).astype(np.float32)
-    text = re.sub(r" at 0x\w+", "", repr((design.form, design.standardize, design.labels, choices)))
+    text = re.sub(r" at 0x\w+", "", repr((recipe.form, design.standardize, design.labels, choices)))
     pm.Data(DIGEST, float(zlib.crc32(data.tobytes() + text.encode())), model=model)
     model._shrinkzoo = recipe
     model._shrinkzoo_variables = frozenset(model.named_vars)

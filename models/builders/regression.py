@@ -6,6 +6,7 @@ import pymc as pm
 
 from ..components.volatility import StochasticVolatility, Volatility
 from ..data import regression_design
+from ..forms import Structural
 from ..priors import Horseshoe, Prior
 from .graph import build
 
@@ -60,6 +61,7 @@ def tvp_regression(
     >>> idata = models.sample(models.tvp_regression(data["inflation"], data[["gdp_growth"]]))
     """
     return build(
+        Structural(),
         regression_design(y, X, intercept=intercept, standardize=standardize),
         {"prior": prior, "drift_prior": drift_prior},
         volatility,
@@ -87,4 +89,4 @@ def regression(
     >>> model = models.regression(y, X, volatility=models.ConstantVariance())
     """
     design = regression_design(y, X, intercept=intercept, standardize=standardize)
-    return build(design, {"prior": prior}, volatility, rounding, drifting=False)
+    return build(Structural(), design, {"prior": prior}, volatility, rounding, drifting=False)

@@ -1,20 +1,29 @@
 """Vector autoregressions."""
 
+from dataclasses import replace
 from typing import Any
 
 import pymc as pm
 
 from ..components.volatility import StochasticVolatility, Volatility
-from ..data import var_design
+from ..forms import FORMS, GibbsForm
 from ..priors import Horseshoe, Prior
 from .graph import build
 
 
-def _check_form(form: str, lkj_concentration: float) -> None:
-    if form == "conjugate":
-        raise ValueError("For the conjugate form, use conjugate_var.")
-    if form != "correlation" and lkj_concentration != 1.0:
-        raise ValueError("lkj_concentration has no effect without form='correlation'.")
+def _form(name: str, **options: Any) -> GibbsForm:
+    """The form of that name, with those `options` that are its fields. Any other must be at its default."""
+    forms = {key: form for key, form in FORMS.items() if isinstance(form, GibbsForm)}
+    if not isinstance(name, str) or name not in FORMS:
+        raise ValueError(f"form must be one of {tuple(forms)}, got {name!r}.")
+    if name not in forms:
+        raise ValueError(f"For the {name} form, use {name}_var.")
+    own = {option: options.pop(option) for option in vars(forms[name])}
+    for option, value in options.items():
+        owner = next(form for form in forms.values() if option in vars(form))
+        if value != getattr(owner, option):
+            raise ValueError(f"{option} has no effect without form={owner.name!r}.")
+    return replace(forms[name], **own)
 
 
 def tvp_var(
@@ -64,17 +73,17 @@ def tvp_var(
     --------
     >>> idata = models.sample(models.tvp_var(models.datasets.us_macro(), lags=2))
     """
-    _check_form(form, lkj_concentration)
+    chosen = _form(form, lkj_concentration=lkj_concentration)
     priors = {"prior": prior, "drift_prior": drift_prior}
     return build(
-        var_design(data, lags, exog=exog, form=form, intercept=intercept, standardize=standardize),
+        chosen,
+        chosen.design(data, lags, exog=exog, intercept=intercept, standardize=standardize),
         {**priors, "covariance_prior": covariance_prior, "covariance_drift_prior": covariance_drift_prior},
         volatility,
         rounding,
         drifting=True,
         shared_scale=shared_scale,
         initial_variance=initial_variance,
-        concentration=lkj_concentration,
     )
 
 
@@ -98,7 +107,7 @@ def var(
     --------
     >>> model = models.var(data, lags=4, form="correlation", volatility=models.RandomWalkVolatility())
     """
-    _check_form(form, lkj_concentration)
-    design = var_design(data, lags, exog=exog, form=form, intercept=intercept, standardize=standardize)
+    chosen = _form(form, lkj_concentration=lkj_concentration)
+    design = chosen.design(data, lags, exog=exog, intercept=intercept, standardize=standardize)
     priors = {"prior": prior, "covariance_prior": covariance_prior}
-    return build(design, priors, volatility, rounding, drifting=False, concentration=lkj_concentration)
+    return build(chosen, design, priors, volatility, rounding, drifting=False)

@@ -1,6 +1,7 @@
 """Exact, independent draws from the conjugate posterior."""
 
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -12,11 +13,14 @@ from .posterior import Posterior
 _ELEMENTS = 500_000
 
 
-def draw(posterior: Posterior, count: int, seed: int, cores: int) -> tuple[Floats, Floats, Floats]:
-    """Draws of beta0 and beta (count, n), and of the precision (count, M, M) in the user's units.
+class ExactDraws(NamedTuple):
+    beta0: Floats  # (count, n)
+    beta: Floats  # (count, n), in the user's units
+    precision: Floats  # (count, M, M), in the user's units
 
-    O(M K (K + M)) a draw. Each chunk has a random stream of its own, so ``cores`` changes nothing.
-    """
+
+def draw(posterior: Posterior, count: int, seed: int, cores: int) -> ExactDraws:
+    """O(M K (K + M)) a draw. Each chunk has a random stream of its own, so ``cores`` changes nothing."""
     design, scale_root, mean = posterior.design, posterior.scale_root, posterior.mean.T.copy()
     variables, columns = mean.shape
     coefficient_root = posterior.coefficient_root.T
@@ -47,17 +51,4 @@ def draw(posterior: Posterior, count: int, seed: int, cores: int) -> tuple[Float
     else:
         with threadpool_limits(1, "blas"), ThreadPoolExecutor(cores) as pool:
             list(pool.map(fill, range(0, count, step)))
-    return beta0, beta, precision
-
-
-def log_likelihood_terms(posterior: Posterior, precision: Floats) -> Floats:
-    """``log p(y_t | other dates, precision)``, (count, T), with the coefficients integrated out."""
-    residuals, remaining = posterior.deletion
-    residuals = residuals * posterior.design.y_scale
-    terms = np.empty((len(precision), len(residuals)))
-    step = max(1, _ELEMENTS // residuals.size)
-    for first in range(0, len(precision), step):
-        root = np.linalg.cholesky(precision[first : first + step])
-        log_root = np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1, keepdims=True)
-        terms[first : first + step] = log_root - ((residuals @ root) ** 2).sum(axis=2) / 2
-    return terms + residuals.shape[1] / 2 * np.log(remaining / (2 * np.pi))
+    return ExactDraws(beta0, beta, precision)

@@ -1,28 +1,26 @@
 """The data of a model: responses, regressors, their scales, and the flat order of the coefficients."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from ..compat import Result
+from ..notices import warn
 from ..periods import future
-from ..results.labels import FORMAT, read_group, select
 from .inputs import Table, align, as_table, check_finite, check_unique, check_varies, constant_columns
 
-FORMS = ("structural", "reduced", "correlation", "conjugate")
-_TRIANGULAR = ("structural", "reduced")
 _FEWEST_DATES = 5
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+
+SameDate = Literal["responses", "residuals", "none"]
+"""What an equation holds of the earlier variables at lag 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +28,14 @@ class Design:
     """T dates of M responses and C columns, with n coefficients laid out equation by equation.
 
     The columns are the intercept, the exogenous regressors, all variables at lag 1, ..., at lag p and,
-    in the structural and reduced forms, the first M - 1 variables at lag 0. Equation i of those forms
-    uses the first ``n_common + i`` columns; otherwise each equation uses them all. In the reduced form a
-    lag-0 coefficient multiplies that variable's residual, so its column of X is a placeholder.
+    unless `same_date` is "none", the first M - 1 variables at lag 0. Then equation i uses the first
+    ``n_common + i`` columns, and otherwise all. If a lag-0 coefficient multiplies that variable's residual,
+    its column of X is a placeholder.
     """
 
     kind: str
     form: str
+    same_date: SameDate
     lags: int
     intercept: bool
     standardize: bool
@@ -53,7 +52,7 @@ class Design:
     @property
     def n_common(self) -> int:
         """Number of columns that every equation uses."""
-        return len(self.columns) - (len(self.variables) - 1) * (self.form in _TRIANGULAR)
+        return len(self.columns) - (len(self.variables) - 1) * (self.same_date != "none")
 
     @property
     def exog_names(self) -> tuple[str, ...]:
@@ -79,7 +78,7 @@ class Design:
     @cached_property
     def equation_sizes(self) -> Integers:
         """Number of coefficients in each equation."""
-        return self.n_common + np.arange(len(self.variables)) * (self.form in _TRIANGULAR)
+        return self.n_common + np.arange(len(self.variables)) * (self.same_date != "none")
 
     @cached_property
     def equation_index(self) -> Integers:
@@ -140,8 +139,8 @@ class Design:
 
     @cached_property
     def on_residual(self) -> NDArray[np.bool_]:
-        """Which coefficients multiply a residual: the reduced form's lag-0 terms."""
-        return (self.lag == 0) & (self.form == "reduced")
+        """Which coefficients multiply a residual."""
+        return (self.lag == 0) & (self.same_date == "residuals")
 
     @cached_property
     def centers(self) -> Floats:
@@ -162,68 +161,6 @@ class Design:
         """The dates of the next ``steps`` periods."""
         return future(self.time, steps)
 
-    def observed_data(self) -> xr.Dataset:
-        """The result's ``observed_data`` group."""
-        return self._dataset({"y": (("time", "variable"), self.y)}, {})
-
-    def constant_data(self) -> xr.Dataset:
-        """The result's ``constant_data`` group: with ``observed_data``, all that `from_result` needs."""
-        arrays = {
-            "X": (("time", "column"), self.X),
-            "x_center": ("column", self.x_center),
-            "x_scale": ("column", self.x_scale),
-            "y_center": ("variable", self.y_center),
-            "y_scale": ("variable", self.y_scale),
-            "equation_index": ("coefficient", self.equation_index),
-            "column_index": ("coefficient", self.column_index),
-        }
-        coords = {"column": np.array(self.columns), **self.coefficient_coords()}
-        if self.lags:
-            arrays["presample"] = (("presample_time", "variable"), self.presample)
-            coords["presample_time"] = np.arange(-self.lags, 0)
-        return self._dataset(arrays, coords).assign_attrs(
-            shrinkzoo_format=FORMAT,
-            kind=self.kind,
-            form=self.form,
-            lags=self.lags,
-            n_dates=len(self.time),
-            intercept=int(self.intercept),
-            standardize=int(self.standardize),
-        )
-
-    def _dataset(self, arrays: dict[str, Any], coords: dict[str, Any]) -> xr.Dataset:
-        coords = {"time": self.time, "variable": np.array(self.variables), **coords}
-        # A copy, so that editing a result cannot change the model.
-        dataset = xr.Dataset(arrays, coords).copy(deep=True)
-        return dataset.isel(variable=0, drop=True) if self.kind == "regression" else dataset
-
-    @classmethod
-    def from_result(cls, idata: Result) -> "Design":
-        """Rebuild the design from a result, also one read back from disk."""
-        constant = read_group(idata, "constant_data")
-        time = constant.indexes["time"]
-        observed = select(read_group(idata, "observed_data"), "time", time, "observed_data")
-
-        def vector(name: str) -> Floats:
-            return np.atleast_1d(constant[name].to_numpy())
-
-        return cls(
-            kind=str(constant.attrs["kind"]),
-            form=str(constant.attrs["form"]),
-            lags=int(constant.attrs["lags"]),
-            intercept=bool(constant.attrs["intercept"]),
-            standardize=bool(constant.attrs["standardize"]),
-            time=time,
-            variables=tuple(dict.fromkeys(map(str, constant["equation"].to_numpy()))),
-            columns=tuple(map(str, constant["column"].to_numpy())),
-            y=observed["y"].transpose("time", ...).to_numpy().reshape(len(time), -1),
-            X=constant["X"].transpose("time", "column").to_numpy(),
-            y_center=vector("y_center"),
-            y_scale=vector("y_scale"),
-            x_center=vector("x_center"),
-            x_scale=vector("x_scale"),
-        )
-
 
 def regression_design(y: Any, X: Any = None, *, intercept: bool = True, standardize: bool = True) -> Design:
     """Check the data of a regression and lay them out. ``y`` may have missing values."""
@@ -234,27 +171,26 @@ def regression_design(y: Any, X: Any = None, *, intercept: bool = True, standard
         )
     if response.names == ("y0",):
         response = response._replace(names=("y",))
-    return _design(response, X, "X", "regression", "structural", 0, intercept, standardize)
+    return _design(response, X, "X", "regression", "structural", "responses", 0, intercept, standardize)
 
 
 def var_design(
     data: Any,
     lags: int,
     *,
+    form: str,
+    same_date: SameDate,
     exog: Any = None,
-    form: str = "structural",
     intercept: bool = True,
     standardize: bool = True,
 ) -> Design:
     """Check the data of a VAR and lay them out. The first ``lags`` rows serve only as lags."""
     if isinstance(lags, bool) or not isinstance(lags, Integral) or lags < 1:
         raise ValueError(f"lags must be a whole number of at least 1, got {lags!r}.")
-    if form not in FORMS:
-        raise ValueError(f"form must be one of {FORMS[:-1]}, got {form!r}.")
     response = as_table(data, "data", "y")
     if not response.names:
         raise ValueError("data has no columns.")
-    return _design(response, exog, "exog", "var", form, int(lags), intercept, standardize)
+    return _design(response, exog, "exog", "var", form, same_date, int(lags), intercept, standardize)
 
 
 def _design(
@@ -263,6 +199,7 @@ def _design(
     argument: str,
     kind: str,
     form: str,
+    same_date: SameDate,
     lags: int,
     intercept: bool,
     standardize: bool,
@@ -283,7 +220,7 @@ def _design(
     blocks = [(regressors.names, regressors.values, *_moments(regressors.values, centered, standardize))]
     if intercept:
         blocks.insert(0, (("intercept",), np.ones((len(values) - lags, 1)), np.zeros(1), np.ones(1)))
-    for lag in [*range(1, lags + 1), *([0] if form in _TRIANGULAR else [])]:
+    for lag in [*range(1, lags + 1), *([0] if same_date != "none" else [])]:
         used = slice(None if lag else -1)
         names = tuple(f"{name}.L{lag}" for name in variables[used])
         blocks.append((names, values[lags - lag : len(values) - lag, used], y_center[used], y_scale[used]))
@@ -296,6 +233,7 @@ def _design(
     return Design(
         kind=kind,
         form=form,
+        same_date=same_date,
         lags=lags,
         intercept=bool(intercept),
         standardize=bool(standardize),
@@ -341,10 +279,9 @@ def _without_unused(regressors: Table) -> Table:
     """Leave out, with a warning, the columns of zeros: a dummy for later dates is one in early samples."""
     used = np.count_nonzero(regressors.values, axis=0) > 0
     for name in compress(regressors.names, ~used):
-        warnings.warn(
+        warn(
             f"Column {name!r} of {regressors.argument} is zero at every date, so its coefficient keeps its "
-            "prior. Forecasts for dates at which it is not zero rest on that prior alone.",
-            stacklevel=6,
+            "prior. Forecasts for dates at which it is not zero rest on that prior alone."
         )
     return regressors._replace(
         values=regressors.values[:, used], names=tuple(compress(regressors.names, used))

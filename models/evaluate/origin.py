@@ -19,6 +19,7 @@ from ..predict.arguments import future_exog
 from ..predict.density import predictive_mixture
 from ..predict.draws import Draws
 from ..predict.explosive import explosive_share
+from ..results.data_groups import read_design
 from ..sampling import sample
 
 QUANTILES = np.arange(1, 100) / 100
@@ -135,7 +136,7 @@ def design_of(model: Any) -> Design:
     if hasattr(model, "_shrinkzoo"):
         return model._shrinkzoo.design
     if isinstance(model, xr.DataTree) or hasattr(model, "add_groups"):
-        return Design.from_result(model)
+        return read_design(model)
     raise TypeError(
         "A model's function must return what a builder such as models.tvp_var returns, or the result of "
         f"models.sample; got {type(model).__name__}."

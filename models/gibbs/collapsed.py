@@ -13,12 +13,28 @@ import numpy as np
 from . import lanes
 from .callbacks import call_draw, call_link
 from .draws import fill_normal, normal_lanes, pick
-from .jit import Floats, Rng, kernel
+from .jit import Floats, Rng, kernel, step
 from .lanes import WIDTH, Lanes, load, splat, store, total
 from .regression import add_term
-from .state import Priors, Regression, State, Work, value_of
+from .scratch import Work, named_rows
+from .state import Priors, Regression, State, value_of
 
 _STRIDE = 2  # New pool entries for each slot.
+
+
+class _Dates(NamedTuple):
+    precision: Floats  # With the score, what each date says of the coefficient.
+    score: Floats
+    variance: Floats  # Of a step of the walk given the position before.
+    pull: Floats
+    grown: Floats  # The denominator of those two.
+    noise: Floats
+    column: Floats  # That of the drift.
+
+
+class _Slots(NamedTuple):
+    feature: Floats
+    candidates: Floats
 
 
 class _Pool(NamedTuple):
@@ -118,9 +134,9 @@ def _filter_backward(
     for t in range(n_dates - 1, -1, -1):
         top += precision[t] * bottom
         linear += score[t] * bottom
-        step = theta if t else theta * (1.0 + initial_variance)
-        grown = bottom + step * top
-        quadratic += step * linear * linear / (bottom * grown)
+        variance = theta if t else theta * (1.0 + initial_variance)
+        grown = bottom + variance * top
+        quadratic += variance * linear * linear / (bottom * grown)
         bottom = grown
         if lanes.any_less(1e60, bottom):
             log_determinant += lanes.log(bottom)
@@ -128,26 +144,26 @@ def _filter_backward(
     return 0.5 * (quadratic - log_determinant - lanes.log(bottom)), top / bottom, linear / bottom
 
 
-@kernel
+@step
 def _sample_forward(
-    rng: Rng, model: Regression, level: float, drift: float, path: Floats, rows: Floats
+    rng: Rng, model: Regression, level: float, drift: float, path: Floats, rows: _Dates
 ) -> None:
     """Draw the unit random walk. Running the filter again is cheaper than having stored all eight lanes."""
-    precision, score, variance, pull, grown = rows[0], rows[1], rows[2], rows[3], rows[4]
+    variance, pull, grown = rows.variance, rows.pull, rows.grown
     theta, top, linear, bottom = drift * drift, 0.0, 0.0, 1.0
     for t in range(model.n_dates - 1, -1, -1):
-        top += precision[t] * bottom
-        linear += (score[t] - level * precision[t]) * bottom
+        top += rows.precision[t] * bottom
+        linear += (rows.score[t] - level * rows.precision[t]) * bottom
         variance[t], pull[t] = bottom, linear
         bottom = grown[t] = bottom + theta * top
         while 1e60 < bottom < np.inf:  # LLVM would turn an `if` into selects, on the critical path.
             top, linear, bottom = top * 2.0**-200, linear * 2.0**-200, bottom * 2.0**-200
     grown[0] -= variance[0] * model.initial_variance / (1.0 + model.initial_variance)
-    fill_normal(rng, rows[5], model.n_dates)
+    fill_normal(rng, rows.noise, model.n_dates)
     for t in range(0, len(path), WIDTH):
         inverse = 1.0 / load(grown, t)
         store(variance, t, load(variance, t) * inverse)
-        store(pull, t, drift * load(pull, t) * inverse + lanes.sqrt(load(variance, t)) * load(rows[5], t))
+        store(pull, t, drift * load(pull, t) * inverse + lanes.sqrt(load(variance, t)) * load(rows.noise, t))
     position = 0.0
     for t in range(model.n_dates):
         position = path[t] = variance[t] * position + pull[t]
@@ -163,19 +179,14 @@ def _information(x: Floats, weight: Floats, residual: Floats) -> tuple[float, fl
     return total(precision), total(score)
 
 
-@kernel
-def _update_drifting(
-    rng: Rng, model: Regression, j: int, pool: _Pool, z: Floats, work: Work, ladder: bool
-) -> None:
-    x, path, residual, rows = model.x[j], model.paths[j], model.residual, work.dates
-    level_slot, slot, log_variance = model.level_slot[j], model.drift_slot[j], pool.log_prior_variance
-    add_term(residual, x, path, value_of(z, log_variance, level_slot), value_of(z, log_variance, slot))
-    for t in range(0, len(x), WIDTH):
-        weighted = load(x, t) * load(model.weight, t)
-        store(rows[0], t, weighted * load(x, t))
-        store(rows[1], t, weighted * load(residual, t))
+@step
+def _draw_drift(
+    rng: Rng, model: Regression, j: int, pool: _Pool, z: Floats, rows: _Dates, ladder: bool
+) -> tuple[float, float]:
+    """With the level and the path integrated out. Returns the precision and score left for the level."""
+    slot = model.drift_slot[j]
     # Summing over the level's candidates lets a coefficient switch from constant to drifting in one step.
-    level_variances = lanes.exp(_candidates(pool, level_slot))
+    level_variances = lanes.exp(_candidates(pool, model.level_slot[j]))
     for attempt in range(2 if ladder else 1):
         if attempt == 0:
             trial = lanes.with_lane(normal_lanes(rng), 0, z[slot])
@@ -183,9 +194,10 @@ def _update_drifting(
         else:  # A drift that the data pin down is seldom hit by the prior: try multiples of it.
             rung = lanes.ramp(-np.floor(WIDTH * rng.random())) * (0.1 + 0.5 * rng.random())
             trial = z[slot] * lanes.exp(rung)
-            theta, log_weight = np.exp(log_variance[slot]) * trial * trial, rung - 0.5 * trial * trial
+            theta = np.exp(pool.log_prior_variance[slot]) * trial * trial
+            log_weight = rung - 0.5 * trial * trial
         log_integral, precision, score = _filter_backward(
-            model.n_dates, rows[0], rows[1], theta, model.initial_variance
+            model.n_dates, rows.precision, rows.score, theta, model.initial_variance
         )
         k = pick(rng, log_weight + log_integral + _total_evidence(level_variances, precision, score))
         z[slot] = lanes.lane(trial, k)
@@ -193,31 +205,60 @@ def _update_drifting(
             _adopt(pool, slot, k)
     if rng.random() < 0.5:  # The sign is not identified.
         z[slot] = -z[slot]
-    level = _draw_linear(rng, pool, z, level_slot, lanes.lane(precision, k), lanes.lane(score, k))
+    return lanes.lane(precision, k), lanes.lane(score, k)
+
+
+@step
+def _update_drifting(
+    rng: Rng, model: Regression, j: int, pool: _Pool, z: Floats, rows: _Dates, ladder: bool
+) -> None:
+    x, path, residual = model.x[j], model.paths[j], model.residual
+    level_slot, slot, log_variance = model.level_slot[j], model.drift_slot[j], pool.log_prior_variance
+    add_term(residual, x, path, value_of(z, log_variance, level_slot), value_of(z, log_variance, slot))
+    for t in range(0, len(x), WIDTH):
+        weighted = load(x, t) * load(model.weight, t)
+        store(rows.precision, t, weighted * load(x, t))
+        store(rows.score, t, weighted * load(residual, t))
+    precision, score = _draw_drift(rng, model, j, pool, z, rows, ladder)
+    level = _draw_linear(rng, pool, z, level_slot, precision, score)
     drift = value_of(z, log_variance, slot)
     _sample_forward(rng, model, level, drift, path, rows)
     if pool.priors.groups[pool.priors.group_of[slot]].discrete:
         # A wide slab seldom proposes a small drift, so draw the indicator with the drift integrated out.
         add_term(residual, x, path, -level, 0.0)
         for t in range(0, len(x), WIDTH):
-            store(rows[0], t, load(x, t) * load(path, t))
-        information = _information(rows[0], model.weight, residual)
-        level, drift = 0.0, _draw_linear(rng, pool, z, slot, information[0], information[1])
+            store(rows.column, t, load(x, t) * load(path, t))
+        precision, score = _information(rows.column, model.weight, residual)
+        level, drift = 0.0, _draw_linear(rng, pool, z, slot, precision, score)
     add_term(residual, x, path, -level, -drift)
+
+
+@step
+def _update_constant(rng: Rng, model: Regression, j: int, pool: _Pool, z: Floats) -> None:
+    x, slot = model.x[j], model.level_slot[j]
+    old = value_of(z, pool.log_prior_variance, slot)
+    precision, score = _information(x, model.weight, model.residual)
+    new = _draw_linear(rng, pool, z, slot, precision, score + precision * old)
+    add_term(model.residual, x, x, old - new, 0.0)
 
 
 @kernel
 def update_each(rng: Rng, model: Regression, priors: Priors, state: State, work: Work, ladder: bool) -> None:
-    z, log_variance = state.z, state.log_prior_variance
-    scratch = (work.pool, work.trial[:WIDTH], work.slots[0][:WIDTH], work.slots[1][:WIDTH])
-    pool = _Pool(priors, state.local, state.hyper, log_variance, *scratch, priors.first_group[model.equation])
+    rows, slots = named_rows(_Dates, work.dates), named_rows(_Slots, work.slots)
+    pool = _Pool(
+        priors=priors,
+        local=state.local,
+        hyper=state.hyper,
+        log_prior_variance=state.log_prior_variance,
+        draws=work.pool,
+        trial=work.trial[:WIDTH],
+        feature=slots.feature[:WIDTH],
+        candidates=slots.candidates[:WIDTH],
+        first_group=priors.first_group[model.equation],
+    )
     _refill(rng, pool, priors.first_group[model.equation + 1])
     for j in range(len(model.x)):
         if model.drifting:
-            _update_drifting(rng, model, j, pool, z, work, ladder)
+            _update_drifting(rng, model, j, pool, state.z, rows, ladder)
         else:
-            x, slot = model.x[j], model.level_slot[j]
-            old = value_of(z, log_variance, slot)
-            precision, score = _information(x, model.weight, model.residual)
-            new = _draw_linear(rng, pool, z, slot, precision, score + precision * old)
-            add_term(model.residual, x, x, old - new, 0.0)
+            _update_constant(rng, model, j, pool, state.z)

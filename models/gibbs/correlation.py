@@ -1,21 +1,52 @@
 """The sampler for errors N(0, D_t R D_t), with a constant correlation matrix R (Follett and Yu 2017).
 
-R is held as the partial correlations of a C-vine, which under the LKJ prior are independent scaled
-Betas (Lewandowski, Kurowicka and Joe 2009). Any values give a valid R, so nothing can fail to factor.
+R is held, in the state's `dependence`, as the logits of the partial correlations of a C-vine, which under
+the LKJ prior are independent scaled Betas (Lewandowski, Kurowicka and Joe 2009). Any values give a valid R,
+so nothing can fail to factor.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from . import lanes
 from .draws import logit_beta_density, slice_sampler
-from .jit import Floats, Rng, entry, kernel
+from .jit import Floats, Rng, entry, kernel, step
 from .lanes import WIDTH, load, store
 from .linalg import fill, rotate_in
 from .particles import Series, update_series
 from .record import Draws, Units, record_equation, record_norms
 from .regression import add_term
-from .state import Data, Priors, Regression, State, Work, volatility_prior
+from .scratch import Work, named_rows
+from .state import Data, Priors, Regression, State
 from .sweep import observe, regression_on, update_regression
+
+
+class Errors(NamedTuple):
+    """The LKJ prior's concentration, and what each sweep recomputes. Matrices are (M, padded M)."""
+
+    concentration: float
+    standard: Floats  # (M, T), the errors over their standard deviations
+    others: Floats  # (T,), the sum of (R^-1)_ik standard_k over the other equations k
+    factor: Floats  # L, the Cholesky factor of R
+    root: Floats  # A lower triangular matrix.
+    solved: Floats  # L^-1 root
+
+
+class _Pair(NamedTuple):
+    """One partial correlation that is being drawn."""
+
+    partial: Floats
+    errors: Errors
+    i: int
+    j: int
+    start: float
+    n_dates: int
+    shape: float
+
+
+class _Slots(NamedTuple):
+    row: Floats
 
 
 @kernel
@@ -44,47 +75,41 @@ def _divide(factor: Floats, rows: Floats, start: int, out: Floats) -> float:
 
 
 @kernel
-def _partial_density(shift: float, context: tuple[Floats, Floats, int, int, float, int, float]) -> float:
-    partial, matrices, i, j, start, n_dates, shape = context
-    factor, root, solved = matrices[0], matrices[1], matrices[2]
-    partial[i, j] = start + shift
-    _set_row(factor, partial, i)
-    likelihood = -n_dates * np.log(factor[i, i]) - 0.5 * _divide(factor, root, i, solved)
-    return likelihood + logit_beta_density(start + shift, shape, shape)
+def _partial_density(shift: float, pair: _Pair) -> float:
+    i, factor, logit = pair.i, pair.errors.factor, pair.start + shift
+    pair.partial[i, pair.j] = logit
+    _set_row(factor, pair.partial, i)
+    squares = _divide(factor, pair.errors.root, i, pair.errors.solved)
+    likelihood = -pair.n_dates * np.log(factor[i, i]) - 0.5 * squares
+    return likelihood + logit_beta_density(logit, pair.shape, pair.shape)
 
 
 _slice_partial = slice_sampler(_partial_density)
 
 
-@kernel
-def _update_correlation(
-    rng: Rng, data: Data, partial: Floats, standard: Floats, matrices: Floats, work: Work
-) -> None:
-    size, upper, row = len(partial), work.table, work.slots[0]
+@step
+def _set_root(errors: Errors, n_dates: int, work: Work) -> None:
+    """The likelihood of R needs only a triangular root of the sum of squares."""
+    size, upper, row = len(errors.factor), work.table, named_rows(_Slots, work.slots).row
     fill(upper, 0.0, size * size)
-    for t in range(data.n_dates):  # The likelihood needs only a triangular root of the sum of squares.
+    for t in range(n_dates):
         for i in range(size):
-            row[i] = standard[i, t]
+            row[i] = errors.standard[i, t]
         rotate_in(upper, size, size, row)
     for i in range(size):
         for j in range(i + 1):
-            matrices[1, i, j] = upper[j * size + i]
-    _divide(matrices[0], matrices[1], 0, matrices[2])
-    for i in range(1, size):
-        for j in range(i):
-            shape = data.concentration + 0.5 * (size - 2 - j)
-            width = 12.0 / np.sqrt(data.n_dates)
-            _slice_partial(rng, width, (partial, matrices, i, j, partial[i, j], data.n_dates, shape))
+            errors.root[i, j] = upper[j * size + i]
+    _divide(errors.factor, errors.root, 0, errors.solved)
 
 
 @kernel
-def _invert(partial: Floats, matrices: Floats) -> None:
-    """Put L into the first matrix and L^-1 into the third."""
-    for i in range(len(partial)):
-        _set_row(matrices[0], partial, i)
-        fill(matrices[1, i], 0.0, matrices.shape[2])
-        matrices[1, i, i] = 1.0
-    _divide(matrices[0], matrices[1], 0, matrices[2])
+def _update_correlation(rng: Rng, n_dates: int, partial: Floats, errors: Errors, work: Work) -> None:
+    _set_root(errors, n_dates, work)
+    size, width = len(partial), 12.0 / np.sqrt(n_dates)
+    for i in range(1, size):
+        for j in range(i):
+            shape = errors.concentration + 0.5 * (size - 2 - j)
+            _slice_partial(rng, width, _Pair(partial, errors, i, j, partial[i, j], n_dates, shape))
 
 
 @kernel
@@ -99,9 +124,20 @@ def _standardise(
 
 
 @kernel
-def _couple(model: Regression, inverse: Floats, standard: Floats, data: Data, others: Floats) -> float:
-    """Condition the equation on the rest. Returns (R^-1)_ii; `others` gets sum (R^-1)_ik e_k / sd_k."""
-    i, own = model.equation, 0.0
+def _refresh(data: Data, priors: Priors, state: State, work: Work, errors: Errors) -> None:
+    """Recompute L, L^-1 as `errors.solved`, and the standardised errors."""
+    for i in range(len(data.y)):
+        _set_row(errors.factor, state.dependence, i)
+        fill(errors.root[i], 0.0, errors.root.shape[1])
+        errors.root[i, i] = 1.0
+        _standardise(data, priors, state, work, i, errors.standard)
+    _divide(errors.factor, errors.root, 0, errors.solved)
+
+
+@kernel
+def _couple(model: Regression, errors: Errors) -> float:
+    """Condition the equation on the rest, and set `errors.others`. Returns (R^-1)_ii."""
+    i, own, inverse, others = model.equation, 0.0, errors.solved, errors.others
     fill(others, 0.0, len(others))
     for k in range(len(inverse)):
         element = 0.0
@@ -110,8 +146,8 @@ def _couple(model: Regression, inverse: Floats, standard: Floats, data: Data, ot
         if k == i:
             own = element
         else:
-            add_term(others, standard[k], others, element, 0.0)
-    for t in range(data.n_dates):
+            add_term(others, errors.standard[k], others, element, 0.0)
+    for t in range(model.n_dates):
         model.residual[t] += others[t] / (own * np.sqrt(model.weight[t]))
         model.weight[t] *= own
     return own
@@ -126,31 +162,28 @@ def run_correlation(
     work: Work,
     units: Units,
     out: Draws,
-    scratch: tuple[Floats, Floats],
+    errors: Errors,
     sweep: int,
     thin: int,
 ) -> None:
-    """Advance all equations by `thin` sweeps for each draw. Scratch: (M + 1, T), (3, M, padded M)."""
-    size, (standard, matrices) = len(data.y), scratch
-    others = standard[size]
+    """Advance all equations by `thin` sweeps for each draw in `out`."""
     for draw in range(len(out.value)):
-        for number in range(sweep + draw * thin, sweep + (draw + 1) * thin + 1):
-            last = number == sweep + (draw + 1) * thin  # One more pass, which only records.
-            _invert(state.partial, matrices)
-            for i in range(size):
-                _standardise(data, priors, state, work, i, standard)
-            for i in range(size):
-                model = _standardise(data, priors, state, work, i, standard)
-                own = _couple(model, matrices[2], standard, data, others)
-                if last:
-                    record_norms(model, out.norm[draw])
-                    record_equation(data, priors, state, work, units, i, out, draw)
-                    continue
+        for number in range(sweep + draw * thin, sweep + (draw + 1) * thin):
+            _refresh(data, priors, state, work, errors)
+            for i in range(len(data.y)):
+                model = _standardise(data, priors, state, work, i, errors.standard)
+                own = _couple(model, errors)
                 update_regression(rng, data, model, priors, state, work, number, False)
                 observe(model, data, state, data.y[i])
-                noise = (data.observed[i], data.rounding[i], volatility_prior(data, i))
+                noise = (data.observed[i], data.rounding[i], data.volatility_priors[i])
                 current = (state.volatility[i], state.log_variance[i])
-                update_series(rng, Series(data.n_dates, model.residual, others, own, *noise, *current), work)
-                _standardise(data, priors, state, work, i, standard)
-            if not last:
-                _update_correlation(rng, data, state.partial, standard, matrices, work)
+                series = Series(data.n_dates, model.residual, errors.others, own, *noise, *current)
+                update_series(rng, series, work)
+                _standardise(data, priors, state, work, i, errors.standard)
+            _update_correlation(rng, data.n_dates, state.dependence, errors, work)
+        _refresh(data, priors, state, work, errors)
+        for i in range(len(data.y)):
+            model = _standardise(data, priors, state, work, i, errors.standard)
+            _couple(model, errors)
+            record_norms(model, out.norm[draw])
+            record_equation(data, priors, state, work, units, i, out, draw)

@@ -107,13 +107,13 @@ def logit_beta_densities(x: Floats, a: float, b: float, constant: float) -> None
 
 
 def slice_sampler(log_density: Callable[[float, Any], float]) -> Callable[[Rng, float, Any], float]:
-    """Make ``step(rng, width, context)``: a draw of the shift from the current point.
+    """Make ``draw(rng, width, context)``: a draw of the shift from the current point.
 
     Slice sampling by shrinking a randomly placed window (Neal 2003). The density is last evaluated at
     the shift returned.
     """
 
-    def step(rng: Rng, width: float, context: Any) -> float:
+    def draw(rng: Rng, width: float, context: Any) -> float:
         level = log_density(np.float64(0.0), context) + np.log(rng.random())
         low = -width * rng.random()
         high = low + width
@@ -127,5 +127,5 @@ def slice_sampler(log_density: Callable[[float, Any], float]) -> Callable[[Rng, 
                 high = shift
         return shift
 
-    step.__qualname__ = f"slice{log_density.__name__}"  # Cached code is linked by name.
-    return kernel(step)
+    draw.__qualname__ = f"slice{log_density.__name__}"  # Cached code is linked by name.
+    return kernel(draw)

@@ -35,8 +35,8 @@ def kernel(function: Function) -> Function:
     return numba.njit(no_cpython_wrapper=True, **OPTIONS)(function)
 
 
-def inlined(function: Function) -> Function:
-    """A `kernel` that only calls large ones. Compiled by itself, it would optimise them all once more."""
+def step(function: Function) -> Function:
+    """A part of a kernel, compiled into its caller. By itself, it would be optimised once more."""
     return numba.njit(inline="always", **OPTIONS)(function)
 
 

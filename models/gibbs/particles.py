@@ -10,11 +10,21 @@ import numpy as np
 
 from . import lanes
 from .draws import fill_normal, slice_sampler, uniform_lanes
-from .jit import Floats, Rng, kernel
+from .jit import Floats, Rng, kernel, step
 from .lanes import WIDTH, Lanes, load, splat, store, total
+from .law import (
+    COLUMNS,
+    MEAN,
+    PERSISTENCE,
+    SCALE,
+    Parameters,
+    VolatilityPrior,
+    dynamics,
+    log_prior,
+    read_parameters,
+)
 from .linalg import copy
-from .state import CONSTANT, STOCHASTIC, VolatilityPrior, Work
-from .volatility import dynamics, log_prior
+from .scratch import Work, named_rows
 
 _PARTICLES = 2 * WIDTH
 
@@ -31,6 +41,14 @@ class Series(NamedTuple):
     prior: VolatilityPrior
     parameters: Floats
     log_variance: Floats
+
+
+class _Dates(NamedTuple):
+    moved: Floats
+
+
+class _Slots(NamedTuple):
+    cumulative: Floats
 
 
 @kernel
@@ -62,12 +80,13 @@ def _resample(uniform: Lanes, cumulative: Floats, particles: Floats) -> Lanes:
     return chosen
 
 
-@kernel
-def _update_path(rng: Rng, series: Series, work: Work) -> None:
-    mean, scale, h = series.parameters[0], np.exp(series.parameters[2]), series.log_variance
-    phi, first = dynamics(series.prior.kind, series.parameters[1])
-    particles, log_weights = work.table, work.table[_PARTICLES * series.n_dates :]
-    cumulative = work.slots[0]
+@step
+def _filter_forward(
+    rng: Rng, series: Series, particles: Floats, log_weights: Floats, cumulative: Floats
+) -> None:
+    """Particles of h - mean, with the current path as the first."""
+    mean, logit, log_scale = read_parameters(series.parameters)
+    (phi, first), scale, h = dynamics(series.prior, logit), np.exp(log_scale), series.log_variance
     for t in range(series.n_dates):
         now = _PARTICLES * t
         fill_normal(rng, particles[now:], _PARTICLES)
@@ -84,48 +103,61 @@ def _update_path(rng: Rng, series: Series, work: Work) -> None:
             store(log_weights, now + k, _log_likelihood(mean + moved, *date, series.precision))
         copy(cumulative, log_weights[now : now + _PARTICLES])
         _accumulate(cumulative)
+
+
+@step
+def _sample_backward(
+    rng: Rng, series: Series, particles: Floats, log_weights: Floats, cumulative: Floats
+) -> None:
+    """`cumulative` starts as the filter left it."""
+    mean, logit, log_scale = read_parameters(series.parameters)
+    (phi, _), scale, h = dynamics(series.prior, logit), np.exp(log_scale), series.log_variance
     for t in range(series.n_dates - 1, -1, -1):
         now = _PARTICLES * t
         if t + 1 < series.n_dates:
             for k in range(0, _PARTICLES, WIDTH):
-                step = (h[t + 1] - mean - phi * load(particles, now + k)) / scale
-                store(cumulative, k, load(log_weights, now + k) - 0.5 * step * step)
+                move = (h[t + 1] - mean - phi * load(particles, now + k)) / scale
+                store(cumulative, k, load(log_weights, now + k) - 0.5 * move * move)
             _accumulate(cumulative)
         h[t] = mean + lanes.lane(_resample(splat(rng.random()), cumulative, particles[now:]), 0)
 
 
 @kernel
-def _shifted(series: Series, p: int, shift: float) -> tuple[float, float, float]:
-    old = series.parameters
-    return old[0] + shift * (p == 0), old[1] + shift * (p == 1), old[2] + shift * (p == 2)
+def _shifted(series: Series, column: int, shift: float) -> Parameters:
+    old = read_parameters(series.parameters)
+    return Parameters(
+        old.mean + shift * (column == MEAN),
+        old.logit + shift * (column == PERSISTENCE),
+        old.log_scale + shift * (column == SCALE),
+    )
 
 
 @kernel
 def _given_path(shift: float, context: tuple[Series, int]) -> float:
-    series = context[0]
-    mean, logit, log_scale = _shifted(series, context[1], shift)
-    h, (phi, first) = series.log_variance, dynamics(series.prior.kind, logit)
-    squares = (h[0] - mean) ** 2 / first
+    series, column = context
+    new, h = _shifted(series, column, shift), series.log_variance
+    phi, first = dynamics(series.prior, new.logit)
+    squares = (h[0] - new.mean) ** 2 / first
     for t in range(1, series.n_dates):
-        squares += (h[t] - mean - phi * (h[t - 1] - mean)) ** 2
-    path = -0.5 * (squares * np.exp(-2.0 * log_scale) + np.log(first)) - series.n_dates * log_scale
-    return path + log_prior(series.prior, mean, logit, log_scale)
+        squares += (h[t] - new.mean - phi * (h[t - 1] - new.mean)) ** 2
+    path = -0.5 * (squares * np.exp(-2.0 * new.log_scale) + np.log(first)) - series.n_dates * new.log_scale
+    return path + log_prior(series.prior, new)
 
 
 @kernel
 def _with_path(shift: float, context: tuple[Series, int, Floats]) -> float:
-    """The mean or the scale moves and takes the path along, into the last element of the context."""
-    series, p, moved = context
-    mean, logit, log_scale = _shifted(series, p, shift)
-    stretch, value = np.exp(log_scale - series.parameters[2]), splat(0.0)
+    """The mean or the scale moves and takes the path along, into `moved`."""
+    series, column, moved = context
+    old, new = read_parameters(series.parameters), _shifted(series, column, shift)
+    stretch, value = np.exp(new.log_scale - old.log_scale), splat(0.0)
     for t in range(0, len(moved), WIDTH):
-        h = mean + stretch * (load(series.log_variance, t) - series.parameters[0])
+        h = new.mean + stretch * (load(series.log_variance, t) - old.mean)
         store(moved, t, h)
         date = (load(series.error, t), load(series.others, t), load(series.rounding, t))
         value += lanes.where_less(
             0.0, load(series.observed, t), _log_likelihood(h, *date, series.precision), 0.0
         )
-    return total(value) + log_prior(series.prior, mean, logit, log_scale)
+    return total(value) + log_prior(series.prior, new)
 
 
 _slice_given_path, _slice_with_path = slice_sampler(_given_path), slice_sampler(_with_path)
@@ -134,12 +166,15 @@ _slice_given_path, _slice_with_path = slice_sampler(_given_path), slice_sampler(
 @kernel
 def update_series(rng: Rng, series: Series, work: Work) -> None:
     """Draw the path, then its parameters both ways (Yu and Meng 2011)."""
-    kind, moved = series.prior.kind, work.dates[0]
-    if kind != CONSTANT:
-        _update_path(rng, series, work)
-    for p in range(3):
-        if kind == STOCHASTIC or (kind != CONSTANT and p != 1):
-            series.parameters[p] += _slice_given_path(rng, 2.0, (series, p))
-        if p == 0 or (p == 2 and kind != CONSTANT):
-            series.parameters[p] += _slice_with_path(rng, 2.0, (series, p, moved))
+    prior, moved = series.prior, named_rows(_Dates, work.dates).moved
+    if prior.changes:
+        particles, log_weights = work.table, work.table[_PARTICLES * series.n_dates :]
+        cumulative = named_rows(_Slots, work.slots).cumulative
+        _filter_forward(rng, series, particles, log_weights, cumulative)
+        _sample_backward(rng, series, particles, log_weights, cumulative)
+    for column in range(len(COLUMNS)):
+        if prior.changes and (column != PERSISTENCE or prior.stationary):
+            series.parameters[column] += _slice_given_path(rng, 2.0, (series, column))
+        if column == MEAN or (column == SCALE and prior.changes):
+            series.parameters[column] += _slice_with_path(rng, 2.0, (series, column, moved))
             copy(series.log_variance, moved[: series.n_dates])

@@ -11,22 +11,37 @@ from typing import NamedTuple
 import numpy as np
 
 from .draws import fill_normal
-from .jit import Floats, Rng, entry, kernel
+from .jit import Floats, Rng, entry, kernel, step
 from .lanes import WIDTH, load, splat, store, total
 from .linalg import dot, fill
-from .state import Work, aligned, make_work, padded
+from .scratch import Work, make_work, named_rows
+from .state import aligned, padded
 
 
 class Filter(NamedTuple):
     n_dates: int
     size: int  # K
     x: Floats  # By date, with a row of zeros after the last.
-    level_sd: Floats
-    drift: Floats
     initial_variance: float
     matrix: Floats
+    level_sd: Floats
+    drift: Floats
+    level: Floats  # The last draw of level / level_sd.
+    vector: Floats  # Scratch, which each pass names for its own use.
+    other: Floats
+
+
+class _Slots(NamedTuple):
+    level_sd: Floats
+    drift: Floats
+    level: Floats
     vector: Floats
     other: Floats
+
+
+class _Dates(NamedTuple):
+    precision: Floats
+    target: Floats
 
 
 @kernel
@@ -38,12 +53,19 @@ def make_filter(x: Floats, n_dates: int, initial_variance: float, work: Work) ->
     for j in range(size):
         for t in range(n_dates):
             work.table[t * width + j] = x[j, t]
-    slots = work.slots
-    fill(slots[0], 0.0, width)
-    fill(slots[1], 0.0, width)
+    level_sd, drift, level, vector, other = named_rows(_Slots, work.slots)
+    fill(level_sd, 0.0, width)
+    fill(drift, 0.0, width)
     return Filter(
-        n_dates, size, work.table, slots[0], slots[1], initial_variance, work.matrix, slots[2], slots[3]
+        n_dates, size, work.table, initial_variance, work.matrix, level_sd, drift, level, vector, other
     )
+
+
+@step
+def spare_tables(work: Work) -> tuple[Floats, Floats]:
+    """Two arrays by date that the filter leaves free."""
+    third = len(work.table) // 3
+    return work.table[third:], work.table[2 * third :]
 
 
 @kernel
@@ -110,52 +132,67 @@ def smooth(model: Filter, gains: Floats, precision: Floats, y: Floats) -> None:
             store(later, c, load(later, c) + score * load(model.x, t * width + c))
 
 
-@kernel
-def simulate(
-    rng: Rng, model: Filter, gains: Floats, precision: Floats, weight: Floats, y: Floats, steps: Floats
-) -> None:
-    """Draw s into `steps` (by date) and level / level_sd into `model.other`, given `y`. Destroys `y`."""
-    n_dates, width = model.n_dates, padded(model.size)
-    level, running = model.other, model.vector
-    first = np.sqrt(1.0 + model.initial_variance)
-    fill_normal(rng, level, width)
-    fill_normal(rng, steps, n_dates * width)
+@step
+def _subtract_prior_draw(rng: Rng, model: Filter, weight: Floats, y: Floats, steps: Floats) -> None:
+    """Draw the level and the steps from the prior, and take from `y` a data set that they give."""
+    width, running, first = padded(model.size), model.vector, np.sqrt(1.0 + model.initial_variance)
+    fill_normal(rng, model.level, width)
+    fill_normal(rng, steps, model.n_dates * width)
     for c in range(0, width, WIDTH):
-        store(running, c, load(level, c) * load(model.level_sd, c))
-    for t in range(n_dates):  # Subtract a data set drawn from the prior.
+        store(running, c, load(model.level, c) * load(model.level_sd, c))
+    for t in range(model.n_dates):
         for c in range(0, width, WIDTH):
-            step = load(steps, t * width + c) * (1.0 if t else first)
-            store(running, c, load(running, c) + load(model.drift, c) * step)
+            move = load(steps, t * width + c) * (1.0 if t else first)
+            store(running, c, load(running, c) + load(model.drift, c) * move)
         if weight[t] > 0.0:
             y[t] -= dot(model.x, t * width, running, 0, width) + rng.standard_normal() / np.sqrt(weight[t])
-    smooth(model, gains, precision, y)
-    for c in range(0, width, WIDTH):  # Add the smoothed mean of the difference.
+
+
+@step
+def _add_smoothed_mean(model: Filter, score: Floats, steps: Floats) -> None:
+    """Add to that draw the mean given the difference, and sum the steps into walks."""
+    width, first = padded(model.size), np.sqrt(1.0 + model.initial_variance)
+    for c in range(0, width, WIDTH):
         later, drift = splat(0.0), load(model.drift, c)
-        for t in range(n_dates - 1, -1, -1):
-            later += y[t] * load(model.x, t * width + c)
+        for t in range(model.n_dates - 1, -1, -1):
+            later += score[t] * load(model.x, t * width + c)
             sd = 1.0 if t else first
             store(steps, t * width + c, sd * (load(steps, t * width + c) + sd * drift * later))
-        store(level, c, load(level, c) + load(model.level_sd, c) * later)
+        store(model.level, c, load(model.level, c) + load(model.level_sd, c) * later)
         position = splat(0.0)
-        for t in range(n_dates):
+        for t in range(model.n_dates):
             position += load(steps, t * width + c)
             store(steps, t * width + c, position)
 
 
+@kernel
+def simulate(
+    rng: Rng, model: Filter, gains: Floats, precision: Floats, weight: Floats, y: Floats, steps: Floats
+) -> None:
+    """Draw s into `steps` (by date), and `model.level`, given `y`. Destroys `y`."""
+    _subtract_prior_draw(rng, model, weight, y, steps)
+    smooth(model, gains, precision, y)
+    _add_smoothed_mean(model, y, steps)
+
+
 @entry
 def _draw_paths(
-    rng: Rng, x: Floats, y: Floats, weight: Floats, scales: Floats, initial: float, work: Work, out: Floats
+    rng: Rng,
+    x: Floats,
+    y: Floats,
+    weight: Floats,
+    level_sd: Floats,
+    drift: Floats,
+    initial_variance: float,
+    work: Work,
+    out: Floats,
 ) -> None:
     n_dates, size = out.shape[1:]
-    model, third, width = make_filter(x, n_dates, initial, work), len(work.table) // 3, padded(size)
+    model, width = make_filter(x, n_dates, initial_variance, work), padded(size)
     for j in range(size):
-        model.level_sd[j], model.drift[j] = scales[0, j], scales[1, j]
-    gains, steps, precision, target = (
-        work.table[third:],
-        work.table[2 * third :],
-        work.dates[0],
-        work.dates[1],
-    )
+        model.level_sd[j], model.drift[j] = level_sd[j], drift[j]
+    gains, steps = spare_tables(work)
+    precision, target = named_rows(_Dates, work.dates)
     for draw in range(len(out)):
         for t in range(n_dates):
             target[t] = y[t]
@@ -163,7 +200,7 @@ def _draw_paths(
         simulate(rng, model, gains, precision, weight, target, steps)
         for t in range(n_dates):
             for j in range(size):
-                out[draw, t, j] = scales[0, j] * model.other[j] + scales[1, j] * steps[t * width + j]
+                out[draw, t, j] = level_sd[j] * model.level[j] + drift[j] * steps[t * width + j]
 
 
 def draw_paths(
@@ -179,6 +216,6 @@ def draw_paths(
 ) -> Floats:
     """Run the sampler's path draw alone, filter included, on `x` (T, K). Returns b, (draws, T, K)."""
     out = aligned(draws, *x.shape)
-    arrays = (np.array(a, dtype=float, order="C") for a in (x.T, y, weight, [level_sd, drift]))
+    arrays = (np.array(a, dtype=float, order="C") for a in (x.T, y, weight, level_sd, drift))
     _draw_paths(rng, *arrays, float(initial_variance), make_work(*x.shape), out)  # type: ignore[call-arg,arg-type]
     return out

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, kernel
+from .jit import Floats, kernel, step
 from .lanes import WIDTH, load, splat, total
 from .linalg import copy
-from .state import Data, Priors, Regression, State, Work, value_of
+from .scratch import Work, named_rows
+from .state import Data, Priors, Regression, State, value_of
 
 
 class Units(NamedTuple):
@@ -28,9 +29,14 @@ class Draws(NamedTuple):
     local: Floats
     hyper: Floats
     volatility: Floats
-    partial: Floats
+    dependence: Floats
     beta: Floats  # (the last so many dates, n), in the user's units
     log_variance: Floats  # (T, M), in the user's units
+
+
+class _Slots(NamedTuple):
+    level: Floats
+    drift: Floats
 
 
 @kernel
@@ -49,22 +55,22 @@ def record_norms(model: Regression, norm: Floats) -> None:
             norm[model.drift_slot[j]] = np.sqrt(total(drift))
 
 
-@kernel
-def record_equation(
-    data: Data, priors: Priors, state: State, work: Work, units: Units, i: int, out: Draws, draw: int
-) -> None:
+@step
+def _record_priors(priors: Priors, state: State, i: int, out: Draws, draw: int) -> None:
     for g in range(priors.first_group[i], priors.first_group[i + 1]):
         copy(out.hyper[draw, g], state.hyper[g])
         for slot in range(priors.groups[g]["start"], priors.groups[g]["stop"]):
             out.value[draw, slot] = value_of(state.z, state.log_prior_variance, slot)
             out.log_prior_variance[draw, slot] = state.log_prior_variance[slot]
             copy(out.local[draw, slot], state.local[slot])
-    copy(out.volatility[draw, i], state.volatility[i])
-    for k in range(out.partial.shape[2]):
-        out.partial[draw, i, k] = state.partial[i, k]
-    for t in range(data.n_dates):
-        out.log_variance[draw, t, i] = state.log_variance[i, t] + units.log_variance[i]
-    start, stop, level, drift = data.first[i], data.first[i + 1], work.slots[0], work.slots[1]
+
+
+@step
+def _record_paths(
+    data: Data, priors: Priors, state: State, work: Work, units: Units, i: int, out: Draws, draw: int
+) -> None:
+    start, stop = data.first[i], data.first[i + 1]
+    level, drift = named_rows(_Slots, work.slots)
     for j in range(start, stop):
         level[j - start] = units.factor[j] * out.value[draw, priors.level_slot[j]]
         drift[j - start] = units.factor[j] * out.value[draw, priors.drift_slot[j]] if data.drifting else 0.0
@@ -75,3 +81,15 @@ def record_equation(
             beta[j] = level[j - start] + (drift[j - start] * state.paths[j, t] if data.drifting else 0.0)
             offset -= beta[j] * units.center[j]
         beta[start] += offset  # The intercept comes first; without one, nothing is centred.
+
+
+@kernel
+def record_equation(
+    data: Data, priors: Priors, state: State, work: Work, units: Units, i: int, out: Draws, draw: int
+) -> None:
+    _record_priors(priors, state, i, out, draw)
+    _record_paths(data, priors, state, work, units, i, out, draw)
+    copy(out.volatility[draw, i], state.volatility[i])
+    copy(out.dependence[draw, i], state.dependence[i])
+    for t in range(data.n_dates):
+        out.log_variance[draw, t, i] = state.log_variance[i, t] + units.log_variance[i]

@@ -3,30 +3,46 @@
 Equation i's residual enters every later u, so its conditional takes a term from each of them.
 """
 
+from typing import NamedTuple
+
 from . import lanes
 from .jit import Floats, Rng, entry, kernel
 from .lanes import WIDTH, load, store
 from .linalg import copy, fill
 from .record import Draws, Units, record_equation, record_norms
 from .regression import add_term
-from .state import Data, Priors, Regression, State, Work, value_of
+from .scratch import Work, named_rows
+from .state import Data, Priors, Regression, State, value_of
 from .sweep import observe, regression_on, update_regression
 from .volatility import update_volatility
 
 
+class Shocks(NamedTuple):
+    """Each (M, T). They are recomputed in every sweep."""
+
+    e: Floats
+    u: Floats
+    weight: Floats  # The precision of u.
+
+
+class _Dates(NamedTuple):
+    loading: Floats
+    before: Floats
+
+
 @kernel
-def _refresh(data: Data, priors: Priors, state: State, work: Work, i: int, shocks: Floats) -> Regression:
-    """Recompute e_i, u_i and its weight, the three planes of `shocks`. Returns u_i's regression."""
+def _refresh(data: Data, priors: Priors, state: State, work: Work, i: int, shocks: Shocks) -> Regression:
+    """Recompute e_i, u_i and its weight. Returns u_i's regression."""
     common = data.n_common
     model = regression_on(data, priors, state, work, i, 0, common)
     observe(model, data, state, data.y[i])
-    copy(shocks[0, i], model.residual)
+    copy(shocks.e[i], model.residual)
     if i + 1 < len(data.y):
         copy(data.x[common + i], model.residual)
     model = regression_on(data, priors, state, work, i, common, common + i)
-    observe(model, data, state, shocks[0, i])
-    copy(shocks[1, i], model.residual)
-    copy(shocks[2, i], model.weight)
+    observe(model, data, state, shocks.e[i])
+    copy(shocks.u[i], model.residual)
+    copy(shocks.weight[i], model.weight)
     return model
 
 
@@ -40,37 +56,37 @@ def _loading(data: Data, priors: Priors, state: State, k: int, i: int, out: Floa
 
 
 @kernel
-def _couple(data: Data, priors: Priors, state: State, work: Work, i: int, shocks: Floats) -> Regression:
+def _couple(data: Data, priors: Priors, state: State, work: Work, i: int, shocks: Shocks) -> Regression:
     """The regression for row i of B, given everything else."""
-    model, loading = regression_on(data, priors, state, work, i, 0, data.n_common), work.dates[0]
+    model = regression_on(data, priors, state, work, i, 0, data.n_common)
+    loading = named_rows(_Dates, work.dates).loading
     for k in range(i + 1, len(data.y)):
         _loading(data, priors, state, k, i, loading)
         for t in range(0, len(loading), WIDTH):
-            weighted = load(loading, t) * load(shocks[2, k], t)
+            weighted = load(loading, t) * load(shocks.weight[k], t)
             store(model.coupling, t, load(model.coupling, t) + weighted * load(loading, t))
-            store(model.gap, t, load(model.gap, t) - weighted * load(shocks[1, k], t))
+            store(model.gap, t, load(model.gap, t) - weighted * load(shocks.u[k], t))
     for t in range(0, len(loading), WIDTH):
-        own, weight, coupling = load(shocks[1, i], t), load(shocks[2, i], t), load(model.coupling, t)
+        own, weight, coupling = load(shocks.u[i], t), load(shocks.weight[i], t), load(model.coupling, t)
         gap = lanes.where_less(1e-200, coupling, load(model.gap, t) / coupling - own, 0.0)
         store(model.gap, t, gap)
         store(model.weight, t, weight + coupling)
-        store(
-            model.residual, t, lanes.where_less(0.0, weight, own + coupling / (weight + coupling) * gap, 0.0)
-        )
+        pulled = own + coupling / (weight + coupling) * gap
+        store(model.residual, t, lanes.where_less(0.0, weight, pulled, 0.0))
     return model
 
 
 @kernel
-def _pass_on(data: Data, priors: Priors, state: State, work: Work, i: int, shocks: Floats) -> Regression:
+def _pass_on(data: Data, priors: Priors, state: State, work: Work, i: int, shocks: Shocks) -> Regression:
     """After row i of B has changed, bring every u up to date."""
-    before, loading = work.dates[1], work.dates[0]
-    copy(before, shocks[0, i])
+    loading, before = named_rows(_Dates, work.dates)
+    copy(before, shocks.e[i])
     model = _refresh(data, priors, state, work, i, shocks)
     for k in range(i + 1, len(data.y)):
         _loading(data, priors, state, k, i, loading)
         for t in range(0, len(loading), WIDTH):
-            change = load(shocks[0, i], t) - load(before, t)
-            store(shocks[1, k], t, load(shocks[1, k], t) - load(loading, t) * change)
+            change = load(shocks.e[i], t) - load(before, t)
+            store(shocks.u[k], t, load(shocks.u[k], t) - load(loading, t) * change)
     return model
 
 
@@ -83,26 +99,18 @@ def run_reduced(
     work: Work,
     units: Units,
     out: Draws,
-    shocks: Floats,
+    shocks: Shocks,
     sweep: int,
     thin: int,
 ) -> None:
-    """Advance all equations by `thin` sweeps for each draw in `out`. `shocks` is scratch, (3, M, T)."""
+    """Advance all equations by `thin` sweeps for each draw in `out`."""
     for draw in range(len(out.value)):
         for number in range(sweep + draw * thin, sweep + (draw + 1) * thin):
             for i in range(len(data.y)):
                 _refresh(data, priors, state, work, i, shocks)
             for i in range(len(data.y)):
-                update_regression(
-                    rng,
-                    data,
-                    _couple(data, priors, state, work, i, shocks),
-                    priors,
-                    state,
-                    work,
-                    number,
-                    True,
-                )
+                model = _couple(data, priors, state, work, i, shocks)
+                update_regression(rng, data, model, priors, state, work, number, True)
                 model = _pass_on(data, priors, state, work, i, shocks)
                 if i:
                     update_regression(rng, data, model, priors, state, work, number, True)

@@ -1,11 +1,24 @@
 """Constant parts and drifts jointly, given the paths: a linear regression, in O(T K^2)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .jit import Floats, Rng, kernel
+from .jit import Floats, Rng, kernel, step
 from .lanes import WIDTH, load, sqrt, store
 from .linalg import cholesky, dot, fill, gram, rotate_in, solve, solve_transposed
-from .state import Regression, State, Work, padded, value_of
+from .scratch import Work, named_rows
+from .state import Regression, State, padded, value_of
+
+
+class _Dates(NamedTuple):
+    root: Floats  # Of the weight.
+    scaled: Floats  # The residual times that.
+
+
+class _Slots(NamedTuple):
+    change: Floats
+    row: Floats
 
 
 @kernel
@@ -27,13 +40,11 @@ def add_fit(out: Floats, model: Regression, z: Floats, log_prior_variance: Float
         add_term(out, model.x[j], model.paths[j], sign * level, sign * drift)
 
 
-@kernel
-def update_jointly(rng: Rng, model: Regression, state: State, work: Work) -> None:
-    """Columns are scaled by their prior standard deviations, so the precision of z is I + Z'Z."""
-    count, length = len(model.x), len(model.residual)
-    size = 2 * count if model.drifting else count
-    stride, rows, upper = padded(size), work.table, work.matrix
-    root, scaled, change, row = work.dates[0], work.dates[1], work.slots[0], work.slots[1]
+@step
+def _scale_columns(model: Regression, state: State, work: Work, size: int, score: Floats) -> None:
+    """Write Z' to the table, and the gradient of the log posterior in z to `score`."""
+    count, length, columns = len(model.x), len(model.residual), work.table
+    root, scaled = named_rows(_Dates, work.dates)
     for t in range(0, length, WIDTH):
         store(root, t, sqrt(load(model.weight, t)))
         store(scaled, t, load(root, t) * load(model.residual, t))
@@ -43,25 +54,42 @@ def update_jointly(rng: Rng, model: Regression, state: State, work: Work) -> Non
         sd, x, path = np.exp(0.5 * state.log_prior_variance[slot]), model.x[j], model.paths[j]
         for t in range(0, length, WIDTH):
             column = sd * load(x, t) * load(root, t)
-            store(rows, i * length + t, column if i < count else column * load(path, t))
-        # Solving for the change in z keeps the rounding error in proportion to the residual.
-        change[i] = dot(rows, i * length, scaled, 0, length) - state.z[slot]
-    n_rows = (size + 3) // 4 * 4
-    fill(rows[size * length :], 0.0, (n_rows - size) * length)
+            store(columns, i * length + t, column if i < count else column * load(path, t))
+        score[i] = dot(columns, i * length, scaled, 0, length) - state.z[slot]
+
+
+@step
+def _factor(columns: Floats, size: int, n_dates: int, upper: Floats, row: Floats) -> None:
+    """Write the upper Cholesky factor of I + Z'Z."""
+    length, stride, n_rows = padded(n_dates), padded(size), (size + 3) // 4 * 4
+    fill(columns[size * length :], 0.0, (n_rows - size) * length)
     fill(upper, 0.0, n_rows * stride)
-    gram(rows, n_rows, length, upper, stride)
+    gram(columns, n_rows, length, upper, stride)
     if not cholesky(upper, size, stride):  # Nearly collinear columns: the same factor, without squaring.
         fill(upper, 0.0, size * stride)
         for i in range(size):
             upper[i * stride + i] = 1.0
-        for t in range(model.n_dates):
+        for t in range(n_dates):
             for i in range(size):
-                row[i] = rows[i * length + t]
+                row[i] = columns[i * length + t]
             rotate_in(upper, size, stride, row)
-    solve_transposed(upper, size, stride, change)
+
+
+@kernel
+def update_jointly(rng: Rng, model: Regression, state: State, work: Work) -> None:
+    """Columns are scaled by their prior standard deviations, so the precision of z is I + Z'Z.
+
+    Solving for the change in z keeps the rounding error in proportion to the residual.
+    """
+    count, upper = len(model.x), work.matrix
+    size = 2 * count if model.drifting else count
+    change, row = named_rows(_Slots, work.slots)
+    _scale_columns(model, state, work, size, change)
+    _factor(work.table, size, model.n_dates, upper, row)
+    solve_transposed(upper, size, padded(size), change)
     for i in range(size):
         change[i] += rng.standard_normal()
-    solve(upper, size, stride, change)
+    solve(upper, size, padded(size), change)
     add_fit(model.residual, model, state.z, state.log_prior_variance, 1.0)
     for i in range(size):
         state.z[model.level_slot[i] if i < count else model.drift_slot[i - count]] += change[i]

@@ -6,11 +6,23 @@ import numpy as np
 
 from .callbacks import call_density, call_link
 from .draws import accept, slice_sampler
-from .jit import Floats, Rng, kernel
+from .jit import Floats, Rng, kernel, step
 from .lanes import WIDTH, load, splat, total
 from .linalg import copy, fill
 from .regression import add_term
-from .state import Priors, Regression, State, Work, value_of
+from .scratch import Work, named_rows
+from .state import Priors, Regression, State, value_of
+
+
+class _Dates(NamedTuple):
+    fit: Floats  # Of the slots that a global scale takes along.
+
+
+class _Slots(NamedTuple):
+    hyper: Floats
+    log_variance: Floats
+    density: Floats
+    spare: Floats
 
 
 class _Group(NamedTuple):
@@ -64,14 +76,15 @@ def _update_local(rng: Rng, group: _Group, p: int) -> None:
     """A random-walk Metropolis step on local parameter `p` of every slot, given its value."""
     _reset_trial(group)
     _density(group, group.hyper, group.local)
-    copy(group.spare, group.density)
+    before = group.spare
+    copy(before, group.density)
     for j in range(len(group.z)):
         group.trial_local[j, p] += 2.5 / group.info.local_power * rng.standard_normal()
     _density(group, group.hyper, group.trial_local)
     _link(group, group.hyper, group.trial_local, group.trial_log_variance)
     for j in range(len(group.z)):
         z, change = _hold_value(group.z[j], group.log_variance[j], group.trial_log_variance[j])
-        if accept(rng, change + group.density[j] - group.spare[j]):
+        if accept(rng, change + group.density[j] - before[j]):
             group.z[j], group.log_variance[j] = z, group.trial_log_variance[j]
             group.local[j, p] = group.trial_local[j, p]
 
@@ -83,7 +96,8 @@ def _shape_density(shift: float, context: tuple[_Group, int]) -> float:
     value = _density(group, group.trial_hyper, group.local)
     _link(group, group.trial_hyper, group.local, group.trial_log_variance)
     for j in range(len(group.z)):
-        value += _hold_value(group.z[j], group.log_variance[j], group.trial_log_variance[j])[1]
+        _, change = _hold_value(group.z[j], group.log_variance[j], group.trial_log_variance[j])
+        value += change
     return value
 
 
@@ -96,23 +110,60 @@ def _update_shape(rng: Rng, group: _Group, h: int) -> None:
     _reset_trial(group)
     group.hyper[h] += _slice_shape(rng, 1.0 + 8.0 / np.sqrt(len(group.z)), (group, h))
     for j in range(len(group.z)):
-        group.z[j] = _hold_value(group.z[j], group.log_variance[j], group.trial_log_variance[j])[0]
+        group.z[j], _ = _hold_value(group.z[j], group.log_variance[j], group.trial_log_variance[j])
         group.log_variance[j] = group.trial_log_variance[j]
 
 
 @kernel
 def _scale_density(shift: float, context: tuple[_Group, int, float, float, float, float]) -> float:
-    """`shift` is in log variance. Slots with `spare` 1 are held, through their first local parameter."""
+    """`shift` is in log variance. A held slot offsets it through its first local parameter."""
     group, h, power, precision, score, penalty = context
+    held = group.spare
     group.trial_hyper[h] = group.hyper[h] + shift / power
     for j in range(len(group.z)):
-        group.trial_local[j, 0] = group.local[j, 0] - group.spare[j] * shift / group.info.local_power
+        group.trial_local[j, 0] = group.local[j, 0] - held[j] * shift / group.info.local_power
     growth = np.exp(0.5 * shift) - 1.0
     fit = growth * (score - 0.5 * precision * growth) - 0.5 * penalty * (1.0 + growth) ** 2
     return _density(group, group.trial_hyper, group.trial_local) + fit
 
 
 _slice_scale = slice_sampler(_scale_density)
+
+
+@step
+def _hold_all(group: _Group, h: int, power: float, held: Floats) -> None:
+    """Mark the slots that scale `h` reaches. A lag's scale does not reach earlier lags."""
+    _reset_trial(group)
+    group.trial_hyper[h] += 1.0
+    _link(group, group.trial_hyper, group.local, group.trial_log_variance)
+    for j in range(len(group.z)):
+        reached = abs(group.trial_log_variance[j] - group.log_variance[j]) > 0.5 * abs(power)
+        held[j] = 1.0 if reached or not group.info.linear else 0.0
+
+
+@step
+def _release_weak(
+    rng: Rng, group: _Group, model: Regression, state: State, weak: float, held: Floats, fit: Floats
+) -> float:
+    """Release a slot t standard errors from zero with probability exp(-weak t^2 / 2), and add it to `fit`.
+
+    The labels are auxiliary variables. Returns the sum of weak t^2, which enters their probability.
+    """
+    count, penalty = len(model.x), 0.0
+    for i in range(2 * count if model.drifting else count):
+        slot = model.level_slot[i] if i < count else model.drift_slot[i - count]
+        if group.info.start <= slot < group.info.stop and held[slot - group.info.start]:
+            x, path = model.x[i % count], model.paths[i % count]
+            value, information = value_of(state.z, state.log_prior_variance, slot), splat(0.0)
+            for t in range(0, len(x), WIDTH):
+                column = load(x, t) if i < count else load(x, t) * load(path, t)
+                information += column * column * load(model.weight, t)
+            strength = weak * value * value * total(information)
+            if accept(rng, -0.5 * strength):
+                held[slot - group.info.start] = 0.0
+                penalty += strength
+                add_term(fit, x, path, value if i < count else 0.0, 0.0 if i < count else value)
+    return penalty
 
 
 @kernel
@@ -122,30 +173,12 @@ def _update_scale(
     """Move a global scale, and with it the slots that the data say little about.
 
     Rescaling every slot is stopped by the strong ones, and holding every slot by the prior of the weak
-    ones. So each is labelled at random; the labels are auxiliary variables, whose probability is the
-    `penalty`. A slot t standard errors from zero is rescaled with probability exp(-weak t^2 / 2).
+    ones. So each is labelled at random.
     """
-    _reset_trial(group)
-    group.trial_hyper[h] += 1.0
-    _link(group, group.trial_hyper, group.local, group.trial_log_variance)
-    for j in range(len(group.z)):  # A lag's scale does not reach earlier lags.
-        reached = abs(group.trial_log_variance[j] - group.log_variance[j]) > 0.5 * abs(power)
-        group.spare[j] = 1.0 if reached or not group.info.linear else 0.0
+    held = group.spare
+    _hold_all(group, h, power, held)
     fill(fit, 0.0, len(fit))
-    count, penalty = len(model.x), 0.0
-    for i in range((2 * count if model.drifting else count) if weak < np.inf else 0):
-        slot = model.level_slot[i] if i < count else model.drift_slot[i - count]
-        if group.info.start <= slot < group.info.stop and group.spare[slot - group.info.start]:
-            x, path = model.x[i % count], model.paths[i % count]
-            value, information = value_of(state.z, state.log_prior_variance, slot), splat(0.0)
-            for t in range(0, len(x), WIDTH):
-                column = load(x, t) if i < count else load(x, t) * load(path, t)
-                information += column * column * load(model.weight, t)
-            strength = weak * value * value * total(information)
-            if accept(rng, -0.5 * strength):
-                group.spare[slot - group.info.start] = 0.0
-                penalty += strength
-                add_term(fit, x, path, value if i < count else 0.0, 0.0 if i < count else value)
+    penalty = _release_weak(rng, group, model, state, weak, held, fit) if weak < np.inf else 0.0
     precision = score = splat(0.0)
     for t in range(0, len(fit), WIDTH):
         weighted = load(fit, t) * load(model.weight, t)
@@ -163,8 +196,9 @@ def _update_scale(
 @kernel
 def update_scales(rng: Rng, model: Regression, priors: Priors, state: State, work: Work, weak: float) -> None:
     """Update every group of the equation. An infinite `weak` holds every slot as a global scale moves."""
+    rows, fit = named_rows(_Slots, work.slots), named_rows(_Dates, work.dates).fit
     for g in range(priors.first_group[model.equation], priors.first_group[model.equation + 1]):
-        info, rows = priors.groups[g], work.slots
+        info = priors.groups[g]
         start, stop, size = info.start, info.stop, info.stop - info.start
         group = _Group(
             info,
@@ -174,11 +208,11 @@ def update_scales(rng: Rng, model: Regression, priors: Priors, state: State, wor
             state.local[start:stop],
             state.z[start:stop],
             state.log_prior_variance[start:stop],
-            rows[0][: state.hyper.shape[1]],
+            rows.hyper[: state.hyper.shape[1]],
             work.trial[:size],
-            rows[1][:size],
-            rows[2][:size],
-            rows[3][:size],
+            rows.log_variance[:size],
+            rows.density[:size],
+            rows.spare[:size],
         )
         for p in range(info.continuous):
             _update_local(rng, group, p)
@@ -187,6 +221,4 @@ def update_scales(rng: Rng, model: Regression, priors: Priors, state: State, wor
             if power == 0.0:
                 _update_shape(rng, group, h)
             elif not np.isnan(power):
-                _update_scale(
-                    rng, group, h, power, model, state, work.dates[0], weak if info.linear else np.inf
-                )
+                _update_scale(rng, group, h, power, model, state, fit, weak if info.linear else np.inf)

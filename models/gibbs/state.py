@@ -12,8 +12,6 @@ import numpy as np
 from .jit import Floats, Integers, kernel
 from .lanes import WIDTH
 
-CONSTANT, STOCHASTIC, RANDOM_WALK = range(3)
-
 GROUP = np.dtype(
     [
         ("start", "i8"),
@@ -29,15 +27,6 @@ GROUP = np.dtype(
 )
 
 
-class VolatilityPrior(NamedTuple):
-    kind: int
-    mean: float = 0.0
-    sd: float = 1.0
-    a: float = 1.0  # The persistence's Beta(a, b), or the constant variance's InverseGamma(a, b).
-    b: float = 1.0
-    scale: float = 1.0
-
-
 class Data(NamedTuple):
     x: Floats  # (columns, T). In the reduced form the last M - 1 rows hold the chain's residuals.
     y: Floats  # (M, T)
@@ -48,8 +37,7 @@ class Data(NamedTuple):
     n_common: int  # Columns that are not contemporaneous terms.
     drifting: bool
     initial_variance: float
-    volatility_priors: Floats  # (M, 6), the fields of each equation's VolatilityPrior
-    concentration: float  # Of the LKJ prior.
+    volatility_priors: Any  # (M,) of law.PRIOR
 
 
 class Priors(NamedTuple):
@@ -72,8 +60,8 @@ class State(NamedTuple):
     hyper: Floats  # (groups, hyperparameters), unconstrained
     paths: Floats  # (n, T), unit random walks
     log_variance: Floats  # (M, T)
-    volatility: Floats  # (M, 3): mean, logit of (persistence + 1) / 2, log scale
-    partial: Floats  # (M, M), logits of (partial correlation + 1) / 2 below the diagonal
+    volatility: Floats  # (M, 3), the law.Parameters of each log variance
+    dependence: Floats  # (M, any), the form's own parameters, unconstrained
 
 
 class Regression(NamedTuple):
@@ -91,24 +79,6 @@ class Regression(NamedTuple):
     n_dates: int
     drifting: bool
     initial_variance: float
-
-
-class Work(NamedTuple):
-    """Scratch space. Nothing in it outlives a move, apart from `regression`."""
-
-    regression: Floats  # (4, T): residual, weight, coupling, gap
-    dates: Floats  # (8, T)
-    slots: Floats  # (8, slots of an equation)
-    table: Floats  # Flat, room for (3, T + 1, K) and for (3, T, 16).
-    matrix: Floats  # Flat, room for (2 K, 2 K).
-    pool: Floats  # (any, local parameters)
-    trial: Floats  # (any, local parameters)
-
-
-@kernel
-def volatility_prior(data: Data, equation: int) -> VolatilityPrior:
-    row = data.volatility_priors[equation]
-    return VolatilityPrior(int(row[0]), row[1], row[2], row[3], row[4], row[5])
 
 
 @kernel
@@ -132,16 +102,3 @@ def aligned(*shape: int) -> Floats:
 def round_up(size: int) -> int:
     """`padded`, for Python."""
     return -(-size // WIDTH) * WIDTH
-
-
-def make_work(n_dates: int, n_regressors: int, n_local: int = 1, n_hyper: int = 1) -> Work:
-    dates, width = round_up(n_dates), round_up(n_regressors)
-    return Work(
-        regression=aligned(4, dates),
-        dates=aligned(8, dates),
-        slots=aligned(8, round_up(max(2 * width + WIDTH, n_hyper))),
-        table=aligned(3 * (dates + 1) * max(width, 2 * WIDTH)),
-        matrix=aligned((2 * width + WIDTH) ** 2),
-        pool=aligned(4 * width + 10 * WIDTH, n_local),
-        trial=aligned(2 * width + WIDTH, n_local),
-    )

@@ -1,16 +1,26 @@
 """The order of the moves, and the sampler for equations that are independent."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .collapsed import update_each
 from .integrated import update_paths
-from .jit import Floats, Rng, entry, inlined, kernel, needs_compiler
+from .jit import Floats, Rng, entry, kernel, needs_compiler, step
 from .linalg import copy, fill
 from .record import Draws, Units, record_equation, record_norms
 from .regression import add_fit, update_jointly
 from .scales import update_scales
-from .state import Data, Priors, Regression, State, Work
+from .scratch import Work, named_rows
+from .state import Data, Priors, Regression, State
 from .volatility import set_weight, update_volatility
+
+
+class _Rows(NamedTuple):
+    residual: Floats
+    weight: Floats
+    coupling: Floats
+    gap: Floats
 
 
 @kernel
@@ -18,19 +28,19 @@ def regression_on(
     data: Data, priors: Priors, state: State, work: Work, i: int, start: int, stop: int
 ) -> Regression:
     """Columns `start` to `stop` of equation `i`, uncoupled. The caller fills in the residual and weight."""
-    low, high, rows = data.first[i] + start, data.first[i] + stop, work.regression
-    fill(rows[2], 0.0, rows.shape[1])
-    fill(rows[3], 0.0, rows.shape[1])
+    low, high, rows = data.first[i] + start, data.first[i] + stop, named_rows(_Rows, work.regression)
+    fill(rows.coupling, 0.0, len(rows.coupling))
+    fill(rows.gap, 0.0, len(rows.gap))
     return Regression(
         i,
         data.x[start:stop],
         state.paths[low:high],
         priors.level_slot[low:high],
         priors.drift_slot[low:high],
-        rows[0],
-        rows[1],
-        rows[2],
-        rows[3],
+        rows.residual,
+        rows.weight,
+        rows.coupling,
+        rows.gap,
         data.n_dates,
         data.drifting,
         data.initial_variance,
@@ -47,7 +57,7 @@ def observe(model: Regression, data: Data, state: State, y: Floats) -> None:
 
 
 @needs_compiler
-@inlined
+@step
 def update_regression(
     rng: Rng,
     data: Data,

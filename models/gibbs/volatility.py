@@ -5,23 +5,18 @@ Nakajima (2007). Given the components, (persistence, scale) are drawn with the p
 integrated out, then the mean, then the path. A Metropolis step removes the approximation error.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from . import lanes
-from .draws import (
-    accept,
-    fill_normal,
-    log_gamma_draw,
-    logit_beta_density,
-    normal_lanes,
-    pick,
-    softplus,
-    uniform_lanes,
-)
-from .jit import Floats, Rng, kernel
+from .draws import accept, fill_normal, log_gamma_draw, normal_lanes, pick, uniform_lanes
+from .jit import Floats, Rng, kernel, step
 from .lanes import WIDTH, Lanes, load, splat, store, total
+from .law import MEAN, Parameters, VolatilityPrior, dynamics, log_prior, read_parameters, write_parameters
 from .linalg import copy, dot
-from .state import CONSTANT, STOCHASTIC, Data, State, VolatilityPrior, Work, volatility_prior
+from .scratch import Work, named_rows
+from .state import Data, State
 
 _WEIGHT = np.array([0.00609, 0.04775, 0.13057, 0.20674, 0.22715, 0.18842, 0.12047, 0.05591, 0.01575, 0.00115])
 _MEAN = np.array(
@@ -34,23 +29,21 @@ _LOG_HEIGHT = np.log(_WEIGHT * np.sqrt(_PRECISION))
 _ROUNDS = 2  # The scale mixes slowly given the components, and a round costs less than the coefficients do.
 
 
-@kernel
-def log_prior(prior: VolatilityPrior, mean: float, logit: float, log_scale: float) -> float:
-    """Unnormalised log density of the three unconstrained parameters."""
-    if prior.kind == CONSTANT:
-        return -prior.a * mean - prior.b * np.exp(-mean)
-    value, ratio = -0.5 * ((mean - prior.mean) / prior.sd) ** 2, 2.0 * (log_scale - np.log(prior.scale))
-    if prior.kind == STOCHASTIC:
-        return value + logit_beta_density(logit, prior.a, prior.b) + log_scale - 0.5 * np.exp(ratio)
-    return value + log_scale - softplus(ratio)
+class _Dates(NamedTuple):
+    error: Floats
+    log_square: Floats
+    used: Floats  # 1 where the mixture stands in for the likelihood.
+    precision: Floats  # With the score, the likelihood given the components.
+    score: Floats
+    path: Floats  # The proposal.
 
 
-@kernel
-def dynamics(kind: int, logit: float) -> tuple[float, float]:
-    """The persistence, and the first date's variance in units of the innovation's."""
-    if kind == STOCHASTIC:
-        return np.tanh(0.5 * logit), np.cosh(0.5 * logit) ** 2
-    return 1.0, 1.0
+class _Filtered(NamedTuple):
+    """What the backward filter leaves for the draw of the path: eight candidates at each date."""
+
+    shrink: Floats
+    linear: Floats
+    cross: Floats
 
 
 @kernel
@@ -80,10 +73,10 @@ def _mixture(log_square: Floats, used: Floats, log_variance: Floats, cumulative:
     return excess
 
 
-@kernel
-def _linearise(rng: Rng, observed: Floats, rows: Floats, cumulative: Floats) -> None:
+@step
+def _linearise(rng: Rng, observed: Floats, rows: _Dates, cumulative: Floats) -> None:
     """Draw the components, and write the likelihood as exp(score h - precision h^2 / 2)."""
-    log_square, used, precision, score = rows[0], rows[1], rows[2], rows[3]
+    log_square, used, precision, score = rows.log_square, rows.used, rows.precision, rows.score
     for t in range(0, len(used), WIDTH):
         level = uniform_lanes(rng) * (load(cumulative, 9 * t + 8 * WIDTH) + 1.0)
         mean, weight = splat(_MEAN[9]), splat(_PRECISION[9])
@@ -96,30 +89,30 @@ def _linearise(rng: Rng, observed: Floats, rows: Floats, cumulative: Floats) -> 
         store(score, t, linear * load(observed, t))
 
 
-@kernel
+@step
 def _integrate(
     n_dates: int,
-    rows: Floats,
+    rows: _Dates,
     prior: VolatilityPrior,
     phi: Lanes,
     variance: Lanes,
     first: Lanes,
-    table: Floats,
+    out: _Filtered,
 ) -> tuple[Lanes, Lanes, Lanes]:
     """A backward information filter on h - mean. Returns the log evidence, the mean's precision and score."""
-    precision, score = rows[2], rows[3]
+    precision, score = rows.precision, rows.score
     own = linear = cross = evidence = splat(0.0)
     mean_precision, mean_score = splat(1.0 / prior.sd**2), splat(prior.mean / prior.sd**2)
     determinant = splat(1.0)
     for t in range(n_dates - 1, -1, -1):
         own, linear, cross = own + precision[t], linear + score[t], cross + precision[t]
-        step = variance if t else variance * first
-        ratio = 1.0 + step * own
+        innovation = variance if t else variance * first
+        ratio = 1.0 + innovation * own
         shrink = 1.0 / ratio
-        posterior = step * shrink
-        store(table, 3 * WIDTH * t, shrink)
-        store(table, 3 * WIDTH * t + WIDTH, linear)
-        store(table, 3 * WIDTH * t + 2 * WIDTH, cross)
+        posterior = innovation * shrink
+        store(out.shrink, WIDTH * t, shrink)
+        store(out.linear, WIDTH * t, linear)
+        store(out.cross, WIDTH * t, cross)
         evidence += posterior * linear * linear
         mean_precision += precision[t] - posterior * cross * cross
         mean_score += score[t] - posterior * cross * linear
@@ -132,84 +125,116 @@ def _integrate(
     return 0.5 * evidence, mean_precision, mean_score
 
 
+@step
+def _candidates(
+    rng: Rng, n_dates: int, prior: VolatilityPrior, logit: float, log_scale: float
+) -> tuple[Lanes, Lanes]:
+    """Eight persistences and scales, the current ones in lane 0.
+
+    They scatter around a point that itself scatters around the current one, so all are exchangeable and can
+    be picked by density alone (Tjelmeland 2004).
+    """
+    reach = np.exp(1.5 * rng.random() - 0.75) * (200.0 / n_dates) ** 0.35
+    logits = logit + 0.35 * reach * (rng.standard_normal() + normal_lanes(rng))
+    logits = lanes.with_lane(logits, 0, logit) if prior.stationary else splat(logit)
+    # The scale itself, with a sign, has about the same posterior spread whether it is small or large.
+    scales = np.exp(log_scale) + 0.08 * reach * (rng.standard_normal() + normal_lanes(rng))
+    return logits, lanes.with_lane(0.5 * lanes.log(scales * scales), 0, log_scale)
+
+
+@step
+def _describe(prior: VolatilityPrior, logits: Lanes, log_scales: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Each candidate's `dynamics` and log prior density."""
+    phis = firsts = densities = splat(1.0)
+    for k in range(WIDTH):
+        candidate = Parameters(prior.mean, lanes.lane(logits, k), lanes.lane(log_scales, k))
+        phi, first = dynamics(prior, candidate.logit)
+        phis, firsts = lanes.with_lane(phis, k, phi), lanes.with_lane(firsts, k, first)
+        densities = lanes.with_lane(densities, k, log_prior(prior, candidate))
+    return phis, firsts, densities
+
+
+@step
+def _draw_path(
+    rng: Rng, n_dates: int, prior: VolatilityPrior, new: Parameters, filtered: _Filtered, k: int, path: Floats
+) -> None:
+    """Forward, under candidate `k`."""
+    phi, first = dynamics(prior, new.logit)
+    variance, deviation = np.exp(2.0 * new.log_scale), 0.0
+    fill_normal(rng, path, n_dates)
+    for t in range(n_dates, len(path)):
+        path[t] = 0.0
+    for t in range(n_dates):
+        at = WIDTH * t + k
+        posterior = filtered.shrink[at] * (variance if t else variance * first)
+        pull = (
+            posterior * (filtered.linear[at] - new.mean * filtered.cross[at]) + np.sqrt(posterior) * path[t]
+        )
+        deviation = filtered.shrink[at] * phi * deviation + pull
+        path[t] = new.mean + deviation
+
+
 @kernel
 def _propose(
-    rng: Rng,
-    n_dates: int,
-    prior: VolatilityPrior,
-    logit: float,
-    log_scale: float,
-    rows: Floats,
-    table: Floats,
-) -> tuple[float, float, float]:
-    """Draw the parameters and, into ``rows[4]``, the path, reversibly under the linearised likelihood."""
+    rng: Rng, n_dates: int, prior: VolatilityPrior, old: Parameters, rows: _Dates, table: Floats
+) -> Parameters:
+    """Draw the parameters and `rows.path`, reversibly under the linearised likelihood."""
+    filtered = _Filtered(table, table[WIDTH * n_dates :], table[2 * WIDTH * n_dates :])
+    logit, log_scale = old.logit, old.log_scale
     for _ in range(2):
-        # Candidates scatter around a point that itself scatters around the current one, so all eight are
-        # exchangeable and can be picked by density alone (Tjelmeland 2004).
-        step = np.exp(1.5 * rng.random() - 0.75) * (200.0 / n_dates) ** 0.35
-        logits = logit + 0.35 * step * (rng.standard_normal() + normal_lanes(rng))
-        logits = lanes.with_lane(logits, 0, logit) if prior.kind == STOCHASTIC else splat(logit)
-        # The scale itself, with a sign, has about the same posterior spread whether it is small or large.
-        scales = np.exp(log_scale) + 0.08 * step * (rng.standard_normal() + normal_lanes(rng))
-        log_scales = lanes.with_lane(0.5 * lanes.log(scales * scales), 0, log_scale)
-        phi = first = log_weight = splat(1.0)
-        for k in range(WIDTH):
-            pair = dynamics(prior.kind, lanes.lane(logits, k))
-            phi, first = lanes.with_lane(phi, k, pair[0]), lanes.with_lane(first, k, pair[1])
-            density = log_prior(prior, prior.mean, lanes.lane(logits, k), lanes.lane(log_scales, k))
-            log_weight = lanes.with_lane(log_weight, k, density)
-        evidence, precision, score = _integrate(
-            n_dates, rows, prior, phi, lanes.exp(2.0 * log_scales), first, table
-        )
-        k = pick(rng, log_weight + evidence - log_scales)
+        logits, log_scales = _candidates(rng, n_dates, prior, logit, log_scale)
+        phi, first, density = _describe(prior, logits, log_scales)
+        variance = lanes.exp(2.0 * log_scales)
+        evidence, precision, score = _integrate(n_dates, rows, prior, phi, variance, first, filtered)
+        k = pick(rng, density + evidence - log_scales)
         logit, log_scale = lanes.lane(logits, k), lanes.lane(log_scales, k)
     sd = 1.0 / np.sqrt(lanes.lane(precision, k))
-    mean = sd * (sd * lanes.lane(score, k) + rng.standard_normal())
-    path, variance, persistence, deviation = rows[4], np.exp(2.0 * log_scale), lanes.lane(phi, k), 0.0
-    fill_normal(rng, path, n_dates)
-    path[n_dates:] = 0.0
-    for t in range(n_dates):
-        at = 3 * WIDTH * t + k
-        posterior = table[at] * (variance if t else variance * lanes.lane(first, k))
-        pull = posterior * (table[at + WIDTH] - mean * table[at + 2 * WIDTH]) + np.sqrt(posterior) * path[t]
-        deviation = table[at] * persistence * deviation + pull
-        path[t] = mean + deviation
-    return mean, logit, log_scale
+    new = Parameters(sd * (sd * lanes.lane(score, k) + rng.standard_normal()), logit, log_scale)
+    _draw_path(rng, n_dates, prior, new, filtered, k, rows.path)
+    return new
+
+
+@step
+def _draw_errors(rng: Rng, data: Data, i: int, residual: Floats, log_variance: Floats, error: Floats) -> None:
+    """The part of each observed residual that is not rounding."""
+    observed, rounding = data.observed[i], data.rounding[i]
+    for t in range(0, len(error), WIDTH):
+        store(error, t, load(residual, t) * load(observed, t))
+    for t in range(data.n_dates):
+        if rounding[t] > 0.0:
+            share = 1.0 / (1.0 + rounding[t] * np.exp(-log_variance[t]))
+            error[t] = share * error[t] + np.sqrt(share * rounding[t]) * rng.standard_normal()
+
+
+@step
+def _take_logs(rows: _Dates, tiny: float) -> None:
+    """The mixture's left tail is too thin below `tiny`, where the likelihood is nearly exp(-h / 2)."""
+    for t in range(0, len(rows.error), WIDTH):
+        square = load(rows.error, t) * load(rows.error, t)
+        store(rows.used, t, lanes.where_less(tiny, square, 1.0, 0.0))
+        store(rows.log_square, t, lanes.log(lanes.maximum(square, 1e-300)))
 
 
 @kernel
-def update_volatility(
-    rng: Rng, data: Data, state: State, work: Work, equation: int, residual: Floats
-) -> None:
-    prior, n_dates, rows = volatility_prior(data, equation), data.n_dates, work.dates
-    observed, rounding = data.observed[equation], data.rounding[equation]
-    log_variance, parameters = state.log_variance[equation], state.volatility[equation]
-    error, log_square, used = rows[5], rows[0], rows[1]
-    for t in range(0, len(error), WIDTH):
-        store(error, t, load(residual, t) * load(observed, t))
-    for t in range(n_dates):
-        if rounding[t] > 0.0:  # Draw the part of the error that is not rounding.
-            share = 1.0 / (1.0 + rounding[t] * np.exp(-log_variance[t]))
-            error[t] = share * error[t] + np.sqrt(share * rounding[t]) * rng.standard_normal()
-    squares, count = dot(error, 0, error, 0, len(error)), dot(observed, 0, observed, 0, len(error))
-    if prior.kind == CONSTANT:
-        parameters[0] = np.log(prior.b + 0.5 * squares) - log_gamma_draw(rng, prior.a + 0.5 * count)
-        log_variance[:n_dates] = parameters[0]
+def update_volatility(rng: Rng, data: Data, state: State, work: Work, i: int, residual: Floats) -> None:
+    prior, observed, length = data.volatility_priors[i], data.observed[i], len(residual)
+    log_variance, parameters = state.log_variance[i], state.volatility[i]
+    rows = named_rows(_Dates, work.dates)
+    _draw_errors(rng, data, i, residual, log_variance, rows.error)
+    squares, count = dot(rows.error, 0, rows.error, 0, length), dot(observed, 0, observed, 0, length)
+    if not prior.changes:
+        parameters[MEAN] = np.log(prior.rate + 0.5 * squares) - log_gamma_draw(rng, prior.shape + 0.5 * count)
+        for t in range(data.n_dates):
+            log_variance[t] = parameters[MEAN]
         return
-    for t in range(0, len(error), WIDTH):
-        # The mixture's left tail is too thin for an error near zero, whose likelihood is nearly exp(-h / 2).
-        square = load(error, t) * load(error, t)
-        store(used, t, lanes.where_less(1e-12 * squares / count, square, 1.0, 0.0))
-        store(log_square, t, lanes.log(lanes.maximum(square, 1e-300)))
-    current, spare = work.table, work.table[9 * len(error) :]  # The mixture weights at the current path.
-    before = _mixture(log_square, used, log_variance, current)
+    _take_logs(rows, 1e-12 * squares / count)
+    weights, trial_weights, table = work.table, work.table[9 * length :], work.table[18 * length :]
+    before = _mixture(rows.log_square, rows.used, log_variance, weights)
     for _ in range(_ROUNDS):
-        _linearise(rng, observed, rows, current)
-        proposal = _propose(
-            rng, n_dates, prior, parameters[1], parameters[2], rows, work.table[18 * len(error) :]
-        )
-        after = _mixture(log_square, used, rows[4], spare)
+        _linearise(rng, observed, rows, weights)
+        proposal = _propose(rng, data.n_dates, prior, read_parameters(parameters), rows, table)
+        after = _mixture(rows.log_square, rows.used, rows.path, trial_weights)
         if accept(rng, total(after - before)):
-            parameters[0], parameters[1], parameters[2] = proposal
-            copy(log_variance, rows[4])
-            before, current, spare = after, spare, current
+            write_parameters(parameters, proposal)
+            copy(log_variance, rows.path)
+            before, weights, trial_weights = after, trial_weights, weights

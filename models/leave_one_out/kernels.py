@@ -1,18 +1,62 @@
-"""Leave-one-out densities, with what belongs to the left-out date integrated out.
+"""The compiled parts of the terms."""
 
-`parameters` are a log variance's mean (or start), persistence and scale, as such and not transformed.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
 from ..gibbs import lanes
-from ..gibbs.jit import Floats, Integers, entry, kernel
+from ..gibbs.jit import Floats, Integers, entry, kernel, step
 from ..gibbs.lanes import WIDTH, Lanes, load, splat, store, total
 from ..gibbs.linalg import dot, fill
-from ..gibbs.paths import Filter, compute_gains, make_filter, smooth
-from ..gibbs.state import CONSTANT, RANDOM_WALK, Work, padded
+from ..gibbs.paths import Filter, compute_gains, make_filter, smooth, spare_tables
+from ..gibbs.scratch import Work, named_rows
+from ..gibbs.state import padded
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+
+
+class LogVariances(NamedTuple):
+    """Paths (any, T), and for each the parameters of its law, as such and not transformed."""
+
+    changes: bool
+    stationary: bool
+    paths: Floats
+    mean: Floats
+    persistence: Floats
+    scale: Floats
+
+
+class Residuals(NamedTuple):
+    """Each (T, M)."""
+
+    value: Floats  # At the lag coefficients' mean given their neighbours.
+    spread: Floats  # The variance that those coefficients add.
+    rounding: Floats
+
+
+class Loadings(NamedTuple):
+    """The terms on residuals, each (T, pairs)."""
+
+    pairs: Integers  # (pairs, 2): the equation, and whose residual it is
+    current: Floats
+    mean: Floats  # With the sd, given their neighbours.
+    sd: Floats
+
+
+class _Dates(NamedTuple):
+    precision: Floats
+
+
+class _Copies(NamedTuple):
+    """One date's errors in eight copies of its latent values."""
+
+    covariance: Floats  # (M, M, 8)
+    mixing: Floats  # (M, M, 8)
+    shock: Floats  # (M, 8)
+    sd: Floats  # (M, 8)
+
+
+COPY_ROWS = len(_Copies._fields)
 
 
 @kernel
@@ -54,7 +98,8 @@ def delete_dates(
     `spread` gets the variance that the paths add to the residual's. All are (draws, T), but `x` (K, T).
     """
     model = make_filter(x, x.shape[1], initial_variance, work)
-    gains, precision = work.table[len(work.table) // 3 :], work.dates[0]
+    gains, _ = spare_tables(work)
+    precision = named_rows(_Dates, work.dates).precision
     for draw in range(len(error)):
         for j in range(len(x)):
             model.drift[j] = drift[draw, j]
@@ -64,19 +109,19 @@ def delete_dates(
         for t in range(model.n_dates):
             if weight[draw, t] > 0.0:
                 error[draw, t] /= precision[t]
-                spread[draw, t] = max(
-                    1.0 / precision[t] - 1.0 / weight[draw, t], 0.0
-                )  # Negative only by rounding.
+                # Negative only by rounding.
+                spread[draw, t] = max(1.0 / precision[t] - 1.0 / weight[draw, t], 0.0)
 
 
 @kernel
-def _given_neighbours(kind: int, h: Floats, t: int, parameters: Floats) -> tuple[float, float]:
-    """The mean and standard deviation of h_t given h at every other date."""
-    mean, phi, scale = parameters[0], parameters[1], parameters[2]
-    if kind == CONSTANT:
+def _given_neighbours(volatility: LogVariances, k: int, t: int) -> tuple[float, float]:
+    """The mean and standard deviation of path k at date t, given every other date."""
+    h = volatility.paths[k]
+    if not volatility.changes:
         return h[t], 0.0
+    mean, phi, scale = volatility.mean[k], volatility.persistence[k], volatility.scale[k]
     before, after = h[t - 1] - mean if t else 0.0, h[t + 1] - mean if t + 1 < len(h) else 0.0
-    share = 1.0 / (1.0 + phi * phi) if t + 1 < len(h) and (t > 0 or kind == RANDOM_WALK) else 1.0
+    share = 1.0 / (1.0 + phi * phi) if t + 1 < len(h) and (t > 0 or not volatility.stationary) else 1.0
     return mean + share * phi * (before + after), scale * np.sqrt(share)
 
 
@@ -87,26 +132,24 @@ def _integrate(square: float, known: float, mean: float, sd: float) -> float:
     The grid reaches past the integrand's mode, which an outlier can pull up by `reach` at most.
     """
     reach = np.log1p(0.5 * sd * sd * square * np.exp(-mean))
-    step, low = min(0.9 / np.sqrt(1.0 + reach), 0.6 / sd), -0.5 * sd - 6.0
+    spacing, low = min(0.9 / np.sqrt(1.0 + reach), 0.6 / sd), -0.5 * sd - 6.0
     top, mass = -np.inf, splat(0.0)
-    for start in range(0, int((min(reach / sd, 1e3) + 6.0 - low) / step) + 1, WIDTH):
-        node = low + step * lanes.ramp(start)
+    for start in range(0, int((min(reach / sd, 1e3) + 6.0 - low) / spacing) + 1, WIDTH):
+        node = low + spacing * lanes.ramp(start)
         inverse = 1.0 / (known + lanes.exp(mean + sd * node))
         exponent = -0.5 * (node * node + square * inverse)
         higher = max(top, lanes.largest(exponent))
         mass = mass * np.exp(top - higher) + lanes.exp(exponent - higher) * lanes.sqrt(inverse)
         top = higher
-    return top + np.log(step * total(mass)) - 2.0 * _LOG_ROOT_TWO_PI
+    return top + np.log(spacing * total(mass)) - 2.0 * _LOG_ROOT_TWO_PI
 
 
 @entry
-def add_densities(
-    kind: int, error: Floats, known: Floats, log_variance: Floats, parameters: Floats, out: Floats
-) -> None:
+def add_densities(error: Floats, known: Floats, volatility: LogVariances, out: Floats) -> None:
     """Add the log density of errors of variance known + exp(h), with each date's own h integrated out."""
     for draw in range(len(out)):
         for t in range(out.shape[1]):
-            mean, sd = _given_neighbours(kind, log_variance[draw], t, parameters[draw])
+            mean, sd = _given_neighbours(volatility, draw, t)
             if sd > 0.0:
                 out[draw, t] += _integrate(error[draw, t] ** 2, known[draw, t], mean, sd)
             else:
@@ -136,13 +179,52 @@ def _copies(mean: float, sd: float, current: float, noise: Floats, k: int, first
     return lanes.with_lane(fresh, 0, current) if first else fresh
 
 
+@step
+def _draw_copies(
+    residuals: Residuals,
+    volatility: LogVariances,
+    loadings: Loadings,
+    t: int,
+    noise: Floats,
+    first: bool,
+    out: _Copies,
+) -> None:
+    """The log variances and loadings of date t, and the shocks under them."""
+    size = len(volatility.paths)
+    for i in range(size):
+        mean, scale = _given_neighbours(volatility, i, t)
+        h = _copies(mean, scale, volatility.paths[i, t], noise, i, first)
+        store(out.sd, WIDTH * i, lanes.sqrt(lanes.exp(h) + residuals.rounding[t, i]))
+        store(out.shock, WIDTH * i, splat(residuals.value[t, i]))
+        store(out.mixing, WIDTH * (i * size + i), splat(1.0))
+    for k in range(len(loadings.pairs)):
+        i, j = loadings.pairs[k, 0], loadings.pairs[k, 1]
+        b = _copies(loadings.mean[t, k], loadings.sd[t, k], loadings.current[t, k], noise, size + k, first)
+        store(out.mixing, WIDTH * (i * size + j), 0.0 - b)
+        store(out.shock, WIDTH * i, load(out.shock, WIDTH * i) - b * residuals.value[t, j])
+
+
+@step
+def _set_covariance(correlation: Floats, spread: Floats, mixed: bool, out: _Copies) -> None:
+    """The lower triangle of the shocks' covariance, with what the lag coefficients add."""
+    size = len(correlation)
+    for i in range(size):
+        for j in range(i + 1):
+            value = correlation[i, j] * load(out.sd, WIDTH * i) * load(out.sd, WIDTH * j)
+            for k in range(0 if mixed else i, j + 1):
+                left, right = (
+                    load(out.mixing, WIDTH * (i * size + k)),
+                    load(out.mixing, WIDTH * (j * size + k)),
+                )
+                value += spread[k] * left * right
+            store(out.covariance, WIDTH * (i * size + j), value)
+
+
 @entry
 def coupled_densities(
-    kind: int,
-    errors: tuple[Floats, Floats, Floats],
-    volatility: tuple[Floats, Floats],
-    loadings: tuple[Floats, Floats, Floats],
-    pairs: Integers,
+    residuals: Residuals,
+    volatility: LogVariances,
+    loadings: Loadings,
     correlation: Floats,
     noise: Floats,
     scratch: Floats,
@@ -150,46 +232,16 @@ def coupled_densities(
 ) -> None:
     """One draw's terms where equations do not factor.
 
-    `errors` are the residual at the lag coefficients' mean given their neighbours, the variance that they
-    add, and the rounding variance, each (T, M). `loadings` are the current value, the mean given its
-    neighbours and that standard deviation of each covariance term, (T, pairs). The date's log variances
-    and covariance terms are averaged over the current value and fresh copies from `noise`; keeping the
-    current one makes the average an exact likelihood of an enlarged model.
+    The date's log variances and loadings are averaged over the current value and fresh copies from `noise`.
+    Keeping the current one makes the average an exact likelihood of an enlarged model.
     """
-    (error, spread, rounding), (log_variance, parameters), size = errors, volatility, len(correlation)
-    matrix, mixing, shock, sd = scratch[0], scratch[1], scratch[2], scratch[3]
+    copies = named_rows(_Copies, scratch)
     for t in range(len(out)):
         top, mass = -np.inf, 0.0
         for batch in range(len(noise)):
-            for i in range(size):
-                mean, scale = _given_neighbours(kind, log_variance[i], t, parameters[i])
-                h = _copies(mean, scale, log_variance[i, t], noise[batch], i, batch == 0)
-                store(sd, WIDTH * i, lanes.sqrt(lanes.exp(h) + rounding[t, i]))
-                store(shock, WIDTH * i, splat(error[t, i]))
-                store(mixing, WIDTH * (i * size + i), splat(1.0))
-            for k in range(len(pairs)):
-                i, j = pairs[k, 0], pairs[k, 1]
-                b = _copies(
-                    loadings[1][t, k],
-                    loadings[2][t, k],
-                    loadings[0][t, k],
-                    noise[batch],
-                    size + k,
-                    batch == 0,
-                )
-                store(mixing, WIDTH * (i * size + j), 0.0 - b)
-                store(shock, WIDTH * i, load(shock, WIDTH * i) - b * error[t, j])
-            for i in range(size):
-                for j in range(i + 1):
-                    value = correlation[i, j] * load(sd, WIDTH * i) * load(sd, WIDTH * j)
-                    for k in range(0 if len(pairs) else i, j + 1):
-                        value += (
-                            spread[t, k]
-                            * load(mixing, WIDTH * (i * size + k))
-                            * load(mixing, WIDTH * (j * size + k))
-                        )
-                    store(matrix, WIDTH * (i * size + j), value)
-            density = _normal_density(matrix, shock, size)
+            _draw_copies(residuals, volatility, loadings, t, noise[batch], batch == 0, copies)
+            _set_covariance(correlation, residuals.spread[t], len(loadings.pairs) > 0, copies)
+            density = _normal_density(copies.covariance, copies.shock, len(correlation))
             higher = max(top, lanes.largest(density))
             top, mass = higher, mass * np.exp(top - higher) + total(lanes.exp(density - higher))
         out[t] = top + np.log(mass / (WIDTH * len(noise)))

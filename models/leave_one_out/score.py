@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from ..compat import Result, group_names, psis_loo
-from ..predict.draws import Draws
-from ..results.labels import check_all_dates, read_group, select
-from .terms import loo_terms
+from ..forms import Integration
+from ..results.labels import check_all_dates, read_draws, read_group, select
+from .terms import loo_terms, problem_of
 
 
 def loo(idata: Result, *, group: str = "posterior") -> Any:
@@ -36,41 +36,28 @@ def loo(idata: Result, *, group: str = "posterior") -> Any:
     --------
     >>> az.compare({"full": models.loo(idata), "sparse": models.loo(idata, group="posterior_sparse")})
     """
-    draws = Draws(idata, group)
-    check_all_dates(draws.constant, "leave-one-out")
-    conjugate = draws.design.form == "conjugate"
-    if not conjugate and (added := draws.constant.attrs.get("added_terms")):
+    problem, constant, draws = problem_of(idata), read_group(idata, "constant_data"), read_draws(idata, group)
+    check_all_dates(constant, "leave-one-out")
+    integrated = problem.integration is not Integration.NOTHING
+    if integrated and (added := constant.attrs.get("added_terms")):
         raise ValueError(f"The added terms {added} involve the paths, which leave-one-out integrates out.")
-    # The conjugate form's stored terms have the coefficients integrated out, so they cannot reweight the
+    # A closed form's stored terms have the coefficients integrated out, so they cannot reweight the
     # coefficients that the sparse draws come from.
-    if "log_likelihood" in group_names(idata) and (group == "posterior" or not conjugate):
-        observed = draws.design.time[~np.isnan(draws.design.y[:, 0])]
+    if "log_likelihood" in group_names(idata) and (group == "posterior" or integrated):
+        observed = problem.design.time[~np.isnan(problem.design.y[:, 0])]
         stored = select(read_group(idata, "log_likelihood"), "time", observed, "log_likelihood")
         full = stored["y"].transpose("chain", "draw", "time")
     else:
-        full = _terms(idata, "posterior")
-    if full.shape[:2] != draws.shape:
+        full = loo_terms(idata, "posterior")
+    if full.shape[:2] != (shape := (draws.sizes["chain"], draws.sizes["draw"])):
         raise ValueError(
-            f"The group {group!r} has {draws.shape} chains and draws, but the posterior's leave-one-out "
+            f"The group {group!r} has {shape} chains and draws, but the posterior's leave-one-out "
             f"terms have {full.shape[:2]}. Each scored draw must come from one posterior draw."
         )
     for dim in ("chain", "draw"):
-        full = select(full.to_dataset(name="y"), dim, draws.dataset.indexes[dim], "posterior")["y"]
-    return psis_loo(full, full if group == "posterior" else _terms(idata, group), _relative_efficiency(full))
-
-
-def _terms(idata: Result, group: str) -> xr.DataArray:
-    draws = Draws(idata, group)
-    design = draws.design
-    if design.form != "conjugate":
-        return loo_terms(idata, group).transpose("chain", "draw", "time")
-    terms = np.empty((draws.count, len(design.time)))
-    for block in draws.blocks():
-        root = np.linalg.cholesky(block.read("precision"))
-        white = (design.y - design.X @ block.unpack(block.read("beta"))[0].mT) @ root
-        log_height = np.log(np.diagonal(root, axis1=1, axis2=2) / np.sqrt(2 * np.pi)).sum(axis=1)
-        terms[block.rows] = log_height[:, None] - 0.5 * (white**2).sum(axis=2)
-    return draws.label(terms, time=design.time)
+        full = select(full.to_dataset(name="y"), dim, draws.indexes[dim], "posterior")["y"]
+    scored = full if group == "posterior" else loo_terms(idata, group)
+    return psis_loo(full, scored, _relative_efficiency(full))
 
 
 def _relative_efficiency(terms: xr.DataArray) -> float:

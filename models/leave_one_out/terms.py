@@ -1,32 +1,51 @@
 """The terms of the ``log_likelihood`` group: log p(y_t | the draw, less what belongs to date t alone)."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ..compat import Result
+from ..components.volatility import Law
 from ..data import Design
+from ..forms import Form, Integration
 from ..gibbs.jit import Floats
 from ..gibbs.lanes import WIDTH
-from ..gibbs.state import CONSTANT, RANDOM_WALK, STOCHASTIC, aligned, make_work
-from ..results.labels import read_group, rounding_variance
-from .kernels import add_densities, coupled_densities, delete_dates
+from ..gibbs.scratch import make_work
+from ..gibbs.state import aligned
+from ..results.data_groups import read_design, rounding_variance
+from ..results.labels import form_of, law_of, read_group
+from .closed_form import given_draw
+from .kernels import (
+    COPY_ROWS,
+    Loadings,
+    LogVariances,
+    Residuals,
+    add_densities,
+    coupled_densities,
+    delete_dates,
+)
 
-_KINDS = {"constant": CONSTANT, "stochastic": STOCHASTIC, "random_walk": RANDOM_WALK}
+_CHUNK = 2**22  # Numbers of a stored result's draws that are scored at a time.
 _BATCHES = 4  # Of eight copies of a date's latent values, where they are averaged by simulation.
 
 
 class Problem(NamedTuple):
     design: Design
+    form: Form
+    law: Law
     drifting: bool
-    volatility: str
     initial_variance: float
     rounding: Floats  # (T, M), in the user's units
 
     @property
+    def integration(self) -> Integration:
+        return self.form.leave_one_out(self.drifting)
+
+    @property
     def needs_beta(self) -> bool:
-        return self.drifting and self.design.form != "structural"
+        return self.drifting and self.integration is not Integration.ALL_PATHS
 
 
 def _packed(array: Floats) -> Floats:
@@ -34,29 +53,27 @@ def _packed(array: Floats) -> Floats:
     return np.array(array, order="C")
 
 
-def _volatility(problem: Problem, draws: dict[str, Floats]) -> tuple[Floats, Floats]:
-    """Standardised log variances (S, M, T), and their mean, persistence and scale (S, M, 3)."""
-    design, count = problem.design, len(draws["beta0"])
+def _volatility(problem: Problem, draws: dict[str, Floats]) -> Callable[[Any], LogVariances]:
+    """Give the standardised log variances at an index into (S, M): one equation's, or one draw's."""
+    design, law, count = problem.design, problem.law, len(draws["beta0"])
     offset = 2 * np.log(design.y_scale)
-    log_variance = draws["log_variance"].reshape(count, *design.y.shape) - offset
-    parameters = np.ones((count, len(offset), 3))
-    if problem.volatility != "constant":
-        mean = draws["volatility_mean" if problem.volatility == "stochastic" else "volatility_start"]
-        parameters[..., 0] = mean.reshape(count, -1) - offset
-        parameters[..., 2] = draws["volatility_scale"].reshape(count, -1)
-    if problem.volatility == "stochastic":
-        parameters[..., 1] = draws["volatility_persistence"].reshape(count, -1)
-    return _packed(log_variance.transpose(0, 2, 1)), parameters
+    paths = (draws["log_variance"].reshape(count, *design.y.shape) - offset).transpose(0, 2, 1)
+    mean = persistence = scale = np.ones(paths.shape[:2])
+    if law.changes:
+        dynamics = law.dynamics(lambda name: draws[name].reshape(count, -1))
+        mean, persistence, scale = dynamics.mean - offset, dynamics.persistence * persistence, dynamics.scale
+    arrays = (paths, mean, persistence, scale)
+    return lambda index: LogVariances(law.changes, law.stationary, *(_packed(a[index]) for a in arrays))
 
 
 def _factorised(problem: Problem, draws: dict[str, Floats]) -> Floats:
     """Equations with independent errors: all paths and the date's log variance are integrated out exactly."""
-    design, (log_variance, parameters) = problem.design, _volatility(problem, draws)
+    design, log_variances = problem.design, _volatility(problem, draws)
     rounding, x = problem.rounding / design.y_scale**2, _packed(design.X_std.T)
-    out, residuals = np.zeros((len(log_variance), len(design.time))), []
+    out, residuals = np.zeros((len(draws["beta0"]), len(design.time))), []
     for i, size in enumerate(design.equation_sizes):
-        own, direct = design.equation_index == i, design.n_common if design.form == "reduced" else size
-        level, h = _packed(draws["beta0"][:, own]), _packed(log_variance[:, i])
+        own, direct = design.equation_index == i, design.n_common if design.same_date == "residuals" else size
+        level, h = _packed(draws["beta0"][:, own]), log_variances(np.s_[:, i])
         error = np.nan_to_num(design.y_std[:, i]) - np.einsum(
             "sk,kt->st", level[:, :direct], x[:direct], order="C"
         )
@@ -65,12 +82,10 @@ def _factorised(problem: Problem, draws: dict[str, Floats]) -> Floats:
             error = error - level[:, direct + j, None] * residuals[j]
         spread = np.zeros_like(out)
         if problem.drifting:
-            weight = ~np.isnan(design.y[:, i]) / (np.exp(h) + rounding[:, i])
+            weight = ~np.isnan(design.y[:, i]) / (np.exp(h.paths) + rounding[:, i])
             drift, work = _packed(draws["sqrt_theta"][:, own]), make_work(x.shape[1], size)
             delete_dates(x[:size], drift, weight, problem.initial_variance, work, error, spread)
-        add_densities(
-            _KINDS[problem.volatility], error, spread + rounding[:, i], h, _packed(parameters[:, i]), out
-        )
+        add_densities(error, spread + rounding[:, i], h, out)
     return out
 
 
@@ -83,11 +98,12 @@ def _given_neighbours(beta: Floats, level: Floats, initial_variance: float) -> t
 
 def _coupled(problem: Problem, draws: dict[str, Floats], chain: int, first: int) -> Floats:
     """Equations that do not factor: the date's own coefficients and log variances are integrated out."""
-    design, (log_variance, parameters) = problem.design, _volatility(problem, draws)
+    design, log_variances = problem.design, _volatility(problem, draws)
     (dates, size), lagged = design.y.shape, design.column_index < design.n_common
     pairs = np.column_stack([design.equation_index[~lagged], design.column_index[~lagged] - design.n_common])
     x, rounding = design.X_std[:, : design.n_common], _packed(problem.rounding / design.y_scale**2)
-    out, scratch = np.zeros((len(log_variance), dates)), aligned(4, WIDTH * size**2)
+    out, scratch = np.zeros((len(draws["beta0"]), dates)), aligned(COPY_ROWS, WIDTH * size**2)
+    correlated = problem.form.error_matrix == "correlation"
     for s, level in enumerate(draws["beta0"]):
         beta = mean = np.broadcast_to(level, (dates, len(level)))
         share, drift = np.zeros((dates, 1)), np.zeros(len(level))
@@ -100,44 +116,53 @@ def _coupled(problem: Problem, draws: dict[str, Floats], chain: int, first: int)
         noise = np.random.default_rng([chain, first + s]).standard_normal(
             (_BATCHES, WIDTH * (size + len(pairs)))
         )
-        coupled_densities(
-            _KINDS[problem.volatility],
-            (_packed(error), _packed(spread), rounding),
-            (log_variance[s], parameters[s]),
-            (_packed(beta[:, ~lagged]), _packed(mean[:, ~lagged]), _packed(np.sqrt(share) * drift[~lagged])),
-            pairs,
-            _packed(draws["correlation"][s]) if design.form == "correlation" else np.eye(size),
-            noise,
-            scratch,
-            out[s],
-        )
+        residuals = Residuals(_packed(error), _packed(spread), rounding)
+        terms = (beta[:, ~lagged], mean[:, ~lagged], np.sqrt(share) * drift[~lagged])
+        loadings = Loadings(pairs, *map(_packed, terms))
+        correlation = _packed(draws["correlation"][s]) if correlated else np.eye(size)
+        coupled_densities(residuals, log_variances(s), loadings, correlation, noise, scratch, out[s])
     return out
 
 
 def terms_of(problem: Problem, draws: dict[str, Floats], chain: int, first: int) -> Floats:
     """The terms (S, observed dates) of one chain's draws, as in ``posterior``, from number `first` on."""
     design = problem.design
-    factorises = design.form == "structural" or (design.form == "reduced" and not problem.drifting)
-    terms = _factorised(problem, draws) if factorises else _coupled(problem, draws, chain, first)
+    match problem.integration:
+        case Integration.NOTHING:
+            return given_draw(design, draws["beta"], draws["precision"])
+        case Integration.ALL_PATHS:
+            terms = _factorised(problem, draws)
+        case Integration.OWN_DATE:
+            terms = _coupled(problem, draws, chain, first)
     return terms[:, ~np.isnan(design.y[:, 0])] - np.log(design.y_scale).sum()
+
+
+def problem_of(idata: Result) -> Problem:
+    constant = read_group(idata, "constant_data")
+    return Problem(
+        read_design(idata),
+        form_of(constant),
+        law_of(constant),
+        bool(constant.attrs["time_varying"]),
+        float(constant.attrs["initial_variance"]),
+        rounding_variance(constant),
+    )
 
 
 def loo_terms(idata: Result, group: str = "posterior") -> xr.DataArray:
     """The terms (chain, draw, time) of a group of a result."""
-    design = Design.from_result(idata)
-    constant, dataset = read_group(idata, "constant_data"), read_group(idata, group)
-    if dataset.sizes["time"] != len(design.time):
+    problem, dataset = problem_of(idata), read_group(idata, group)
+    design, form = problem.design, problem.form
+    if form.has_log_variance and dataset.sizes["time"] != len(design.time):
         raise ValueError(f"Scoring {group!r} needs every date's draws: sample again with keep_paths=True.")
-    kind = (bool(constant.attrs["time_varying"]), str(constant.attrs["volatility"]))
-    problem = Problem(design, *kind, float(constant.attrs["initial_variance"]), rounding_variance(constant))
-    names = ["beta0", "sqrt_theta", "beta", "log_variance", "correlation"]
-    names += [f"volatility_{part}" for part in ("mean", "start", "persistence", "scale")]
+    names = ["beta0", "sqrt_theta", "beta", "log_variance", form.error_matrix, *problem.law.variables]
     order = ("chain", "draw", "time", "variable", ...)
     arrays = {
         k: dataset[k].transpose(*order, missing_dims="ignore").to_numpy() for k in names if k in dataset
     }
     observed = design.time[~np.isnan(design.y[:, 0])]
-    out, step = np.zeros((dataset.sizes["chain"], dataset.sizes["draw"], len(observed))), 256
+    out = np.zeros((dataset.sizes["chain"], dataset.sizes["draw"], len(observed)))
+    step = max(1, _CHUNK // max(design.y.size, *(array[0, 0].size for array in arrays.values())))
     for chain in range(len(out)):
         for first in range(0, out.shape[1], step):
             part = {

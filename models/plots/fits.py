@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from ..compat import Result, get_group
-from ..data import Design
 from ..predict.arguments import choose
 from ..predict.summary import DRAWS, sparse_coefficients
+from ..results.data_groups import read_design
 from .canvas import (
     BLUE,
     GREY,
@@ -49,7 +49,7 @@ def paths(
     --------
     >>> models.plots.paths(idata, equation="inflation").savefig("paths.png")
     """
-    design, posterior = Design.from_result(idata), get_group(idata, "posterior")
+    design, posterior = read_design(idata), get_group(idata, "posterior")
     if "time" not in posterior["beta"].dims:
         raise ValueError("This model's coefficients are constant. Use models.summary or arviz.plot_forest.")
     time = _dates(posterior)
@@ -92,7 +92,7 @@ def inclusion_probabilities(idata: Result) -> Figure:
     --------
     >>> models.plots.inclusion_probabilities(sparsify.savs(idata))
     """
-    design, sparse = Design.from_result(idata), sparse_coefficients(idata)
+    design, sparse = read_design(idata), sparse_coefficients(idata)
     if sparse is None:
         raise ValueError("Inclusion probabilities need sparse coefficients. Call sparsify.savs(idata) first.")
     parts = {
@@ -147,7 +147,7 @@ def volatilities(
     --------
     >>> models.plots.volatilities(idata, variables=["inflation"])
     """
-    names, draws = Design.from_result(idata).variables, get_group(idata, group)
+    names, draws = read_design(idata).variables, get_group(idata, group)
     constant = get_group(idata, "constant_data")
     if "log_variance" not in draws:
         raise ValueError("The conjugate VAR has a constant covariance. Get it from models.reduced_form.")

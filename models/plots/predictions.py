@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from ..compat import Result
-from ..data import Design
 from ..data.inputs import as_table
 from ..periods import describe
 from ..predict.arguments import choose, whole_number
 from ..predict.summary import DRAWS, quantiles
+from ..results.data_groups import read_design
 from .canvas import (
     BLUE,
     COLORS,
@@ -88,7 +88,7 @@ def _observed(data: Result | pd.DataFrame, forecast_of: Any) -> pd.DataFrame:
     if isinstance(data, xr.DataTree) or hasattr(data, "add_groups"):
         if forecast_of == "level":
             raise ValueError("The fit holds transformed data. To plot levels, pass their table as data.")
-        design = Design.from_result(data)
+        design = read_design(data)
         return pd.DataFrame(design.y, design.time, list(design.variables))
     table = as_table(data, "data", "y")
     return pd.DataFrame(table.values, table.time, list(table.names))

@@ -7,9 +7,14 @@ import pandas as pd
 import xarray as xr
 from scipy import linalg, special
 
+from ..builders.recipe import ConjugateRecipe, recipe_of
+from ..compat import Result
+from ..conjugate.posterior import Posterior
 from ..data.design import Design, Floats
 from ..data.inputs import as_table, check_finite
-from ..sampling.exact import posterior_of
+from ..forms import Conjugate
+from ..results.data_groups import read_design
+from ..results.labels import check_all_dates, form_of, read_group
 
 
 def log_marginal_likelihood(source: Any) -> float:
@@ -29,7 +34,7 @@ def log_marginal_likelihood(source: Any) -> float:
     --------
     >>> {p: models.log_marginal_likelihood(models.conjugate_var(data[4 - p :], p)) for p in (1, 2, 4)}
     """
-    return posterior_of(source).log_marginal_likelihood
+    return _posterior_of(source).log_marginal_likelihood
 
 
 def one_step_predictive(source: Any, observed: Any = None, *, exog: Any = None) -> xr.Dataset:
@@ -57,7 +62,7 @@ def one_step_predictive(source: Any, observed: Any = None, *, exog: Any = None) 
     >>> model = models.conjugate_var(data[:-1], lags=4)
     >>> models.one_step_predictive(model, data.iloc[-1])["joint"]
     """
-    posterior = posterior_of(source)
+    posterior = _posterior_of(source)
     design = posterior.design
     names = list(design.variables)
     x = _next_columns(design, exog)
@@ -82,6 +87,28 @@ def one_step_predictive(source: Any, observed: Any = None, *, exog: Any = None) 
         marginal[given] = [_log_t(errors[[k]], root[:, [j]], degrees) for k, j in enumerate(given)]
         result = result.assign(marginal=("variable", marginal), joint=_log_t(errors, root[:, given], degrees))
     return result
+
+
+def _posterior_of(source: Result) -> Posterior:
+    """The closed-form posterior of a conjugate model, or of its result."""
+    if hasattr(source, "free_RVs"):
+        if isinstance(getattr(source, "_shrinkzoo", None), ConjugateRecipe):
+            return recipe_of(source).posterior
+    elif isinstance(form_of(constant := read_group(source, "constant_data")), Conjugate):
+        check_all_dates(constant, "the closed form")
+        if added := constant.attrs.get("added_terms"):
+            raise ValueError(f"The model had the added terms {added}, so its posterior has no closed form.")
+        return Posterior(
+            read_design(source),
+            float(constant["tightness"]),
+            constant["own_lag_mean"].to_numpy(),
+            constant["residual_scale"].to_numpy(),
+            float(constant.attrs["intercept_variance"]),
+        )
+    raise ValueError(
+        "Only models.conjugate_var has this in closed form. For other models use az.loo, or "
+        "models.log_predictive_density."
+    )
 
 
 def _log_t(errors: Floats, root: Floats, degrees: int) -> float:

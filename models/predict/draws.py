@@ -1,53 +1,33 @@
-"""Read any result as a batch of linear systems y = mixing @ slopes @ x + impact @ u, with u ~ N(0, I)."""
+"""Read any result as batches of linear systems."""
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.linalg.lapack import dtrtri
 
 from ..compat import Result
-from ..data.design import Design, Floats
+from ..data.design import Floats
+from ..forms.system import System
 from ..periods import describe
-from ..results.labels import read_group, rounding_variance
+from ..results.data_groups import read_design, rounding_variance
+from ..results.labels import form_of, law_of, read_draws, read_group
 
 # Draws are handled in blocks of about this many coefficients, which bounds the working memory.
 _BLOCK = 2**18
-
-
-class System(NamedTuple):
-    """One date of S draws: slopes (S, M, K), and mixing and impact (S, M, M), both lower triangular."""
-
-    slopes: Floats
-    mixing: Floats | None
-    """None stands for the identity: only the structural form has contemporaneous responses."""
-    impact: Floats
-
-    def mean(self, x: Floats) -> Floats:
-        """The mean (S, M) of the responses given the regressors (S, K) or (K,)."""
-        mean = times(self.slopes, x)
-        return mean if self.mixing is None else times(self.mixing, mean)
-
-    def reduced_slopes(self) -> Floats:
-        """The coefficients (S, M, K) of the reduced form."""
-        return self.slopes if self.mixing is None else self.mixing @ self.slopes
 
 
 class Draws:
     """One group of a result, with chains and draws pooled into one leading axis."""
 
     def __init__(self, idata: Result, group: str) -> None:
-        self.design = Design.from_result(idata)
+        self.design = read_design(idata)
         self.group = group
-        self.dataset = read_group(idata, group)
-        if "beta" not in self.dataset:
-            raise ValueError(f"group must be 'posterior' or 'posterior_sparse': {group!r} has no beta.")
+        self.dataset = read_draws(idata, group)
         self.constant = read_group(idata, "constant_data")
         self.time_varying = "time" in self.dataset["beta"].dims
-        conjugate = self.design.form == "conjugate"
-        self.volatility = "constant" if conjugate else str(self.constant.attrs["volatility"])
+        self.form, self.law = form_of(self.constant), law_of(self.constant)
         self.shape = (self.dataset.sizes["chain"], self.dataset.sizes["draw"])
         self.count = self.shape[0] * self.shape[1]
         self.last = len(self.design.time) - 1
@@ -80,7 +60,7 @@ class Draws:
         return values[:, None] if values.ndim == 1 else values
 
     def _kept(self, name: str, kept: Any, position: int) -> int:
-        if name == "log_variance" and self.volatility == "constant":
+        if name == "log_variance" and not self.law.changes:
             return -1
         if kept[position] < 0:
             raise ValueError(
@@ -108,8 +88,8 @@ class Block:
         return self.draws.read(name, self.rows, position)
 
     def log_variance(self, position: int) -> Floats:
-        """Log variances (S, M) at a fitted date; the conjugate form has its scales in the precision."""
-        if self.design.form == "conjugate":
+        """Log variances (S, M) at a fitted date, or zeros where a precision matrix holds the scales."""
+        if not self.draws.form.has_log_variance:
             return np.zeros(self.root.shape[:2])
         return self.read("log_variance", position)
 
@@ -125,8 +105,8 @@ class Block:
 
     def system(self, beta: Floats, log_variance: Floats) -> System:
         """The system of flat coefficients (S, n) and log variances (S, M)."""
-        slopes, contemporaneous = self.unpack(beta)
-        return System(slopes, *self.errors(contemporaneous, log_variance))
+        slopes, terms = self.unpack(beta)
+        return System(slopes, *self.draws.form.errors(terms, np.exp(log_variance / 2), self.root))
 
     def unpack(self, beta: Floats) -> tuple[Floats, Floats | None]:
         """Split flat coefficients into slopes (S, M, K) and any lag-0 terms (S, M, M - 1)."""
@@ -137,42 +117,7 @@ class Block:
         dense[:, design.equation_index, design.column_index] = beta
         return dense[..., : design.n_common], dense[..., design.n_common :]
 
-    def errors(self, contemporaneous: Floats | None, log_variance: Floats) -> tuple[Floats | None, Floats]:
-        """The mixing and impact matrices."""
-        if self.design.form == "conjugate":
-            return None, self.root
-        scale = np.exp(log_variance / 2)
-        if self.design.form == "correlation":
-            return None, scale[:, :, None] * self.root
-        if contemporaneous is None:
-            return None, scale[:, :, None]
-        inverse = invert_unit_triangle(contemporaneous)
-        return inverse if self.design.form == "structural" else None, inverse * scale[:, None, :]
-
     @cached_property
-    def root(self) -> Floats:
-        """The Cholesky factor of the correlation matrix, or of the conjugate form's covariance."""
-        if self.design.form == "correlation":
-            return np.asarray(np.linalg.cholesky(self.read("correlation")), dtype=np.float64)
-        # Factoring in reverse order gives precision = G'G with G lower triangular; the factor is G^-1.
-        lower = np.linalg.cholesky(self.read("precision")[:, ::-1, ::-1])[:, ::-1, ::-1].mT
-        diagonal = np.diagonal(lower, axis1=1, axis2=2)
-        return invert_unit_triangle(-lower / diagonal[:, :, None]) / diagonal[:, None, :]
-
-
-def times(matrices: Floats, vectors: Floats) -> Floats:
-    """Matrices (S, M, K) times vectors (S, K) or (K,)."""
-    return (matrices @ vectors[..., None])[..., 0]
-
-
-def invert_unit_triangle(below: Floats) -> Floats:
-    """(I - L)^-1 for L the strictly lower part. Substitution, unlike pivoting, ignores the units."""
-    count, size = below.shape[:2]
-    inverse = np.tile(np.eye(size), (count, 1, 1))
-    if count < size:
-        # Loop over whichever is fewer, matrices or rows.
-        inverse[..., :-1] -= np.tril(below[..., : size - 1], -1)
-        return np.stack([dtrtri(matrix, lower=1, unitdiag=1)[0] for matrix in inverse])
-    for i in range(1, size):
-        inverse[:, i : i + 1, :i] = below[:, i : i + 1, :i] @ inverse[:, :i, :i]
-    return inverse
+    def root(self) -> Any:
+        """What the form's errors need that is the same at every date."""
+        return self.draws.form.error_root(self.read)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data.design import Floats
-from .draws import Draws, invert_unit_triangle
+from ..forms.system import invert_unit_triangle
+from .draws import Draws
 
 # A unit root, which sparsified draws and random-walk priors produce, is not explosive.
 _UNIT_CIRCLE = 1 + 1e-6
@@ -23,7 +24,7 @@ def explosive_draws(draws: Draws, rows: Any = None) -> NDArray[np.bool_]:
     for block in draws.blocks(rows):
         slopes, contemporaneous = block.unpack(block.read("beta", draws.last))
         slopes = slopes[..., draws.lag_columns]
-        if design.form == "structural" and contemporaneous is not None:
+        if design.same_date == "responses" and contemporaneous is not None:
             slopes = invert_unit_triangle(contemporaneous) @ slopes
         found.append(_has_large_root(slopes * units))
     return np.concatenate(found)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..data.design import Floats
+from ..forms.system import System, times
 from ..results.labels import check_all_dates
-from .draws import Block, Draws, System, times
+from .draws import Block, Draws
 
 
 class Future:
@@ -41,20 +42,11 @@ class Future:
         for _ in self.exog:
             if self.sqrt_theta is not None:
                 beta = beta + self.sqrt_theta * self.rng.standard_normal(beta.shape)
-            log_variance = self._next_log_variance(log_variance)
-            if system is None or self.sqrt_theta is not None or block.draws.volatility != "constant":
+            log_variance = block.draws.law.advance(block.read, log_variance, self.rng)
+            if system is None or self.sqrt_theta is not None or block.draws.law.changes:
                 whole = block.rounded(log_variance, block.draws.last)
                 system = block.system(beta, whole - 2 * np.log(self.scale))
             yield system
-
-    def _next_log_variance(self, log_variance: Floats) -> Floats:
-        block = self.block
-        if block.draws.volatility == "constant":
-            return log_variance
-        if block.draws.volatility == "stochastic":
-            mean = block.read("volatility_mean")
-            log_variance = mean + block.read("volatility_persistence") * (log_variance - mean)
-        return log_variance + block.read("volatility_scale") * self.rng.standard_normal(log_variance.shape)
 
     def error_sds(self) -> Floats:
         """Of the errors (S, M) at the last date that was run, in the user's units."""

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..data.design import Floats
-from .draws import Draws, System
+from ..forms.system import System
+from .draws import Draws
 from .future import Future
 
 MEAN, BAND = 1, 2

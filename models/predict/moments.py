@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..data.design import Floats
-from .draws import System
+from ..forms.system import System
 from .future import Future
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import xarray as xr
 
 from ..compat import Result, set_group
+from ..forms.system import times
 from .arguments import check_memory
-from .draws import Draws, times
+from .draws import Draws
 
 
 def posterior_predictive(
@@ -42,7 +43,7 @@ def posterior_predictive(
 
     y = np.empty((draws.count, *design.y.shape))
     for block in draws.blocks():
-        if design.form == "conjugate":
+        if not draws.form.has_log_variance:  # One system serves every date.
             slopes, _, impact = block.at(draws.last)
             y[block.rows] = X @ slopes.mT + rng.standard_normal(y[block.rows].shape) @ impact.mT
             continue

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from ..compat import Result
+from ..forms.system import System
 from .arguments import check_memory, locate
-from .draws import Draws, System
+from .draws import Draws
 
 
 class Dates:

@@ -8,9 +8,9 @@ import xarray as xr
 
 from ..compat import Result
 from ..data.design import Floats
+from ..forms.system import System
 from ..periods import describe
 from .arguments import choose, whole_number
-from .draws import System
 from .growth import REFIT, Growth, warn_of_explosion
 from .reduced_form import Dates
 

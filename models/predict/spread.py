@@ -27,7 +27,7 @@ def warn_if_too_wide(draws: Draws, last: Floats, error_sds: Floats, steps: int, 
         noisy = ~(np.quantile(error_sds, 0.95, axis=0) <= moves)
     if ratios[worst := ratios.argmax()] <= _WIDEST:
         return
-    if noisy[worst] and draws.volatility != "constant":
+    if noisy[worst] and draws.law.changes:
         cause = (
             "the swings of its volatility, between calm dates and outliers or repeated values. Use "
             "StochasticVolatility with a smaller scale_prior, or ConstantVariance"

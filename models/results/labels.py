@@ -1,15 +1,16 @@
 """Read a result by its labels, whatever order a selection or a sort has left them in."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from ..compat import Result, get_group
+from ..components.volatility import LAWS, Law
+from ..forms import FORMS, Form
 
 FORMAT = 1
 """Version of the result layout."""
@@ -31,6 +32,22 @@ def check_format(attrs: dict[Any, Any], subject: str) -> None:
         )
 
 
+def form_of(constant: xr.Dataset) -> Form:
+    return _known(FORMS, constant, "form")
+
+
+def law_of(constant: xr.Dataset) -> Law:
+    return _known(LAWS, constant, "volatility")
+
+
+def _known(choices: Mapping[str, Any], constant: xr.Dataset, attribute: str) -> Any:
+    if (name := str(constant.attrs[attribute])) not in choices:
+        raise ValueError(
+            f"The result has the {attribute} {name!r}, which this version lacks. Upgrade shrinkzoo."
+        )
+    return choices[name]
+
+
 def read_group(idata: Result, name: str) -> xr.Dataset:
     """A group with its dates sorted, and with all variables, columns and coefficients as they were fitted."""
     group = get_group(idata, name)
@@ -39,6 +56,13 @@ def read_group(idata: Result, name: str) -> xr.Dataset:
             group = select(group, dim, labels, name)
     if "time" in group.coords:
         group = select(group, "time", np.unique(group["time"]), name)
+    return group
+
+
+def read_draws(idata: Result, name: str) -> xr.Dataset:
+    """Such a group of coefficients."""
+    if "beta" not in (group := read_group(idata, name)):
+        raise ValueError(f"group must be 'posterior' or 'posterior_sparse': {name!r} has no beta.")
     return group
 
 
@@ -55,14 +79,6 @@ def select(group: xr.Dataset, dim: str, labels: Any, name: str) -> xr.Dataset:
     if (positions < 0).any():
         raise ValueError(f"The result's {name} lacks the {dim} {_some(labels[positions < 0])}. {_ADVICE}")
     return group.isel({dim: positions})
-
-
-def rounding_variance(constant: xr.Dataset) -> NDArray[np.float64]:
-    """The known part of the error variance, (T, M) in the user's units."""
-    shape = (constant.sizes["time"], constant.sizes.get("variable", 1))
-    if "rounding_variance" not in constant:
-        return np.zeros(shape)
-    return constant["rounding_variance"].transpose("time", ...).to_numpy().reshape(shape)
 
 
 def check_all_dates(constant: xr.Dataset, purpose: str) -> None:
@@ -89,7 +105,7 @@ def _fitted_order(constant: xr.Dataset) -> dict[str, Sequence[str]]:
     if constant.attrs["kind"] == "var":
         columns = [label.removeprefix(f"{variables[-1]} ~ ") for label in columns]
     size, lags = len(variables), int(constant.attrs["lags"])
-    earlier = np.arange(size) * (constant.attrs["form"] in ("structural", "reduced"))
+    earlier = np.arange(size) * (form_of(constant).same_date != "none")
     if (
         sorted(columns) != sorted(constant.indexes["column"])
         or not np.array_equal(np.unique(column), np.arange(len(columns)))

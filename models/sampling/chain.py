@@ -1,15 +1,13 @@
 """One Markov chain: its state, its starting point, and the kernel that advances it."""
 
-from typing import Any
-
 import numpy as np
 
-from ..gibbs.correlation import run_correlation
+from ..gibbs.law import MEAN, Parameters
 from ..gibbs.record import Draws
-from ..gibbs.reduced import run_reduced
-from ..gibbs.state import aligned, make_work, round_up
-from ..gibbs.sweep import run_structural
+from ..gibbs.scratch import make_work
 from .layout import Layout
+
+_START = Parameters(mean=0.0, logit=2.0, log_scale=-1.5)
 
 
 class Chain:
@@ -19,24 +17,11 @@ class Chain:
     """
 
     def __init__(self, layout: Layout, seed: np.random.SeedSequence) -> None:
-        self.layout, self.state, self.data = layout, layout.empty_state(), layout.data
-        sizes, size = layout.recipe.design.equation_sizes, layout.n_equations
-        self.sizes = [int(sizes.max())] if layout.coupled else sizes.tolist()
+        self.layout, self.state = layout, layout.empty_state()
+        self.run, self.data, self.sizes, self.arguments = layout.recipe.form.sweeps(layout.data)
         self.reseed(seed)
         widths = (self.state.local.shape[1], self.state.hyper.shape[1])
-        self.work = [make_work(layout.n_dates, max(k, size), *widths) for k in self.sizes]
-        dates = round_up(layout.n_dates)
-        self.kernel: Any = run_structural
-        self.extra: list[Any] = list(range(size))
-        if layout.recipe.design.form == "reduced":
-            self.data = self.data._replace(x=aligned(*self.data.x.shape))
-            self.data.x[:] = layout.data.x
-            self.kernel, self.extra = run_reduced, [aligned(3, size, dates)]
-        elif layout.coupled:
-            self.kernel, self.extra = (
-                run_correlation,
-                [(aligned(size + 1, dates), aligned(3, size, round_up(size)))],
-            )
+        self.work = [make_work(layout.n_dates, max(k, layout.n_equations), *widths) for k in self.sizes]
 
     def reseed(self, seed: np.random.SeedSequence) -> None:
         self.rng, *self.rngs = (
@@ -55,14 +40,14 @@ class Chain:
             drift, slots = spread[design.equation_index] / (size * layout.n_dates), layout.priors.drift_slot
             log_z = np.minimum(np.log(drift) - 0.5 * state.log_prior_variance[slots], 0.0)
             state.z[slots] = np.exp(log_z) * self.rng.standard_normal(layout.n)
-        state.volatility[:] = np.array([0.0, 2.0, -1.5]) + self.rng.uniform(-1, 1, state.volatility.shape)
-        state.volatility[:, 0] += 2 * np.log(spread)
-        state.log_variance[:, : layout.n_dates] = state.volatility[:, :1]
+        state.volatility[:] = np.array(_START) + self.rng.uniform(-1, 1, state.volatility.shape)
+        state.volatility[:, MEAN] += 2 * np.log(spread)
+        state.log_variance[:, : layout.n_dates] = state.volatility[:, [MEAN]]
 
     def advance(self, unit: int, out: Draws, sweep: int, thin: int) -> None:
         """Make `thin` sweeps for each draw in `out`, counting from `sweep`. With none, record the state."""
         arguments = (self.data, self.layout.priors, self.state, self.work[unit], self.layout.units, out)
-        self.kernel(self.rngs[unit], *arguments, self.extra[unit], sweep, thin)
+        self.run(self.rngs[unit], *arguments, self.arguments[unit], sweep, thin)
 
     def advance_all(self, out: Draws, sweep: int, thin: int) -> None:
         for unit in range(len(self.sizes)):

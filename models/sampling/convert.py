@@ -9,13 +9,13 @@ import xarray as xr
 from ..builders.recipe import DIGEST, Recipe, added_terms
 from ..compat import Result, get_group, groups_of, make_result
 from ..gibbs.jit import announce_compilation
-from ..gibbs.record import Draws
 from ..results.labels import select
 from .agreement import check_priors, downstream_of
 from .chain import Chain
+from .exact import convert_exact
 from .layout import Layout
 from .points import load_point
-from .store import Store
+from .store import Store, some_draws
 
 _PATHS = ("innovations", "volatility_innovations")
 _ANOTHER = "The trace is of another model"
@@ -32,7 +32,7 @@ def convert(raw: xr.Dataset, layout: Layout, keep_paths: bool, log_likelihood: b
             window = store.window(c, start, min(start + store.longest_window, draws))
             for k in range(len(window.value)):
                 load_point(chain, {name: array[c, start + k] for name, array in values.items()})
-                chain.advance_all(Draws(*(array[k : k + 1] for array in window)), 0, 0)
+                chain.advance_all(some_draws(window, slice(k, k + 1)), 0, 0)
             store.close(c, start, window)
     result = store.result(draws)
     labels = {"chain": raw["chain"].data, "draw": raw["draw"].data}
@@ -72,7 +72,7 @@ def as_result(idata: Result, model: pm.Model | None = None) -> Result:
         lost = "log_likelihood, whose terms integrate the paths out"
     else:
         added = [term.name for term in added_terms(model)]
-        groups = groups_of(recipe.convert(raw, closed_form=not added))
+        groups = groups_of(convert_exact(recipe, raw, closed_form=not added))
         lost = "closed forms and no log_likelihood, though models.loo works"
     if added:
         groups["constant_data"].attrs["added_terms"] = ", ".join(added)

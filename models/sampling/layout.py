@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..builders.recipe import Block, Recipe
-from ..gibbs import callbacks
+from ..components.volatility.law import INNOVATIONS
+from ..gibbs import callbacks, law
 from ..gibbs.jit import Floats, Integers, address_of
 from ..gibbs.record import Units
-from ..gibbs.state import CONSTANT, GROUP, Data, Priors, State, aligned, round_up
+from ..gibbs.state import GROUP, Data, Priors, State, aligned, round_up
 from ..priors import PriorKernel
 from ..priors.scope import Parameter
 
@@ -49,6 +50,17 @@ def _ragged(rows: list[Any], filler: float) -> Floats:
     return out
 
 
+def _volatility_priors(recipe: Recipe) -> Any:
+    volatility, table = recipe.volatility, np.zeros(len(recipe.error_variance), law.PRIOR)
+    table["changes"], table["stationary"] = volatility._law.changes, volatility._law.stationary
+    for row, guess in zip(table, recipe.error_variance, strict=True):
+        kernel = volatility._kernel(guess)
+        row["mean"], row["sd"], row["shape"], row["rate"] = kernel.mean, kernel.sd, kernel.shape, kernel.rate
+        row["density"] = address_of(kernel.density, law.LOG_PRIOR)
+        row["constants"][: len(kernel.constants)] = kernel.constants
+    return table
+
+
 class Layout:
     """Shared by all chains. It holds addresses of compiled code, so it must not leave the process."""
 
@@ -56,9 +68,7 @@ class Layout:
         self.recipe, design = recipe, recipe.design
         self.n_dates, self.n_equations = design.y.shape
         self.n = len(design.labels)
-        self.coupled = design.form != "structural"
-        self.volatility_priors = [recipe.volatility._kernel(guess) for guess in recipe.error_variance]
-        self.volatility_kind = self.volatility_priors[0].kind
+        self.law = recipe.volatility._law
         self.data = Data(
             x=_by_date(design.X_std),
             y=_by_date(np.nan_to_num(design.y_std)),
@@ -69,8 +79,7 @@ class Layout:
             n_common=int(design.n_common),
             drifting=recipe.drifting,
             initial_variance=recipe.initial_variance,
-            volatility_priors=np.array(self.volatility_priors, dtype=float),
-            concentration=recipe.concentration,
+            volatility_priors=_volatility_priors(recipe),
         )
         self.units = Units(
             design.units, design.centers, np.array(design.y_center), 2 * np.log(design.y_scale)
@@ -81,16 +90,15 @@ class Layout:
         self.places = [place for block in recipe.blocks for place in self._places(block)]
         series = np.arange(self.n_equations) if design.kind == "var" else 0
         for column, parameter in recipe.volatility_parameters.items():
-            offset = self.units.log_variance[series] if column == 0 else 0.0
+            offset = self.units.log_variance[series] if column == law.MEAN else 0.0
             self.places.append(Place(parameter, "volatility", (series, column), offset))
-        if recipe.partial:
-            self.places.append(Place(recipe.partial, "partial", np.tril_indices(self.n_equations, -1)))
+        self.places += [Place(own, "dependence", where) for own, where in recipe.form_parameters.items()]
 
     @property
     def parameters(self) -> list[Parameter]:
         """Every random variable of the graph that the kernels hold."""
         walks = ["innovations"] * self.recipe.drifting
-        walks += ["volatility_innovations"] * (self.volatility_kind != CONSTANT)
+        walks += [INNOVATIONS] * self.law.changes
         values = [block.scope._value for block in self.recipe.blocks if block.scope._value]
         return [*(place.parameter for place in self.places), *values, *(Parameter(w, w, ()) for w in walks)]
 
@@ -155,8 +163,8 @@ class Layout:
             hyper=aligned(*self.priors.powers.shape),
             paths=aligned(self.n, dates if self.recipe.drifting else 0),
             log_variance=aligned(size, dates),
-            volatility=aligned(size, 3),
-            partial=aligned(size, size if self.recipe.partial else 0),
+            volatility=aligned(size, len(law.COLUMNS)),
+            dependence=aligned(size, self.recipe.form.dependence_width(size)),
         )
         for g, (block, _, slots) in enumerate(self.groups):
             for h, hyper in enumerate(block.scope._hypers):

@@ -7,8 +7,9 @@ import xarray as xr
 from scipy.special import expit
 
 from ..compat import Result, get_group
+from ..components.volatility.law import INNOVATIONS
 from ..gibbs.jit import Floats
-from ..gibbs.state import CONSTANT, STOCHASTIC
+from ..gibbs.law import MEAN
 from ..results.labels import select
 from .chain import Chain
 from .layout import Layout
@@ -41,7 +42,7 @@ def _dynamics(chain: Chain) -> tuple[Floats, Floats, Floats, Floats]:
     """Each log variance's mean, persistence, scale and first standard deviation."""
     mean, logit, log_scale = chain.state.volatility.T
     scale = np.exp(log_scale)
-    if chain.layout.volatility_kind == STOCHASTIC:
+    if chain.layout.law.stationary:
         return mean, np.tanh(logit / 2), scale, scale * np.cosh(logit / 2)
     return mean, np.ones_like(mean), scale, scale
 
@@ -65,8 +66,8 @@ def load_point(chain: Chain, point: Mapping[str, Floats]) -> None:
         state.paths[:, :dates] = steps.cumsum(axis=1)
     mean, phi, scale, first = _dynamics(chain)
     path = np.zeros((dates, len(mean)))
-    if chain.layout.volatility_kind != CONSTANT:
-        innovations = point["volatility_innovations"].reshape(dates, -1)
+    if layout.law.changes:
+        innovations = point[INNOVATIONS].reshape(dates, -1)
         path = np.vstack([first * innovations[:1], scale * innovations[1:]])
         for reach in 2 ** np.arange((dates - 1).bit_length()):
             path[reach:] += phi**reach * path[:-reach]
@@ -85,13 +86,11 @@ def dump_point(chain: Chain) -> dict[str, Floats]:
     if layout.recipe.drifting:
         point["innovations"] = np.diff(state.paths[:, :dates].T, axis=0, prepend=0.0)
         point["innovations"][0] /= np.sqrt(1 + layout.recipe.initial_variance)
-    if chain.layout.volatility_kind != CONSTANT:
+    if layout.law.changes:
         mean, phi, scale, first = _dynamics(chain)
         path = state.log_variance[:, :dates].T - mean
         innovations = np.vstack([path[:1] / first, (path[1:] - phi * path[:-1]) / scale])
-        point["volatility_innovations"] = (
-            innovations if layout.recipe.design.kind == "var" else innovations[:, 0]
-        )
+        point[INNOVATIONS] = innovations if layout.recipe.design.kind == "var" else innovations[:, 0]
     return point
 
 
@@ -125,13 +124,9 @@ def load_draw(chain: Chain, draw: xr.Dataset) -> None:
     _draw_indicators(chain, values)
     layout.link(state)
     state.z[:] = _standardise(values, state.log_prior_variance)
-    state.log_variance[:, : layout.n_dates] = state.volatility[:, :1]
+    state.log_variance[:, : layout.n_dates] = state.volatility[:, [MEAN]]
     known = draw.indexes["time"]
-    if (
-        chain.layout.volatility_kind != CONSTANT
-        and len(known) > 1
-        and known.dtype.kind == design.time.dtype.kind
-    ):
+    if layout.law.changes and len(known) > 1 and known.dtype.kind == design.time.dtype.kind:
         path = draw["log_variance"].transpose("time", ...).to_numpy().reshape(len(known), -1)
         nearest = path[known.get_indexer(design.time, method="nearest")]
         state.log_variance[:, : layout.n_dates] = (nearest - layout.units.log_variance).T

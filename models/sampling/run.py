@@ -11,10 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..gibbs.record import Draws
 from ..progress import progress_bar
 from .chain import Chain
-from .store import Store, scratch_draws
+from .store import Store, scratch_draws, some_draws
 
 _ROUND_SECONDS = 0.5
 
@@ -70,7 +69,7 @@ def run_chains(chains: list[Chain], store: Store, tune: int, thin: int, cores: i
                 edges = np.unique(np.linspace(0, count, -(-cores // len(chains)) + 1).astype(int)).tolist()
                 run(
                     [
-                        partial(store.close, c, done + low, Draws(*(array[low:high] for array in window)))
+                        partial(store.close, c, done + low, some_draws(window, slice(low, high)))
                         for c, window in enumerate(windows)
                         for low, high in pairwise(edges)
                     ]

@@ -16,6 +16,7 @@ from .agreement import check_priors
 from .chain import Chain
 from .convergence import warn_if_stuck, warn_if_unconverged
 from .convert import as_result, convert
+from .exact import draw_exact, exact_bytes
 from .layout import Layout
 from .memory import check_memory
 from .nuts import run_nuts
@@ -120,15 +121,15 @@ def sample(
         raise ValueError("start works with method='gibbs' only.")
     draws, chains, thin, cores, tune = map(int, (draws, chains, thin, cores, tune))
     recipe, seed = model._shrinkzoo, _seed(random_seed)
-    options = {"draws": draws, "tune": tune, "thin": thin, "chains": chains, "cores": min(cores, chains)}
-    options |= {"random_seed": seed, "progressbar": progressbar}
+    options: dict[str, Any] = {"draws": draws, "tune": tune, "thin": thin, "chains": chains}
+    options |= {"cores": min(cores, chains), "random_seed": seed, "progressbar": progressbar}
 
     if not isinstance(recipe, Recipe):
-        check_memory(recipe.result_bytes(chains, draws))
+        check_memory(exact_bytes(recipe.design, chains * draws))
         if method == "nuts":
             return as_result(run_nuts(model, kept=["beta0", "precision"], **options), model)
-        return recipe.draw_exact(
-            draws=draws, chains=chains, cores=cores, seed=seed, log_likelihood=log_likelihood
+        return draw_exact(
+            recipe, draws=draws, chains=chains, cores=cores, seed=seed, log_likelihood=log_likelihood
         )
 
     with announce_compilation():
@@ -136,15 +137,8 @@ def sample(
         check_priors(model, layout, gibbs=method == "gibbs")
         store = Store(layout, chains, draws, keep_paths, log_likelihood)
         # NUTS holds every step's innovations until they are converted.
-        raw = (
-            16
-            * chains
-            * draws
-            * thin
-            * (layout.n * recipe.drifting + 1)
-            * layout.n_dates
-            * (method == "nuts")
-        )
+        walks = layout.n * recipe.drifting + 1
+        raw = 16 * chains * draws * thin * walks * layout.n_dates if method == "nuts" else 0
         check_memory(
             raw + store.result_bytes, raw + Store(layout, chains, draws, False, log_likelihood).result_bytes
         )

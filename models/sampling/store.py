@@ -7,29 +7,41 @@ import numpy as np
 import xarray as xr
 
 from ..compat import Result, make_result
+from ..forms.recovery import BLOCKS
 from ..gibbs.jit import Floats
 from ..gibbs.record import Draws
 from ..leave_one_out.terms import Problem, terms_of
-from ..results.graph_variables import BLOCKS, add_graph_variables
+from ..results.data_groups import constant_data, observed_data
+from ..results.graph_variables import add_graph_variables
 from .layout import Layout
 
 
-def _shapes(layout: Layout, beta_dates: int, variance_dates: int) -> list[tuple[int, ...]]:
+def _shapes(layout: Layout, beta_dates: int, variance_dates: int) -> dict[str, tuple[int, ...]]:
+    """Of one draw, for each field of `Draws`."""
     state = layout.empty_state()
-    fields = (state.z, state.z, state.z, state.local, state.hyper, state.volatility, state.partial)
-    return [*(field.shape for field in fields), (beta_dates, layout.n), (variance_dates, layout.n_equations)]
+    return {
+        "value": state.z.shape,
+        "log_prior_variance": state.z.shape,
+        "norm": state.z.shape,
+        "local": state.local.shape,
+        "hyper": state.hyper.shape,
+        "volatility": state.volatility.shape,
+        "dependence": state.dependence.shape,
+        "beta": (beta_dates, layout.n),
+        "log_variance": (variance_dates, layout.n_equations),
+    }
 
 
 def scratch_draws(layout: Layout) -> Draws:
     """Room for one draw that nobody will read."""
-    return Draws(*(np.zeros((1, *shape)) for shape in _shapes(layout, 0, layout.n_dates)))
+    return Draws(
+        **{name: np.zeros((1, *shape)) for name, shape in _shapes(layout, 0, layout.n_dates).items()}
+    )
 
 
-def correlation_matrices(logits: Floats) -> Floats:
-    """From the logits (..., M, M) of a C-vine's partial correlations."""
-    left = -np.log(np.cosh(logits / 2))
-    factor = (np.tanh(logits / 2) + np.eye(logits.shape[-1])) * np.exp(left.cumsum(axis=-1) - left)
-    return np.einsum("...ik,...jk->...ij", factor, factor)
+def some_draws(draws: Draws, index: Any) -> Draws:
+    """A view of every field."""
+    return Draws(*(array[index] for array in draws))
 
 
 class Store:
@@ -40,26 +52,22 @@ class Store:
     ) -> None:
         recipe, self.layout, self.size = layout.recipe, layout, (chains, draws)
         self.keep_paths, self.log_likelihood = keep_paths, log_likelihood
-        volatility = recipe.volatility._label
         self.problem = Problem(
-            recipe.design, recipe.drifting, volatility, recipe.initial_variance, recipe.rounding
+            recipe.design, recipe.form, layout.law, recipe.drifting, recipe.initial_variance, recipe.rounding
         )
         self.observed = ~np.isnan(recipe.design.y[:, 0])
         dates = layout.n_dates if keep_paths else 1
-        self.shapes = _shapes(layout, dates if recipe.drifting else 1, dates)
-        self.window_dates = (
-            layout.n_dates if log_likelihood and self.problem.needs_beta else self.shapes[-2][0]
-        )
+        beta_dates = dates if recipe.drifting else 1
+        self.shapes = _shapes(layout, beta_dates, dates)
+        self.window_dates = layout.n_dates if log_likelihood and self.problem.needs_beta else beta_dates
 
     @property
     def result_bytes(self) -> int:
         """At the peak, when all but the paths are copied into the result's order."""
-        sizes = [math.prod(shape) for shape in self.shapes]
-        return (
-            8
-            * math.prod(self.size)
-            * (sum(sizes) + sum(sizes[:-2]) + self.log_likelihood * self.layout.n_dates)
-        )
+        sizes = {name: math.prod(shape) for name, shape in self.shapes.items()}
+        kept = sum(sizes.values())
+        copied = kept - sizes["beta"] - sizes["log_variance"]
+        return 8 * math.prod(self.size) * (kept + copied + self.log_likelihood * self.layout.n_dates)
 
     @property
     def longest_window(self) -> int:
@@ -71,11 +79,11 @@ class Store:
         return max(1, 12_000_000 // (numbers * self.size[0]))
 
     def allocate(self) -> None:
-        self.draws = Draws(*(np.empty((*self.size, *shape)) for shape in self.shapes))
+        self.draws = Draws(**{name: np.empty((*self.size, *shape)) for name, shape in self.shapes.items()})
         self.terms = np.empty((*self.size, self.observed.sum() * self.log_likelihood))
 
     def window(self, chain: int, start: int, stop: int) -> Draws:
-        window, layout = Draws(*(array[chain, start:stop] for array in self.draws)), self.layout
+        window, layout = some_draws(self.draws, np.s_[chain, start:stop]), self.layout
         if self.keep_paths:
             return window
         return window._replace(
@@ -91,7 +99,8 @@ class Store:
             self.draws.log_variance[rows] = window.log_variance[:, -1:]
         if self.log_likelihood:
             variables = self._variables(window, everything=False)
-            self.terms[rows] = terms_of(self.problem, {k: v[1] for k, v in variables.items()}, chain, start)
+            arrays = {name: values for name, (_, values) in variables.items()}
+            self.terms[rows] = terms_of(self.problem, arrays, chain, start)
 
     def _variables(self, draws: Draws, everything: bool) -> dict[str, tuple[tuple[str, ...], Floats]]:
         layout, recipe, flat = self.layout, self.layout.recipe, ("coefficient",)
@@ -108,8 +117,7 @@ class Store:
         variables["log_variance"] = (
             (("time", "variable"), draws.log_variance) if is_var else (("time",), draws.log_variance[..., 0])
         )
-        if recipe.partial:
-            variables["correlation"] = (("variable", "variable_2"), correlation_matrices(draws.partial))
+        variables |= recipe.form.deterministics(draws.dependence)
         for place in layout.places:
             if everything or place.field == "volatility":
                 variables[place.parameter.name] = (
@@ -128,7 +136,7 @@ class Store:
     def result(self, count: int, **attrs: Any) -> Result:
         """The first `count` draws of every chain."""
         recipe, design = self.layout.recipe, self.layout.recipe.design
-        variables = self._variables(Draws(*(array[:, :count] for array in self.draws)), everything=True)
+        variables = self._variables(some_draws(self.draws, np.s_[:, :count]), everything=True)
         sample = {"chain": np.arange(self.size[0]), "draw": np.arange(count)}
         coords: dict[str, Any] = {dim: np.asarray(labels) for dim, labels in recipe.coords.items()}
         coords |= {
@@ -141,7 +149,7 @@ class Store:
             "posterior": xr.Dataset(
                 arrays, {**sample, **coords}, {"inference_library": "shrinkzoo", **attrs}
             ),
-            "observed_data": design.observed_data(),
+            "observed_data": observed_data(design),
             "constant_data": self._constant_data(),
         }
         if self.log_likelihood:
@@ -150,23 +158,22 @@ class Store:
         return add_graph_variables(make_result(groups))
 
     def _constant_data(self) -> xr.Dataset:
-        recipe, constant = self.layout.recipe, self.layout.recipe.design.constant_data()
-        rounding = recipe.rounding.copy()
-        is_var = recipe.design.kind == "var"
-        constant["rounding_variance"] = (
-            (("time", "variable"), rounding) if is_var else ("time", rounding[:, 0])
+        recipe, law = self.layout.recipe, self.layout.law
+        constant = constant_data(
+            recipe.design,
+            law,
+            drifting=recipe.drifting,
+            initial_variance=recipe.initial_variance,
+            rounding=recipe.rounding,
         )
         constant.attrs |= {
-            "time_varying": int(recipe.drifting),
-            "volatility": self.problem.volatility,
             "volatility_prior": repr(recipe.volatility),
-            "initial_variance": recipe.initial_variance,
             "prior": repr(recipe.blocks[0].prior),
             **{f"{block.scope.name}_prior": repr(block.prior) for block in recipe.blocks},
         }
-        if self.problem.volatility == "constant":
-            priors = self.layout.volatility_priors
-            rates = [prior.b for prior in priors]
-            constant["variance_rate"] = ("variable", rates) if is_var else rates[0]
-            constant.attrs |= {"variance_shape": priors[0].a, "variance_rate": min(rates)}
+        if not law.changes:
+            priors = self.layout.data.volatility_priors
+            rates = priors["rate"].tolist()
+            constant["variance_rate"] = ("variable", rates) if recipe.design.kind == "var" else rates[0]
+            constant.attrs |= {"variance_shape": float(priors["shape"][0]), "variance_rate": min(rates)}
         return constant

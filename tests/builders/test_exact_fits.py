@@ -12,9 +12,9 @@ from scipy import stats
 
 from shrinkzoo import models
 from shrinkzoo.models.builders.rounding import detected_rounding
-from shrinkzoo.models.data import var_design
 from shrinkzoo.models.data.identities import check_identities, rough_error_sds
 from support import shared_file
+from support.designs import var_design
 from support.fits import fit, small_data
 
 BUILDERS = {form: partial(models.var, form=form) for form in ("structural", "reduced", "correlation")}

@@ -6,7 +6,9 @@ from hypothesis import strategies as st
 from statsmodels.tsa.api import VAR
 
 from shrinkzoo.models.compat import make_result
-from shrinkzoo.models.data import Design, regression_design, var_design
+from shrinkzoo.models.data import Design, regression_design
+from shrinkzoo.models.results.data_groups import read_design
+from support.designs import data_groups, var_design
 
 
 def frame(rows=40, names="abc", seed=0):
@@ -74,8 +76,8 @@ def test_standardised_columns_have_mean_zero_and_variance_one():
     ],
 )
 def test_a_result_holds_its_design(design):
-    groups = {"observed_data": design.observed_data(), "constant_data": design.constant_data()}
+    groups = data_groups(design)
     assert ("variable" in groups["observed_data"].dims) == (design.kind == "var")
-    rebuilt = Design.from_result(make_result(groups))
+    rebuilt = read_design(make_result(groups))
     for name in Design.__dataclass_fields__:
         np.testing.assert_array_equal(getattr(rebuilt, name), getattr(design, name), strict=True)

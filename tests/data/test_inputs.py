@@ -5,8 +5,10 @@ import pyarrow as pa
 import pytest
 import xarray as xr
 
-from shrinkzoo.models.data import regression_design, var_design
+from shrinkzoo import models
+from shrinkzoo.models.data import regression_design
 from shrinkzoo.models.data.inputs import as_table
+from support.designs import var_design
 
 QUARTERS = pd.period_range("2000Q1", periods=12, freq="Q")
 VALUES = np.random.default_rng(0).integers(-50, 50, (12, 3)).astype(float)
@@ -166,7 +168,7 @@ def test_a_bad_table_is_refused_with_its_column_or_date(table, message):
         (lambda: var_design(DATA[:0], 1), "too few rows"),
         (lambda: var_design(DATA, 0), "lags must be"),
         (lambda: var_design(DATA, 1.5), "lags must be"),
-        (lambda: var_design(DATA, 1, form="recursive"), "form must be"),
+        (lambda: models.var(DATA, 1, form="recursive"), "form must be"),
     ],
 )
 def test_other_refusals(build, message):

@@ -79,7 +79,7 @@ def test_steps_between_origins_and_data_without_dates():
 
 def test_crps_matches_scoringrules():
     values, observed = np.random.default_rng(0).standard_t(3, (2, 51, 4))
-    expected = scoringrules.crps_ensemble(observed[0], values.T, estimator="fair", backend="numpy")
+    expected = scoringrules.crps_ensemble(observed[0], values.T, estimator="fair")
     np.testing.assert_allclose(crps(np.sort(values, axis=0), observed[0]), expected)
 
 

@@ -13,8 +13,10 @@ from shrinkzoo import models
 from shrinkzoo.models.evaluate import origin
 from support.backtests import SAMPLED, run, tvp
 from support.results import var_data
+from support.sparse_cases import whatever_the_loss
 
 DATA = var_data()
+pytestmark = whatever_the_loss
 
 
 @pytest.fixture(scope="module")

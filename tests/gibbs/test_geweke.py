@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from shrinkzoo import models
+from shrinkzoo.models.components import volatility
+from shrinkzoo.models.forms import FORMS, GibbsForm
 from support import misprints
 from support.geweke import MOST_TESTS, THRESHOLD, Experiment, compare
 from support.zoo import LONG, PRIORS
@@ -76,7 +78,8 @@ CASES |= {label(prior): partial(var, size=2, lags=3, prior=prior) for prior in L
 CASES |= {
     f"{name}, {kind}": partial(regression, prior=PRIORS[name], volatility=VOLATILITIES[kind])
     for name in ("Horseshoe", "TripleGamma", "Lasso", "Ridge")
-    for kind in ("random walk", "constant")
+    for kind in VOLATILITIES
+    if kind != "stochastic"
 }
 CASES |= {
     f"constant {name}": partial(regression, models.regression, prior=PRIORS[name])
@@ -109,6 +112,11 @@ CASES |= {
         var, models.var, form="correlation", volatility=VOLATILITIES["constant"]
     ),
 }
+
+
+def test_every_form_and_volatility_model_has_a_row():
+    assert {name for name, form in FORMS.items() if isinstance(form, GibbsForm)} <= set(CASES)
+    assert set(volatility.VOLATILITIES) == set(map(type, VOLATILITIES.values()))
 
 
 def statistics(experiment):

@@ -6,7 +6,8 @@ from scipy.special import logsumexp
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import ARVIZ_1, get_group
-from shrinkzoo.models.data.design import Design, var_design
+from shrinkzoo.models.results.data_groups import read_design
+from support.designs import var_design
 from support.results import build, var_data
 
 
@@ -55,7 +56,7 @@ def test_full_and_sparse_scores_go_into_compare(build_model):
     scores = {group: models.loo(idata, group=group) for group in ("posterior", "posterior_sparse")}
     theirs = az.loo(idata, pointwise=True, reff=1.0)
     np.testing.assert_allclose(pointwise(scores["posterior"]), pointwise(theirs), atol=0.05)
-    assert len(pointwise(scores["posterior_sparse"])) == len(Design.from_result(idata).time)
+    assert len(pointwise(scores["posterior_sparse"])) == len(read_design(idata).time)
     table = az.compare(scores, **({"round_to": "none"} if ARVIZ_1 else {}))
     for group, score in scores.items():
         assert table.loc[group, "elpd" if ARVIZ_1 else "elpd_loo"] == pytest.approx(pointwise(score).sum())

@@ -7,9 +7,9 @@ from scipy import integrate, stats
 
 from shrinkzoo import models
 from shrinkzoo.models.compat import get_group
-from shrinkzoo.models.data import Design
 from shrinkzoo.models.leave_one_out import terms as module
-from shrinkzoo.models.leave_one_out.kernels import add_densities
+from shrinkzoo.models.leave_one_out.kernels import LogVariances, add_densities
+from shrinkzoo.models.results.data_groups import read_design
 from support.fits import fit, small_data
 
 VOLATILITIES = [models.ConstantVariance(), models.StochasticVolatility(), models.RandomWalkVolatility()]
@@ -48,7 +48,7 @@ def integrated(error, known, mean, variance):
 
 
 def dense_terms(idata, initial_variance):
-    design, draw = Design.from_result(idata), get_group(idata, "posterior").isel(chain=1, draw=5)
+    design, draw = read_design(idata), get_group(idata, "posterior").isel(chain=1, draw=5)
     seen, total = ~np.isnan(design.y[:, 0]), 0.0
     rounding = get_group(idata, "constant_data")["rounding_variance"].to_numpy().reshape(design.y.shape)
     for i, size in enumerate(design.equation_sizes):
@@ -96,15 +96,15 @@ def test_regression_with_missing_and_tied_responses(builder):
 @pytest.mark.parametrize("scale", [0.05, 0.5, 3.0])
 def test_quadrature_follows_an_outlier(error, scale):
     out = np.zeros((1, 2))
-    add_densities(
-        1, np.full((1, 2), error), np.full((1, 2), 0.1), np.zeros((1, 2)), np.array([[0, 0.9, scale]]), out
-    )
+    law = {"mean": np.zeros(1), "persistence": np.array([0.9]), "scale": np.array([scale])}
+    volatility = LogVariances(changes=True, stationary=True, paths=np.zeros((1, 2)), **law)
+    add_densities(np.full((1, 2), error), np.full((1, 2), 0.1), volatility, out)
     assert out[0, 1] == pytest.approx(integrated(error, 0.1, 0.0, scale**2), abs=1e-5)
 
 
 def simulated_terms(idata, copies=40_000):
     """Draw each date's latent values given the other dates', and average the plain likelihood."""
-    design, draw = Design.from_result(idata), get_group(idata, "posterior").isel(chain=1, draw=5)
+    design, draw = read_design(idata), get_group(idata, "posterior").isel(chain=1, draw=5)
     (dates, size), rng, common = design.y.shape, np.random.default_rng(1), design.n_common
     volatility = np.array([log_variance_given_rest(draw.isel(variable=i)) for i in range(size)])
     mean, sd = np.tile(draw["beta0"], (dates, 1)), np.zeros((dates, 1))
@@ -142,6 +142,7 @@ def test_coupled_forms(form, drifting, monkeypatch):
     assert (abs(found - expected) < 4 * np.sqrt(2) * error).all()
 
 
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")  # Of the few that the test allows.
 def test_pareto_k_on_the_dense_design():
     truth = models.simulate.sparse_tvp_regression(15, 250, sparsity=0.3, random_seed=0)
     model = models.tvp_regression(truth["y"], truth["X"])

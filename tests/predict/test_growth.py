@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from shrinkzoo import models
-from shrinkzoo.models.data.design import var_design
 from shrinkzoo.models.predict import growth
 from shrinkzoo.models.predict.draws import Draws
 from support import shared_file
+from support.designs import var_design
 from support.fits import fit
 from support.results import COVARIANCE, FORMS, LAGS, build, known_parameters, known_var, var_data
 

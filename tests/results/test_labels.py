@@ -19,8 +19,10 @@ DIMS = ["time", "variable", "variable_2", "coefficient", "column"]
 def idata(request):
     data, exog = DATA[["b", "c", "a"]], DATA[["d"]]
     if request.param == "conjugate":
-        return fit(models.conjugate_var(data, 2, exog=exog, prior=models.Minnesota(own_lag_mean={"c": 1})))
-    return fit(models.tvp_var(data, 2, exog=exog, form=request.param))
+        model = models.conjugate_var(data, 2, exog=exog, prior=models.Minnesota(own_lag_mean={"c": 1}))
+    else:
+        model = models.tvp_var(data, 2, exog=exog, form=request.param)
+    return fit(model, draws=20)  # ArviZ 1 smooths no tail of under five draws.
 
 
 def changed(idata, change, only=None):
@@ -31,7 +33,7 @@ def changed(idata, change, only=None):
 def answers(idata):
     yield models.forecast(idata, 2, exog=EXOG, random_seed=1)["y"]
     yield models.impulse_responses(idata, 2, time="1992Q2")
-    yield models.reduced_form(idata).to_dataarray()
+    yield from models.reduced_form(idata).values()
     yield models.posterior_predictive(idata, random_seed=1)["posterior_predictive"]["y"]
     yield models.summary(idata, probabilities=False).sort_index().to_xarray().to_dataarray()
     without_terms = make_result({k: v for k, v in groups_of(idata).items() if k != "log_likelihood"})

@@ -95,6 +95,7 @@ def test_an_added_deterministic_is_not_dropped_silently():
         fit(model)
 
 
+@pytest.mark.filterwarnings("ignore:NUTS diverged")
 def test_nuts_and_gibbs_agree_on_a_tvp_regression():
     data = small_data(25)
     volatility = models.StochasticVolatility(scale_prior=0.3)

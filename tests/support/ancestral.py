@@ -6,6 +6,8 @@ from pytensor.compile.builders import OpFromGraph
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.random.op import RandomVariable
 
+from shrinkzoo.models.results.data_groups import observed_data
+
 
 def _perform(node, inputs):
     outputs = [[None] for _ in node.outputs]
@@ -68,6 +70,6 @@ def trace_of(model):
     coords = {dim: list(labels) for dim, labels in model.coords.items()} | {"chain": [0], "draw": range(6)}
     return {
         "posterior": xr.Dataset(arrays, coords),
-        "observed_data": model._shrinkzoo.design.observed_data(),
+        "observed_data": observed_data(model._shrinkzoo.design),
         "constant_data": xr.Dataset({"model_digest": model["model_digest"].get_value()}),
     }

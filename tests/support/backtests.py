@@ -5,8 +5,8 @@ import xarray as xr
 from scipy import stats
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models.data.design import var_design
 from shrinkzoo.models.evaluate.origin import QUANTILES
+from support.designs import var_design
 
 from .results import build, kinds_of, known_parameters
 

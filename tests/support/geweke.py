@@ -102,7 +102,7 @@ class Experiment:
     def recorded(self):
         factor = np.eye(self.size)
         if self.form == "correlation":
-            partial = np.tanh(self.out.partial[0] / 2)
+            partial = np.tanh(self.out.dependence[0] / 2)
             for i in range(1, self.size):
                 for j in range(i):
                     factor[i, j] = partial[i, j] * factor[i, i]

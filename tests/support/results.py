@@ -5,7 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from shrinkzoo.models.compat import get_group, make_result
-from shrinkzoo.models.data.design import Design, regression_design, var_design
+from shrinkzoo.models.data.design import regression_design
+from shrinkzoo.models.results.data_groups import read_design
+from support.designs import data_groups, var_design
 
 FORMS = ("structural", "reduced", "correlation", "conjugate")
 NAMES = ["output", "S&P 500", "rate"]
@@ -58,16 +60,8 @@ def build(design, posterior, *, volatility="constant", chains=2, draws=5):
     )
     if design.kind == "regression":
         dataset = dataset.isel(variable=0, variable_2=0, drop=True)
-    constant = design.constant_data().assign_attrs(
-        time_varying=int("sqrt_theta" in posterior), volatility=volatility
-    )
-    return make_result(
-        {
-            "posterior": dataset.copy(deep=True),
-            "observed_data": design.observed_data(),
-            "constant_data": constant,
-        }
-    )
+    groups = data_groups(design, volatility, drifting="sqrt_theta" in posterior)
+    return make_result({"posterior": dataset.copy(deep=True), **groups})
 
 
 def known_parameters(form, slopes, covariance):
@@ -158,7 +152,7 @@ def moving_model(form, volatility, *, drift=0.05, intercept=True, kinds=3, **siz
 
 def simulate_plainly(idata, exog, count, rng):
     """Paths (count, steps, M) of the draws in turn, equation by equation as the models are defined."""
-    design = Design.from_result(idata)
+    design = read_design(idata)
     last = get_group(idata, "posterior").isel(time=-1)
     rows = np.arange(count) % (last.sizes["chain"] * last.sizes["draw"])
     value = {name: pooled(last[name])[rows] for name in last.data_vars}

@@ -8,7 +8,8 @@ import pytest
 import xarray as xr
 
 from shrinkzoo.models.compat import get_group, group_names, make_result
-from shrinkzoo.models.data import regression_design, var_design
+from shrinkzoo.models.data import regression_design
+from support.designs import data_groups, var_design
 
 CHAINS, DRAWS, DATES = 2, 3, 30
 FORMS = ["regression", "structural", "reduced", "correlation"]
@@ -66,16 +67,11 @@ def build(form="structural", *, tvp=True, volatility="stochastic", keep_paths=Tr
     )
     if form == "correlation":
         posterior = posterior.assign_coords(variable_2=list(design.variables))
-    rounding = xr.DataArray(rounding, dims=("time", "variable"))
     if form == "regression":
-        posterior, rounding = posterior.isel(variable=0, drop=True), rounding.isel(variable=0)
-    constant = design.constant_data().assign(rounding_variance=rounding)
-    constant.attrs.update(time_varying=int(tvp), volatility=volatility, variance_shape=3.0, variance_rate=2.0)
-    groups = {
-        "posterior": posterior if keep_paths else posterior.isel(time=[-1]),
-        "observed_data": design.observed_data(),
-        "constant_data": constant,
-    }
+        posterior = posterior.isel(variable=0, drop=True)
+    groups = data_groups(design, volatility, drifting=tvp, rounding=rounding)
+    groups["constant_data"].attrs.update(variance_shape=3.0, variance_rate=2.0)
+    groups["posterior"] = posterior if keep_paths else posterior.isel(time=[-1])
     alpha = np.concatenate([beta0, sqrt_theta], axis=-1)
     return SimpleNamespace(
         idata=make_result(groups), design=design, alpha=alpha, states=states, blocks=blocks

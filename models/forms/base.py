@@ -1,0 +1,65 @@
+"""What a form answers for."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import xarray as xr
+
+from ..components.volatility import Law
+from ..data.design import Design, Floats, SameDate, var_design
+
+Read = Callable[[str], Floats]
+"""Gives some draws of a variable of the result, by its name."""
+
+
+class Integration(Enum):
+    """What a date's leave-one-out term integrates out, beside the date's own log variances."""
+
+    ALL_PATHS = auto()  # The errors are independent, so each equation's filter does it exactly.
+    OWN_DATE = auto()  # The date's coefficients, given those of the other dates.
+    NOTHING = auto()
+
+
+class Recovered(NamedTuple):
+    """A random variable of the graph, as a function of a chain, some draws, and a slice of its first dim."""
+
+    name: str
+    sizes: dict[str, int]
+    compute: Callable[[int, slice, slice], Floats]
+
+
+@dataclass(frozen=True)
+class Form(ABC):
+    """Its fields are the builders' arguments that this form alone takes."""
+
+    name: ClassVar[str]
+    same_date: ClassVar[SameDate] = "none"
+    error_matrix: ClassVar[Literal["correlation", "precision", "none"]] = "none"
+    """The variable of the posterior that joins the errors. A precision also stands for their variances."""
+
+    @property
+    def has_log_variance(self) -> bool:
+        return self.error_matrix != "precision"
+
+    def design(self, data: Any, lags: int, **options: Any) -> Design:
+        return var_design(data, lags, form=self.name, same_date=self.same_date, **options)
+
+    @abstractmethod
+    def graph_variables(
+        self, design: Design, law: Law, constant: xr.Dataset, posterior: xr.Dataset
+    ) -> tuple[list[Recovered], bool]:
+        """Those of the graph's random variables that a result leaves out, and whether that makes all."""
+
+    @abstractmethod
+    def leave_one_out(self, drifting: bool) -> Integration: ...
+
+    def error_root(self, read: Read) -> Any:
+        """What `errors` needs that is the same at every date."""
+        return None
+
+    @abstractmethod
+    def errors(self, terms: Floats | None, sd: Floats, root: Any) -> tuple[Floats | None, Floats]:
+        """A `System`'s mixing and impact, from any lag-0 terms (S, M, M - 1) and the errors' sds (S, M)."""

@@ -1,0 +1,83 @@
+"""What the forms that the Gibbs sampler fits answer for, and the parts of the graph that they share."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from ..components.volatility import Law
+from ..data.design import Design, Floats
+from ..gibbs.state import Data
+from ..priors.scope import Parameter
+from .base import Form, Recovered
+from .recovery import coefficients, paths
+
+
+class Sweeps(NamedTuple):
+    """A form's kernel, ready for one chain. Its *units* can run at once."""
+
+    run: Callable[..., None]
+    """An `entry` like `run_structural`."""
+    data: Data
+    sizes: list[int]
+    """For each unit, the most coefficients in one of its equations."""
+    arguments: list[Any]
+    """For each unit, what `run` takes after the draws."""
+
+
+@dataclass(frozen=True)
+class GibbsForm(Form):
+    def coords(self, design: Design) -> dict[str, Any]:
+        """The dims of the form's own variables. Data that the form cannot take are refused here."""
+        return {}
+
+    @abstractmethod
+    def likelihood(self, design: Design, beta: Any, sd: Any) -> dict[Parameter, tuple[Any, ...]]:
+        """Add ``y`` to the model in context, for standardised coefficients and sds in the user's units.
+
+        Returns the form's own random variables, each with its index into ``State.dependence``.
+        """
+
+    def dependence_width(self, n_equations: int) -> int:
+        return 0
+
+    @abstractmethod
+    def sweeps(self, data: Data) -> Sweeps: ...
+
+    def deterministics(self, dependence: Floats) -> dict[str, tuple[tuple[str, ...], Floats]]:
+        """What the result holds beside those variables, with its dims, from draws of their state."""
+        return {}
+
+    def graph_variables(
+        self, design: Design, law: Law, constant: xr.Dataset, posterior: xr.Dataset
+    ) -> tuple[list[Recovered], bool]:
+        recovered = list(coefficients(posterior))
+        if complete := posterior.sizes["time"] == constant.attrs["n_dates"]:
+            recovered += paths(design, law, constant, posterior)
+        return recovered, complete
+
+
+def by_equation(design: Design) -> Floats:
+    """The matrix that sums terms (..., n) into equations (..., M)."""
+    return (design.equation_index[:, None] == np.arange(len(design.variables))).astype(float)
+
+
+def fit_of(design: Design, beta: Any) -> Any:
+    """(T, M), standardised, of the terms whose regressors are data."""
+    return (design.X_std[:, design.column_index] * ~design.on_residual * beta) @ by_equation(design)
+
+
+def independent_normals(design: Design, fit: Any, sd: Any) -> None:
+    mean = design.y_center + design.y_scale * fit
+    if design.kind == "var":
+        pm.Normal("y", mean, sd, observed=design.y, dims=("time", "variable"))
+    elif (seen := ~np.isnan(design.y[:, 0])).all():
+        pm.Normal("y", mean[:, 0], sd, observed=design.y[:, 0], dims="time")
+    else:
+        pm.modelcontext(None).add_coord("observed_time", design.time[seen])
+        rows = np.flatnonzero(seen)
+        pm.Normal("y", mean[rows, 0], sd[rows], observed=design.y[rows, 0], dims="observed_time")

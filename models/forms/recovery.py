@@ -1,0 +1,108 @@
+"""The standard normals behind coefficients, paths and log variances, from what a result keeps.
+
+One that was multiplied by next to nothing cannot be recovered, and is NaN.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from ..components.volatility.law import INNOVATIONS, Dynamics, Law
+from ..data.design import Design, Floats, Integers
+from .base import Recovered
+
+BLOCKS = "coefficient_variables"
+"""The posterior's attribute that names the random variable of each block of coefficients."""
+
+_RESOLUTION = 1e-11  # A term that is a smaller share of a sum keeps under five of its digits.
+_TINY = 1e-290
+
+
+def values_of(posterior: xr.Dataset, name: str) -> Floats:
+    order = ("chain", "draw", "time", "variable", ...)
+    return posterior[name].transpose(*order, missing_dims="ignore").to_numpy()
+
+
+def coefficients(posterior: xr.Dataset) -> Iterator[Recovered]:
+    """Each block's coefficients: as they are under a mixture, and otherwise over their prior's scale."""
+    parts = [part for part in ("beta0", "sqrt_theta") if part in posterior]
+    values = [values_of(posterior, part) for part in parts]
+    log_variances = [values_of(posterior, f"{part}_log_prior_variance") for part in parts]
+    labels = posterior.indexes["coefficient"]
+    for name in posterior.attrs[BLOCKS].split():
+        block, _, kind = name.rpartition("_")
+        dim = f"{block}_coefficient" if f"{block}_coefficient" in posterior.coords else "coefficient"
+        members = labels.append(labels + " (drift)").get_indexer(posterior.indexes[dim])
+        members += len(labels) * block.endswith("sqrt_theta")
+        compute = partial(_block, values, log_variances if kind == "z" else None, members)
+        yield Recovered(name, {dim: len(members)}, compute)
+
+
+def _block(
+    values: list[Floats],
+    log_variances: list[Floats] | None,
+    members: Integers,
+    chain: int,
+    draws: slice,
+    rows: slice,
+) -> Floats:
+    def take(arrays: list[Floats]) -> Floats:
+        return np.hstack([array[chain, draws] for array in arrays])[:, members[rows]]
+
+    value = take(values)
+    if log_variances is None:
+        return value
+    return value / np.where(np.abs(value) > _TINY, np.exp(0.5 * take(log_variances)), np.nan)
+
+
+def paths(design: Design, law: Law, constant: xr.Dataset, posterior: xr.Dataset) -> Iterator[Recovered]:
+    """The innovations of the coefficients and of the log variances."""
+    read, dates = partial(values_of, posterior), {"time": len(design.time)}
+    if "sqrt_theta" in posterior:
+        first_sd = np.sqrt(1 + constant.attrs["initial_variance"])
+        compute = partial(_innovations, design, first_sd, read("beta"), read("beta0"), read("sqrt_theta"))
+        yield Recovered("innovations", dates | {"coefficient": len(design.labels)}, compute)
+    if law.changes:
+        compute = partial(_volatility_innovations, read("log_variance"), law.dynamics(read), law.stationary)
+        series = {"variable": len(design.variables)} if design.kind == "var" else {}
+        yield Recovered(INNOVATIONS, dates | series, compute)
+
+
+def _innovations(
+    design: Design,
+    first_sd: float,
+    beta: Floats,
+    beta0: Floats,
+    sqrt_theta: Floats,
+    chain: int,
+    draws: slice,
+    dates: slice,
+) -> Floats:
+    level, drift = beta0[chain, draws, None], sqrt_theta[chain, draws, None]
+    path = design.to_standard_units(beta[chain, draws, max(dates.start - 1, 0) : dates.stop])
+    if dates.start:
+        steps = np.diff(path, axis=1)
+    else:
+        steps = np.diff(path, axis=1, prepend=level)
+        steps[:, 0] /= first_sd
+    # An intercept is stored as a sum with every slope's share of the centring.
+    terms = np.abs(level * design.units * design.centers) + np.abs(drift * design.units * design.centers)
+    starts = np.flatnonzero(design.column_index == 0)
+    size = np.abs(level)
+    size[..., starts] += (np.add.reduceat(terms, starts, axis=-1) + np.abs(design.y_center)) / design.y_scale
+    return steps / np.where(np.abs(drift) > _RESOLUTION * size + _TINY, drift, np.nan)
+
+
+def _volatility_innovations(
+    log_variance: Floats, dynamics: Dynamics, stationary: bool, chain: int, draws: slice, dates: slice
+) -> Floats:
+    mean, scale = dynamics.mean[chain, draws, None], dynamics.scale[chain, draws, None]
+    persistence = dynamics.persistence[chain, draws, None] if stationary else 1.0
+    path = log_variance[chain, draws, max(dates.start - 1, 0) : dates.stop] - mean
+    steps = path[:, 1:] - persistence * path[:, :-1]
+    if not dates.start:
+        first = path[:, :1] * (np.sqrt(1 - persistence**2) if stationary else 1.0)
+        steps = np.concatenate([first, steps], axis=1)
+    return steps / np.where(scale > _RESOLUTION * (1 + np.abs(mean)), scale, np.nan)

@@ -1,0 +1,41 @@
+"""Each equation also holds the earlier residuals of its date, so priors shrink reduced-form coefficients."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..data.design import Design, Floats
+from ..gibbs.reduced import Shocks, run_reduced
+from ..gibbs.state import Data, aligned
+from ..priors.scope import Parameter
+from .base import Integration
+from .gibbs_form import GibbsForm, Sweeps, by_equation, fit_of, independent_normals
+from .system import invert_unit_triangle
+
+
+@dataclass(frozen=True)
+class Reduced(GibbsForm):
+    name = "reduced"
+    same_date = "residuals"
+
+    def likelihood(self, design: Design, beta: Any, sd: Any) -> dict[Parameter, tuple[Any, ...]]:
+        fit = fit_of(design, beta)
+        if design.on_residual.any():
+            residual = (design.y_std - fit)[:, np.maximum(design.column_index - design.n_common, 0)]
+            fit = fit + (residual * design.on_residual * beta) @ by_equation(design)
+        independent_normals(design, fit, sd)
+        return {}
+
+    def sweeps(self, data: Data) -> Sweeps:
+        x = aligned(*data.x.shape)  # The chain writes its residuals there.
+        x[:] = data.x
+        shocks = Shocks(*(aligned(*data.y.shape) for _ in Shocks._fields))
+        return Sweeps(run_reduced, data._replace(x=x), [len(x)], [shocks])
+
+    def leave_one_out(self, drifting: bool) -> Integration:
+        # An equation's paths reach the later equations through its residual.
+        return Integration.OWN_DATE if drifting else Integration.ALL_PATHS
+
+    def errors(self, terms: Floats | None, sd: Floats, root: Any) -> tuple[Floats | None, Floats]:
+        return None, sd[:, :, None] if terms is None else invert_unit_triangle(terms) * sd[:, None, :]

@@ -1,0 +1,39 @@
+"""Each equation also holds the earlier variables of its date, which makes the equations independent.
+
+A regression is the case of one equation.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..data.design import Design, Floats
+from ..gibbs.state import Data
+from ..gibbs.sweep import run_structural
+from ..priors.scope import Parameter
+from .base import Integration
+from .gibbs_form import GibbsForm, Sweeps, fit_of, independent_normals
+from .system import invert_unit_triangle
+
+
+@dataclass(frozen=True)
+class Structural(GibbsForm):
+    name = "structural"
+    same_date = "responses"
+
+    def likelihood(self, design: Design, beta: Any, sd: Any) -> dict[Parameter, tuple[Any, ...]]:
+        independent_normals(design, fit_of(design, beta), sd)
+        return {}
+
+    def sweeps(self, data: Data) -> Sweeps:
+        return Sweeps(run_structural, data, np.diff(data.first).tolist(), list(range(len(data.y))))
+
+    def leave_one_out(self, drifting: bool) -> Integration:
+        return Integration.ALL_PATHS
+
+    def errors(self, terms: Floats | None, sd: Floats, root: Any) -> tuple[Floats | None, Floats]:
+        if terms is None:
+            return None, sd[:, :, None]
+        mixing = invert_unit_triangle(terms)
+        return mixing, mixing * sd[:, None, :]

@@ -1,0 +1,44 @@
+"""One date of any form as linear systems y = mixing @ slopes @ x + impact @ u, with u ~ N(0, I)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+
+from ..data.design import Floats
+
+
+class System(NamedTuple):
+    """One date of S draws: slopes (S, M, K), and mixing and impact (S, M, M), both lower triangular."""
+
+    slopes: Floats
+    mixing: Floats | None
+    """None stands for the identity: no response depends on another of its date."""
+    impact: Floats
+
+    def mean(self, x: Floats) -> Floats:
+        """The mean (S, M) of the responses given the regressors (S, K) or (K,)."""
+        mean = times(self.slopes, x)
+        return mean if self.mixing is None else times(self.mixing, mean)
+
+    def reduced_slopes(self) -> Floats:
+        """The coefficients (S, M, K) of the reduced form."""
+        return self.slopes if self.mixing is None else self.mixing @ self.slopes
+
+
+def times(matrices: Floats, vectors: Floats) -> Floats:
+    """Matrices (S, M, K) times vectors (S, K) or (K,)."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def invert_unit_triangle(below: Floats) -> Floats:
+    """(I - L)^-1 for L the strictly lower part. Substitution, unlike pivoting, ignores the units."""
+    count, size = below.shape[:2]
+    inverse = np.tile(np.eye(size), (count, 1, 1))
+    if count < size:
+        # Loop over whichever is fewer, matrices or rows.
+        inverse[..., :-1] -= np.tril(below[..., : size - 1], -1)
+        return np.stack([dtrtri(matrix, lower=1, unitdiag=1)[0] for matrix in inverse])
+    for i in range(1, size):
+        inverse[:, i : i + 1, :i] = below[:, i : i + 1, :i] @ inverse[:, :i, :i]
+    return inverse

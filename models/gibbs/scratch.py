@@ -1,0 +1,62 @@
+"""Room for the moves to work in, since kernels do not allocate.
+
+The moves share it, which keeps it in the processor's cache. Each names the rows that it uses.
+"""
+
+import operator
+from typing import Any, NamedTuple
+
+from numba import types
+from numba.extending import intrinsic
+
+from .jit import INTERPRETED, Floats
+from .lanes import WIDTH
+from .state import aligned, round_up
+
+_ROWS = 8
+
+
+class Work(NamedTuple):
+    """Nothing in it outlives a move, apart from `regression`."""
+
+    regression: Floats  # Rows of T, for the `Regression` that is being updated.
+    dates: Floats  # Rows of T.
+    slots: Floats  # Rows of an equation's slots.
+    table: Floats  # Flat, room for (3, T + 1, K) and for (3, T, 16).
+    matrix: Floats  # Flat, room for (2 K, 2 K).
+    pool: Floats  # (any, local parameters)
+    trial: Floats  # (any, local parameters)
+
+
+def make_work(n_dates: int, n_regressors: int, n_local: int = 1, n_hyper: int = 1) -> Work:
+    dates, width = round_up(n_dates), round_up(n_regressors)
+    return Work(
+        regression=aligned(_ROWS, dates),
+        dates=aligned(_ROWS, dates),
+        slots=aligned(_ROWS, round_up(max(2 * width + WIDTH, n_hyper))),
+        table=aligned(3 * (dates + 1) * max(width, 2 * WIDTH)),
+        matrix=aligned((2 * width + WIDTH) ** 2),
+        pool=aligned(4 * width + 10 * WIDTH, n_local),
+        trial=aligned(2 * width + WIDTH, n_local),
+    )
+
+
+def _compiled_rows(_: Any, names: Any, rows: Any) -> Any:
+    """`_plain_rows`, which Numba cannot compile as it is written."""
+    count, row = len(names.instance_class._fields), rows.copy(ndim=1)
+    assert count <= _ROWS, "Kernels check no bounds."
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        get = context.get_function(operator.getitem, row(rows, types.intp))
+        views = [get(builder, (values[1], context.get_constant(types.intp, k))) for k in range(count)]
+        return context.make_tuple(builder, signature.return_type, views)
+
+    return types.NamedUniTuple(row, count, names.instance_class)(names, rows), generate
+
+
+def _plain_rows(names: Any, rows: Floats) -> Any:
+    return names(*rows[: len(names._fields)])
+
+
+named_rows = _plain_rows if INTERPRETED else intrinsic(_compiled_rows)
+"""``named_rows(names, rows)`` gives the first rows of a matrix as the named tuple `names`."""

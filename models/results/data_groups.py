@@ -1,0 +1,98 @@
+"""The groups ``observed_data`` and ``constant_data``: a model's design and choices, written and read."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..compat import Result
+from ..components.volatility import Law
+from ..data.design import Design, Floats
+from ..forms import FORMS
+from .labels import FORMAT, form_of, read_group, select
+
+
+def observed_data(design: Design) -> xr.Dataset:
+    return _dataset(design, {"y": (("time", "variable"), design.y)}, {})
+
+
+def constant_data(
+    design: Design, law: Law, *, drifting: bool, initial_variance: float = 0.0, rounding: Floats | None = None
+) -> xr.Dataset:
+    """With ``observed_data``, all that `read_design` needs and that `sparsify` must know of the model."""
+    arrays = {
+        "X": (("time", "column"), design.X),
+        "x_center": ("column", design.x_center),
+        "x_scale": ("column", design.x_scale),
+        "y_center": ("variable", design.y_center),
+        "y_scale": ("variable", design.y_scale),
+        "equation_index": ("coefficient", design.equation_index),
+        "column_index": ("coefficient", design.column_index),
+        "rounding_variance": (
+            ("time", "variable"),
+            np.zeros(design.y.shape) if rounding is None else rounding,
+        ),
+    }
+    coords = {"column": np.array(design.columns), **design.coefficient_coords()}
+    if design.lags:
+        arrays["presample"] = (("presample_time", "variable"), design.presample)
+        coords["presample_time"] = np.arange(-design.lags, 0)
+    return _dataset(design, arrays, coords).assign_attrs(
+        shrinkzoo_format=FORMAT,
+        kind=design.kind,
+        form=design.form,
+        same_date=design.same_date,
+        error_matrix=FORMS[design.form].error_matrix,
+        lags=design.lags,
+        n_dates=len(design.time),
+        intercept=int(design.intercept),
+        standardize=int(design.standardize),
+        time_varying=int(drifting),
+        initial_variance=initial_variance,
+        volatility=law.name,
+        volatility_changes=int(law.changes),
+        volatility_variables=" ".join(law.variables),
+    )
+
+
+def _dataset(design: Design, arrays: dict[str, Any], coords: dict[str, Any]) -> xr.Dataset:
+    coords = {"time": design.time, "variable": np.array(design.variables), **coords}
+    # A copy, so that editing a result cannot change the model.
+    dataset = xr.Dataset(arrays, coords).copy(deep=True)
+    return dataset.isel(variable=0, drop=True) if design.kind == "regression" else dataset
+
+
+def read_design(idata: Result) -> Design:
+    """Rebuild the design from a result, also one read back from disk."""
+    constant = read_group(idata, "constant_data")
+    time, form = constant.indexes["time"], form_of(constant)
+    observed = select(read_group(idata, "observed_data"), "time", time, "observed_data")
+
+    def vector(name: str) -> Floats:
+        return np.atleast_1d(constant[name].to_numpy())
+
+    return Design(
+        kind=str(constant.attrs["kind"]),
+        form=form.name,
+        same_date=form.same_date,
+        lags=int(constant.attrs["lags"]),
+        intercept=bool(constant.attrs["intercept"]),
+        standardize=bool(constant.attrs["standardize"]),
+        time=time,
+        variables=tuple(dict.fromkeys(map(str, constant["equation"].to_numpy()))),
+        columns=tuple(map(str, constant["column"].to_numpy())),
+        y=observed["y"].transpose("time", ...).to_numpy().reshape(len(time), -1),
+        X=constant["X"].transpose("time", "column").to_numpy(),
+        y_center=vector("y_center"),
+        y_scale=vector("y_scale"),
+        x_center=vector("x_center"),
+        x_scale=vector("x_scale"),
+    )
+
+
+def rounding_variance(constant: xr.Dataset) -> Floats:
+    """The known part of the error variance, (T, M) in the user's units."""
+    shape = (constant.sizes["time"], constant.sizes.get("variable", 1))
+    if "rounding_variance" not in constant:
+        return np.zeros(shape)
+    return constant["rounding_variance"].transpose("time", ...).to_numpy().reshape(shape)

@@ -1,0 +1,106 @@
+"""A form or a volatility model is one class and an export, and `sparsify` learns of it from the result."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+import xarray as xr
+
+from shrinkzoo import models, sparsify
+from shrinkzoo.models.compat import get_group
+from shrinkzoo.models.components.volatility import LAWS, Law, Volatility
+from shrinkzoo.models.components.volatility.base import Built, VolatilityKernel
+from shrinkzoo.models.forms import FORMS
+from shrinkzoo.models.forms.reduced import Reduced
+from shrinkzoo.models.gibbs.jit import entry
+from shrinkzoo.models.priors.scope import Parameter
+from shrinkzoo.sparsify.description import describe
+from support.designs import data_groups, var_design
+from support.fits import fit, small_data
+from support.geweke import THRESHOLD, Experiment, compare
+from support.sparse_cases import whatever_the_loss
+
+
+@entry
+def _density(prior, mean, logit, log_scale):
+    return -0.5 * (mean / prior.sd) ** 2 + log_scale - prior.constants[0] * np.exp(log_scale)
+
+
+@dataclass(frozen=True)
+class ExponentialSteps(Volatility):
+    """A random walk with other names and priors. The kernel is told `claimed` for the graph's `rate`."""
+
+    rate: float = 4.0
+    claimed: float = 4.0
+    _law = Law("exponential_steps", mean="origin", scale="pace")
+
+    def _build(self, name, dims, offset, error_variance):
+        origin = pm.Normal(f"{name}_origin", offset, 0.7, dims=dims[1:] or None)
+        pace = pm.Exponential(f"{name}_pace", self.rate, dims=dims[1:] or None)
+        path = pt.cumsum(pm.Normal(f"{name}_innovations", dims=dims), axis=0)
+        return Built(origin + pace * path, Parameter.of(origin), scale=Parameter.of(pace))
+
+    def _kernel(self, error_variance):
+        return VolatilityKernel(_density, (self.claimed,), sd=0.7)
+
+
+@dataclass(frozen=True)
+class Renamed(Reduced):
+    name = "renamed"
+
+
+@pytest.fixture
+def exported(monkeypatch):
+    monkeypatch.setitem(LAWS, "exponential_steps", ExponentialSteps._law)
+    monkeypatch.setitem(FORMS, "renamed", Renamed())
+
+
+@pytest.mark.parametrize("claimed", [4.0, 1.0])
+def test_a_new_volatility_model_passes_the_joint_distribution_test_if_its_kernel_is_right(exported, claimed):
+    data = np.random.default_rng(0).standard_normal((11, 3))
+    volatility = ExponentialSteps(claimed=claimed)
+    model = models.tvp_regression(data[:, 0], data[:, 1:], standardize=False, volatility=volatility)
+    largest = compare(*Experiment(model).run(400, 4)).z.abs().max()
+    assert (largest < THRESHOLD) == (claimed == volatility.rate)
+
+
+def everything(form, path):
+    model = models.tvp_var(small_data(), 1, form=form, volatility=ExponentialSteps())
+    models.save(sparsify.savs(fit(model), converge=True), path)
+    idata = models.load(path)
+    assert {"volatility_origin", "volatility_pace"} < set(get_group(idata, "posterior_sparse"))
+    return {
+        "innovations": get_group(idata, "posterior")["volatility_innovations"],
+        "terms": get_group(idata, "log_likelihood")["y"],
+        "forecast": models.forecast(idata, 2, group="posterior_sparse", random_seed=0)["y"],
+        "covariance": models.reduced_form(idata)["covariance"],
+    }
+
+
+@whatever_the_loss
+def test_nothing_after_the_fit_depends_on_a_name(exported, tmp_path):
+    found, expected = everything("renamed", tmp_path / "a.nc"), everything("reduced", tmp_path / "b.nc")
+    for name, values in found.items():
+        assert np.isfinite(values).all()
+        xr.testing.assert_equal(values, expected[name])
+
+
+@pytest.mark.parametrize("attribute", ["form", "volatility"])
+def test_a_choice_of_a_later_version_is_refused_by_name(attribute):
+    idata = fit(models.var(small_data(), 1))
+    idata["constant_data"].attrs[attribute] = "later"
+    with pytest.raises(ValueError, match=f"the {attribute} 'later', which this version lacks. Upgrade"):
+        models.forecast(idata, 1)
+
+
+def test_the_names_in_released_results_mean_what_results_now_say():
+    forms, volatilities = (
+        ["structural", "reduced", "correlation", "conjugate"],
+        ["constant", "stochastic", "random_walk"],
+    )
+    for form, volatility in product(forms, volatilities):
+        constant = data_groups(var_design(small_data(), 1, form=form), volatility)["constant_data"]
+        assert describe(xr.Dataset(attrs={"form": form, "volatility": volatility})) == describe(constant)
