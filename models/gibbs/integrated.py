@@ -12,9 +12,9 @@ import numpy as np
 from . import lanes
 from .draws import accept
 from .jit import Floats, Rng, kernel, step
-from .lanes import WIDTH, load, splat, store, total
+from .lanes import WIDTH, copy, load, splat, store, total
 from .law import Parameters, log_prior, read_parameters, write_parameters
-from .linalg import copy, dot
+from .linalg import dot
 from .paths import Filter, compute_gains, make_filter, prediction_errors, simulate, spare_tables
 from .regression import add_fit, add_term
 from .scratch import Work, named_rows

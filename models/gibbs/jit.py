@@ -1,5 +1,6 @@
 """How kernels are compiled, cached and called by address."""
 
+import gc
 import hashlib
 import logging
 import threading
@@ -96,12 +97,21 @@ def caller(signature: Any) -> Any:
 _ANNOUNCED = threading.Lock()  # Taken once, and never released.
 
 
-class _Announcer(event.Listener):
+class _Compilation(event.Listener):
+    """Acts while one of our entries compiles. A prior takes only seconds, and others' code is not ours."""
+
+    def __init__(self) -> None:
+        self._paused_for: Any = None
+
     def on_start(self, started: Any) -> None:
-        # A prior takes only seconds, and what PyTensor or nutpie compile is not the sampler.
         function = started.data["dispatcher"]
-        slow = str(function.__module__).startswith(__name__.removesuffix("jit"))
-        if slow and function.py_func.__qualname__.endswith(_DIGEST) and _ANNOUNCED.acquire(blocking=False):
+        ours = str(function.__module__).startswith(__name__.removesuffix("jit"))
+        if not (ours and function.py_func.__qualname__.endswith(_DIGEST)):
+            return
+        if gc.isenabled():  # Walking all of PyMC's objects again and again would add a twentieth.
+            gc.disable()
+            self._paused_for = function
+        if _ANNOUNCED.acquire(blocking=False):
             logging.getLogger("shrinkzoo").warning(
                 "Compiling the sampler. This takes about a minute for each form of model, %s.",
                 "once: later runs use the cache"
@@ -109,12 +119,14 @@ class _Announcer(event.Listener):
                 else "in every process: set NUMBA_CACHE_DIR to a writable folder to keep the code",
             )
 
-    def on_end(self, _: Any) -> None:
-        pass
+    def on_end(self, ended: Any) -> None:
+        if ended.data["dispatcher"] is self._paused_for:
+            self._paused_for = None
+            gc.enable()
 
 
 @contextmanager
 def announce_compilation() -> Iterator[None]:
     """Tell the user, once in a process, if Numba has to compile the sampler rather than read its cache."""
-    with event.install_listener("numba:compile", _Announcer()):
+    with event.install_listener("numba:compile", _Compilation()):
         yield

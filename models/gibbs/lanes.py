@@ -196,6 +196,19 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
 
 
 @intrinsic
+def copy(_: Any, out: Any, source: Any) -> Any:
+    """All of the vector `source`, to the start of `out`. A loop would be unrolled anew at every use."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(signature.args, values, strict=True)
+        target, origin = (context.make_array(kind)(context, builder, value) for kind, value in pairs)
+        cgutils.raw_memmove(builder, target.data, origin.data, origin.nitems, origin.itemsize)
+        return context.get_dummy_value()
+
+    return (types.none(out, source), generate) if _contiguous(out) and _contiguous(source) else None
+
+
+@intrinsic
 def lane(_: Any, value: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.extract_element(*values)

@@ -16,12 +16,6 @@ def fill(out: Floats, value: float, size: int) -> None:
 
 
 @kernel
-def copy(out: Floats, source: Floats) -> None:
-    for i in range(len(source)):
-        out[i] = source[i]
-
-
-@kernel
 def dot(a: Floats, a_start: int, b: Floats, b_start: int, size: int) -> float:
     value = splat(0.0)
     for i in range(0, size, WIDTH):

@@ -11,7 +11,7 @@ import numpy as np
 from . import lanes
 from .draws import fill_normal, slice_sampler, uniform_lanes
 from .jit import Floats, Rng, kernel, step
-from .lanes import WIDTH, Lanes, load, splat, store, total
+from .lanes import WIDTH, Lanes, copy, load, splat, store, total
 from .law import (
     COLUMNS,
     MEAN,
@@ -23,7 +23,6 @@ from .law import (
     log_prior,
     read_parameters,
 )
-from .linalg import copy
 from .scratch import Work, named_rows
 
 _PARTICLES = 2 * WIDTH

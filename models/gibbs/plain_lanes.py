@@ -32,6 +32,7 @@ def operations(width: int) -> dict[str, Callable[..., Any]]:
         "ramp": lambda start: splat(start + index),
         "load": lambda array, offset: splat(array.reshape(-1)[offset : offset + width]),
         "store": store,
+        "copy": lambda out, source: np.copyto(out[: len(source)], source),
         "with_lane": lambda value, k, scalar: splat(np.where(index == k, scalar, value)),
         "sqrt": np.sqrt,
         "exp": np.exp,

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import Floats, kernel, step
-from .lanes import WIDTH, load, splat, total
-from .linalg import copy
+from .lanes import WIDTH, copy, load, splat, total
 from .scratch import Work, named_rows
 from .state import Data, Priors, Regression, State, value_of
 

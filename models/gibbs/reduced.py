@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from . import lanes
 from .jit import Floats, Rng, entry, kernel
-from .lanes import WIDTH, load, store
-from .linalg import copy, fill
+from .lanes import WIDTH, copy, load, store
+from .linalg import fill
 from .record import Draws, Units, record_equation, record_norms
 from .regression import add_term
 from .scratch import Work, named_rows

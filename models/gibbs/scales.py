@@ -7,8 +7,8 @@ import numpy as np
 from .callbacks import call_density, call_link
 from .draws import accept, slice_sampler
 from .jit import Floats, Rng, kernel, step
-from .lanes import WIDTH, load, splat, total
-from .linalg import copy, fill
+from .lanes import WIDTH, copy, load, splat, total
+from .linalg import fill
 from .regression import add_term
 from .scratch import Work, named_rows
 from .state import Priors, Regression, State, value_of

@@ -7,7 +7,8 @@ import numpy as np
 from .collapsed import update_each
 from .integrated import update_paths
 from .jit import Floats, Rng, entry, kernel, needs_compiler, step
-from .linalg import copy, fill
+from .lanes import copy
+from .linalg import fill
 from .record import Draws, Units, record_equation, record_norms
 from .regression import add_fit, update_jointly
 from .scales import update_scales

@@ -12,9 +12,9 @@ import numpy as np
 from . import lanes
 from .draws import accept, fill_normal, log_gamma_draw, normal_lanes, pick, uniform_lanes
 from .jit import Floats, Rng, kernel, step
-from .lanes import WIDTH, Lanes, load, splat, store, total
+from .lanes import WIDTH, Lanes, copy, load, splat, store, total
 from .law import MEAN, Parameters, VolatilityPrior, dynamics, log_prior, read_parameters, write_parameters
-from .linalg import copy, dot
+from .linalg import dot
 from .scratch import Work, named_rows
 from .state import Data, State
 

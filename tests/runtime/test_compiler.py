@@ -1,9 +1,11 @@
 """What is said about compiling, and what works without the compiler."""
 
+import gc
 import os
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 
 import numba
 import numpy as np
@@ -35,6 +37,14 @@ def test_only_the_samplers_compilation_is_announced_and_only_once(caplog, monkey
     (message,) = caplog.messages
     assert "Compiling the sampler" in message
     assert "in every process: set NUMBA_CACHE_DIR" in message
+
+
+@pytest.mark.parametrize("code", ["lambda: 0", "lambda: missing"])
+def test_the_garbage_collector_runs_again_after_compiling_even_if_that_fails(code):
+    function = jit.entry(eval(code, {"__name__": run_structural.__module__}))
+    with jit.announce_compilation(), suppress(numba.TypingError):
+        function()
+    assert gc.isenabled()
 
 
 def test_our_own_kernels_are_cached():
