@@ -17,7 +17,8 @@ def main(output, quick):
     for name, prior in PRIORS.items():
         model = models.var(data, lags=4, form="correlation", prior=prior, volatility=volatility)
         fits[name] = models.sample(model, random_seed=1, **size)
-    print(az.compare(fits).to_string())
+    # az.loo would go through the whole posterior, and warn of the spike's log variance of minus infinity.
+    print(az.compare({name: models.loo(idata) for name, idata in fits.items()}).round(2).to_string())
 
     correlation = fits["horseshoe"]["posterior"]["correlation"].mean(("chain", "draw"))
     print("\nCorrelation of the errors", correlation.to_pandas().round(2), sep="\n")

@@ -41,6 +41,8 @@ def main() -> None:
     print("the log score is a difference, so above 0 does. The p-values are for equal accuracy.\n")
     print(table.to_string(float_format="{:.3f}".format, na_rep=""))
     table.to_csv(options.output / "scores.csv")
+    models.plots.log_bayes_factors(result, own_benchmark).savefig(options.output / "bayes_factors.png")
+    print(f"\nSaved scores.csv and bayes_factors.png in {options.output}")
 
 
 if __name__ == "__main__":
