@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
 
-.PHONY: example test test-lowest lint check-long
+.PHONY: example test test-lowest lint check-long docs gallery
 
 example: $(VENV)/installed
 	$(BIN)/python examples/us_macro.py $(ARGS)
@@ -23,6 +23,15 @@ lint: $(VENV)/installed-dev
 check-long: $(VENV)/installed-dev
 	SHRINKZOO_LONG=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 tests/gibbs/test_geweke.py tests/priors $(ARGS)
 
+# From scratch, because Sphinx warns only of the pages that it reads anew.
+docs: $(VENV)/installed-docs
+	rm -rf build/docs
+	$(BIN)/python -m sphinx --quiet -W --keep-going docs build/docs
+	@echo "The manual is at build/docs/index.html"
+
+gallery: $(VENV)/installed
+	$(BIN)/python docs/site/redraw.py
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "shrinkzoo needs Python 3.11 or later: set PYTHON=...")'
 	$(PYTHON) -m venv $(VENV)
@@ -33,6 +42,10 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $(VENV)/installed $@
+
+$(VENV)/installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[docs]'
 	touch $(VENV)/installed $@
 
 # Our dependencies at their lowest declared versions. The test tools declare none, and come at their newest.

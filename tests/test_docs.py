@@ -1,4 +1,4 @@
-"""The code in the README and the tutorial runs, every example runs, and the reference is complete."""
+"""The code in the README, the tutorial and the examples runs, and the gallery and reference are complete."""
 
 import re
 import runpy
@@ -15,6 +15,7 @@ EXAMPLES = sorted(
     for path in ROOT.glob("examples/**/*.py")
     if "__main__" in path.read_text("utf-8")
 )
+GALLERY = (ROOT / "docs" / "gallery.md").read_text("utf-8")
 
 
 @pytest.fixture(autouse=True)
@@ -44,6 +45,16 @@ def test_an_example_runs(script, tmp_path, monkeypatch, capsys):
     monkeypatch.syspath_prepend(path.parent)
     runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out.strip()
+    if path.parent.name == "examples":
+        drawn = {figure.name for figure in (tmp_path / "output").glob("*.png")}
+        shown = set(re.findall(rf"\(images/gallery/{path.stem}/(.+)\)", GALLERY))
+        assert shown <= drawn
+        assert bool(shown) == bool(drawn)
+
+
+def test_the_gallery_gives_the_command_of_every_example():
+    commands = set(re.findall(r"^    python examples/(\w+\.py)$", GALLERY, re.MULTILINE))
+    assert commands == {path.name for path in ROOT.glob("examples/*.py")}
 
 
 @pytest.mark.parametrize("name", ["models", "models.datasets", "models.plots", "models.simulate", "sparsify"])
@@ -53,3 +64,9 @@ def test_the_reference_lists_what_a_module_exports_and_nothing_else(name):
     tables = [line for text in sections if f"`{name}`" in text.split("\n")[0] for line in text.split("\n")]
     listed = set(re.findall(r"`(\w+)\(", "\n".join(line for line in tables if line.startswith("|"))))
     assert listed == {export for export in module.__all__ if callable(getattr(module, export))}
+
+
+def test_the_reference_names_the_parts_of_a_prior():
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    section = next(text for text in reference.split("\n## ") if text.startswith("Priors"))
+    assert set(models.priors.__all__) <= set(re.findall(r"`(\w+)[(`]", section))
