@@ -10,12 +10,18 @@ import pytest
 from shrinkzoo import models, sparsify
 from support import ROOT
 
-EXAMPLES = sorted(
-    str(path.relative_to(ROOT))
-    for path in ROOT.glob("examples/**/*.py")
-    if "__main__" in path.read_text("utf-8")
-)
+EXAMPLES = sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("examples/*.py"))
 GALLERY = (ROOT / "docs" / "gallery.md").read_text("utf-8")
+
+# What short chains and few origins rightly warn of.
+SHORT_RUNS = [
+    "The chains disagree",
+    "The effective sample size",
+    "Estimated shape parameter",
+    "savs gave up much of the fit",
+    "The p-values at the horizons",
+]
+pytestmark = pytest.mark.filterwarnings(f"ignore:{'|'.join(SHORT_RUNS)}:UserWarning")
 
 
 @pytest.fixture(autouse=True)
@@ -25,7 +31,6 @@ def scratch_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
 def test_the_code_of_a_page_runs(page, monkeypatch):
     sample, short = models.sample, {"draws": 50, "tune": 50, "thin": 1, "chains": 2}
@@ -45,11 +50,10 @@ def test_an_example_runs(script, tmp_path, monkeypatch, capsys):
     monkeypatch.syspath_prepend(path.parent)
     runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out.strip()
-    if path.parent.name == "examples":
-        drawn = {figure.name for figure in (tmp_path / "output").glob("*.png")}
-        shown = set(re.findall(rf"\(images/gallery/{path.stem}/(.+)\)", GALLERY))
-        assert shown <= drawn
-        assert bool(shown) == bool(drawn)
+    drawn = {figure.name for figure in (tmp_path / "output").glob("*.png")}
+    shown = set(re.findall(rf"\(images/gallery/{path.stem}/(.+)\)", GALLERY))
+    assert shown <= drawn
+    assert bool(shown) == bool(drawn)
 
 
 def test_the_gallery_gives_the_command_of_every_example():
