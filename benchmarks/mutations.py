@@ -32,7 +32,7 @@ SWAPS = {
     ast.And: ast.Or,
     ast.Or: ast.And,
 }
-COMPILED = ("entry", "kernel", "inlined", "njit", "compiled")
+COMPILED = ("entry", "kernel", "step", "njit", "compiled")
 MOST_SECONDS = 600
 
 
