@@ -93,9 +93,9 @@ def labels(body: Grid, keys: list[int]) -> NDArray[Any]:
 
 def pivot(frame: pd.DataFrame, names: NDArray[Any], lines: Any) -> pd.DataFrame:
     """One column for each name and value, oldest date first."""
-    codes, distinct = pd.factorize(names)
-    rows, time = pd.factorize(frame.index, sort=True)
-    for row in np.flatnonzero(pd.Index(rows * len(distinct) + codes).duplicated())[:1]:
+    rows = pd.MultiIndex.from_arrays([frame.index, names])
+    distinct = rows.unique(level=1)
+    for row in np.flatnonzero(rows.duplicated())[:1]:
         raise ValueError(
             f"Line {lines[row]} repeats {frame.index[row]} for {names[row]!r}. Delete it, or name all the "
             "columns that tell the series apart with keys=."
@@ -105,11 +105,10 @@ def pivot(frame: pd.DataFrame, names: NDArray[Any], lines: Any) -> pd.DataFrame:
         if (other := spellings.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)) != name:
             warn(f"The keys {other!r} and {name!r} were read as two series. If one, spell them alike.")
             break
-    check_cells(len(time), len(distinct) * frame.shape[1])
-    table = np.full((len(time), frame.shape[1], len(distinct)), np.nan)
-    table[rows, :, codes] = frame
-    columns = [f"{value}.{name}" if frame.shape[1] > 1 else name for value in frame for name in distinct]
-    return pd.DataFrame(table.reshape(len(time), -1), time.rename("time"), columns)
+    check_cells(frame.index.nunique(), len(distinct) * frame.shape[1])
+    table = frame.set_axis(rows).unstack().reindex(columns=distinct, level=1)
+    columns = [f"{value}.{name}" if frame.shape[1] > 1 else name for value, name in table]
+    return table.set_axis(columns, axis=1)
 
 
 def find_dates_across(grid: Grid, top: int | None) -> tuple[Layout, int] | None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,6 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ..notices import warn
+from .columns import as_list
 from .dates import matches, tidy
 from .grid import GROUPING, MISSING, NUMBER, Grid
 
@@ -34,7 +34,7 @@ def parse_numbers(
     grid: Grid, names: Sequence[Any], decimal: str | None, missing: Markers
 ) -> NDArray[np.float64]:
     """Read the cells under one decimal mark, which they themselves reveal unless it is given."""
-    markers: Any = [missing] if isinstance(missing, str | Real) else list(missing)  # type: ignore[arg-type]
+    markers = as_list(missing)
     at, words = grid.at.ravel("F"), [marker for marker in markers if isinstance(marker, str)]
 
     def where(position: Any) -> tuple[str, Any, int]:
@@ -88,7 +88,8 @@ def _read(grid: Grid, at: NDArray[np.int32], mark: str, markers: list[str]) -> _
         if mark == "," and grid.typed is not None:
             cells = pc.if_else(grid.typed[at[batch]], pc.replace_substring(cells, ".", ","), cells)
         with suppress(pa.ArrowInvalid):
-            plain = cells if mark == "." else _swap_marks(cells)
+            # Beside decimal commas a point groups thousands, which the cast must not accept.
+            plain = cells if mark == "." else _replace(cells, {".": "_", ",": "."})
             values[batch] = plain.cast(pa.float64()).to_numpy(zero_copy_only=False)
             continue
         cells = pc.utf8_lower(tidy(cells.fill_null("")))
@@ -99,13 +100,6 @@ def _read(grid: Grid, at: NDArray[np.int32], mark: str, markers: list[str]) -> _
         if not (legible := valid | matches(cells, MISSING)).all():
             return _Reading(values[: start + legible.argmin()], False, commas)
     return _Reading(values, True, commas)
-
-
-def _swap_marks(cells: pa.Array) -> pa.Array:
-    """Exchange points and commas in the bytes themselves, which is far quicker than cell by cell."""
-    valid, offsets, text = cells.buffers()
-    swapped = pa.py_buffer(text.to_pybytes().translate(bytes.maketrans(b".,", b",.")))
-    return pa.Array.from_buffers(cells.type, len(cells), [valid, offsets, swapped], offset=cells.offset)
 
 
 def _replace(cells: pa.Array, changes: dict[str, str]) -> pa.Array:
