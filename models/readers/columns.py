@@ -39,22 +39,27 @@ def find_dates(layout: Layout, chosen: Any) -> tuple[pa.Array | None, set[int]]:
     used = {0} if _is_row_numbers(layout) else set()
     kinds = body.sample().kinds()
     written = np.flatnonzero(2 * (kinds == Kind.DATE).sum(axis=0) > (kinds > Kind.MISSING).sum(axis=0))
+    free = next((j for j in range(len(names)) if j not in used), None)
     if chosen is not None:
-        best = _column(layout, names.index(choose(names, chosen)[0]))
+        by_position = isinstance(chosen, int) and 0 <= chosen < len(names)
+        best = _column(layout, chosen if by_position else names.index(choose(names, chosen)[0]))
     elif candidates := _candidates(layout, written, used):
         # A stamp of the last update is the same for many rows.
         best = max(candidates, key=lambda one: _rank(one, str(names[one.positions[0]])))
+        _warn_of_doubtful_choice(layout, best, written, (kinds == Kind.NUMBER).any(axis=0))
+    elif free is None:
+        return None, used
+    elif names[free] == "" or DATE_NAME.fullmatch(str(names[free])):
+        best = _column(layout, free)
     else:
-        free = [j for j in range(len(names)) if j not in used][:1]
-        if not free or not (names[free[0]] == "" or DATE_NAME.fullmatch(str(names[free[0]]))):
-            _warn_of_grouped_dates(layout, free)
-            return None, used
-        best = _column(layout, free[0])
+        if _may_be_coded_dates(_column(layout, free).cells):
+            warn(f"Column {names[free]!r} was read as a series. If it holds dates, write them as 1970-01-31.")
+        return None, used
     return best.cells, used | {*best.positions, *map(int, written)}
 
 
 def repeated_dates(layout: Layout, time: Any) -> set[int]:
-    """The columns of numbers that say the date again: 1970, 197001, 1970.04, or a year and its month."""
+    """The columns of numbers that say the date again: 1970, 197001, 1970.04, 25569, or a year and a month."""
     names, body = layout
     rows = np.unique(np.linspace(0, len(body) - 1, 30).astype(int))
     sample, years = body.rows(rows), np.array(time[rows].year.astype(str), dtype=str)
@@ -65,6 +70,11 @@ def repeated_dates(layout: Layout, time: Any) -> set[int]:
         found = {
             j for j in found if DATE_NAME.fullmatch(str(names[j])) or is_dated(body.columns([j]).cells())
         }
+    for j in np.flatnonzero(sample.matching(r"\d{5}").all(axis=0)):
+        # A spreadsheet counts days from 1899-12-30.
+        days = np.datetime64("1899-12-30") + sample.columns([j]).strings()[:, 0].astype(int)
+        if DATE_NAME.fullmatch(str(names[j])) and (days.astype("datetime64[Y]").astype(str) == years).all():
+            found.add(int(j))
     parts = _parts(names)
     for part, field in (("q", "quarter"), ("m", "month"), ("day", "day")):
         if part in parts and parts.get("year") in found:
@@ -122,9 +132,20 @@ def select(layout: Layout, series: Any, skip: set[int]) -> list[int]:
             f"Line {cell.lines[0]} has {cell.strings()[0, 0]!r} in a column with no name. Name the column, "
             "choose the others with series=, or look for a delimiter inside a value."
         )
+    if series is not None and names[-1] == "" and _may_be_shifted(layout, skip):
+        warn(
+            f"The dates stand under {names[0]!r}, and the last column has no name. If the names belong one "
+            "column to the right, the wrong series were read: add a name for the dates."
+        )
     offered = [j for j in offered if names[j] != ""]
     position = {names[j]: j for j in offered}
     return [position[name] for name in choose([names[j] for j in offered], series)]
+
+
+def _may_be_shifted(layout: Layout, skip: set[int]) -> bool:
+    """R's write.table leaves out the name of the first column, and its delimiter too."""
+    names, body = layout
+    return 0 in skip and names[0] != "" and not DATE_NAME.fullmatch(names[0]) and bool(body.at[:, -1].all())
 
 
 def _column(layout: Layout, position: int) -> DateColumn:
@@ -166,16 +187,41 @@ def _candidates(layout: Layout, written: Any, used: set[int]) -> list[DateColumn
     return found
 
 
-def _warn_of_grouped_dates(layout: Layout, positions: list[int]) -> None:
-    """A spreadsheet's format for numbers turns 197001 into 197,001."""
-    for j in positions:
-        cells = tidy(_column(layout, j).cells[:200])
-        grouped = matches(cells, r"\d+([,. ]\d{3})+") & ~matches(cells, r"\d\.\d+")
-        if grouped.all() and is_dated(pc.replace_substring_regex(cells, "[,. ]", "")):
+def _warn_of_doubtful_choice(layout: Layout, best: DateColumn, written: Any, numbers: Any) -> None:
+    """The dates may be mere stamps, or date only one of several tables that stand side by side."""
+    names, position = layout.names, best.positions[0]
+    name = names[position]
+    if STAMP_NAME.search(str(name)) and len(best.cells.unique()) < len(best.cells):
+        warn(f"The rows were dated by {name!r}. If another column holds their dates, pass date_column=.")
+    before_numbers = np.flatnonzero(numbers[1:]).tolist()
+    if position not in before_numbers:
+        return
+    for j in before_numbers:
+        is_rival = (j in written or names[j] == name) and not STAMP_NAME.search(str(names[j]))
+        if is_rival and not _column(layout, j).cells.equals(_column(layout, position).cells):
             warn(
-                f"Column {layout.names[j]!r} was read as a series. If it holds dates, save them without "
-                "marks between the thousands."
+                f"All series were dated by {name!r}, but other dates stand before {names[j + 1]!r}. If they "
+                f"are its own, read it with date_column={j} and series=."
             )
+            return
+
+
+def _may_be_coded_dates(cells: pa.Array) -> bool:
+    """Whether numbers may be dates in a form that is not read: 197,001, 01.1970, or a count such as 43831."""
+    cells = tidy(cells[:200])
+    if (matches(cells, r"\d+([,. ]\d{3})+") & ~matches(cells, r"\d\.\d+")).all():
+        return is_dated(pc.replace_substring_regex(cells, "[,. ]", ""))
+    if len(cells) < 4:
+        return False
+    if matches(cells, r"(\d\d)?(0[1-9]|1[0-2])\.?(19|20)\d\d").all():
+        return True
+    # Years have a warning of their own.
+    if not matches(cells, r"\d{4,13}").all() or _looks_spaced(cells):
+        return False
+    steps = np.diff(cells.cast(pa.int64()))
+    steps *= np.sign(steps[0])
+    # Months have 28 to 31 days.
+    return bool(0 < np.median(steps) < 1.15 * steps.min())
 
 
 def _in_order(cells: pa.Array) -> bool:

@@ -27,7 +27,7 @@ _WRITTEN = [
     rf"q(?P<quarter>[1-4]){_GAP}{_ANY_YEAR}",
     rf"(?P<quarter>[1-4])q{_GAP}{_ANY_YEAR}",
     rf"{_YEAR}{_GAP}(?P<roman>i{{1,3}}|iv)",
-    rf"{_YEAR}{_GAP}m(?P<month>\d\d?)",
+    rf"{_YEAR}{_GAP}m(?P<month>\d\d?)(d(?P<day>\d\d))?",
     rf"{_YEAR}[-/:](?P<part>\d\d?|[12]\d{{3}})",
     rf"(?P<part>\d\d?)[-/]{_YEAR}",
     rf"{_YEAR}{_GAP}{_NAME}",
@@ -45,7 +45,10 @@ _NUMERIC = [
     rf"{_YEAR}(?P<part>\d\d)([.,]0+)?",
     rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)([.,]0+)?",
 ]
-WRITTEN, NUMERIC = (re.sub(r"\?P<\w+>", "", "|".join(patterns)) for patterns in (_WRITTEN, _NUMERIC))
+# Half-years and weeks are not read. They still count as dates, so that they never pass for keys.
+_UNREAD = [rf"{_YEAR}{_GAP}([sh][12]|w\d\d)"]
+WRITTEN = re.sub(r"\?P<\w+>", "", "|".join(_WRITTEN + _UNREAD))
+NUMERIC = re.sub(r"\?P<\w+>", "", "|".join(_NUMERIC))
 _FIELDS = sorted(set(re.findall(r"<(\w+)>", "".join(_WRITTEN + _NUMERIC))))
 
 
@@ -76,7 +79,8 @@ def parse_dates(
     codes, lines = distinct.indices.to_numpy(), np.broadcast_to(lines, len(cells))
     fields = _fields(pc.utf8_lower(tidy(distinct.dictionary)))
     fields["text"] = pd.arrays.ArrowExtensionArray(distinct.dictionary)
-    if (fields["year"] < 100).any():
+    short = fields["year"] < 100
+    if short.any():
         # The same text may stand for dates a century apart.
         fields, codes = fields.take(codes).reset_index(drop=True), np.arange(len(codes))
     fields["line"] = lines[np.unique(codes, return_index=True)[1]]
@@ -93,6 +97,8 @@ def parse_dates(
     kinds = [kind for kind in _FREQUENCIES if kind in written]
     kept = written == frequency if frequency in kinds else np.ones(len(fields), dtype=bool)
     dates = _resolve_day_order(fields[kept], dayfirst)
+    if dayfirst is None and short.all() and not _is_even(dates):
+        _refuse_year_first(fields[kept])
     found = _frequency(dates)
     # One date retyped as a day among periods is no second frequency.
     if len(kinds) > 1 and frequency not in kinds and (kinds != [found, "D"] or dates.has_duplicates):
@@ -202,7 +208,7 @@ def _resolve_day_order(fields: pd.DataFrame, dayfirst: bool | None) -> pd.Dateti
         raise ValueError(f"Line {row.line} has {row.text!r}, which is no date when read like the others.")
     if readings[0].equals(readings[-1]) or any(dates.hasnans for dates in readings):
         return best
-    even = [dates for dates in readings if is_regular(dates.unique()) or is_regular(dates.unique()[::-1])]
+    even = [dates for dates in readings if _is_even(dates)]
     if len(even) == 1:
         return even[0]
     row = next(fields[readings[0] != readings[1]].itertuples())
@@ -210,6 +216,24 @@ def _resolve_day_order(fields: pd.DataFrame, dayfirst: bool | None) -> pd.Dateti
         f"The date {row.text!r} on line {row.line} is ambiguous: the day or the month may come first. "
         "Pass dayfirst=True or dayfirst=False."
     )
+
+
+def _is_even(dates: pd.DatetimeIndex) -> bool:
+    return is_regular(dates.unique()) or is_regular(dates.unique()[::-1])
+
+
+def _refuse_year_first(fields: pd.DataFrame) -> None:
+    """19-01-01, 19-02-01 and so on exist as days of 2001, but are evenly spaced only as months of 2019."""
+    if fields["first"].isna().any():
+        return
+    turned = fields.assign(year=fields["first"], first=fields["year"] % 100)
+    _resolve_centuries(turned)
+    if _is_even(_timestamps(turned, dayfirst=True)):
+        row = next(fields.itertuples())
+        raise ValueError(
+            f"The date {row.text!r} on line {row.line} seems to start with its year. Write years with four "
+            "digits or, if the year does come last, pass dayfirst=True or dayfirst=False."
+        )
 
 
 def _frequency(dates: pd.DatetimeIndex) -> str | None:

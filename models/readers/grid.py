@@ -15,8 +15,8 @@ from .dates import WRITTEN, matches, tidy
 MAX_BYTES = 500_000_000
 MAX_CELLS = 50_000_000
 
-# The markers of R, Excel, Stata, FRED, the OECD and Eurostat. A dash is absent: it can also mean zero.
-MISSING = r"(|na|n/a|n\.a\.|#n/a( n/a)?|<na>|nan|nd|null|none|\.{1,3}|:)"
+# The markers of R, Excel, Stata, FRED and the statistical offices. A dash is absent: it can also mean zero.
+MISSING = r"(|na|n/a|n\.a\.|#n/a( n/a)?|<na>|nan|nd|null|none|\.{1,3}|…|:)"
 GROUPING = {".": ", '\u2019", ",": ". '\u2019"}
 NUMBER = {
     mark: rf"[+\-\x{{2212}}]?((\d+|[1-9]\d{{0,2}}([{grouping}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"

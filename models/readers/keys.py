@@ -46,12 +46,19 @@ def find_roles(
         found = _find_keys(layout, candidates, time, last, set() if sdmx else codes)
     else:
         found = []
-    others = {j for j in no_numbers if re.fullmatch(".*_flags?", str(names[j]).lower())}
+    others = {j for j in no_numbers if re.fullmatch(".*[_ ]flags?", str(names[j]).lower())}
     if sdmx:
         others |= set(free) - {last}
-    elif found or (values and all(len(body.columns([j]).cells().unique()) == 1 for j in words)):
-        others |= {*found, *words, *(no_numbers - set(values) if values and words else ())}
+    elif found or (values and all(_is_constant(body, j) for j in words)):
+        others |= {*found, *words}
+        if values and words:
+            # A constant before the values is a code, such as the base year.
+            others |= (no_numbers - set(values)) | {j for j in free if j < last and _is_constant(body, j)}
     return found, others
+
+
+def _is_constant(body: Grid, position: int) -> bool:
+    return len(body.columns([position]).cells().unique()) == 1
 
 
 def _find_keys(

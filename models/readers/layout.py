@@ -48,9 +48,12 @@ def locate(grid: Grid, header: int | None) -> Layout:
     if not len(rows):
         raise ValueError(f"There are no data under the names on line {grid.lines[top]}.")
     body = grid.rows(rows)
+    if grid.delimiter == " ":
+        body = _without_padding(body)
     if header is False or (header is None and (top < 0 or not full[top])):
-        return Layout(list(range(len(of_values))), body)
-    return Layout(grid.rows([top]).strings()[0].tolist(), body)
+        return Layout(list(range(body.at.shape[1])), body)
+    names = grid.rows([top]).strings()[0].tolist()
+    return Layout(_line_up(names, body, grid.lines[top]) if grid.delimiter == " " else names, body)
 
 
 def row_of(grid: Grid, header: int) -> int:
@@ -60,6 +63,30 @@ def row_of(grid: Grid, header: int) -> int:
             f"header={header}, but that line is empty. Lines count from 1, and header=False means no names."
         )
     return int(np.argmax(grid.lines == header))
+
+
+def _without_padding(body: Grid) -> Grid:
+    """Drop the columns that only the words of a title fill, in a file parted by spaces."""
+    filled = np.count_nonzero(body.at, axis=1)
+    if filled.min() < filled.max():
+        warn(
+            f"Line {body.lines[filled.argmin()]} has fewer cells than line {body.lines[filled.argmax()]}. "
+            "Spaces cannot show which are empty, so they were taken to be the last. If not, write NA in them."
+        )
+    return body.columns(body.at.any(axis=0))
+
+
+def _line_up(names: list[str], body: Grid, line: int) -> list[str]:
+    """One name a column, in a file parted by spaces. These cannot show that the first column has none."""
+    names, width = [name for name in names if name], body.at.shape[1]
+    if len(names) == width - 1 and body.at[:, -1].all() and not any(map(DATE_NAME.fullmatch, names)):
+        return ["", *names]
+    if len(names) > width:
+        raise ValueError(
+            f"Line {line} has {len(names)} words, but the data have {width} columns. If another line holds "
+            "the names, give it as header=. Put names that contain spaces in quotes."
+        )
+    return names + [""] * (width - len(names))
 
 
 def _columns_of_values(grid: Grid) -> NDArray[np.bool_]:

@@ -48,7 +48,7 @@ def read_table(
         The series to return, in this order. Others may hold anything. Default: all. For a long table, either
         its columns of values or names that its keys give. Series without names count from 0.
     date_column
-        The name of the column of dates or, in a file without names, its position from 0.
+        The name of the column of dates, or its position from 0 among the columns that are not empty.
     keys
         The columns that tell the series of a long or wide table apart. Their entries, joined by points,
         name the series. Default: the columns of text that are needed for that.

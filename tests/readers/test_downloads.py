@@ -75,12 +75,49 @@ def test_numbers_that_only_resemble_dates_stay_series(read):
         (ANNUAL, {"TIME PERIOD": ANNUAL.index.year}),
         (QUARTERLY, {"TIME PERIOD": QUARTERLY.index.astype(str)}),
         (MONTHLY, {"Fraction": fractions(1 / 24)}),
+        (MONTHLY, {"time": (MONTHLY.index.to_timestamp() - pd.Timestamp("1899-12-30")).days}),
         (MONTHLY, {"year": MONTHLY.index.year, "month": MONTHLY.index.month}),
     ],
 )
 def test_a_second_column_of_dates_is_no_series(read, expected, again):
     content = text(expected.assign(**again), expected.index.strftime("%Y-%m-%d"), "DATE", quoting=1)
     same(read(content), expected)
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        (MONTHLY.index.to_timestamp() - pd.Timestamp("1899-12-30")).days,
+        (MONTHLY.index.to_timestamp()[::-1] - pd.Timestamp(0)) // pd.Timedelta(seconds=1),
+        *(MONTHLY.index.strftime(form) for form in ("%y%m", "%m.%Y", "01%m%Y")),
+    ],
+)
+def test_dates_in_a_code_that_is_not_read_are_pointed_out(read, dates):
+    with pytest.warns(UserWarning, match="'t' was read as a series"):
+        assert read(text(MONTHLY, dates, "t")).columns.tolist() == ["t", "gdp", "cpi"]
+
+
+def test_a_rising_series_of_whole_numbers_is_not_suspected(read):
+    assert read("jobs\n5100\n5130\n5190\n5201\n5260\n")["jobs"].tolist() == [5100, 5130, 5190, 5201, 5260]
+
+
+@pytest.mark.parametrize("start", ["2013-01", "2019-06"])
+def test_two_digit_years_that_come_first_are_not_taken_for_days(read, start):
+    frame = table("M", start, 24)
+    content = text(frame, frame.index.strftime("%y-%m-01"))
+    with pytest.raises(ValueError, match="line 2 seems to start with its year"):
+        read(content)
+    assert read(content, dayfirst=True, frequency="D").index.year.unique().tolist() == [2001]
+
+
+@pytest.mark.parametrize(("form", "name"), [("%Y-%m-%d", "when"), ("%Y", "year")])
+def test_tables_side_by_side_keep_their_own_dates(read, form, name):
+    left, right = ANNUAL[["gdp"]], table("Y", "1970")[["cpi"]]
+    parts = [text(part, part.index.strftime(form), name).splitlines() for part in (left, right)]
+    content = "\n".join(map(",".join, zip(*parts, strict=True)))
+    with pytest.warns(UserWarning, match="before 'cpi'.*date_column=2"):
+        same(read(content, series="gdp"), left)
+    same(read(content, date_column=2, series="cpi"), right)
 
 
 def test_a_column_of_years_is_a_series_on_request(read):
@@ -192,6 +229,25 @@ def test_three_decimals_are_decimals_between_bare_commas_only(read):
             read(ambiguous)
 
 
+def test_names_parted_by_spaces_stand_over_their_own_columns(read):
+    content = text(MONTHLY, MONTHLY.index.strftime("%Y%m"), "", sep=" ")
+    same(read(content), MONTHLY)
+    same(read(content, series="cpi"), MONTHLY[["cpi"]])
+    titled = f"This file was created using the 202401 database.\n\n{content}"
+    with pytest.raises(ValueError, match=r"Line 1 has 8 words, but the data have 3 columns.*header="):
+        read(titled)
+    same(read(titled, header=3), MONTHLY)
+    with pytest.raises(ValueError, match="Line 1 has 4 words"):
+        read("date real" + content)
+    with pytest.warns(UserWarning, match="Line 4 has fewer cells"):
+        read("date" + content.replace(" 4.0 ", "     "))
+
+
+def test_names_that_may_be_one_column_short_are_pointed_out(read):
+    with pytest.warns(UserWarning, match="The dates stand under 'gdp'"):
+        read(text(MONTHLY).removeprefix("date,"), series="cpi")
+
+
 def test_files_without_names(read):
     unnamed = MONTHLY.set_axis([0, 1], axis=1)
     matlab = "".join(f"  {a:.7e}  {b: .7e}\n" for a, b in MONTHLY.to_numpy())
@@ -236,6 +292,30 @@ def test_a_long_table_gives_one_column_a_key(read, expected, series):
     same(read(one, series=series), expected[["gdp"]].set_axis(["OBS_VALUE"], axis=1))
 
 
+@pytest.mark.parametrize("form", ["%Y-S1", "%Y-W01"])
+def test_half_years_and_weeks_never_become_keys(read, form):
+    coded = ANNUAL.set_axis(ANNUAL.index.strftime(form))
+    with pytest.raises(ValueError, match=f"Line 2 has '{coded.index[0]}' where a date"):
+        read(sdmx(coded).to_csv(index=False))
+    same(read(text(ANNUAL.assign(code=coded.index), ANNUAL.index.strftime("%Y-01-04"))), ANNUAL)
+
+
+def test_a_stamp_dates_the_rows_only_with_a_warning(read):
+    seasons = ANNUAL.set_axis(ANNUAL.index.strftime("Winter %Y"))
+    with pytest.warns(UserWarning, match="dated by 'LAST UPDATE'"):
+        assert len(read(sdmx(seasons).to_csv(index=False))) == 1
+
+
+def test_the_constant_codes_of_a_long_table_are_no_series(read):
+    long = sdmx(QUARTERLY)[["item", "TIME_PERIOD", "UNIT_MULT", "BASE_PER", "OBS_VALUE"]]
+    same(read(long.rename(columns={"OBS_VALUE": "Value"}).to_csv(index=False)), QUARTERLY)
+
+
+def test_eurostats_days_and_the_world_banks_ellipsis(read):
+    result = read("time,x\n2020M01D30,…\n2020M01D31,2.5\n")
+    same(result, pd.DataFrame({"x": [np.nan, 2.5]}, pd.date_range("2020-01-30", periods=2, unit="us")))
+
+
 def test_series_of_a_long_table_are_not_spliced_where_they_do_not_overlap(read):
     expected = ANNUAL.assign(gdp=ANNUAL["gdp"][:6], cpi=ANNUAL["cpi"][6:])
     same(read(sdmx(expected).dropna().to_csv(index=False)), expected)
@@ -251,6 +331,8 @@ def test_several_keys_and_several_values(read):
     result = read(panel.to_csv(index=False))
     assert result.columns.tolist() == ["gdp.DE", "gdp.NA", "cpi.DE", "cpi.NA"]
     np.testing.assert_array_equal(result[["gdp.NA", "cpi.NA"]], 2 * ANNUAL)
+    backwards = read(panel[::-1].to_csv(index=False))
+    same(backwards, result[["gdp.NA", "gdp.DE", "cpi.NA", "cpi.DE"]])
     long = panel.melt(["geo", "time"]).to_csv(index=False)
     np.testing.assert_array_equal(read(long, series=["NA.gdp", "NA.cpi"]), 2 * ANNUAL)
     with pytest.raises(ValueError, match=r"Line 32 repeats 1998 for 'DE'.*keys="):
