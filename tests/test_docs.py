@@ -9,19 +9,12 @@ import pytest
 
 from shrinkzoo import models, sparsify
 from support import ROOT
+from support.fits import short_runs
 
 EXAMPLES = sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("examples/*.py"))
 GALLERY = (ROOT / "docs" / "gallery.md").read_text("utf-8")
 
-# What short chains and few origins rightly warn of.
-SHORT_RUNS = [
-    "The chains disagree",
-    "The effective sample size",
-    "Estimated shape parameter",
-    "savs gave up much of the fit",
-    "The p-values at the horizons",
-]
-pytestmark = pytest.mark.filterwarnings(f"ignore:{'|'.join(SHORT_RUNS)}:UserWarning")
+pytestmark = short_runs
 
 
 @pytest.fixture(autouse=True)

@@ -207,7 +207,7 @@ def test_a_table_without_dates_takes_those_of_the_other_argument_and_years_do_no
     design = regression_design(DATA["gdp"], POLARS.select("rate"))
     assert (design.columns, design.time.tolist()) == (("intercept", "rate"), DATED.index.tolist())
     with pytest.warns(UserWarning, match="'year' of data looks like dates") as caught:
-        var_design(POLARS.drop("date").with_columns(year=pl.int_range(1990, 2002)), 1)
+        models.var(POLARS.drop("date").with_columns(year=pl.int_range(1990, 2002)), 1)
     assert caught[0].filename == __file__
 
 

@@ -8,8 +8,9 @@ from matplotlib.text import Text
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import ARVIZ_1
+from support.fits import short_runs
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = short_runs
 
 DATA = models.datasets.us_macro().iloc[-40:, :2].set_axis(["gdp", "S&P 500"], axis=1)
 

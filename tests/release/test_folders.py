@@ -15,8 +15,9 @@ from shrinkzoo import models
 from shrinkzoo.models.evaluate.fingerprint import fingerprint
 from shrinkzoo.models.evaluate.folder import Folder
 from shrinkzoo.models.priors import compiled
+from support.fits import short_runs
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # The chains are short and the samples tiny.
+pytestmark = short_runs
 
 
 class Counter(Executor):

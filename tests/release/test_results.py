@@ -8,9 +8,10 @@ import pytest
 from release import listing, programs
 
 from shrinkzoo import models
+from support.fits import short_runs
 
 # The chains are short and the samples tiny. What is warned of is not promised.
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = short_runs
 every_fit = pytest.mark.parametrize(("case", "fit"), programs.FITS.items(), ids=programs.FITS)
 load = cache(models.load)
 
@@ -67,6 +68,7 @@ def test_it_is_sparsified_to_the_same_draws(release, case, fit, idata):
 
 
 @every_fit
+@pytest.mark.filterwarnings("ignore:.* treated as rounded")
 def test_a_fit_can_start_from_it_and_has_all_that_it_had(release, case, fit, idata):
     fresh = fit.sample(start=idata, tune=0)
     release.assert_layout(case, fit.sparsify(fresh) if fit.sparse else fresh)

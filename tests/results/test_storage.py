@@ -7,6 +7,7 @@ import xarray as xr
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group, group_names, make_result
 from support import ROOT
+from support.fits import short_runs
 from support.sparse_cases import build
 
 
@@ -107,7 +108,7 @@ def test_paths(idata, tmp_path):
         models.save("fit.nc", idata)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@short_runs
 def test_a_file_of_format_1_can_still_be_sparsified_scored_and_forecast():
     # Written under PyMC 6 from the last 11 quarters of us_macro. It must never be made anew.
     idata = models.load(ROOT / "tests" / "files" / "format-1.nc")

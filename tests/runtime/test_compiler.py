@@ -18,7 +18,7 @@ from shrinkzoo.models.gibbs import jit
 from shrinkzoo.models.gibbs.sweep import run_structural
 from shrinkzoo.models.priors import compiled
 from support import ROOT
-from support.fits import fit, small_data
+from support.fits import fit, short_runs, small_data
 
 
 def test_only_the_samplers_compilation_is_announced_and_only_once(caplog, monkeypatch):
@@ -89,7 +89,7 @@ def outputs():
     return [*conjugate(), *recorded("structural"), *recorded("reduced"), *recorded("correlation")]
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")  # Of the sparsified fit, which is not the point.
+@short_runs
 def test_without_the_compiler_the_numbers_are_the_same_and_gibbs_says_why_it_cannot_run(tmp_path):
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     command = [sys.executable, "-c", WITHOUT_COMPILER, tmp_path / "plain.npz"]

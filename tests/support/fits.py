@@ -2,8 +2,20 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from shrinkzoo import models
+
+_OF_SHORT_RUNS = [
+    "The chains disagree",
+    "The effective sample size",
+    r"\d+ draws are too few",
+    "Estimated shape parameter",
+    ".* gave up much of the fit",
+    "The p-values at the horizons",
+]
+short_runs = pytest.mark.filterwarnings(f"ignore:{'|'.join(_OF_SHORT_RUNS)}:UserWarning")
+"""For tests of something else, whose chains are short and whose samples are small."""
 
 
 def small_data(dates=30, size=3):
