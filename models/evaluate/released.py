@@ -5,46 +5,81 @@ Then a function may move and a prior gain a field without locking anyone out of 
 
 from typing import Any
 
-_HALF_CAUCHY = ("global_scale", "global_prior")
-_INCLUSION = ("inclusion", "inclusion_prior")
+# Where each public function and class was defined. Plots share some names with other functions.
+_MODULES = {
+    "models.builders.regression": ("regression", "tvp_regression"),
+    "models.builders.var": ("tvp_var", "var"),
+    "models.components.random_walk": ("random_walk_coefficients",),
+    "models.components.volatility": ("ConstantVariance", "RandomWalkVolatility", "StochasticVolatility"),
+    "models.conjugate.builder": ("conjugate_var",),
+    "models.conjugate.closed_forms": ("log_marginal_likelihood", "one_step_predictive"),
+    "models.conjugate.factors": ("add_principal_components",),
+    "models.conjugate.minnesota": ("Minnesota",),
+    "models.data.bundled": ("us_macro",),
+    "models.data.fred": ("fred_codes", "read_fred", "transform"),
+    "models.data.simulate.mixture_var": ("mixture_var",),
+    "models.data.simulate.sparse_tvp_regression": ("sparse_tvp_regression",),
+    "models.data.simulate.sparse_tvp_var": ("sparse_tvp_var",),
+    "models.data.simulate.sparse_var": ("sparse_var",),
+    "models.data.table": ("read_table",),
+    "models.evaluate.backtest": ("backtest",),
+    "models.evaluate.calibration": ("calibration",),
+    "models.evaluate.comparisons": ("amisano_giacomini", "diebold_mariano", "model_confidence_set"),
+    "models.evaluate.scores": ("log_bayes_factors", "scores"),
+    "models.evaluate.selection": ("combine_models", "model_weights"),
+    "models.plots._backtests": ("plots.log_bayes_factors", "plots.model_weights", "plots.pits"),
+    "models.plots._fits": ("plots.inclusion_probabilities", "plots.paths", "plots.volatilities"),
+    "models.plots._predictions": ("plots.forecast", "plots.impulse_responses"),
+    "models.plots._shrinkage": ("plots.shrinkage_profiles",),
+    "models.predict.density": ("log_predictive_density",),
+    "models.predict.forecast": ("forecast",),
+    "models.predict.loo": ("loo",),
+    "models.predict.posterior_predictive": ("posterior_predictive",),
+    "models.predict.reduced_form": ("reduced_form",),
+    "models.predict.responses": ("impulse_responses", "variance_decomposition"),
+    "models.priors.base": ("Prior", "PriorKernel"),
+    "models.priors.dirichlet": ("R2D2", "DirichletLaplace"),
+    "models.priors.fixed_scale": ("Laplace", "Ridge", "StudentT"),
+    "models.priors.horseshoe": ("Horseshoe", "HorseshoePlus", "RegularizedHorseshoe"),
+    "models.priors.mixtures": ("NMIG", "SSVS", "SpikeAndSlab"),
+    "models.priors.normal_gamma": ("Lasso", "NormalGamma"),
+    "models.priors.scope": ("Scope",),
+    "models.priors.shrinkage": ("shrinkage_factors", "shrinkage_profile", "threshold_inclusion"),
+    "models.priors.triple_gamma": ("TripleGamma",),
+    "models.sampling.convert": ("as_result",),
+    "models.sampling.sample": ("sample",),
+    "models.sampling.step": ("Gibbs",),
+    "models.storage": ("load", "save"),
+    "models.summaries": ("summary",),
+    "sparsify._graphical_lasso": ("graphical_lasso",),
+    "sparsify._inclusion": ("inclusion_probabilities",),
+    "sparsify._savs": ("savs",),
+}
+_PATHS = {
+    name: f"shrinkzoo.{module}.{name.removeprefix('plots.')}"
+    for module, names in _MODULES.items()
+    for name in names
+} | {"compiled": "shrinkzoo.models.gibbs.jit.entry"}
 
-# By name: the module, and the fields of a dataclass.
-_DEFINITIONS: dict[str, tuple[str, tuple[str, ...]]] = {
-    "regression": ("models.builders.regression", ()),
-    "tvp_regression": ("models.builders.regression", ()),
-    "var": ("models.builders.var", ()),
-    "tvp_var": ("models.builders.var", ()),
-    "conjugate_var": ("models.conjugate.builder", ()),
-    "add_principal_components": ("models.conjugate.factors", ()),
-    "transform": ("models.data.fred", ()),
-    "sample": ("models.sampling.sample", ()),
-    "savs": ("sparsify._savs", ()),
-    "graphical_lasso": ("sparsify._graphical_lasso", ()),
-    "PriorKernel": ("models.priors.base", ()),
-    "ConstantVariance": ("models.components.volatility", ("shape", "rate")),
-    "RandomWalkVolatility": ("models.components.volatility", ("start_prior", "scale_prior")),
-    "StochasticVolatility": (
-        "models.components.volatility",
-        ("mean_prior", "persistence_prior", "scale_prior"),
-    ),
-    "Minnesota": ("models.conjugate.minnesota", ("tightness", "own_lag_mean", "intercept_variance")),
-    "DirichletLaplace": ("models.priors.dirichlet", ("a", "lagwise", "global_prior")),
-    "R2D2": ("models.priors.dirichlet", ("a", "b")),
-    "Laplace": ("models.priors.fixed_scale", ("scale",)),
-    "Ridge": ("models.priors.fixed_scale", ("scale",)),
-    "StudentT": ("models.priors.fixed_scale", ("nu", "scale")),
-    "Horseshoe": ("models.priors.horseshoe", _HALF_CAUCHY),
-    "HorseshoePlus": ("models.priors.horseshoe", _HALF_CAUCHY),
-    "RegularizedHorseshoe": ("models.priors.horseshoe", (*_HALF_CAUCHY, "slab_scale", "slab_df")),
-    "NMIG": ("models.priors.mixtures", (*_INCLUSION, "spike", "variance_prior")),
-    "SSVS": ("models.priors.mixtures", (*_INCLUSION, "spike", "slab", "variances")),
-    "SpikeAndSlab": ("models.priors.mixtures", (*_INCLUSION, "scale")),
-    "Lasso": ("models.priors.normal_gamma", ("global_prior",)),
-    "NormalGamma": ("models.priors.normal_gamma", ("a", "global_prior", "a_prior", "lagwise")),
-    "TripleGamma": (
-        "models.priors.triple_gamma",
-        ("a", "c", "a_prior", "c_prior", "symmetric", "global_scale"),
-    ),
+_FIELDS: dict[str, tuple[str, ...]] = {
+    "ConstantVariance": ("shape", "rate"),
+    "RandomWalkVolatility": ("start_prior", "scale_prior"),
+    "StochasticVolatility": ("mean_prior", "persistence_prior", "scale_prior"),
+    "Minnesota": ("tightness", "own_lag_mean", "intercept_variance"),
+    "DirichletLaplace": ("a", "lagwise", "global_prior"),
+    "R2D2": ("a", "b"),
+    "Laplace": ("scale",),
+    "Ridge": ("scale",),
+    "StudentT": ("nu", "scale"),
+    "Horseshoe": ("global_scale", "global_prior"),
+    "HorseshoePlus": ("global_scale", "global_prior"),
+    "RegularizedHorseshoe": ("global_scale", "global_prior", "slab_scale", "slab_df"),
+    "NMIG": ("inclusion", "inclusion_prior", "spike", "variance_prior"),
+    "SSVS": ("inclusion", "inclusion_prior", "spike", "slab", "variances"),
+    "SpikeAndSlab": ("inclusion", "inclusion_prior", "scale"),
+    "Lasso": ("global_prior",),
+    "NormalGamma": ("a", "global_prior", "a_prior", "lagwise"),
+    "TripleGamma": ("a", "c", "a_prior", "c_prior", "symmetric", "global_scale"),
 }
 
 # Defaults that have been corrected since, to None.
@@ -57,16 +92,15 @@ def is_ours(definition: Any) -> bool:
 
 def path_of(definition: Any) -> str:
     """The full name of a library's function or class; for one of ours, that which it had."""
-    name = definition.__qualname__
-    if is_ours(definition) and name in _DEFINITIONS:
-        return f"shrinkzoo.{_DEFINITIONS[name][0]}.{name}"
-    return f"{definition.__module__}.{name}"
+    module, name = definition.__module__, definition.__qualname__
+    key = f"plots.{name}" if module.startswith("shrinkzoo.models.plots.") else name
+    return _PATHS[key] if is_ours(definition) and key in _PATHS else f"{module}.{name}"
 
 
 def fields_of(choice: Any) -> dict[str, Any]:
     """The fields that one of our dataclasses had, with the values that the same call gave them."""
     kind = type(choice).__qualname__
-    values = {name: getattr(choice, name) for name in _DEFINITIONS.get(kind, ("", ()))[1]}
+    values = {name: getattr(choice, name) for name in _FIELDS.get(kind, ())}
     return {name: _DEFAULTS.get((kind, name)) if value is None else value for name, value in values.items()}
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from release import listing
 
+from shrinkzoo.models.evaluate.fingerprint import fingerprint
 from support import ROOT
 
 PINNED = json.loads(Path(__file__).with_name("interface.json").read_text("utf-8"))
@@ -44,6 +45,11 @@ def test_every_flag_of_the_examples_is_still_there():
     found = listing.flags(ROOT)
     for script, flags in PINNED["flags"].items():
         assert set(flags) <= set(found.get(script, ())), script
+
+
+def test_a_backtest_folder_recognises_every_function_and_class_wherever_it_has_moved():
+    names = listing.public_names()
+    assert {name: fingerprint(names[name]) for name in PINNED["digests"]} == PINNED["digests"]
 
 
 def test_breaks_are_told_from_additions():

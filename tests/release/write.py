@@ -78,6 +78,7 @@ def anonymous(member):
 
 def main():
     listed = {"names": listing.interface(), "flags": listing.flags(released_tree())}
+    listed["digests"] = {name: fingerprint(v) for name, v in listing.public_names().items() if callable(v)}
     sections = [
         f'"{section}": {{\n'
         + ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in rows.items())
