@@ -156,7 +156,7 @@ def _best_names(above: Grid) -> int:
     labelled = [row for row in best if first and _LABEL_OF_NAMES.fullmatch(text[row, 0])]
     if len(best) == 1 or labelled or best[-1] != last:
         return int([*labelled, *(row for row in best if row in dated), *best][0])
-    one, other = above.lines[best[[0 if len(best) == 2 else -2, -1]]]
+    one, other = above.lines[best[-2:]]
     raise ValueError(
         f"Lines {one} and {other} could both hold the names, or the second has text among its numbers. "
         f"Choose with {' or '.join(f'header={line}' for line in above.lines[best[-5:]])}."

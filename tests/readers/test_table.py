@@ -139,6 +139,8 @@ def test_a_western_code_page_is_read_with_a_warning(read):
     ("content", "message", "options", "expected"),
     [
         ("date,ВВП\n1970,1\n".encode("cp1251"), "Line 1 is not UTF-8", {"encoding": "cp1251"}, [1]),
+        ("date,płace\n1970,1\n".encode("cp1250"), "Line 1 is not UTF-8", {"encoding": "cp1250"}, [1]),
+        ("date,вода\n1970,1\n".encode("cp1251"), "Line 1 is not UTF-8", {"encoding": "cp1251"}, [1]),
         ("date;x\n1970;1.234\n1971;987\n", "'1.234'.*line 2.*ambiguous", {"decimal": ","}, [1234, 987]),
         (
             "date,x\n1/2/2024,1\n1/3/2024,2\n1/4/2024,3\n",
@@ -147,6 +149,8 @@ def test_a_western_code_page_is_read_with_a_warning(read):
             [1, 2, 3],
         ),
         ("date,x\n,percent\n1970,1\n1971,2\n", "Lines 1 and 2 could both", {"header": 1}, [1, 2]),
+        ("date,x\n,real\n,percent\n1970,1\n1971,2\n", "Lines 2 and 3 could both", {"header": 1}, [1, 2]),
+        ("name,1/2/2024,1/3/2024,1/4/2024\nx,1,2,3\n", "line 1 is ambiguous", {"dayfirst": True}, [1, 2, 3]),
         (",1,5\n1970Q1,2,3\n1970Q2,4,5\n", "No line of names", {"header": 1, "series": "5"}, [3, 5]),
         ("date,x\n1970,-\n1971,2\n1972,3\n", "'x' holds '-' on line 2", {"missing": "-"}, [np.nan, 2, 3]),
         ("date,x,note\n1970,1,war\n1971,2,\n", "'note' holds 'war' on line 2", {"series": ["x"]}, [1, 2]),
@@ -210,3 +214,13 @@ def test_the_area_wide_model_database_agrees_with_pandas():
     ours, theirs = read_table(path), pd.read_csv(path, index_col=0)
     assert ours.index.astype(str).tolist() == theirs.index.tolist()
     np.testing.assert_allclose(ours, theirs, rtol=1e-14)
+
+
+def test_first_trading_days_stand_for_their_months_and_scattered_days_do_not(read):
+    first = pd.date_range("2021-01-01", periods=8, freq="BMS")
+    scattered = first + pd.to_timedelta([3, 12, 7, 20, 9, 15, 4, 18], "D")
+    months, days = (
+        read(pd.DataFrame({"x": np.arange(8.0)}, dates).to_csv()).index for dates in (first, scattered)
+    )
+    assert months.tolist() == pd.period_range("2021-01", periods=8, freq="M").tolist()
+    assert days.tolist() == scattered.tolist()

@@ -119,6 +119,8 @@ def test_a_larger_penalty_shrinks_more_and_keeps_signs(penalty, more, exponent):
         (lambda X: {"X": None}, "both var_name and X"),
         (lambda X: {"var_name": "b"}, "'b' is not among the draws"),
         (lambda X: {"X": X[["a", "b"]]}, "X has 2 columns"),
+        (lambda X: {"X": X[:0]}, "one row an observation"),
+        (lambda X: {"X": np.stack([X, X], axis=-1)}, "one row an observation"),
         (lambda X: {"X": X.rename(columns={"a": "z"})}, r"differ in \['a', 'z'\]"),
         (lambda X: {"X": X.assign(c=np.nan)}, "row 0 of column 'c'"),
         (lambda X: {"X": X.assign(c="text")}, "numbers only"),
