@@ -224,3 +224,8 @@ def test_first_trading_days_stand_for_their_months_and_scattered_days_do_not(rea
     )
     assert months.tolist() == pd.period_range("2021-01", periods=8, freq="M").tolist()
     assert days.tolist() == scattered.tolist()
+
+
+def test_two_digit_years_that_jump_take_the_shortest_span(read):
+    found = read("date,x\n31-Dec-61,1\n31-Dec-10,2\n31-Dec-11,3\n")
+    assert found.index.year.tolist() == [1961, 2010, 2011]
