@@ -81,10 +81,13 @@ def zero_line(ax: Any) -> None:
 
 def legend(result: Figure, entries: dict[Any, Any], columns: int = 4) -> None:
     """One legend, under all panels."""
-    labels = [text(label) for label in entries]
-    result.legend(
-        list(entries.values()), labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+    # Matplotlib before 3.10 drops a label that starts with an underscore, so the texts are set afterwards.
+    blank = [""] * len(entries)
+    box = result.legend(
+        list(entries.values()), blank, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
     )
+    for entry, label in zip(box.get_texts(), entries, strict=True):
+        entry.set_text(text(label))
 
 
 def by_variable(draws: xr.DataArray, name: str = "y") -> xr.DataArray:
