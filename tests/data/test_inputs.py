@@ -217,7 +217,7 @@ def test_zoned_data_may_cross_a_change_of_clocks(start, freq):
     time = pd.date_range(start, periods=203, freq=freq, tz="Europe/Berlin")
     y = pd.Series(np.arange(200.0), time[:200])
     design = regression_design(y)
-    assert set(np.diff(design.time)) == {time[1] - time[0]}
+    assert (design.time[1:] - design.time[:-1] == time[1] - time[0]).all()
     assert design.future_time(3).tolist() == time[200:].tz_localize(None).tolist()
     with pytest.raises(ValueError, match="skips periods"):
         regression_design(y.drop(time[150]))

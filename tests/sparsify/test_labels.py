@@ -32,10 +32,15 @@ def shuffled(idata, only=None, dims=DIMS):
     return changed(idata, shuffle, only)
 
 
+def assert_close(one, other, **tolerance):
+    """In any order of dims, since older xarray ignores `check_dim_order` for a Dataset."""
+    xr.testing.assert_allclose(one.transpose(*one.dims), other.transpose(*one.dims), **tolerance)
+
+
 def assert_same(one, other):
     one, other = sparse_group(one), sparse_group(other)
     other = other.sel(chain=one["chain"], draw=one["draw"])
-    xr.testing.assert_allclose(one, other, check_dim_order=False)
+    assert_close(one, other)
     assert one.attrs["savs_loss"] == pytest.approx(other.attrs["savs_loss"])
 
 
@@ -129,9 +134,7 @@ def test_a_users_result_is_read_by_label():
     for one in (idata, moved):
         sparsify.graphical_lasso(sparsify.savs(one, var_name="beta", X=X, sigma="sd"), var_name="tau")
     expected = sparse_group(idata)
-    xr.testing.assert_allclose(
-        sparse_group(moved).reindex_like(expected), expected, check_dim_order=False, atol=1e-5
-    )
+    assert_close(sparse_group(moved).reindex_like(expected), expected, atol=1e-5)
 
     known = get_group(idata, "posterior")["sd"].isel(chain=0, draw=0, drop=True)
     one, other = (
