@@ -158,11 +158,10 @@ def damaged(content, rng):
     return content
 
 
-@pytest.mark.parametrize("seed", range(100 if LONG else 1))
-def test_a_damaged_file_gives_a_table_or_a_value_error_that_names_it(tmp_path, seed):
-    path, tables = tmp_path / "file", 0
-    for case in range(200):
-        rng = np.random.default_rng([seed, case])
+def test_a_damaged_file_gives_a_table_or_a_value_error_that_names_it(tmp_path):
+    path, tables, cases = tmp_path / "file", 0, 20_000 if LONG else 200
+    for case in range(cases):
+        rng = np.random.default_rng(divmod(case, 200))
         sound = sound_file(rng) if case % 2 else None
         path.write_bytes(damaged(sound, rng) if sound else jumble(rng))
         with warnings.catch_warnings(action="ignore"):
@@ -178,4 +177,5 @@ def test_a_damaged_file_gives_a_table_or_a_value_error_that_names_it(tmp_path, s
                 continue
         assert result.size and (result.dtypes == "float64").all() and result.columns.is_unique, case
         tables += 1
-    assert tables > 5
+    print(f"{tables} of {cases} files gave a table")
+    assert tables > cases / 40
