@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from .grid import Grid, Kind, check_bytes, check_cells
+from .grid import Grid, Kind, TooLarge, check_bytes, check_cells
 from .text import read_text
 
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01")
@@ -62,11 +62,9 @@ def _library(what: str) -> Iterator[None]:
         raise ValueError(
             f"This format needs another package. Install it, or save as .xlsx. {error}"
         ) from None
-    except MemoryError:
+    except (MemoryError, TooLarge):
         raise
     except Exception as error:
-        if "size limit" in str(error):
-            raise
         raise ValueError(f"The file is damaged, or is {what} ({error}).") from None
 
 

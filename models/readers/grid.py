@@ -112,10 +112,14 @@ class Grid:
         return kinds[distinct.indices.to_numpy()].reshape(self.at.shape)
 
 
+class TooLarge(ValueError):
+    """The file is past a size limit."""
+
+
 def check_bytes(size: int, subject: str) -> None:
     """Refuse content past the limit."""
     if size > MAX_BYTES:
-        raise ValueError(
+        raise TooLarge(
             f"{subject} {size / 1e6:,.0f} MB, and the size limit is {MAX_BYTES / 1e6:,.0f} MB. Download "
             "fewer series, or read it with pandas or polars and pass the table."
         )
@@ -124,7 +128,7 @@ def check_bytes(size: int, subject: str) -> None:
 def check_cells(rows: int, columns: int) -> None:
     """Refuse a table past the limit, which even a small file can describe."""
     if rows * columns > MAX_CELLS:
-        raise ValueError(
+        raise TooLarge(
             f"The table spans at least {rows:,} rows by {columns:,} columns, and the size limit is "
             f"{MAX_CELLS:,} cells. Delete stray cells far from the data, or download fewer series."
         )

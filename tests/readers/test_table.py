@@ -186,6 +186,7 @@ def test_an_ambiguous_file_names_the_cause_and_an_option_settles_it(
         ("date,x\n2001-02-28,1\n2001-02-29,2\n", "Line 3 has '2001-02-29'"),
         ("sasdate,x\nTransform:,5\n1/1/1959,2\n", "read_fred"),
         (b"PK\x03\x04cut short", "damaged"),
+        (b"PAR1\x15\x15\x02\x19\xfc\xff\xff\xff\x7f\x08\0\0\0PAR1", "damaged.*Exceeded size limit"),
     ],
 )
 def test_a_faulty_file_is_refused(read, content, message):
