@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 # Except that the first release recorded the names alone. These tables never grow.
-_RELEASED_FORMS = {
+_RELEASED_FORMS: dict[str, dict[str, Any]] = {
     "structural": {"same_date": "responses", "error_matrix": "none"},
     "reduced": {"same_date": "residuals", "error_matrix": "none"},
     "correlation": {"same_date": "none", "error_matrix": "correlation"},
     "conjugate": {"same_date": "none", "error_matrix": "precision"},
 }
-_RELEASED_VOLATILITIES = {
+_RELEASED_VOLATILITIES: dict[str, dict[str, Any]] = {
     "constant": {"volatility_changes": 0, "volatility_variables": "volatility_variance"},
     "stochastic": {
         "volatility_changes": 1,
