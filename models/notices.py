@@ -1,6 +1,7 @@
-"""Warnings about data, attributed to the user's own line."""
+"""Warnings about data, attributed to the user's own line, and plain messages."""
 
 import inspect
+import logging
 import warnings
 from pathlib import Path
 
@@ -13,3 +14,8 @@ def warn(message: str) -> None:
     while frame and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, stacklevel=level)
+
+
+def say(message: str) -> None:
+    """At the lowest level that Python shows unasked."""
+    logging.getLogger("shrinkzoo").warning(message)

@@ -17,7 +17,7 @@ Solver: TypeAlias = Callable[[slice], tuple[Floats, Floats | None]]
 """For some draws: the sparse constant parts, and the ratios of sparse to dense drifts if there are any."""
 
 # A smaller drift is lost in the rounding of the stored path, so its column cannot be recovered.
-_SMALLEST_DRIFT = 1e-13
+SMALLEST_DRIFT = 1e-13
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ def _from_paths(
                 continue
             # A drift is solved for as a multiple of itself, which avoids dividing the path by it.
             size = np.abs(sqrt_theta[rows, span])
-            drift = (path[:, :, span] - alpha[:, None, span]) * (size > _SMALLEST_DRIFT)[:, None]
+            drift = (path[:, :, span] - alpha[:, None, span]) * (size > SMALLEST_DRIFT)[:, None]
             drift_kappa = adaptive_penalty(size, rule.drift_scale[span], rule.exponent - 1)
             gamma = solve(
                 np.hstack([alpha[:, span], (size > 0).astype(float)]),

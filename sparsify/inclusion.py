@@ -4,6 +4,7 @@ import pandas as pd
 import xarray as xr
 
 from .compat import SPARSE, Result, get_group
+from .components import Component, components_of, labels_of
 from .group import sparsified
 from .labels import fitted_labels, in_order, is_shrinkzoo
 
@@ -36,6 +37,11 @@ def inclusion_probabilities(idata: Result, *, var_name: str | None = None) -> pd
         sparse = in_order(sparse, SPARSE, fitted_labels(idata))
         sparse = sparse.transpose(..., "variable_2", missing_dims="ignore")
     matrices = sparsified(sparse, "graphical_lasso_variables")
+    components = [c for c in components_of(idata) or () if c.level in names and var_name in (None, c.name)]
+    if components:
+        return _of_components(
+            sparse, components, named=var_name is None and len(components_of(idata) or ()) > 1
+        )
     if var_name is None:
         coefficients = [name for name in names if name not in matrices]
         if not coefficients:
@@ -55,6 +61,17 @@ def inclusion_probabilities(idata: Result, *, var_name: str | None = None) -> pd
         rows, columns = (sparse.get_index(dim) for dim in share.index.names)
         return pd.DataFrame(share.to_numpy().reshape(len(rows), -1), rows, columns)
     return share.to_frame("drift" if var_name == "sqrt_theta" else "constant")
+
+
+def _of_components(sparse: xr.Dataset, components: list[Component], named: bool) -> pd.DataFrame:
+    tables = []
+    for component in components:
+        shares = (
+            _share(sparse[part].transpose(..., *component.coefficient_dims)) for part in component.parts
+        )
+        columns = dict(zip(("constant", "drift"), map(pd.Series.to_numpy, shares), strict=False))
+        tables.append(pd.DataFrame(columns, labels_of(component, sparse, named=named)))
+    return pd.concat(tables).fillna(0.0)  # A constant coefficient never drifts.
 
 
 def _share(variable: xr.DataArray) -> pd.Series:

@@ -20,14 +20,19 @@ _ADVICE = "Pass the whole result, in any order, and select from what comes back.
 def is_shrinkzoo(idata: Result) -> bool:
     """Whether the result came from one of the builders."""
     constant = find_group(idata, "constant_data")
-    return constant is not None and isinstance(constant.attrs.get("shrinkzoo_format"), Integral)
+    attrs = {} if constant is None else constant.attrs
+    return isinstance(attrs.get("shrinkzoo_format"), Integral) and attrs.get("kind") != "components"
+
+
+def check_format(constant: xr.Dataset) -> None:
+    if constant.attrs["shrinkzoo_format"] > _FORMAT:
+        raise ValueError("idata has a newer format than this version reads. Upgrade shrinkzoo.")
 
 
 def fitted_labels(idata: Result) -> dict[str, pd.Index]:
     """The labels of ``coefficient``, ``column`` and, in a VAR, the variables, in the order fitted."""
     constant = get_group(idata, "constant_data")
-    if constant.attrs["shrinkzoo_format"] > _FORMAT:
-        raise ValueError("idata has a newer format than this version reads. Upgrade shrinkzoo.")
+    check_format(constant)
     is_var = constant.attrs["kind"] == "var"
     check_dims(constant, "constant_data", ["coefficient", "column", *["variable"] * is_var])
     order = np.lexsort((constant["column_index"], constant["equation_index"]))

@@ -10,6 +10,7 @@ from .checks import check_flags, check_number, penalty_vector
 from .chunks import check_cores
 from .coefficients import Rule, lagwise_factors, sparse_coefficients
 from .compat import Result, get_group, set_sparse
+from .components import choose, components_of, made_consistent, sparse_components
 from .dependents import find_model, without_dependents
 from .fit import Fit
 from .group import (
@@ -56,7 +57,8 @@ def savs(
     Parameters
     ----------
     idata : InferenceData or DataTree
-        A result of `models.sample`, or of any PyMC regression if ``var_name`` and ``X`` are given.
+        A result of `models.sample`, or of any PyMC regression if ``var_name`` and ``X`` are given. Of your
+        own model, each component of coefficients is sparsified, with its Fisher information for weights.
     penalty : float, array or Series, default 1
         The penalty's scale: one number, or one for each coefficient. Zero exempts a coefficient.
     exponent : float, default 2
@@ -78,6 +80,7 @@ def savs(
         or `models.conjugate_var`.
     var_name : str, optional
         The coefficients of your own regression. Any further dims index separate regressions on ``X``.
+        Without ``X``, the one component to sparsify.
     X : array, DataFrame or DataArray, optional
         The (observations, coefficients) matrix that ``var_name`` multiplies.
     sigma : str, float or array, optional
@@ -101,7 +104,7 @@ def savs(
     >>> sparsify.savs(idata)
     >>> sparsify.inclusion_probabilities(idata)
 
-    With a model of your own:
+    With coefficients that are not one of our components:
 
     >>> sparsify.savs(idata, var_name="beta", X=X, sigma="sigma")
     """
@@ -112,11 +115,23 @@ def savs(
     }
     check_flags(converge=converge, median=median, redraw_variance=redraw_variance, **optional)
 
-    if var_name is None and X is None and is_shrinkzoo(idata):
-        if sigma is not None:
-            raise ValueError("sigma goes with var_name and X. A shrinkzoo result holds its own variances.")
-        if model is not None:
-            raise ValueError("model goes with var_name and X. A shrinkzoo result describes its own model.")
+    components = components_of(idata)
+    described = X is None and (components is not None or (var_name is None and is_shrinkzoo(idata)))
+    if described and sigma is not None:
+        raise ValueError("sigma goes with var_name and X. A shrinkzoo result holds its own variances.")
+    if described and model is not None:
+        raise ValueError("model goes with var_name and X. A shrinkzoo result describes its own model.")
+
+    if described and components is not None:
+        _refuse("the components of yours", lagwise=lagwise, redraw_variance=redraw_variance, median=median)
+        weighted = weighted is not False
+        options = {"exponent": exponent, "weighted": weighted, "converge": converge, "cores": cores}
+        variables, loss = sparse_components(
+            idata, posterior, choose(components, var_name), penalty, **options
+        )
+        sparse, written = posterior.assign(variables), list(map(str, variables))
+        earlier, remedy = earlier_results(idata, sparse, written, {}), _own_remedy(True, converge)
+    elif described:
         fit = Fit(idata)
         conjugate = fit.model.has_precision
         weighted = not conjugate if weighted is None else weighted
@@ -156,6 +171,8 @@ def savs(
         "savs_redraw_variance": int(redraw_variance),
     }
     sparse = sparse.assign(earlier).assign_attrs(earlier.attrs | loss.attributes("savs"))
+    if components is not None:
+        sparse = made_consistent(sparse, posterior, components, [*written, *map(str, earlier)])
     set_sparse(idata, sparse.assign_attrs(sparsified=json.dumps([*written, *earlier])))
     if median:
         remedy += " Leave median=True out too: the medians of correlated coefficients need not fit together."
@@ -211,6 +228,10 @@ def _check_user_model(var_name: str | None, X: Any, sigma: Any, weighted: bool |
             "In a regression of your own the weights come from sigma, the error's standard deviation: "
             "give it for weighted=True, and leave it out for weighted=False."
         )
-    for name, flag in ours.items():
+    _refuse("var_name", **ours)
+
+
+def _refuse(other: str, **flags: Any) -> None:
+    for name, flag in flags.items():
         if flag:
-            raise ValueError(f"{name}=True is for shrinkzoo's own models, and cannot go with var_name.")
+            raise ValueError(f"{name}=True is for shrinkzoo's own models, and cannot go with {other}.")

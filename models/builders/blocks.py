@@ -7,8 +7,7 @@ import numpy as np
 from ..data import Design
 from ..gibbs.jit import Floats, Integers
 from ..priors import Prior, Scope
-from ..priors.base import Terms, check_prior
-from .recipe import Block
+from ..priors.base import Block, Terms, check_prior
 
 
 def _sampling_variances(design: Design, members: Integers) -> Floats:

@@ -13,7 +13,9 @@ from ..components.volatility.law import PREFIX
 from ..data import Design
 from ..data.identities import check_identities, rough_error_sds
 from ..forms.gibbs_form import GibbsForm, by_equation
+from ..marks import mark
 from ..priors import Prior
+from ..priors.base import Coefficients
 from .blocks import plan_blocks
 from .recipe import Recipe, empty_model, guard, seal
 from .rounding import detected_rounding, stated_rounding
@@ -70,30 +72,22 @@ def build(
         built = [(block.members, block.prior.build(block.scope)) for block in blocks]
         beta = _collect("beta0", built, np.arange(n))
         dims: tuple[str, ...] = ("coefficient",)
+        moving: tuple[Any, ...] = ()
         if drifting:
             dims = ("time", "coefficient")
             drift = _collect("sqrt_theta", built, n + np.arange(n))
-            beta = beta + drift * unit_walks("innovations", dims, initial_variance)
-        beta = guarded(beta)
+            walks, innovations = unit_walks("innovations", dims, initial_variance)
+            beta = beta + drift * walks
+            moving = ("sqrt_theta", innovations, float(initial_variance))
+        coefficients = Coefficients("standardized_beta", blocks, design.equation_index, "beta0", *moving)
+        beta = mark(guarded(beta), coefficients)
         pm.Deterministic("beta", _in_user_units(design, beta), dims=dims)
         dims = ("time", "variable") if is_var else ("time",)
-        errors = volatility._build(PREFIX, dims, 2 * np.log(design.y_scale)[series], error_variance[series])
-        log_variance = pm.Deterministic("log_variance", guarded(errors.log_variance), dims=dims)
+        offset = 2 * np.log(design.y_scale)
+        log_variance, errors = volatility._add("log_variance", PREFIX, dims, offset, error_variance, guarded)
         sd = pt.sqrt(pt.exp(log_variance) + known[:, series]) if known.any() else pt.exp(log_variance / 2)
         form_parameters = form.likelihood(design, beta, sd)
 
-    recipe = Recipe(
-        form=form,
-        form_parameters=form_parameters,
-        design=design,
-        drifting=drifting,
-        initial_variance=float(initial_variance),
-        blocks=blocks,
-        volatility=volatility,
-        volatility_parameters=errors.parameters(),
-        error_variance=error_variance,
-        rounding=known,
-        coords=coords,
-    )
+    recipe = Recipe(form, form_parameters, design, coefficients, errors, known, coords)
     choices = [(block.scope.name, block.prior) for block in blocks]
     return seal(model, recipe, choices, volatility, rounding, recipe.initial_variance)

@@ -12,12 +12,14 @@ import pytensor.tensor as pt
 from pytensor.raise_op import CheckAndRaise
 
 from ..components.volatility import Volatility
+from ..components.volatility.base import LogVariance
 from ..conjugate.minnesota import Minnesota
 from ..conjugate.posterior import Posterior
 from ..data import Design
 from ..forms import Conjugate, GibbsForm
-from ..gibbs.jit import Floats, Integers
-from ..priors import Prior, Scope
+from ..gibbs.jit import Floats
+from ..marks import mark
+from ..priors.base import Block, Coefficients
 from ..priors.scope import Parameter
 from ..results.graph_variables import INCOMPLETE
 
@@ -25,27 +27,30 @@ DIGEST = "model_digest"
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
-    """The constant parts and drifts under one prior, with hyperparameters for each equation."""
-
-    prior: Prior
-    scope: Scope
-    members: Integers  # Positions in (beta0, sqrt_theta), concatenated.
-
-
-@dataclass(frozen=True, eq=False)
 class Recipe:
     form: GibbsForm
     form_parameters: dict[Parameter, tuple[Any, ...]]  # With their index into the state's dependence.
     design: Design
-    drifting: bool
-    initial_variance: float
-    blocks: tuple[Block, ...]
-    volatility: Volatility
-    volatility_parameters: dict[int, Parameter]  # By their column in the state.
-    error_variance: Floats  # (M,), a rough guess on the scale that the prior sees
+    coefficients: Coefficients
+    log_variance: LogVariance
     rounding: Floats  # (T, M), in the user's units
     coords: dict[str, Any]
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        return self.coefficients.blocks
+
+    @property
+    def drifting(self) -> bool:
+        return self.coefficients.drift is not None
+
+    @property
+    def initial_variance(self) -> float:
+        return self.coefficients.initial_variance
+
+    @property
+    def volatility(self) -> Volatility:
+        return self.log_variance.volatility
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,35 +91,15 @@ def guard() -> Callable[[Any], Any]:
 def seal(model: pm.Model, recipe: Any, *choices: Any) -> pm.Model:
     """Attach the recipe, and note what the model holds so that later additions can be told apart.
 
-    The digest of its data and `choices` reaches the output of ``pm.sample``, and tells whose that is.
+    The digest of its data and `choices` reaches the output of ``pm.sample``, and tells whose that is. Its
+    mark leads a copy of the model back to the original.
     """
     design = recipe.design
     # Single precision, since the last digit of a logarithm may differ between machines.
     with np.errstate(over="ignore"):
         data = np.nan_to_num(np.hstack([design.y, design.X])).astype(np.float32)
     text = re.sub(r" at 0x\w+", "", repr((recipe.form, design.standardize, design.labels, choices)))
-    pm.Data(DIGEST, float(zlib.crc32(data.tobytes() + text.encode())), model=model)
+    mark(pm.Data(DIGEST, float(zlib.crc32(data.tobytes() + text.encode())), model=model), model)
     model._shrinkzoo = recipe
     model._shrinkzoo_variables = frozenset(model.named_vars)
     return model
-
-
-def added_terms(model: pm.Model) -> list[Any]:
-    """The potentials and likelihoods that a user put into a builder's model."""
-    terms = [*model.potentials, *model.observed_RVs]
-    return [term for term in terms if term.name not in model._shrinkzoo_variables]
-
-
-def recipe_of(model: pm.Model) -> Any:
-    """The recipe of a model whose posterior is still the one that its builder defined."""
-    if not hasattr(model, "_shrinkzoo"):
-        raise ValueError(
-            "This model did not come from a builder such as tvp_var, or is a copy of one that did, so the "
-            "Gibbs sampler does not know it. Sample it with pm.sample."
-        )
-    if added := [term.name for term in added_terms(model)]:
-        raise ValueError(
-            f"The potential or likelihood {', '.join(map(repr, added))} was added to the model. The Gibbs "
-            "sampler would ignore it and sample the wrong posterior. Use pm.sample(), which runs NUTS."
-        )
-    return model._shrinkzoo

@@ -1,6 +1,7 @@
 """Coefficients that drift, in the non-centred form of Frühwirth-Schnatter and Wagner (2010)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..checks import check_number
+from ..marks import mark, take_mark
 from ..priors import Horseshoe, Prior
-from ..priors.base import check_prior, lengths_of
+from ..priors.base import Coefficients, check_prior, lengths_of
+from ..priors.scope import Parameter
 
 
 def check_initial_variance(value: Any) -> None:
@@ -17,10 +20,11 @@ def check_initial_variance(value: Any) -> None:
         check_number(value, "initial_variance, unless 0,")
 
 
-def unit_walks(name: str, dims: Sequence[str], initial_variance: float) -> Any:
-    """Unit random walks along the first dim, from N(0, initial_variance) before the first date."""
+def unit_walks(name: str, dims: Sequence[str], initial_variance: float) -> tuple[Any, Parameter]:
+    """Walks along the first dim, from N(0, initial_variance) before the first date, and their innovations."""
     innovations = pm.Normal(name, dims=tuple(dims))
-    return pt.cumsum(innovations, axis=0) + (np.sqrt(1.0 + initial_variance) - 1.0) * innovations[0]
+    walks = pt.cumsum(innovations, axis=0) + (np.sqrt(1.0 + initial_variance) - 1.0) * innovations[0]
+    return walks, Parameter.of(innovations)
 
 
 def random_walk_coefficients(
@@ -63,5 +67,14 @@ def random_walk_coefficients(
     lengths_of(dims)
     level = prior.create_variable(f"{name}_beta0", dims=dims[1:])
     drift = drift_prior.create_variable(f"{name}_sqrt_theta", dims=dims[1:])
-    walks = unit_walks(f"{name}_innovations", dims, initial_variance)
-    return pm.Deterministic(name, level + drift * walks, dims=tuple(dims))
+    walks, innovations = unit_walks(f"{name}_innovations", dims, initial_variance)
+    values = level + drift * walks
+    paths = pm.Deterministic(name, values, dims=tuple(dims))
+    # The paths take the place of their two parts as a component.
+    levels, drifts = (take_mark(part.owner.inputs[0]) for part in (level, drift))
+    if levels and drifts:
+        (first,), (second,) = levels.blocks, drifts.blocks
+        blocks = (first, replace(second, members=second.members + second.members.size))
+        parts = (level.name, drift.name, innovations, float(initial_variance))
+        mark(values, Coefficients(paths.name, blocks, levels.equation_index, *parts))
+    return paths

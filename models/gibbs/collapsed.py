@@ -25,7 +25,7 @@ _STRIDE = 2  # New pool entries for each slot.
 class _Dates(NamedTuple):
     precision: Floats  # With the score, what each date says of the coefficient.
     score: Floats
-    variance: Floats  # Of a step of the walk given the position before.
+    variance: Floats  # Of a step of the walk given the position before, as a share of its prior's.
     pull: Floats
     grown: Floats  # The denominator of those two.
     noise: Floats
@@ -121,7 +121,7 @@ def _draw_linear(rng: Rng, pool: _Pool, z: Floats, slot: int, precision: float, 
 
 @kernel
 def _filter_backward(
-    n_dates: int, precision: Floats, score: Floats, theta: Lanes, initial_variance: float
+    n_dates: int, precision: Floats, score: Floats, theta: Lanes, step_variance: Floats
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Integrate a random walk b of step variance theta out of exp(sum score_t b_t - precision_t b_t^2 / 2).
 
@@ -134,7 +134,7 @@ def _filter_backward(
     for t in range(n_dates - 1, -1, -1):
         top += precision[t] * bottom
         linear += score[t] * bottom
-        variance = theta if t else theta * (1.0 + initial_variance)
+        variance = theta * step_variance[t]
         grown = bottom + variance * top
         quadratic += variance * linear * linear / (bottom * grown)
         bottom = grown
@@ -149,21 +149,21 @@ def _sample_forward(
     rng: Rng, model: Regression, level: float, drift: float, path: Floats, rows: _Dates
 ) -> None:
     """Draw the unit random walk. Running the filter again is cheaper than having stored all eight lanes."""
-    variance, pull, grown = rows.variance, rows.pull, rows.grown
+    variance, pull, grown, steps = rows.variance, rows.pull, rows.grown, model.step_variance
     theta, top, linear, bottom = drift * drift, 0.0, 0.0, 1.0
     for t in range(model.n_dates - 1, -1, -1):
         top += rows.precision[t] * bottom
         linear += (rows.score[t] - level * rows.precision[t]) * bottom
         variance[t], pull[t] = bottom, linear
-        bottom = grown[t] = bottom + theta * top
+        bottom = grown[t] = bottom + (theta * steps[t]) * top
         while 1e60 < bottom < np.inf:  # LLVM would turn an `if` into selects, on the critical path.
             top, linear, bottom = top * 2.0**-200, linear * 2.0**-200, bottom * 2.0**-200
-    grown[0] -= variance[0] * model.initial_variance / (1.0 + model.initial_variance)
     fill_normal(rng, rows.noise, model.n_dates)
     for t in range(0, len(path), WIDTH):
         inverse = 1.0 / load(grown, t)
         store(variance, t, load(variance, t) * inverse)
-        store(pull, t, drift * load(pull, t) * inverse + lanes.sqrt(load(variance, t)) * load(rows.noise, t))
+        sd = lanes.sqrt(load(steps, t) * load(variance, t))
+        store(pull, t, drift * load(steps, t) * load(pull, t) * inverse + sd * load(rows.noise, t))
     position = 0.0
     for t in range(model.n_dates):
         position = path[t] = variance[t] * position + pull[t]
@@ -197,7 +197,7 @@ def _draw_drift(
             theta = np.exp(pool.log_prior_variance[slot]) * trial * trial
             log_weight = rung - 0.5 * trial * trial
         log_integral, precision, score = _filter_backward(
-            model.n_dates, rows.precision, rows.score, theta, model.initial_variance
+            model.n_dates, rows.precision, rows.score, theta, model.step_variance
         )
         k = pick(rng, log_weight + log_integral + _total_evidence(level_variances, precision, score))
         z[slot] = lanes.lane(trial, k)

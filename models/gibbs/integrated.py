@@ -175,7 +175,7 @@ def _draw(rng: Rng, model: Regression, state: State, kalman: Filter, run: _Run, 
 @kernel
 def update_paths(rng: Rng, data: Data, model: Regression, state: State, work: Work, moves: int) -> None:
     """Make `moves` Metropolis steps on the volatility, then draw the levels and the paths."""
-    kalman = make_filter(model.x, model.n_dates, model.initial_variance, work)
+    kalman = make_filter(model.x, model.n_dates, model.step_variance, work)
     rows, (gains, trial_gains) = named_rows(_Dates, work.dates), spare_tables(work)
     current = _Run(rows.weight, rows.target, rows.precision, gains)
     trial = _Run(rows.trial_weight, rows.trial_target, rows.trial_precision, trial_gains)

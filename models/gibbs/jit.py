@@ -94,6 +94,23 @@ def caller(signature: Any) -> Any:
     return call
 
 
+@intrinsic
+def call_each(_: Any, address: Any, items: Any, arguments: Any) -> Any:
+    """``function(item, *arguments)`` for each item of a tuple, by the address of one for those types."""
+
+    def generate(context: Any, builder: Any, __: Any, values: Any) -> Any:
+        convention, rest = context.call_conv, cgutils.unpack_tuple(builder, values[2])
+        for kind, item in zip(items, cgutils.unpack_tuple(builder, values[1], len(items)), strict=True):
+            kinds = (kind, *arguments)
+            pointer = builder.inttoptr(
+                values[0], convention.get_function_type(numba.none, kinds).as_pointer()
+            )
+            convention.call_function(builder, pointer, numba.none, kinds, [item, *rest])
+        return context.get_dummy_value()
+
+    return numba.none(address, items, arguments), generate
+
+
 _ANNOUNCED = threading.Lock()  # Taken once, and never released.
 
 

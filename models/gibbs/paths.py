@@ -1,6 +1,6 @@
 """The Kalman filter and the simulation smoother of Durbin and Koopman (2002), in O(T K^2).
 
-    y_t = x_t' b_t + N(0, 1 / weight_t),    b_t = level + drift * s_t,    s_t = s_(t-1) + N(0, I)
+    y_t = x_t' b_t + N(0, 1 / weight_t),    b_t = level + drift * s_t,    s_t = s_(t-1) + N(0, step_t I)
 
 The observation is scalar and the transition is the identity, so a date costs one rank-one update and
 nothing is factorised. A weight of zero skips the date. Arrays by date are flat, (T, padded K).
@@ -15,14 +15,14 @@ from .jit import Floats, Rng, entry, kernel, step
 from .lanes import WIDTH, load, splat, store, total
 from .linalg import dot, fill
 from .scratch import Work, make_work, named_rows
-from .state import aligned, padded
+from .state import aligned, padded, unit_steps
 
 
 class Filter(NamedTuple):
     n_dates: int
     size: int  # K
     x: Floats  # By date, with a row of zeros after the last.
-    initial_variance: float
+    step_variance: Floats
     matrix: Floats
     level_sd: Floats
     drift: Floats
@@ -45,7 +45,7 @@ class _Dates(NamedTuple):
 
 
 @kernel
-def make_filter(x: Floats, n_dates: int, initial_variance: float, work: Work) -> Filter:
+def make_filter(x: Floats, n_dates: int, step_variance: Floats, work: Work) -> Filter:
     """Lay `x` (K, T) out by date, in the first third of the table. The caller fills in the scales."""
     size = len(x)
     width = padded(size)
@@ -57,7 +57,7 @@ def make_filter(x: Floats, n_dates: int, initial_variance: float, work: Work) ->
     fill(level_sd, 0.0, width)
     fill(drift, 0.0, width)
     return Filter(
-        n_dates, size, work.table, initial_variance, work.matrix, level_sd, drift, level, vector, other
+        n_dates, size, work.table, step_variance, work.matrix, level_sd, drift, level, vector, other
     )
 
 
@@ -79,8 +79,10 @@ def compute_gains(model: Filter, weight: Floats, gains: Floats, precision: Float
     fill(learned, 0.0, rows * width)
     fill(root, 0.0, width)
     fill(precision, 0.0, len(precision))
+    elapsed = 0.0
     for t in range(model.n_dates):
         now, variance = t * width, splat(0.0)
+        elapsed += model.step_variance[t]
         for c in range(0, width, WIDTH):
             column = load(root, c)
             s0 = s1 = s2 = s3 = splat(0.0)
@@ -97,7 +99,7 @@ def compute_gains(model: Filter, weight: Floats, gains: Floats, precision: Float
                 store(learned, at + 2 * WIDTH, p2)
                 store(learned, at + 3 * WIDTH, p3)
             level, drift = load(model.level_sd, c), load(model.drift, c)
-            prior = level * level + (model.initial_variance + t + 1) * drift * drift
+            prior = level * level + elapsed * drift * drift
             product = prior * load(x, now + c) - ((s0 + s1) + (s2 + s3))
             store(spread, c, product)
             variance += product * load(x, now + c)
@@ -135,14 +137,15 @@ def smooth(model: Filter, gains: Floats, precision: Floats, y: Floats) -> None:
 @step
 def _subtract_prior_draw(rng: Rng, model: Filter, weight: Floats, y: Floats, steps: Floats) -> None:
     """Draw the level and the steps from the prior, and take from `y` a data set that they give."""
-    width, running, first = padded(model.size), model.vector, np.sqrt(1.0 + model.initial_variance)
+    width, running = padded(model.size), model.vector
     fill_normal(rng, model.level, width)
     fill_normal(rng, steps, model.n_dates * width)
     for c in range(0, width, WIDTH):
         store(running, c, load(model.level, c) * load(model.level_sd, c))
     for t in range(model.n_dates):
+        sd = np.sqrt(model.step_variance[t])
         for c in range(0, width, WIDTH):
-            move = load(steps, t * width + c) * (1.0 if t else first)
+            move = load(steps, t * width + c) * sd
             store(running, c, load(running, c) + load(model.drift, c) * move)
         if weight[t] > 0.0:
             y[t] -= dot(model.x, t * width, running, 0, width) + rng.standard_normal() / np.sqrt(weight[t])
@@ -151,12 +154,12 @@ def _subtract_prior_draw(rng: Rng, model: Filter, weight: Floats, y: Floats, ste
 @step
 def _add_smoothed_mean(model: Filter, score: Floats, steps: Floats) -> None:
     """Add to that draw the mean given the difference, and sum the steps into walks."""
-    width, first = padded(model.size), np.sqrt(1.0 + model.initial_variance)
+    width = padded(model.size)
     for c in range(0, width, WIDTH):
         later, drift = splat(0.0), load(model.drift, c)
         for t in range(model.n_dates - 1, -1, -1):
             later += score[t] * load(model.x, t * width + c)
-            sd = 1.0 if t else first
+            sd = np.sqrt(model.step_variance[t])
             store(steps, t * width + c, sd * (load(steps, t * width + c) + sd * drift * later))
         store(model.level, c, load(model.level, c) + load(model.level_sd, c) * later)
         position = splat(0.0)
@@ -183,12 +186,12 @@ def _draw_paths(
     weight: Floats,
     level_sd: Floats,
     drift: Floats,
-    initial_variance: float,
+    step_variance: Floats,
     work: Work,
     out: Floats,
 ) -> None:
     n_dates, size = out.shape[1:]
-    model, width = make_filter(x, n_dates, initial_variance, work), padded(size)
+    model, width = make_filter(x, n_dates, step_variance, work), padded(size)
     for j in range(size):
         model.level_sd[j], model.drift[j] = level_sd[j], drift[j]
     gains, steps = spare_tables(work)
@@ -217,5 +220,6 @@ def draw_paths(
     """Run the sampler's path draw alone, filter included, on `x` (T, K). Returns b, (draws, T, K)."""
     out = aligned(draws, *x.shape)
     arrays = (np.array(a, dtype=float, order="C") for a in (x.T, y, weight, level_sd, drift))
-    _draw_paths(rng, *arrays, float(initial_variance), make_work(*x.shape), out)  # type: ignore[call-arg,arg-type]
+    steps = unit_steps(len(x), initial_variance)
+    _draw_paths(rng, *arrays, steps, make_work(*x.shape), out)  # type: ignore[call-arg,arg-type]
     return out

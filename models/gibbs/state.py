@@ -30,13 +30,13 @@ GROUP = np.dtype(
 class Data(NamedTuple):
     x: Floats  # (columns, T). In the reduced form the last M - 1 rows hold the chain's residuals.
     y: Floats  # (M, T)
-    observed: Floats  # (M, T), 1 or 0
+    observed: Floats  # (M, T), 0 or else a factor on the precision, which is 1 in the builders' models
     rounding: Floats  # (M, T), a known variance added to that of the error
     first: Integers  # (M + 1,), where each equation's coefficients start
     n_dates: int
     n_common: int  # Columns that are not contemporaneous terms.
     drifting: bool
-    initial_variance: float
+    step_variance: Floats  # (T,), of the unit walks' step into each date
     volatility_priors: Any  # (M,) of law.PRIOR
 
 
@@ -78,7 +78,7 @@ class Regression(NamedTuple):
     gap: Floats  # (T,), the residual that those imply less the equation's own
     n_dates: int
     drifting: bool
-    initial_variance: float
+    step_variance: Floats  # (T,). Rows that share a date have 0 between them.
 
 
 @kernel
@@ -97,6 +97,14 @@ def aligned(*shape: int) -> Floats:
     raw = np.zeros(size + WIDTH)
     skip = -raw.ctypes.data % 64 // 8
     return raw[skip : skip + size].reshape(shape)
+
+
+def unit_steps(n_dates: int, initial_variance: float) -> Floats:
+    """The `step_variance` of one row for each date."""
+    steps = aligned(round_up(n_dates))
+    steps[:n_dates] = 1.0
+    steps[0] += initial_variance
+    return steps
 
 
 def round_up(size: int) -> int:

@@ -44,7 +44,7 @@ def regression_on(
         rows.gap,
         data.n_dates,
         data.drifting,
-        data.initial_variance,
+        data.step_variance,
     )
 
 
@@ -68,14 +68,16 @@ def update_regression(
     work: Work,
     sweep: int,
     with_volatility: bool,
+    joint_period: int = 1,
 ) -> None:
     """One sweep over the coefficients and their prior. The O(T K^2) moves take turns.
 
-    `with_volatility` says that the volatility may be moved along with the paths.
+    `with_volatility` says that the volatility may be moved along with the paths. Constant coefficients are
+    drawn jointly once in `joint_period` sweeps.
     """
     if model.drifting and sweep % (4 if len(model.x) <= 32 else 8) == 0:
         update_paths(rng, data, model, state, work, 2 if with_volatility else 0)
-    if not model.drifting or sweep % 8 == 1:
+    if (sweep % 8 == 1) if model.drifting else (sweep % joint_period == 0):
         update_jointly(rng, model, state, work)
     update_each(rng, model, priors, state, work, sweep % 4 == 2)
     for weak in (0.2, np.inf):

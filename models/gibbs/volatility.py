@@ -26,10 +26,10 @@ _PRECISION = 1 / np.array(
     [0.11265, 0.17788, 0.26768, 0.40611, 0.62699, 0.98583, 1.57469, 2.54498, 4.16591, 7.33342]
 )
 _LOG_HEIGHT = np.log(_WEIGHT * np.sqrt(_PRECISION))
-_ROUNDS = 2  # The scale mixes slowly given the components, and a round costs less than the coefficients do.
+ROUNDS = 2  # The scale mixes slowly given the components, and a round costs less than the coefficients do.
 
 
-class _Dates(NamedTuple):
+class Dates(NamedTuple):
     error: Floats
     log_square: Floats
     used: Floats  # 1 where the mixture stands in for the likelihood.
@@ -49,12 +49,12 @@ class _Filtered(NamedTuple):
 @kernel
 def set_weight(out: Floats, log_variance: Floats, observed: Floats, rounding: Floats) -> None:
     for t in range(0, len(out), WIDTH):
-        weight = 1.0 / (lanes.exp(load(log_variance, t)) + load(rounding, t))
+        weight = load(observed, t) / (lanes.exp(load(log_variance, t)) + load(rounding, t))
         store(out, t, lanes.where_less(0.0, load(observed, t), weight, 0.0))
 
 
 @kernel
-def _mixture(log_square: Floats, used: Floats, log_variance: Floats, cumulative: Floats) -> Lanes:
+def mixture(log_square: Floats, used: Floats, log_variance: Floats, cumulative: Floats) -> Lanes:
     """Write the components' cumulative weights, and return the log of the exact over the mixture density.
 
     Weights are relative to the last component, which dominates both tails, so their sum is at least 1.
@@ -74,7 +74,7 @@ def _mixture(log_square: Floats, used: Floats, log_variance: Floats, cumulative:
 
 
 @step
-def _linearise(rng: Rng, observed: Floats, rows: _Dates, cumulative: Floats) -> None:
+def linearise(rng: Rng, observed: Floats, rows: Dates, cumulative: Floats) -> None:
     """Draw the components, and write the likelihood as exp(score h - precision h^2 / 2)."""
     log_square, used, precision, score = rows.log_square, rows.used, rows.precision, rows.score
     for t in range(0, len(used), WIDTH):
@@ -92,7 +92,7 @@ def _linearise(rng: Rng, observed: Floats, rows: _Dates, cumulative: Floats) -> 
 @step
 def _integrate(
     n_dates: int,
-    rows: _Dates,
+    rows: Dates,
     prior: VolatilityPrior,
     phi: Lanes,
     variance: Lanes,
@@ -175,8 +175,8 @@ def _draw_path(
 
 
 @kernel
-def _propose(
-    rng: Rng, n_dates: int, prior: VolatilityPrior, old: Parameters, rows: _Dates, table: Floats
+def propose(
+    rng: Rng, n_dates: int, prior: VolatilityPrior, old: Parameters, rows: Dates, table: Floats
 ) -> Parameters:
     """Draw the parameters and `rows.path`, reversibly under the linearised likelihood."""
     filtered = _Filtered(table, table[WIDTH * n_dates :], table[2 * WIDTH * n_dates :])
@@ -195,19 +195,20 @@ def _propose(
 
 
 @step
-def _draw_errors(rng: Rng, data: Data, i: int, residual: Floats, log_variance: Floats, error: Floats) -> None:
+def draw_errors(
+    rng: Rng, observed: Floats, rounding: Floats, residual: Floats, log_variance: Floats, error: Floats
+) -> None:
     """The part of each observed residual that is not rounding."""
-    observed, rounding = data.observed[i], data.rounding[i]
     for t in range(0, len(error), WIDTH):
         store(error, t, load(residual, t) * load(observed, t))
-    for t in range(data.n_dates):
+    for t in range(len(error)):
         if rounding[t] > 0.0:
             share = 1.0 / (1.0 + rounding[t] * np.exp(-log_variance[t]))
             error[t] = share * error[t] + np.sqrt(share * rounding[t]) * rng.standard_normal()
 
 
 @step
-def _take_logs(rows: _Dates, tiny: float) -> None:
+def take_logs(rows: Dates, tiny: float) -> None:
     """The mixture's left tail is too thin below `tiny`, where the likelihood is nearly exp(-h / 2)."""
     for t in range(0, len(rows.error), WIDTH):
         square = load(rows.error, t) * load(rows.error, t)
@@ -219,21 +220,21 @@ def _take_logs(rows: _Dates, tiny: float) -> None:
 def update_volatility(rng: Rng, data: Data, state: State, work: Work, i: int, residual: Floats) -> None:
     prior, observed, length = data.volatility_priors[i], data.observed[i], len(residual)
     log_variance, parameters = state.log_variance[i], state.volatility[i]
-    rows = named_rows(_Dates, work.dates)
-    _draw_errors(rng, data, i, residual, log_variance, rows.error)
+    rows = named_rows(Dates, work.dates)
+    draw_errors(rng, observed, data.rounding[i], residual, log_variance, rows.error)
     squares, count = dot(rows.error, 0, rows.error, 0, length), dot(observed, 0, observed, 0, length)
     if not prior.changes:
         parameters[MEAN] = np.log(prior.rate + 0.5 * squares) - log_gamma_draw(rng, prior.shape + 0.5 * count)
         for t in range(data.n_dates):
             log_variance[t] = parameters[MEAN]
         return
-    _take_logs(rows, 1e-12 * squares / count)
+    take_logs(rows, 1e-12 * squares / count)
     weights, trial_weights, table = work.table, work.table[9 * length :], work.table[18 * length :]
-    before = _mixture(rows.log_square, rows.used, log_variance, weights)
-    for _ in range(_ROUNDS):
-        _linearise(rng, observed, rows, weights)
-        proposal = _propose(rng, data.n_dates, prior, read_parameters(parameters), rows, table)
-        after = _mixture(rows.log_square, rows.used, rows.path, trial_weights)
+    before = mixture(rows.log_square, rows.used, log_variance, weights)
+    for _ in range(ROUNDS):
+        linearise(rng, observed, rows, weights)
+        proposal = propose(rng, data.n_dates, prior, read_parameters(parameters), rows, table)
+        after = mixture(rows.log_square, rows.used, rows.path, trial_weights)
         if accept(rng, total(after - before)):
             write_parameters(parameters, proposal)
             copy(log_variance, rows.path)

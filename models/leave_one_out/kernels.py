@@ -1,5 +1,6 @@
 """The compiled parts of the terms."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..gibbs.scratch import Work, named_rows
 from ..gibbs.state import padded
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+_NEGLIGIBLE = 11.0  # A log density this far below the mode.
 
 
 class LogVariances(NamedTuple):
@@ -88,7 +90,7 @@ def delete_dates(
     x: Floats,
     drift: Floats,
     weight: Floats,
-    initial_variance: float,
+    step_variance: Floats,
     work: Work,
     error: Floats,
     spread: Floats,
@@ -97,7 +99,7 @@ def delete_dates(
 
     `spread` gets the variance that the paths add to the residual's. All are (draws, T), but `x` (K, T).
     """
-    model = make_filter(x, x.shape[1], initial_variance, work)
+    model = make_filter(x, x.shape[1], step_variance, work)
     gains, _ = spare_tables(work)
     precision = named_rows(_Dates, work.dates).precision
     for draw in range(len(error)):
@@ -144,17 +146,56 @@ def _integrate(square: float, known: float, mean: float, sd: float) -> float:
     return top + np.log(spacing * total(mass)) - 2.0 * _LOG_ROOT_TWO_PI
 
 
+@kernel
+def _normal(square: float, known: float, mean: float, sd: float) -> float:
+    """`_integrate`, also for a log variance that is certain."""
+    if sd > 0.0:
+        return _integrate(square, known, mean, sd)
+    variance = known + np.exp(mean)
+    return -(0.5 * (np.log(variance) + square / variance) + _LOG_ROOT_TWO_PI)
+
+
+@entry
+def neighbours(volatility: LogVariances, mean: Floats, sd: Floats) -> None:
+    """`_given_neighbours`, for every path and date."""
+    for k in range(len(mean)):
+        for t in range(mean.shape[1]):
+            mean[k, t], sd[k, t] = _given_neighbours(volatility, k, t)
+
+
+@entry
+def student_densities(
+    error: Floats, spread: Floats, known: Floats, mean: Floats, sd: Floats, nu: Floats, out: Floats
+) -> None:
+    """Errors of variance spread + (known + exp(h)) / w, for h ~ N(mean, sd^2) and w ~ Gamma(nu / 2, nu / 2).
+
+    The trapezoid rule runs over log w, down past the value that an outlier favours.
+    """
+    for n in range(len(out)):
+        square, half = error[n] ** 2, 0.5 * nu[n]
+        if half > 1e7:
+            out[n] = _normal(square, spread[n] + known[n], mean[n], sd[n])
+            continue
+        reach = _NEGLIGIBLE / half + np.sqrt(2.0 * _NEGLIGIBLE / half)
+        favoured = -np.log1p(square / (spread[n] + known[n] + np.exp(mean[n])) / (nu[n] + 1.0))
+        spacing, low = min(0.9 / np.sqrt(half + 0.5), 0.6), max(favoured - reach, -600.0)
+        top, mass = -np.inf, 0.0
+        for k in range(int((np.log1p(reach) - low) / spacing) + 2):
+            u = low + k * spacing
+            w = np.exp(u)
+            term = half * (u - w + 1.0) + _normal(square, spread[n] + known[n] / w, mean[n] - u, sd[n])
+            mass = mass * np.exp(top - term) + 1.0 if term > top else mass + np.exp(term - top)
+            top = max(top, term)
+        out[n] = top + np.log(spacing * mass) + half * (np.log(half) - 1.0) - math.lgamma(half)
+
+
 @entry
 def add_densities(error: Floats, known: Floats, volatility: LogVariances, out: Floats) -> None:
     """Add the log density of errors of variance known + exp(h), with each date's own h integrated out."""
     for draw in range(len(out)):
         for t in range(out.shape[1]):
             mean, sd = _given_neighbours(volatility, draw, t)
-            if sd > 0.0:
-                out[draw, t] += _integrate(error[draw, t] ** 2, known[draw, t], mean, sd)
-            else:
-                variance = known[draw, t] + np.exp(mean)
-                out[draw, t] -= 0.5 * (np.log(variance) + error[draw, t] ** 2 / variance) + _LOG_ROOT_TWO_PI
+            out[draw, t] += _normal(error[draw, t] ** 2, known[draw, t], mean, sd)
 
 
 @kernel

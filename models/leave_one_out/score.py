@@ -6,8 +6,9 @@ import arviz as az
 import numpy as np
 import xarray as xr
 
-from ..compat import Result, group_names, psis_loo
+from ..compat import Result, get_group, group_names, psis_loo
 from ..forms import Integration
+from ..results.components import is_own
 from ..results.labels import check_all_dates, read_draws, read_group, select
 from .terms import loo_terms, problem_of
 
@@ -36,6 +37,8 @@ def loo(idata: Result, *, group: str = "posterior") -> Any:
     --------
     >>> az.compare({"full": models.loo(idata), "sparse": models.loo(idata, group="posterior_sparse")})
     """
+    if is_own(idata):
+        return _own_loo(idata, group)
     problem, constant, draws = problem_of(idata), read_group(idata, "constant_data"), read_draws(idata, group)
     check_all_dates(constant, "leave-one-out")
     integrated = problem.integration is not Integration.NOTHING
@@ -58,6 +61,20 @@ def loo(idata: Result, *, group: str = "posterior") -> Any:
         full = select(full.to_dataset(name="y"), dim, draws.indexes[dim], "posterior")["y"]
     scored = full if group == "posterior" else loo_terms(idata, group)
     return psis_loo(full, scored, _relative_efficiency(full))
+
+
+def _own_loo(idata: Result, group: str) -> Any:
+    """The observations of all likelihoods, end to end."""
+    if group != "posterior":
+        raise ValueError(
+            "Only a builder's sparse draws can be scored: the result of your own lacks its graph."
+        )
+    arrays = [terms.transpose("chain", "draw", ...) for terms in get_group(idata, "log_likelihood").values()]
+    terms = arrays[0]
+    if len(arrays) > 1 or terms.ndim != 3:
+        values = np.concatenate([array.to_numpy().reshape(*array.shape[:2], -1) for array in arrays], axis=2)
+        terms = xr.DataArray(values, dims=("chain", "draw", "observation"))
+    return psis_loo(terms, terms, _relative_efficiency(terms))
 
 
 def _relative_efficiency(terms: xr.DataArray) -> float:

@@ -13,7 +13,7 @@ from ..forms import Form, Integration
 from ..gibbs.jit import Floats
 from ..gibbs.lanes import WIDTH
 from ..gibbs.scratch import make_work
-from ..gibbs.state import aligned
+from ..gibbs.state import aligned, unit_steps
 from ..results.data_groups import read_design, rounding_variance
 from ..results.labels import form_of, law_of, read_group
 from .closed_form import given_draw
@@ -84,7 +84,8 @@ def _factorised(problem: Problem, draws: dict[str, Floats]) -> Floats:
         if problem.drifting:
             weight = ~np.isnan(design.y[:, i]) / (np.exp(h.paths) + rounding[:, i])
             drift, work = _packed(draws["sqrt_theta"][:, own]), make_work(x.shape[1], size)
-            delete_dates(x[:size], drift, weight, problem.initial_variance, work, error, spread)
+            steps = unit_steps(x.shape[1], problem.initial_variance)
+            delete_dates(x[:size], drift, weight, steps, work, error, spread)
         add_densities(error, spread + rounding[:, i], h, out)
     return out
 

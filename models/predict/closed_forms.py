@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 from scipy import linalg, special
 
-from ..builders.recipe import ConjugateRecipe, recipe_of
+from ..builders.origin import origin_of
+from ..builders.recipe import ConjugateRecipe
 from ..compat import Result
 from ..conjugate.posterior import Posterior
 from ..data.design import Design, Floats
@@ -92,8 +93,10 @@ def one_step_predictive(source: Any, observed: Any = None, *, exog: Any = None) 
 def _posterior_of(source: Result) -> Posterior:
     """The closed-form posterior of a conjugate model, or of its result."""
     if hasattr(source, "free_RVs"):
-        if isinstance(getattr(source, "_shrinkzoo", None), ConjugateRecipe):
-            return recipe_of(source).posterior
+        if (origin := origin_of(source)) and isinstance(origin.recipe, ConjugateRecipe):
+            if changes := [*(term.name for term in origin.added_terms), *origin.fixed]:
+                raise ValueError(f"With {changes} added to the model, its posterior has no closed form.")
+            return origin.recipe.posterior
     elif isinstance(form_of(constant := read_group(source, "constant_data")), Conjugate):
         check_all_dates(constant, "the closed form")
         if added := constant.attrs.get("added_terms"):

@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from ..compat import Result
+from ..results.components import is_own
 from .arguments import check_memory, future_exog, whole_number
+from .components import continue_components
 from .draws import Draws
 from .explosive import explosive_share, stable_rows
 from .future import futures
@@ -59,6 +61,8 @@ def forecast(
         ``y`` (chain, draw, time[, variable]) in the user's units and, on request, ``level``, which is
         NaN for variables that ``levels`` lacks. The attribute ``explosive_share`` is measured on
         ``explosive_checked`` evenly spaced draws: all of them, except in large VARs.
+        For a model of your own: its variables with the paths and log variances on the next dates, which
+        ``pm.sample_posterior_predictive`` turns into predictions after ``pm.set_data``.
 
     Warns
     -----
@@ -71,6 +75,14 @@ def forecast(
     >>> paths = models.forecast(idata, steps=8, group="posterior_sparse", random_seed=1)
     >>> paths["y"].quantile([0.05, 0.5, 0.95], ["chain", "draw"])
     """
+    if is_own(idata):
+        if drop_explosive or any(given is not None for given in (exog, levels, transformations)):
+            raise ValueError(
+                "exog, levels, transformations and drop_explosive are for the builders' models. Give your "
+                "own its future regressors with pm.set_data."
+            )
+        rng = np.random.default_rng(random_seed)
+        return continue_components(idata, whole_number(steps, "steps"), group, rng)
     draws = Draws(idata, group)
     design, steps = draws.design, whole_number(steps, "steps")
     regressors = future_exog(design, exog, steps)

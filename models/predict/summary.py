@@ -1,6 +1,5 @@
 """One table of a fit."""
 
-import json
 import warnings
 from numbers import Real
 from typing import Any
@@ -8,7 +7,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..compat import Result, get_group, group_names
+from ..compat import Result, get_group
+from ..results.components import coefficient_draws, is_own, sparse_coefficients
 from ..results.labels import check_format
 from .arguments import locate
 
@@ -43,7 +43,8 @@ def summary(
     pandas.DataFrame
         ``estimate`` (the median), ``lower`` and ``upper`` in the user's units; ``p_zero`` (neither a
         constant part nor drift), ``p_constant`` (a constant part alone) and ``p_drifting``, which sum to
-        one. An intercept is zero on standardised data, where the fit passes through the means.
+        one. An intercept is zero on standardised data, where the fit passes through the means. Where your own
+        model has several components, a row is named like ``path[inflation]``.
 
     Examples
     --------
@@ -51,30 +52,40 @@ def summary(
     """
     constant = get_group(idata, "constant_data")
     check_format(constant.attrs, "The result")
-    dates = constant.indexes["time"].sort_values()
-    beta = get_group(idata, group)["beta"]
-    position = -1 if time is None else locate(dates, time, "time")
-    if "time" in beta.dims:
-        if dates[position] not in beta.indexes["time"]:
-            raise ValueError(f"The result has no draws for time={time!r}. Sample with keep_paths=True.")
-        beta = beta.sel(time=dates[position])
-    lower, estimate, upper = quantiles(beta, interval)
-    columns = {"estimate": estimate, "lower": lower, "upper": upper}
-    if probabilities and (sparse := sparse_coefficients(idata)) is not None:
-        level = sparse["beta0"] != 0
-        drift = sparse["sqrt_theta"] != 0 if "sqrt_theta" in sparse else xr.zeros_like(level)
-        classes = {"p_zero": ~level & ~drift, "p_constant": level & ~drift, "p_drifting": drift}
-        columns |= {name: draws.mean(DRAWS) for name, draws in classes.items()}
-    elif probabilities:
+    tables, sparse = [], sparse_coefficients(idata)
+    for draws, zeros in zip(coefficient_draws(idata, group), sparse, strict=True):
+        beta = draws["beta"]
+        if not is_own(idata):
+            beta = _at(beta, constant.indexes["time"].sort_values(), time)
+        elif "time" in beta.dims:
+            beta = _at(beta, beta.indexes["time"], time)
+        lower, estimate, upper = quantiles(beta, interval)
+        columns = {"estimate": estimate, "lower": lower, "upper": upper}
+        if probabilities and zeros is not None:
+            level = zeros["beta0"] != 0
+            drift = zeros["sqrt_theta"] != 0 if "sqrt_theta" in zeros else xr.zeros_like(level)
+            classes = {"p_zero": ~level & ~drift, "p_constant": level & ~drift, "p_drifting": drift}
+            columns |= {name: chosen.mean(DRAWS) for name, chosen in classes.items()}
+        labels = beta.indexes["coefficient"]
+        tables.append(
+            pd.DataFrame({name: c.sel(coefficient=labels).to_series() for name, c in columns.items()})
+        )
+    if probabilities and all(zeros is None for zeros in sparse):
         warnings.warn(
             "The probabilities of zero, constant and drifting need sparse draws. Call sparsify.savs(idata) "
             "first, or pass probabilities=False.",
             stacklevel=2,
         )
-    labels = beta.indexes["coefficient"]
-    return pd.DataFrame(
-        {name: column.sel(coefficient=labels).to_series() for name, column in columns.items()}
-    )
+    return pd.concat(tables)
+
+
+def _at(beta: xr.DataArray, dates: pd.Index, time: Any) -> xr.DataArray:
+    position = -1 if time is None else locate(dates, time, "time")
+    if "time" not in beta.dims:
+        return beta
+    if dates[position] not in beta.indexes["time"]:
+        raise ValueError(f"The result has no draws for time={time!r}. Sample with keep_paths=True.")
+    return beta.sel(time=dates[position])
 
 
 def quantiles(draws: xr.DataArray, interval: float) -> xr.DataArray:
@@ -82,11 +93,3 @@ def quantiles(draws: xr.DataArray, interval: float) -> xr.DataArray:
     if not isinstance(interval, Real) or not 0 < interval < 1:
         raise ValueError(f"interval must be a probability between 0 and 1, such as 0.9; got {interval!r}.")
     return draws.quantile([(1 - interval) / 2, 0.5, (1 + interval) / 2], DRAWS, skipna=False)
-
-
-def sparse_coefficients(idata: Result) -> xr.Dataset | None:
-    """The sparse group, unless there is none or only a precision matrix was sparsified."""
-    if "posterior_sparse" not in group_names(idata):
-        return None
-    sparse = get_group(idata, "posterior_sparse")
-    return sparse if "beta0" in json.loads(sparse.attrs.get("sparsified", "[]")) else None

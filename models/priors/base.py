@@ -9,7 +9,8 @@ import numpy as np
 import pymc as pm
 
 from ..gibbs.jit import Floats, Integers
-from .scope import Scope
+from ..marks import mark
+from .scope import Parameter, Scope
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,62 @@ class Prior(ABC):
             raise ValueError(f"{name!r} needs at least one coefficient, got the shape {lengths}.")
         size: dict[str, Any] = {"shape": lengths} if dims is None else {"dims": tuple(dims)}
         scope = Scope(name, self.features(Terms(lengths)), int(np.prod(lengths)), size)
-        return pm.Deterministic(name, self.build(scope), dims=size.get("dims"))
+        values = self.build(scope)
+        variable = pm.Deterministic(name, values, dims=size.get("dims"))
+        block = Block(self, scope, np.arange(scope.count).reshape(lengths))
+        mark(values, Coefficients(variable.name, (block,), np.zeros(lengths, int), level=variable.name))
+        return variable
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The constant parts and drifts under one prior, with hyperparameters for each equation."""
+
+    prior: Prior
+    scope: Scope
+    members: Integers  # Positions in (constant parts, drifts), concatenated; shaped like the variable.
+
+    @property
+    def value(self) -> Parameter:
+        """The random variable to which the coefficients are proportional."""
+        assert self.scope._value
+        return self.scope._value
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        hypers = [hyper for hyper in self.scope._hypers if isinstance(hyper, Parameter)]
+        return [*hypers, *self.scope._locals, *filter(None, [self.scope._value])]
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """The mark on coefficients in a graph, or on their paths ``level + drift * (unit walks)``."""
+
+    name: str
+    blocks: tuple[Block, ...]
+    equation_index: Integers  # Shaped like the coefficients of one date.
+    level: str
+    drift: str | None = None
+    innovations: Parameter | None = None
+    initial_variance: float = 0.0
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        """All its random variables."""
+        own = [parameter for block in self.blocks for parameter in block.parameters]
+        return [*own, *filter(None, [self.innovations])]
+
+    def walks(self, innovations: Floats) -> Floats:
+        """The unit walks, with time first."""
+        steps = np.array(innovations, dtype=float)
+        steps[0] *= np.sqrt(1 + self.initial_variance)
+        return steps.cumsum(axis=0)
+
+    def innovations_of(self, walks: Floats) -> Floats:
+        """The inverse of `walks`."""
+        steps = np.diff(walks, axis=0, prepend=0.0)
+        steps[0] /= np.sqrt(1 + self.initial_variance)
+        return steps
 
 
 def lengths_of(dims: Sequence[str]) -> tuple[int, ...]:

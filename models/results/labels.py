@@ -15,6 +15,9 @@ from ..forms import FORMS, Form
 FORMAT = 1
 """Version of the result layout."""
 
+KIND = "components"
+"""Of the result of a user's model, and the attribute of its ``constant_data`` that describes them in JSON."""
+
 _ADVICE = "Pass the whole result, and select from what the function returns."
 
 
@@ -93,6 +96,11 @@ def check_all_dates(constant: xr.Dataset, purpose: str) -> None:
 def _fitted_order(constant: xr.Dataset) -> dict[str, Sequence[str]]:
     """The labels of each dim, in the order that each coefficient's equation and column record."""
     check_format(constant.attrs, "The result")
+    if KIND in constant.attrs:
+        raise ValueError(
+            "This needs the result of a builder's model, whose equations it knows. For your own, use "
+            "models.forecast with pm.set_data and pm.sample_posterior_predictive."
+        )
     for dim in ("time", "coefficient", "column"):
         if dim not in constant.indexes or not constant.sizes[dim]:
             raise ValueError(f"The result holds a single {dim}, or none. {_ADVICE}")

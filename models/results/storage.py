@@ -7,13 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..compat import Result, get_group, groups_of, make_result
+from .components import comparable_dates
 from .graph_variables import add_graph_variables, marked, without_graph_variables
-from .labels import FORMAT, check_format
+from .labels import FORMAT, KIND, check_format
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_FREQUENCY = "period_frequency"
 
 
 def save(idata: Result, path: str | PathLike[str]) -> None:
@@ -98,6 +101,8 @@ def load(path: str | PathLike[str]) -> Result:
 def _restored(groups: dict[str, xr.Dataset]) -> Result:
     """The result with what is not written, and with what the first files of format 1 did not record."""
     constant = groups.get("constant_data", xr.Dataset())
+    if KIND in constant.attrs:
+        return make_result({name: comparable_dates(_with_periods(group)) for name, group in groups.items()})
     if "posterior" not in groups or "prior" not in constant.attrs:  # Not the draws of a builder's model.
         return make_result(groups)
     constant.attrs.setdefault("n_dates", constant.sizes.get("time", 1))
@@ -107,12 +112,25 @@ def _restored(groups: dict[str, xr.Dataset]) -> Result:
 
 
 def _write(group: xr.Dataset, path: Path, name: str) -> None:
-    group = group.drop_encoding()
+    group = _without_periods(group.drop_encoding())
     group.attrs = _storable(group.attrs)
     # With a checksum, a damaged draw is an error on reading and not a wrong number.
     checked = [key for key, array in group.data_vars.items() if array.dtype.kind == "f" and array.size > 1]
     encoding = {key: {"fletcher32": True} for key in checked}
     group.to_netcdf(path, mode="a", group=name, engine="h5netcdf", encoding=encoding)
+
+
+def _without_periods(group: xr.Dataset) -> xr.Dataset:
+    """netCDF has none, so they become their first instants and a frequency."""
+    periods = {dim: index for dim, index in group.indexes.items() if isinstance(index, pd.PeriodIndex)}
+    return group.assign_coords(
+        {dim: (dim, index.to_timestamp(), {_FREQUENCY: index.freqstr}) for dim, index in periods.items()}
+    )
+
+
+def _with_periods(group: xr.Dataset) -> xr.Dataset:
+    stamped = {dim: group[dim].attrs[_FREQUENCY] for dim in group.indexes if _FREQUENCY in group[dim].attrs}
+    return group.assign_coords({dim: group.indexes[dim].to_period(freq) for dim, freq in stamped.items()})
 
 
 def _storable(attrs: dict[Any, Any]) -> dict[Any, Any]:

@@ -3,7 +3,8 @@
 ArviZ computes these one quantity at a time, which for a VAR can take longer than the fit.
 """
 
-import warnings
+from collections.abc import Mapping
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -11,6 +12,7 @@ from scipy import fft
 from scipy.special import ndtri
 
 from ..gibbs.jit import Floats
+from ..notices import warn
 
 _WORST_R_HAT, _LEAST_ESS = 1.01, 400
 _FEWEST_DRAWS = 8
@@ -79,32 +81,49 @@ def warn_if_stuck(posterior: xr.Dataset, variables: tuple[str, ...], method: str
         "identity. Leave `rounding` at its default, drop the series, or use ConstantVariance()."
     )
     for variable, fault in stuck.items():
-        warnings.warn(
+        warn(
             f"The sampler is stuck in the equation of {variable!r}: {fault}. These draws are not from the "
-            f"posterior, and more of them will not help. {advice}",
-            stacklevel=3,
+            f"posterior, and more of them will not help. {advice}"
         )
     return bool(stuck)
 
 
-def warn_if_unconverged(posterior: xr.Dataset, method: str) -> None:
+def warn_if_any_stuck(arrays: Mapping[str, xr.DataArray]) -> bool:
+    """The same for the continuous variables of a user's model."""
+    stuck = []
+    for name, array in arrays.items():
+        values = array.to_numpy().reshape(*array.shape[:2], -1)
+        if values.dtype.kind == "f" and values.shape[1] >= _FEWEST_DRAWS:
+            repeats = ((values[:, 1:] == values[:, :-1]) & (values[:, 1:] != 0)).mean(axis=1)
+            stuck += [name] * bool((repeats > _MOST_REPEATS).any())
+    if stuck:
+        warn(
+            f"The sampler is stuck: {', '.join(stuck)} hardly ever moves in a chain. These draws are not "
+            "from the posterior, and more of them will not help. The usual cause is an error that vanishes "
+            "at some dates, through repeated values or an identity. Add a known variance to the scale."
+        )
+    return bool(stuck)
+
+
+def identified(posterior: xr.Dataset) -> dict[str, xr.DataArray]:
     """The sign of sqrt_theta is not identified, and the paths are too many to check but for their ends."""
-    if posterior.sizes["draw"] < _FEWEST_DRAWS:
-        warnings.warn(f"{posterior.sizes['draw']} draws are too few to judge convergence.", stacklevel=3)
-        return
     last = posterior.isel(time=-1)
     arrays = {"beta0": last["beta0"], "the last log_variance": last["log_variance"]}
     if "sqrt_theta" in last:
         arrays |= {"|sqrt_theta|": abs(last["sqrt_theta"]), "the last beta": last["beta"]}
+    return arrays
+
+
+def warn_if_unconverged(arrays: Mapping[str, xr.DataArray], method: str) -> None:
+    if (draws := next(iter(arrays.values())).sizes["draw"]) < _FEWEST_DRAWS:
+        warn(f"{draws} draws are too few to judge convergence.")
+        return
     names: list[str] = []
     results = []
     for name, array in arrays.items():
-        names += (
-            [f"{name} of {label!r}" for label in array[array.dims[2]].data.tolist()]
-            if array.ndim > 2
-            else [name]
-        )
-        values = np.atleast_3d(array.to_numpy()).transpose(2, 0, 1)
+        labels = product(*(array.get_index(dim).tolist() for dim in array.dims[2:]))
+        names += [f"{name} of {', '.join(map(repr, label))}" if label else name for label in labels]
+        values = array.to_numpy().reshape(*array.shape[:2], -1).transpose(2, 0, 1).astype(float, copy=False)
         results += [
             diagnostics(np.ascontiguousarray(values[k : k + 128])) for k in range(0, len(values), 128)
         ]
@@ -122,4 +141,4 @@ def warn_if_unconverged(posterior: xr.Dataset, method: str) -> None:
         )
     if faults:
         advice = "use method='gibbs'" if method == "nuts" else "run longer, with a larger thin"
-        warnings.warn(" ".join([*faults, f"Estimates may be imprecise: {advice}."]), stacklevel=3)
+        warn(" ".join([*faults, f"Estimates may be imprecise: {advice}."]))

@@ -1,29 +1,33 @@
 """From the output of ``pm.sample`` to the layout of `sample`."""
 
-import warnings
-
 import numpy as np
 import pymc as pm
 import xarray as xr
 
-from ..builders.recipe import DIGEST, Recipe, added_terms
-from ..compat import Result, get_group, groups_of, make_result
+from ..builders.origin import Origin, origin_of
+from ..builders.recipe import DIGEST, Recipe
+from ..compat import Result, groups_of, make_result
 from ..gibbs.jit import announce_compilation
-from ..results.labels import select
-from .agreement import check_priors, downstream_of
+from ..graphs import downstream_of
+from ..notices import warn
+from .agreement import check_priors
 from .chain import Chain
+from .computed import labelled
 from .exact import convert_exact
 from .layout import Layout
+from .own.plan import Plan
+from .own.result import own_result
 from .points import load_point
 from .store import Store, some_draws
+from .traces import ANOTHER, in_model_order
 
 _PATHS = ("innovations", "volatility_innovations")
-_ANOTHER = "The trace is of another model"
 
 
 def convert(raw: xr.Dataset, layout: Layout, keep_paths: bool, log_likelihood: bool) -> Result:
     """Load each draw into a chain and let the sampler record it, so that both routes share one layout."""
-    values = {p.value_name: p.unconstrain(raw[p.name].to_numpy()) for p in layout.parameters}
+    with np.errstate(divide="ignore"):  # A scale may have been fixed at zero.
+        values = {p.value_name: p.unconstrain(raw[p.name].to_numpy()) for p in layout.parameters}
     store = Store(layout, raw.sizes["chain"], raw.sizes["draw"], keep_paths, log_likelihood)
     store.allocate()
     chain, (chains, draws) = Chain(layout, np.random.SeedSequence(0)), store.size
@@ -48,7 +52,8 @@ def as_result(idata: Result, model: pm.Model | None = None) -> Result:
     Parameters
     ----------
     idata
-        From any of PyMC's samplers, on a model from one of the builders. It is left as it is.
+        From any of PyMC's samplers, on a model from one of the builders or on one of your own that holds
+        our components. It is left as it is.
     model
         That model; by default the one in context. Variables that you added to it are carried over.
         The trace of any other model is refused.
@@ -59,54 +64,51 @@ def as_result(idata: Result, model: pm.Model | None = None) -> Result:
     ...     idata = models.as_result(pm.sample(step=models.Gibbs()))
     """
     model = pm.modelcontext(model)
-    if not hasattr(model, "_shrinkzoo"):
-        raise ValueError("as_result needs a model from one of the builders, such as tvp_var.")
-    raw, recipe = _draws_of(model, idata), model._shrinkzoo
+    with announce_compilation():
+        if origin := origin_of(model):
+            return builders_result(idata, origin, log_likelihood=True)
+        return own_result(idata, Plan(model), log_likelihood=True)
+
+
+def builders_result(trace: Result, origin: Origin, log_likelihood: bool) -> Result:
+    model, recipe, raw = origin.model, origin.recipe, _draws_of(origin, trace)
     if isinstance(recipe, Recipe):
         paths = [variable for variable in model.free_RVs if variable.name in _PATHS]
-        added = downstream_of(paths, added_terms(model))
-        with announce_compilation():
-            check_priors(model, layout := Layout(recipe), gibbs=False)
-            groups = groups_of(convert(raw, layout, keep_paths=True, log_likelihood=not added))
+        added = downstream_of(paths, origin.added_terms) + [name for name in origin.fixed if name in _PATHS]
+        check_priors(origin, layout := Layout(recipe), gibbs=False)
+        groups = groups_of(convert(raw, layout, keep_paths=True, log_likelihood=log_likelihood and not added))
         _check_deterministics(raw, groups["posterior"])
         lost = "log_likelihood, whose terms integrate the paths out"
     else:
-        added = [term.name for term in added_terms(model)]
+        added = [*(term.name for term in origin.added_terms), *origin.fixed]
         groups = groups_of(convert_exact(recipe, raw, closed_form=not added))
         lost = "closed forms and no log_likelihood, though models.loo works"
     if added:
         groups["constant_data"].attrs["added_terms"] = ", ".join(added)
-        warnings.warn(f"With {added} added to the model, the result has no {lost}.", stacklevel=2)
+        warn(f"With {added} added to the model, the result has no {lost}.")
     free = {variable.name for variable in model.free_RVs}
-    kept = [
-        name for name in raw if name in model.named_vars and name not in model._shrinkzoo_variables - free
-    ]
+    kept = [name for name in raw if name in model.named_vars and name not in origin.variables - free]
     groups["posterior"] = groups["posterior"].assign({name: raw[name] for name in kept})
-    return make_result(groups_of(idata) | groups)
+    return make_result(groups_of(trace) | groups)
 
 
-def _draws_of(model: pm.Model, trace: Result) -> xr.Dataset:
+def _draws_of(origin: Origin, trace: Result) -> xr.Dataset:
     """The posterior in the model's order, if the trace is of that model."""
-    raw, groups = get_group(trace, "posterior"), groups_of(trace)
-    needed = [variable.name for variable in model.free_RVs if variable.name in model._shrinkzoo_variables]
-    needed += [] if isinstance(model._shrinkzoo, Recipe) else ["beta0", "precision"]
-    if missing := [name for name in needed if name not in raw]:
-        raise ValueError(f"The trace lacks {missing}. It must be of this model, sampled without var_names.")
+    model, groups = origin.model, groups_of(trace)
+    needed = [variable.name for variable in origin.own(model.free_RVs)]
+    needed += [] if isinstance(origin.recipe, Recipe) else ["beta0", "precision"]
+    raw = in_model_order(model, trace, needed)
     digest = groups.get("constant_data", xr.Dataset()).get(DIGEST)
     if digest is not None and digest.item() != model[DIGEST].get_value():
-        raise ValueError(f"{_ANOTHER}: its data, form or priors differ.")
-    y, observed = model._shrinkzoo.design.y, groups.get("observed_data", xr.Dataset()).get("y")
+        raise ValueError(f"{ANOTHER}: its data, form or priors differ.")
+    y, observed = origin.recipe.design.y, groups.get("observed_data", xr.Dataset()).get("y")
     if observed is not None:
         given, fitted = (np.sort(values[~np.isnan(values)]) for values in (observed.to_numpy(), y))
         if given.shape != fitted.shape or not np.allclose(given, fitted, rtol=1e-6, atol=0):
-            raise ValueError(f"{_ANOTHER}: its observed data differ.")
-    for dim in model.coords.keys() & raw.indexes.keys():
-        if model.coords[dim] is not None:
-            if raw.sizes[dim] > len(model.coords[dim]):
-                raise ValueError(f"{_ANOTHER}: its dim {dim!r} is longer.")
-            raw = select(raw, dim, list(model.coords[dim]), "posterior")
-    for name in raw.keys() & model.named_vars_to_dims.keys() & model._shrinkzoo_variables:
-        raw[name] = raw[name].transpose("chain", "draw", *model.named_vars_to_dims[name])
+            raise ValueError(f"{ANOTHER}: its observed data differ.")
+    for name, value in origin.fixed.items():
+        repeated = np.broadcast_to(value, (raw.sizes["chain"], raw.sizes["draw"], *value.shape))
+        raw[name] = labelled(model, name, repeated, raw)
     return raw
 
 
@@ -115,4 +117,4 @@ def _check_deterministics(raw: xr.Dataset, posterior: xr.Dataset) -> None:
     for name in raw.keys() & {"beta0", "beta", "log_variance"}:
         theirs, ours = (group[name].isel(draw=0).to_numpy() for group in (raw, posterior))
         if not np.allclose(theirs, ours, rtol=1e-5, atol=1e-7 * np.abs(theirs).max()):
-            raise ValueError(f"{_ANOTHER}: its {name} is not what this one makes of its variables.")
+            raise ValueError(f"{ANOTHER}: its {name} is not what this one makes of its variables.")

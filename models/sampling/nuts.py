@@ -1,23 +1,25 @@
 """NUTS on the same graph."""
 
-import warnings
 from collections.abc import Sequence
 from importlib.util import find_spec
 from typing import Any
 
 import pymc as pm
 import pytensor
+import xarray as xr
 
-from ..compat import Result, get_group
+from ..compat import Result, groups_of
 from ..gibbs.jit import INTERPRETED
+from ..notices import warn
 
 
 def run_nuts(model: pm.Model, *, draws: int, thin: int, kept: Sequence[str] = (), **options: Any) -> Result:
     """Thinned draws of the free variables and of the Deterministics `kept`, by nutpie if it is installed."""
     if model.discrete_value_vars:
+        names = [variable.name for variable in model.discrete_value_vars]
         raise ValueError(
-            "NUTS cannot sample SpikeAndSlab, whose point mass cannot be summed out. Use method='gibbs', "
-            "or NMIG or SSVS, whose spikes are normal."
+            f"NUTS cannot sample the discrete variables {names}. Use method='gibbs'. In place of "
+            "SpikeAndSlab, whose point mass cannot be summed out, NMIG and SSVS have normal spikes."
         )
     # nutpie needs Numba, and so does PyMC 6's default backend.
     backend = pytensor.config.change_flags(**{"linker": "cvm"} if INTERPRETED else {})
@@ -30,12 +32,16 @@ def run_nuts(model: pm.Model, *, draws: int, thin: int, kept: Sequence[str] = ()
         compute_convergence_checks=False,
         **options,
     )
-    diverging = get_group(trace, "sample_stats")["diverging"]
-    if diverging.any():
-        warnings.warn(
-            f"NUTS diverged in {int(diverging.sum())} of {diverging.size} draws, so they may be biased. "
-            "Heavy tails and sharp spikes do that. Use method='gibbs', or under NUTS a milder prior: "
-            "RegularizedHorseshoe or Lasso.",
-            stacklevel=3,
-        )
+    warn_if_diverged(
+        trace,
+        "Heavy tails and sharp spikes do that. Use method='gibbs', or under NUTS a milder prior: "
+        "RegularizedHorseshoe or Lasso.",
+    )
     return trace.isel(draw=slice(thin - 1, None, thin)) if thin > 1 else trace
+
+
+def warn_if_diverged(trace: Result, advice: str) -> None:
+    diverging = groups_of(trace).get("sample_stats", xr.Dataset()).get("diverging")
+    if diverging is not None and diverging.any():
+        share = f"{int(diverging.sum())} of {diverging.size}"
+        warn(f"NUTS diverged in {share} draws, so they may be biased. {advice}")

@@ -4,93 +4,34 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
-from scipy.special import expit
 
 from ..compat import Result, get_group
-from ..components.volatility.law import INNOVATIONS
 from ..gibbs.jit import Floats
 from ..gibbs.law import MEAN
 from ..results.labels import select
 from .chain import Chain
 from .layout import Layout
-
-
-def _standardise(value: Floats, log_variance: Floats) -> Floats:
-    """value / sd, which is 0 where the value underflowed or lies in a point mass."""
-    with np.errstate(all="ignore"):  # In logs, since 1 / sd overflows before the value underflows.
-        return np.where(value == 0, 0.0, np.sign(value) * np.exp(np.log(abs(value)) - 0.5 * log_variance))
-
-
-def _draw_indicators(chain: Chain, values: Floats) -> None:
-    """The graph sums some indicators out. Draw them given the coefficients' values."""
-    layout, state = chain.layout, chain.state
-    for g, (block, kernel, slots) in enumerate(layout.groups):
-        if block.scope._indicator != "summed":
-            continue
-        arguments = (layout.priors.constants[g], state.hyper[g], state.local[slots])
-        indicator = state.local[slots, layout.priors.groups["continuous"][g]]
-        density, log_variance = np.zeros((2, 2, len(indicator)))
-        for k in range(2):
-            indicator[:] = k
-            kernel.density(*arguments, density[k])
-            kernel.link(*arguments, layout.priors.feature[slots], log_variance[k])
-        density -= 0.5 * (log_variance + _standardise(values[slots], log_variance) ** 2)
-        indicator[:] = chain.rng.random(len(indicator)) < expit(density[1] - density[0])
-
-
-def _dynamics(chain: Chain) -> tuple[Floats, Floats, Floats, Floats]:
-    """Each log variance's mean, persistence, scale and first standard deviation."""
-    mean, logit, log_scale = chain.state.volatility.T
-    scale = np.exp(log_scale)
-    if chain.layout.law.stationary:
-        return mean, np.tanh(logit / 2), scale, scale * np.cosh(logit / 2)
-    return mean, np.ones_like(mean), scale, scale
+from .slots import standardise
 
 
 def load_point(chain: Chain, point: Mapping[str, Floats]) -> None:
     """Set the state from the graph's value variables."""
     layout, state, dates = chain.layout, chain.state, chain.layout.n_dates
-    for place in layout.places:
-        place.write(state, point[place.parameter.value_name])
-    for block in layout.recipe.blocks:
-        assert block.scope._value
-        state.z[layout.slots_of(block)] = point[block.scope._value.value_name]
-    _draw_indicators(chain, state.z)
-    layout.link(state)
-    for block, _, slots in layout.groups:
-        if block.scope._indicator == "summed":
-            state.z[slots] = _standardise(state.z[slots], state.log_prior_variance[slots])
-    if layout.recipe.drifting:
-        steps = np.array(point["innovations"].T)
-        steps[:, 0] *= np.sqrt(1 + layout.recipe.initial_variance)
-        state.paths[:, :dates] = steps.cumsum(axis=1)
-    mean, phi, scale, first = _dynamics(chain)
-    path = np.zeros((dates, len(mean)))
-    if layout.law.changes:
-        innovations = point[INNOVATIONS].reshape(dates, -1)
-        path = np.vstack([first * innovations[:1], scale * innovations[1:]])
-        for reach in 2 ** np.arange((dates - 1).bit_length()):
-            path[reach:] += phi**reach * path[:-reach]
-    state.log_variance[:, :dates] = (mean + path).T
+    layout.load(state, point, chain.rng)
+    if (coefficients := layout.recipe.coefficients).innovations:
+        state.paths[:, :dates] = coefficients.walks(point[coefficients.innovations.value_name]).T
+    state.log_variance[:, :dates] = layout.recipe.log_variance.path(state.volatility, point, dates).T
 
 
 def dump_point(chain: Chain) -> dict[str, Floats]:
     """The inverse of `load_point`."""
-    layout, state, dates = chain.layout, chain.state, chain.layout.n_dates
-    point = {place.parameter.value_name: np.asarray(place.read(state)) for place in layout.places}
-    for block in layout.recipe.blocks:
-        assert block.scope._value
-        slots, centred = layout.slots_of(block), block.scope._indicator == "summed"
-        sd = np.exp(0.5 * state.log_prior_variance[slots]) if centred else 1.0
-        point[block.scope._value.value_name] = state.z[slots] * sd
-    if layout.recipe.drifting:
-        point["innovations"] = np.diff(state.paths[:, :dates].T, axis=0, prepend=0.0)
-        point["innovations"][0] /= np.sqrt(1 + layout.recipe.initial_variance)
-    if layout.law.changes:
-        mean, phi, scale, first = _dynamics(chain)
-        path = state.log_variance[:, :dates].T - mean
-        innovations = np.vstack([path[:1] / first, (path[1:] - phi * path[:-1]) / scale])
-        point[INNOVATIONS] = innovations if layout.recipe.design.kind == "var" else innovations[:, 0]
+    recipe, state, dates = chain.layout.recipe, chain.state, chain.layout.n_dates
+    point = chain.layout.dump(state)
+    if steps := recipe.coefficients.innovations:
+        point[steps.value_name] = recipe.coefficients.innovations_of(state.paths[:, :dates].T)
+    if steps := recipe.log_variance.innovations:
+        innovations = recipe.log_variance.innovations_of(state.volatility, state.log_variance[:, :dates].T)
+        point[steps.value_name] = innovations if recipe.design.kind == "var" else innovations[:, 0]
     return point
 
 
@@ -121,9 +62,9 @@ def load_draw(chain: Chain, draw: xr.Dataset) -> None:
     values[layout.slot] = np.concatenate(
         [draw[name] for name in ("beta0", "sqrt_theta")[: 1 + layout.recipe.drifting]]
     )
-    _draw_indicators(chain, values)
+    layout.draw_indicators(state, values, chain.rng)
     layout.link(state)
-    state.z[:] = _standardise(values, state.log_prior_variance)
+    state.z[:] = standardise(values, state.log_prior_variance)
     state.log_variance[:, : layout.n_dates] = state.volatility[:, [MEAN]]
     known = draw.indexes["time"]
     if layout.law.changes and len(known) > 1 and known.dtype.kind == design.time.dtype.kind:

@@ -8,11 +8,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from ..notices import warn
 from ..progress import progress_bar
 from .chain import Chain
+from .settings import Settings
 from .store import Store, scratch_draws, some_draws
 
 _ROUND_SECONDS = 0.5
@@ -39,16 +42,27 @@ def _interruptions() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def run_chains(chains: list[Chain], store: Store, tune: int, thin: int, cores: int, progressbar: bool) -> int:
-    """Fill the store, and return how many draws each chain has: all, unless the user interrupted."""
-    draws, scratch = store.size[1], [scratch_draws(store.layout) for _ in chains]
-    # The largest units go first, so that the threads finish together.
-    units = sorted(np.ndindex(len(chains), len(chains[0].sizes)), key=lambda unit: -chains[0].sizes[unit[1]])
-    chains[0].advance(0, scratch[0], 0, 0)  # Compile here, where Ctrl-C works as usual.
-    description = f"Sampling {len(chains)} chain{'s' * (len(chains) > 1)}"
+Run = Callable[[list[Callable[[], None]]], None]
+"""Does some jobs, in the threads."""
+
+
+class Round(NamedTuple):
+    """From sweep number `sweep`, `size` draws of `thin` sweeps each. Without a `first`, none is kept."""
+
+    sweep: int
+    thin: int
+    size: int
+    first: int | None
+
+
+def run_rounds(advance: Callable[[Run, Round], None], settings: Settings, longest: int) -> int:
+    """Returns how many draws each chain has: all, unless the user interrupted."""
+    options, draws, cores = settings.options(), settings.draws, settings.cores
+    tune, thin = options["tune"], options["thin"]
+    description = f"Sampling {settings.chains} chain{'s' * (settings.chains > 1)}"
     with (
         ThreadPoolExecutor(cores) as pool,
-        progress_bar(description, tune + draws * thin, show=progressbar, unit="sweeps") as update,
+        progress_bar(description, tune + draws * thin, show=settings.progressbar, unit="sweeps") as update,
         _interruptions() as interrupted,
     ):
 
@@ -57,26 +71,47 @@ def run_chains(chains: list[Chain], store: Store, tune: int, thin: int, cores: i
 
         sweep, done, batch = 0, 0, 4
         while done < draws and not interrupted.is_set():
-            tuning, began = sweep < tune, time.perf_counter()
-            count = 1 if tuning else min(max(batch // thin, 1), draws - done, store.longest_window)
-            sweeps = min(batch, tune - sweep) if tuning else thin
-            windows = scratch if tuning else [store.window(c, done, done + count) for c in range(len(chains))]
-            run([partial(chains[c].advance, unit, windows[c], sweep, sweeps) for c, unit in units])
-            for chain in chains:
-                chain.check_finite()
-            sweep += count * sweeps
-            if not tuning:
-                edges = np.unique(np.linspace(0, count, -(-cores // len(chains)) + 1).astype(int)).tolist()
-                run(
-                    [
-                        partial(store.close, c, done + low, some_draws(window, slice(low, high)))
-                        for c, window in enumerate(windows)
-                        for low, high in pairwise(edges)
-                    ]
-                )
-                done += count
-            batch = max(1, int(count * sweeps * min(8.0, _ROUND_SECONDS / (time.perf_counter() - began))))
+            began = time.perf_counter()
+            if sweep < tune:
+                now = Round(sweep, min(batch, tune - sweep), 1, None)
+            else:
+                now = Round(sweep, thin, min(max(batch // thin, 1), draws - done, longest), done)
+                done += now.size
+            advance(run, now)
+            sweep += now.size * now.thin
+            batch = max(
+                1, int(now.size * now.thin * min(8.0, _ROUND_SECONDS / (time.perf_counter() - began)))
+            )
             update(sweep)
     if not done:
         raise KeyboardInterrupt("Interrupted while tuning, before any draw was kept.")
+    if done < draws:
+        warn(f"Interrupted: the result has {done} of {draws} draws in each chain.")
     return done
+
+
+def run_chains(chains: list[Chain], store: Store, settings: Settings) -> int:
+    """Fill the store of a builder's model."""
+    scratch = [scratch_draws(store.layout) for _ in chains]
+    # The largest units go first, so that the threads finish together.
+    units = sorted(np.ndindex(len(chains), len(chains[0].sizes)), key=lambda unit: -chains[0].sizes[unit[1]])
+    chains[0].advance(0, scratch[0], 0, 0)  # Compile here, where Ctrl-C works as usual.
+
+    def advance(run: Run, now: Round) -> None:
+        first, windows = now.first, scratch
+        if first is not None:
+            windows = [store.window(c, first, first + now.size) for c in range(len(chains))]
+        run([partial(chains[c].advance, unit, windows[c], now.sweep, now.thin) for c, unit in units])
+        for chain in chains:
+            chain.check_finite()
+        if first is not None:
+            edges = np.unique(np.linspace(0, now.size, -(-settings.cores // len(chains)) + 1).astype(int))
+            run(
+                [
+                    partial(store.close, c, first + low, some_draws(window, slice(low, high)))
+                    for c, window in enumerate(windows)
+                    for low, high in pairwise(edges.tolist())
+                ]
+            )
+
+    return run_rounds(advance, settings, store.longest_window)

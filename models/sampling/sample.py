@@ -1,30 +1,31 @@
 """The one call that fits any model of the zoo."""
 
 import time
-import warnings
 from typing import Any
 
 import numpy as np
 import pymc as pm
 
-from ..builders.recipe import Recipe, recipe_of
+from ..builders.origin import Origin, origin_of
+from ..builders.recipe import Recipe
 from ..checks import check_count, check_flag
 from ..compat import Result, get_group, set_group
 from ..cores import available_cores
 from ..gibbs.jit import announce_compilation
+from .additions import with_additions
 from .agreement import check_priors
+from .by_steps import sample_changed, sample_own
 from .chain import Chain
-from .convergence import warn_if_stuck, warn_if_unconverged
-from .convert import as_result, convert
+from .convergence import identified, warn_if_stuck, warn_if_unconverged
+from .convert import builders_result, convert
 from .exact import draw_exact, exact_bytes
 from .layout import Layout
 from .memory import check_memory
 from .nuts import run_nuts
 from .points import last_draws, load_draw
 from .run import run_chains
+from .settings import DEFAULTS, Settings
 from .store import Store
-
-_DEFAULTS = {"gibbs": (2000, 10), "nuts": (1000, 1)}
 
 
 def _seed(random_seed: Any) -> int:
@@ -39,16 +40,7 @@ def _model(model: Any) -> pm.Model:
         raise TypeError("sample needs a model: pass one, or call it inside `with model:`.")
     if not isinstance(model, pm.Model):
         raise TypeError(
-            f"model must be a pm.Model from a builder such as tvp_var, got {type(model).__name__}."
-        )
-    recipe_of(model)
-    if added := [
-        v.name for v in (*model.free_RVs, *model.deterministics) if v.name not in model._shrinkzoo_variables
-    ]:
-        warnings.warn(
-            f"sample does not record {added}, which you added to the model. To have them, pass the result to "
-            "pm.compute_deterministics or pm.sample_posterior_predictive, with var_names.",
-            stacklevel=3,
+            f"model must be a pm.Model, your own or a builder's such as tvp_var; got {type(model).__name__}."
         )
     return model
 
@@ -69,7 +61,11 @@ def sample(
     log_likelihood: bool = True,
     check_convergence: bool = True,
 ) -> Result:
-    """Draw from the posterior of a model from one of the builders. Ctrl-C returns the draws so far.
+    """Draw from the posterior of a builder's model, or of your own. Ctrl-C returns the draws so far.
+
+    In a model of your own, or a builder's whose posterior you have changed, the Gibbs sampler takes each
+    component in which the likelihood is conditionally Gaussian. PyMC's steps take the other variables, once
+    for each draw, and a message says which are which.
 
     Parameters
     ----------
@@ -78,16 +74,17 @@ def sample(
     draws
         Kept in each chain.
     tune
-        Sweeps discarded first: by default 2,000, or 1,000 steps of NUTS.
+        Sweeps discarded first: by default 2,000, or as many as give PyMC's steps 1,000 turns.
     thin
         Sweeps for each kept draw: by default 10, or 1 step of NUTS.
     cores
         Threads, by default all, which share out chains and structural equations. The draws are the same.
+        Where PyMC's steps take part, the chains run in processes, as in ``pm.sample``.
     method
         ``"gibbs"``, or ``"nuts"`` on the same graph, through nutpie where it is installed.
     keep_paths
         If False, keep only the last date of ``beta`` and ``log_variance``. That is enough to sparsify, to
-        forecast, and for ``az.loo``.
+        forecast, and for ``az.loo``. Like `start`, it is for the builders' own posteriors.
     start
         An earlier result of the same model, perhaps on other dates, from whose last draws to start.
     log_likelihood
@@ -106,39 +103,46 @@ def sample(
     >>> az.loo(idata)
     """
     model = _model(model)
-    if method not in _DEFAULTS:
+    if method not in DEFAULTS:
         raise ValueError(f"method must be 'gibbs' or 'nuts', got {method!r}.")
-    tune, thin = (
-        _DEFAULTS[method][0] if tune is None else tune,
-        _DEFAULTS[method][1] if thin is None else thin,
-    )
     cores = available_cores() if cores is None else cores
-    for name, count in {"draws": draws, "chains": chains, "thin": thin, "cores": cores, "tune": tune}.items():
-        check_count(count, name, int(name != "tune"))
+    counts = {"draws": draws, "chains": chains, "thin": thin, "cores": cores, "tune": tune}
+    for name, count in counts.items():
+        if count is not None or name not in ("thin", "tune"):
+            check_count(count, name, int(name != "tune"))
     for name, flag in {"keep_paths": keep_paths, "log_likelihood": log_likelihood}.items():
         check_flag(flag, name)
     if start is not None and method == "nuts":
         raise ValueError("start works with method='gibbs' only.")
-    draws, chains, thin, cores, tune = map(int, (draws, chains, thin, cores, tune))
-    recipe, seed = model._shrinkzoo, _seed(random_seed)
-    options: dict[str, Any] = {"draws": draws, "tune": tune, "thin": thin, "chains": chains}
-    options |= {"cores": min(cores, chains), "random_seed": seed, "progressbar": progressbar}
+    given = {name: int(count) for name, count in counts.items() if count is not None}
+    settings = Settings(method, _seed(random_seed), progressbar, log_likelihood, check_convergence, **given)
+    origin = origin_of(model)
+    if origin and origin.has_same_posterior:
+        return with_additions(_sample_recipe(origin, settings, keep_paths, start), origin, settings.seed)
+    for name, asked in {"keep_paths=False": not keep_paths, "start": start is not None}.items():
+        if asked:
+            raise ValueError(f"{name} works only for a builder's model whose posterior has not been changed.")
+    with announce_compilation():
+        return sample_changed(origin, settings) if origin else sample_own(model, settings)
 
+
+def _sample_recipe(origin: Origin, settings: Settings, keep_paths: bool, start: Result | None) -> Result:
+    model, recipe, method, options = origin.model, origin.recipe, settings.method, settings.options()
+    chains, draws, log_likelihood = settings.chains, settings.draws, settings.log_likelihood
     if not isinstance(recipe, Recipe):
         check_memory(exact_bytes(recipe.design, chains * draws))
         if method == "nuts":
-            return as_result(run_nuts(model, kept=["beta0", "precision"], **options), model)
-        return draw_exact(
-            recipe, draws=draws, chains=chains, cores=cores, seed=seed, log_likelihood=log_likelihood
-        )
+            return builders_result(run_nuts(model, kept=["beta0", "precision"], **options), origin, True)
+        sizes = {"draws": draws, "chains": chains, "cores": settings.cores}
+        return draw_exact(recipe, **sizes, seed=settings.seed, log_likelihood=log_likelihood)
 
     with announce_compilation():
         layout = Layout(recipe)
-        check_priors(model, layout, gibbs=method == "gibbs")
+        check_priors(origin, layout, gibbs=method == "gibbs")
         store = Store(layout, chains, draws, keep_paths, log_likelihood)
         # NUTS holds every step's innovations until they are converted.
         walks = layout.n * recipe.drifting + 1
-        raw = 16 * chains * draws * thin * walks * layout.n_dates if method == "nuts" else 0
+        raw = 16 * chains * draws * options["thin"] * walks * layout.n_dates if method == "nuts" else 0
         check_memory(
             raw + store.result_bytes, raw + Store(layout, chains, draws, False, log_likelihood).result_bytes
         )
@@ -147,27 +151,22 @@ def sample(
             result = convert(get_group(trace, "posterior"), layout, keep_paths, log_likelihood)
             set_group(result, "sample_stats", get_group(trace, "sample_stats"))
         else:
-            result = _run_gibbs(store, tune, thin, cores, seed, progressbar, start)
+            result = _run_gibbs(store, options["tune"], options["thin"], settings, start)
     posterior = get_group(result, "posterior")
-    if not warn_if_stuck(posterior, recipe.design.variables, method) and check_convergence:
-        warn_if_unconverged(posterior, method)
+    if not warn_if_stuck(posterior, recipe.design.variables, method) and settings.check_convergence:
+        warn_if_unconverged(identified(posterior), method)
     return result
 
 
-def _run_gibbs(
-    store: Store, tune: int, thin: int, cores: int, seed: int, progressbar: bool, start: Result | None
-) -> Result:
+def _run_gibbs(store: Store, tune: int, thin: int, settings: Settings, start: Result | None) -> Result:
     earlier = None if start is None else last_draws(start, store.layout)
-    chains = [Chain(store.layout, child) for child in np.random.SeedSequence(seed).spawn(store.size[0])]
+    seeds = np.random.SeedSequence(settings.seed).spawn(settings.chains)
+    chains = [Chain(store.layout, seed) for seed in seeds]
     for c, chain in enumerate(chains):
         chain.scatter()
         if earlier is not None:
             load_draw(chain, earlier.isel(chain=c % earlier.sizes["chain"]))
     store.allocate()
     began = time.perf_counter()
-    done = run_chains(chains, store, tune, thin, cores, progressbar)
-    if done < store.size[1]:
-        warnings.warn(
-            f"Interrupted: the result has {done} of {store.size[1]} draws in each chain.", stacklevel=3
-        )
+    done = run_chains(chains, store, settings)
     return store.result(done, tuning_steps=tune, thin=thin, sampling_time=time.perf_counter() - began)

@@ -1,5 +1,6 @@
 """The Gibbs sampler as a PyMC step method."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,14 +9,35 @@ from pymc.step_methods.compound import BlockedStep, StepMethodState
 from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator
 
-from ..builders.recipe import Recipe, recipe_of
+from ..builders.origin import origin_of
+from ..builders.recipe import Recipe
 from ..checks import check_count
-from ..gibbs.jit import announce_compilation
-from .agreement import check_no_children, check_priors
+from ..gibbs.jit import Rng, announce_compilation
+from ..graphs import downstream_of
+from ..notices import say
+from .agreement import check_priors
 from .chain import Chain
 from .layout import Layout
+from .own.plan import Plan
+from .own.sweeps import ComponentSweeps
 from .points import dump_point, load_point
 from .store import scratch_draws
+
+
+class _BuilderSweeps:
+    """The form's own kernel, for a builder's variables on which nothing else depends."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._chain = Chain(Layout(recipe), np.random.SeedSequence(0))
+        self._out = scratch_draws(self._chain.layout)
+
+    def advance(self, point: Mapping[str, Any], rng: Rng, sweep: int, count: int) -> dict[str, Any]:
+        # The chain keeps no random state between steps, so `rng` is all that there is to save.
+        self._chain.reseed(np.random.SeedSequence(rng.integers(2**63, size=2)))
+        load_point(self._chain, point)
+        self._chain.advance_all(self._out, sweep, count)
+        self._chain.check_finite()
+        return dump_point(self._chain)
 
 
 @dataclass_state
@@ -26,10 +48,10 @@ class GibbsState(StepMethodState):
 
 
 class Gibbs(BlockedStep):
-    """A step method for the models that the builders return. `sample` runs the same kernels, faster.
+    """A step method for the components of a model: priors, paths and volatilities, or all of a builder's.
 
-    It refuses a model with anything that it would ignore: an added potential or likelihood, or an added
-    variable that depends on the builder's.
+    It takes each component in which the likelihood is conditionally Gaussian, and says why it leaves any
+    other. ``pm.sample`` gives the remaining variables to PyMC's own steps.
 
     Parameters
     ----------
@@ -57,18 +79,25 @@ class Gibbs(BlockedStep):
     def __init__(self, *, thin: int = 1, model: pm.Model | None = None, rng: Any = None) -> None:
         check_count(thin, "thin", 1)
         model = pm.modelcontext(model)
-        self._recipe = recipe_of(model)
-        if not isinstance(self._recipe, Recipe):
-            raise ValueError("This model is drawn exactly and needs no Gibbs sampler: use models.sample.")
-        check_no_children(model)
+        origin = origin_of(model)
+        if origin and not isinstance(origin.recipe, Recipe):
+            raise ValueError("A conjugate VAR needs no Gibbs sampler: use models.sample.")
+        self._source: Recipe | Plan
+        self._left: dict[str, str] = {}
         with announce_compilation():
-            check_priors(model, Layout(self._recipe), gibbs=True)
-        self.vars = [
-            model.rvs_to_values[rv] for rv in model.free_RVs if rv.name in model._shrinkzoo_variables
-        ]
+            if origin and origin.stands_alone:
+                check_priors(origin, Layout(origin.recipe), gibbs=True)
+                self._source, self._variables = origin.recipe, origin.own(model.free_RVs)
+            else:
+                self._source = plan = Plan(model)
+                self._variables = plan.variables
+                self._left = {c.name: c.why_not_gibbs for c in plan.components if c.why_not_gibbs}
+        for name, reason in self._left.items():
+            say(f"{name!r} is left to NUTS, because {reason}.")
+        self.vars = [model.rvs_to_values[variable] for variable in self._variables]
         self.stats_dtypes: list[dict[str, type]] = [{}]
-        self._thin, self._model = int(thin), model
-        self._chain: Chain | None = None
+        self._thin, self._model, self._terms = int(thin), model, {*model.basic_RVs, *model.potentials}
+        self._sweeps: _BuilderSweeps | ComponentSweeps | None = None
         self._sweep, self.rng = 0, get_random_generator(rng)
 
     def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]:
@@ -76,12 +105,17 @@ class Gibbs(BlockedStep):
 
     def __getstate__(self) -> dict[str, Any]:
         self._check_model()
-        return {**self.__dict__, "_chain": None, "_model": None}
+        return {**self.__dict__, "_sweeps": None, "_model": None, "_terms": None, "_variables": None}
 
     def _check_model(self) -> None:
-        if self._model is not None:  # Something may have been added since the step was made.
-            recipe_of(self._model)
-            check_no_children(self._model)
+        if self._model is None:
+            return
+        added = [t for t in (*self._model.basic_RVs, *self._model.potentials) if t not in self._terms]
+        if children := downstream_of(self._variables, added):
+            raise ValueError(
+                f"{', '.join(map(repr, children))} was added to the model after this step was made, and "
+                "depends on its variables. Make the step again."
+            )
 
     def set_rng(self, rng: Any) -> None:
         """PyMC calls this, or `setup_chain`, before each chain."""
@@ -91,18 +125,15 @@ class Gibbs(BlockedStep):
     def setup_chain(self, rng: Any, *_: Any, **__: Any) -> None:
         self.set_rng(rng)
 
-    def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-        # The chain keeps no random state between steps, so `rng` is all that there is to save.
-        seed = np.random.SeedSequence(self.rng.integers(2**63, size=2))
+    def _advance(self, point: dict[str, Any], count: int) -> dict[str, Any]:
         with announce_compilation():
-            if self._chain is None:
+            if self._sweeps is None:
                 self._check_model()
-                self._chain = Chain(Layout(self._recipe), np.random.SeedSequence(0))
-                self._out = scratch_draws(self._chain.layout)
-            self._chain.reseed(seed)
-            load_point(self._chain, point)
-            self._chain.advance_all(self._out, self._sweep, self._thin)
-        self._chain.check_finite()
+                source = self._source
+                self._sweeps = ComponentSweeps(source) if isinstance(source, Plan) else _BuilderSweeps(source)
+            return self._sweeps.advance(point, self.rng, self._sweep, count)
+
+    def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        new = self._advance(point, self._thin)
         self._sweep += self._thin
-        new = {name: value.astype(point[name].dtype) for name, value in dump_point(self._chain).items()}
-        return point | new, [{}]
+        return point | {name: np.asarray(value, point[name].dtype) for name, value in new.items()}, [{}]

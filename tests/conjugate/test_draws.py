@@ -112,8 +112,7 @@ def test_hard_data_fit_and_sparsify(kind, options):
 def test_closed_forms_refuse_a_changed_model():
     with models.conjugate_var(DATA, 1) as model:
         pm.Potential("extra", model["beta0"].sum())
-    for function in (models.sample, models.log_marginal_likelihood):
-        with pytest.raises(ValueError, match="'extra'"):
-            function(model)
+    with pytest.raises(ValueError, match="'extra'"):
+        models.log_marginal_likelihood(model)
     with pytest.raises(ValueError, match=r"Only models\.conjugate_var"):
         models.log_marginal_likelihood(pm.Model())

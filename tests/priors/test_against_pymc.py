@@ -87,7 +87,7 @@ def test_components_in_a_users_model_are_the_builders_model():
 
 
 def test_nuts_refuses_a_point_mass_and_names_the_alternatives():
-    with pytest.raises(ValueError, match=r"method='gibbs', or NMIG"):
+    with pytest.raises(ValueError, match=r"beta0_included.*method='gibbs'.* NMIG"):
         models.sample(models.regression(Y, X, prior=models.SpikeAndSlab()), method="nuts")
 
 

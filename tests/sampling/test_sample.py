@@ -172,7 +172,7 @@ def test_bad_arguments(options, message):
 def test_other_models_are_refused():
     with pytest.raises(TypeError, match="needs a model"):
         fit(None)
-    with pm.Model(), pytest.raises(ValueError, match="did not come from a builder"):
+    with pm.Model(), pytest.raises(ValueError, match="none of shrinkzoo's components"):
         fit(None)
     with pytest.raises(ValueError, match="NUTS cannot sample SpikeAndSlab"):
         fit(models.var(small_data(), 1, prior=models.SpikeAndSlab()), method="nuts")

@@ -41,27 +41,14 @@ def test_the_kernel_records_what_the_graph_computes(model, trace):
     assert "posterior_sparse" in group_names(sparsify.savs(idata))
 
 
-@pytest.mark.parametrize("run", [fit, lambda model: models.Gibbs(model=model)])
-@pytest.mark.parametrize(
-    "add",
-    [lambda beta: pm.Potential("extra", -beta.sum()), lambda beta: pm.Normal("extra", beta[0], observed=1.0)],
-)
-def test_a_changed_posterior_is_refused_by_name(add, run):
-    with models.var(small_data(), 1) as model:
-        add(model["beta0"])
-    with pytest.raises(ValueError, match="'extra' was added"):
-        run(model)
-
-
-def test_a_child_of_the_builders_variables_is_refused_and_an_unrelated_variable_is_not():
+def test_an_unrelated_variable_is_left_alone_and_a_late_child_is_refused():
     with models.regression(small_data()["a"], small_data()["b"]) as model:
         pm.Normal("unrelated", 3.0, 0.1)
         step = models.Gibbs()
         assert "unrelated" not in [variable.name for variable in step.vars]
         pm.Normal("child", model["beta"][1], 0.01)
-        for run in (models.Gibbs, lambda: step.step(model.initial_point())):
-            with pytest.raises(ValueError, match="'child' was added to the model and depends"):
-                run()
+        with pytest.raises(ValueError, match="'child' was added to the model after this step"):
+            step.step(model.initial_point())
 
 
 def test_the_trace_tells_its_model_from_one_with_other_priors(trace):
@@ -86,13 +73,6 @@ def test_the_sampling_state_repeats_the_draws(model, trace):
     for restored in (step, models.Gibbs(model=model)):
         restored.sampling_state = state
         np.testing.assert_equal(restored.step(restored.step(point)[0])[0], expected)
-
-
-def test_an_added_deterministic_is_not_dropped_silently():
-    with models.var(small_data(), 1) as model:
-        pm.Deterministic("total", model["beta0"].sum())
-    with pytest.warns(UserWarning, match="does not record.*total"):
-        fit(model)
 
 
 @pytest.mark.filterwarnings("ignore:NUTS diverged")

@@ -11,6 +11,7 @@ from shrinkzoo.models.results.data_groups import observed_data
 
 def _perform(node, inputs):
     outputs = [[None] for _ in node.outputs]
+    node.op.prepare_node(node, None, None, "py")  # Or the reciprocal of a whole number is one too.
     node.op.perform(node, list(inputs), outputs)
     return [output[0] for output in outputs]
 

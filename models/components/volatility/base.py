@@ -2,13 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 import pymc as pm
 
 from ...checks import check_number
-from ...gibbs.law import MEAN, PERSISTENCE, SCALE
+from ...gibbs.jit import Floats, address_of
+from ...gibbs.law import LOG_PRIOR, MEAN, PERSISTENCE, PRIOR, SCALE
+from ...marks import mark
 from ...priors.base import lengths_of
 from ...priors.scope import Parameter
 from .law import Law
@@ -21,11 +25,6 @@ class Built(NamedTuple):
     mean: Parameter
     persistence: Parameter | None = None
     scale: Parameter | None = None
-
-    def parameters(self) -> dict[int, Parameter]:
-        """By their column in the sampler's state."""
-        columns = {MEAN: self.mean, PERSISTENCE: self.persistence, SCALE: self.scale}
-        return {column: parameter for column, parameter in columns.items() if parameter}
 
 
 class VolatilityKernel(NamedTuple):
@@ -79,5 +78,80 @@ class Volatility(ABC):
         ...     pm.StudentT("y", nu=5, sigma=pm.math.exp(h / 2), observed=y, dims="time")
         """
         dims = (dims,) if isinstance(dims, str) else tuple(dims)
-        lengths_of(dims)
-        return pm.Deterministic(name, self._build(name, dims, 0.0, 1.0).log_variance, dims=dims)
+        size = int(np.prod(lengths_of(dims)[1:]))
+        return self._add(name, name, dims, np.zeros(size), np.ones(size))[0]
+
+    def _add(
+        self,
+        name: str,
+        prefix: str,
+        dims: tuple[str, ...],
+        offset: Floats,
+        error_variance: Floats,
+        wrap: Callable[[Any], Any] = lambda value: value,
+    ) -> tuple[Any, "LogVariance"]:
+        """The log variance and its mark. The arrays have a number for each series."""
+        model, shape = pm.modelcontext(None), lengths_of(dims)[1:]
+        built = self._build(prefix, dims, offset.reshape(shape)[()], error_variance.reshape(shape)[()])
+        values = wrap(built.log_variance)
+        variable = pm.Deterministic(name, values, dims=dims)
+        columns = {MEAN: built.mean, PERSISTENCE: built.persistence, SCALE: built.scale}
+        by_column = {column: parameter for column, parameter in columns.items() if parameter}
+        innovations = Parameter.of(model[f"{prefix}_innovations"]) if self._law.changes else None
+        note = LogVariance(variable.name, self, by_column, innovations, offset, error_variance)
+        mark(values, note)
+        return variable, note
+
+
+@dataclass(frozen=True, eq=False)
+class LogVariance:
+    """The mark on a log variance in a graph."""
+
+    name: str
+    volatility: Volatility
+    by_column: dict[int, Parameter]  # Its parameters, by their column in the sampler's state.
+    innovations: Parameter | None
+    offset: Floats
+    error_variance: Floats
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        """All its random variables."""
+        return [*self.by_column.values(), *filter(None, [self.innovations])]
+
+    def priors(self) -> Any:
+        """For each series a record of type ``gibbs.law.PRIOR``, on the scale that the prior sees."""
+        law, table = self.volatility._law, np.zeros(len(self.error_variance), PRIOR)
+        table["changes"], table["stationary"] = law.changes, law.stationary
+        for row, guess in zip(table, self.error_variance, strict=True):
+            kernel = self.volatility._kernel(guess)
+            for field in ("mean", "sd", "shape", "rate"):
+                row[field] = getattr(kernel, field)
+            row["density"] = address_of(kernel.density, LOG_PRIOR)
+            row["constants"][: len(kernel.constants)] = kernel.constants
+        return table
+
+    def _dynamics(self, state: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each series' mean, persistence, scale and first standard deviation."""
+        mean, logit, log_scale = state.T
+        scale = np.exp(log_scale)
+        if self.volatility._law.stationary:
+            return mean, np.tanh(logit / 2), scale, scale * np.cosh(logit / 2)
+        return mean, np.ones_like(mean), scale, scale
+
+    def path(self, state: Floats, point: Mapping[str, Floats], dates: int) -> Floats:
+        """(T, series), from the parameters' state and a point of the graph."""
+        mean, phi, scale, first = self._dynamics(state)
+        path = np.zeros((dates, len(mean)))
+        if self.innovations:
+            innovations = point[self.innovations.value_name].reshape(dates, -1)
+            path = np.vstack([first * innovations[:1], scale * innovations[1:]])
+            for reach in 2 ** np.arange((dates - 1).bit_length()):
+                path[reach:] += phi**reach * path[:-reach]
+        return mean + path
+
+    def innovations_of(self, state: Floats, path: Floats) -> Floats:
+        """The inverse of `path`."""
+        mean, phi, scale, first = self._dynamics(state)
+        path = path - mean
+        return np.vstack([path[:1] / first, (path[1:] - phi * path[:-1]) / scale])

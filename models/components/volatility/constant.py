@@ -10,7 +10,6 @@ import pytensor.tensor as pt
 from ...checks import check_fields, check_number, optional
 from ...gibbs.jit import entry
 from ...gibbs.law import VolatilityPrior
-from ...priors.base import lengths_of
 from ...priors.scope import Parameter
 from .base import Built, Volatility, VolatilityKernel
 from .law import Law
@@ -48,7 +47,8 @@ class ConstantVariance(Volatility):
     def _build(self, name: str, dims: tuple[str, ...], offset: Any, error_variance: Any) -> Built:
         rate = self._rate(error_variance) * np.exp(offset)
         variance = pm.InverseGamma(f"{name}_variance", self.shape, rate, dims=dims[1:] or None)
-        return Built(pt.log(variance) + pt.zeros(lengths_of(dims)), Parameter.of(variance))
+        shape = [pm.modelcontext(None).dim_lengths[dim] for dim in dims]
+        return Built(pt.log(variance) + pt.zeros(shape), Parameter.of(variance))
 
     def _kernel(self, error_variance: float) -> VolatilityKernel:
         return VolatilityKernel(_density, shape=self.shape, rate=self._rate(error_variance))

@@ -6,6 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph.basic import Constant
+from pytensor.raise_op import CheckAndRaise
 
 from ...checks import check_fields, check_number, check_pair
 from ...gibbs.draws import logit_beta_density
@@ -54,7 +56,12 @@ class StochasticVolatility(Volatility):
         scale = pm.HalfNormal(f"{name}_scale", self.scale_prior, dims=series)
         path = pm.Normal(f"{name}_innovations", dims=dims)
         path = pt.set_subtensor(path[0], path[0] / pt.sqrt(1 - phi**2))
-        for level in range((lengths_of(dims)[0] - 1).bit_length()):  # The recursion by doubling: no scan.
+        levels, length = (lengths_of(dims)[0] - 1).bit_length(), pm.modelcontext(None).dim_lengths[dims[0]]
+        if not isinstance(length, Constant):  # pm.set_data may lengthen the dim.
+            levels += 1
+            message = f"{name!r} was made for at most {2**levels} dates. Build the model again for more."
+            path = CheckAndRaise(ValueError, message)(path, length <= 2**levels)
+        for level in range(levels):  # The recursion by doubling: no scan.
             reach = 2**level
             path = pt.inc_subtensor(path[reach:], phi**reach * path[:-reach])
         return Built(

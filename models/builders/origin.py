@@ -1,0 +1,92 @@
+"""Recognise a builder's model after a user has extended or copied it."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+
+from ..graphs import Function, downstream_of, random_point
+from ..marks import note_on
+from .recipe import DIGEST, Recipe
+
+
+class Origin(NamedTuple):
+    """The model's graph still holds all of a builder's, though its posterior may be another."""
+
+    model: pm.Model
+    recipe: Any
+    variables: frozenset[str]
+    """The names that the builder made."""
+    fixed: dict[str, Any]
+    """The values of those of its random variables that ``pm.do`` or ``pm.observe`` has set."""
+
+    def own(self, variables: list[Any]) -> list[Any]:
+        return [variable for variable in variables if variable.name in self.variables]
+
+    def added(self, variables: list[Any]) -> list[Any]:
+        return [variable for variable in variables if variable.name not in self.variables]
+
+    @property
+    def added_terms(self) -> list[Any]:
+        """The user's potentials and likelihoods."""
+        return self.added([*self.model.potentials, *self.model.observed_RVs])
+
+    @property
+    def has_same_posterior(self) -> bool:
+        """If so, all that was added can be drawn or computed afterwards."""
+        return not self.fixed and not self.added_terms
+
+    @property
+    def stands_alone(self) -> bool:
+        """Whether the builder's variables are independent of all that were added."""
+        added = [*self.added_terms, *self.added(self.model.free_RVs)]
+        return not self.fixed and not downstream_of(self.own(self.model.basic_RVs), added)
+
+
+def origin_of(model: pm.Model) -> Origin | None:
+    if hasattr(model, "_shrinkzoo"):
+        return Origin(model, model._shrinkzoo, model._shrinkzoo_variables, {})
+    original = note_on(model[DIGEST]) if DIGEST in model.named_vars else None
+    if original is None or not original._shrinkzoo_variables <= model.named_vars.keys():
+        return None
+    theirs = Origin(original, original._shrinkzoo, original._shrinkzoo_variables, {})
+    if model["y"] not in model.observed_RVs:
+        return None
+    fixed = [model[v.name] for v in theirs.own(original.free_RVs) if model[v.name] not in model.free_RVs]
+    constants = Function(model, [model["y"], *fixed])
+    if constants.inputs:
+        return None
+    y, *values = constants({})
+    recipe, reference = theirs.recipe, original
+    if not np.array_equal(y, fitted := Function(original, [original["y"]])({})[0]):
+        # In a VAR the lags would still be those of the old data.
+        if not isinstance(recipe, Recipe) or recipe.design.lags or y.shape != fitted.shape:
+            return None
+        responses = recipe.design.y.copy()
+        responses[~np.isnan(responses)] = y
+        recipe = replace(recipe, design=replace(recipe.design, y=responses))
+        reference = pm.observe(original, {"y": y})
+    origin = Origin(model, recipe, theirs.variables, {v.name: x for v, x in zip(fixed, values, strict=True)})
+    if fixed:
+        reference = pm.do(reference, origin.fixed)
+    return origin if _same_graph(origin, reference) else None
+
+
+def _same_graph(origin: Origin, reference: pm.Model) -> bool:
+    """At a random point, the builder's densities and Deterministics are the same in both models."""
+    terms = [v.name for v in origin.own(reference.basic_RVs)]
+    computed = [v.name for v in origin.own(reference.deterministics)]
+    point, found = random_point(reference.initial_point(0), np.random.default_rng(0)), []
+    for model in (origin.model, reference):
+        if any(model[name] not in model.basic_RVs for name in terms):
+            return False
+        outputs = [*model.logp([model[name] for name in terms], sum=False), *map(model.__getitem__, computed)]
+        function = Function(model, outputs, transformed=True)
+        if any(root.name not in point for root in function.inputs):
+            return False
+        found.append(function(point))
+    return all(
+        one.shape == other.shape and np.allclose(one, other, rtol=1e-10, atol=0, equal_nan=True)
+        for one, other in zip(*found, strict=True)
+    )

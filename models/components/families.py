@@ -1,0 +1,187 @@
+"""The likelihoods that are Gaussian in their predictor, given an auxiliary variable for each observation."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+from scipy import stats
+from scipy.special import expit, gammaln
+
+from ..gibbs import auxiliary
+from ..gibbs.jit import Floats, Rng
+from ..gibbs.observations import Observations
+from .links import log_odds_of, log_of
+
+
+class Family(ABC):
+    """Its methods take the observations of one likelihood."""
+
+    distribution: ClassVar[Any]
+    gaussian: ClassVar[bool] = True
+    """If not, its coefficients can be sparsified, but not sampled by the compiled moves."""
+    copies: ClassVar[int] = 0
+    """How many normal errors say as much of the dispersion as one observation does."""
+    augment: ClassVar[Any] = staticmethod(auxiliary.as_they_are)
+    """Draws the auxiliary variables. Like `errors`, it is an `entry` of the type ``observations.FAMILY``."""
+    errors: ClassVar[Any] = staticmethod(auxiliary.weighted_errors)
+
+    @abstractmethod
+    def parts(self, *parameters: Any) -> tuple[Any, Any, Any]:
+        """The predictor, the dispersion and the shape, from the inputs of PyMC's random variable."""
+
+    @abstractmethod
+    def log_density(self, seen: Observations) -> Floats: ...
+
+    @abstractmethod
+    def information(self, seen: Observations) -> Floats:
+        """Fisher's, about the predictor."""
+
+    @abstractmethod
+    def draw(self, rng: Rng, seen: Observations) -> Any:
+        """New responses."""
+
+
+class Normal(Family):
+    distribution, copies = pm.Normal, 1
+
+    def parts(self, *parameters: Any) -> tuple[Any, Any, Any]:
+        mean, sd = parameters
+        return mean, sd.astype("float64") ** 2, np.inf  # The shape is that of Student's t.
+
+    def log_density(self, seen: Observations) -> Floats:
+        return stats.norm.logpdf(seen.y, seen.predictor, np.sqrt(seen.dispersion))
+
+    def information(self, seen: Observations) -> Floats:
+        return 1 / seen.dispersion
+
+    def draw(self, rng: Rng, seen: Observations) -> Any:
+        return rng.normal(seen.predictor, np.sqrt(seen.dispersion))
+
+
+class StudentT(Family):
+    distribution, copies = pm.StudentT, 1
+    augment = staticmethod(auxiliary.gamma_precisions)
+
+    def parts(self, *parameters: Any) -> tuple[Any, Any, Any]:
+        nu, mean, scale = parameters
+        return mean, scale.astype("float64") ** 2, nu
+
+    def log_density(self, seen: Observations) -> Floats:
+        return stats.t.logpdf(seen.y, seen.shape, seen.predictor, np.sqrt(seen.dispersion))
+
+    def information(self, seen: Observations) -> Floats:
+        return (seen.shape + 1) / (seen.shape + 3) / seen.dispersion
+
+    def draw(self, rng: Rng, seen: Observations) -> Any:
+        return seen.predictor + np.sqrt(seen.dispersion) * rng.standard_t(seen.shape)
+
+
+class AsymmetricLaplace(Family):
+    """After Kozumi and Kobayashi (2011). The dispersion is the scale s = 1 / b itself, and the shape kappa.
+
+    The error is (1 / kappa - kappa) w + N(0, 2 s w), for an exponential w of mean s.
+    """
+
+    distribution, copies = pm.AsymmetricLaplace, 2
+    augment, errors = staticmethod(auxiliary.exponential_mixture), staticmethod(auxiliary.root_losses)
+
+    def parts(self, *parameters: Any) -> tuple[Any, Any, Any]:
+        b, kappa, location = parameters
+        return location, 1 / b.astype("float64"), kappa
+
+    def loss(self, seen: Observations) -> Floats:
+        error = seen.y - seen.predictor
+        return np.maximum(error * seen.shape, -error / seen.shape)
+
+    def log_density(self, seen: Observations) -> Floats:
+        return -self.loss(seen) / seen.dispersion - np.log(seen.dispersion * (seen.shape + 1 / seen.shape))
+
+    def information(self, seen: Observations) -> Floats:
+        return seen.dispersion**-2.0
+
+    def draw(self, rng: Rng, seen: Observations) -> Any:
+        up, down = rng.standard_exponential((2, len(seen.y)))
+        return seen.predictor + seen.dispersion * (up / seen.shape - down * seen.shape)
+
+
+class Logistic(Family):
+    """Proportional to exp(predictor)^y / (1 + exp(predictor))^trials."""
+
+    @abstractmethod
+    def trials(self, seen: Observations) -> Floats: ...
+
+    @abstractmethod
+    def _log_constant(self, seen: Observations) -> Floats: ...
+
+    def log_density(self, seen: Observations) -> Floats:
+        kernel = seen.y * seen.predictor - self.trials(seen) * np.logaddexp(0, seen.predictor)
+        return self._log_constant(seen) + kernel
+
+
+class Binomial(Logistic):
+    distribution, augment = pm.Binomial, staticmethod(auxiliary.binomial)
+
+    def parts(self, *parameters: Any) -> tuple[Any, Any, Any]:
+        trials, p = parameters
+        return log_odds_of(p), 1.0, trials
+
+    def trials(self, seen: Observations) -> Floats:
+        return seen.shape
+
+    def _log_constant(self, seen: Observations) -> Floats:
+        return gammaln(seen.shape + 1) - gammaln(seen.y + 1) - gammaln(seen.shape - seen.y + 1)
+
+    def information(self, seen: Observations) -> Floats:
+        return seen.shape * expit(seen.predictor) * expit(-seen.predictor)
+
+    def draw(self, rng: Rng, seen: Observations) -> Any:
+        return rng.binomial(seen.shape.astype(int), expit(seen.predictor))
+
+
+class Bernoulli(Binomial):
+    distribution = pm.Bernoulli
+
+    def parts(self, *parameters: Any) -> tuple[Any, Any, Any]:
+        return super().parts(1.0, *parameters)
+
+
+class NegativeBinomial(Logistic):
+    """The predictor is log(mu / alpha), and the shape alpha."""
+
+    distribution, augment = pm.NegativeBinomial, staticmethod(auxiliary.negative_binomial)
+
+    def parts(self, *parameters: Any) -> tuple[Any, Any, Any]:
+        alpha, p = parameters
+        return -log_odds_of(p), 1.0, alpha
+
+    def trials(self, seen: Observations) -> Floats:
+        return seen.y + seen.shape
+
+    def _log_constant(self, seen: Observations) -> Floats:
+        return gammaln(seen.y + seen.shape) - gammaln(seen.y + 1) - gammaln(seen.shape)
+
+    def information(self, seen: Observations) -> Floats:
+        return seen.shape * expit(seen.predictor)
+
+    def draw(self, rng: Rng, seen: Observations) -> Any:
+        return rng.negative_binomial(seen.shape, expit(-seen.predictor))
+
+
+class Poisson(Family):
+    distribution, gaussian = pm.Poisson, False
+
+    def parts(self, *parameters: Any) -> tuple[Any, Any, Any]:
+        return log_of(*parameters), 1.0, 1.0
+
+    def log_density(self, seen: Observations) -> Floats:
+        return seen.y * seen.predictor - np.exp(seen.predictor) - gammaln(seen.y + 1)
+
+    def information(self, seen: Observations) -> Floats:
+        return np.exp(seen.predictor)
+
+    def draw(self, rng: Rng, seen: Observations) -> Any:
+        return rng.poisson(np.exp(seen.predictor))
+
+
+FAMILIES = (Normal(), StudentT(), AsymmetricLaplace(), Bernoulli(), Binomial(), NegativeBinomial(), Poisson())

@@ -1,0 +1,243 @@
+"""The moves on one component of a user's model, whose observations are Gaussian given everything else.
+
+    response_n ~ N(predictor_n, dispersion_n / precision_n)
+
+A date may have any number of observations. Each move keeps the predictor or the dispersion up to date.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import int64, none, typeof
+
+from . import lanes
+from .draws import accept
+from .jit import Floats, Integers, Rng, address_of, call_each, caller, entry, kernel, needs_compiler, step
+from .lanes import WIDTH, copy, load, splat, store, total
+from .law import Parameters, VolatilityPrior, log_prior, read_parameters, write_parameters
+from .linalg import dot, fill
+from .regression import add_fit
+from .scratch import Work, named_rows
+from .state import Data, Priors, Regression, State
+from .sweep import update_regression
+from .volatility import ROUNDS, Dates, draw_errors, linearise, mixture, propose, take_logs
+
+_WIDEST_SHIFT = 3.0
+
+
+class Observations(NamedTuple):
+    """One number for each element of each likelihood."""
+
+    y: Floats
+    predictor: Floats
+    dispersion: Floats  # The square of the scale, for most families.
+    shape: Floats  # The family's other parameter.
+    response: Floats  # With the precision, what the auxiliary variables make of y.
+    precision: Floats
+    error: Floats  # N(0, dispersion), and all that the observation says of its dispersion.
+
+
+_RNG, _OBSERVATIONS = typeof(np.random.default_rng(0)), typeof(Observations(*np.zeros((7, 1))))
+
+FAMILY = none(_RNG, _OBSERVATIONS, int64, int64)
+"""Of the functions that write the response and precision, or the error, of a range of observations."""
+_call_family = caller(FAMILY)
+
+LIKELIHOOD = np.dtype([("start", "i8"), ("stop", "i8"), ("augment", "i8"), ("errors", "i8")])
+"""One likelihood's range, and the addresses of those two."""
+
+
+class Reach(NamedTuple):
+    """Where one log variance acts: dispersion = factor * (known + exp(power * h[date])). Padded."""
+
+    size: int
+    row: Integers
+    date: Integers
+    factor: Floats
+    known: Floats
+    power: Floats
+    observed: Floats  # 1, but 0 in the padding.
+
+
+class Equation(NamedTuple):
+    """A regression whose row r is observation `rows[r]`, or none if that is negative.
+
+    A log variance that has just its observations moves with its paths. `reach` is then that one's.
+    """
+
+    rows: Integers
+    model: Regression
+    priors: Priors
+    state: State
+    work: Work
+    data: Data
+    reach: Reach
+
+
+class Series(NamedTuple):
+    """One log variance."""
+
+    reach: Reach
+    priors: Any  # Its record of type law.PRIOR comes first.
+    log_variance: Floats
+    n_dates: int
+    parameters: Floats
+    work: Work
+
+
+class _Fit(NamedTuple):
+    change: Floats
+
+
+class _ByDate(NamedTuple):
+    precision: Floats
+    score: Floats
+    path: Floats
+    current: Floats  # This one is by observation: power * h[date].
+
+
+@kernel
+def _write_dispersion(reach: Reach, log_variance: Floats, dispersion: Floats) -> None:
+    for r in range(reach.size):
+        own = np.exp(reach.power[r] * log_variance[reach.date[r]])
+        dispersion[reach.row[r]] = reach.factor[r] * (reach.known[r] + own)
+
+
+@entry
+def move_coefficients(equation: Equation, rng: Rng, observations: Observations, sweep: int) -> None:
+    rows, model, priors, state, work, data, reach = equation
+    response, predictor = observations.response, observations.predictor
+    for r in range(model.n_dates):
+        n = rows[r]
+        model.residual[r] = response[n] - predictor[n] if n >= 0 else 0.0
+        model.weight[r] = observations.precision[n] / observations.dispersion[n] if n >= 0 else 0.0
+    for r in range(reach.size):
+        data.observed[0, reach.date[r]] = observations.precision[reach.row[r]] / reach.factor[r]
+        data.rounding[0, reach.date[r]] = reach.known[r]
+    # Not read off the residual, which is huge where the precision is tiny.
+    change = named_rows(_Fit, work.regression).change
+    fill(change, 0.0, len(change))
+    add_fit(change, model, state.z, state.log_prior_variance, -1.0)
+    period = 1 + len(model.x) // 24  # So that the joint draw costs about as much as the other moves.
+    update_regression(rng, data, model, priors, state, work, sweep, reach.size > 0, period)
+    add_fit(change, model, state.z, state.log_prior_variance, 1.0)
+    for r in range(model.n_dates):
+        if rows[r] >= 0:
+            predictor[rows[r]] += change[r]
+    _write_dispersion(reach, state.log_variance[0], observations.dispersion)
+
+
+@kernel
+def _gather(reach: Reach, log_variance: Floats, out: Floats) -> None:
+    fill(out, 0.0, len(out))
+    for r in range(reach.size):
+        out[r] = reach.power[r] * log_variance[reach.date[r]]
+
+
+@step
+def _shift(
+    rng: Rng, prior: VolatilityPrior, reach: Reach, error: Floats, current: Floats, parameters: Floats
+) -> float:
+    """A Metropolis step on the level of the log variance, under the exact likelihood. Returns the change.
+
+    It is all that a constant variance gets, and it brings home a start from which the mixture cannot move.
+    """
+    information = 0.5 * dot(reach.power, 0, reach.power, 0, len(error))
+    information += 1.0 / prior.sd**2 if prior.changes else prior.shape
+    natural = min(2.4 / np.sqrt(information), _WIDEST_SHIFT)
+    shift = natural * (_WIDEST_SHIFT / natural) ** (rng.random() ** 3) * rng.standard_normal()
+    old, change = read_parameters(parameters), splat(0.0)
+    new = Parameters(old.mean + shift, old.logit, old.log_scale)
+    for r in range(0, len(error), WIDTH):
+        moved, square = shift * load(reach.power, r), load(error, r) * load(error, r)
+        change += moved + square * lanes.exp(0.0 - load(current, r)) * (lanes.exp(0.0 - moved) - 1.0)
+    if not accept(rng, log_prior(prior, new) - log_prior(prior, old) - 0.5 * total(change)):
+        return 0.0
+    write_parameters(parameters, new)
+    for r in range(0, len(error), WIDTH):
+        store(current, r, load(current, r) + shift * load(reach.power, r))
+    return shift
+
+
+@step
+def _redraw_path(
+    rng: Rng,
+    prior: VolatilityPrior,
+    reach: Reach,
+    rows: Dates,
+    log_variance: Floats,
+    n_dates: int,
+    parameters: Floats,
+    work: Work,
+) -> None:
+    """As `update_volatility`, with the linearised likelihoods of a date's observations added up."""
+    length, dates = len(rows.error), named_rows(_ByDate, work.regression)
+    summed = Dates(rows.error, rows.log_square, rows.used, dates.precision, dates.score, dates.path)
+    take_logs(rows, 1e-12 * dot(rows.error, 0, rows.error, 0, length) / max(reach.size, 1))
+    weights, trial_weights, table = work.table, work.table[9 * length :], work.table[18 * length :]
+    before = mixture(rows.log_square, rows.used, dates.current, weights)
+    for _ in range(ROUNDS):
+        linearise(rng, reach.observed, rows, weights)
+        fill(dates.precision, 0.0, length)
+        fill(dates.score, 0.0, length)
+        for r in range(reach.size):
+            dates.precision[reach.date[r]] += reach.power[r] ** 2 * rows.precision[r]
+            dates.score[reach.date[r]] += reach.power[r] * rows.score[r]
+        proposal = propose(rng, n_dates, prior, read_parameters(parameters), summed, table)
+        _gather(reach, dates.path, rows.path)
+        after = mixture(rows.log_square, rows.used, rows.path, trial_weights)
+        if accept(rng, total(after - before)):
+            write_parameters(parameters, proposal)
+            copy(log_variance, dates.path[: len(log_variance)])
+            before, weights, trial_weights = after, trial_weights, weights
+
+
+@entry
+def move_volatility(series: Series, rng: Rng, observations: Observations, sweep: int) -> None:
+    reach, priors, log_variance, n_dates, parameters, work = series
+    prior, rows = priors[0], named_rows(Dates, work.dates)
+    current = named_rows(_ByDate, work.regression).current
+    _gather(reach, log_variance, current)
+    fill(rows.error, 0.0, len(rows.error))
+    for r in range(reach.size):
+        rows.error[r] = observations.error[reach.row[r]] / np.sqrt(reach.factor[r])
+    draw_errors(rng, reach.observed, reach.known, rows.error, current, rows.error)
+    shift = 0.0
+    for _ in range(1 if prior.changes else 12):
+        shift += _shift(rng, prior, reach, rows.error, current, parameters)
+    for t in range(n_dates):
+        log_variance[t] += shift
+    if prior.changes:
+        _redraw_path(rng, prior, reach, rows, log_variance, n_dates, parameters, work)
+    _write_dispersion(reach, log_variance, observations.dispersion)
+
+
+def address_for(move: Any, items: tuple[Any, ...]) -> int:
+    """Of one of those two moves, compiled for these equations or series."""
+    if not items:
+        return 0
+    (kind,) = set(map(typeof, items))
+    return address_of(move, none(kind, _RNG, _OBSERVATIONS, int64))
+
+
+@entry
+@needs_compiler
+def run_components(
+    rng: Rng,
+    observations: Observations,
+    likelihoods: Any,
+    equations: tuple[Equation, ...],
+    series: tuple[Series, ...],
+    addresses: tuple[int, int],
+    sweep: int,
+    count: int,
+) -> None:
+    """The moves are called by address, so that only this loop compiles anew for each number of components."""
+    for number in range(sweep, sweep + count):
+        for own in likelihoods:
+            _call_family(own.augment, (rng, observations, own.start, own.stop))
+        call_each(addresses[0], equations, (rng, observations, number))
+        if len(series):
+            for own in likelihoods:
+                _call_family(own.errors, (rng, observations, own.start, own.stop))
+        call_each(addresses[1], series, (rng, observations, number))

@@ -1,0 +1,88 @@
+"""The terms of a user's model, for one draw, with paths and each date's own log variance integrated out.
+
+The filter needs a Gaussian likelihood, so the terms are given the other observations' auxiliary variables.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..components.families import Family
+from ..gibbs.jit import Floats, Integers, Rng
+from ..gibbs.observations import Observations
+from ..gibbs.scratch import make_work
+from .integrals import Uncertainty, integrated_density
+from .kernels import LogVariances, delete_dates, neighbours
+
+_NO_WEIGHT = 1e-50
+
+
+class Paths(NamedTuple):
+    """K paths over rows in order of date."""
+
+    observation: Integers  # Of each row, or -1.
+    step_variance: Floats
+    x: Floats  # (K, rows)
+    drift: Floats  # (K,)
+    walks: Floats  # (K, rows)
+
+
+class Variances(NamedTuple):
+    """dispersion[observation] = factor * (known + exp(power * h[series, date]))."""
+
+    observation: Integers
+    series: Integers
+    date: Integers
+    factor: Floats
+    known: Floats
+    power: Floats
+    volatility: LogVariances
+
+
+def _delete(paths: Paths, seen: Observations) -> tuple[Integers, Floats, Floats]:
+    """The observations, and the mean and variance of each one's predictor given all the others."""
+    filled = paths.observation >= 0
+    rows = paths.observation[filled]
+    weight, error, spread = np.zeros((3, 1, len(filled)))
+    weight[0, filled] = seen.precision[rows] / seen.dispersion[rows] * (seen.precision[rows] > _NO_WEIGHT)
+    error[0, filled] = seen.response[rows] - seen.predictor[rows]
+    error += paths.drift @ (paths.x * paths.walks)
+    work = make_work(len(filled), len(paths.x))
+    delete_dates(paths.x, paths.drift[None], weight, paths.step_variance, work, error, spread)
+    rows = paths.observation[counted := weight[0] > 0]
+    return rows, seen.response[rows] - error[0, counted], spread[0, counted]
+
+
+def component_terms(
+    rng: Rng,
+    seen: Observations,
+    parts: Sequence[tuple[Family, slice, Observations]],
+    paths: Sequence[Paths],
+    variances: Sequence[Variances],
+) -> Floats:
+    """Where several `paths`, or several `variances`, reach an observation, the last is integrated out."""
+    size, predictor = len(seen.y), seen.predictor.copy()
+    doubt = Uncertainty(np.zeros(size), np.zeros(size), np.log(seen.dispersion), np.zeros(size))
+    for family, span, _ in parts if paths else ():
+        family.augment(rng, seen, span.start, span.stop)
+    for own in paths:
+        rows, mean, spread = _delete(own, seen)
+        predictor[rows], doubt.spread[rows] = mean, spread
+    for observation, series, date, factor, known, power, volatility in variances:
+        mean, sd = np.empty((2, *volatility.paths.shape))
+        neighbours(volatility, mean, sd)
+        place = series * mean.shape[1] + date
+        alone = np.bincount(place)[place] == 1  # Other observations of the date would have a say.
+        rows = observation[alone]
+        doubt.known[rows] = (factor * known)[alone]
+        doubt.mean[rows] = (np.log(factor) + power * mean[series, date])[alone]
+        doubt.sd[rows] = (np.abs(power) * sd[series, date])[alone]
+    terms = np.empty(size)
+    for family, span, part in parts:
+        own_doubt = Uncertainty(*(array[span] for array in doubt))
+        if own_doubt.spread.any() or own_doubt.sd.any():
+            terms[span] = integrated_density(family, part._replace(predictor=predictor[span]), own_doubt)
+        else:
+            terms[span] = family.log_density(part)
+    return terms

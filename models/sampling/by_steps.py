@@ -1,0 +1,111 @@
+"""Sample a user's model: Gibbs for its components, and PyMC's steps for the rest."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from ..builders.origin import Origin
+from ..builders.recipe import Recipe
+from ..compat import Result, get_group, set_group
+from ..notices import say, warn
+from ..results.components import descriptions
+from .convergence import identified, warn_if_any_stuck, warn_if_unconverged
+from .convert import builders_result
+from .memory import check_memory
+from .nuts import run_nuts, warn_if_diverged
+from .own.chains import sample_components
+from .own.plan import Plan
+from .own.result import own_result
+from .settings import DEFAULTS, Settings
+from .step import Gibbs
+
+_COPIES = 4  # Of the free variables: a path is as large as its innovations, and PyMC copies the trace once.
+
+
+def sample_own(model: pm.Model, settings: Settings) -> Result:
+    step = Gibbs(model=model, thin=settings.options()["thin"]) if settings.method == "gibbs" else None
+    plan = step._source if step else Plan(model)
+    assert isinstance(plan, Plan)
+    owners = {variable: component.name for component in plan.components for variable in component.variables}
+    trace, account = _run(model, step, plan.start, settings, owners)
+    result = own_result(trace, plan, settings.log_likelihood)
+    posterior = _recorded(result, account)
+    arrays = {
+        variable.name: posterior[variable.name] for variable in model.free_RVs if variable not in owners
+    }
+    for about in descriptions(result):
+        if about.level in posterior:
+            arrays[about.level] = posterior[about.level]
+        if about.drift in posterior:
+            arrays[f"|{about.drift}|"] = abs(posterior[about.drift])
+        if about.time:
+            arrays[f"the last {about.name}"] = posterior[about.name].isel({about.time: -1})
+    if not warn_if_any_stuck(arrays) and settings.check_convergence:
+        warn_if_unconverged(arrays, settings.method)
+    return result
+
+
+def sample_changed(origin: Origin, settings: Settings) -> Result:
+    """A builder's model whose posterior is no longer the builder's."""
+    model, recipe, step = origin.model, origin.recipe, None
+    if settings.method == "gibbs" and isinstance(recipe, Recipe):
+        step = Gibbs(model=model, thin=settings.options()["thin"])
+    trace, account = _run(model, step, model.initial_point(0), settings, {})
+    result = builders_result(trace, origin, settings.log_likelihood)
+    posterior = _recorded(result, account)
+    arrays = identified(posterior) if isinstance(recipe, Recipe) else {"beta0": posterior["beta0"]}
+    if origin.fixed:  # What follows from those alone is not stuck.
+        arrays = {
+            name: array for name, array in arrays.items() if np.ptp(array.to_numpy(), axis=(0, 1)).any()
+        }
+    arrays |= {variable.name: posterior[variable.name] for variable in origin.added(model.free_RVs)}
+    if not warn_if_any_stuck(arrays) and settings.check_convergence:
+        warn_if_unconverged(arrays, settings.method)
+    return result
+
+
+def _run(
+    model: pm.Model, step: Gibbs | None, start: dict[str, Any], settings: Settings, owners: dict[Any, str]
+) -> tuple[Result, str]:
+    """The trace, and an account of the samplers, in which a component's name stands for its variables."""
+    check_memory(8 * _COPIES * settings.chains * settings.draws * sum(value.size for value in start.values()))
+    taken = step._variables if step else []
+    rest = [variable for variable in model.free_RVs if variable not in taken]
+    discrete = [variable for variable in rest if not variable.dtype.startswith("float")]
+    continuous = [variable for variable in rest if variable not in discrete]
+    account = " ".join(
+        f"{sampler}: {', '.join(dict.fromkeys(owners.get(v, v.name) for v in variables))}."
+        for sampler, variables in {"Gibbs": taken, "NUTS": continuous, "Metropolis steps": discrete}.items()
+        if variables
+    )
+    say(account)
+    if step is None or not (taken or discrete):
+        options = settings._replace(method="nuts").options()
+        trace = run_nuts(model, kept=[variable.name for variable in model.deterministics], **options)
+    elif not rest and isinstance(step._source, Plan):
+        trace = sample_components(step._source, settings)
+    else:
+        options = settings.options()
+        options["tune"] = -(-options["tune"] // options.pop("thin"))
+        if rest and settings.tune is None:
+            options["tune"] = DEFAULTS["nuts"]["tune"]
+        if continuous:
+            options["nuts"] = {"target_accept": 0.9}
+        step._advance(start, 0)  # Compile here and not in every process.
+        trace = pm.sample(model=model, step=step, compute_convergence_checks=False, **options)
+        if (done := get_group(trace, "posterior")["draw"].size) < settings.draws:
+            warn(f"Interrupted: the result has {done} of {settings.draws} draws in each chain.")
+        warn_if_diverged(trace, "Give its variables lighter tails, or a non-centred form.")
+    reasons = [
+        f"{name} was left to NUTS, because {why}." for name, why in (step._left if step else {}).items()
+    ]
+    return trace, " ".join([account, *reasons])
+
+
+def _recorded(result: Result, account: str) -> xr.Dataset:
+    """The posterior, with the account added in place."""
+    posterior = get_group(result, "posterior").assign_attrs(samplers=account)
+    set_group(result, "posterior", posterior)
+    return posterior

@@ -1,0 +1,49 @@
+"""Variables of a model that follow from draws of the others."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from ..graphs import Function
+
+_DRAWS = 100  # Read at a time, since some variables of a result are computed as they are read.
+
+
+def dims_of(model: pm.Model, name: str, ndim: int) -> list[str]:
+    """As PyMC names them in a trace."""
+    given = [*model.named_vars_to_dims.get(name, ()), *[None] * ndim][:ndim]
+    return [dim or f"{name}_dim_{k}" for k, dim in enumerate(given)]
+
+
+def labelled(model: pm.Model, name: str, values: Any, draws: xr.Dataset, dims: Any = None) -> xr.DataArray:
+    """An array (chain, draw, ...) with the labels that it would have in a trace."""
+    dims = ["chain", "draw", *(dims or dims_of(model, name, values.ndim - 2))]
+    coords = {
+        dim: draws.indexes[dim] if dim in draws.indexes else list(model.coords.get(dim) or range(size))
+        for dim, size in zip(dims, values.shape, strict=True)
+    }
+    return xr.DataArray(values, coords, dims)
+
+
+def each_draw(draws: xr.Dataset, names: list[str]) -> Any:
+    """Yield the position of every draw, and its values of these variables."""
+    for chain in range(draws.sizes["chain"]):
+        for first in range(0, draws.sizes["draw"], _DRAWS):
+            stop = min(first + _DRAWS, draws.sizes["draw"])
+            some = {name: draws[name].variable[chain, first:stop].to_numpy() for name in names}
+            for k in range(stop - first):
+                yield (chain, first + k), {name: values[k] for name, values in some.items()}
+
+
+def compute(function: Function, names: list[str], draws: xr.Dataset) -> Mapping[str, Any]:
+    """The function's outputs at every draw, under these names."""
+    out: dict[str, Any] = {}
+    for position, inputs in each_draw(draws, [root.name for root in function.inputs]) if names else ():
+        for name, value in zip(names, function(inputs), strict=True):
+            if name not in out:
+                out[name] = np.empty((draws.sizes["chain"], draws.sizes["draw"], *value.shape), value.dtype)
+            out[name][position] = value
+    return out

@@ -1,0 +1,1 @@
+"""Sampling any PyMC model that holds the components."""

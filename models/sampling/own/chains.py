@@ -1,0 +1,80 @@
+"""Chains of a model that holds nothing but components. Without PyMC's steps, no graph needs compiling."""
+
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from pymc.backends.arviz import find_constants, find_observations
+
+from ...compat import Result, make_result
+from ...graphs import Function
+from ..computed import compute, dims_of, labelled
+from ..run import Round, Run, run_rounds
+from ..settings import Settings
+from .plan import Plan
+from .sweeps import ComponentSweeps
+
+_FRESH = 100  # Draws between evaluations of the graph, so that rounding errors do not pile up.
+
+
+def sample_components(plan: Plan, settings: Settings) -> Result:
+    """A trace like that of ``pm.sample``."""
+    model, size = plan.model, (settings.chains, settings.draws)
+    plan.check_start()
+    rngs = np.random.default_rng(settings.seed).spawn(settings.chains)
+    chains = [ComponentSweeps(plan) for _ in rngs]
+    for chain, rng in zip(chains, rngs, strict=True):
+        chain.load(plan.start, rng)
+        chain.scatter(rng)
+        chain.run(rng, 0, 0)  # Compile here, where Ctrl-C works as usual.
+        example = chain.dump(rng) | chain.values()
+    kept = {
+        name: np.empty((*size, *value.shape), plan.start.get(name, value).dtype)
+        for name, value in example.items()
+    }
+
+    def advance_one(c: int, now: Round) -> None:
+        chain, rng = chains[c], rngs[c]
+        if now.first is None:
+            chain.run(rng, now.sweep, now.thin)
+            return
+        for k, draw in enumerate(range(now.first, now.first + now.size)):
+            if draw % _FRESH == 0:
+                chain.evaluate()
+            chain.run(rng, now.sweep + k * now.thin, now.thin)
+            for name, value in (chain.dump(rng) | chain.values()).items():
+                kept[name][c, draw] = value
+
+    def advance(run: Run, now: Round) -> None:
+        run([partial(advance_one, c, now) for c in range(len(chains))])
+
+    began = time.perf_counter()
+    done = run_rounds(advance, settings, settings.draws)
+    attrs = {"inference_library": "shrinkzoo", "sampling_time": time.perf_counter() - began}
+    draws = xr.Dataset(coords={"chain": np.arange(size[0]), "draw": np.arange(done)}, attrs=attrs)
+    kept = {name: values[:, :done] for name, values in kept.items()}
+    for parameter in (parameter for component in plan.gibbs for parameter in component.note.parameters):
+        kept[parameter.name] = parameter.constrain(kept.pop(parameter.value_name))
+    for name in kept.keys() & model.named_vars.keys():
+        draws[name] = labelled(model, name, kept[name], draws)
+    cuts = {component.output: component.name for component in plan.gibbs if component.name in draws}
+    rest = [variable for variable in model.deterministics if variable.name not in draws]
+    for name, values in compute(Function(model, rest, cuts), [v.name for v in rest], draws).items():
+        draws[name] = labelled(model, name, values, draws)
+    data = {"observed_data": find_observations(model), "constant_data": find_constants(model)}
+    groups = {group: _data_group(model, arrays) for group, arrays in data.items() if arrays}
+    return make_result(
+        {"posterior": draws[[v.name for v in (*model.free_RVs, *model.deterministics)]], **groups}
+    )
+
+
+def _data_group(model: pm.Model, arrays: dict[str, Any]) -> xr.Dataset:
+    group = xr.Dataset(
+        {name: (dims_of(model, name, np.ndim(values)), values) for name, values in arrays.items()}
+    )
+    return group.assign_coords(
+        {dim: list(model.coords.get(dim) or range(n)) for dim, n in group.sizes.items()}
+    )

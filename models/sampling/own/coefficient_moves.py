@@ -1,0 +1,140 @@
+"""One set of coefficients or paths of a user's model, in the kernels' arrays."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...gibbs import law
+from ...gibbs.jit import Floats, Integers, Rng
+from ...gibbs.observations import Equation, Observations, Reach
+from ...gibbs.scratch import make_work
+from ...gibbs.state import Data, Regression, aligned, round_up
+from ...priors.base import Coefficients
+from ..slots import Slots, values_of
+from .likelihoods import Likelihoods
+from .probes import Rows, find_slopes, regressors, rows_by_date
+from .volatility_moves import VolatilityMoves
+
+_NOWHERE = Reach(0, *np.zeros((2, 0), np.int64), *np.zeros((4, 0)))
+
+
+class _Laid(NamedTuple):
+    """An equation, with where its columns and rows come from."""
+
+    columns: Integers
+    rows: Rows
+    by_date: Integers  # A row of each date.
+    arguments: Equation
+
+
+class CoefficientMoves:
+    def __init__(self, note: Coefficients, shape: tuple[int, ...]) -> None:
+        self.note, self.shape, self.drifting = note, shape, note.drift is not None
+        self.slots = Slots(note.blocks, note.equation_index.ravel(), self.drifting)
+        self.state = self.slots.empty_state()
+        self.n_dates = shape[0] if self.drifting else 1
+        self._walks = np.zeros((self.n_dates, self.slots.n))
+        self._equations: list[_Laid] = []
+
+    @property
+    def walks(self) -> Floats:
+        for columns, _, by_date, arguments in self._equations if self.drifting else ():
+            self._walks[:, columns] = arguments.model.paths[:, by_date].T
+        return self._walks
+
+    @walks.setter
+    def walks(self, walks: Floats) -> None:
+        self._walks = walks
+        for columns, rows, _, arguments in self._equations if self.drifting else ():
+            arguments.model.paths[:, : len(rows.date)] = walks[:, columns][rows.date].T
+
+    def load(self, point: Mapping[str, Any], rng: Rng) -> None:
+        self.slots.load(self.state, point, rng)
+        if steps := self.note.innovations:
+            self.walks = self.note.walks(point[steps.value_name]).reshape(self.n_dates, -1)
+
+    def dump(self) -> dict[str, Floats]:
+        point = self.slots.dump(self.state)
+        if steps := self.note.innovations:
+            point[steps.value_name] = self.note.innovations_of(self.walks).reshape(self.shape)
+        return point
+
+    def value(self) -> Floats:
+        values, priors = values_of(self.state), self.slots.priors
+        moving = values[priors.drift_slot] * self.walks if self.drifting else 0.0
+        return (values[priors.level_slot] + moving).reshape(self.shape)
+
+    def parts(self) -> dict[str, Floats]:
+        """The constant parts and any drifts, by name."""
+        values, shape = values_of(self.state)[self.slots.slot], self.note.equation_index.shape
+        return dict(zip([self.note.level, self.note.drift or ""], values.reshape(-1, *shape), strict=False))
+
+    def probe(self, likelihoods: Likelihoods, inputs: Mapping[str, Any]) -> None:
+        walks, self.slopes = self.walks, find_slopes(likelihoods, inputs, self.note.name, self.slots.n)
+        self._equations = [self._equation(i) for i in range(self.slots.n_equations)]
+        self.walks = walks
+
+    def _equation(self, i: int) -> _Laid:
+        priors, columns = self.slots.priors, np.flatnonzero(self.slots.equation_index == i)
+        rows = rows_by_date(self.slopes, columns, self.n_dates, self.note.initial_variance)
+        count, length = len(rows.date), round_up(len(rows.date))
+        x, paths = aligned(2, len(columns), length)
+        x[:, :count] = regressors(self.slopes, columns, rows)
+        steps, residual, weight, coupling, gap = aligned(5, length)
+        steps[:count] = rows.step_variance
+        slots = (priors.level_slot[columns], priors.drift_slot[columns])
+        model = Regression(0, x, paths, *slots, residual, weight, coupling, gap, count, self.drifting, steps)
+        # Of the data, the moves read only what concerns the volatility.
+        observed, rounding = aligned(2, 1, length)
+        unpaired = np.zeros(1, law.PRIOR)
+        data = Data(x, x, observed, rounding, columns, count, 0, self.drifting, steps, unpaired)
+        work = make_work(count, len(columns), self.state.local.shape[1], self.state.hyper.shape[1])
+        own = priors._replace(first_group=priors.first_group[i:])
+        arguments = Equation(rows.observation, model, own, self.state, work, data, _NOWHERE)
+        return _Laid(columns, rows, rows.date.searchsorted(np.arange(self.n_dates)), arguments)
+
+    def pair(self, volatilities: Sequence[VolatilityMoves]) -> None:
+        """Let a log variance move with the paths where it has just their observations, one for each date."""
+        for k, equation in enumerate(self._equations if self.drifting else ()):
+            arguments = equation.arguments._replace(reach=_NOWHERE)
+            for moves in volatilities:
+                for i, reach in enumerate(series.reach for series in moves.series):
+                    if moves.n_dates == len(arguments.rows) == self.n_dates and _covers(
+                        reach, arguments.rows
+                    ):
+                        shared = {"log_variance": moves.paths[i:], "volatility": moves.parameters[i:]}
+                        data = arguments.data._replace(volatility_priors=moves.priors[i:])
+                        data.observed[:] = 0.0
+                        state = self.state._replace(**shared)
+                        arguments = arguments._replace(state=state, data=data, reach=reach)
+            self._equations[k] = equation._replace(arguments=arguments)
+
+    @property
+    def equations(self) -> list[Equation]:
+        return [equation.arguments for equation in self._equations]
+
+    def randomise(self, rng: Rng) -> None:
+        """Once the slopes are known, to coefficients that add about 1 to the predictor."""
+        self.slots.randomise(self.state, rng)
+        self.walks = rng.standard_normal(self._walks.shape).cumsum(axis=0)
+        if self._equations:
+            self.state.z[:] /= max(1.0, np.abs(self.slopes.fit(self.value())).max(initial=0.0))
+
+    def log_prior(self) -> float:
+        """As the kernels have it."""
+        total = sum(self.slots.log_density(self.state, block) for block in self.note.blocks)
+        return total - (0.5 * np.sum(self.note.innovations_of(self.walks) ** 2) if self.drifting else 0.0)
+
+    def moved(self, seen: Observations, old: Floats) -> Observations:
+        """The observations, as the kernels would have them after a change from the value `old`."""
+        return seen._replace(predictor=seen.predictor + self.slopes.fit(self.value() - old))
+
+
+def _covers(reach: Reach, rows: Integers) -> bool:
+    return (
+        reach.size == np.count_nonzero(rows >= 0)
+        and np.array_equal(rows[reach.date], reach.row)
+        and len(np.unique(reach.date)) == reach.size
+        and bool((reach.power[: reach.size] == 1).all())
+    )

@@ -1,0 +1,104 @@
+"""Find the components in a graph, and all that depends on each."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pymc as pm
+from pytensor.graph.traversal import ancestors
+
+from ...components.volatility.base import LogVariance
+from ...marks import note_on
+from ...priors.base import Coefficients
+from .coefficient_moves import CoefficientMoves
+from .likelihoods import Likelihood, likelihood_of
+from .volatility_moves import VolatilityMoves
+
+Moves = CoefficientMoves | VolatilityMoves
+
+
+@dataclass(eq=False)
+class Component:
+    output: Any
+    note: Any  # Coefficients or LogVariance
+    variables: list[Any]
+    """Those of its random variables that are free."""
+    likelihoods: list[Likelihood] = field(default_factory=list)
+    missing: list[Likelihood] = field(default_factory=list)
+    """Unobserved children on which nothing depends. They are integrated out, and drawn afterwards."""
+    why_not_linear: str | None = None
+    why_not_gibbs: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.note.name
+
+    @property
+    def is_volatility(self) -> bool:
+        return isinstance(self.note, LogVariance)
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.variables) == len(self.note.parameters)
+
+    def refuse(self, reason: str, *, linear: bool = False) -> None:
+        """Leave it to PyMC. If it is still `linear`, it can be sparsified. The first reason stands."""
+        self.why_not_gibbs = self.why_not_gibbs or reason
+        self.why_not_linear = self.why_not_linear or (None if linear else reason)
+
+    def moves(self, shape: tuple[int, ...]) -> Moves:
+        return (VolatilityMoves if self.is_volatility else CoefficientMoves)(self.note, shape)
+
+
+def find_components(model: pm.Model) -> list[Component]:
+    """In the order in which they were made."""
+    roots = [*model.deterministics, *model.basic_RVs, *model.potentials]
+    free = {model.rvs_to_values[variable].name: variable for variable in model.free_RVs}
+    components = [
+        Component(variable, note, [free[p.value_name] for p in note.parameters if p.value_name in free])
+        for variable in ancestors(roots)
+        if isinstance(note := note_on(variable), Coefficients | LogVariance)
+    ]
+    components = [component for component in components if component.variables]
+    components.sort(key=lambda component: min(map(model.free_RVs.index, component.variables)))
+    stops = {*model.basic_RVs, *(component.output for component in components)}
+    # Which components and random variables each term of the density reads.
+    likelihoods = {variable: likelihood_of(variable) for variable in model.basic_RVs}
+    reads = {term: set(ancestors([term], blockers=stops)) for term in model.potentials}
+    for term in [*model.basic_RVs, *(component.output for component in components)]:
+        known = likelihoods.get(term)
+        reads[term] = set(ancestors(known.parameters if known else term.owner.inputs, blockers=stops))
+    read = set().union(*reads.values())
+    for component in components:
+        for parameter in component.note.parameters:
+            if parameter.value_name not in free:
+                reason = f"its {parameter.name!r} has been fixed or transformed"
+                component.refuse(reason, linear=parameter is not component.note.innovations)
+        for term, found in reads.items():
+            if term is not component.output and term not in component.variables:
+                _add_dependent(model, component, term, found, likelihoods.get(term), term in read)
+    return components
+
+
+def _add_dependent(
+    model: pm.Model, component: Component, term: Any, found: set[Any], known: Likelihood | None, is_read: bool
+) -> None:
+    parts = [v.name for v in component.variables if v in found and v is not component.output]
+    if not parts and component.output not in found:
+        return
+    observed = term in model.observed_RVs
+    if known and not observed and model.rvs_to_transforms[term] is not None:
+        known = None
+    if known and not observed and not is_read:
+        component.missing.append(known)
+    elif term in model.potentials:
+        component.refuse(f"the potential {term.name!r} depends on it", linear=True)
+    elif parts:
+        component.refuse(f"{term.name!r} depends on a part of it, through {parts[-1]!r}", linear=not observed)
+    elif not known and not observed:
+        component.refuse(f"{term.name or 'another component'!r} depends on it", linear=True)
+    elif not known:
+        component.refuse(f"the likelihood {term.name!r} is not conditionally Gaussian")
+    else:
+        component.likelihoods.append(known)
+        if not known.family.gaussian:
+            component.refuse(f"the likelihood {term.name!r} is not conditionally Gaussian", linear=True)

@@ -1,0 +1,76 @@
+"""What the graph alone says of how a component enters a likelihood.
+
+A smooth function that is linear at random points is linear everywhere. So the numbers can decide, once the
+graph has shown that there is no kink for them to miss.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pytensor import scalar
+from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import toposort
+from pytensor.tensor.shape import Shape, Shape_i
+from pytensor.tensor.sort import SortOp
+
+# By name, since PyTensor has renamed some.
+_KINKS = {"Maximum", "Minimum", "ScalarMaximum", "ScalarMinimum", "Clip", "Floor", "Ceil", "Trunc", "Mod"}
+_KINKS |= {"IntDiv", "RoundHalfToEven", "RoundHalfAwayFromZero"}
+_SIGNS = ("Abs", "Sign")
+
+
+def _operands(node: Any) -> list[Any]:
+    """The inputs whose values matter, and not only their shapes."""
+    if isinstance(node.op, Shape | Shape_i):
+        return []
+    return node.inputs[1:] if isinstance(getattr(node.op, "scalar_op", None), scalar.Second) else node.inputs
+
+
+def _has_kink(node: Any, signs: bool) -> bool:
+    if isinstance(node.op, Shape | Shape_i):
+        return False
+    op = getattr(node.op, "core_op", node.op)
+    name = type(getattr(op, "scalar_op", None)).__name__
+    if name in _KINKS or (signs and name in _SIGNS) or isinstance(op, SortOp):
+        return True
+    if any(getattr(output, "dtype", "") != "float64" for output in node.outputs):  # A comparison or an index.
+        return True
+    inner = toposort(op.inner_outputs) if hasattr(op, "inner_outputs") else ()
+    return any(
+        _has_kink(part, signs)
+        for part in inner
+        if getattr(part.outputs[0], "dtype", "") in ("float64", "bool")
+    )
+
+
+class Dependence:
+    """The roots of a graph on which each of its variables depends: its inputs, and its ``pm.Data``."""
+
+    def __init__(self, outputs: Sequence[Any]) -> None:
+        self._nodes = list(toposort(outputs))
+        self._roots: dict[Any, frozenset[Any]] = {}
+        for node in self._nodes:
+            self._roots |= dict.fromkeys(node.outputs, self.roots(_operands(node)))
+
+    def roots(self, variables: Sequence[Any]) -> frozenset[Any]:
+        own = (self._roots.get(v, () if isinstance(v, Constant) else (v,)) for v in variables)
+        return frozenset().union(*own)
+
+    def has_kink(self, outputs: Sequence[Any], root: Any, *, signs: bool) -> bool:
+        """PyMC itself takes signs and absolute values to turn a precision into a scale."""
+        reached = (node for node in toposort(outputs) if root in self.roots(node.outputs))
+        return any(_has_kink(node, signs) for node in reached)
+
+    def slope_roots(self, outputs: Sequence[Any], root: Any) -> frozenset[Any]:
+        """The other roots on which the derivative in `root` may depend."""
+        slopes: dict[Any, frozenset[Any]] = {root: frozenset()}
+        for node in self._nodes:
+            carriers = [variable for variable in _operands(node) if variable in slopes]
+            if not carriers:
+                continue
+            found = frozenset[Any]().union(*map(slopes.__getitem__, carriers))
+            if not isinstance(getattr(node.op, "scalar_op", None), scalar.Add | scalar.Sub):
+                rest = [v for v in _operands(node) if len(carriers) > 1 or v not in carriers]
+                found |= self.roots(rest)
+            slopes |= dict.fromkeys(node.outputs, found)
+        return frozenset[Any]().union(*(slopes.get(output, ()) for output in outputs)) - {root}

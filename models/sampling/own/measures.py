@@ -1,0 +1,143 @@
+"""What sparsifying and leave-one-out need of each draw of a user's model."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...gibbs.jit import Floats
+from ...gibbs.observations import Observations
+from ...leave_one_out.components import Paths, Variances, component_terms
+from ...leave_one_out.kernels import LogVariances
+from ..computed import each_draw
+from .components import Component
+from .plan import Plan, System
+from .probes import Rows, Slopes, find_scaling, find_slopes, regressors, rows_by_date
+
+
+class Measures:
+    """Of the components that enter the likelihoods linearly. Arrays begin with chain and draw.
+
+    Attributes
+    ----------
+    weights
+        Each observation's Fisher information about its predictor.
+    norms
+        By the name of a level or drift, the weighted norms of its columns.
+    slopes
+        By component. Those that vary with other variables are averaged over the draws.
+    terms
+        For leave-one-out.
+    """
+
+    def __init__(self, plan: Plan, draws: xr.Dataset, log_likelihood: bool) -> None:
+        self.linear = [component for component in plan.components if not component.why_not_linear]
+        self._plan, self._system = plan, System(plan.model, self.linear, transformed=False)
+        self.likelihoods = self._system.likelihoods
+        self._roots = {
+            c: {root.name for root in self._system.roots(c) if not hasattr(root, "get_value")}
+            for c in self.linear
+        }
+        self.varying = {component.name for component in self.linear if self._roots[component]}
+        self._found: dict[Component, Any] = {}
+        self._layouts: dict[Component, list[tuple[Any, Rows, Floats]]] = {}
+        self.norms: dict[str, Floats] = {}
+        self.slopes: dict[str, Slopes] = {}
+        self._size, rng = (draws.sizes["chain"], draws.sizes["draw"]), np.random.default_rng(0)
+        for position, inputs in each_draw(draws, self._needed()):
+            self._probe(inputs)
+            seen = self.likelihoods(inputs)
+            if position == (0, 0):
+                self.weights, self.terms = np.empty((2, *self._size, len(seen.y)))
+            self.weights[position] = self.likelihoods.each("information", seen)
+            for component in self.linear:
+                if not component.is_volatility:
+                    self._record(component, position, inputs)
+            if log_likelihood:
+                self.terms[position] = self._terms(rng, seen, inputs)
+
+    def _needed(self) -> list[str]:
+        names = [root.name for root in self.likelihoods.function.inputs]
+        for component in self.linear:
+            note = component.note
+            if component.is_volatility:
+                names += [p.name for p in note.by_column.values() if component in self._plan.gibbs]
+            elif note.drift:
+                names += [note.drift, note.innovations.name]
+        return list({*names, *(component.name for component in self.linear)})
+
+    def _probe(self, inputs: Mapping[str, Any]) -> None:
+        for component in self.linear:
+            if component in self._found and component.name not in self.varying:
+                continue
+            self._layouts.pop(component, None)
+            if component.is_volatility:
+                self._found[component] = find_scaling(self.likelihoods, inputs, component.name)
+            else:
+                size = component.note.equation_index.size
+                self._found[component] = find_slopes(self.likelihoods, inputs, component.name, size)
+
+    def _record(self, component: Component, position: tuple[int, int], inputs: Mapping[str, Any]) -> None:
+        note, slopes = component.note, self._found[component]
+        squares = {note.level: slopes.x**2}
+        if note.drift:
+            walks = note.walks(inputs[note.innovations.name]).reshape(-1, slopes.x.shape[1])
+            squares[note.drift] = (slopes.x * walks[slopes.date]) ** 2
+        for name, columns in squares.items():
+            if name not in self.norms:
+                self.norms[name] = np.empty((*self._size, slopes.x.shape[1]))
+            self.norms[name][position] = np.sqrt(self.weights[position] @ columns)
+        if component.name in self.varying:
+            x, date = self.slopes.get(component.name, (0.0, 0))
+            slopes = Slopes(x + slopes.x / np.prod(self._size), np.maximum(date, slopes.date))
+        self.slopes[component.name] = slopes
+
+    def _terms(self, rng: np.random.Generator, seen: Observations, inputs: Mapping[str, Any]) -> Floats:
+        """Only what the Gibbs sampler could take may be integrated out: nothing else depends on it."""
+        paths: list[Paths] = []
+        joinable: dict[bytes, int] = {}
+        variances: list[Variances] = []
+        for component in self._plan.gibbs:
+            if component.is_volatility:
+                variances += self._variances(component, inputs)
+                continue
+            for own in self._paths(component, inputs):
+                key = own.observation.tobytes() + own.step_variance.tobytes()
+                # Paths that multiply each other are not jointly Gaussian.
+                if self._roots[component].isdisjoint(self._system.cuts.values()):
+                    if key in joinable:
+                        first = paths[joinable[key]]
+                        joined = (np.concatenate(pair) for pair in zip(first[2:], own[2:], strict=True))
+                        paths[joinable[key]] = Paths(own.observation, own.step_variance, *joined)
+                        continue
+                    joinable[key] = len(paths)
+                paths.append(own)
+        with np.errstate(all="ignore"):
+            return component_terms(rng, seen, list(self.likelihoods.split(seen)), paths, variances)
+
+    def _paths(self, component: Component, inputs: Mapping[str, Any]) -> Iterator[Paths]:
+        note, slopes = component.note, self._found[component]
+        if not note.drift:
+            return
+        walks = note.walks(inputs[note.innovations.name]).reshape(-1, slopes.x.shape[1])
+        if component not in self._layouts:
+            self._layouts[component] = []
+            for i in np.unique(note.equation_index):
+                columns = np.flatnonzero(note.equation_index == i)
+                rows = rows_by_date(slopes, columns, len(walks), note.initial_variance)
+                self._layouts[component].append((columns, rows, regressors(slopes, columns, rows)))
+        for columns, rows, x in self._layouts[component]:
+            drift = np.ravel(inputs[note.drift])[columns]
+            yield Paths(rows.observation, rows.step_variance, x, drift, walks[rows.date][:, columns].T)
+
+    def _variances(self, component: Component, inputs: Mapping[str, Any]) -> Iterator[Variances]:
+        note, scaling, law = component.note, self._found[component], component.note.volatility._law
+        if not law.changes:
+            return
+        h = np.array(inputs[component.name].reshape(len(inputs[component.name]), -1).T, order="C")
+        values = [np.ravel(inputs[parameter.name]).copy() for parameter in note.by_column.values()]
+        persistence = values[1] if law.stationary else np.ones(len(h))
+        volatility = LogVariances(True, law.stationary, h, values[0], persistence, values[-1])
+        date, series = np.divmod(scaling.element, len(h))
+        yield Variances(scaling.row, series, date, scaling.factor, scaling.known, scaling.power, volatility)

@@ -1,0 +1,167 @@
+"""Add to the trace of a user's model what the later steps need."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from pytensor.graph.traversal import ancestors
+
+from ...compat import Result, groups_of, make_result
+from ...graphs import Function
+from ...results.components import Description, comparable_dates
+from ...results.labels import FORMAT, KIND
+from ..computed import compute, dims_of, labelled
+from ..traces import ANOTHER, in_model_order
+from .components import Component
+from .measures import Measures
+from .plan import Plan
+
+
+def own_result(trace: Result, plan: Plan, log_likelihood: bool) -> Result:
+    model, groups = plan.model, groups_of(trace)
+    draws = _completed(plan, in_model_order(model, trace, [variable.name for variable in model.free_RVs]))
+    for group, variables in {"observed_data": model.observed_RVs, "constant_data": model.data_vars}.items():
+        _check_data(model, variables, groups.get(group, xr.Dataset()))
+    measures = Measures(plan, draws, log_likelihood)
+    constant, described = groups.get("constant_data", xr.Dataset()).copy(), []
+    for component in plan.components:
+        described.append(about := _describe(plan, component, draws, measures))
+        if about.time:
+            length = draws.sizes[about.time]
+            constant[f"{about.time}_position"] = xr.DataArray(
+                np.arange(length), {about.time: draws.get_index(about.time)}, attrs={"length": length}
+            )
+        if about.regressors:
+            _add_regression(about, measures, draws, constant)
+    own = {variable for component in plan.components for variable in component.variables}
+    constant.attrs |= {
+        "shrinkzoo_format": FORMAT,
+        "kind": KIND,
+        KIND: json.dumps([about._asdict() for about in described]),
+        "other_variables": json.dumps([variable.name for variable in model.free_RVs if variable not in own]),
+        "missing_responses": json.dumps(sorted(_missing(plan.components))),
+    }
+    groups |= {"posterior": draws, "constant_data": constant}
+    groups.pop("posterior_sparse", None)
+    if log_likelihood and model.observed_RVs:
+        groups["log_likelihood"] = _log_likelihood(model, draws, measures)
+    return make_result({name: comparable_dates(group) for name, group in groups.items()})
+
+
+def _missing(components: list[Component]) -> set[str]:
+    return {member.variable.name for component in components for member in component.missing}
+
+
+def _dims(model: pm.Model, component: Component, ndim: int) -> list[str]:
+    """A builder's coefficients on the prior's scale have no name in the graph."""
+    note = component.note
+    name = note.name if note.name in model.named_vars else getattr(note.innovations, "name", note.level)
+    return dims_of(model, name, ndim)
+
+
+def _completed(plan: Plan, draws: xr.Dataset) -> xr.Dataset:
+    """With the components' values, which the trace may lack. Those that it has must be this model's."""
+    model = plan.model
+    wanted: dict[str, Any] = {}
+    for component in plan.components:
+        parts = [] if component.is_volatility else [component.note.level, component.note.drift]
+        wanted |= {name: model[name] for name in parts if name in model.named_vars}
+        wanted[component.name] = component.output
+    present = {v.name: v for v in model.deterministics if v.name in draws}
+    first = draws.isel(chain=[0], draw=[0])
+    for name, ours in compute(Function(model, list(present.values())), list(present), first).items():
+        theirs = first[name].to_numpy()
+        size = np.abs(theirs[np.isfinite(theirs)]).max(initial=0.0)
+        if theirs.shape != ours.shape or not np.allclose(theirs, ours, 1e-5, 1e-7 * size, equal_nan=True):
+            raise ValueError(f"{ANOTHER}: its {name} is not what this one makes of its variables.")
+    absent = {name: variable for name, variable in wanted.items() if name not in draws}
+    owners = {component.name: component for component in plan.components}
+    for name, values in compute(Function(model, list(absent.values())), list(absent), draws).items():
+        dims = _dims(model, owners[name], values.ndim - 2) if name in owners else None
+        draws[name] = labelled(model, name, values, draws, dims)
+    return draws
+
+
+def _check_data(model: pm.Model, variables: list[Any], group: xr.Dataset) -> None:
+    variables = [variable for variable in variables if variable.name in group]
+    for variable, ours in zip(variables, Function(model, variables)({}) if variables else (), strict=True):
+        given, fitted = (np.sort(values, axis=None) for values in (group[variable.name].to_numpy(), ours))
+        if given.shape != fitted.shape or not np.allclose(given, fitted, rtol=1e-6, atol=0, equal_nan=True):
+            raise ValueError(f"{ANOTHER}, or its data have been set anew: {variable.name!r} differs.")
+
+
+def _describe(plan: Plan, component: Component, draws: xr.Dataset, measures: Measures) -> Description:
+    note, dims = component.note, [str(dim) for dim in draws[component.name].dims[2:]]
+    innovations = note.innovations and note.innovations.name
+    about = Description(
+        note.name, dims, dims[0] if component.is_volatility or note.drift else None, innovations
+    )
+    if component.is_volatility:
+        law = note.volatility._law
+        names = (parameter.name for parameter in note.by_column.values())
+        return about._replace(
+            law=law.name,
+            parameters=dict(zip(law.variables, names, strict=True)),
+            dependents=_dependents(plan.model, component, [note.name]),
+        )
+    parts, values = [note.level, *filter(None, [note.drift])], [block.value.name for block in note.blocks]
+    # A builder's priors need not each cover one part.
+    proportional = dict(zip(parts, values, strict=True)) if note.name in plan.model.named_vars else None
+    return about._replace(
+        level=note.level,
+        drift=note.drift,
+        initial_variance=note.initial_variance,
+        proportional=proportional,
+        regressors=None
+        if component.why_not_linear
+        else "varying"
+        if note.name in measures.varying
+        else "fixed",
+        why_not_linear=component.why_not_linear,
+        dependents=_dependents(plan.model, component, [note.name, *parts]) + ([] if proportional else values),
+    )
+
+
+def _dependents(model: pm.Model, component: Component, own: list[str]) -> list[str]:
+    """What was computed or drawn from the component, and would not fit other values of it."""
+    names = _missing([component])
+    sources = {*component.variables, *(model[name] for name in names)}
+    for variable in model.deterministics:
+        if variable.name not in own and not sources.isdisjoint(
+            ancestors([variable], blockers=model.basic_RVs)
+        ):
+            names.add(variable.name)
+    return sorted(names)
+
+
+def _add_regression(about: Description, measures: Measures, draws: xr.Dataset, constant: xr.Dataset) -> None:
+    """The observations that the component enters, with their regressors and weights, and its norms."""
+    slopes, row, level = measures.slopes[about.name], f"{about.name}_row", draws[about.level]
+    used = np.flatnonzero(slopes.x.any(axis=1))
+    labels: dict[Any, Any] = {row: np.arange(len(used))}
+    for part in filter(None, (about.level, about.drift)):
+        draws[f"{part}_norm"] = level.copy(data=measures.norms[part].reshape(level.shape))
+    draws[f"{about.name}_weights"] = xr.DataArray(measures.weights[..., used], labels, ("chain", "draw", row))
+    if about.time:
+        constant[f"{about.name}_date"] = xr.DataArray(slopes.date[used], labels)
+    labels |= {dim: draws.get_index(dim) for dim in level.dims[2:]}
+    constant[f"{about.name}_regressors"] = xr.DataArray(slopes.x[used].reshape(-1, *level.shape[2:]), labels)
+
+
+def _log_likelihood(model: pm.Model, draws: xr.Dataset, measures: Measures) -> xr.Dataset:
+    likelihoods, terms = measures.likelihoods, {}
+    for member, span, shape in zip(likelihoods.members, likelihoods.spans, likelihoods.shapes, strict=True):
+        terms[member.variable.name] = measures.terms[..., span].reshape(*measures.terms.shape[:2], *shape)
+    if rest := [variable for variable in model.observed_RVs if variable.name not in terms]:
+        trace = make_result({"posterior": draws})
+        found = pm.compute_log_likelihood(
+            trace,
+            var_names=[v.name for v in rest],
+            model=model,
+            extend_inferencedata=False,
+            progressbar=False,
+        )
+        terms |= {variable.name: found[variable.name].to_numpy() for variable in rest}
+    return xr.Dataset({v.name: labelled(model, v.name, terms[v.name], draws) for v in model.observed_RVs})

@@ -1,0 +1,25 @@
+"""The arguments of `sample`, once checked."""
+
+from typing import Any, NamedTuple
+
+DEFAULTS = {"gibbs": {"tune": 2000, "thin": 10}, "nuts": {"tune": 1000, "thin": 1}}
+
+
+class Settings(NamedTuple):
+    method: str
+    seed: int
+    progressbar: bool
+    log_likelihood: bool
+    check_convergence: bool
+    draws: int
+    chains: int
+    cores: int
+    tune: int | None = None
+    thin: int | None = None
+
+    def options(self) -> dict[str, Any]:
+        """Under the names that ``pm.sample`` uses, with the method's defaults, and `thin`."""
+        given = {"draws": self.draws, "tune": self.tune, "thin": self.thin, "chains": self.chains}
+        given |= {"cores": min(self.cores, self.chains), "random_seed": self.seed}
+        given["progressbar"] = self.progressbar
+        return DEFAULTS[self.method] | {name: value for name, value in given.items() if value is not None}

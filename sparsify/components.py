@@ -1,0 +1,208 @@
+"""Sparsify the components of a user's model, as its result describes them."""
+
+import json
+import math
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .checks import Floats, check_finite, penalty_vector
+from .chunks import for_chunks
+from .coefficients import SMALLEST_DRIFT
+from .compat import Result, find_group, get_group
+from .fit import spaced
+from .labels import check_dims, check_format, in_order
+from .loss import DRAWS, Loss, divergence
+from .rule import adaptive_penalty, soft_threshold, solve
+
+_KIND = "components"
+
+
+class Component(NamedTuple):
+    """The fields of ``models.results.components.Description`` that concern coefficients."""
+
+    name: str
+    dims: list[str]
+    time: str | None
+    level: str
+    drift: str | None
+    proportional: dict[str, str] | None
+    regressors: str | None
+    why_not_linear: str | None
+    dependents: list[str]
+
+    @property
+    def parts(self) -> list[str]:
+        return [self.level, *filter(None, [self.drift])]
+
+    @property
+    def coefficient_dims(self) -> list[str]:
+        return [dim for dim in self.dims if dim != self.time]
+
+
+def components_of(idata: Result) -> list[Component] | None:
+    """None, unless the result is of a user's model."""
+    constant = find_group(idata, "constant_data")
+    if constant is None or _KIND not in constant.attrs:
+        return None
+    check_format(constant)
+    entries = [entry for entry in json.loads(constant.attrs[_KIND]) if entry["level"]]
+    return [Component(*(entry[field] for field in Component._fields)) for entry in entries]
+
+
+def choose(components: list[Component], var_name: str | None) -> list[Component]:
+    """Those to sparsify. For `savs` to call, so that the warning points at the user's line."""
+    names = [component.name for component in components]
+    if var_name is not None and var_name not in names:
+        raise ValueError(f"var_name={var_name!r} is none of the components {names}. For others, give X too.")
+    if not components:
+        raise ValueError("The model has no component of coefficients. Name yours with var_name and X.")
+    asked = [component for component in components if var_name in (None, component.name)]
+    faults = [
+        f"{c.name!r} cannot be sparsified, because {c.why_not_linear}." for c in asked if not c.regressors
+    ]
+    message = " ".join([*faults, "If it is constant and multiplies a matrix, give var_name and X."])
+    if len(faults) == len(asked):
+        raise ValueError(message)
+    if faults:
+        warnings.warn(message, stacklevel=3)
+    return [component for component in asked if component.regressors]
+
+
+def labels_of(component: Component, draws: xr.Dataset, *, named: bool = False) -> pd.Index:
+    """One for each coefficient, as in ``models.summary``."""
+    indexes = [draws.get_index(dim) for dim in component.coefficient_dims]
+    if len(indexes) == 1 and not named:
+        return indexes[0]
+    labels = [", ".join(map(str, key)) for key in pd.MultiIndex.from_product(indexes)]
+    return pd.Index(
+        [f"{component.name}[{label}]" if named else label for label in labels], name="coefficient"
+    )
+
+
+class Regression:
+    """A component's draws as plain arrays: S draws, R observations, T dates and K coefficients."""
+
+    def __init__(self, idata: Result, posterior: xr.Dataset, component: Component) -> None:
+        self.component, name, dims = component, component.name, component.coefficient_dims
+        constant, row = get_group(idata, "constant_data"), f"{name}_row"
+        needed = [name, f"{name}_weights", *component.parts, *(f"{part}_norm" for part in component.parts)]
+        if absent := [variable for variable in needed if variable not in posterior]:
+            raise ValueError(f"The posterior lacks {absent}. Pass the result of models.sample unchanged.")
+        check_dims(posterior, "posterior", [*component.dims, row])
+        constant = in_order(
+            constant, "constant_data", {d: posterior.get_index(d) for d in [*component.dims, row]}
+        )
+        self.posterior, self.labels = posterior, labels_of(component, posterior)
+        self.x = constant[f"{name}_regressors"].transpose(row, *dims).to_numpy().reshape(-1, len(self.labels))
+        self.weights = self._flat(f"{name}_weights", [row])
+        self.alpha = np.hstack([self._flat(part, dims) for part in component.parts])
+        self.norms = np.hstack([self._flat(f"{part}_norm", dims) for part in component.parts])
+        check_finite(self.alpha, name)
+        self.paths = self._flat(name, component.dims).reshape(len(self.alpha), -1, len(self.labels))
+        self.date = np.zeros(len(self.x), int)
+        if component.time:
+            position = constant[f"{component.time}_position"]
+            if len(position) != position.attrs["length"]:
+                raise ValueError(f"The result lacks some {component.time!r} that were fitted. Pass it whole.")
+            self.date = position.to_numpy().argsort()[constant[f"{name}_date"].to_numpy()]
+
+    def _flat(self, name: str, dims: list[str]) -> Floats:
+        values = np.asarray(self.posterior[name].transpose("chain", "draw", *dims), dtype=float)
+        return values.reshape(values.shape[0] * values.shape[1], -1)
+
+    def _like(self, name: str, dims: list[str], values: Floats) -> xr.DataArray:
+        ordered = self.posterior[name].transpose("chain", "draw", *dims)
+        return ordered.copy(data=values.reshape(ordered.shape))
+
+    def _columns(self, rows: slice) -> Floats:
+        """(S, R, 2 K) for paths. A drift too small to have left a trace in them gets a column of zeros."""
+        if not self.component.drift:
+            return self.x
+        level, drift = np.split(self.alpha[rows, None], 2, axis=2)
+        walks = (self.paths[rows][:, self.date] - level) / np.where(
+            abs(drift) > SMALLEST_DRIFT, drift, np.inf
+        )
+        return np.concatenate(np.broadcast_arrays(self.x, self.x * walks), axis=2)
+
+    def sparse(self, penalty: Any, exponent: float, weighted: bool, converge: bool, cores: int) -> xr.Dataset:
+        component, size = self.component, len(self.labels)
+        scale = np.tile(penalty_vector(penalty, self.labels), len(component.parts))
+        kappa = adaptive_penalty(self.alpha, scale, exponent)
+        if weighted and not converge:
+            gamma = soft_threshold(self.alpha, self.norms**2, kappa)
+        elif component.regressors == "varying":
+            raise ValueError(
+                f"The regressors of {component.name!r} differ between draws and are not kept, so it takes "
+                "neither converge=True nor weighted=False."
+            )
+        else:
+            gamma = np.empty(self.alpha.shape)
+
+            def work(rows: slice) -> None:
+                weights = self.weights[rows] if weighted else np.ones((1, 1))
+                gamma[rows] = solve(self.alpha[rows], self._columns(rows), weights, kappa[rows], converge)
+
+            for_chunks(work, len(gamma), self.x.size * len(component.parts) + 1, cores)
+        dims = component.coefficient_dims
+        parts = zip(component.parts, np.hsplit(gamma, len(component.parts)), strict=True)
+        variables = {part: self._like(part, dims, values) for part, values in parts}
+        self.sparse_paths = gamma[:, None]
+        if component.drift:
+            ratio = np.divide(gamma, self.alpha, out=np.zeros(gamma.shape), where=gamma != 0)[:, None, size:]
+            self.sparse_paths = gamma[:, None, :size] + ratio * (self.paths - self.alpha[:, None, :size])
+            variables[component.name] = self._like(component.name, component.dims, self.sparse_paths)
+        return xr.Dataset(variables)
+
+    def loss(self) -> float:
+        """As for the builders' models, with the inverse information for the error variance."""
+        chains, draws = self.posterior.sizes["chain"], self.posterior.sizes["draw"]
+        some = np.add.outer(draws * np.arange(chains), spaced(self.posterior, DRAWS)).ravel()
+        dense, sparse = (
+            np.array([np.einsum("rk,rk->r", self.x, paths[s, self.date]) for s in some])
+            for paths in (self.paths, self.sparse_paths)
+        )
+        with np.errstate(divide="ignore"):
+            variance = (1 / self.weights[some]).mean(axis=0) + dense.var(axis=0)
+        return math.fsum(divergence(dense, sparse, variance, False)) / max(len(self.x), 1)
+
+
+def sparse_components(
+    idata: Result, posterior: xr.Dataset, components: list[Component], penalty: Any, **rule: Any
+) -> tuple[xr.Dataset, Loss]:
+    """The sparse variables. Each component is sparsified given the dense draws of the others."""
+    if np.ndim(penalty) and len(components) > 1:
+        raise ValueError("A penalty for each coefficient is for one component: name it with var_name.")
+    regressions = [Regression(idata, posterior, component) for component in components]
+    variables = xr.merge([regression.sparse(penalty, **rule) for regression in regressions], join="exact")
+    names = [component.name for component in components]
+    return variables, Loss(names, np.array([regression.loss() for regression in regressions]))
+
+
+def made_consistent(
+    sparse: xr.Dataset, posterior: xr.Dataset, components: list[Component], sparsified: list[str]
+) -> xr.Dataset:
+    """A point of the model's graph: its random variables give the sparse values, and nothing is stale."""
+    for component in components:
+        measures = [f"{component.name}_weights", f"{component.name}_row"]
+        sparse = sparse.drop_vars([*measures, *(f"{part}_norm" for part in component.parts)], errors="ignore")
+        if component.level not in sparsified:
+            continue
+        sparse = sparse.drop_vars(component.dependents, errors="ignore")
+        if component.proportional is None and "incomplete" in sparse:  # A builder's graph then refuses it.
+            sparse["incomplete"] = xr.ones_like(sparse["incomplete"])
+        for part, name in (component.proportional or {}).items():
+            if name in posterior and sparse[part].shape == posterior[part].shape:
+                sparse[name] = _in_proportion(posterior[name], sparse[part], posterior[part])
+    return sparse
+
+
+def _in_proportion(value: xr.DataArray, sparse: xr.DataArray, dense: xr.DataArray) -> xr.DataArray:
+    ratio = (sparse / dense.where(sparse != 0)).fillna(0.0)
+    # Without dims, PyMC names each variable's axes after it.
+    own = [dim for dim in sorted(map(str, value.dims)) if dim not in ratio.dims]
+    theirs = [dim for dim in sorted(map(str, ratio.dims)) if dim not in value.dims]
+    return value * ratio.rename(dict(zip(theirs, own, strict=True)))

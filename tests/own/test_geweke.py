@@ -1,0 +1,159 @@
+"""The joint-distribution test of the Gibbs step in users' models."""
+
+import os
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+
+from shrinkzoo import models
+from shrinkzoo.models.components import families
+from shrinkzoo.models.gibbs.jit import entry
+from shrinkzoo.models.gibbs.polya_gamma import polya_gamma
+from support.geweke import THRESHOLD, compare
+from support.own_models import MILD, VOLATILITY, OwnExperiment, T, X, data, paths, small_model
+
+LONG = bool(os.environ.get("SHRINKZOO_LONG"))
+SIZE = (1000, 4) if LONG else (150, 3)
+
+
+def volatility(name="h", dims="date", kind=VOLATILITY):
+    return kind.create_variable(name, dims=dims)
+
+
+def positive(name):
+    return pm.Gamma(name, 8, 2)
+
+
+LIKELIHOODS = {
+    "normal": lambda mean: pm.Normal("y", mean, pt.exp(volatility() / 2), observed=data()),
+    "Student t": lambda mean: pm.StudentT(
+        "y", nu=positive("nu"), mu=mean, sigma=pt.exp(volatility() / 2), observed=data()
+    ),
+    "asymmetric Laplace": lambda mean: pm.AsymmetricLaplace(
+        "y", q=0.2, mu=mean, b=2 * pt.exp(-volatility() / 2), observed=data()
+    ),
+    "Bernoulli": lambda mean: pm.Bernoulli("y", logit_p=2 * mean, observed=data(dtype=int)),
+    "binomial": lambda mean: pm.Binomial(
+        "y", np.arange(T) % 5 + 1, p=pm.math.sigmoid(mean), observed=data(dtype=int)
+    ),
+    "negative binomial": lambda mean: pm.NegativeBinomial(
+        "y", mu=np.linspace(1, 3, T) * pt.exp(mean), alpha=positive("alpha") / 3, observed=data(dtype=int)
+    ),
+}
+
+
+def with_likelihood(name):
+    with small_model() as model:
+        LIKELIHOODS[name](pm.Normal("offset", 0, 0.5) + (X * paths()).sum(axis=1))
+    return model
+
+
+def largest(experiment, name, size=SIZE):
+    table = compare(*experiment.run(*size))
+    print(f"{name}: largest |z| {table.z.abs().max():.1f} of {len(table)}, {table.z.abs().idxmax()}")
+    return table.z.abs().max()
+
+
+@pytest.mark.parametrize("name", LIKELIHOODS)
+def test_each_likelihood_beside_nuts(name):
+    # Compiling NUTS takes longer than the test, so the quick form leaves it out.
+    assert largest(OwnExperiment(with_likelihood(name), nuts=LONG), name) < THRESHOLD
+
+
+@entry
+def student_without_the_observation(rng, seen, start, stop):
+    for n in range(start, stop):
+        rate = 0.5 * (seen.shape[n] + (seen.y[n] - seen.predictor[n]) ** 2 / seen.dispersion[n])
+        seen.response[n], seen.precision[n] = seen.y[n], rng.standard_gamma(0.5 * seen.shape[n]) / rate
+
+
+@entry
+def laplace_from_the_prior(rng, seen, start, stop):
+    for n in range(start, stop):
+        w = seen.dispersion[n] * rng.standard_exponential()
+        seen.response[n], seen.precision[n] = seen.y[n] - (1 / seen.shape[n] - seen.shape[n]) * w, 0.5 / w
+
+
+@entry
+def binomial_untilted(rng, seen, start, stop):
+    for n in range(start, stop):
+        seen.precision[n] = polya_gamma(rng, seen.shape[n], 0.0)
+        seen.response[n] = (seen.y[n] - seen.shape[n] / 2) / seen.precision[n]
+
+
+@entry
+def negative_binomial_untilted(rng, seen, start, stop):
+    for n in range(start, stop):
+        seen.precision[n] = polya_gamma(rng, seen.y[n] + seen.shape[n], 0.0)
+        seen.response[n] = (seen.y[n] - seen.shape[n]) / 2 / seen.precision[n]
+
+
+PLANTED = {
+    "Student t": (families.StudentT, student_without_the_observation),
+    "asymmetric Laplace": (families.AsymmetricLaplace, laplace_from_the_prior),
+    "Bernoulli": (families.Bernoulli, binomial_untilted),
+    "binomial": (families.Binomial, binomial_untilted),
+    "negative binomial": (families.NegativeBinomial, negative_binomial_untilted),
+}
+
+
+@pytest.mark.parametrize("name", PLANTED if LONG else ["asymmetric Laplace"])
+def test_a_wrong_auxiliary_draw_is_caught(name, monkeypatch):
+    monkeypatch.setattr(PLANTED[name][0], "augment", staticmethod(PLANTED[name][1]))
+    assert largest(OwnExperiment(with_likelihood(name), nuts=LONG), f"wrong {name}") > THRESHOLD
+
+
+def columns_that_share_paths_and_a_volatility():
+    mean = paths(initial_variance=1.0) @ np.array([[1.0, 0.5, -1.0], [0.0, 1.0, 0.7]])
+    pm.Normal("y", mean, pt.exp(volatility() / 2)[:, None] * [1.0, 0.5, 2.0], observed=data(T, 3))
+
+
+def columns_with_their_own():
+    mean = (X[:, None] * paths(dims=("date", "series", "term"))).sum(axis=2)
+    h = volatility(
+        dims=("date", "series"), kind=models.RandomWalkVolatility(start_prior=(0, 1), scale_prior=0.01)
+    )
+    pm.StudentT("y", nu=4, mu=mean, lam=pt.exp(-h), observed=data(T, 2))
+
+
+def an_unordered_panel_with_empty_dates():
+    date = np.array([7, 2, 2, 9, 3, 7, 7, 5, 2, 4, 9])
+    pm.Normal("y", (X * paths()[date]).sum(axis=1), pt.exp(volatility()[date]), observed=data())
+
+
+def several_components_and_a_known_variance():
+    beta = models.NMIG(variance_prior=(6.0, 4.0)).create_variable("beta", shape=(2, 2))
+    mean = (X * paths(prior=models.SpikeAndSlab(scale=1.0))).sum(axis=1)
+    mean += ((X[::-1] @ beta) * X).sum(axis=1)
+    pm.Normal("y", mean, pt.sqrt(np.linspace(0, 1, T) + 2 * pt.exp(volatility())), observed=data())
+
+
+def components_that_multiply_each_other():
+    mean = (X @ MILD.create_variable("beta", dims="term") + 1) * paths().sum(axis=1)
+    common = volatility("g", kind=models.ConstantVariance(5.0, 4.0))
+    pm.Normal("y", mean, pt.exp((common + volatility()) / 2), observed=data())
+
+
+def slopes_and_scales_that_depend_on_other_variables():
+    gain = positive("gain") / 4
+    mean = gain * (X * paths() * (X[:, :1] > pm.Normal("threshold"))).sum(axis=1)
+    pm.Normal("y", mean, gain * pt.exp(gain * volatility() / 2), observed=data())
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        columns_that_share_paths_and_a_volatility,
+        an_unordered_panel_with_empty_dates,
+        several_components_and_a_known_variance,
+        *[columns_with_their_own, components_that_multiply_each_other] * LONG,
+        *[slopes_and_scales_that_depend_on_other_variables] * LONG,
+    ],
+)
+def test_each_structure(build):
+    with small_model(series=["u", "v"]) as model:
+        build()
+    size = (300, 3) if build is components_that_multiply_each_other else SIZE  # Its sweeps are slow.
+    assert largest(OwnExperiment(model), build.__name__, size) < THRESHOLD

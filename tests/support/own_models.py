@@ -1,0 +1,84 @@
+"""Small models of a user's own, and the joint-distribution test through the public step methods."""
+
+from contextlib import contextmanager
+
+import numpy as np
+import pymc as pm
+
+from shrinkzoo import models
+from shrinkzoo.models.graphs import Function
+
+from .ancestral import draw_many
+from .geweke import SWEEPS
+
+T = 11
+X = np.random.default_rng(0).standard_normal((T, 2)) * [1.0, 0.6] + [0.3, 0.0]
+MILD = models.NormalGamma(a=1.0, global_prior=(6.0, 1.0))
+VOLATILITY = models.StochasticVolatility(mean_prior=(-0.5, 0.7), scale_prior=0.5)
+
+
+@contextmanager
+def small_model(**coords):
+    with pm.Model(coords={"date": range(T), "term": ["a", "b"], **coords}) as model:
+        yield model
+
+
+def paths(name="path", dims=("date", "term"), **options):
+    priors = {"prior": MILD, "drift_prior": models.Ridge(0.3)}
+    return models.random_walk_coefficients(name, dims=dims, **priors | options)
+
+
+def data(*shape, dtype=float):
+    """Responses that an `OwnExperiment` can replace."""
+    return pm.Data("y_data", (np.indices(shape or [T]).sum(axis=0) % 2).astype(dtype))
+
+
+class OwnExperiment:
+    """As `Experiment`, with PyMC's own draws of the responses. Without `nuts`, other variables stay put."""
+
+    def __init__(self, model, nuts=False):
+        self.model, self.rng = model, np.random.default_rng(0)
+        self.steps = [gibbs := models.Gibbs(model=model, thin=SWEEPS, rng=1)]
+        assert not gibbs._left
+        rest = [value for value in model.value_vars if value not in gibbs.vars]
+        self.unmoved = [] if nuts else [value.name for value in rest]
+        if nuts:
+            self.steps.append(pm.NUTS(rest, model=model, step_scale=0.4, max_treedepth=3, rng=2))
+            self.steps[-1].stop_tuning()
+        self.respond = Function(model, [model["y"]], transformed=True, drawn=[model["y"]])
+        outputs = [model.logp([model["y"]], sum=False)[0], *model.deterministics]
+        self.measure = Function(model, outputs, transformed=True)
+
+    def row(self, point):
+        density, *outputs = self.measure(point)
+        y, found = self.model["y_data"].get_value().ravel(), {"likelihood": [density.sum()]}
+        found |= {"first likelihood": density.ravel()[:1], "mean square of y": [np.mean(y**2.0)]}
+        for variable, values in zip(self.model.deterministics, outputs, strict=True):
+            found[f"last {variable.name}"] = values.ravel()[-2:]
+            found[f"last {variable.name} times y"] = values.ravel()[-2:] * (y[-1] - 0.5)
+        for name, values in point.items():
+            if name.endswith("innovations"):
+                found[f"first {name}"], found[f"mean square of {name}"] = values[0], [np.mean(values**2)]
+            else:
+                found[name] = values
+        return {name: np.ravel(values).astype(float) for name, values in found.items()}
+
+    def run(self, replications, rounds):
+        model, starts, ends = self.model, [], []
+        values = [
+            transform.forward(v, *v.owner.inputs) if (transform := model.rvs_to_transforms[v]) else v
+            for v in model.free_RVs
+        ]
+        names = [model.rvs_to_values[variable].name for variable in model.free_RVs]
+        draws = draw_many(values, replications, self.rng)
+        for r in range(replications):
+            point = {name: np.asarray(array[r]) for name, array in zip(names, draws, strict=True)}
+            for k in range(rounds):
+                model["y_data"].set_value(self.respond(point)[0].astype(model["y_data"].dtype))
+                if not k:
+                    starts.append(self.row(point))
+                for step in self.steps:
+                    point = step.step(point)[0]
+            ends.append(self.row(point))
+        names = [name for name in starts[0] if name not in self.unmoved]
+        return ({name: np.array([row[name] for row in rows]) for name in names} for rows in (starts, ends))
