@@ -46,7 +46,7 @@ def run_shrinkzoo(case: Case, data: pd.DataFrame, chain: Chain, seed: int) -> Ru
     options = {"chains": 1, "cores": 1, "progressbar": False, "keep_paths": case.time_varying}
     options |= {"log_likelihood": False, "check_convergence": False, "random_seed": seed}
     models.sample(model, draws=2, tune=2, thin=1, **options)  # warms the compile caches
-    result, wall, cpu = _timed(
+    result, wall, cpu = timed(
         lambda: models.sample(model, draws=chain.draws, tune=chain.tune, thin=chain.thin, **options)
     )
     return Run(_quantities(result), wall, cpu, f"shrinkzoo ({stack()})")
@@ -59,7 +59,7 @@ def run_nutpie(row: Row, data: pd.DataFrame, chain: Chain, seed: int) -> Run:
     model = row.case.model(data)
     compiled = nutpie.compile_pymc_model(model)
     options = {"chains": 1, "cores": 1, "progress_bar": False, "save_warmup": False, "seed": seed}
-    result, wall, cpu = _timed(lambda: nutpie.sample(compiled, draws=chain.draws, tune=chain.tune, **options))
+    result, wall, cpu = timed(lambda: nutpie.sample(compiled, draws=chain.draws, tune=chain.tune, **options))
     divergent = int(result["sample_stats"]["diverging"].sum())
     print(f"  nutpie: {divergent} of {chain.draws} draws diverged", flush=True)
     return Run(_quantities(models.as_result(result, model)), wall, cpu, f"nutpie {version('nutpie')}")
@@ -91,7 +91,7 @@ def debian_blas() -> list[str]:
     return reference + [str(d) for d in sorted(Path("/usr/lib").glob("*-linux-gnu/openblas-*"))]
 
 
-def _timed(call: Callable[[], Any]) -> tuple[Any, float, float]:
+def timed(call: Callable[[], Any]) -> tuple[Any, float, float]:
     with threadpool_limits(1):
         wall, cpu = time.perf_counter(), time.process_time()
         result = call()
