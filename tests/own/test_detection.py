@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from scipy.special import softmax
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group
@@ -85,12 +86,26 @@ def test_the_component_is_left_with_a_reason_and_the_other_is_taken(case, caplog
     assert reason in caplog.text
 
 
-def by_importance_sampling(model, count=200_000):
-    """Draws of the prior, weighted by PyMC's own density."""
+def by_importance_sampling(model):
+    """Means and their variances, from draws of the prior weighted by PyMC's own density."""
     terms = [pm.logp(v, model.rvs_to_values[v]).sum() for v in model.observed_RVs] + model.potentials
-    *values, log_weight = draw_many([model["path"], model["h"], sum(terms)], count, np.random.default_rng(0))
-    weight = np.exp(log_weight - log_weight.max())
-    return quantities(*values), weight / weight.sum()
+    *values, log_weight = draw_many([model["path"], model["h"], sum(terms)], 10_000, np.random.default_rng(0))
+    values, weight = quantities(*values), softmax(log_weight)
+    return weight @ values, weight**2 @ (values - weight @ values) ** 2
+
+
+def by_nutpie(model):
+    """It must compile, but it reaches the small variances that draws of the prior hardly ever fit."""
+    import nutpie
+
+    options = {"draws": 40_000, "tune": 2000, "target_accept": 0.98, "chains": 1, "progress_bar": False}
+    return means(nutpie.sample(nutpie.compile_pymc_model(model), seed=0, **options))
+
+
+def means(idata):
+    posterior = get_group(idata, "posterior").isel(chain=0)
+    values = quantities(posterior["path"].to_numpy(), posterior["h"].to_numpy())
+    return values.mean(axis=0), values.var(axis=0) / diagnostics(values.T[:, None])[1]
 
 
 def quantities(path, h):
@@ -104,13 +119,9 @@ def quantities(path, h):
 def test_the_posterior_is_right(case):
     model, draws = regression(**FOOLS[case][0]), 5000 if LONG else 500
     idata = models.sample(model, draws=draws, tune=600, thin=2, chains=1, random_seed=0, progressbar=False)
-    posterior = get_group(idata, "posterior").isel(chain=0)
-    assert FOOLS[case][2] in posterior.attrs["samplers"]
-    ours = quantities(posterior["path"].to_numpy(), posterior["h"].to_numpy())
-    values, weight = by_importance_sampling(model, 200_000 if LONG else 10_000)
-    expected = weight @ values
-    variance = weight**2 @ (values - expected) ** 2 + ours.var(axis=0) / diagnostics(ours.T[:, None])[1]
-    z = (ours.mean(axis=0) - expected) / np.sqrt(variance)
+    assert FOOLS[case][2] in get_group(idata, "posterior").attrs["samplers"]
+    (ours, variance), (expected, other) = means(idata), (by_nutpie if LONG else by_importance_sampling)(model)
+    z = (ours - expected) / np.sqrt(variance + other)
     print(f"{case}: largest |z| {abs(z).max():.1f}")
     assert abs(z).max() < 4.5
     if case == "potential":
