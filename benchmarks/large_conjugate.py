@@ -37,6 +37,7 @@ def main() -> None:
     parser.add_argument(
         "--one-pass", action="store_true", help="do not run the graphical lasso to convergence"
     )
+    parser.add_argument("--rule", choices=["savs", "project"], default="savs")
     args = parser.parse_args()
     if not args.data.exists():
         print(f"Skipped: there is no FRED-QD file at {args.data}.")
@@ -52,8 +53,8 @@ def main() -> None:
             model = models.conjugate_var(data.iloc[:, : args.series], lags=5, prior=prior)
         with timed("sample"):
             idata = models.sample(model, draws=args.draws, chains=1, cores=args.cores, random_seed=1)
-        with timed("savs"):
-            sparsify.savs(idata, cores=args.cores)
+        with timed(args.rule):
+            getattr(sparsify, args.rule)(idata, cores=args.cores)
         with timed("graphical lasso"):
             sparsify.graphical_lasso(idata, converge=not args.one_pass, cores=args.cores)
 
@@ -65,6 +66,7 @@ def main() -> None:
     print(
         f"{precision.shape[1]} series, tightness {float(idata['constant_data']['tightness']):.3f}. Zero: "
         f"{zeros[0]:.1%} of {sparse.sizes['coefficient']:,} coefficients, {zeros[1]:.1%} of the precision. "
+        f"Loss: {sparse.attrs[f'{args.rule}_loss']:.2g}. "
         f"The target for 165 series and 1,000 draws on 2 cores is {SECONDS} s and {GIGABYTES} GB."
     )
 

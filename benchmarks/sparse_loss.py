@@ -16,9 +16,9 @@ from shrinkzoo import models, sparsify
 
 LARGE = 0.5
 RULES = {
-    "default": sparsify.savs,
-    "penalty 0.1": partial(sparsify.savs, penalty=0.1),
-    "remedy": partial(sparsify.savs, penalty=0.1, weighted=True, converge=True),
+    "project": sparsify.project,
+    "savs": sparsify.savs,
+    "savs remedy": partial(sparsify.savs, penalty=0.1, weighted=True, converge=True),
 }
 PRECISION_RULES = {
     "lasso": sparsify.graphical_lasso,
@@ -44,19 +44,26 @@ def read(path: Path, series: str, levels: bool) -> pd.DataFrame:
 
 def loss_of(idata) -> float:
     attrs = idata["posterior_sparse"].attrs
-    return attrs.get("savs_loss", attrs.get("graphical_lasso_loss"))
+    return next(value for name, value in attrs.items() if name.endswith("_loss"))
+
+
+def zeros_of(idata) -> float:
+    """Among the constant parts and drifts."""
+    sparse = idata["posterior_sparse"]
+    return np.mean([(sparse[name] == 0).mean() for name in ("beta0", "sqrt_theta") if name in sparse])
 
 
 def compare(data: pd.DataFrame, build, rules: dict, step: int) -> pd.DataFrame:
-    """A row for each rule. The one-pass rules are also run on what keep_paths=False would keep."""
-    losses, last_losses = defaultdict(list), defaultdict(list)
+    """A row for each rule. Default SAVS is also run on what keep_paths=False would keep."""
+    losses, last_losses, zeros = (defaultdict(list) for _ in range(3))
 
     def apply(idata, name):
-        if "time" in idata["posterior"].dims and name != "remedy":
+        if "time" in idata["posterior"].dims and name == "savs":
             last = idata.copy()
             last["posterior"] = idata["posterior"].isel(time=[-1])
             last_losses[name].append(loss_of(rules[name](last, cores=1)))
         losses[name].append(loss_of(rules[name](idata, cores=1)))
+        zeros[name].append(zeros_of(idata))
 
     result = models.backtest(
         data,
@@ -76,6 +83,7 @@ def compare(data: pd.DataFrame, build, rules: dict, step: int) -> pd.DataFrame:
         dense, sparse = (scores.xs(label, level=-1) for label in ("dense", f"dense + {name}"))
         log_ratio = np.log(sparse["rmse"] / dense["rmse"])
         rows[name] = {
+            "zeros": np.mean(zeros[name]),
             "loss": np.median(losses[name]),
             "warns": np.mean(np.greater(losses[name], LARGE)),
             "no paths": np.mean(np.greater(last_losses[name], LARGE)) if last_losses[name] else np.nan,
@@ -107,7 +115,7 @@ def main() -> None:
                 rules = RULES | PRECISION_RULES if name == "conjugate" else RULES
                 table = compare(data, partial(MODELS[name], levels=levels), rules, args.step)
                 print(f"\n{name}, {series} set, {'levels' if levels else 'transformed'}")
-                print(table.to_string(float_format="{:.2f}".format), flush=True)
+                print(table.to_string(float_format="{:.3f}".format), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """Sparsify the constant parts and drifts of a shrinkzoo result, and rebuild its paths."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -11,35 +10,10 @@ from .checks import Floats, check_finite
 from .chunks import for_chunks
 from .fit import Fit, flat_draws, like
 from .regressions import blocks, whole_path
-from .rule import adaptive_penalty, soft_threshold, solve
+from .rule import Rule, Solution, Terms
 
-Solver: TypeAlias = Callable[[slice], tuple[Floats, Floats | None]]
-"""For some draws: the sparse constant parts, and the ratios of sparse to dense drifts if there are any."""
-
-# A smaller drift is lost in the rounding of the stored path, so its column cannot be recovered.
-SMALLEST_DRIFT = 1e-13
-
-
-@dataclass(frozen=True)
-class Rule:
-    """The penalty's scale for each constant part and each drift, and how the loss is minimised."""
-
-    scale: Floats
-    drift_scale: Floats
-    exponent: float
-    weighted: bool
-    converge: bool
-
-
-def lagwise_factors(fit: Fit) -> Floats:
-    """Equation 14 of Hauzenberger, Huber and Onorante (2021). Terms that it leaves out get 1."""
-    variables = len(fit.equations)
-    first_lag = fit.n_common - int(fit.constant.attrs["lags"]) * variables
-    own = (fit.column - first_lag) % variables == fit.equation
-    factors = np.where(fit.lag > 0, (fit.lag - own) ** 2, 1.0)
-    if fit.intercept:
-        factors[fit.column == 0] = 0.0
-    return factors
+Solver: TypeAlias = Callable[[slice], Solution]
+"""For some draws."""
 
 
 def sparse_coefficients(fit: Fit, posterior: xr.Dataset, rule: Rule, cores: int) -> dict[str, xr.DataArray]:
@@ -55,7 +29,7 @@ def sparse_coefficients(fit: Fit, posterior: xr.Dataset, rule: Rule, cores: int)
     size = beta[0].size
     if fit.model.has_precision:
         solver = _common_columns(fit, posterior, rule, beta0)
-    elif rule.weighted and not rule.converge:
+    elif not rule.needs_columns:
         solver = _stored_norms(posterior, rule, beta0, sqrt_theta)
     else:
         solver, size = _from_paths(fit, posterior, rule, beta0, sqrt_theta), len(fit.X) * len(fit.labels)
@@ -70,7 +44,7 @@ def sparse_coefficients(fit: Fit, posterior: xr.Dataset, rule: Rule, cores: int)
             drifts[rows] = np.where(ratio == 0, 0.0, ratio * sqrt_theta[rows])
             fit.rebuild_paths(beta[rows], beta0[rows], sparse0[rows], ratio, paths[rows])
 
-    for_chunks(work, len(beta0), size, cores)
+    for_chunks(work, len(beta0), size * rule.effort, cores)
     variables = {"beta0": like(posterior["beta0"], sparse0, "coefficient")}
     if sqrt_theta is not None:
         variables["sqrt_theta"] = like(posterior["sqrt_theta"], drifts, "coefficient")
@@ -78,21 +52,16 @@ def sparse_coefficients(fit: Fit, posterior: xr.Dataset, rule: Rule, cores: int)
 
 
 def _stored_norms(posterior: xr.Dataset, rule: Rule, beta0: Floats, sqrt_theta: Floats | None) -> Solver:
-    """The default rule. The sampler kept the weighted column norms, so it needs no paths."""
-
-    def threshold(name: str, alpha: Floats, scale: Floats) -> Floats:
-        if f"{name}_norm" not in posterior:
-            raise ValueError(f"The posterior lacks {name}_norm. Pass the result of models.sample unchanged.")
-        norm = flat_draws(posterior[f"{name}_norm"], "coefficient")
-        check_finite(norm, f"{name}_norm")
-        return soft_threshold(alpha, norm**2, adaptive_penalty(alpha, scale, rule.exponent))
-
-    sparse0 = threshold("beta0", beta0, rule.scale)
-    if sqrt_theta is None:
-        return lambda rows: (sparse0[rows], None)
-    ratio = threshold("sqrt_theta", sqrt_theta, rule.drift_scale)
-    np.divide(ratio, sqrt_theta, out=ratio, where=ratio != 0)
-    return lambda rows: (sparse0[rows], ratio[rows])
+    """The sampler kept the weighted column norms, so this needs no paths."""
+    parts = {"beta0": beta0} | ({} if sqrt_theta is None else {"sqrt_theta": sqrt_theta})
+    norms = []
+    for name in (f"{part}_norm" for part in parts):
+        if name not in posterior:
+            raise ValueError(f"The posterior lacks {name}. Pass the result of models.sample unchanged.")
+        norms.append(flat_draws(posterior[name], "coefficient"))
+        check_finite(norms[-1], name)
+    sparse0, ratio = rule.solve_by_norms(list(parts.values()), norms)
+    return lambda rows: (sparse0[rows], None if ratio is None else ratio[rows])
 
 
 def _common_columns(fit: Fit, posterior: xr.Dataset, rule: Rule, beta0: Floats) -> Solver:
@@ -102,11 +71,11 @@ def _common_columns(fit: Fit, posterior: xr.Dataset, rule: Rule, beta0: Floats) 
         precision = flat_draws(posterior["precision"], "variable", "variable_2")
         weights = precision.diagonal(axis1=1, axis2=2) * fit.y_scale**2
 
-    def solver(rows: slice) -> tuple[Floats, None]:
-        alpha = beta0[rows].reshape(-1, fit.n_common)
-        kappa = adaptive_penalty(beta0[rows], rule.scale, rule.exponent).reshape(alpha.shape)
-        gamma = solve(alpha, fit.X, weights[rows].reshape(-1, 1), kappa, rule.converge)
-        return gamma.reshape(-1, len(fit.labels)), None
+    def solver(rows: slice) -> Solution:
+        level = beta0[rows].reshape(-1, fit.n_common)
+        index = np.arange(level.size).reshape(level.shape) % len(fit.labels)
+        sparse0, _ = rule.solve(Terms(index, fit.X, weights[rows].reshape(-1, 1), level))
+        return sparse0.reshape(-1, len(fit.labels)), None
 
     return solver
 
@@ -114,8 +83,8 @@ def _common_columns(fit: Fit, posterior: xr.Dataset, rule: Rule, beta0: Floats) 
 def _from_paths(
     fit: Fit, posterior: xr.Dataset, rule: Rule, beta0: Floats, sqrt_theta: Floats | None
 ) -> Solver:
-    """Any other rule: build each draw's columns, ``x_t`` and ``x_t s_t``, from its paths."""
-    purpose = "converge=True" if rule.converge else "weighted=False"
+    """Give the rule each draw's regressions, on the standardised scale."""
+    purpose = str(rule.needs_columns)
     beta = whole_path(fit, posterior["beta"], "coefficient", purpose)
     log_variance = correlation = None
     if rule.weighted:
@@ -123,28 +92,16 @@ def _from_paths(
         if fit.model.has_correlation:
             correlation = flat_draws(posterior["correlation"], "variable", "variable_2")
 
-    def solver(rows: slice) -> tuple[Floats, Floats | None]:
-        alpha = beta0[rows]
-        path = alpha[:, None] if sqrt_theta is None else fit.to_standard_units(beta[rows])
-        kappa = adaptive_penalty(alpha, rule.scale, rule.exponent)
+    def solver(rows: slice) -> Solution:
+        level = beta0[rows]
+        path = level[:, None] if sqrt_theta is None else fit.to_standard_units(beta[rows])
         errors = [None if values is None else values[rows] for values in (log_variance, correlation)]
-        sparse0, ratio = np.empty(alpha.shape), np.empty(alpha.shape)
-        for span, columns, weights in blocks(fit, path, *errors):
-            if sqrt_theta is None:
-                sparse0[:, span] = solve(alpha[:, span], columns, weights, kappa[:, span], rule.converge)
-                continue
-            # A drift is solved for as a multiple of itself, which avoids dividing the path by it.
-            size = np.abs(sqrt_theta[rows, span])
-            drift = (path[:, :, span] - alpha[:, None, span]) * (size > SMALLEST_DRIFT)[:, None]
-            drift_kappa = adaptive_penalty(size, rule.drift_scale[span], rule.exponent - 1)
-            gamma = solve(
-                np.hstack([alpha[:, span], (size > 0).astype(float)]),
-                np.concatenate(np.broadcast_arrays(columns, columns * drift), axis=2),
-                weights,
-                np.hstack([kappa[:, span], drift_kappa]),
-                rule.converge,
-            )
-            sparse0[:, span], ratio[:, span] = np.hsplit(gamma, 2)
+        sparse0, ratio = np.empty(level.shape), np.empty(level.shape)
+        for span, x, weights in blocks(fit, path, *errors):
+            drifts = () if sqrt_theta is None else (sqrt_theta[rows, span], path[:, :, span])
+            sparse0[:, span], own = rule.solve(Terms(span, x, weights, level[:, span], *drifts))
+            if own is not None:
+                ratio[:, span] = own
         return sparse0, None if sqrt_theta is None else ratio
 
     return solver

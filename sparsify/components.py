@@ -3,20 +3,19 @@
 import json
 import math
 import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .checks import Floats, check_finite, penalty_vector
+from .checks import Floats, check_finite
 from .chunks import for_chunks
-from .coefficients import SMALLEST_DRIFT
 from .compat import Result, find_group, get_group
 from .fit import spaced
 from .labels import check_dims, check_format, in_order
 from .loss import DRAWS, Loss, divergence
-from .rule import adaptive_penalty, soft_threshold, solve
+from .rule import Rule, Solution, Terms
 
 _KIND = "components"
 
@@ -54,7 +53,7 @@ def components_of(idata: Result) -> list[Component] | None:
 
 
 def choose(components: list[Component], var_name: str | None) -> list[Component]:
-    """Those to sparsify. For `savs` to call, so that the warning points at the user's line."""
+    """Those to sparsify. For the public function to call, so that the warning points at the user's line."""
     names = [component.name for component in components]
     if var_name is not None and var_name not in names:
         raise ValueError(f"var_name={var_name!r} is none of the components {names}. For others, give X too.")
@@ -99,10 +98,10 @@ class Regression:
         self.posterior, self.labels = posterior, labels_of(component, posterior)
         self.x = constant[f"{name}_regressors"].transpose(row, *dims).to_numpy().reshape(-1, len(self.labels))
         self.weights = self._flat(f"{name}_weights", [row])
-        self.alpha = np.hstack([self._flat(part, dims) for part in component.parts])
-        self.norms = np.hstack([self._flat(f"{part}_norm", dims) for part in component.parts])
-        check_finite(self.alpha, name)
-        self.paths = self._flat(name, component.dims).reshape(len(self.alpha), -1, len(self.labels))
+        self.parts = [self._flat(part, dims) for part in component.parts]
+        self.norms = [self._flat(f"{part}_norm", dims) for part in component.parts]
+        check_finite(np.hstack(self.parts), name)
+        self.paths = self._flat(name, component.dims).reshape(len(self.weights), -1, len(self.labels))
         self.date = np.zeros(len(self.x), int)
         if component.time:
             position = constant[f"{component.time}_position"]
@@ -118,42 +117,35 @@ class Regression:
         ordered = self.posterior[name].transpose("chain", "draw", *dims)
         return ordered.copy(data=values.reshape(ordered.shape))
 
-    def _columns(self, rows: slice) -> Floats:
-        """(S, R, 2 K) for paths. A drift too small to have left a trace in them gets a column of zeros."""
-        if not self.component.drift:
-            return self.x
-        level, drift = np.split(self.alpha[rows, None], 2, axis=2)
-        walks = (self.paths[rows][:, self.date] - level) / np.where(
-            abs(drift) > SMALLEST_DRIFT, drift, np.inf
-        )
-        return np.concatenate(np.broadcast_arrays(self.x, self.x * walks), axis=2)
-
-    def sparse(self, penalty: Any, exponent: float, weighted: bool, converge: bool, cores: int) -> xr.Dataset:
-        component, size = self.component, len(self.labels)
-        scale = np.tile(penalty_vector(penalty, self.labels), len(component.parts))
-        kappa = adaptive_penalty(self.alpha, scale, exponent)
-        if weighted and not converge:
-            gamma = soft_threshold(self.alpha, self.norms**2, kappa)
-        elif component.regressors == "varying":
+    def _solve(self, rule: Rule, cores: int) -> Solution:
+        if not rule.needs_columns:
+            return rule.solve_by_norms(self.parts, self.norms)
+        if self.component.regressors == "varying":
             raise ValueError(
-                f"The regressors of {component.name!r} differ between draws and are not kept, so it takes "
-                "neither converge=True nor weighted=False."
+                f"The regressors of {self.component.name!r} differ between draws and are not kept, so it "
+                f"cannot take {rule.needs_columns}. Use the default rule of savs."
             )
-        else:
-            gamma = np.empty(self.alpha.shape)
+        level, ratio = np.empty((2, *self.parts[0].shape))
 
-            def work(rows: slice) -> None:
-                weights = self.weights[rows] if weighted else np.ones((1, 1))
-                gamma[rows] = solve(self.alpha[rows], self._columns(rows), weights, kappa[rows], converge)
+        def work(rows: slice) -> None:
+            weights = self.weights[rows] if rule.weighted else np.ones((1, 1))
+            drifts = (self.parts[1][rows], self.paths[rows][:, self.date]) if self.component.drift else ()
+            level[rows], own = rule.solve(Terms(slice(None), self.x, weights, self.parts[0][rows], *drifts))
+            if own is not None:
+                ratio[rows] = own
 
-            for_chunks(work, len(gamma), self.x.size * len(component.parts) + 1, cores)
-        dims = component.coefficient_dims
-        parts = zip(component.parts, np.hsplit(gamma, len(component.parts)), strict=True)
-        variables = {part: self._like(part, dims, values) for part, values in parts}
-        self.sparse_paths = gamma[:, None]
-        if component.drift:
-            ratio = np.divide(gamma, self.alpha, out=np.zeros(gamma.shape), where=gamma != 0)[:, None, size:]
-            self.sparse_paths = gamma[:, None, :size] + ratio * (self.paths - self.alpha[:, None, :size])
+        for_chunks(work, len(level), self.x.size * len(self.parts) * rule.effort + 1, cores)
+        return level, ratio if self.component.drift else None
+
+    def sparse(self, rule: Rule, cores: int) -> xr.Dataset:
+        component, dims = self.component, self.component.coefficient_dims
+        level, ratio = self._solve(rule.for_coefficients(self.labels), cores)
+        variables = {component.level: self._like(component.level, dims, level)}
+        self.sparse_paths = level[:, None]
+        if component.drift and ratio is not None:
+            drift = np.where(ratio == 0, 0.0, ratio * self.parts[1])
+            self.sparse_paths = level[:, None] + ratio[:, None] * (self.paths - self.parts[0][:, None])
+            variables[component.drift] = self._like(component.drift, dims, drift)
             variables[component.name] = self._like(component.name, component.dims, self.sparse_paths)
         return xr.Dataset(variables)
 
@@ -171,13 +163,11 @@ class Regression:
 
 
 def sparse_components(
-    idata: Result, posterior: xr.Dataset, components: list[Component], penalty: Any, **rule: Any
+    idata: Result, posterior: xr.Dataset, components: list[Component], rule: Rule, cores: int
 ) -> tuple[xr.Dataset, Loss]:
     """The sparse variables. Each component is sparsified given the dense draws of the others."""
-    if np.ndim(penalty) and len(components) > 1:
-        raise ValueError("A penalty for each coefficient is for one component: name it with var_name.")
     regressions = [Regression(idata, posterior, component) for component in components]
-    variables = xr.merge([regression.sparse(penalty, **rule) for regression in regressions], join="exact")
+    variables = xr.merge([regression.sparse(rule, cores) for regression in regressions], join="exact")
     names = [component.name for component in components]
     return variables, Loss(names, np.array([regression.loss() for regression in regressions]))
 

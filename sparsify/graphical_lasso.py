@@ -15,7 +15,7 @@ from .group import DENSE_PRECISION, carried_over, get_posterior, ordered_like, s
 from .labels import Labels, in_order, is_shrinkzoo
 from .loss import DRAWS, Loss, precision_loss
 from .median import median_draw
-from .rule import adaptive_penalty
+from .threshold import adaptive_penalty
 from .user_model import get_variable
 
 _REMEDY = (

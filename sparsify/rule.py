@@ -1,46 +1,74 @@
-"""The adaptive penalty and its two solvers: one soft threshold (SAVS), or coordinate descent."""
+"""What a rule of sparsifying is given, and what it answers for."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from .checks import Floats
 
-
-def adaptive_penalty(alpha: Floats, scale: Floats | float, exponent: float) -> Floats:
-    """``scale / |alpha|^exponent``: infinite at a zero, unless the scale is zero too."""
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore", under="ignore"):
-        return np.where(scale == 0, 0.0, scale / np.abs(alpha) ** exponent)
+# A smaller drift is lost in the rounding of the stored path, so its column cannot be recovered.
+_SMALLEST_DRIFT = 1e-13
 
 
-def soft_threshold(alpha: Floats, squared_norm: Floats, kappa: Floats) -> Floats:
-    """SAVS (Ray and Bhattacharya, 2018): ``sign(alpha) max(|alpha| - kappa / squared_norm, 0)``."""
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        size = np.abs(alpha) - np.where(kappa == 0, 0.0, kappa / squared_norm)
-    return np.where(size > 0, np.copysign(size, alpha), 0.0)
+class Terms(NamedTuple):
+    """One weighted regression in each of S draws, with T rows and K coefficients."""
+
+    index: Any  # Of the coefficients among the rule's labels: a slice, or an array (S, K).
+    x: Floats  # (T, K) or (S, T, K)
+    weights: Floats  # (S or 1, T or 1)
+    level: Floats  # (S, K)
+    drift: Floats | None = None  # (S, K)
+    path: Floats | None = None  # (S, T, K)
+
+    def deviations(self) -> Floats:
+        """Of the paths from their constant parts."""
+        assert self.drift is not None and self.path is not None
+        return (self.path - self.level[:, None]) * (np.abs(self.drift) > _SMALLEST_DRIFT)[:, None]
+
+    def columns(self, deviations: Floats) -> Floats:
+        """(S, T, 2 K). A drift is solved for as a multiple of itself, which avoids dividing by it."""
+        return np.concatenate(np.broadcast_arrays(self.x, self.x * deviations), axis=2)
 
 
-def solve(alpha: Floats, columns: Floats, weights: Floats, kappa: Floats, converge: bool) -> Floats:
-    """Minimise ``sum_t w_t (z_t'(alpha - gamma))^2 / 2 + kappa'|gamma|`` over gamma, for each draw.
+Solution = tuple[Floats, Floats | None]
+"""The sparse constant parts, and the ratios of sparse to dense drifts if there are any."""
 
-    Shapes: alpha and kappa (draws, K); columns (T, K) or (draws, T, K); weights (draws or 1, T or 1).
-    Without ``converge`` each coefficient is solved for with the others held at alpha, which is SAVS.
+
+class Rule(ABC):
+    weighted: bool
+    effort: ClassVar[int] = 1
+    """Divides the draws into that many times more pieces, for the threads to share."""
+
+    @property
+    @abstractmethod
+    def needs_columns(self) -> str | None:
+        """The function or option for which the stored column norms are not enough."""
+
+    def for_coefficients(self, labels: pd.Index) -> Self:
+        """Ready to solve for these."""
+        return self
+
+    @abstractmethod
+    def solve(self, terms: Terms) -> Solution: ...
+
+    def solve_by_norms(self, parts: list[Floats], norms: list[Floats]) -> Solution:
+        """For all constant parts and any drifts, (S, K) each, unless it `needs_columns`."""
+        raise NotImplementedError
+
+
+def gram_of(columns: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Z'WZ, as matrices (S or 1, K, K) and factors (S or 1, 1) of them.
+
+    A weight that is common to all dates stays outside, so that the draws can share one matrix.
     """
+    size = columns.shape[-1]
     if weights.shape[1] == 1:
-        # A weight common to all dates moves into the penalty, and the draws can share one Gram matrix.
-        with np.errstate(over="ignore"):
-            weighted, kappa = columns, kappa / weights
-    else:
-        weighted = columns * weights[:, :, None]
-    if not converge:
-        return soft_threshold(alpha, np.einsum("...tk,...tk->...k", weighted, columns), kappa)
+        return (columns.mT @ columns).reshape(-1, size, size), weights
+    return ((columns * weights[:, :, None]).mT @ columns).reshape(-1, size, size), np.ones((1, 1))
 
-    from .lasso import descend  # Numba takes a second to import
 
-    gram = (weighted.mT @ columns).reshape(-1, alpha.shape[1], alpha.shape[1])
-    gradient = alpha @ gram[0] if len(gram) == 1 else (alpha[:, None] @ gram)[:, 0]
-    # Starting the unpenalised coefficients at the draw keeps them there when the columns are collinear.
-    gamma = np.where(kappa == 0, alpha, 0.0)
-    if not descend(
-        gram, np.einsum("dk,dk->d", alpha, gradient), gradient, np.ascontiguousarray(kappa), gamma
-    ):
-        raise RuntimeError("Coordinate descent did not converge. Raise penalty, or use converge=False.")
-    return gamma
+def times(gram: Floats, values: Floats) -> Floats:
+    """Each draw's matrix times its values."""
+    return values @ gram[0] if len(gram) == 1 else (values[:, None] @ gram)[:, 0]

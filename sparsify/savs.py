@@ -1,31 +1,18 @@
 """Signal adaptive variable selection, draw by draw."""
 
-import json
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from .checks import check_flags, check_number, penalty_vector
+from .checks import Floats, check_flags, check_number
 from .chunks import check_cores
-from .coefficients import Rule, lagwise_factors, sparse_coefficients
-from .compat import Result, get_group, set_sparse
-from .components import choose, components_of, made_consistent, sparse_components
-from .dependents import find_model, without_dependents
+from .compat import Result
+from .components import choose, components_of
 from .fit import Fit
-from .group import (
-    DENSE_PRECISION,
-    builders_part,
-    carried_over,
-    earlier_results,
-    get_posterior,
-    with_log_variance,
-)
-from .labels import is_shrinkzoo
-from .loss import coefficient_loss
-from .median import median_draw, median_model
+from .group import get_posterior
+from .targets import on_builder, on_components, on_regression, store, target_of
+from .threshold import Threshold
 from .user_model import Regression
-from .variance import check_redraw, redraw_log_variance, redraw_precision
 
 
 def savs(
@@ -36,6 +23,7 @@ def savs(
     weighted: bool | None = None,
     lagwise: bool | None = None,
     converge: bool = False,
+    center: bool = False,
     median: bool = False,
     redraw_variance: bool = False,
     var_name: str | None = None,
@@ -73,6 +61,9 @@ def savs(
         By default True for `models.conjugate_var` only.
     converge : bool, default False
         Run coordinate descent to convergence, in place of one threshold for each coefficient.
+    center : bool, default False
+        Take a path's weighted mean for its constant part, in place of its start. A coefficient whose
+        drift is dropped then keeps its average.
     median : bool, default False
         Sparsify the posterior median alone. The group then has one chain of one draw.
     redraw_variance : bool, default False
@@ -108,96 +99,66 @@ def savs(
 
     >>> sparsify.savs(idata, var_name="beta", X=X, sigma="sigma")
     """
-    posterior = get_posterior(idata)
+    target = target_of(idata, "savs", var_name, X, sigma, model)
     exponent, cores = check_number(exponent, "exponent"), check_cores(cores)
     optional = {
         name: flag for name, flag in (("weighted", weighted), ("lagwise", lagwise)) if flag is not None
     }
-    check_flags(converge=converge, median=median, redraw_variance=redraw_variance, **optional)
+    check_flags(converge=converge, center=center, median=median, redraw_variance=redraw_variance, **optional)
 
-    components = components_of(idata)
-    described = X is None and (components is not None or (var_name is None and is_shrinkzoo(idata)))
-    if described and sigma is not None:
-        raise ValueError("sigma goes with var_name and X. A shrinkzoo result holds its own variances.")
-    if described and model is not None:
-        raise ValueError("model goes with var_name and X. A shrinkzoo result describes its own model.")
-
-    if described and components is not None:
+    if target == "components":
         _refuse("the components of yours", lagwise=lagwise, redraw_variance=redraw_variance, median=median)
-        weighted = weighted is not False
-        options = {"exponent": exponent, "weighted": weighted, "converge": converge, "cores": cores}
-        variables, loss = sparse_components(
-            idata, posterior, choose(components, var_name), penalty, **options
-        )
-        sparse, written = posterior.assign(variables), list(map(str, variables))
-        earlier, remedy = earlier_results(idata, sparse, written, {}), _own_remedy(True, converge)
-    elif described:
+        chosen = choose(components_of(idata) or [], var_name)
+        if np.ndim(penalty) and len(chosen) > 1:
+            raise ValueError("A penalty for each coefficient is for one component: name it with var_name.")
+        rule = Threshold(penalty, exponent, weighted is not False, converge, center)
+        outcome, remedy = on_components(idata, chosen, rule, cores), _own_remedy(True, converge)
+    elif target == "builder":
         fit = Fit(idata)
         conjugate = fit.model.has_precision
         weighted = not conjugate if weighted is None else weighted
         lagwise = conjugate if lagwise is None else lagwise
-        if lagwise and fit.constant.attrs["kind"] != "var":
-            raise ValueError(
-                "lagwise=True is for VARs. In a regression, give a penalty for each coefficient."
-            )
-        scale = penalty_vector(penalty, fit.labels)
-        rule = Rule(scale * lagwise_factors(fit) if lagwise else scale, scale, exponent, weighted, converge)
-        rng = np.random.default_rng(random_seed) if redraw_variance else None
-        sparse, written = _shrinkzoo_model(fit, rule, median, rng, cores)
-        earlier = earlier_results(idata, sparse, written, fit.order)
-        loss, remedy = coefficient_loss(fit, sparse, median), _remedy(fit, rule)
-    else:
-        _check_user_model(var_name, X, sigma, weighted, lagwise=lagwise, redraw_variance=redraw_variance)
-        assert var_name is not None
-        weighted, written, model = sigma is not None, [var_name], find_model(model, var_name)
-        regression = Regression(posterior, var_name, X, sigma)
-        coefficients = regression.sparse(penalty, exponent, converge, median, cores)
-        earlier = earlier_results(idata, coefficients.to_dataset(), written, {})
-        if is_shrinkzoo(idata):
-            posterior = builders_part(posterior, get_group(idata, "constant_data"), also=[var_name, *earlier])
-        sparse = without_dependents(posterior, [var_name, *map(str, earlier)], model, regression.fitted)
-        sparse = (median_draw(sparse) if median else sparse).assign(
-            {var_name: regression.as_given(coefficients)}
+        factors = _lagwise_factors(fit) if lagwise else 1.0
+        rule = Threshold(
+            penalty, exponent, weighted, converge, center and "sqrt_theta" in fit.posterior, factors
         )
-        loss, remedy = regression.loss(coefficients, median), _own_remedy(weighted, converge)
+        rng = np.random.default_rng(random_seed) if redraw_variance else None
+        outcome, remedy = on_builder(idata, fit, rule, cores, median=median, rng=rng), _remedy(fit, rule)
+    else:
+        _check_weights(sigma, weighted)
+        _refuse("var_name", lagwise=lagwise, redraw_variance=redraw_variance)
+        rule = Threshold(penalty, exponent, sigma is not None, converge, center)
+        regression = Regression(get_posterior(idata), str(var_name), X, sigma)
+        outcome = on_regression(idata, regression, model, rule, cores, median=median)
+        remedy = _own_remedy(rule.weighted, converge)
 
-    sparse.attrs = {
-        "savs_penalty": float(penalty) if np.ndim(penalty) == 0 else "by coefficient",
-        "savs_exponent": exponent,
-        "savs_weighted": int(weighted),
-        "savs_lagwise": int(bool(lagwise)),
-        "savs_converge": int(converge),
-        "savs_median": int(median),
-        "savs_redraw_variance": int(redraw_variance),
+    flags = {"weighted": rule.weighted, "lagwise": bool(lagwise), "converge": converge, "center": center}
+    flags |= {"median": median, "redraw_variance": redraw_variance}
+    settings = {
+        "penalty": float(penalty) if np.ndim(penalty) == 0 else "by coefficient",
+        "exponent": exponent,
     }
-    sparse = sparse.assign(earlier).assign_attrs(earlier.attrs | loss.attributes("savs"))
-    if components is not None:
-        sparse = made_consistent(sparse, posterior, components, [*written, *map(str, earlier)])
-    set_sparse(idata, sparse.assign_attrs(sparsified=json.dumps([*written, *earlier])))
+    store(idata, outcome, "savs", settings | {name: int(flag) for name, flag in flags.items()})
     if median:
         remedy += " Leave median=True out too: the medians of correlated coefficients need not fit together."
-    loss.warn_if_large("savs", remedy)
+    outcome.loss.warn_if_large("savs", remedy)
     return idata
 
 
-def _shrinkzoo_model(
-    fit: Fit, rule: Rule, median: bool, rng: np.random.Generator | None, cores: int
-) -> tuple[xr.Dataset, list[str]]:
-    """The sparse group and the names of its sparse variables. With ``rng``, the variance is redrawn."""
-    if rng is not None:
-        check_redraw(fit, fit.posterior)
-    posterior = median_model(fit) if median else fit.posterior
-    coefficients = sparse_coefficients(fit, posterior, rule, cores)
-    sparse = carried_over(posterior, fit.constant).assign(coefficients)
-    if rng is not None and fit.model.has_precision:
-        sparse["precision"] = redraw_precision(fit, sparse, rng)
-        sparse[DENSE_PRECISION] = sparse["precision"]
-    elif rng is not None:
-        sparse = with_log_variance(sparse, redraw_log_variance(fit, sparse, rng, cores))
-    return sparse, list(coefficients)
+def _lagwise_factors(fit: Fit) -> Floats:
+    """Equation 14 of Hauzenberger, Huber and Onorante (2021). Terms that it leaves out get 1."""
+    if fit.constant.attrs["kind"] != "var":
+        raise ValueError("lagwise=True is for VARs. In a regression, give a penalty for each coefficient.")
+    variables = len(fit.equations)
+    first_lag = fit.n_common - int(fit.constant.attrs["lags"]) * variables
+    own = (fit.column - first_lag) % variables == fit.equation
+    factors = np.where(fit.lag > 0, (fit.lag - own) ** 2, 1.0)
+    if fit.intercept:
+        factors[fit.column == 0] = 0.0
+    return factors
 
 
-def _remedy(fit: Fit, rule: Rule) -> str:
+def _remedy(fit: Fit, rule: Threshold) -> str:
     """What lowers a large loss, given the options that are in use."""
     if rule.weighted and rule.converge:
         return "Divide penalty by 10."
@@ -205,7 +166,8 @@ def _remedy(fit: Fit, rule: Rule) -> str:
     refit = "" if fit.has_all_dates else "sample with keep_paths=True and "
     return (
         "This is usual for series in levels, whose lags are nearly collinear. So that the surviving "
-        f"coefficients make up for the dropped ones, {refit}pass {options} and a tenth of the penalty."
+        f"coefficients make up for the dropped ones, {refit}pass {options} and a tenth of the penalty. "
+        "Or use sparsify.project, which always refits them."
     )
 
 
@@ -216,19 +178,12 @@ def _own_remedy(weighted: bool, converge: bool) -> str:
     return f"{change} penalty by 10. If the columns of X are not standardised, fit again with them so."
 
 
-def _check_user_model(var_name: str | None, X: Any, sigma: Any, weighted: bool | None, **ours: Any) -> None:
-    if var_name is None or X is None:
-        raise ValueError(
-            "For a regression of your own, give both var_name and X, as in savs(idata, var_name='beta', "
-            "X=X). For a shrinkzoo model give neither, and pass the output of pm.sample through "
-            "models.as_result first."
-        )
+def _check_weights(sigma: Any, weighted: bool | None) -> None:
     if weighted is not None and weighted != (sigma is not None):
         raise ValueError(
             "In a regression of your own the weights come from sigma, the error's standard deviation: "
             "give it for weighted=True, and leave it out for weighted=False."
         )
-    _refuse("var_name", **ours)
 
 
 def _refuse(other: str, **flags: Any) -> None:

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .checks import Floats, check_finite, penalty_vector
+from .checks import Floats, check_finite
 from .chunks import for_chunks
 from .fit import some_draws
 from .loss import DRAWS, Loss, regression_loss
 from .median import first_draw, median_coefficients
-from .rule import adaptive_penalty, solve
+from .rule import Rule, Terms
 
 
 def get_variable(group: xr.Dataset, name: str, argument: str) -> xr.DataArray:
@@ -44,9 +44,9 @@ class Regression:
             str(name) for name in posterior if by_row & set(posterior[name].dims) and name != named
         ]
 
-    def sparse(self, penalty: Any, exponent: float, converge: bool, median: bool, cores: int) -> xr.DataArray:
-        """SAVS of every draw, or of the median, with the dims of ``beta``."""
-        scale = penalty_vector(penalty, self.labels)
+    def sparse(self, rule: Rule, median: bool, cores: int) -> xr.DataArray:
+        """Of every draw, or of the median, with the dims of ``beta``."""
+        rule = rule.for_coefficients(self.labels)
         beta, sigma = self._median() if median else (self.beta, self.sigma)
         alpha = np.asarray(beta, dtype=float).reshape(-1, len(self.labels))
         weights = (
@@ -55,10 +55,9 @@ class Regression:
         gamma = np.empty(alpha.shape)
 
         def work(rows: slice) -> None:
-            kappa = adaptive_penalty(alpha[rows], scale, exponent)
-            gamma[rows] = solve(alpha[rows], self.X, weights[rows], kappa, converge)
+            gamma[rows], _ = rule.solve(Terms(slice(None), self.X, weights[rows], alpha[rows]))
 
-        for_chunks(work, len(alpha), len(self.labels) * weights.shape[1], cores)
+        for_chunks(work, len(alpha), len(self.labels) * weights.shape[1] * rule.effort, cores)
         return beta.copy(data=gamma.reshape(beta.shape))
 
     def _median(self) -> tuple[xr.DataArray, xr.DataArray | None]:
@@ -126,7 +125,7 @@ def _columns(X: Any, beta: xr.DataArray) -> tuple[Floats, Hashable]:
     dim = matches[0]
     if any(beta.sizes[other] == len(values) for other in dims if other != dim):
         raise ValueError(
-            f"{beta.name} has a value for every row of X, like a path, and SAVS applies to constant "
+            f"{beta.name} has a value for every row of X, like a path, and X goes with constant "
             "coefficients. Name the constant part, or use models.tvp_regression."
         )
     labels = beta.get_index(dim)

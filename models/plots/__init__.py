@@ -4,6 +4,7 @@ from .backtests import log_bayes_factors, model_weights, pits
 from .fits import inclusion_probabilities, paths, volatilities
 from .predictions import forecast, impulse_responses
 from .shrinkage import shrinkage_profiles
+from .trade_off import trade_off
 
 __all__ = [
     "forecast",
@@ -14,5 +15,6 @@ __all__ = [
     "paths",
     "pits",
     "shrinkage_profiles",
+    "trade_off",
     "volatilities",
 ]

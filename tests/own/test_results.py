@@ -106,9 +106,13 @@ def twins():
     )
 
 
-@pytest.mark.parametrize("rule", [{}, {"converge": True}, {"weighted": False}, {"penalty": [0.0, 0.3]}])
+@pytest.mark.parametrize(
+    "rule",
+    [{}, {"converge": True}, {"weighted": False}, {"center": True}, {"penalty": [0.0, 0.3]}, {"cost": 0.2}],
+)
 def test_a_regression_by_hand_has_the_builders_sparse_draws(twins, rule):
-    theirs, ours = (sparsify.savs(idata, **{"penalty": 0.1} | rule) for idata in twins[2:])
+    name, rule = ("project", rule) if "cost" in rule else ("savs", {"penalty": 0.1} | rule)
+    theirs, ours = (getattr(sparsify, name)(idata, **rule) for idata in twins[2:])
     for one, other in {"beta": "path", "beta0": "path_beta0", "sqrt_theta": "path_sqrt_theta"}.items():
         np.testing.assert_allclose(
             ours["posterior_sparse"][other], theirs["posterior_sparse"][one], atol=1e-6
@@ -116,7 +120,7 @@ def test_a_regression_by_hand_has_the_builders_sparse_draws(twins, rule):
     assert 0.1 < (ours["posterior_sparse"]["path_sqrt_theta"] == 0).mean() < 0.9
     for table in (sparsify.inclusion_probabilities, models.summary):
         pd.testing.assert_frame_equal(table(ours), table(theirs), check_names=False, atol=1e-6)
-    losses = [idata["posterior_sparse"].attrs["savs_loss"] for idata in (ours, theirs)]
+    losses = [idata["posterior_sparse"].attrs[f"{name}_loss"] for idata in (ours, theirs)]
     assert losses[0] == pytest.approx(losses[1], rel=1e-4)
 
 
@@ -211,6 +215,12 @@ def test_components_can_be_sparsified_one_at_a_time(idata):
     assert models.summary(stepwise)["p_zero"].isna().tolist() == [True, True, False, False]
     sparsify.savs(stepwise, var_name="path", penalty=0.05)
     xr.testing.assert_allclose(*(get_group(one, "posterior_sparse") for one in (stepwise, idata)))
+
+
+def test_the_trade_counts_the_zeros_of_every_component(idata):
+    shares = sparsify.inclusion_probabilities(idata).to_numpy()
+    table = sparsify.trade_off(idata, penalties=[0.05])
+    assert table["zeros"].item() == pytest.approx(1 - shares.sum() / 6)
 
 
 def test_the_tables_name_each_coefficient(idata):

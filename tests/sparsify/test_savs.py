@@ -6,21 +6,18 @@ from scipy import stats
 
 from shrinkzoo import sparsify
 from shrinkzoo.models.compat import get_group, group_names, make_result
-from support.sparse_cases import FORMS, assert_lasso_optimal, build, changed, savs_formula, whatever_the_loss
+from support.sparse_cases import (
+    FORMS,
+    assert_lasso_optimal,
+    assert_paths_rebuilt,
+    build,
+    changed,
+    savs_formula,
+    sparse_alpha,
+    whatever_the_loss,
+)
 
 pytestmark = whatever_the_loss
-
-
-def sparse_alpha(idata):
-    sparse = get_group(idata, "posterior_sparse")
-    return np.concatenate([sparse["beta0"], sparse.get("sqrt_theta", 0 * sparse["beta0"])], axis=-1)
-
-
-def assert_paths_rebuilt(case):
-    beta0, sqrt_theta = np.split(sparse_alpha(case.idata)[:, :, None], 2, axis=-1)
-    expected = case.design.to_user_units(beta0 + sqrt_theta * case.states)
-    beta = get_group(case.idata, "posterior_sparse")["beta"]
-    np.testing.assert_allclose(beta, expected if "time" in beta.dims else expected[:, :, 0], atol=1e-10)
 
 
 @pytest.mark.parametrize("form", FORMS)

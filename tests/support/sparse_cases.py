@@ -114,6 +114,18 @@ def sparse_group(idata):
     return get_group(idata, "posterior_sparse")
 
 
+def sparse_alpha(idata):
+    sparse = get_group(idata, "posterior_sparse")
+    return np.concatenate([sparse["beta0"], sparse.get("sqrt_theta", 0 * sparse["beta0"])], axis=-1)
+
+
+def assert_paths_rebuilt(case):
+    beta0, sqrt_theta = np.split(sparse_alpha(case.idata)[:, :, None], 2, axis=-1)
+    expected = case.design.to_user_units(beta0 + sqrt_theta * case.states)
+    beta = get_group(case.idata, "posterior_sparse")["beta"]
+    np.testing.assert_allclose(beta, expected if "time" in beta.dims else expected[:, :, 0], atol=1e-10)
+
+
 def own_result(coords=None, **variables):
     """The trace of a user's model. Each variable is (dims, values), after the chain and the draw."""
     arrays = {name: (("chain", "draw", *dims), values) for name, (dims, values) in variables.items()}

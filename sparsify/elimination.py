@@ -1,0 +1,45 @@
+"""The rule of `project`: which terms there are, what each must earn, and in which metric."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .rule import Rule, Solution, Terms, gram_of, times
+
+_DRIFT_COST = 2.0  # A path has a shape as well as a size, and has fitted some noise with it.
+
+
+@dataclass(frozen=True)
+class Elimination(Rule):
+    cost: float
+    weighted: bool = True
+    effort: ClassVar[int] = 8
+
+    @property
+    def needs_columns(self) -> str:
+        return "project"
+
+    def solve(self, terms: Terms) -> Solution:
+        ratio = None if terms.drift is None else (terms.drift != 0).astype(float)
+        if self.cost == 0:
+            return terms.level, ratio
+
+        from .elimination_kernels import eliminate  # Numba takes a second to import
+
+        x = terms.x.reshape(-1, terms.x.shape[-1])
+        # A free intercept takes up any change of the data's origin.
+        cost = np.where((x == x[:1]).all(axis=0) & x.any(axis=0), 0.0, self.cost)
+        values, columns, weights = np.array(terms.level, order="C"), terms.x, terms.weights
+        if terms.drift is not None and ratio is not None:
+            # Paths can take up the noise, and leave an error variance against which every term looks large.
+            # So add the variance of a date's fit given the neighbouring dates' coefficients.
+            unresolved = 0.5 * (terms.x**2 @ terms.drift[:, :, None] ** 2)[:, :, 0]
+            values, columns = np.hstack([values, ratio]), terms.columns(terms.deviations())
+            weights = weights / (1 + weights * unresolved)
+            cost = np.concatenate([cost, np.full(len(cost), _DRIFT_COST * self.cost)])
+        gram, factor = gram_of(columns, weights)
+        rows = np.count_nonzero(weights.any(axis=0)) if weights.shape[1] > 1 else columns.shape[-2]
+        costs = cost / factor * np.ones(values.shape)
+        eliminate(gram, times(gram, values), costs, x.shape[1], len(cost) >= rows, values)
+        return values[:, : x.shape[1]], None if ratio is None else values[:, x.shape[1] :]
