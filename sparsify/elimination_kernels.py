@@ -17,7 +17,9 @@ def _next_term(
 ) -> int:
     """The one that adds most for its cost, if that is `least` or more, or else -1."""
     best = -1
-    for j in np.flatnonzero(waiting):
+    for j in range(len(waiting)):
+        if not waiting[j]:
+            continue
         if cost[j] == 0.0:
             return j
         gain = score[j] ** 2 / left[j] / cost[j]

@@ -15,7 +15,7 @@ def inclusion_probabilities(idata: Result, *, var_name: str | None = None) -> pd
     Parameters
     ----------
     idata : InferenceData or DataTree
-        A result that `savs` or `graphical_lasso` has been run on.
+        A result that `project`, `savs` or `graphical_lasso` has been run on.
     var_name : str, optional
         Which sparsified variable to summarise; the coefficients by default. ``"precision"`` gives the
         probability that two variables' errors are linked, given the others.

@@ -38,12 +38,14 @@ class Threshold(Rule):
         deviations, size = terms.deviations(), np.abs(terms.drift)
         mean = _weighted_mean(deviations, terms) if self.center else np.zeros(size.shape)
         level = terms.level + mean
-        kappa = [
+        kappas = [
             adaptive_penalty(level, scale, self.exponent),
             adaptive_penalty(size, self.penalty[terms.index], self.exponent - 1),
         ]
         alpha, columns = np.hstack([level, size > 0]), terms.columns(deviations - mean[:, None])
-        level, ratio = np.hsplit(_minimise(alpha, columns, terms.weights, np.hstack(kappa), self.converge), 2)
+        level, ratio = np.hsplit(
+            _minimise(alpha, columns, terms.weights, np.hstack(kappas), self.converge), 2
+        )
         return level - ratio * mean, ratio
 
     def solve_by_norms(self, parts: list[Floats], norms: list[Floats]) -> Solution:

@@ -119,7 +119,7 @@ def inclusion_probabilities(idata: Result) -> Figure:
     Parameters
     ----------
     idata : InferenceData or DataTree
-        A result that ``sparsify.savs`` has been run on.
+        A result that ``sparsify.project`` or ``sparsify.savs`` has been run on.
 
     Examples
     --------

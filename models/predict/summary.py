@@ -36,7 +36,7 @@ def summary(
     group : {"posterior", "posterior_sparse"}
         The draws for the estimate and the interval.
     probabilities : bool
-        Whether to add the probabilities, which are shares of the draws of ``sparsify.savs``.
+        Whether to add the probabilities, which are shares of the sparse draws.
 
     Returns
     -------

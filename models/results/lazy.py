@@ -21,8 +21,8 @@ DERIVED = "derived"
 _ELEMENTS = 500_000
 
 
-def lazy(name: str, sizes: dict[str, int], compute: Compute) -> xr.Variable:
-    """A variable on chain, draw and more. Where `compute` gives NaN it holds a fixed standard normal draw."""
+def lazy(name: str, sizes: dict[str, int], compute: Compute) -> Any:
+    """An ``xr.Variable`` on chain, draw and more. Where `compute` gives NaN it holds a fixed normal draw."""
     array = _Array(name, tuple(sizes.values()), compute)
     return xr.Variable(tuple(sizes), indexing.LazilyIndexedArray(array), {DERIVED: "from the other draws"})
 
