@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 
 from shrinkzoo import models, sparsify
 
@@ -15,7 +16,7 @@ def build(inflation, X, unemployment):
         h = models.StochasticVolatility().create_variable("h", dims="time")
         # The slope at 6% unemployment. At a curvature of 1 the curve is straight, and at -1 it is Phillips's.
         slope, curvature = pm.Normal("slope", 0, 1), pm.Normal("curvature", 0, 1, initval=0.5)
-        slack = 6 * pm.math.expm1(curvature * pm.math.log(unemployment.to_numpy() / 6)) / curvature
+        slack = 6 * pt.expm1(curvature * pt.log(unemployment.to_numpy() / 6)) / curvature
         mean = (X.to_numpy() * path).sum(axis=1) + slope * slack
         nu, sd = pm.Gamma("nu", 2, 0.1), pm.math.exp(h / 2)
         pm.StudentT("inflation", nu=nu, mu=mean, sigma=sd, observed=inflation.to_numpy(), dims="time")

@@ -18,8 +18,8 @@ def run_nuts(model: pm.Model, *, draws: int, thin: int, kept: Sequence[str] = ()
     if model.discrete_value_vars:
         names = [variable.name for variable in model.discrete_value_vars]
         raise ValueError(
-            f"NUTS cannot sample the discrete variables {names}. Use method='gibbs'. In place of "
-            "SpikeAndSlab, whose point mass cannot be summed out, NMIG and SSVS have normal spikes."
+            f"NUTS cannot sample SpikeAndSlab or other discrete variables, here {names}. Use method='gibbs', "
+            "or in place of that prior NMIG or SSVS, whose spikes are normal."
         )
     # nutpie needs Numba, and so does PyMC 6's default backend.
     backend = pytensor.config.change_flags(**{"linker": "cvm"} if INTERPRETED else {})
