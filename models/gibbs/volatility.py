@@ -202,7 +202,7 @@ def draw_errors(
     for t in range(0, len(error), WIDTH):
         store(error, t, load(residual, t) * load(observed, t))
     for t in range(len(error)):
-        if rounding[t] > 0.0:
+        if rounding[t] > 0.0 and observed[t] > 0.0:
             share = 1.0 / (1.0 + rounding[t] * np.exp(-log_variance[t]))
             error[t] = share * error[t] + np.sqrt(share * rounding[t]) * rng.standard_normal()
 

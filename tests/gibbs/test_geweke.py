@@ -91,6 +91,8 @@ CASES |= {
     "two families": partial(regression, prior=models.NMIG(), drift_prior=models.HorseshoePlus()),
     "missing": partial(regression, missing=(0, 4, 5)),
     "rounded": partial(regression, **TIED),
+    # The detected variance covers the missing dates too.
+    "missing and rounded": partial(regression, dates=16, missing=(0, 11, 12), tied=range(3, 9)),
     "many regressors": partial(regression, columns=33, prior=models.Horseshoe(global_prior=0.05)),
     "many dates": partial(regression, dates=70, prior=models.Horseshoe(global_prior=0.1)),
     "diffuse levels": partial(regression, prior=models.Ridge(3e3), drift_prior=models.Horseshoe()),
