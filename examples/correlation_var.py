@@ -3,8 +3,6 @@
 import argparse
 from pathlib import Path
 
-import arviz as az
-
 from shrinkzoo import models
 
 PRIORS = {"horseshoe": models.Horseshoe(), "spike and slab": models.SpikeAndSlab(), "ridge": models.Ridge()}
@@ -18,7 +16,7 @@ def main(output, quick):
         model = models.var(data, lags=4, form="correlation", prior=prior, volatility=volatility)
         fits[name] = models.sample(model, random_seed=1, **size)
     # az.loo would go through the whole posterior, and warn of the spike's log variance of minus infinity.
-    print(az.compare({name: models.loo(idata) for name, idata in fits.items()}).round(2).to_string())
+    print(models.compare(fits).round(2).to_string())
 
     correlation = fits["horseshoe"]["posterior"]["correlation"].mean(("chain", "draw"))
     print("\nCorrelation of the errors", correlation.to_pandas().round(2), sep="\n")

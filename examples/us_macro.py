@@ -78,10 +78,13 @@ def main():
     for name, prior in PRIORS.items():
         print(f"\nFitting under the {name} prior")
         start = time.perf_counter()
-        idata = models.sample(models.tvp_var(data, lags=2, prior=prior), random_seed=1, **size)
-        sparsify.savs(idata)
+        model = models.tvp_var(data, lags=2, prior=prior)
+        idata = models.sample(model, random_seed=1, **size)
         checks[name] = {**convergence(idata), "seconds": round(time.perf_counter() - start)}
-        scores[name], classes[name] = az.loo(idata, pointwise=True), classify(idata)
+        scores[name] = models.loo(idata, model=model, random_seed=1)
+        if name == "horseshoe":
+            classes["horseshoe, by SAVS"] = classify(sparsify.savs(idata))
+        classes[name] = classify(sparsify.project(idata))
         save_plots(idata, name, arguments.output)
         # The paths are large, so only one fit is held at a time.
         del idata
@@ -89,8 +92,8 @@ def main():
     print("\nConvergence of beta0, |sqrt_theta|, and the last date's beta and log_variance")
     print(pd.DataFrame.from_dict(checks, orient="index").round(3).to_string())
     print("\nLeave-one-out comparison, best first")
-    print(az.compare(scores).round(2).to_string())
-    print("\nZero, constant or drifting, and how probably (a zero intercept is that of centred data)")
+    print(models.compare(scores).round(2).to_string())
+    print("\nZero, constant or drifting, and how probably, by elimination. SAVS may zero a centred intercept")
     print(pd.DataFrame(classes).to_string())
     print(f"\nThe plots are in {arguments.output}")
 

@@ -7,10 +7,12 @@ from .conjugate import Minnesota
 from .data.factors import add_principal_components
 from .evaluate.backtest import backtest
 from .evaluate.calibration import calibration
+from .evaluate.compare import compare
 from .evaluate.comparisons import amisano_giacomini, diebold_mariano, model_confidence_set
+from .evaluate.loo import loo
+from .evaluate.loo_pit import loo_pit
 from .evaluate.scores import log_bayes_factors, scores
 from .evaluate.selection import combine_models, model_weights
-from .leave_one_out.score import loo
 from .predict.closed_forms import log_marginal_likelihood, one_step_predictive
 from .predict.density import log_predictive_density
 from .predict.forecast import forecast
@@ -34,7 +36,8 @@ from .priors import (
     StudentT,
     TripleGamma,
 )
-from .priors.shrinkage import shrinkage_factors, shrinkage_profile, threshold_inclusion
+from .priors.profiles import bivariate_shrinkage, shrinkage_bands, shrinkage_profile
+from .priors.shrinkage import modal_shrinkage, shrinkage_factors, threshold_inclusion
 from .results.storage import load, save
 from .sampling import Gibbs, as_result, sample
 
@@ -62,8 +65,10 @@ __all__ = [
     "amisano_giacomini",
     "as_result",
     "backtest",
+    "bivariate_shrinkage",
     "calibration",
     "combine_models",
+    "compare",
     "conjugate_var",
     "datasets",
     "diebold_mariano",
@@ -74,6 +79,8 @@ __all__ = [
     "log_marginal_likelihood",
     "log_predictive_density",
     "loo",
+    "loo_pit",
+    "modal_shrinkage",
     "model_confidence_set",
     "model_weights",
     "one_step_predictive",
@@ -86,6 +93,7 @@ __all__ = [
     "sample",
     "save",
     "scores",
+    "shrinkage_bands",
     "shrinkage_factors",
     "shrinkage_profile",
     "simulate",

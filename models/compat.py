@@ -1,13 +1,15 @@
 """The only module that knows which stack is installed: ArviZ 0.x (PyMC 5) or ArviZ 1.x (PyMC 6)."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import arviz as az
+import numpy as np
 import xarray as xr
-from scipy.special import logsumexp
 
 ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
+_LOG = {} if ARVIZ_1 else {"scale": "log"}
 
 Result: TypeAlias = Any
 """``arviz.InferenceData`` under ArviZ 0.x, ``xarray.DataTree`` under ArviZ 1.x."""
@@ -17,7 +19,9 @@ def make_result(groups: Mapping[str, xr.Dataset]) -> Result:
     """Put datasets into the installed stack's container."""
     if ARVIZ_1:
         return xr.DataTree.from_dict(dict(groups))
-    return az.InferenceData(**groups)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*not defined in the InferenceData scheme")
+        return az.InferenceData(**groups)
 
 
 def group_names(result: Result) -> list[str]:
@@ -49,18 +53,47 @@ def set_group(result: Result, name: str, dataset: xr.Dataset) -> None:
     result[name] = dataset
 
 
-def psis_loo(weighting: xr.DataArray, scored: xr.DataArray, reff: float) -> Any:
-    """ArviZ's pointwise LOO result, with importance weights from one log likelihood applied to another."""
+def smoothed_weights(terms: Any, reff: float) -> tuple[Any, Any]:
+    """Log weights (chain * draw, n) that sum to one, and Pareto k, from log likelihoods (chain, draw, n)."""
+    array = xr.DataArray(terms.reshape(1, -1, terms.shape[-1]), dims=("chain", "draw", "n"))
     if ARVIZ_1:
-        log_weights, pareto_k = weighting.azstats.psislw(r_eff=reff, dim=["chain", "draw"])
-        data = make_result({"log_likelihood": xr.Dataset({"y": scored})})
-        return az.loo(data, pointwise=True, reff=reff, log_weights=log_weights, pareto_k=pareto_k)
-    data = make_result({"log_likelihood": xr.Dataset({"y": weighting})})
-    result = az.loo(data, pointwise=True, reff=reff, scale="log")
-    weighting, scored = (terms.stack(__sample__=("chain", "draw")) for terms in (weighting, scored))
-    pointwise = logsumexp(az.psislw(-weighting, reff)[0].to_numpy() + scored.to_numpy(), axis=-1)
-    within_sample = logsumexp(scored.to_numpy(), axis=-1, b=1 / scored.shape[-1])
-    result["loo_i"].values = pointwise
-    result["elpd_loo"], result["p_loo"] = pointwise.sum(), (within_sample - pointwise).sum()
-    result["se"] = (len(pointwise) * pointwise.var()) ** 0.5
+        weights, pareto_k = array.azstats.psislw(r_eff=reff, dim=["chain", "draw"])
+        return weights.transpose("chain", "draw", "n").to_numpy()[0], pareto_k.to_numpy()
+    with np.errstate(over="ignore"):
+        weights, pareto_k = az.psislw(np.ascontiguousarray(-array.to_numpy()[0].T), reff)
+    return weights.T, pareto_k
+
+
+def loo_result(
+    terms: xr.DataArray, fitted: Any, elpd: Any, pareto_k: Any, limit: float, extras: dict[str, Any]
+) -> Any:
+    """ArviZ's pointwise LOO result for the terms (chain, draw, n), with these values and further fields.
+
+    `fitted` is the log density of each observation with none left out.
+    """
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They are of the values that are replaced.
+        result = az.loo(
+            make_result({"log_likelihood": xr.Dataset({"y": terms})}), pointwise=True, reff=1.0, **_LOG
+        )
+    total, pointwise, penalty = ("elpd", "elpd_i", "p") if ARVIZ_1 else ("elpd_loo", "loo_i", "p_loo")
+    fields = {
+        total: float(elpd.sum()),
+        "se": float(np.sqrt(len(elpd) * elpd.var())),
+        penalty: float((fitted - elpd).sum()),
+        "warning": bool((pareto_k > limit).any()),
+        pointwise: getattr(result, pointwise).copy(data=elpd),
+        "pareto_k": result.pareto_k.copy(data=pareto_k),
+        **extras,
+    }
+    if not ARVIZ_1:
+        fields = dict(result.items()) | fields
+        return type(result)(data=list(fields.values()), index=list(fields))
+    for name, value in fields.items():
+        setattr(result, name, value)
     return result
+
+
+def compare_scores(scores: dict[Any, Any]) -> Any:
+    """ArviZ 1 would round the scores to the first digit of their standard errors."""
+    return az.compare(scores, **({"round_to": "none"} if ARVIZ_1 else {}))

@@ -24,7 +24,7 @@ def scratch_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/own-models.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/own-models.md", "docs/loo.md"])
 def test_the_code_of_a_page_runs(page, monkeypatch):
     sample, short = models.sample, {"draws": 50, "tune": 50, "thin": 1, "chains": 2}
     monkeypatch.setattr(models, "sample", lambda *args, **options: sample(*args, **options | short))

@@ -39,6 +39,8 @@ class Form(ABC):
     same_date: ClassVar[SameDate] = "none"
     error_matrix: ClassVar[Literal["correlation", "precision", "none"]] = "none"
     """The variable of the posterior that joins the errors. A precision also stands for their variances."""
+    independent: ClassVar[bool] = False
+    """Whether the equations are independent in the posterior. Each is then one unit of the sampler."""
 
     @property
     def has_log_variance(self) -> bool:

@@ -21,6 +21,7 @@ from .system import invert_unit_triangle
 class Structural(GibbsForm):
     name = "structural"
     same_date = "responses"
+    independent = True
 
     def likelihood(self, design: Design, beta: Any, sd: Any) -> dict[Parameter, tuple[Any, ...]]:
         independent_normals(design, fit_of(design, beta), sd)

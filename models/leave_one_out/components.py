@@ -49,7 +49,8 @@ def _delete(paths: Paths, seen: Observations) -> tuple[Integers, Floats, Floats]
     error[0, filled] = seen.response[rows] - seen.predictor[rows]
     error += paths.drift @ (paths.x * paths.walks)
     work = make_work(len(filled), len(paths.x))
-    delete_dates(paths.x, paths.drift[None], weight, paths.step_variance, work, error, spread)
+    drift = paths.drift[None]
+    delete_dates(paths.x, 0 * drift, drift, weight, paths.step_variance, work, error, spread)
     rows = paths.observation[counted := weight[0] > 0]
     return rows, seen.response[rows] - error[0, counted], spread[0, counted]
 

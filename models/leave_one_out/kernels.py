@@ -88,6 +88,7 @@ def _inverse_diagonal(model: Filter, gains: Floats, precision: Floats) -> None:
 @entry
 def delete_dates(
     x: Floats,
+    level_sd: Floats,
     drift: Floats,
     weight: Floats,
     step_variance: Floats,
@@ -95,16 +96,16 @@ def delete_dates(
     error: Floats,
     spread: Floats,
 ) -> None:
-    """For each draw, replace y less its constant part, `error`, by its deletion residual.
+    """For each draw, replace `error`, y less the levels whose `level_sd` is 0, by its deletion residual.
 
-    `spread` gets the variance that the paths add to the residual's. All are (draws, T), but `x` (K, T).
+    `spread` gets the variance that the coefficients add. `x` is (K, T), and the rest (draws, K or T).
     """
     model = make_filter(x, x.shape[1], step_variance, work)
     gains, _ = spare_tables(work)
     precision = named_rows(_Dates, work.dates).precision
     for draw in range(len(error)):
         for j in range(len(x)):
-            model.drift[j] = drift[draw, j]
+            model.level_sd[j], model.drift[j] = level_sd[draw, j], drift[draw, j]
         compute_gains(model, weight[draw], gains, precision)
         smooth(model, gains, precision, error[draw])
         _inverse_diagonal(model, gains, precision)

@@ -3,17 +3,21 @@
 from .backtests import log_bayes_factors, model_weights, pits
 from .fits import inclusion_probabilities, paths, volatilities
 from .predictions import forecast, impulse_responses
-from .shrinkage import shrinkage_profiles
+from .shrinkage import bivariate_shrinkage, shrinkage_bands, shrinkage_profiles
 from .trade_off import trade_off
+from .uniformity import loo_pits
 
 __all__ = [
+    "bivariate_shrinkage",
     "forecast",
     "impulse_responses",
     "inclusion_probabilities",
     "log_bayes_factors",
+    "loo_pits",
     "model_weights",
     "paths",
     "pits",
+    "shrinkage_bands",
     "shrinkage_profiles",
     "trade_off",
     "volatilities",

@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
-from scipy.stats import kstwo
 
 from ..evaluate.explosions import warn_of_explosions
 from ..evaluate.scores import log_bayes_factors as bayes_factor_table
@@ -13,6 +11,7 @@ from ..evaluate.selection import model_weights as weight_table
 from ..evaluate.tables import Benchmark, at_horizon, cells, labels, read_backtest, warn_of_failures
 from ..predict.arguments import choose
 from .canvas import Figure, Names, figure, legend, line_styles, panels, text, time_axis, zero_line
+from .uniformity import excess, uniform_band
 
 
 def log_bayes_factors(
@@ -111,15 +110,11 @@ def pits(
     picture, axes = panels([cell.variable for cell in series], sharey=True)
     entries = {}
     for ax, cell in zip(axes, series, strict=True):
-        count = len(cell.values)
         for name, values in cell.values.items():
-            u = np.r_[0, np.sort(values).repeat(2), 1]
-            entries[name] = ax.plot(u, np.arange(count + 1).repeat(2) / count - u, **styles[str(name)])[0]
+            entries[name] = excess(ax, values, **styles[str(name)])
         if not cell.overlap:
-            limit = kstwo.ppf(0.95, count)
-            entries["95% band"] = ax.axhspan(-limit, limit, color="0.92", zorder=0)
+            entries["95% band"] = uniform_band(ax, len(cell.values))
         zero_line(ax)
-        ax.set_xlim(0, 1)
     picture.suptitle(f"PITs at horizon {horizon}: distribution function less the uniform")
     legend(picture, entries, 3)
     return picture

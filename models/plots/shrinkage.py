@@ -10,8 +10,9 @@ from .. import priors
 from ..checks import check_count
 from ..compat import Result, get_group
 from ..predict.arguments import choose
+from ..priors import profiles
 from ..priors.base import Prior
-from ..priors.shrinkage import shrinkage_factors, shrinkage_profile
+from ..priors.shrinkage import shrinkage_factors
 from .canvas import BLUE, Figure, Names, legend, line_styles, panels
 
 _PARTS = {"beta0": "Constant parts", "sqrt_theta": "Drifts"}
@@ -49,7 +50,7 @@ def shrinkage_profiles(
     edges = np.linspace(0, 1, bins + 1)
 
     def draw_prior(ax: Any, prior: Prior, style: dict[str, Any], **size: int) -> Any:
-        density = shrinkage_profile(prior, definition=definition, bins=bins, random_seed=0, **size)
+        density = profiles.shrinkage_profile(prior, definition=definition, bins=bins, random_seed=0, **size)
         return ax.stairs(density, edges, baseline=None, **style)
 
     named = {type(source).__name__: source} if isinstance(source, Prior) else source
@@ -80,6 +81,69 @@ def shrinkage_profiles(
     legend(result, entries)
     result.suptitle("Density of the shrinkage factor (0: free, 1: shrunk to zero)")
     return result
+
+
+def shrinkage_bands(source: Prior | Mapping[str, Prior], *, bins: int = 25) -> Figure:
+    """Each prior's median profile over its hyperparameters, with 50% and 95% bands, on a log scale.
+
+    Parameters
+    ----------
+    source : prior, or dict of priors
+    bins : int
+        Of equal width.
+
+    Examples
+    --------
+    >>> models.plots.shrinkage_bands({"horseshoe": models.Horseshoe(), "lasso": models.Lasso()})
+    """
+    tables = {
+        name: profiles.shrinkage_bands(prior, bins=bins, random_seed=0) for name, prior in _named(source)
+    }
+    (result, axes), edges = panels(list(tables), sharey=True), np.linspace(0, 1, bins + 1)
+    for ax, table in zip(axes, tables.values(), strict=True):
+        shaded = {"fill": True, "color": BLUE, "linewidth": 0}
+        entries = {
+            "95%": ax.stairs(table[0.975], edges, baseline=table[0.025], alpha=0.2, **shaded),
+            "50%": ax.stairs(table[0.75], edges, baseline=table[0.25], alpha=0.4, **shaded),
+            "median": ax.stairs(table[0.5], edges, baseline=None, color="black"),
+        }
+        ax.set(yscale="log", xlim=(0, 1), ylim=(1e-2, 2 * bins))
+    legend(result, entries)
+    result.suptitle("Prior density of the shrinkage factor, given the hyperparameters")
+    return result
+
+
+def bivariate_shrinkage(source: Prior | Mapping[str, Prior], *, bins: int = 20) -> Figure:
+    """Each prior's joint density of two shrinkage factors, in colours on a log scale.
+
+    Parameters
+    ----------
+    source : prior, or dict of priors
+    bins : int
+        Of equal width, along each axis.
+
+    Examples
+    --------
+    >>> models.plots.bivariate_shrinkage(models.TripleGamma(0.1, 0.1, global_scale=1.0))
+    """
+    tables = {
+        name: profiles.bivariate_shrinkage(prior, bins=bins, random_seed=0) for name, prior in _named(source)
+    }
+    result, axes = panels(list(tables), sharey=True)
+    colours = {"norm": "log", "vmin": 1e-2, "vmax": max(bins**2, 10), "cmap": "Blues"}
+    for ax, table in zip(axes, tables.values(), strict=True):
+        image = ax.imshow(table, origin="lower", extent=(0, 1, 0, 1), **colours)
+    result.colorbar(image, ax=axes, label="density")
+    result.suptitle("Joint prior density of two shrinkage factors")
+    return result
+
+
+def _named(source: Any) -> list[tuple[str, Prior]]:
+    if isinstance(source, Prior):
+        return [(type(source).__name__, source)]
+    if not isinstance(source, dict) or not source:
+        raise ValueError("Give a prior, or a dict of at least one.")
+    return list(source.items())
 
 
 def _recorded_prior(attrs: Mapping[Any, Any], part: str) -> Prior:

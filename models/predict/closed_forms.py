@@ -35,7 +35,7 @@ def log_marginal_likelihood(source: Any) -> float:
     --------
     >>> {p: models.log_marginal_likelihood(models.conjugate_var(data[4 - p :], p)) for p in (1, 2, 4)}
     """
-    return _posterior_of(source).log_marginal_likelihood
+    return posterior_of(source).log_marginal_likelihood
 
 
 def one_step_predictive(source: Any, observed: Any = None, *, exog: Any = None) -> xr.Dataset:
@@ -63,7 +63,7 @@ def one_step_predictive(source: Any, observed: Any = None, *, exog: Any = None) 
     >>> model = models.conjugate_var(data[:-1], lags=4)
     >>> models.one_step_predictive(model, data.iloc[-1])["joint"]
     """
-    posterior = _posterior_of(source)
+    posterior = posterior_of(source)
     design = posterior.design
     names = list(design.variables)
     x = _next_columns(design, exog)
@@ -90,7 +90,7 @@ def one_step_predictive(source: Any, observed: Any = None, *, exog: Any = None) 
     return result
 
 
-def _posterior_of(source: Result) -> Posterior:
+def posterior_of(source: Result) -> Posterior:
     """The closed-form posterior of a conjugate model, or of its result."""
     if hasattr(source, "free_RVs"):
         if (origin := origin_of(source)) and isinstance(origin.recipe, ConjugateRecipe):

@@ -24,11 +24,13 @@ from .traces import ANOTHER, in_model_order
 _PATHS = ("innovations", "volatility_innovations")
 
 
-def convert(raw: xr.Dataset, layout: Layout, keep_paths: bool, log_likelihood: bool) -> Result:
+def convert(
+    raw: xr.Dataset, layout: Layout, keep_paths: bool, log_likelihood: bool, unchanged: bool = True
+) -> Result:
     """Load each draw into a chain and let the sampler record it, so that both routes share one layout."""
     with np.errstate(divide="ignore"):  # A scale may have been fixed at zero.
         values = {p.value_name: p.unconstrain(raw[p.name].to_numpy()) for p in layout.parameters}
-    store = Store(layout, raw.sizes["chain"], raw.sizes["draw"], keep_paths, log_likelihood)
+    store = Store(layout, raw.sizes["chain"], raw.sizes["draw"], keep_paths, log_likelihood, unchanged)
     store.allocate()
     chain, (chains, draws) = Chain(layout, np.random.SeedSequence(0)), store.size
     for c in range(chains):
@@ -76,13 +78,16 @@ def builders_result(trace: Result, origin: Origin, log_likelihood: bool) -> Resu
         paths = [variable for variable in model.free_RVs if variable.name in _PATHS]
         added = downstream_of(paths, origin.added_terms) + [name for name in origin.fixed if name in _PATHS]
         check_priors(origin, layout := Layout(recipe), gibbs=False)
-        groups = groups_of(convert(raw, layout, keep_paths=True, log_likelihood=log_likelihood and not added))
+        scored = log_likelihood and not added
+        groups = groups_of(convert(raw, layout, True, scored, unchanged=origin.has_same_posterior))
         _check_deterministics(raw, groups["posterior"])
         lost = "log_likelihood, whose terms integrate the paths out"
     else:
         added = [*(term.name for term in origin.added_terms), *origin.fixed]
         groups = groups_of(convert_exact(recipe, raw, closed_form=not added))
         lost = "closed forms and no log_likelihood, though models.loo works"
+    if changes := [*(term.name for term in origin.added_terms), *origin.fixed]:
+        groups["constant_data"].attrs["changed_by"] = ", ".join(changes)
     if added:
         groups["constant_data"].attrs["added_terms"] = ", ".join(added)
         warn(f"With {added} added to the model, the result has no {lost}.")

@@ -10,7 +10,8 @@ from ..compat import Result, make_result
 from ..forms.recovery import BLOCKS
 from ..gibbs.jit import Floats
 from ..gibbs.record import Draws
-from ..leave_one_out.terms import Problem, terms_of
+from ..leave_one_out.problem import BY_EQUATION, Problem
+from ..leave_one_out.terms import terms_of
 from ..results.data_groups import constant_data, observed_data
 from ..results.graph_variables import add_graph_variables
 from .layout import Layout
@@ -32,11 +33,10 @@ def _shapes(layout: Layout, beta_dates: int, variance_dates: int) -> dict[str, t
     }
 
 
-def scratch_draws(layout: Layout) -> Draws:
-    """Room for one draw that nobody will read."""
-    return Draws(
-        **{name: np.zeros((1, *shape)) for name, shape in _shapes(layout, 0, layout.n_dates).items()}
-    )
+def scratch_draws(layout: Layout, count: int = 1, beta_dates: int = 0) -> Draws:
+    """Room for draws that no result will hold."""
+    shapes = _shapes(layout, beta_dates, layout.n_dates)
+    return Draws(**{name: np.zeros((count, *shape)) for name, shape in shapes.items()})
 
 
 def some_draws(draws: Draws, index: Any) -> Draws:
@@ -48,14 +48,27 @@ class Store:
     """Kernels write to a *window* of one chain's draws, which has every date that the terms need."""
 
     def __init__(
-        self, layout: Layout, chains: int, draws: int, keep_paths: bool, log_likelihood: bool
+        self,
+        layout: Layout,
+        chains: int,
+        draws: int,
+        keep_paths: bool,
+        log_likelihood: bool,
+        unchanged: bool = True,
     ) -> None:
         recipe, self.layout, self.size = layout.recipe, layout, (chains, draws)
         self.keep_paths, self.log_likelihood = keep_paths, log_likelihood
         self.problem = Problem(
-            recipe.design, recipe.form, layout.law, recipe.drifting, recipe.initial_variance, recipe.rounding
+            recipe.design,
+            recipe.form,
+            layout.law,
+            recipe.drifting,
+            recipe.initial_variance,
+            recipe.rounding,
+            unchanged,
         )
-        self.observed = ~np.isnan(recipe.design.y[:, 0])
+        self.observed = self.problem.observed
+        self.n_equations_scored = self.problem.n_parts * self.problem.separable
         dates = layout.n_dates if keep_paths else 1
         beta_dates = dates if recipe.drifting else 1
         self.shapes = _shapes(layout, beta_dates, dates)
@@ -67,20 +80,22 @@ class Store:
         sizes = {name: math.prod(shape) for name, shape in self.shapes.items()}
         kept = sum(sizes.values())
         copied = kept - sizes["beta"] - sizes["log_variance"]
-        return 8 * math.prod(self.size) * (kept + copied + self.log_likelihood * self.layout.n_dates)
+        terms = self.log_likelihood * self.layout.n_dates * (1 + self.n_equations_scored)
+        return 8 * math.prod(self.size) * (kept + copied + terms)
 
     @property
     def longest_window(self) -> int:
         """As many draws as keep the temporary arrays of all chains near 100 MB."""
         layout = self.layout
         numbers = (
-            self.window_dates * layout.n * (not self.keep_paths) + 6 * layout.n_dates * layout.n_equations
+            self.window_dates * layout.n * (not self.keep_paths) + 8 * layout.n_dates * layout.n_equations
         )
         return max(1, 12_000_000 // (numbers * self.size[0]))
 
     def allocate(self) -> None:
         self.draws = Draws(**{name: np.empty((*self.size, *shape)) for name, shape in self.shapes.items()})
         self.terms = np.empty((*self.size, self.observed.sum() * self.log_likelihood))
+        self.by_equation = np.empty((*self.terms.shape, self.n_equations_scored))
 
     def window(self, chain: int, start: int, stop: int) -> Draws:
         window, layout = some_draws(self.draws, np.s_[chain, start:stop]), self.layout
@@ -98,9 +113,18 @@ class Store:
             self.draws.beta[rows] = window.beta[:, -1:]
             self.draws.log_variance[rows] = window.log_variance[:, -1:]
         if self.log_likelihood:
-            variables = self._variables(window, everything=False)
-            arrays = {name: values for name, (_, values) in variables.items()}
-            self.terms[rows] = terms_of(self.problem, arrays, chain, start)
+            arrays = self.arrays(window)
+            if self.problem.separable:
+                self.by_equation[rows] = terms_of(self.problem, arrays, chain, start)
+            # These are given the constant parts, so that their weights apply to the draws of those.
+            del arrays["beta0_log_prior_variance"]
+            self.terms[rows] = terms_of(self.problem, arrays, chain, start).sum(axis=-1)
+
+    def arrays(self, draws: Draws) -> dict[str, Floats]:
+        """What the leave-one-out terms need, by its name in the result."""
+        arrays = {name: values for name, (_, values) in self._variables(draws, everything=False).items()}
+        levels = draws.log_prior_variance.take(self.layout.priors.level_slot, -1)
+        return arrays | {"beta0_log_prior_variance": levels}
 
     def _variables(self, draws: Draws, everything: bool) -> dict[str, tuple[tuple[str, ...], Floats]]:
         layout, recipe, flat = self.layout, self.layout.recipe, ("coefficient",)
@@ -150,14 +174,18 @@ class Store:
                 arrays, {**sample, **coords}, {"inference_library": "shrinkzoo", **attrs}
             ),
             "observed_data": observed_data(design),
-            "constant_data": self._constant_data(),
+            "constant_data": self.constant_data(),
         }
         if self.log_likelihood:
-            terms = {"y": (("chain", "draw", "time"), self.terms[:, :count])}
-            groups["log_likelihood"] = xr.Dataset(terms, {**sample, "time": design.time[self.observed]})
+            labels = {**sample, "time": design.time[self.observed]}
+            groups["log_likelihood"] = xr.Dataset({"y": (tuple(labels), self.terms[:, :count])}, labels)
+            if self.problem.separable:
+                labels["variable"] = np.array(design.variables)
+                terms = xr.Dataset({"y": (tuple(labels), self.by_equation[:, :count])}, labels)
+                groups[BY_EQUATION] = terms if design.kind == "var" else terms.isel(variable=0, drop=True)
         return add_graph_variables(make_result(groups))
 
-    def _constant_data(self) -> xr.Dataset:
+    def constant_data(self) -> xr.Dataset:
         recipe, law = self.layout.recipe, self.layout.law
         constant = constant_data(
             recipe.design,

@@ -5,14 +5,12 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models.compat import ARVIZ_1, get_group
+from shrinkzoo.models.compat import ARVIZ_1, get_group, make_result
+from shrinkzoo.models.leave_one_out.problem import BY_EQUATION
 from shrinkzoo.models.results.data_groups import read_design
 from support.designs import var_design
+from support.fits import pointwise
 from support.results import build, var_data
-
-
-def pointwise(result):
-    return (result.elpd_i if ARVIZ_1 else result["loo_i"]).to_numpy()
 
 
 def thresholded(beta):
@@ -54,8 +52,12 @@ def test_full_and_sparse_scores_go_into_compare(build_model):
     )
     sparsify.savs(idata)
     scores = {group: models.loo(idata, group=group) for group in ("posterior", "posterior_sparse")}
-    theirs = az.loo(idata, pointwise=True, reff=1.0)
-    np.testing.assert_allclose(pointwise(scores["posterior"]), pointwise(theirs), atol=0.05)
+    # ArviZ scores each part, where the posterior has several.
+    parts = get_group(idata, BY_EQUATION if build_model is models.tvp_var else "log_likelihood")
+    theirs = pointwise(az.loo(make_result({"log_likelihood": parts}), pointwise=True, reff=1.0))
+    np.testing.assert_allclose(
+        pointwise(scores["posterior"]), theirs.reshape(len(theirs), -1).sum(axis=1), atol=0.05
+    )
     assert len(pointwise(scores["posterior_sparse"])) == len(read_design(idata).time)
     table = az.compare(scores, **({"round_to": "none"} if ARVIZ_1 else {}))
     for group, score in scores.items():

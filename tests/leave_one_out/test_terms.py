@@ -7,8 +7,9 @@ from scipy import integrate, stats
 
 from shrinkzoo import models
 from shrinkzoo.models.compat import get_group
-from shrinkzoo.models.leave_one_out import terms as module
+from shrinkzoo.models.leave_one_out import coupled, terms
 from shrinkzoo.models.leave_one_out.kernels import LogVariances, add_densities
+from shrinkzoo.models.leave_one_out.problem import BY_EQUATION, problem_of
 from shrinkzoo.models.results.data_groups import read_design
 from support.fits import fit, small_data
 
@@ -47,9 +48,9 @@ def integrated(error, known, mean, variance):
     return np.log(integrate.simpson(density, x=z))
 
 
-def dense_terms(idata, initial_variance):
+def dense_terms(idata, initial_variance, levels=False):
     design, draw = read_design(idata), get_group(idata, "posterior").isel(chain=1, draw=5)
-    seen, total = ~np.isnan(design.y[:, 0]), 0.0
+    seen, equations = ~np.isnan(design.y[:, 0]), []
     rounding = get_group(idata, "constant_data")["rounding_variance"].to_numpy().reshape(design.y.shape)
     for i, size in enumerate(design.equation_sizes):
         own = draw.isel(coefficient=design.equation_index == i).isel(variable=i, missing_dims="ignore")
@@ -59,19 +60,24 @@ def dense_terms(idata, initial_variance):
         )
         noise = np.exp(own["log_variance"].to_numpy())
         covariance = (x * drift**2) @ x.T * walk(len(x), initial_variance) + np.diag(noise + rounding[:, i])
-        prior_mean = design.y_center[i] + x @ own["beta0"].to_numpy()
+        covariance += (x * np.exp(own["beta0_log_prior_variance"].to_numpy())) @ x.T * levels
+        prior_mean = design.y_center[i] + x @ own["beta0"].to_numpy() * (not levels)
         mean, variance = leave_out(prior_mean[seen], covariance[np.ix_(seen, seen)], design.y[seen, i])
         parts = (
             design.y[seen, i] - mean,
             variance - noise[seen],
             *(a[seen] for a in log_variance_given_rest(own)),
         )
-        total += np.array([integrated(e, max(v, 0), m, s) for e, v, m, s in zip(*parts, strict=True)])
-    return total
+        equations.append([integrated(e, max(v, 0), m, s) for e, v, m, s in zip(*parts, strict=True)])
+    return np.transpose(equations)
 
 
-def stored(idata):
-    return get_group(idata, "log_likelihood")["y"].isel(chain=1, draw=5).to_numpy()
+def computed(idata):
+    return terms.dense_terms(problem_of(idata), get_group(idata, "posterior"))
+
+
+def stored(idata, group="log_likelihood"):
+    return get_group(idata, group)["y"].isel(chain=1, draw=5).to_numpy()
 
 
 @pytest.mark.parametrize("volatility", VOLATILITIES, ids=lambda v: type(v).__name__)
@@ -79,8 +85,9 @@ def test_structural_var(volatility):
     idata = fit(
         models.tvp_var(small_data(), 3, volatility=volatility, initial_variance=1.0, prior=models.Ridge(0.2))
     )
-    np.testing.assert_allclose(stored(idata), dense_terms(idata, 1.0), atol=1e-6)
-    assert abs(stored(idata) - dense_terms(idata, 0.0)).max() > 1e-3  # The check can fail.
+    np.testing.assert_allclose(stored(idata), dense_terms(idata, 1.0).sum(axis=1), atol=1e-6)
+    np.testing.assert_allclose(stored(idata, BY_EQUATION), dense_terms(idata, 1.0, levels=True), atol=1e-6)
+    assert abs(stored(idata) - dense_terms(idata, 0.0).sum(axis=1)).max() > 1e-3  # The check can fail.
 
 
 @pytest.mark.parametrize("builder", [models.regression, models.tvp_regression])
@@ -89,7 +96,8 @@ def test_regression_with_missing_and_tied_responses(builder):
     data.iloc[[0, 9], 0], data.iloc[20:26, 0] = np.nan, 5.0
     with pytest.warns(UserWarning, match="treated as rounded"):
         idata = fit(builder(data["a"], data[["b", "c"]]))
-    np.testing.assert_allclose(stored(idata), dense_terms(idata, 0.0), atol=1e-6)
+    np.testing.assert_allclose(stored(idata), dense_terms(idata, 0.0)[:, 0], atol=1e-6)
+    np.testing.assert_allclose(stored(idata, BY_EQUATION), dense_terms(idata, 0.0, True)[:, 0], atol=1e-6)
 
 
 @pytest.mark.parametrize("error", [0.0, 1.0, 30.0])
@@ -115,7 +123,7 @@ def simulated_terms(idata, copies=40_000):
             np.array([m for m, _ in pairs]).T,
             np.sqrt(pairs[0][1])[:, None] * draw["sqrt_theta"].to_numpy(),
         )
-    terms = []
+    values = []
     for t in (0, 11, dates - 1):
         beta = np.zeros((copies, size, len(design.columns)))
         standard = mean[t] + sd[t] * rng.normal(size=(copies, mean.shape[1]))
@@ -125,8 +133,8 @@ def simulated_terms(idata, copies=40_000):
             error = error - np.einsum("sij,sj->si", beta[..., common:], error[:, :-1])
         h = rng.normal(volatility[:, 0, t], np.sqrt(volatility[:, 1, t]), (copies, size))
         normal = stats.multivariate_normal(cov=np.asarray(draw.get("correlation", np.eye(size))))
-        terms.append(normal.pdf(error * np.exp(-h / 2)) * np.exp(-h.sum(axis=1) / 2))
-    return np.log(np.mean(terms, axis=1)), np.std(terms, axis=1) / np.mean(terms, axis=1) / np.sqrt(copies)
+        values.append(normal.pdf(error * np.exp(-h / 2)) * np.exp(-h.sum(axis=1) / 2))
+    return np.log(np.mean(values, axis=1)), np.std(values, axis=1) / np.mean(values, axis=1) / np.sqrt(copies)
 
 
 @pytest.mark.parametrize("form", ["reduced", "correlation"])
@@ -134,11 +142,11 @@ def simulated_terms(idata, copies=40_000):
 def test_coupled_forms(form, drifting, monkeypatch):
     options = {"form": form, "prior": models.Ridge(0.15), **({"initial_variance": 1.0} if drifting else {})}
     idata = fit((models.tvp_var if drifting else models.var)(small_data(), 1, **options))
-    np.testing.assert_allclose(module.loo_terms(idata), get_group(idata, "log_likelihood")["y"], rtol=1e-12)
-    monkeypatch.setattr(module, "_BATCHES", 5000)
+    np.testing.assert_allclose(computed(idata)[..., 0], get_group(idata, "log_likelihood")["y"], rtol=1e-12)
+    monkeypatch.setattr(coupled, "_BATCHES", 5000)
     idata["posterior"] = get_group(idata, "posterior").isel(draw=slice(6))
     expected, error = simulated_terms(idata)
-    found = module.loo_terms(idata).isel(chain=1, draw=5, time=[0, 11, -1])
+    found = computed(idata)[1, 5, [0, 11, -1], 0]
     assert (abs(found - expected) < 4 * np.sqrt(2) * error).all()
 
 

@@ -1,3 +1,4 @@
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
@@ -149,3 +150,42 @@ def test_the_hierarchical_triple_gamma_includes_half_the_coefficients():
     # Theorem 3 of the paper: the probability of inclusion is uniform, whatever a and c are.
     profile = models.shrinkage_profile(models.TripleGamma(a_prior=(2, 6)), bins=2, random_seed=0)
     np.testing.assert_allclose(profile, 1.0, atol=0.008)
+
+
+def test_the_bands_are_the_quantiles_of_the_profile_given_the_global_scale():
+    edges, scales = np.linspace(0, 1, 6), stats.halfcauchy.ppf(np.linspace(0, 1, 2001)[1:-1, None])
+    with np.errstate(divide="ignore"):
+        profiles = 5 * np.diff(stats.halfcauchy.sf(np.sqrt(1 / edges - 1) / scales))
+    bands = models.shrinkage_bands(models.Horseshoe(), quantiles=[0.25, 0.5, 0.75], bins=5, random_seed=0)
+    levels = (profiles[:, :, None] < bands.to_numpy()).mean(axis=0)
+    np.testing.assert_allclose(levels, np.tile([0.25, 0.5, 0.75], (5, 1)), atol=0.09)  # Four standard errors.
+
+
+def test_two_factors_are_dependent_through_the_global_scale_alone():
+    fixed, learned = (
+        models.bivariate_shrinkage(prior, bins=2, random_seed=0)
+        for prior in (models.Horseshoe(global_scale=1.0), models.Horseshoe())
+    )
+    np.testing.assert_allclose(fixed, 1, atol=0.015)
+    np.testing.assert_allclose(learned, np.array([[4, 2], [2, 4]]) / 3, atol=0.015)  # Three like variables.
+
+
+def test_the_mode_is_the_midpoint_of_the_fullest_bin():
+    idata = fit(models.tvp_regression(DATA[:, 0], DATA[:, 1:]))
+    factors = np.resize([0.62, 0.64, 0.1, 0.95, 0.66], (2, 20))[:, :, None] * [1, 0.5, 0.1]
+    idata.posterior["beta0_local_scale"].values[:] = np.sqrt(1 / factors - 1)
+    np.testing.assert_allclose(models.modal_shrinkage(idata, bins=10)["constant"], [0.65, 0.35, 0.05])
+
+
+def test_the_plots_of_priors_show_those_tables():
+    priors = {"first": models.Ridge(), "second": models.Horseshoe()}
+    joint, bands = (
+        models.plots.bivariate_shrinkage(priors, bins=3),
+        models.plots.shrinkage_bands(priors["second"], bins=3),
+    )
+    options = {"prior": priors["second"], "bins": 3, "random_seed": 0}
+    np.testing.assert_allclose(joint.axes[1].images[0].get_array(), models.bivariate_shrinkage(**options))
+    np.testing.assert_allclose(
+        bands.axes[0].patches[2].get_data().values, models.shrinkage_bands(**options)[0.5]
+    )
+    plt.close("all")

@@ -37,7 +37,11 @@ def test_it_can_be_saved_again(case, idata, tmp_path):
 @every_fit
 def test_functions_of_it_give_the_same_numbers(release, case, fit, idata):
     for name, call in programs.of_a_fit(fit, idata).items():
-        release.assert_numbers(f"{case}, {name}", call())
+        # Corrected since: the release smoothed the sparse paths afresh, or pooled independent equations.
+        corrected = (
+            name == "_loo of posterior_sparse" and idata["constant_data"].attrs["form"] == "structural"
+        )
+        (release.assert_layout if corrected else release.assert_numbers)(f"{case}, {name}", call())
 
 
 @every_fit

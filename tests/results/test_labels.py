@@ -77,7 +77,7 @@ def test_an_incomplete_result_is_refused(idata, selection, only):
     with pytest.raises(ValueError, match="The result"):
         models.forecast(part, 2, exog=EXOG)
     with pytest.raises(ValueError, match=r"The result|every date"):
-        models.loo(make_result({k: v for k, v in groups_of(part).items() if k != "log_likelihood"}))
+        models.loo(make_result({k: v for k, v in groups_of(part).items() if "log_likelihood" not in k}))
 
 
 def test_a_date_can_still_be_read_from_a_selection_of_dates(idata):

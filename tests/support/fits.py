@@ -27,3 +27,8 @@ def small_data(dates=30, size=3):
 def fit(model, **options):
     defaults = {"draws": 12, "tune": 40, "chains": 2, "thin": 3, "cores": 1, "random_seed": 0}
     return models.sample(model, **{**defaults, "progressbar": False, "check_convergence": False, **options})
+
+
+def pointwise(score):
+    """Each date's leave-one-out score, under either ArviZ."""
+    return (score.elpd_i if hasattr(score, "elpd_i") else score.loo_i).to_numpy()

@@ -1,0 +1,70 @@
+"""Probability integral transforms of the fitted dates, each left out in turn."""
+
+import numpy as np
+import xarray as xr
+from scipy.special import softmax
+
+from ..compat import Result, smoothed_weights
+from ..forms import Integration
+from ..gibbs.jit import Floats
+from ..leave_one_out.importance import good_k, relative_efficiency
+from ..leave_one_out.problem import Problem, in_chunks
+from ..leave_one_out.ranks import exact_ranks, ranks_of
+from ..leave_one_out.terms import dense_terms
+from ..predict.closed_forms import posterior_of
+from ..results.labels import read_draws
+from .loo import checked_problem, warn_of_high_k
+
+
+def loo_pit(idata: Result, *, random_seed: int | np.random.Generator | None = None) -> xr.DataArray:
+    """The probability of a lower response than the one observed, given the other dates.
+
+    Under a right model these are uniform. In a VAR, each is also given the earlier variables of its date.
+    ``az.loo_pit`` is wrong for our results: it would pair weights that have the paths integrated out with
+    replications that have not.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        The result of a builder's model, with ``keep_paths=True``.
+    random_seed : int or Generator, optional
+        For the draw of each date's log variance given its neighbours.
+
+    Returns
+    -------
+    DataArray
+        On ``time`` and, in a VAR, ``variable``, with the coordinate ``pareto_k``.
+
+    Examples
+    --------
+    >>> models.plots.loo_pits(models.loo_pit(idata))
+    """
+    problem = checked_problem(idata)
+    if problem.integration is Integration.NOTHING:
+        values = exact_ranks(posterior_of(idata))
+        pareto_k = np.zeros(values.shape)
+    else:
+        values, pareto_k = _weighted(
+            problem, read_draws(idata, "posterior"), np.random.default_rng(random_seed)
+        )
+    design, dims = problem.design, ("time", "variable")
+    coords = {
+        "time": design.time[problem.observed],
+        "variable": list(design.variables),
+        "pareto_k": (dims, pareto_k),
+    }
+    pits = xr.DataArray(values, coords, dims, name="loo_pit")
+    return pits if design.kind == "var" else pits.isel(variable=0)
+
+
+def _weighted(problem: Problem, posterior: xr.Dataset, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    terms = dense_terms(problem, posterior, levels=True)
+    ranks, earlier = np.empty((2, *terms.shape[:3], len(problem.design.variables)))
+    for chain, rows, (draws,) in in_chunks(problem, "Leave-one-out", posterior, levels=True):
+        ranks[chain, rows], earlier[chain, rows] = ranks_of(problem, draws, rng)
+    parts = [smoothed_weights(own, relative_efficiency(own)) for own in np.moveaxis(terms, -1, 0)]
+    log_weights, pareto_k = (np.stack(arrays, axis=-1) for arrays in zip(*parts, strict=True))
+    warn_of_high_k(pareto_k, good_k(len(log_weights)), "")
+    weights = softmax(log_weights + earlier.reshape(-1, *ranks.shape[2:]), axis=0)
+    values = (weights * ranks.reshape(weights.shape)).sum(axis=0).clip(0, 1)
+    return values, np.broadcast_to(pareto_k, values.shape).copy()

@@ -1,0 +1,67 @@
+"""Equations with independent errors: all paths and the date's log variance are integrated out exactly."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..gibbs.jit import Floats
+from ..gibbs.scratch import make_work
+from ..gibbs.state import unit_steps
+from .kernels import LogVariances, add_densities, delete_dates
+from .problem import Problem, packed
+
+_DIFFUSE = 1e8  # Prior over sampling variance, beyond which the filter would lose half its digits.
+_MOST_LEVELS = 128  # For more constant coefficients, the filter would cost as much as the sweeps.
+
+
+class Errors(NamedTuple):
+    """Of one standardised equation given the other dates, (S, T): N(0, known + exp(h))."""
+
+    error: Floats
+    known: Floats
+    volatility: LogVariances
+
+    def log_densities(self) -> Floats:
+        out = np.zeros(self.error.shape)
+        add_densities(packed(self.error), packed(self.known), self.volatility, out)
+        return out
+
+
+def weights_of(problem: Problem, volatility: LogVariances, i: int) -> Floats:
+    return problem.observed / (np.exp(volatility.paths) + problem.standard_rounding[:, i])
+
+
+def errors_of(problem: Problem, draws: dict[str, Floats], i: int) -> Errors:
+    """The constant parts are integrated out too, if the draws have their prior variances and no other
+    equation depends on them."""
+    design, size = problem.design, problem.design.equation_sizes[i]
+    own, x = design.equation_index == i, packed(design.X_std[:, :size].T)
+    level, volatility = draws["beta0"][:, own], problem.log_variances(draws, np.s_[:, i])
+    weight, level_sd = weights_of(problem, volatility, i), np.zeros(level.shape)
+    if (
+        problem.separable
+        and "beta0_log_prior_variance" in draws
+        and (problem.drifting or size <= _MOST_LEVELS)
+    ):
+        log_variance = draws["beta0_log_prior_variance"][:, own]
+        information = np.median(weight[:, problem.observed], axis=1, keepdims=True) * (x**2).sum(axis=1)
+        with np.errstate(all="ignore"):
+            free = np.exp(log_variance) * information < _DIFFUSE
+            level, level_sd[:] = np.where(free, 0.0, level), np.where(free, np.exp(log_variance / 2), 0.0)
+
+    def residual(j: int, slopes: Floats) -> Floats:
+        return np.nan_to_num(design.y_std[:, j]) - np.einsum(
+            "sk,kt->st", slopes, x[: slopes.shape[1]], order="C"
+        )
+
+    direct = design.n_common if design.same_date == "residuals" else size
+    error, spread = residual(i, level[:, :direct]), np.zeros(weight.shape)
+    for j in range(size - direct):
+        error -= level[:, direct + j, None] * residual(
+            j, draws["beta0"][:, design.equation_index == j][:, :direct]
+        )
+    if problem.drifting or level_sd.any():
+        drift = packed(draws["sqrt_theta"][:, own]) if problem.drifting else np.zeros(level.shape)
+        steps, work = unit_steps(x.shape[1], problem.initial_variance), make_work(x.shape[1], size)
+        delete_dates(x, level_sd, drift, weight, steps, work, error, spread)
+    return Errors(error, spread + problem.standard_rounding[:, i], volatility)

@@ -1,0 +1,112 @@
+"""What the terms need to know of a builder's model, and its draws as plain arrays."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..compat import Result
+from ..components.volatility import Law
+from ..data import Design
+from ..forms import Form, Integration
+from ..gibbs.jit import Floats
+from ..results.data_groups import read_design, rounding_variance
+from ..results.labels import form_of, law_of, read_group
+from .kernels import LogVariances
+
+_CHUNK = 2**22  # Numbers of a stored result's draws that are scored at a time.
+
+BY_EQUATION = "log_likelihood_by_equation"
+"""The group that holds the terms of independent equations, with their constant parts integrated out too."""
+
+
+def packed(array: Floats) -> Floats:
+    """Contiguous and writable, so that one compiled version serves every call."""
+    return np.array(array, order="C")
+
+
+class Problem(NamedTuple):
+    design: Design
+    form: Form
+    law: Law
+    drifting: bool
+    initial_variance: float
+    rounding: Floats  # (T, M), in the user's units
+    unchanged: bool  # Whether the posterior is the builder's. A user's potential may join the equations.
+
+    @property
+    def integration(self) -> Integration:
+        return self.form.leave_one_out(self.drifting)
+
+    @property
+    def needs_beta(self) -> bool:
+        return self.drifting and self.integration is not Integration.ALL_PATHS
+
+    @property
+    def separable(self) -> bool:
+        return self.form.independent and self.unchanged
+
+    @property
+    def n_parts(self) -> int:
+        """Into which the posterior factors."""
+        return len(self.design.variables) if self.separable else 1
+
+    @property
+    def observed(self) -> Any:
+        return ~np.isnan(self.design.y[:, 0])
+
+    @property
+    def standard_rounding(self) -> Floats:
+        return self.rounding / self.design.y_scale**2
+
+    def log_variances(self, draws: dict[str, Floats], index: Any) -> LogVariances:
+        """Standardised, at an index into (S, M): one equation's, or one draw's."""
+        design, law, count = self.design, self.law, len(draws["beta0"])
+        offset = np.broadcast_to(2 * np.log(design.y_scale), (count, len(design.variables)))[index]
+        paths = draws["log_variance"].reshape(count, *design.y.shape).transpose(0, 2, 1)[index]
+        mean = persistence = scale = np.ones(offset.shape)
+        if law.changes:
+            dynamics = law.dynamics(lambda name: draws[name].reshape(count, -1)[index])
+            mean, scale = dynamics.mean - offset, dynamics.scale
+            persistence = dynamics.persistence * persistence
+        arrays = (paths - offset[..., None], mean, persistence, scale)
+        return LogVariances(law.changes, law.stationary, *map(packed, arrays))
+
+
+def problem_of(idata: Result) -> Problem:
+    constant = read_group(idata, "constant_data")
+    return Problem(
+        read_design(idata),
+        form_of(constant),
+        law_of(constant),
+        bool(constant.attrs["time_varying"]),
+        float(constant.attrs["initial_variance"]),
+        rounding_variance(constant),
+        "changed_by" not in constant.attrs,
+    )
+
+
+def in_chunks(
+    problem: Problem, purpose: str, *groups: xr.Dataset, levels: bool = False
+) -> Iterator[tuple[int, slice, list[dict[str, Floats]]]]:
+    """A chain, some of its draws, and each group's arrays. With `levels`, their prior variances too."""
+    design, form = problem.design, problem.form
+    if form.has_log_variance and any(group.sizes["time"] != len(design.time) for group in groups):
+        raise ValueError(f"{purpose} needs every date's draws: sample again with keep_paths=True.")
+    names = ["beta0", "sqrt_theta", "beta", "log_variance", form.error_matrix, *problem.law.variables]
+    names += ["beta0_log_prior_variance"] * levels
+    order = ("chain", "draw", "time", "variable", ...)
+    arrays = [
+        {k: group[k].transpose(*order, missing_dims="ignore").to_numpy() for k in names if k in group}
+        for group in groups
+    ]
+    step = max(1, _CHUNK // max(design.y.size, *(array[0, 0].size for array in arrays[0].values())))
+    for chain in range(groups[0].sizes["chain"]):
+        for first in range(0, groups[0].sizes["draw"], step):
+            rows = slice(first, first + step)
+            yield (
+                chain,
+                rows,
+                [{k: np.asarray(a[chain, rows], float) for k, a in own.items()} for own in arrays],
+            )

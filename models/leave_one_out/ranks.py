@@ -1,0 +1,68 @@
+"""Where each response lies in its distribution given the other dates and its date's earlier variables."""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg, stats
+from scipy.special import ndtr
+
+from ..conjugate.posterior import Posterior
+from ..forms import Integration
+from ..gibbs.jit import Floats, Rng
+from .coupled import one_draw
+from .equations import errors_of
+from .kernels import LogVariances, neighbours
+from .problem import Problem
+
+
+def _variances(volatility: LogVariances, rng: Rng) -> Floats:
+    """A new draw of each date's, given its neighbours."""
+    mean, sd = np.empty((2, *volatility.paths.shape))
+    neighbours(volatility, mean, sd)
+    return np.exp(mean + sd * rng.standard_normal(mean.shape))
+
+
+def _joint(problem: Problem, draws: dict[str, Floats], s: int, rng: Rng) -> tuple[Any, Any]:
+    """The standardised errors (T, M) of one draw, each given the earlier ones, and their sds."""
+    residuals, volatility, loadings, correlation = one_draw(problem, draws, s)
+    (dates, size), (i, j) = residuals.value.shape, loadings.pairs.T
+    mixing = np.tile(np.eye(size), (dates, 1, 1))
+    mixing[:, i, j] = -loadings.mean - loadings.sd * rng.standard_normal(loadings.mean.shape)
+    sd = np.sqrt(_variances(volatility, rng).T + residuals.rounding)
+    covariance = correlation * sd[:, :, None] * sd[:, None] + (mixing * residuals.spread[:, None]) @ mixing.mT
+    root = np.linalg.cholesky(covariance)
+    return np.linalg.solve(root, mixing @ residuals.value[:, :, None])[:, :, 0], root.diagonal(
+        axis1=1, axis2=2
+    )
+
+
+def ranks_of(problem: Problem, draws: dict[str, Floats], rng: Rng) -> tuple[Floats, Floats]:
+    """The probabilities (S, observed dates, M), and the log densities of the earlier variables.
+
+    Those weight the draws too, unless the equations are independent.
+    """
+    if problem.integration is Integration.ALL_PATHS:
+        equations = [errors_of(problem, draws, i) for i in range(len(problem.design.variables))]
+        sd = np.stack([np.sqrt(own.known + _variances(own.volatility, rng)) for own in equations], axis=-1)
+        z = np.stack([own.error for own in equations], axis=-1) / sd
+    else:
+        z, sd = map(
+            np.array, zip(*(_joint(problem, draws, s, rng) for s in range(len(draws["beta0"]))), strict=True)
+        )
+    density = (-0.5 * z**2 - np.log(sd)) * (not problem.separable)
+    earlier = np.concatenate([np.zeros_like(z[:, :, :1]), density[:, :, :-1].cumsum(axis=2)], axis=2)
+    return ndtr(z[:, problem.observed]), earlier[:, problem.observed]
+
+
+def exact_ranks(posterior: Posterior) -> Floats:
+    """(T, M) of a conjugate VAR, whose deleted responses are multivariate Student t."""
+    (residuals, _), scale = posterior.deletion, posterior.scale_root.T @ posterior.scale_root
+    z = np.array(
+        [
+            linalg.solve_triangular(np.linalg.cholesky(scale - np.outer(e, e)), e, lower=True)
+            for e in residuals
+        ]
+    )
+    degrees = posterior.degrees - len(scale) + np.arange(len(scale))
+    earlier = np.pad(z[:, :-1] ** 2, [(0, 0), (1, 0)]).cumsum(axis=1)
+    return stats.t.cdf(z * np.sqrt(degrees / (1 + earlier)), degrees)
