@@ -41,7 +41,8 @@ def test_the_seed_alone_fixes_the_draws(form):
 def test_layout():
     data = small_data()
     idata = fit(models.tvp_var(data, 2))
-    assert set(group_names(idata)) == {"posterior", "log_likelihood", "observed_data", "constant_data"}
+    terms = {"log_likelihood", "log_likelihood_by_equation"}
+    assert set(group_names(idata)) == {"posterior", *terms, "observed_data", "constant_data"}
     posterior = get_group(idata, "posterior")
     assert posterior["beta"].dims == ("chain", "draw", "time", "coefficient")
     assert posterior["log_variance"].dims == ("chain", "draw", "time", "variable")
