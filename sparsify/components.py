@@ -96,13 +96,17 @@ class Regression:
             constant, "constant_data", {d: posterior.get_index(d) for d in [*component.dims, row]}
         )
         self.posterior, self.labels = posterior, labels_of(component, posterior)
-        self.x = constant[f"{name}_regressors"].transpose(row, *dims).to_numpy().reshape(-1, len(self.labels))
-        self.weights = self._flat(f"{name}_weights", [row])
+        self.weights, regressors = self._flat(f"{name}_weights", [row]), f"{name}_regressors"
+        shape = (self.weights.shape[1], len(self.labels))
+        if regressors in posterior:
+            self.x = self._flat(regressors, [row, *dims]).reshape(len(self.weights), *shape)
+        else:
+            self.x = constant[regressors].transpose(row, *dims).to_numpy().reshape(shape)
         self.parts = [self._flat(part, dims) for part in component.parts]
         self.norms = [self._flat(f"{part}_norm", dims) for part in component.parts]
         check_finite(np.hstack(self.parts), name)
         self.paths = self._flat(name, component.dims).reshape(len(self.weights), -1, len(self.labels))
-        self.date = np.zeros(len(self.x), int)
+        self.date = np.zeros(shape[0], int)
         if component.time:
             position = constant[f"{component.time}_position"]
             if len(position) != position.attrs["length"]:
@@ -113,6 +117,9 @@ class Regression:
         values = np.asarray(self.posterior[name].transpose("chain", "draw", *dims), dtype=float)
         return values.reshape(values.shape[0] * values.shape[1], -1)
 
+    def _x_in(self, draws: int | slice) -> Floats:
+        return self.x[draws] if self.x.ndim == 3 else self.x
+
     def _like(self, name: str, dims: list[str], values: Floats) -> xr.DataArray:
         ordered = self.posterior[name].transpose("chain", "draw", *dims)
         return ordered.copy(data=values.reshape(ordered.shape))
@@ -120,21 +127,22 @@ class Regression:
     def _solve(self, rule: Rule, cores: int) -> Solution:
         if not rule.needs_columns:
             return rule.solve_by_norms(self.parts, self.norms)
-        if self.component.regressors == "varying":
+        if self.component.regressors == "varying" and self.x.ndim == 2:
             raise ValueError(
-                f"The regressors of {self.component.name!r} differ between draws and are not kept, so it "
-                f"cannot take {rule.needs_columns}. Use the default rule of savs."
+                f"The regressors of {self.component.name!r} differ between draws, and were too many to keep "
+                f"for {rule.needs_columns}. Sample fewer draws, or use the default rule of savs."
             )
         level, ratio = np.empty((2, *self.parts[0].shape))
 
         def work(rows: slice) -> None:
             weights = self.weights[rows] if rule.weighted else np.ones((1, 1))
             drifts = (self.parts[1][rows], self.paths[rows][:, self.date]) if self.component.drift else ()
-            level[rows], own = rule.solve(Terms(slice(None), self.x, weights, self.parts[0][rows], *drifts))
+            terms = Terms(slice(None), self._x_in(rows), weights, self.parts[0][rows], *drifts)
+            level[rows], own = rule.solve(terms)
             if own is not None:
                 ratio[rows] = own
 
-        for_chunks(work, len(level), self.x.size * len(self.parts) * rule.effort + 1, cores)
+        for_chunks(work, len(level), self._x_in(0).size * len(self.parts) * rule.effort + 1, cores)
         return level, ratio if self.component.drift else None
 
     def sparse(self, rule: Rule, cores: int) -> xr.Dataset:
@@ -154,12 +162,12 @@ class Regression:
         chains, draws = self.posterior.sizes["chain"], self.posterior.sizes["draw"]
         some = np.add.outer(draws * np.arange(chains), spaced(self.posterior, DRAWS)).ravel()
         dense, sparse = (
-            np.array([np.einsum("rk,rk->r", self.x, paths[s, self.date]) for s in some])
+            np.array([np.einsum("rk,rk->r", self._x_in(s), paths[s, self.date]) for s in some])
             for paths in (self.paths, self.sparse_paths)
         )
         with np.errstate(divide="ignore"):
             variance = (1 / self.weights[some]).mean(axis=0) + dense.var(axis=0)
-        return math.fsum(divergence(dense, sparse, variance, False)) / max(len(self.x), 1)
+        return math.fsum(divergence(dense, sparse, variance, False)) / max(len(self.date), 1)
 
 
 def sparse_components(
@@ -177,7 +185,7 @@ def made_consistent(
 ) -> xr.Dataset:
     """A point of the model's graph: its random variables give the sparse values, and nothing is stale."""
     for component in components:
-        measures = [f"{component.name}_weights", f"{component.name}_row"]
+        measures = [f"{component.name}_{measure}" for measure in ("weights", "regressors", "row")]
         sparse = sparse.drop_vars([*measures, *(f"{part}_norm" for part in component.parts)], errors="ignore")
         if component.level not in sparsified:
             continue

@@ -195,6 +195,33 @@ def test_each_component_is_sparsified_by_the_formula(idata):
     np.testing.assert_allclose(sparse["path"], rebuilt, atol=1e-9)
 
 
+def with_a_learned_exponent():
+    with small_model() as model:
+        x = np.abs(X) ** pm.Uniform("power", 0.3, 2.0)
+        pm.Normal("y", x @ MILD.create_variable("beta", dims="term"), 0.3, observed=Y)
+    return result_of(model, 40)
+
+
+def test_regressors_that_differ_between_draws_are_projected_on_each_draws_own():
+    idata = with_a_learned_exponent()
+    sparse = get_group(sparsify.project(idata, cost=40), "posterior_sparse")
+    dense, alone = get_group(idata, "posterior"), 0
+    for at in np.ndindex(2, 20):
+        x, beta = np.abs(X) ** dense["power"].to_numpy()[at], dense["beta"].to_numpy()[at]
+        kept = sparse["beta"].to_numpy()[at] != 0
+        np.testing.assert_allclose(sparse["beta"][at][kept], np.linalg.lstsq(x[:, kept], x @ beta)[0])
+        alone += kept.sum() == 1
+    assert alone > 5 and "beta_regressors" not in sparse
+
+
+def test_too_many_such_regressors_leave_only_the_default_savs(monkeypatch):
+    monkeypatch.setattr("shrinkzoo.models.sampling.own.measures._MOST_BYTES", 100)
+    idata = with_a_learned_exponent()
+    with pytest.raises(ValueError, match="too many to keep for project. Sample fewer draws"):
+        sparsify.project(idata)
+    assert (get_group(sparsify.savs(idata, penalty=0.01), "posterior_sparse")["beta"] == 0).any()
+
+
 def test_the_sparse_group_is_a_point_of_the_graph(model):
     idata = prior_trace(model)
     idata["posterior"] = pm.compute_deterministics(

@@ -15,6 +15,8 @@ from .components import Component
 from .plan import Plan, System
 from .probes import Rows, Slopes, find_scaling, find_slopes, regressors, rows_by_date
 
+_MOST_BYTES = 2**30  # Of one component's regressors in all draws.
+
 
 class Measures:
     """Of the components that enter the likelihoods linearly. Arrays begin with chain and draw.
@@ -27,6 +29,8 @@ class Measures:
         By the name of a level or drift, the weighted norms of its columns.
     slopes
         By component. Those that vary with other variables are averaged over the draws.
+    by_draw
+        The regressors of those, unless they would take too much memory.
     terms
         For leave-one-out.
     """
@@ -44,6 +48,7 @@ class Measures:
         self._layouts: dict[Component, list[tuple[Any, Rows, Floats]]] = {}
         self.norms: dict[str, Floats] = {}
         self.slopes: dict[str, Slopes] = {}
+        self.by_draw: dict[str, Floats] = {}
         self._size, rng = (draws.sizes["chain"], draws.sizes["draw"]), np.random.default_rng(0)
         for position, inputs in each_draw(draws, self._needed()):
             self._probe(inputs)
@@ -89,6 +94,10 @@ class Measures:
                 self.norms[name] = np.empty((*self._size, slopes.x.shape[1]))
             self.norms[name][position] = np.sqrt(self.weights[position] @ columns)
         if component.name in self.varying:
+            if position == (0, 0) and slopes.x.nbytes * np.prod(self._size) <= _MOST_BYTES:
+                self.by_draw[component.name] = np.empty((*self._size, *slopes.x.shape))
+            if component.name in self.by_draw:
+                self.by_draw[component.name][position] = slopes.x
             x, date = self.slopes.get(component.name, (0.0, 0))
             slopes = Slopes(x + slopes.x / np.prod(self._size), np.maximum(date, slopes.date))
         self.slopes[component.name] = slopes

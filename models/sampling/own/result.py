@@ -148,6 +148,9 @@ def _add_regression(about: Description, measures: Measures, draws: xr.Dataset, c
         constant[f"{about.name}_date"] = xr.DataArray(slopes.date[used], labels)
     labels |= {dim: draws.get_index(dim) for dim in level.dims[2:]}
     constant[f"{about.name}_regressors"] = xr.DataArray(slopes.x[used].reshape(-1, *level.shape[2:]), labels)
+    if about.name in measures.by_draw:
+        x = measures.by_draw[about.name][:, :, used].reshape(*level.shape[:2], -1, *level.shape[2:])
+        draws[f"{about.name}_regressors"] = xr.DataArray(x, labels, ("chain", "draw", *labels))
 
 
 def _log_likelihood(model: pm.Model, draws: xr.Dataset, measures: Measures) -> xr.Dataset:
