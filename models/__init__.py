@@ -2,8 +2,14 @@
 
 from . import datasets, plots, priors, simulate
 from .builders import conjugate_var, regression, tvp_regression, tvp_var, var
-from .components import ConstantVariance, RandomWalkVolatility, StochasticVolatility, random_walk_coefficients
-from .conjugate import Minnesota
+from .components import (
+    ConstantVariance,
+    HeavyTails,
+    Outliers,
+    RandomWalkVolatility,
+    StochasticVolatility,
+    random_walk_coefficients,
+)
 from .data.factors import add_principal_components
 from .evaluate.backtest import backtest
 from .evaluate.calibration import calibration
@@ -16,6 +22,7 @@ from .evaluate.selection import combine_models, model_weights
 from .predict.closed_forms import log_marginal_likelihood, one_step_predictive
 from .predict.density import log_predictive_density
 from .predict.forecast import forecast
+from .predict.outliers import outlier_probabilities
 from .predict.posterior_predictive import posterior_predictive
 from .predict.reduced_form import reduced_form
 from .predict.responses import impulse_responses, variance_decomposition
@@ -36,6 +43,7 @@ from .priors import (
     StudentT,
     TripleGamma,
 )
+from .priors.minnesota import Minnesota
 from .priors.profiles import bivariate_shrinkage, shrinkage_bands, shrinkage_profile
 from .priors.shrinkage import modal_shrinkage, shrinkage_factors, threshold_inclusion
 from .results.storage import load, save
@@ -48,12 +56,14 @@ __all__ = [
     "ConstantVariance",
     "DirichletLaplace",
     "Gibbs",
+    "HeavyTails",
     "Horseshoe",
     "HorseshoePlus",
     "Laplace",
     "Lasso",
     "Minnesota",
     "NormalGamma",
+    "Outliers",
     "RandomWalkVolatility",
     "RegularizedHorseshoe",
     "Ridge",
@@ -84,6 +94,7 @@ __all__ = [
     "model_confidence_set",
     "model_weights",
     "one_step_predictive",
+    "outlier_probabilities",
     "plots",
     "posterior_predictive",
     "priors",

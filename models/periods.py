@@ -19,6 +19,26 @@ def describe(time: pd.Index, position: int) -> str:
     return str(label.date()) if label == label.normalize() else str(label)
 
 
+def locate(time: pd.Index, label: Any, argument: str) -> int:
+    """Position of a row label, a date, or a period such as ``"2008Q4"`` that holds one date."""
+    found: Any = []
+    if not isinstance(time, pd.DatetimeIndex):
+        found = np.flatnonzero(time == label)
+    elif isinstance(label, str | pd.Period):
+        try:
+            found = np.flatnonzero(time.to_period((period := pd.Period(label)).freq) == period)
+        except ValueError:
+            found = []
+    elif not isinstance(label, int | float | np.number):
+        found = np.flatnonzero(time == pd.Timestamp(label).tz_localize(None))
+    if len(found) != 1:
+        raise ValueError(
+            f"{argument}={label!r} matches {len(found) or 'none'} of the dates, which run from "
+            f"{describe(time, 0)} to {describe(time, -1)}. Give one of them."
+        )
+    return int(found[0])
+
+
 def check_order(time: pd.Index, argument: str) -> None:
     """Refuse missing, repeated and unsorted dates, and skipped periods."""
     if time.hasnans:
@@ -95,6 +115,15 @@ def future(time: pd.Index, steps: int) -> pd.Index:
         return pd.Index([time[-1] + k * (time[-1] - time[-2]) for k in ahead], name="time")
     last, step = _calendar(time)
     return pd.DatetimeIndex([last + k * step for k in ahead], name="time").as_unit(time.unit)
+
+
+def per_year(time: pd.Index) -> float | None:
+    """The number of dates in a year, if the index holds dates."""
+    if not isinstance(time, pd.DatetimeIndex):
+        return None
+    if (months := _month_gaps(time)) is not None:
+        return 12 / np.median(months)
+    return 365.25 * _DAY / (time[-1] - time[0]) * (len(time) - 1)
 
 
 def _month_gaps(time: pd.DatetimeIndex) -> Any:

@@ -10,7 +10,7 @@ from .checks import Floats, check_finite
 from .chunks import for_chunks
 from .fit import Fit, flat_draws, like
 from .regressions import blocks, whole_path
-from .rule import Rule, Solution, Terms
+from .rule import Rule, Solution, Terms, constant_columns
 
 Solver: TypeAlias = Callable[[slice], Solution]
 """For some draws."""
@@ -65,17 +65,29 @@ def _stored_norms(posterior: xr.Dataset, rule: Rule, beta0: Floats, sqrt_theta: 
 
 
 def _common_columns(fit: Fit, posterior: xr.Dataset, rule: Rule, beta0: Floats) -> Solver:
-    """The conjugate form: all equations have the same columns, and one weight for all dates."""
+    """The conjugate form: all equations have the same columns, and one weight for all dates.
+
+    A draw's scales of extreme dates divide the columns, so that its equations still share one Gram matrix.
+    """
     weights = np.ones((len(beta0), len(fit.equations)))
     if rule.weighted:
         precision = flat_draws(posterior["precision"], "variable", "variable_2")
         weights = precision.diagonal(axis1=1, axis2=2) * fit.y_scale**2
 
-    def solver(rows: slice) -> Solution:
+    scales, free = fit.error_scales(posterior), constant_columns(fit.X)
+
+    def solve(rows: slice, x: Floats) -> Floats:
         level = beta0[rows].reshape(-1, fit.n_common)
         index = np.arange(level.size).reshape(level.shape) % len(fit.labels)
-        sparse0, _ = rule.solve(Terms(index, fit.X, weights[rows].reshape(-1, 1), level))
-        return sparse0.reshape(-1, len(fit.labels)), None
+        sparse0, _ = rule.solve(Terms(index, x, weights[rows].reshape(-1, 1), level, free=free))
+        return sparse0.reshape(-1, len(fit.labels))
+
+    def solver(rows: slice) -> Solution:
+        if not fit.model.error_variables:
+            return solve(rows, fit.X), None
+        return np.vstack(
+            [solve(slice(s, s + 1), fit.X / scales[s]) for s in range(rows.start, rows.stop)]
+        ), None
 
     return solver
 
@@ -87,7 +99,10 @@ def _from_paths(
     purpose = str(rule.needs_columns)
     beta = whole_path(fit, posterior["beta"], "coefficient", purpose)
     log_variance = correlation = None
+    scales = fit.error_scales(posterior)
     if rule.weighted:
+        for name in fit.model.error_variables[:1]:
+            whole_path(fit, posterior[name], "variable", purpose)
         log_variance = whole_path(fit, posterior["log_variance"], "variable", purpose)
         if fit.model.has_correlation:
             correlation = flat_draws(posterior["correlation"], "variable", "variable_2")
@@ -97,9 +112,12 @@ def _from_paths(
         path = level[:, None] if sqrt_theta is None else fit.to_standard_units(beta[rows])
         errors = [None if values is None else values[rows] for values in (log_variance, correlation)]
         sparse0, ratio = np.empty(level.shape), np.empty(level.shape)
-        for span, x, weights in blocks(fit, path, *errors):
+        for span, x, weights in blocks(fit, path, errors[0], errors[1], scales[rows]):
             drifts = () if sqrt_theta is None else (sqrt_theta[rows, span], path[:, :, span])
-            sparse0[:, span], own = rule.solve(Terms(span, x, weights, level[:, span], *drifts))
+            if fit.fixed_at_zero[span].any():  # Or they would stand in for the terms that are dropped.
+                x = x * (1 - fit.fixed_at_zero[span])
+            terms = Terms(span, x, weights, level[:, span], *drifts)._replace(free=fit.unshrunk[span] != 0)
+            sparse0[:, span], own = rule.solve(terms)
             if own is not None:
                 ratio[:, span] = own
         return sparse0, None if sqrt_theta is None else ratio

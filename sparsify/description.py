@@ -30,6 +30,8 @@ class Description(NamedTuple):
     """The variable of the posterior that joins the errors."""
     volatility_changes: bool
     volatility_variables: list[str]
+    error_variables: list[str]
+    """Those of errors that have a scale for each date, which is the first."""
 
     @property
     def has_precision(self) -> bool:
@@ -52,4 +54,5 @@ def describe(constant: xr.Dataset) -> Description:
         error_matrix=None if attrs["error_matrix"] == "none" else attrs["error_matrix"],
         volatility_changes=bool(attrs["volatility_changes"]),
         volatility_variables=attrs["volatility_variables"].split(),
+        error_variables=attrs.get("error_variables", "").split(),
     )

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .rule import Rule, Solution, Terms, gram_of, times
+from .rule import Rule, Solution, Terms, constant_columns, gram_of, times
 
 _DRIFT_COST = 2.0  # A path has a shape as well as a size, and has fitted some noise with it.
 
@@ -27,9 +27,9 @@ class Elimination(Rule):
 
         from .elimination_kernels import eliminate  # Numba takes a second to import
 
-        x = terms.x.reshape(-1, terms.x.shape[-1])
+        size = terms.x.shape[-1]
         # A free intercept takes up any change of the data's origin.
-        cost = np.where((x == x[:1]).all(axis=0) & x.any(axis=0), 0.0, self.cost)
+        cost = np.where(constant_columns(terms.x) | terms.free, 0.0, self.cost)
         values, columns, weights = np.array(terms.level, order="C"), terms.x, terms.weights
         if terms.drift is not None and ratio is not None:
             # Paths can take up the noise, and leave an error variance against which every term looks large.
@@ -41,5 +41,5 @@ class Elimination(Rule):
         gram, factor = gram_of(columns, weights)
         rows = np.count_nonzero(weights.any(axis=0)) if weights.shape[1] > 1 else columns.shape[-2]
         costs = cost / factor * np.ones(values.shape)
-        eliminate(gram, times(gram, values), costs, x.shape[1], len(cost) >= rows, values)
-        return values[:, : x.shape[1]], None if ratio is None else values[:, x.shape[1] :]
+        eliminate(gram, times(gram, values), costs, size, len(cost) >= rows, values)
+        return values[:, :size], None if ratio is None else values[:, size:]

@@ -65,8 +65,18 @@ class Fit:
         self.y_center, self.y_scale, x_center, x_scale = (
             np.atleast_1d(constant[name]) for name in ("y_center", "y_scale", "x_center", "x_scale")
         )
+        self.prior_mean, self.fixed_at_zero, self.unshrunk = (
+            constant[name].to_numpy() if name in constant else np.zeros(len(self.labels))
+            for name in ("prior_mean", "fixed_at_zero", "unshrunk")
+        )
         self.X = (constant["X"].transpose("time", "column").to_numpy() - x_center) / x_scale
         y = (self.by_date(observed_data["y"]) - self.y_center) / self.y_scale
+        self._first_lag = self.n_common - int(constant.attrs["lags"]) * len(self.equations)
+        means = np.bincount(self.equation, self.prior_mean)
+        if means.any():  # The prior saw each variable less its mean times its first lag.
+            lagged = slice(self._first_lag, self._first_lag + len(means))
+            y -= means * self.X[:, lagged] * x_scale[lagged] / self.y_scale
+            self.X[:, self.n_common :] = y[:, : self.X.shape[1] - self.n_common]
         self.observed = ~np.isnan(y)
         self.y = np.where(self.observed, y, 0.0)
         self.units = self.y_scale[self.equation] / x_scale[self.column]
@@ -74,6 +84,11 @@ class Fit:
         # Residuals were never centred.
         self.on_residual = (self.lag == 0) & self.model.on_residuals
         self.center = np.where(self.on_residual, 0.0, x_center[self.column])
+        # So such a term at lag 0 is, in the user's units, also one at lag 1.
+        lag0 = np.flatnonzero((self.lag == 0) & ~self.on_residual)
+        self._lag0 = lag0[means[self.column[lag0] - self.n_common] != 0]
+        self._lag1 = self._lag0 - self.n_common + self._first_lag
+        self._carried = means[self.column[self._lag0] - self.n_common]
 
         posterior = builders_part(get_group(idata, "posterior"), constant)
         dims = ["variable_2"] * bool(self.model.error_matrix) + ["time"] * (not self.model.has_precision)
@@ -84,7 +99,7 @@ class Fit:
     def has_all_dates(self) -> bool:
         """Whether the coefficients and the error variances are known at every date."""
         steady = not self.model.volatility_changes and "sqrt_theta" not in self.posterior
-        return steady or self.posterior.sizes["time"] == len(self.X)
+        return (steady and not self.model.error_variables) or self.posterior.sizes["time"] == len(self.X)
 
     def by_date(self, variable: xr.DataArray) -> Floats:
         """A variable of the data groups as (T, M)."""
@@ -96,9 +111,18 @@ class Fit:
             return np.zeros_like(self.y)
         return self.by_date(self.constant["rounding_variance"])
 
+    def error_scales(self, draws: xr.Dataset) -> Floats:
+        """What multiplies each error's standard deviation: (draws, T or 1, M or 1)."""
+        if not self.model.error_variables:
+            return np.ones((draws.sizes["chain"] * draws.sizes["draw"], 1, 1))
+        return flat_draws(draws[self.model.error_variables[0]], "time", "variable")
+
     def to_user_units(self, beta_std: Floats) -> Floats:
         """Map coefficients (..., n) on standardised data to those on the user's data."""
         beta = beta_std * self.units
+        if self.prior_mean.any():
+            beta += self.prior_mean
+            beta[..., self._lag1] -= self._carried * beta[..., self._lag0]
         if self.centered:
             beta[..., self.column == 0] += self._centering(beta)
         return beta
@@ -106,6 +130,10 @@ class Fit:
     def to_standard_units(self, beta: Floats) -> Floats:
         """The inverse of `to_user_units`."""
         beta_std = beta / self.units
+        if self.prior_mean.any():
+            beta_std = beta - self.prior_mean
+            beta_std[..., self._lag1] += self._carried * beta[..., self._lag0]
+            beta_std /= self.units
         if self.centered:
             beta_std[..., self.column == 0] -= self._centering(beta) / self.y_scale
         return beta_std
@@ -117,8 +145,13 @@ class Fit:
     def rebuild_paths(self, beta: Floats, beta0: Floats, sparse0: Floats, ratio: Floats, out: Floats) -> None:
         """Write the paths ``sparse0 + ratio * (path - beta0)`` to ``out``, (draws, T, n) in user units.
 
-        The map is affine, so it is applied to the user's units directly, in two passes over the paths.
+        The map is affine, so it is applied to the user's units directly, in two passes over the paths, unless
+        terms at lag 0 enter those at lag 1.
         """
+        if len(self._lag0):
+            deviations = self.to_standard_units(beta) - beta0[:, None]
+            out[:] = self.to_user_units(sparse0[:, None] + ratio[:, None] * deviations)
+            return
         old, new = self.to_user_units(beta0), self.to_user_units(sparse0)
         np.multiply(beta, ratio[:, None], out=out)
         out += (new - ratio * old)[:, None]

@@ -23,8 +23,9 @@ def inclusion_probabilities(idata: Result, *, var_name: str | None = None) -> pd
     Returns
     -------
     DataFrame
-        One row a coefficient, with the column ``constant`` and, in a TVP model, ``drift``. For a precision
-        matrix, one row and one column a variable.
+        One row a coefficient, with the column ``constant`` and, in a TVP model, ``drift``. Under
+        ``own_lag_mean``, ``constant`` is the probability of differing from the column ``prior_mean``. For a
+        precision matrix, one row and one column a variable.
 
     Examples
     --------
@@ -50,7 +51,9 @@ def inclusion_probabilities(idata: Result, *, var_name: str | None = None) -> pd
             )
         if "beta0" in coefficients and is_shrinkzoo(idata):
             parts = {"constant": "beta0", "drift": "sqrt_theta"}
-            return pd.DataFrame({key: _share(sparse[name]) for key, name in parts.items() if name in sparse})
+            table = pd.DataFrame({key: _share(sparse[name]) for key, name in parts.items() if name in sparse})
+            means = get_group(idata, "constant_data").get("prior_mean")
+            return table if means is None else table.assign(prior_mean=means.to_series())
         if len(coefficients) > 1:
             raise ValueError(f"Several variables have been sparsified. Give var_name, one of {names}.")
         var_name = coefficients[0]

@@ -41,7 +41,7 @@ def independent_errors(fit: Fit, path: Floats, dates: slice = slice(None)) -> Fl
 
 
 def blocks(
-    fit: Fit, path: Floats, log_variance: Floats | None, correlation: Floats | None
+    fit: Fit, path: Floats, log_variance: Floats | None, correlation: Floats | None, scales: Floats
 ) -> Iterator[tuple[slice, Floats, Floats]]:
     """Yield (coefficients, columns, weights) for each set of coefficients that share a loss.
 
@@ -50,7 +50,8 @@ def blocks(
     """
     own = conditional = fit.observed[None].astype(float)
     if log_variance is not None:
-        own = conditional = fit.observed * fit.y_scale**2 / (np.exp(log_variance) + fit.rounding_variance())
+        variance = (np.exp(log_variance) + fit.rounding_variance()) * scales**2
+        own = conditional = fit.observed * fit.y_scale**2 / variance
         if correlation is not None:
             conditional = own * np.linalg.inv(correlation).diagonal(axis1=1, axis2=2)[:, None]
         elif fit.model.on_residuals:

@@ -21,6 +21,7 @@ class Terms(NamedTuple):
     level: Floats  # (S, K)
     drift: Floats | None = None  # (S, K)
     path: Floats | None = None  # (S, T, K)
+    free: Any = False  # (K,), the constant parts that elimination must keep
 
     def deviations(self) -> Floats:
         """Of the paths from their constant parts."""
@@ -56,6 +57,12 @@ class Rule(ABC):
     def solve_by_norms(self, parts: list[Floats], norms: list[Floats]) -> Solution:
         """For all constant parts and any drifts, (S, K) each, unless it `needs_columns`."""
         raise NotImplementedError
+
+
+def constant_columns(x: Floats) -> Any:
+    """Which of them (..., K) are an intercept."""
+    x = x.reshape(-1, x.shape[-1])
+    return (x == x[:1]).all(axis=0) & x.any(axis=0)
 
 
 def gram_of(columns: Floats, weights: Floats) -> tuple[Floats, Floats]:

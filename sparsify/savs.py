@@ -118,7 +118,7 @@ def savs(
         conjugate = fit.model.has_precision
         weighted = not conjugate if weighted is None else weighted
         lagwise = conjugate if lagwise is None else lagwise
-        factors = _lagwise_factors(fit) if lagwise else 1.0
+        factors = (_lagwise_factors(fit) if lagwise else 1.0) * (1.0 - fit.unshrunk)
         rule = Threshold(
             penalty, exponent, weighted, converge, center and "sqrt_theta" in fit.posterior, factors
         )

@@ -10,6 +10,10 @@ from .regressions import independent_errors, whole_path
 
 def check_redraw(fit: Fit, posterior: xr.Dataset) -> None:
     """Refuse the models in which the variance has no conditional in closed form."""
+    if fit.model.error_variables:
+        raise ValueError(
+            "redraw_variance=True is not available with errors= or extreme_dates=. Leave it out."
+        )
     if fit.model.has_precision:
         return
     if fit.model.has_correlation:

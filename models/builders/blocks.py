@@ -5,9 +5,11 @@ from functools import partial
 import numpy as np
 
 from ..data import Design
+from ..data.spreads import residual_spreads
 from ..gibbs.jit import Floats, Integers
 from ..priors import Prior, Scope
 from ..priors.base import Block, Terms, check_prior
+from .restrictions import UNSHRUNK, Restrictions, Zero
 
 
 def _sampling_variances(design: Design, members: Integers) -> Floats:
@@ -49,6 +51,18 @@ def _least_squares_variances(design: Design, i: int, count: int) -> Floats:
     return squares / (len(y) - used.sum()) * factors
 
 
+def _source(design: Design) -> Integers:
+    """The variable that each coefficient multiplies, if it is a lag."""
+    return (design.column_index - design.first_lag) % len(design.variables)
+
+
+def _spread_ratios(design: Design, members: Integers) -> Floats:
+    """On the scale that the prior sees. A regressor that is no lag has a spread of 1 there."""
+    spreads, columns = residual_spreads(design), design.x_scale[design.column_index]
+    regressors = np.where(design.lag < 0, columns, spreads[_source(design)])
+    return (spreads[design.equation_index] / regressors / design.units)[members]
+
+
 def _block(design: Design, name: str, prior: Prior, members: Integers, coords: dict[str, object]) -> Block:
     n, is_var = len(design.labels), design.kind == "var"
     equations, group_index, count = np.unique(
@@ -62,7 +76,11 @@ def _block(design: Design, name: str, prior: Prior, members: Integers, coords: d
         group_dim = f"{name}_variable"
         coords[group_dim] = [design.variables[i] for i in equations]
     lag = design.lag[members % n] if is_var else None
-    feature = prior.features(Terms(members.shape, lag, partial(_sampling_variances, design, members)))
+    own = (design.lag > 0) & (_source(design) == design.equation_index)
+    variances, ratios = (
+        partial(function, design, members) for function in (_sampling_variances, _spread_ratios)
+    )
+    feature = prior.features(Terms(members.shape, lag, variances, own[members % n], ratios))
     scope = Scope(name, feature, count if is_var else int(count[0]), {"dims": dim}, group_dim, group_index)
     return Block(prior, scope, members)
 
@@ -72,6 +90,7 @@ def plan_blocks(
     drifting: bool,
     shared_scale: bool,
     priors: dict[str, Prior | None],
+    restrictions: Restrictions,
     coords: dict[str, object],
 ) -> tuple[Block, ...]:
     """Split the coefficients among the priors, and add the dims that this needs to `coords`."""
@@ -82,6 +101,14 @@ def plan_blocks(
             raise ValueError(
                 f"shared_scale=True puts one prior over constant parts and drifts: leave {name} out."
             )
+    if (
+        shared_scale
+        and (restrictions.unshrunk | (restrictions.without_drift ^ restrictions.fixed_at_zero)).any()
+    ):
+        raise ValueError(
+            "shared_scale=True puts one prior over constant parts and drifts, so it cannot go with unshrunk, "
+            "or with zeros of drifts alone."
+        )
     n, covariance = len(design.labels), design.lag == 0
     separate = priors.get("covariance_prior") or priors.get("covariance_drift_prior")
     if separate and not covariance.any():
@@ -110,4 +137,15 @@ def plan_blocks(
         parts.append((f"{prefix}beta0", level, members))
         if drifting:
             parts.append((f"{prefix}sqrt_theta", drift, n + members))
-    return tuple(_block(design, name, prior, members, coords) for name, prior, members in parts if prior)
+    apart = [
+        ("unshrunk_beta0", UNSHRUNK, np.flatnonzero(restrictions.unshrunk)),
+        ("zero_beta0", Zero(), np.flatnonzero(restrictions.fixed_at_zero)),
+        ("zero_sqrt_theta", Zero(), n + np.flatnonzero(restrictions.without_drift & drifting)),
+    ]
+    taken = np.concatenate([members for *_, members in apart])
+    parts = [(name, prior, np.setdiff1d(members, taken)) for name, prior, members in parts] + apart
+    return tuple(
+        _block(design, name, prior, members, coords)
+        for name, prior, members in parts
+        if prior and len(members)
+    )

@@ -4,10 +4,11 @@ from typing import Any
 
 import pymc as pm
 
-from ..conjugate.minnesota import Minnesota
-from ..conjugate.posterior import fit_posterior
+from ..conjugate.extremes import find_extremes
+from ..conjugate.fit import fit_posterior
 from ..data.identities import check_identities
 from ..forms import Conjugate
+from ..priors.minnesota import Minnesota
 from .recipe import ConjugateRecipe, empty_model, guard, seal
 
 
@@ -19,11 +20,13 @@ def conjugate_var(
     exog: Any = None,
     intercept: bool = True,
     standardize: bool = True,
+    extreme_dates: Any = None,
 ) -> pm.Model:
     """A VAR with constant coefficients and covariance, under the conjugate Minnesota prior.
 
-    `sample` gives exact, independent draws from it, with no tuning. It suits systems of up to a few hundred
-    variables, and does not depend on their order (Hauzenberger, Huber and Onorante, 2021).
+    `sample` gives exact draws from it, with no tuning, after Metropolis steps on any hyperparameters that are
+    integrated over. It suits systems of up to a few hundred variables, and does not depend on their order
+    (Hauzenberger, Huber and Onorante, 2021).
 
     Parameters
     ----------
@@ -39,6 +42,9 @@ def conjugate_var(
     standardize : bool, default True
         Put the prior, and later the sparsification, on standardised data. ``beta`` and ``precision`` are
         in the units of ``data`` either way.
+    extreme_dates : list of dates, optional
+        Dates such as ``["2020-03", "2020-04", "2020-05"]``, whose errors are larger by a learned factor each.
+        After such a date its factor decays, also in forecasts (Lenza and Primiceri, 2022).
 
     Returns
     -------
@@ -56,9 +62,16 @@ def conjugate_var(
             "use models.var."
         )
     form = Conjugate()
+    if isinstance(standardize, str):
+        raise TypeError(
+            "standardize must be True or False. This prior is scaled by the residuals in any case."
+        )
     design = form.design(data, lags, exog=exog, intercept=intercept, standardize=standardize)
-    posterior = fit_posterior(design, prior)
+    extremes = find_extremes(design.time, extreme_dates)
+    posterior, hierarchy = fit_posterior(design, prior, extremes)
     check_identities(design)
-    with empty_model(form.coords(design)) as model:
-        form.graph(posterior, guard())
-    return seal(model, ConjugateRecipe(form, posterior, prior), prior)
+    named = {"extreme_date": design.time[extremes.positions]} if extremes else {}
+    with empty_model(form.coords(design) | named) as model:
+        form.graph(posterior, hierarchy, guard())
+    dates = [dates.tolist() for dates in named.values()]
+    return seal(model, ConjugateRecipe(form, posterior, prior, hierarchy), prior, *dates)

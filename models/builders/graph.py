@@ -7,23 +7,30 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..checks import check_flag, check_number
+from ..components.errors import ERRORS, ErrorModel
 from ..components.random_walk import check_initial_variance, unit_walks
 from ..components.volatility import VOLATILITIES, Volatility
 from ..components.volatility.law import PREFIX
 from ..data import Design
 from ..data.identities import check_identities, rough_error_sds
-from ..forms.gibbs_form import GibbsForm, by_equation
+from ..data.levels import BY_RESIDUALS, as_the_prior_sees
+from ..forms.gibbs_form import GibbsForm, Noise, by_equation
 from ..marks import mark
 from ..priors import Prior
 from ..priors.base import Coefficients
+from ..priors.scope import Parameter
 from .blocks import plan_blocks
 from .recipe import Recipe, empty_model, guard, seal
+from .restrictions import restrictions_of
 from .rounding import detected_rounding, stated_rounding
 
 
 def _in_user_units(design: Design, beta: Any) -> Any:
-    offset = design.y_center - (beta * design.units * design.centers) @ by_equation(design)
-    return beta * design.units + offset[..., design.equation_index] * (design.column_index == 0)
+    beta, (lag0, lag1, mean) = beta * design.units + design.prior_mean, design.carried
+    if len(lag0):
+        beta = pt.inc_subtensor(beta[..., lag1], -mean * beta[..., lag0])
+    offset = design.y_center - (beta * design.centers) @ by_equation(design)
+    return beta + offset[..., design.equation_index] * (design.column_index == 0)
 
 
 def _collect(name: str, built: list[tuple[Any, Any]], wanted: Any) -> Any:
@@ -31,6 +38,16 @@ def _collect(name: str, built: list[tuple[Any, Any]], wanted: Any) -> Any:
     members, values = zip(*(pair for pair in built if np.isin(pair[0], wanted).any()), strict=True)
     position = {member: k for k, member in enumerate(np.concatenate(members))}
     return pm.Deterministic(name, pt.concatenate(values)[[position[k] for k in wanted]], dims="coefficient")
+
+
+def _noise(
+    sd: Any, errors: ErrorModel | None, dims: str | None, design: Design
+) -> tuple[Noise, Parameter | None]:
+    """With the error model's parameter, which is added to the model in context if it is learned."""
+    if errors is None or errors._fixed is not None:
+        return Noise(sd, errors, errors and errors._fixed), None
+    learned = errors._learned(dims, design.time)
+    return Noise(sd, errors, pm.modelcontext(None)[learned.name]), learned
 
 
 def build(
@@ -41,6 +58,11 @@ def build(
     rounding: float | None,
     *,
     drifting: bool,
+    standardize: bool | str,
+    errors: ErrorModel | None,
+    zeros: Any,
+    unshrunk: Any,
+    own_lag_mean: Any = 0.0,
     shared_scale: bool = False,
     initial_variance: float = 0.0,
 ) -> pm.Model:
@@ -48,6 +70,9 @@ def build(
     if not isinstance(volatility, Volatility):
         *others, last = (f"{kind.__name__}()" for kind in VOLATILITIES)
         raise TypeError(f"volatility must be {', '.join(others)} or {last}, got {volatility!r}.")
+    if errors is not None and not isinstance(errors, ErrorModel):
+        kinds = ", ".join(f"{kind.__name__}()" for kind in ERRORS)
+        raise TypeError(f"errors must be {kinds} or None for normal ones, got {errors!r}.")
     check_flag(shared_scale, "shared_scale")
     check_initial_variance(initial_variance)
     if rounding is not None and rounding != 0:
@@ -57,14 +82,17 @@ def build(
     if is_var:
         coords["variable"] = names
     coords |= form.coords(design)
-    blocks = plan_blocks(design, drifting, shared_scale, priors, coords)
-    identities, error_variance = check_identities(design), rough_error_sds(design) ** 2
+    identities, error_sds = check_identities(design), rough_error_sds(design)
     if not volatility._law.changes:
         known = np.zeros(design.y.shape)
     elif rounding is None:
         known = detected_rounding(design, identities)
     else:
         known = stated_rounding(design, rounding)
+    given, design = design, as_the_prior_sees(design, standardize, own_lag_mean)
+    error_variance = (error_sds * (given.y_scale / design.y_scale)) ** 2
+    restrictions = restrictions_of(design, zeros, unshrunk, drifting)
+    blocks = plan_blocks(design, drifting, shared_scale, priors, restrictions, coords)
     series = slice(None) if is_var else 0
 
     with empty_model(coords) as model:
@@ -84,10 +112,16 @@ def build(
         pm.Deterministic("beta", _in_user_units(design, beta), dims=dims)
         dims = ("time", "variable") if is_var else ("time",)
         offset = 2 * np.log(design.y_scale)
-        log_variance, errors = volatility._add("log_variance", PREFIX, dims, offset, error_variance, guarded)
+        log_variance, note = volatility._add("log_variance", PREFIX, dims, offset, error_variance, guarded)
         sd = pt.sqrt(pt.exp(log_variance) + known[:, series]) if known.any() else pt.exp(log_variance / 2)
-        form_parameters = form.likelihood(design, beta, sd)
+        noise, learned = _noise(sd, errors, "variable" if is_var and not form.one_scale else None, design)
+        form_parameters = form.likelihood(design, beta, noise)
 
-    recipe = Recipe(form, form_parameters, design, coefficients, errors, known, coords)
+    assert priors["prior"]
+    parts = (coefficients, note, known, coords, priors["prior"], restrictions, errors, learned)
+    recipe = Recipe(form, form_parameters, design, *parts)
     choices = [(block.scope.name, block.prior) for block in blocks]
-    return seal(model, recipe, choices, volatility, rounding, recipe.initial_variance)
+    # Saved traces hold the digest, so a choice enters it only where it is made.
+    later = [errors, standardize == BY_RESIDUALS, design.own_lag_mean.any() and design.own_lag_mean.tolist()]
+    later += [(name, np.flatnonzero(marks).tolist()) for name, marks in restrictions.variables().items()]
+    return seal(model, recipe, choices, volatility, rounding, recipe.initial_variance, *filter(None, later))

@@ -11,17 +11,20 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.raise_op import CheckAndRaise
 
+from ..components.errors import ErrorModel, Tails
 from ..components.volatility import Volatility
 from ..components.volatility.base import LogVariance
-from ..conjugate.minnesota import Minnesota
+from ..conjugate.hierarchy import Hierarchy
 from ..conjugate.posterior import Posterior
 from ..data import Design
 from ..forms import Conjugate, GibbsForm
 from ..gibbs.jit import Floats
 from ..marks import mark
-from ..priors.base import Block, Coefficients
+from ..priors.base import Block, Coefficients, Prior
+from ..priors.minnesota import Minnesota
 from ..priors.scope import Parameter
 from ..results.graph_variables import INCOMPLETE
+from .restrictions import Restrictions
 
 DIGEST = "model_digest"
 
@@ -35,6 +38,15 @@ class Recipe:
     log_variance: LogVariance
     rounding: Floats  # (T, M), in the user's units
     coords: dict[str, Any]
+    prior: Prior
+    restrictions: Restrictions
+    errors: ErrorModel | None
+    tail_parameter: Parameter | None
+
+    @property
+    def tails(self) -> Tails | None:
+        count = 1 if self.form.one_scale else len(self.design.variables)
+        return Tails(type(self.errors), self.errors._fixed, count) if self.errors else None
 
     @property
     def blocks(self) -> tuple[Block, ...]:
@@ -58,6 +70,8 @@ class ConjugateRecipe:
     form: Conjugate
     posterior: Posterior
     prior: Minnesota
+    hierarchy: Hierarchy | None = None
+    """If hyperparameters are integrated over. The `posterior` is then that at their mode."""
 
     @property
     def design(self) -> Design:

@@ -1,11 +1,14 @@
 """Regressions of one series."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Literal
 
 import pymc as pm
 
+from ..components.errors import ErrorModel
 from ..components.volatility import StochasticVolatility, Volatility
 from ..data import regression_design
+from ..data.levels import is_standardized
 from ..forms import Structural
 from ..priors import Horseshoe, Prior
 from .graph import build
@@ -20,9 +23,12 @@ def tvp_regression(
     shared_scale: bool = False,
     volatility: Volatility = StochasticVolatility(),
     intercept: bool = True,
-    standardize: bool = True,
+    standardize: bool | Literal["residuals"] = True,
     initial_variance: float = 0.0,
     rounding: float | None = None,
+    errors: ErrorModel | None = None,
+    zeros: str | Sequence[str] | None = None,
+    unshrunk: str | Sequence[str] | None = None,
 ) -> pm.Model:
     """A regression whose coefficients follow random walks: beta_t = beta0 + sqrt_theta * (a unit walk).
 
@@ -44,12 +50,21 @@ def tvp_regression(
         Add one. Without it, the data are scaled but not centred.
     standardize
         Let the priors see standardised data. ``beta`` and ``log_variance`` are in your units either way.
+        ``"residuals"`` scales the response by a robust spread of its residuals in place of its own, which
+        suits persistent series and samples with outliers.
     initial_variance
         Of the unit walk before the first date.
     rounding
         Where a response repeats, a changing error variance would collapse. By default such a series is
         treated as rounded, to a step that is found from its ties. A number instead gives runs of five or
         more equal values an error of that many standard deviations, and 0 adds none.
+    errors
+        `HeavyTails` or `Outliers`. By default they are normal.
+    zeros
+        Labels of coefficients to fix at zero, or with ``" (drift)"`` added to keep constant. ``*`` and ``?``
+        are wildcards.
+    unshrunk
+        Labels of coefficients whose constant part gets a nearly flat prior, and survives sparsifying.
 
     Returns
     -------
@@ -62,11 +77,15 @@ def tvp_regression(
     """
     return build(
         Structural(),
-        regression_design(y, X, intercept=intercept, standardize=standardize),
+        regression_design(y, X, intercept=intercept, standardize=is_standardized(standardize)),
         {"prior": prior, "drift_prior": drift_prior},
         volatility,
         rounding,
         drifting=True,
+        standardize=standardize,
+        errors=errors,
+        zeros=zeros,
+        unshrunk=unshrunk,
         shared_scale=shared_scale,
         initial_variance=initial_variance,
     )
@@ -79,8 +98,11 @@ def regression(
     prior: Prior = Horseshoe(),
     volatility: Volatility = StochasticVolatility(),
     intercept: bool = True,
-    standardize: bool = True,
+    standardize: bool | Literal["residuals"] = True,
     rounding: float | None = None,
+    errors: ErrorModel | None = None,
+    zeros: str | Sequence[str] | None = None,
+    unshrunk: str | Sequence[str] | None = None,
 ) -> pm.Model:
     """A regression with constant coefficients. The arguments are those of `tvp_regression`.
 
@@ -88,5 +110,16 @@ def regression(
     --------
     >>> model = models.regression(y, X, volatility=models.ConstantVariance())
     """
-    design = regression_design(y, X, intercept=intercept, standardize=standardize)
-    return build(Structural(), design, {"prior": prior}, volatility, rounding, drifting=False)
+    design = regression_design(y, X, intercept=intercept, standardize=is_standardized(standardize))
+    return build(
+        Structural(),
+        design,
+        {"prior": prior},
+        volatility,
+        rounding,
+        drifting=False,
+        standardize=standardize,
+        errors=errors,
+        zeros=zeros,
+        unshrunk=unshrunk,
+    )

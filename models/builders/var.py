@@ -1,13 +1,17 @@
 """Vector autoregressions."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import pymc as pm
 
+from ..components.errors import ErrorModel
 from ..components.volatility import StochasticVolatility, Volatility
+from ..data.levels import checked_means, is_standardized
 from ..forms import FORMS, GibbsForm
 from ..priors import Horseshoe, Prior
+from ..priors.minnesota import IndependentMinnesota, Minnesota
 from .graph import build
 
 
@@ -26,23 +30,38 @@ def _form(name: str, **options: Any) -> GibbsForm:
     return replace(forms[name], **own)
 
 
+def _centred(prior: Prior | Minnesota, own_lag_mean: Any) -> tuple[Prior, Any]:
+    """The prior of the constant parts, and the means of the own lags, which a Minnesota prior may hold."""
+    if not isinstance(prior, Minnesota):
+        return prior, 0.0 if own_lag_mean is None else own_lag_mean
+    if own_lag_mean is None:
+        return IndependentMinnesota(prior), prior.own_lag_mean
+    if prior.own_lag_mean not in (0.0, checked_means(own_lag_mean)):
+        raise ValueError("own_lag_mean is given twice, in the call and in the prior, and differs. Keep one.")
+    return IndependentMinnesota(prior), own_lag_mean
+
+
 def tvp_var(
     data: Any,
     lags: int,
     *,
     exog: Any = None,
     form: str = "structural",
-    prior: Prior = Horseshoe(),
+    prior: Prior | Minnesota = Horseshoe(),
     drift_prior: Prior | None = None,
     covariance_prior: Prior | None = None,
     covariance_drift_prior: Prior | None = None,
     shared_scale: bool = False,
     volatility: Volatility = StochasticVolatility(),
     intercept: bool = True,
-    standardize: bool = True,
+    standardize: bool | Literal["residuals"] = True,
     initial_variance: float = 0.0,
     lkj_concentration: float = 1.0,
     rounding: float | None = None,
+    own_lag_mean: float | Mapping[str, float] | None = None,
+    errors: ErrorModel | None = None,
+    zeros: str | Sequence[str] | None = None,
+    unshrunk: str | Sequence[str] | None = None,
 ) -> pm.Model:
     """A VAR whose coefficients follow random walks. Each equation has hyperparameters of its own.
 
@@ -62,7 +81,16 @@ def tvp_var(
         Give the ``.L0`` terms a prior, and hyperparameters, apart from the other coefficients'.
     lkj_concentration
         Of the correlation matrix's LKJ prior; 1 is uniform.
-    prior, drift_prior, shared_scale, volatility, intercept, standardize, initial_variance, rounding
+    prior
+        Shrinks the constant parts. Under `Minnesota`, the drifts' prior is by default the horseshoe.
+    own_lag_mean
+        The prior mean of each variable's own first lag: 1 for series in levels, and by default 0. In a
+        mapping by variable, those left out get 0. ``beta0`` is measured from that mean, so sparsifying
+        pulls toward it.
+    zeros, unshrunk
+        As in `tvp_regression`. ``"a ~ b"`` stands for every lag of b in the equation of a, lag 0 included.
+        ``zeros="world_* ~ home_*"`` makes one block exogenous; order it first.
+    drift_prior, shared_scale, volatility, errors, intercept, standardize, initial_variance, rounding
         As in `tvp_regression`.
 
     Returns
@@ -74,14 +102,24 @@ def tvp_var(
     >>> idata = models.sample(models.tvp_var(models.datasets.us_macro(), lags=2))
     """
     chosen = _form(form, lkj_concentration=lkj_concentration)
-    priors = {"prior": prior, "drift_prior": drift_prior}
+    level, means = _centred(prior, own_lag_mean)
+    if isinstance(prior, Minnesota):
+        if shared_scale:
+            raise ValueError("The Minnesota prior is for constant parts alone, so leave shared_scale out.")
+        drift_prior = drift_prior or Horseshoe()
+    priors = {"prior": level, "drift_prior": drift_prior}
     return build(
         chosen,
-        chosen.design(data, lags, exog=exog, intercept=intercept, standardize=standardize),
+        chosen.design(data, lags, exog=exog, intercept=intercept, standardize=is_standardized(standardize)),
         {**priors, "covariance_prior": covariance_prior, "covariance_drift_prior": covariance_drift_prior},
         volatility,
         rounding,
         drifting=True,
+        standardize=standardize,
+        errors=errors,
+        zeros=zeros,
+        unshrunk=unshrunk,
+        own_lag_mean=means,
         shared_scale=shared_scale,
         initial_variance=initial_variance,
     )
@@ -93,13 +131,17 @@ def var(
     *,
     exog: Any = None,
     form: str = "structural",
-    prior: Prior = Horseshoe(),
+    prior: Prior | Minnesota = Horseshoe(),
     covariance_prior: Prior | None = None,
     volatility: Volatility = StochasticVolatility(),
     intercept: bool = True,
-    standardize: bool = True,
+    standardize: bool | Literal["residuals"] = True,
     lkj_concentration: float = 1.0,
     rounding: float | None = None,
+    own_lag_mean: float | Mapping[str, float] | None = None,
+    errors: ErrorModel | None = None,
+    zeros: str | Sequence[str] | None = None,
+    unshrunk: str | Sequence[str] | None = None,
 ) -> pm.Model:
     """A VAR with constant coefficients. The arguments are those of `tvp_var`.
 
@@ -108,6 +150,21 @@ def var(
     >>> model = models.var(data, lags=4, form="correlation", volatility=models.RandomWalkVolatility())
     """
     chosen = _form(form, lkj_concentration=lkj_concentration)
-    design = chosen.design(data, lags, exog=exog, intercept=intercept, standardize=standardize)
-    priors = {"prior": prior, "covariance_prior": covariance_prior}
-    return build(chosen, design, priors, volatility, rounding, drifting=False)
+    design = chosen.design(
+        data, lags, exog=exog, intercept=intercept, standardize=is_standardized(standardize)
+    )
+    level, means = _centred(prior, own_lag_mean)
+    priors = {"prior": level, "covariance_prior": covariance_prior}
+    return build(
+        chosen,
+        design,
+        priors,
+        volatility,
+        rounding,
+        drifting=False,
+        standardize=standardize,
+        errors=errors,
+        zeros=zeros,
+        unshrunk=unshrunk,
+        own_lag_mean=means,
+    )

@@ -1,6 +1,14 @@
 """Parts of a time-series model, for the builders and for users' own models."""
 
+from .errors import HeavyTails, Outliers
 from .random_walk import random_walk_coefficients
 from .volatility import ConstantVariance, RandomWalkVolatility, StochasticVolatility
 
-__all__ = ["ConstantVariance", "RandomWalkVolatility", "StochasticVolatility", "random_walk_coefficients"]
+__all__ = [
+    "ConstantVariance",
+    "HeavyTails",
+    "Outliers",
+    "RandomWalkVolatility",
+    "StochasticVolatility",
+    "random_walk_coefficients",
+]

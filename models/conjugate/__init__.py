@@ -1,5 +1,1 @@
-"""The Minnesota prior, and the posterior in closed form of the VAR to which it is conjugate."""
-
-from .minnesota import Minnesota
-
-__all__ = ["Minnesota"]
+"""The posterior of the VAR to which the Minnesota prior is conjugate."""

@@ -1,17 +1,24 @@
 """The normal-inverse-Wishart posterior in closed form, on the scale that the prior sees."""
 
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg, special
 
 from ..data.design import Design, Floats
-from .minnesota import Minnesota, dummy_observations, own_lag_means, residual_scales
+from .minnesota import dummy_observations, level_rows
 
-_SEARCHED = np.geomspace(1e-3, 1e2, 16)
+TIGHTNESSES = np.geomspace(1e-3, 1e2, 16)
+"""Where a search begins."""
+
+
+class Reduced(NamedTuple):
+    """A few rows with the cross products of the first dates'."""
+
+    rows: Floats
+    n_dates: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +34,24 @@ class Posterior:
     own_lag_mean: Floats
     residual_scale: Floats
     intercept_variance: float
+    sum_of_coefficients: float | None = None
+    initial_observation: float | None = None
+    error_scale: Floats | None = None
+    """Multiplies each date's standard deviations."""
+    reduced: Reduced | None = None
+
+    @cached_property
+    def extra_rows(self) -> Floats:
+        """The dummy observations of the priors for levels."""
+        rows = [np.empty((0, self.design.n_common + len(self.residual_scale)))]
+        if self.sum_of_coefficients or self.initial_observation:
+            every = level_rows(self.design).items()
+            rows += [own / getattr(self, name) for name, own in every if getattr(self, name)]
+        return np.vstack(rows)
 
     @property
     def prior_degrees(self) -> int:
-        return len(self.residual_scale) + 2
+        return len(self.residual_scale) + 2 + len(self.extra_rows)
 
     @property
     def degrees(self) -> int:
@@ -38,15 +59,36 @@ class Posterior:
 
     @cached_property
     def dummies(self) -> Floats:
-        return dummy_observations(
+        """The whole prior, as an upper triangle with a positive diagonal."""
+        dummies = dummy_observations(
             self.design, self.tightness, self.own_lag_mean, self.residual_scale, self.intercept_variance
         )
+        if not len(self.extra_rows):
+            return dummies
+        dummies = _stacked(dummies, self.extra_rows)
+        return dummies * np.sign(dummies.diagonal())[:, None]
+
+    @property
+    def prior_scale_root(self) -> Floats:
+        return self.dummies[self.design.n_common :, self.design.n_common :]
+
+    @property
+    def scales(self) -> Floats:
+        return np.ones(len(self.design.y)) if self.error_scale is None else self.error_scale
+
+    @property
+    def rows(self) -> Floats:
+        """``[X, Y]``, with errors of one covariance."""
+        return self._rows_from(0)
+
+    def _rows_from(self, start: int) -> Floats:
+        return np.hstack([self.design.X_std[start:], self.design.y_std[start:]]) / self.scales[start:, None]
 
     @cached_property
     def _factor(self) -> Floats:
-        data = np.hstack([self.design.X_std, self.design.y_std])
-        # LAPACK's QR of a triangle above a rectangle costs O(T (K + M)^2), however many dummies there are.
-        return linalg.lapack.dtpqrt(0, min(32, data.shape[1]), self.dummies, data)[0]
+        if self.reduced is None:
+            return _stacked(self.dummies, self.rows)
+        return _stacked(self.dummies, np.vstack([self.reduced.rows, self._rows_from(self.reduced.n_dates)]))
 
     @cached_property
     def coefficient_root(self) -> Floats:
@@ -75,6 +117,7 @@ class Posterior:
             return special.multigammaln(degrees / 2, variables) - volume
 
         ratio = log_normaliser(self._factor, self.degrees) - log_normaliser(self.dummies, self.prior_degrees)
+        ratio -= variables * np.log(self.scales).sum()
         return float(ratio - dates * np.log(np.sqrt(np.pi) * self.design.y_scale).sum())
 
     @cached_property
@@ -82,15 +125,17 @@ class Posterior:
         """Residuals ``e_t / sqrt(1 - h_t)`` (T, M), and ``1 - h_t`` for the leverages h.
 
         Given Sigma and the other dates, ``y_t`` is off its mean by ``e_t / (1 - h_t)``, with covariance
-        ``Sigma / (1 - h_t)``.
+        ``Sigma / (1 - h_t)``. All this is of the `rows`.
         """
+        X, y = np.hsplit(self.rows, [columns := self.design.n_common])
+        if (remaining := 1 - ((X @ self.coefficient_root) ** 2).sum(axis=1)).min() > 1e-3:
+            return (y - X @ self.mean) / np.sqrt(remaining)[:, None], remaining
         # 1 - h cancels under a loose prior with more columns than dates. The inverse of I + X V0 X' does not.
-        X, roots = self.design.X_std, self.dummies.diagonal()[: self.design.n_common]
-        prior_mean = self.dummies[: len(roots), len(roots) :] / roots[:, None]
-        basis, singular, _ = linalg.svd(X / roots, full_matrices=len(X) > len(roots), lapack_driver="gesvd")
+        X = linalg.solve_triangular(self.dummies[:columns, :columns], X.T, trans="T").T
+        basis, singular, _ = linalg.svd(X, full_matrices=len(X) > columns, lapack_driver="gesvd")
         shrinkage = 1 / (1 + np.pad(singular, (0, len(X) - len(singular))) ** 2)
         remaining = basis**2 @ shrinkage
-        residuals = (basis * shrinkage) @ (basis.T @ (self.design.y_std - X @ prior_mean))
+        residuals = (basis * shrinkage) @ (basis.T @ (y - X @ self.dummies[:columns, columns:]))
         return residuals / np.sqrt(remaining)[:, None], remaining
 
     @cached_property
@@ -103,43 +148,17 @@ class Posterior:
             special.gammaln(self.degrees / 2)
             - special.gammaln((self.degrees - variables) / 2)
             - np.log(np.abs(self.scale_root.diagonal()) * self.design.y_scale).sum()
-            + variables / 2 * np.log(remaining / np.pi)
+            + variables / 2 * np.log(remaining / np.pi / self.scales**2)
             + (self.degrees - 1) / 2 * np.log1p(-share)
         )
 
 
-def fit_posterior(design: Design, prior: Minnesota) -> Posterior:
-    """The posterior at the prior's tightness, or at the one with the highest marginal likelihood."""
-    means, scales = own_lag_means(prior, design.variables), residual_scales(design)
-
-    def at(tightness: float) -> Posterior:
-        return Posterior(design, float(tightness), means, scales, float(prior.intercept_variance))
-
-    if prior.tightness is None:
-        candidates = np.array([_search(lambda tightness: at(tightness).log_marginal_likelihood)])
-    else:
-        candidates = np.atleast_1d(prior.tightness)
-    posterior = max(map(at, candidates), key=lambda fit: fit.log_marginal_likelihood)
-    if prior.tightness is None or len(candidates) > 1:
-        _warn_if_loose(posterior)
-    return posterior
+def reduce_rows(posterior: Posterior, stop: int | None) -> Reduced:
+    """Of the dates before `stop`, for many posteriors that differ in their hyperparameters."""
+    rows = posterior.rows[:stop]
+    return Reduced(linalg.qr(rows, mode="r")[0][: rows.shape[1]] if len(rows) else rows, len(rows))
 
 
-def _search(evidence: Callable[[float], float]) -> float:
-    # A grid first, since the marginal likelihood can have several modes.
-    best = int(np.argmax([evidence(tightness) for tightness in _SEARCHED]))
-    bounds = np.log(_SEARCHED[[max(best - 1, 0), min(best + 1, len(_SEARCHED) - 1)]])
-    found = optimize.minimize_scalar(lambda log: -evidence(np.exp(log)), bounds=bounds, method="bounded")
-    return float(np.exp(found.x))
-
-
-def _warn_if_loose(posterior: Posterior) -> None:
-    dates, columns = posterior.design.X.shape
-    if columns > dates and (used := np.sum(1 - posterior.deletion[1])) > dates / 2:
-        # With many variables the inverse Wishart favours small variances, which a loose prior delivers.
-        warnings.warn(
-            f"The marginal likelihood chose a tightness of {posterior.tightness:.2g}, at which each equation "
-            f"has {used:.0f} effective coefficients for {dates} dates and probably overfits. With more "
-            "regressors than dates, fix it: for example prior=Minnesota(tightness=0.05).",
-            stacklevel=4,
-        )
+def _stacked(triangle: Floats, rows: Floats) -> Floats:
+    """The triangular factor of both. It costs O(rows (K + M)^2), however many dummies the triangle holds."""
+    return linalg.lapack.dtpqrt(0, min(32, len(triangle)), triangle, rows)[0]

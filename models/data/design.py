@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,14 @@ SameDate = Literal["responses", "residuals", "none"]
 """What an equation holds of the earlier variables at lag 0."""
 
 
+class Carried(NamedTuple):
+    """A unit of each coefficient in `lag0` takes `mean` from that of the same variable's first lag."""
+
+    lag0: Integers
+    lag1: Integers
+    mean: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """T dates of M responses and C columns, with n coefficients laid out equation by equation.
@@ -31,6 +39,9 @@ class Design:
     unless `same_date` is "none", the first M - 1 variables at lag 0. Then equation i uses the first
     ``n_common + i`` columns, and otherwise all. If a lag-0 coefficient multiplies that variable's residual,
     its column of X is a placeholder.
+
+    The prior sees each response less `own_lag_mean` times its first lag, also where it is a column at lag 0.
+    So on that scale, coefficients of zero are the prior's mean.
     """
 
     kind: str
@@ -48,6 +59,7 @@ class Design:
     y_scale: Floats
     x_center: Floats
     x_scale: Floats
+    own_lag_mean: Floats
 
     @property
     def n_common(self) -> int:
@@ -55,25 +67,40 @@ class Design:
         return len(self.columns) - (len(self.variables) - 1) * (self.same_date != "none")
 
     @property
+    def first_lag(self) -> int:
+        """The first column after the intercept and the exogenous regressors."""
+        return self.n_common - self.lags * len(self.variables)
+
+    @property
     def exog_names(self) -> tuple[str, ...]:
         """The columns whose future values a forecast has to be given."""
-        return self.columns[self.intercept : self.n_common - self.lags * len(self.variables)]
+        return self.columns[self.intercept : self.first_lag]
 
     @property
     def presample(self) -> Floats:
         """The (lags, M) rows before the first fitted date, oldest first."""
-        first_lag = self.n_common - self.lags * len(self.variables)
-        return self.X[0, first_lag : self.n_common].reshape(self.lags, len(self.variables))[::-1]
+        return self.X[0, self.first_lag : self.n_common].reshape(self.lags, len(self.variables))[::-1]
+
+    @cached_property
+    def baseline(self) -> Floats:
+        """The fit (T, M) when every coefficient is at the prior's mean."""
+        if not self.own_lag_mean.any():
+            return np.broadcast_to(self.y_center, self.y.shape)
+        lagged = self.X[:, self.first_lag : self.first_lag + len(self.variables)]
+        return self.y_center + self.own_lag_mean * (lagged - self.y_center)
 
     @cached_property
     def y_std(self) -> Floats:
         """The responses on the scale that the prior sees."""
-        return (self.y - self.y_center) / self.y_scale
+        return (self.y - self.baseline) / self.y_scale
 
     @cached_property
     def X_std(self) -> Floats:
         """The columns on the scale that the prior sees."""
-        return (self.X - self.x_center) / self.x_scale
+        X = (self.X - self.x_center) / self.x_scale
+        if self.own_lag_mean.any() and self.same_date != "none":
+            X[:, self.n_common :] = self.y_std[:, :-1]
+        return X
 
     @cached_property
     def equation_sizes(self) -> Integers:
@@ -121,7 +148,7 @@ class Design:
 
     def to_user_units(self, beta_std: ArrayLike) -> Floats:
         """Map coefficients (..., n) on standardised data to those on the user's data."""
-        beta = np.asarray(beta_std) * self.units
+        beta = self.to_centred(beta_std)
         self._shift_intercepts(beta, 1.0)
         return beta
 
@@ -129,8 +156,35 @@ class Design:
         """The inverse of `to_user_units`."""
         beta_std = np.array(beta, dtype=float)
         self._shift_intercepts(beta_std, -1.0)
+        if self.own_lag_mean.any():
+            lag0, lag1, mean = self.carried
+            beta_std[..., lag1] += mean * beta_std[..., lag0]
+            beta_std -= self.prior_mean
         beta_std /= self.units
         return beta_std
+
+    def to_centred(self, beta_std: ArrayLike) -> Floats:
+        """The coefficients on data that are centred, but in the user's units."""
+        beta = np.asarray(beta_std) * self.units
+        if self.own_lag_mean.any():
+            lag0, lag1, mean = self.carried
+            beta += self.prior_mean
+            beta[..., lag1] -= mean * beta[..., lag0]
+        return beta
+
+    @cached_property
+    def prior_mean(self) -> Floats:
+        """Of each coefficient, in the user's units."""
+        own = (self.lag == 1) & (self.column_index == self.first_lag + self.equation_index)
+        return own * self.own_lag_mean[self.equation_index]
+
+    @cached_property
+    def carried(self) -> Carried:
+        """The lag-0 terms on responses whose own lag has a mean."""
+        lag0 = np.flatnonzero((self.lag == 0) & (self.same_date == "responses"))
+        mean = self.own_lag_mean[self.column_index[lag0] - self.n_common]
+        lag0, mean = lag0[mean != 0], mean[mean != 0]
+        return Carried(lag0, lag0 - self.n_common + self.first_lag, mean)
 
     @cached_property
     def units(self) -> Floats:
@@ -246,6 +300,7 @@ def _design(
         y_scale=y_scale,
         x_center=x_center,
         x_scale=x_scale,
+        own_lag_mean=np.zeros(len(variables)),
     )
 
 

@@ -50,7 +50,8 @@ def loo(
         The draws to score.
     model : pm.Model, optional
         The builder's model that was sampled. Terms with a high Pareto k are then refitted, in about the time
-        of the fit, and their k is set to 0. A conjugate VAR gets its exact scores. For dense draws only.
+        of the fit, and their k is set to 0. A conjugate VAR gets its exact scores, unless it has learned
+        hyperparameters. For dense draws only.
     cores, random_seed, progressbar
         For the refits, as in `sample`. The result does not depend on ``cores``.
 
@@ -81,11 +82,12 @@ def loo(
     if isinstance(recipe, Recipe):
         chosen = ~(found.pareto_k <= good_k(draws.sizes["chain"] * draws.sizes["draw"]))
         found, variance = with_refits(idata, recipe, found, chosen, random_seed, cores, progressbar)
-    elif recipe is not None:
+    elif recipe is not None and not recipe.hierarchy:
         found = Estimate(found.fitted, recipe.posterior.exact_loo[:, None], variance, variance[None])
     coords = {dim: draws[dim].data for dim in _SAMPLE} | {"time": design.time[problem.observed]}
     sums = xr.DataArray(weighting.sum(axis=-1), coords, tuple(coords))
-    can_refit = group == "posterior" and problem.unchanged
+    learned = "hyperparameters" in get_group(idata, "constant_data").attrs
+    can_refit = group == "posterior" and problem.unchanged and not learned
     return _result(idata, sums, found, variance, chosen, " Pass model= to refit them." * can_refit)
 
 

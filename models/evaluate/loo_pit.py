@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import softmax
 
-from ..compat import Result, smoothed_weights
+from ..compat import Result, get_group, smoothed_weights
+from ..components.errors.base import SCALE
 from ..forms import Integration
 from ..gibbs.jit import Floats
 from ..leave_one_out.importance import good_k, relative_efficiency
@@ -14,6 +15,8 @@ from ..leave_one_out.terms import dense_terms
 from ..predict.closed_forms import posterior_of
 from ..results.labels import read_draws
 from .loo import checked_problem, warn_of_high_k
+
+_DRAWS = 400
 
 
 def loo_pit(idata: Result, *, random_seed: int | np.random.Generator | None = None) -> xr.DataArray:
@@ -40,7 +43,9 @@ def loo_pit(idata: Result, *, random_seed: int | np.random.Generator | None = No
     >>> models.plots.loo_pits(models.loo_pit(idata))
     """
     problem = checked_problem(idata)
-    if problem.integration is Integration.NOTHING:
+    if names := get_group(idata, "constant_data").attrs.get("hyperparameters"):
+        values, pareto_k = _over_hyperparameters(idata, names.split())
+    elif problem.integration is Integration.NOTHING:
         values = exact_ranks(posterior_of(idata))
         pareto_k = np.zeros(values.shape)
     else:
@@ -55,6 +60,19 @@ def loo_pit(idata: Result, *, random_seed: int | np.random.Generator | None = No
     }
     pits = xr.DataArray(values, coords, dims, name="loo_pit")
     return pits if design.kind == "var" else pits.isel(variable=0)
+
+
+def _over_hyperparameters(idata: Result, names: list[str]) -> tuple[Floats, Floats]:
+    """The exact ones given some draws of those. An extreme date keeps the scale that it has been given."""
+    draws = read_draws(idata, "posterior")
+    draws = draws[[*names, *[SCALE] * (SCALE in draws)]].stack(sample=("chain", "draw"))
+    some = np.unique(np.linspace(0, draws.sizes["sample"] - 1, _DRAWS).astype(int))
+    posteriors = (posterior_of(idata, draws.isel(sample=s)) for s in some)
+    terms, ranks = map(np.array, zip(*((own.exact_loo, exact_ranks(own)) for own in posteriors), strict=True))
+    log_weights, pareto_k = smoothed_weights(terms[None], 1.0)
+    warn_of_high_k(pareto_k, good_k(len(terms)), "")
+    values = (np.exp(log_weights)[:, :, None] * ranks).sum(axis=0).clip(0, 1)
+    return values, pareto_k[:, None].repeat(values.shape[1], axis=1)
 
 
 def _weighted(problem: Problem, posterior: xr.Dataset, rng: np.random.Generator) -> tuple[Floats, Floats]:

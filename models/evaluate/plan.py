@@ -11,8 +11,8 @@ import xarray as xr
 
 from ..data.design import Floats
 from ..data.inputs import Table
-from ..periods import describe, future
-from ..predict.arguments import choose, locate, whole_number
+from ..periods import describe, future, locate
+from ..predict.arguments import choose, whole_number
 from ..sampling import sample
 from .fingerprint import fingerprint
 from .notices import recorded

@@ -9,6 +9,7 @@ import pymc as pm
 
 from ..builders.origin import origin_of
 from ..builders.recipe import ConjugateRecipe, Recipe
+from ..builders.restrictions import Restrictions
 from ..compat import Result, get_group
 from ..gibbs.jit import Floats, announce_compilation
 from ..leave_one_out.importance import Estimate
@@ -38,19 +39,19 @@ def recipe_for(idata: Result, problem: Problem, model: Any) -> Recipe | Conjugat
     ours, theirs = problem.design, recipe.design
     same = (ours.form, ours.labels, ours.y.shape) == (theirs.form, theirs.labels, theirs.y.shape) and all(
         np.allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-9, atol=1e-12, equal_nan=True)
-        for name in ("y", "X", "y_scale")
+        for name in ("y", "X", "y_scale", "own_lag_mean")
     )
     if same and isinstance(recipe, Recipe):
-        attrs = Store(Layout(recipe), 1, 1, keep_paths=False, log_likelihood=False).constant_data().attrs
-        names = ["time_varying", "initial_variance", *(name for name in attrs if name.endswith("prior"))]
+        own = Store(Layout(recipe), 1, 1, keep_paths=False, log_likelihood=False).constant_data()
+        attrs, names = own.attrs, ["time_varying", "initial_variance", "errors"]
+        names += [name for name in attrs if name.endswith("prior")]
         given, fitted = (
             re.sub(r" at 0x\w+", "", str([str(a.get(n)) for n in names])) for a in (attrs, constant.attrs)
         )
         same = given == fitted and np.allclose(recipe.rounding, problem.rounding, rtol=1e-9, atol=0)
+        same &= all(np.array_equal(own.get(name, 0), constant.get(name, 0)) for name in Restrictions._fields)
     elif same:
-        same = bool(
-            np.isclose(recipe.posterior.log_marginal_likelihood, log_marginal_likelihood(idata), 1e-9)
-        )
+        same = bool(np.isclose(log_marginal_likelihood(model), log_marginal_likelihood(idata), 1e-9))
     if not same:
         raise ValueError("The result is not of this model: their data, form or priors differ.")
     return recipe

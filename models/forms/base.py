@@ -41,6 +41,8 @@ class Form(ABC):
     """The variable of the posterior that joins the errors. A precision also stands for their variances."""
     independent: ClassVar[bool] = False
     """Whether the equations are independent in the posterior. Each is then one unit of the sampler."""
+    one_scale: ClassVar[bool] = False
+    """Whether all errors of a date share the scale that an error model gives them."""
 
     @property
     def has_log_variance(self) -> bool:

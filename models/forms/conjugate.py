@@ -1,7 +1,7 @@
 """Constant coefficients and covariance under the Minnesota prior, whose posterior has a closed form."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,10 +10,15 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from ..components.errors.base import SCALE
 from ..components.volatility import Law
 from ..conjugate.draws import ExactDraws, draw
+from ..conjugate.extremes import DECAY, DECAY_PRIOR, SCALES, Extremes
+from ..conjugate.hierarchy import Hierarchy
+from ..conjugate.minnesota import level_rows
 from ..conjugate.posterior import Posterior
 from ..data.design import Design, Floats
+from ..priors.minnesota import HYPERPRIORS
 from .base import Form, Integration, Read, Recovered
 from .recovery import values_of
 from .system import invert_unit_triangle
@@ -33,11 +38,17 @@ class Conjugate(Form):
             "coefficient": design.labels,
         }
 
-    def graph(self, posterior: Posterior, guarded: Callable[[Any], Any]) -> None:
+    def graph(self, posterior: Posterior, hierarchy: Hierarchy | None, guarded: Callable[[Any], Any]) -> None:
         """Add the prior and the likelihood to the model in context."""
-        design, dummies = posterior.design, posterior.dummies
+        design, dummies, scale = posterior.design, pt.as_tensor(posterior.dummies), None
         variables, columns = len(design.variables), design.n_common
-        prior_scale = 1 / dummies.diagonal()[:columns]
+        if hierarchy:
+            dummies, scale = (
+                _learned_dummies(hierarchy),
+                hierarchy.extremes and _error_scale(hierarchy.extremes),
+            )
+        prior_root = pt.linalg.solve_triangular(dummies[:columns, :columns], np.eye(columns), lower=False)
+        scale_root = dummies[columns:, columns:].T
         # Bartlett's decomposition, as NUTS cannot sample pm.Wishart: the precision is D^-1 B'B D^-1.
         degrees = posterior.prior_degrees - np.arange(variables)[::-1]
         bartlett = pt.diag(pt.sqrt(pm.ChiSquared("bartlett_diagonal", degrees, dims="variable")))
@@ -45,16 +56,18 @@ class Conjugate(Form):
             below = np.tril_indices(variables, -1)
             bartlett = pt.set_subtensor(bartlett[below], pm.Normal("bartlett_lower", shape=len(below[0])))
         bartlett = guarded(bartlett)
-        inverse_root = bartlett / (posterior.residual_scale * design.y_scale)
-        pm.Deterministic("precision", inverse_root.T @ inverse_root, dims=("variable", "variable_2"))
-        root = posterior.residual_scale[:, None] * pt.linalg.solve_triangular(
-            bartlett, np.eye(variables), lower=True
+        inverse_root = bartlett @ pt.linalg.solve_triangular(
+            scale_root, np.diag(1 / design.y_scale), lower=True
         )
+        pm.Deterministic("precision", inverse_root.T @ inverse_root, dims=("variable", "variable_2"))
+        root = scale_root @ pt.linalg.solve_triangular(bartlett, np.eye(variables), lower=True)
         coefficients = pm.MatrixNormal(
             "coefficient_matrix",
-            mu=dummies[:columns, columns:].T * prior_scale,
+            mu=(prior_root @ dummies[:columns, columns:]).T,
             rowchol=root,
-            colchol=np.diag(prior_scale),
+            colchol=pt.linalg.cholesky(prior_root @ prior_root.T)
+            if len(posterior.extra_rows)
+            else prior_root,
             dims=("variable", "column"),
         )
         coefficients = guarded(coefficients)
@@ -62,7 +75,7 @@ class Conjugate(Form):
         pm.MvNormal(
             "y",
             mu=design.y_center + design.y_scale * pt.dot(design.X_std, coefficients.T),
-            chol=design.y_scale[:, None] * root,
+            chol=design.y_scale[:, None] * (root if scale is None else scale[:, None, None] * root),
             observed=design.y,
             dims=("time", "variable"),
         )
@@ -76,15 +89,19 @@ class Conjugate(Form):
         size, beta0 = len(design.variables), values_of(posterior, "beta0")
         matrix = partial(_as_it_is, beta0.reshape(*beta0.shape[:2], size, design.n_common))
         scale = constant["residual_scale"].to_numpy() * design.y_scale
-        bartlett = partial(_bartlett, values_of(posterior, "precision"), scale)
+        bartlett = partial(_bartlett, values_of(posterior, "precision"), np.diag(scale))
         recovered = [
             Recovered("coefficient_matrix", {"variable": size, "column": design.n_common}, matrix),
-            Recovered("bartlett_diagonal", {"variable": size}, partial(bartlett, True)),
+            Recovered("bartlett_diagonal", {"variable": size}, partial(bartlett, "bartlett_diagonal")),
         ]
         if pairs := size * (size - 1) // 2:
             recovered.append(
-                Recovered("bartlett_lower", {"bartlett_lower_dim_0": pairs}, partial(bartlett, False))
+                Recovered(
+                    "bartlett_lower", {"bartlett_lower_dim_0": pairs}, partial(bartlett, "bartlett_lower")
+                )
             )
+        if {"sum_of_coefficients", "initial_observation"} & {*constant}:  # Then the result holds the factor.
+            return recovered[:1], "bartlett_diagonal" in posterior
         return recovered, True
 
     def leave_one_out(self, drifting: bool) -> Integration:
@@ -104,12 +121,37 @@ def _as_it_is(values: Floats, chain: int, draws: slice, rows: slice) -> Floats:
     return values[chain, draws, rows]
 
 
+def _learned_dummies(hierarchy: Hierarchy) -> Any:
+    """``Posterior.dummies``, of hyperparameters that are added to the model in context."""
+    base = hierarchy.base
+    values = {name: getattr(base, name) for name in HYPERPRIORS}
+    for name in hierarchy.learned:
+        values[name] = pm.Gamma(name, HYPERPRIORS[name].shape, 1 / HYPERPRIORS[name].scale)
+    unit = replace(base, tightness=1.0, sum_of_coefficients=None, initial_observation=None).dummies
+    lagged = np.isin(np.arange(len(unit)), np.arange(base.design.first_lag, base.design.n_common))
+    dummies = pt.as_tensor(unit) / (pt.as_tensor(values["tightness"]) ** lagged.astype(float))[:, None]
+    rows = [own / values[name] for name, own in level_rows(base.design).items() if values[name] is not None]
+    if not rows:
+        return dummies
+    stacked = pt.concatenate([dummies, *rows])
+    return pt.linalg.cholesky(stacked.T @ stacked).T
+
+
+def _error_scale(extremes: Extremes) -> Any:
+    scales, decay = pm.Pareto(SCALES, 1.0, 1.0, dims="extreme_date"), pm.Beta(DECAY, *DECAY_PRIOR)
+    return pm.Deterministic(SCALE, extremes.error_scale(scales, decay), dims="time")
+
+
+def bartlett_parts(precision: Floats, scale_root: Floats) -> dict[str, Floats]:
+    """Of the lower triangular B for which ``scale_root precision scale_root'`` is B'B, as in the graph."""
+    factor: Any = np.linalg.cholesky((scale_root @ precision @ scale_root.T)[:, ::-1, ::-1])[:, ::-1, ::-1].mT
+    below = (
+        {"bartlett_lower": factor[:, *np.tril_indices(len(scale_root), -1)]} if len(scale_root) > 1 else {}
+    )
+    return {"bartlett_diagonal": factor.diagonal(axis1=1, axis2=2) ** 2} | below
+
+
 def _bartlett(
-    precision: Floats, scale: Floats, diagonal: bool, chain: int, draws: slice, rows: slice
+    precision: Floats, scale_root: Floats, name: str, chain: int, draws: slice, rows: slice
 ) -> Floats:
-    """Parts of the lower triangular B for which the precision of the scaled errors is B'B."""
-    reversed_order = (precision[chain, draws] * np.outer(scale, scale))[:, ::-1, ::-1]
-    factor: Any = np.linalg.cholesky(reversed_order)[:, ::-1, ::-1].mT
-    if diagonal:
-        return factor.diagonal(axis1=1, axis2=2)[:, rows] ** 2
-    return factor[:, *np.tril_indices(len(scale), -1)][:, rows]
+    return bartlett_parts(precision[chain, draws], scale_root)[name][:, rows]

@@ -1,6 +1,7 @@
 """The errors have a constant correlation matrix, so that the order of the variables does not matter."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,14 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..checks import check_number
+from ..components.errors import ErrorModel
 from ..data.design import Design, Floats
 from ..gibbs.correlation import Errors, run_correlation
 from ..gibbs.state import Data, aligned, round_up
 from ..priors.distributions import scaled_beta
 from ..priors.scope import Parameter
 from .base import Integration, Read
-from .gibbs_form import GibbsForm, Sweeps, fit_of
+from .gibbs_form import GibbsForm, Noise, Sweeps, fit_of
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Correlation(GibbsForm):
     lkj_concentration: float = 1.0
     name = "correlation"
     error_matrix = "correlation"
+    one_scale = True  # A scale for each orthogonal error would bring the order back.
 
     def __post_init__(self) -> None:
         check_number(self.lkj_concentration, "lkj_concentration")
@@ -34,11 +37,19 @@ class Correlation(GibbsForm):
         pairs = [f"{names[i]}, {names[j]}" for i, j in zip(*np.tril_indices(len(names), -1), strict=True)]
         return {"variable_2": names, "pair": pairs}
 
-    def likelihood(self, design: Design, beta: Any, sd: Any) -> dict[Parameter, tuple[Any, ...]]:
-        size, mean = len(design.variables), design.y_center + design.y_scale * fit_of(design, beta)
+    def likelihood(self, design: Design, beta: Any, noise: Noise) -> dict[Parameter, tuple[Any, ...]]:
+        size, mean = len(design.variables), design.baseline + design.y_scale * fit_of(design, beta)
         factor, parameter = _correlation_factor(size, self.lkj_concentration)
-        functions = {"dist": _correlated_draw, "logp": _correlated_density, "signature": "(m),(m),(m,m)->(m)"}
-        pm.CustomDist("y", mean, sd, factor, **functions, observed=design.y, dims=("time", "variable"))
+        tails = [] if noise.errors is None else [noise.parameter]
+        pm.CustomDist(
+            "y",
+            *(mean, noise.sd, factor, *tails),
+            dist=partial(_correlated_draw, noise.errors),
+            logp=partial(_correlated_density, noise.errors),
+            signature=f"(m),(m),(m,m){',()' * len(tails)}->(m)",
+            observed=design.y,
+            dims=("time", "variable"),
+        )
         return {parameter: np.tril_indices(size, -1)}
 
     def dependence_width(self, n_equations: int) -> int:
@@ -77,19 +88,28 @@ def _correlation_factor(size: int, concentration: float) -> tuple[Any, Parameter
     """The Cholesky factor of an LKJ matrix, from the partial correlations of a C-vine."""
     rows, columns = np.tril_indices(size, -1)
     shape = concentration + (size - 2 - columns) / 2
-    partial = scaled_beta("partial_correlation", shape, shape, -1.0, 1.0, dims="pair")
-    below = pt.set_subtensor(pt.zeros((size, size))[rows, columns], partial)
+    partials = scaled_beta("partial_correlation", shape, shape, -1.0, 1.0, dims="pair")
+    below = pt.set_subtensor(pt.zeros((size, size))[rows, columns], partials)
     left = pt.log1p(-(below**2))
     factor = (below + np.eye(size)) * pt.exp(0.5 * (pt.cumsum(left, axis=1) - left))
     pm.Deterministic("correlation", factor @ factor.T, dims=("variable", "variable_2"))
-    return factor, Parameter.of(partial, (-1.0, 1.0))
+    return factor, Parameter.of(partials, (-1.0, 1.0))
 
 
-def _correlated_draw(mean: Any, sd: Any, factor: Any, size: Any) -> Any:
+def _correlated_draw(errors: ErrorModel | None, mean: Any, sd: Any, factor: Any, *rest: Any) -> Any:
+    """`rest` is any parameter of the error model, and the size."""
+    if errors is not None:
+        sd = sd * pt.sqrt(errors._factor_dist(rest[0], (mean.shape[0],)))[:, None]
     return mean + sd * (pm.Normal.dist(size=mean.shape) @ factor.T)
 
 
-def _correlated_density(value: Any, mean: Any, sd: Any, factor: Any) -> Any:
+def _correlated_density(
+    errors: ErrorModel | None, value: Any, mean: Any, sd: Any, factor: Any, *tails: Any
+) -> Any:
     factor = factor[0] if factor.ndim == 3 else factor
     shocks = pt.linalg.solve_triangular(factor, ((value - mean) / sd).T, lower=True).T
-    return pt.sum(-0.5 * (shocks**2 + np.log(2 * np.pi)) - pt.log(sd) - pt.log(pt.diagonal(factor)), axis=-1)
+    square, count = pt.sum(shocks**2, axis=-1), value.shape[-1]
+    volume = pt.sum(pt.log(sd) + pt.log(pt.diagonal(factor)), axis=-1)
+    if errors is None:
+        return -0.5 * (square + count * np.log(2 * np.pi)) - volume
+    return errors._log_density(square, count, *tails) - volume

@@ -9,6 +9,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from ..components.errors import ErrorModel
 from ..components.volatility import Law
 from ..data.design import Design, Floats
 from ..gibbs.state import Data
@@ -29,6 +30,15 @@ class Sweeps(NamedTuple):
     """For each unit, what `run` takes after the draws."""
 
 
+class Noise(NamedTuple):
+    """The errors in the graph."""
+
+    sd: Any
+    """By date, in the user's units."""
+    errors: ErrorModel | None = None
+    parameter: Any = None
+
+
 @dataclass(frozen=True)
 class GibbsForm(Form):
     def coords(self, design: Design) -> dict[str, Any]:
@@ -36,8 +46,8 @@ class GibbsForm(Form):
         return {}
 
     @abstractmethod
-    def likelihood(self, design: Design, beta: Any, sd: Any) -> dict[Parameter, tuple[Any, ...]]:
-        """Add ``y`` to the model in context, for standardised coefficients and sds in the user's units.
+    def likelihood(self, design: Design, beta: Any, noise: Noise) -> dict[Parameter, tuple[Any, ...]]:
+        """Add ``y`` to the model in context, for standardised coefficients.
 
         Returns the form's own random variables, each with its index into ``State.dependence``.
         """
@@ -71,13 +81,16 @@ def fit_of(design: Design, beta: Any) -> Any:
     return (design.X_std[:, design.column_index] * ~design.on_residual * beta) @ by_equation(design)
 
 
-def independent_normals(design: Design, fit: Any, sd: Any) -> None:
-    mean = design.y_center + design.y_scale * fit
-    if design.kind == "var":
-        pm.Normal("y", mean, sd, observed=design.y, dims=("time", "variable"))
-    elif (seen := ~np.isnan(design.y[:, 0])).all():
-        pm.Normal("y", mean[:, 0], sd, observed=design.y[:, 0], dims="time")
+def observe_independent(design: Design, fit: Any, noise: Noise) -> None:
+    """Add ``y`` to the model in context, with errors that are independent."""
+    mean, sd, y = design.baseline + design.y_scale * fit, noise.sd, design.y
+    dims: tuple[str, ...] = ("time", "variable")
+    if design.kind == "regression":
+        mean, y, dims = mean[:, 0], y[:, 0], ("time",)
+        if len(rows := np.flatnonzero(~np.isnan(y))) < len(y):
+            pm.modelcontext(None).add_coord("observed_time", design.time[rows])
+            mean, sd, y, dims = mean[rows], sd[rows], y[rows], ("observed_time",)
+    if noise.errors is None:
+        pm.Normal("y", mean, sd, observed=y, dims=dims)
     else:
-        pm.modelcontext(None).add_coord("observed_time", design.time[seen])
-        rows = np.flatnonzero(seen)
-        pm.Normal("y", mean[rows, 0], sd[rows], observed=design.y[rows, 0], dims="observed_time")
+        noise.errors._observe("y", mean, sd, noise.parameter, observed=y, dims=dims)

@@ -87,10 +87,12 @@ def _innovations(
     else:
         steps = np.diff(path, axis=1, prepend=level)
         steps[:, 0] /= first_sd
-    # An intercept is stored as a sum with every slope's share of the centring.
-    terms = np.abs(level * design.units * design.centers) + np.abs(drift * design.units * design.centers)
+    # A first lag is stored as a sum with its mean, and an intercept with every slope's share of the centring.
+    lag0, lag1, mean = design.carried
+    size = np.abs(level) + np.abs(design.prior_mean) / design.units
+    size[..., lag1] += np.abs(mean * (level * design.units)[..., lag0]) / design.units[lag1]
+    terms = (size + np.abs(drift)) * np.abs(design.units * design.centers)
     starts = np.flatnonzero(design.column_index == 0)
-    size = np.abs(level)
     size[..., starts] += (np.add.reduceat(terms, starts, axis=-1) + np.abs(design.y_center)) / design.y_scale
     return steps / np.where(np.abs(drift) > _RESOLUTION * size + _TINY, drift, np.nan)
 

@@ -10,7 +10,7 @@ from ..gibbs.reduced import Shocks, run_reduced
 from ..gibbs.state import Data, aligned
 from ..priors.scope import Parameter
 from .base import Integration
-from .gibbs_form import GibbsForm, Sweeps, by_equation, fit_of, independent_normals
+from .gibbs_form import GibbsForm, Noise, Sweeps, by_equation, fit_of, observe_independent
 from .system import invert_unit_triangle
 
 
@@ -19,12 +19,12 @@ class Reduced(GibbsForm):
     name = "reduced"
     same_date = "residuals"
 
-    def likelihood(self, design: Design, beta: Any, sd: Any) -> dict[Parameter, tuple[Any, ...]]:
+    def likelihood(self, design: Design, beta: Any, noise: Noise) -> dict[Parameter, tuple[Any, ...]]:
         fit = fit_of(design, beta)
         if design.on_residual.any():
             residual = (design.y_std - fit)[:, np.maximum(design.column_index - design.n_common, 0)]
             fit = fit + (residual * design.on_residual * beta) @ by_equation(design)
-        independent_normals(design, fit, sd)
+        observe_independent(design, fit, noise)
         return {}
 
     def sweeps(self, data: Data) -> Sweeps:

@@ -13,7 +13,7 @@ from ..gibbs.state import Data
 from ..gibbs.sweep import run_structural
 from ..priors.scope import Parameter
 from .base import Integration
-from .gibbs_form import GibbsForm, Sweeps, fit_of, independent_normals
+from .gibbs_form import GibbsForm, Noise, Sweeps, fit_of, observe_independent
 from .system import invert_unit_triangle
 
 
@@ -23,8 +23,8 @@ class Structural(GibbsForm):
     same_date = "responses"
     independent = True
 
-    def likelihood(self, design: Design, beta: Any, sd: Any) -> dict[Parameter, tuple[Any, ...]]:
-        independent_normals(design, fit_of(design, beta), sd)
+    def likelihood(self, design: Design, beta: Any, noise: Noise) -> dict[Parameter, tuple[Any, ...]]:
+        observe_independent(design, fit_of(design, beta), noise)
         return {}
 
     def sweeps(self, data: Data) -> Sweeps:

@@ -21,6 +21,10 @@ class System(NamedTuple):
         mean = times(self.slopes, x)
         return mean if self.mixing is None else times(self.mixing, mean)
 
+    def widened(self, factors: Floats | None) -> "System":
+        """With the variances of the independent errors multiplied by these (S, M or 1)."""
+        return self if factors is None else self._replace(impact=self.impact * np.sqrt(factors)[:, None])
+
     def reduced_slopes(self) -> Floats:
         """The coefficients (S, M, K) of the reduced form."""
         return self.slopes if self.mixing is None else self.mixing @ self.slopes

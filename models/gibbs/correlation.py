@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from . import lanes
+from .callbacks import call_scales
 from .draws import logit_beta_density, slice_sampler
 from .jit import Floats, Rng, entry, kernel, step
-from .lanes import WIDTH, load, store
+from .lanes import WIDTH, copy, load, store
 from .linalg import fill, rotate_in
 from .particles import Series, update_series
 from .record import Draws, Units, record_equation, record_norms
@@ -20,6 +21,7 @@ from .regression import add_term
 from .scratch import Work, named_rows
 from .state import Data, Priors, Regression, State
 from .sweep import observe, regression_on, update_regression
+from .tails import without_scales
 
 
 class Errors(NamedTuple):
@@ -43,6 +45,11 @@ class _Pair(NamedTuple):
     start: float
     n_dates: int
     shape: float
+
+
+class _Dates(NamedTuple):
+    square: Floats
+    white: Floats
 
 
 class _Slots(NamedTuple):
@@ -135,6 +142,38 @@ def _refresh(data: Data, priors: Priors, state: State, work: Work, errors: Error
 
 
 @kernel
+def _begin(
+    rng: Rng, data: Data, priors: Priors, state: State, work: Work, errors: Errors, learn: bool
+) -> None:
+    """Refresh, and draw any scale that a date's errors share."""
+    _refresh(data, priors, state, work, errors)
+    if not data.draw_scales:
+        return
+    (square, white), size, precision = named_rows(_Dates, work.dates), len(data.y), data.precision[0]
+    fill(square, 0.0, len(square))
+    for i in range(size):
+        fill(white, 0.0, len(white))
+        for k in range(i + 1):
+            add_term(white, errors.standard[k], white, errors.solved[i, k], 0.0)
+        for t in range(data.n_dates):
+            square[t] += white[t] ** 2 / precision[t]
+    arguments = (
+        rng,
+        data.tail_prior,
+        state.tails[0],
+        learn,
+        square,
+        data.observed[0],
+        float(size),
+        precision,
+    )
+    call_scales(data.draw_scales, arguments)
+    for i in range(size):
+        copy(data.precision[i], precision)
+        _standardise(data, priors, state, work, i, errors.standard)
+
+
+@kernel
 def _couple(model: Regression, errors: Errors) -> float:
     """Condition the equation on the rest, and set `errors.others`. Returns (R^-1)_ii."""
     i, own, inverse, others = model.equation, 0.0, errors.solved, errors.others
@@ -169,18 +208,21 @@ def run_correlation(
     """Advance all equations by `thin` sweeps for each draw in `out`."""
     for draw in range(len(out.value)):
         for number in range(sweep + draw * thin, sweep + (draw + 1) * thin):
-            _refresh(data, priors, state, work, errors)
+            _begin(rng, data, priors, state, work, errors, True)
             for i in range(len(data.y)):
                 model = _standardise(data, priors, state, work, i, errors.standard)
                 own = _couple(model, errors)
                 update_regression(rng, data, model, priors, state, work, number, False)
                 observe(model, data, state, data.y[i])
+                without_scales(model.residual, model.residual, data.precision[i])
                 noise = (data.observed[i], data.rounding[i], data.volatility_priors[i])
                 current = (state.volatility[i], state.log_variance[i])
                 series = Series(data.n_dates, model.residual, errors.others, own, *noise, *current)
                 update_series(rng, series, work)
                 _standardise(data, priors, state, work, i, errors.standard)
             _update_correlation(rng, data.n_dates, state.dependence, errors, work)
+        if not thin:
+            _begin(rng, data, priors, state, work, errors, False)
         _refresh(data, priors, state, work, errors)
         for i in range(len(data.y)):
             model = _standardise(data, priors, state, work, i, errors.standard)

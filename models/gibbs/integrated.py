@@ -146,7 +146,7 @@ def _move_volatility(
         new, growth = Parameters(old.mean + shift, old.logit, old.log_scale + stretch), np.expm1(stretch)
         for t in range(0, len(h), WIDTH):
             store(rows.own_weight, t, load(h, t) + shift + growth * (load(h, t) - old.mean))
-        set_weight(rows.own_weight, rows.own_weight, data.observed[i], data.rounding[i])
+        set_weight(rows.own_weight, rows.own_weight, data.precision[i], data.rounding[i])
         proposed = _log_likelihood(model, kalman, rows.own_weight, rows.response, trial) + log_prior(
             prior, new
         )

@@ -112,7 +112,7 @@ def move_coefficients(equation: Equation, rng: Rng, observations: Observations, 
         model.residual[r] = response[n] - predictor[n] if n >= 0 else 0.0
         model.weight[r] = observations.precision[n] / observations.dispersion[n] if n >= 0 else 0.0
     for r in range(reach.size):
-        data.observed[0, reach.date[r]] = observations.precision[reach.row[r]] / reach.factor[r]
+        data.precision[0, reach.date[r]] = observations.precision[reach.row[r]] / reach.factor[r]
         data.rounding[0, reach.date[r]] = reach.known[r]
     # Not read off the residual, which is huge where the precision is tiny.
     change = named_rows(_Fit, work.regression).change

@@ -17,6 +17,9 @@ class Units(NamedTuple):
     center: Floats  # (n,), what a unit of the coefficient takes from the intercept
     y_center: Floats  # (M,)
     log_variance: Floats  # (M,)
+    first_lag: int  # The column of the first variable's.
+    own_lag_mean: Floats  # (M,)
+    carried: Floats  # (M,), what a unit of a variable's lag-0 coefficient takes from that of its first lag
 
 
 class Draws(NamedTuple):
@@ -29,8 +32,10 @@ class Draws(NamedTuple):
     hyper: Floats
     volatility: Floats
     dependence: Floats
+    tails: Floats
     beta: Floats  # (the last so many dates, n), in the user's units
     log_variance: Floats  # (T, M), in the user's units
+    error_scale: Floats  # (T, M), or no dates under normal errors
 
 
 class _Slots(NamedTuple):
@@ -73,11 +78,16 @@ def _record_paths(
     for j in range(start, stop):
         level[j - start] = units.factor[j] * out.value[draw, priors.level_slot[j]]
         drift[j - start] = units.factor[j] * out.value[draw, priors.drift_slot[j]] if data.drifting else 0.0
-    kept = out.beta.shape[1]
+    kept, lags, lag0 = out.beta.shape[1], start + units.first_lag, start + data.n_common
     for row in range(kept):
         beta, t, offset = out.beta[draw, row], data.n_dates - kept + row, units.y_center[i]
         for j in range(start, stop):
             beta[j] = level[j - start] + (drift[j - start] * state.paths[j, t] if data.drifting else 0.0)
+        if units.own_lag_mean[i]:
+            beta[lags + i] += units.own_lag_mean[i]
+        for k in range(stop - lag0):
+            beta[lags + k] -= units.carried[k] * beta[lag0 + k]
+        for j in range(start, stop):
             offset -= beta[j] * units.center[j]
         beta[start] += offset  # The intercept comes first; without one, nothing is centred.
 
@@ -90,5 +100,8 @@ def record_equation(
     _record_paths(data, priors, state, work, units, i, out, draw)
     copy(out.volatility[draw, i], state.volatility[i])
     copy(out.dependence[draw, i], state.dependence[i])
+    copy(out.tails[draw, i], state.tails[i])
+    for t in range(out.error_scale.shape[1]):
+        out.error_scale[draw, t, i] = 1.0 / np.sqrt(data.precision[i, t]) if data.observed[i, t] else 1.0
     for t in range(data.n_dates):
         out.log_variance[draw, t, i] = state.log_variance[i, t] + units.log_variance[i]

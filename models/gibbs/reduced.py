@@ -14,6 +14,7 @@ from .regression import add_term
 from .scratch import Work, named_rows
 from .state import Data, Priors, Regression, State, value_of
 from .sweep import observe, regression_on, update_regression
+from .tails import update_tails
 from .volatility import update_volatility
 
 
@@ -90,6 +91,17 @@ def _pass_on(data: Data, priors: Priors, state: State, work: Work, i: int, shock
     return model
 
 
+@kernel
+def _begin(
+    rng: Rng, data: Data, priors: Priors, state: State, work: Work, shocks: Shocks, learn: bool
+) -> None:
+    """All equations' scales come first, since each equation's moves rest on those of the later ones."""
+    for i in range(len(data.y)):
+        model = _refresh(data, priors, state, work, i, shocks)
+        update_tails(rng, data, state, work, model, learn)
+        copy(shocks.weight[i], model.weight)
+
+
 @entry
 def run_reduced(
     rng: Rng,
@@ -106,8 +118,7 @@ def run_reduced(
     """Advance all equations by `thin` sweeps for each draw in `out`."""
     for draw in range(len(out.value)):
         for number in range(sweep + draw * thin, sweep + (draw + 1) * thin):
-            for i in range(len(data.y)):
-                _refresh(data, priors, state, work, i, shocks)
+            _begin(rng, data, priors, state, work, shocks, True)
             for i in range(len(data.y)):
                 model = _couple(data, priors, state, work, i, shocks)
                 update_regression(rng, data, model, priors, state, work, number, True)
@@ -115,6 +126,8 @@ def run_reduced(
                 if i:
                     update_regression(rng, data, model, priors, state, work, number, True)
                 update_volatility(rng, data, state, work, i, model.residual)
+        if not thin:
+            _begin(rng, data, priors, state, work, shocks, False)
         for i in range(len(data.y)):
             record_norms(_refresh(data, priors, state, work, i, shocks), out.norm[draw])
         for i in range(len(data.y)):

@@ -218,7 +218,11 @@ def update_scales(rng: Rng, model: Regression, priors: Priors, state: State, wor
             _update_local(rng, group, p)
         for h in range(len(group.hyper)):
             power = priors.powers[g, h]
-            if power == 0.0:
+            if np.isnan(power):
+                continue
+            # Without a local parameter to offset a scale, all slots are held as for a shape, or none is.
+            if power == 0.0 or (not info.continuous and (weak == np.inf or not info.linear)):
                 _update_shape(rng, group, h)
-            elif not np.isnan(power):
-                _update_scale(rng, group, h, power, model, state, fit, weak if info.linear else np.inf)
+            else:
+                share = (weak if info.linear else np.inf) if info.continuous else 0.0
+                _update_scale(rng, group, h, power, model, state, fit, share)

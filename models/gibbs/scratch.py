@@ -36,7 +36,7 @@ def make_work(n_dates: int, n_regressors: int, n_local: int = 1, n_hyper: int = 
         slots=aligned(_ROWS, round_up(max(2 * width + WIDTH, n_hyper))),
         table=aligned(3 * (dates + 1) * max(width, 2 * WIDTH)),
         matrix=aligned((2 * width + WIDTH) ** 2),
-        pool=aligned(4 * width + 10 * WIDTH, n_local),
+        pool=aligned(4 * width + 16 * WIDTH, n_local),
         trial=aligned(2 * width + WIDTH, n_local),
     )
 

@@ -30,7 +30,8 @@ GROUP = np.dtype(
 class Data(NamedTuple):
     x: Floats  # (columns, T). In the reduced form the last M - 1 rows hold the chain's residuals.
     y: Floats  # (M, T)
-    observed: Floats  # (M, T), 0 or else a factor on the precision, which is 1 in the builders' models
+    observed: Floats  # (M, T), 0 or 1
+    precision: Floats  # (M, T), a factor on each error's, and 0 where none is observed. Each chain's own.
     rounding: Floats  # (M, T), a known variance added to that of the error
     first: Integers  # (M + 1,), where each equation's coefficients start
     n_dates: int
@@ -38,6 +39,8 @@ class Data(NamedTuple):
     drifting: bool
     step_variance: Floats  # (T,), of the unit walks' step into each date
     volatility_priors: Any  # (M,) of law.PRIOR
+    draw_scales: int  # The address of the error model's function, or 0 for normal errors.
+    tail_prior: Floats  # Its constants.
 
 
 class Priors(NamedTuple):
@@ -62,6 +65,7 @@ class State(NamedTuple):
     log_variance: Floats  # (M, T)
     volatility: Floats  # (M, 3), the law.Parameters of each log variance
     dependence: Floats  # (M, any), the form's own parameters, unconstrained
+    tails: Floats  # (M, 1), the error model's parameter, unconstrained
 
 
 class Regression(NamedTuple):

@@ -14,6 +14,7 @@ from .regression import add_fit, update_jointly
 from .scales import update_scales
 from .scratch import Work, named_rows
 from .state import Data, Priors, Regression, State
+from .tails import update_tails
 from .volatility import set_weight, update_volatility
 
 
@@ -52,7 +53,7 @@ def regression_on(
 def observe(model: Regression, data: Data, state: State, y: Floats) -> None:
     """Set the residual and weight of a regression on `y` with the equation's own error variance."""
     i = model.equation
-    set_weight(model.weight, state.log_variance[i], data.observed[i], data.rounding[i])
+    set_weight(model.weight, state.log_variance[i], data.precision[i], data.rounding[i])
     copy(model.residual, y)
     add_fit(model.residual, model, state.z, state.log_prior_variance, -1.0)
 
@@ -102,8 +103,11 @@ def run_structural(
     for draw in range(len(out.value)):
         for number in range(sweep + draw * thin, sweep + (draw + 1) * thin):
             observe(model, data, state, data.y[i])
+            update_tails(rng, data, state, work, model, True)
             update_regression(rng, data, model, priors, state, work, number, True)
             update_volatility(rng, data, state, work, i, model.residual)
         observe(model, data, state, data.y[i])
+        if not thin:
+            update_tails(rng, data, state, work, model, False)
         record_norms(model, out.norm[draw])
         record_equation(data, priors, state, work, units, i, out, draw)

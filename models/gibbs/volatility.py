@@ -17,6 +17,7 @@ from .law import MEAN, Parameters, VolatilityPrior, dynamics, log_prior, read_pa
 from .linalg import dot
 from .scratch import Work, named_rows
 from .state import Data, State
+from .tails import without_scales
 
 _WEIGHT = np.array([0.00609, 0.04775, 0.13057, 0.20674, 0.22715, 0.18842, 0.12047, 0.05591, 0.01575, 0.00115])
 _MEAN = np.array(
@@ -47,10 +48,10 @@ class _Filtered(NamedTuple):
 
 
 @kernel
-def set_weight(out: Floats, log_variance: Floats, observed: Floats, rounding: Floats) -> None:
+def set_weight(out: Floats, log_variance: Floats, precision: Floats, rounding: Floats) -> None:
     for t in range(0, len(out), WIDTH):
-        weight = load(observed, t) / (lanes.exp(load(log_variance, t)) + load(rounding, t))
-        store(out, t, lanes.where_less(0.0, load(observed, t), weight, 0.0))
+        weight = load(precision, t) / (lanes.exp(load(log_variance, t)) + load(rounding, t))
+        store(out, t, lanes.where_less(0.0, load(precision, t), weight, 0.0))
 
 
 @kernel
@@ -221,7 +222,8 @@ def update_volatility(rng: Rng, data: Data, state: State, work: Work, i: int, re
     prior, observed, length = data.volatility_priors[i], data.observed[i], len(residual)
     log_variance, parameters = state.log_variance[i], state.volatility[i]
     rows = named_rows(Dates, work.dates)
-    draw_errors(rng, observed, data.rounding[i], residual, log_variance, rows.error)
+    without_scales(rows.error, residual, data.precision[i])
+    draw_errors(rng, observed, data.rounding[i], rows.error, log_variance, rows.error)
     squares, count = dot(rows.error, 0, rows.error, 0, length), dot(observed, 0, observed, 0, length)
     if not prior.changes:
         parameters[MEAN] = np.log(prior.rate + 0.5 * squares) - log_gamma_draw(rng, prior.shape + 0.5 * count)

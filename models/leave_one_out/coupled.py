@@ -46,10 +46,15 @@ def coupled_terms(problem: Problem, draws: dict[str, Floats], chain: int, first:
     """(S, T), standardised."""
     dates, size = problem.design.y.shape
     out, scratch = np.zeros((len(draws["beta0"]), dates)), aligned(COPY_ROWS, WIDTH * size**2)
+    # A shared factor takes a factorisation for each of its values, and does the copies' work in the tails.
+    shared = bool(problem.tails) and problem.form.one_scale
+    batches = 1 if shared else _BATCHES
     for s, row in enumerate(out):
         residuals, volatility, loadings, correlation = one_draw(problem, draws, s)
         # Seeded by position, so that the terms of a stored result can be computed again.
-        shape = (_BATCHES, WIDTH * (size + len(loadings.pairs)))
-        noise = np.random.default_rng([chain, first + s]).standard_normal(shape)
-        coupled_densities(residuals, volatility, loadings, correlation, noise, scratch, row)
+        rng = np.random.default_rng([chain, first + s])
+        noise = rng.standard_normal((batches, WIDTH * (size + len(loadings.pairs))))
+        uniform = rng.random((batches, WIDTH * size * (bool(problem.tails) and not shared)))
+        mixture = problem.mixture({name: values[s : s + 1] for name, values in draws.items()}, 0)
+        coupled_densities(residuals, volatility, loadings, correlation, mixture, noise, uniform, scratch, row)
     return out

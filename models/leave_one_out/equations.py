@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..components.errors.base import SCALE
 from ..gibbs.jit import Floats
 from ..gibbs.scratch import make_work
 from ..gibbs.state import unit_steps
-from .kernels import LogVariances, add_densities, delete_dates
+from .kernels import LogVariances, Mixture, add_densities, delete_dates
 from .problem import Problem, packed
 
 _DIFFUSE = 1e8  # Prior over sampling variance, beyond which the filter would lose half its digits.
@@ -15,20 +16,24 @@ _MOST_LEVELS = 128  # For more constant coefficients, the filter would cost as m
 
 
 class Errors(NamedTuple):
-    """Of one standardised equation given the other dates, (S, T): N(0, known + exp(h))."""
+    """Of one standardised equation given the other dates, (S, T): N(0, spread + factor (known + exp(h)))."""
 
     error: Floats
-    known: Floats
+    spread: Floats
+    known: Floats  # (T,)
     volatility: LogVariances
+    mixture: Mixture
 
     def log_densities(self) -> Floats:
         out = np.zeros(self.error.shape)
-        add_densities(packed(self.error), packed(self.known), self.volatility, out)
+        error, spread, known = map(packed, (self.error, self.spread, self.known))
+        add_densities(error, spread, known, self.volatility, self.mixture, out)
         return out
 
 
-def weights_of(problem: Problem, volatility: LogVariances, i: int) -> Floats:
-    return problem.observed / (np.exp(volatility.paths) + problem.standard_rounding[:, i])
+def weights_of(problem: Problem, draws: dict[str, Floats], volatility: LogVariances, i: int) -> Floats:
+    weight = problem.observed / (np.exp(volatility.paths) + problem.standard_rounding[:, i])
+    return weight / draws[SCALE].reshape(*weight.shape, -1)[:, :, i] ** 2 if problem.tails else weight
 
 
 def errors_of(problem: Problem, draws: dict[str, Floats], i: int) -> Errors:
@@ -37,7 +42,7 @@ def errors_of(problem: Problem, draws: dict[str, Floats], i: int) -> Errors:
     design, size = problem.design, problem.design.equation_sizes[i]
     own, x = design.equation_index == i, packed(design.X_std[:, :size].T)
     level, volatility = draws["beta0"][:, own], problem.log_variances(draws, np.s_[:, i])
-    weight, level_sd = weights_of(problem, volatility, i), np.zeros(level.shape)
+    weight, level_sd = weights_of(problem, draws, volatility, i), np.zeros(level.shape)
     if (
         problem.separable
         and "beta0_log_prior_variance" in draws
@@ -64,4 +69,6 @@ def errors_of(problem: Problem, draws: dict[str, Floats], i: int) -> Errors:
         drift = packed(draws["sqrt_theta"][:, own]) if problem.drifting else np.zeros(level.shape)
         steps, work = unit_steps(x.shape[1], problem.initial_variance), make_work(x.shape[1], size)
         delete_dates(x, level_sd, drift, weight, steps, work, error, spread)
-    return Errors(error, spread + problem.standard_rounding[:, i], volatility)
+    return Errors(
+        error, spread, problem.standard_rounding[:, i], volatility, problem.mixture(draws, np.s_[:, i])
+    )

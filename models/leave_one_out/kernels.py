@@ -28,6 +28,13 @@ class LogVariances(NamedTuple):
     scale: Floats
 
 
+class Mixture(NamedTuple):
+    """For each path, ascending factors on the error variance and their probabilities, if it has any."""
+
+    factors: Floats
+    weights: Floats
+
+
 class Residuals(NamedTuple):
     """Each (T, M)."""
 
@@ -128,16 +135,22 @@ def _given_neighbours(volatility: LogVariances, k: int, t: int) -> tuple[float, 
     return mean + share * phi * (before + after), scale * np.sqrt(share)
 
 
-@kernel
-def _integrate(square: float, known: float, mean: float, sd: float) -> float:
-    """log of the integral of N(error; 0, known + exp(h)) over h ~ N(mean, sd^2), by the trapezoid rule.
+@step
+def _grid(square: float, mean: float, sd: float) -> tuple[float, float, int]:
+    """The first node, spacing and number of nodes of the trapezoid rule, in sds of the log variance.
 
-    The grid reaches past the integrand's mode, which an outlier can pull up by `reach` at most.
+    It reaches past the integrand's mode, which an outlier can pull up by `reach` at most.
     """
     reach = np.log1p(0.5 * sd * sd * square * np.exp(-mean))
     spacing, low = min(0.9 / np.sqrt(1.0 + reach), 0.6 / sd), -0.5 * sd - 6.0
-    top, mass = -np.inf, splat(0.0)
-    for start in range(0, int((min(reach / sd, 1e3) + 6.0 - low) / spacing) + 1, WIDTH):
+    return low, spacing, int(((min(reach / sd, 1e3) if sd else 0.0) + 6.0 - low) / spacing) + 1
+
+
+@kernel
+def _integrate(square: float, known: float, mean: float, sd: float) -> float:
+    """log of the integral of N(error; 0, known + exp(h)) over h ~ N(mean, sd^2)."""
+    (low, spacing, count), top, mass = _grid(square, mean, sd), -np.inf, splat(0.0)
+    for start in range(0, count, WIDTH):
         node = low + spacing * lanes.ramp(start)
         inverse = 1.0 / (known + lanes.exp(mean + sd * node))
         exponent = -0.5 * (node * node + square * inverse)
@@ -145,6 +158,42 @@ def _integrate(square: float, known: float, mean: float, sd: float) -> float:
         mass = mass * np.exp(top - higher) + lanes.exp(exponent - higher) * lanes.sqrt(inverse)
         top = higher
     return top + np.log(spacing * total(mass)) - 2.0 * _LOG_ROOT_TWO_PI
+
+
+@kernel
+def _mixed(
+    square: float, spread: float, known: float, mean: float, sd: float, factors: Floats, weights: Floats
+) -> float:
+    """The same for the variance spread + factor (known + exp(h)), averaged over the factors."""
+    (low, spacing, count), top, mass = _grid(square, mean, sd), -np.inf, 0.0
+    for start in range(0, count, WIDTH):
+        node = low + spacing * lanes.ramp(start)
+        usual = known + lanes.exp(mean + sd * node)
+        own, least = _sum_over(splat(square), splat(spread), usual, factors, weights)
+        exponent = -0.5 * (node * node + least)
+        higher = max(top, lanes.largest(exponent))
+        top, mass = higher, mass * np.exp(top - higher) + total(lanes.exp(exponent - higher) * own)
+    return top + np.log(spacing * mass) - 2.0 * _LOG_ROOT_TWO_PI
+
+
+@step
+def _height(square: Lanes, least: Lanes, variance: Lanes) -> Lanes:
+    inverse = 1.0 / variance
+    return lanes.exp(0.5 * (least - square * inverse)) * lanes.sqrt(inverse)
+
+
+@step
+def _sum_over(
+    square: Lanes, spread: Lanes, usual: Lanes, factors: Floats, weights: Floats
+) -> tuple[Lanes, Lanes]:
+    """The sum of the weighted normal heights, times exp(least / 2) lest it underflow, and that `least`."""
+    least, mass = square / (spread + factors[-1] * usual), splat(0.0)
+    bound = 1.0 / lanes.sqrt(spread + usual)
+    for g in range(len(factors)):
+        if factors[g] > 1.0 and not lanes.any_less(1e-6 * mass, weights[g] * bound):
+            break
+        mass += weights[g] * _height(square, least, spread + factors[g] * usual)
+    return mass, least
 
 
 @kernel
@@ -191,21 +240,58 @@ def student_densities(
 
 
 @entry
-def add_densities(error: Floats, known: Floats, volatility: LogVariances, out: Floats) -> None:
-    """Add the log density of errors of variance known + exp(h), with each date's own h integrated out."""
-    for draw in range(len(out)):
+def add_densities(
+    error: Floats, spread: Floats, known: Floats, volatility: LogVariances, mixture: Mixture, out: Floats
+) -> None:
+    """Add the log density of errors of variance spread + factor (known[t] + exp(h)).
+
+    Each date's own factor and h are integrated out.
+    """
+    for s in range(len(out)):
         for t in range(out.shape[1]):
-            mean, sd = _given_neighbours(volatility, draw, t)
-            out[draw, t] += _normal(error[draw, t] ** 2, known[draw, t], mean, sd)
+            square, (mean, sd) = error[s, t] ** 2, _given_neighbours(volatility, s, t)
+            if mixture.factors.shape[1]:
+                factors, weights = mixture.factors[s], mixture.weights[s]
+                out[s, t] += _mixed(square, spread[s, t], known[t], mean, sd, factors, weights)
+            else:
+                out[s, t] += _normal(square, spread[s, t] + known[t], mean, sd)
+
+
+@step
+def _draw_pivot(
+    square: Lanes, spread: Lanes, usual: Lanes, factors: Floats, weights: Floats, uniform: Lanes
+) -> tuple[Lanes, Lanes]:
+    """The log density of one error with its factor summed out, and its variance under a draw of that."""
+    mass, least = _sum_over(square, spread, usual, factors, weights)
+    left, pivot = uniform * mass, spread + usual
+    for g in range(len(factors)):
+        if not lanes.any_less(0.0, left):
+            break
+        variance = spread + factors[g] * usual
+        pivot = lanes.where_less(0.0, left, variance, pivot)
+        left -= weights[g] * _height(square, least, variance)
+    return lanes.log(mass) - 0.5 * least, pivot
 
 
 @kernel
-def _normal_density(matrix: Floats, error: Floats, size: int) -> Lanes:
-    """log N(error; 0, matrix) in each lane, by an LDL' factorisation of the lower triangle, in place."""
-    value = splat(-size * _LOG_ROOT_TWO_PI)
+def _normal_density(copies: _Copies, size: int, mixture: Mixture, uniform: Floats) -> Lanes:
+    """log N(shock; 0, covariance) in each lane, by an LDL' factorisation of the lower triangle, in place.
+
+    With `uniform` numbers, each error has a factor of its own. It is summed out of that error's density, and
+    then drawn for the later ones', which leaves the product unbiased.
+    """
+    matrix, error, value = copies.covariance, copies.shock, splat(-size * _LOG_ROOT_TWO_PI)
     for j in range(size):
         pivot, own = load(matrix, WIDTH * (j * size + j)), load(error, WIDTH * j)
-        value -= 0.5 * (lanes.log(pivot) + own * own / pivot)
+        if len(uniform):
+            usual = load(copies.sd, WIDTH * j) * load(copies.sd, WIDTH * j)
+            spread, chance = lanes.maximum(pivot - usual, 0.0), load(uniform, WIDTH * j)
+            density, pivot = _draw_pivot(
+                own * own, spread, usual, mixture.factors[j], mixture.weights[j], chance
+            )
+            value += density
+        else:
+            value -= 0.5 * (lanes.log(pivot) + own * own / pivot)
         for i in range(j + 1, size):
             factor = load(matrix, WIDTH * (i * size + j)) / pivot
             store(error, WIDTH * i, load(error, WIDTH * i) - factor * own)
@@ -247,12 +333,12 @@ def _draw_copies(
 
 
 @step
-def _set_covariance(correlation: Floats, spread: Floats, mixed: bool, out: _Copies) -> None:
+def _set_covariance(correlation: Floats, spread: Floats, mixed: bool, factor: float, out: _Copies) -> None:
     """The lower triangle of the shocks' covariance, with what the lag coefficients add."""
     size = len(correlation)
     for i in range(size):
         for j in range(i + 1):
-            value = correlation[i, j] * load(out.sd, WIDTH * i) * load(out.sd, WIDTH * j)
+            value = factor * correlation[i, j] * load(out.sd, WIDTH * i) * load(out.sd, WIDTH * j)
             for k in range(0 if mixed else i, j + 1):
                 left, right = (
                     load(out.mixing, WIDTH * (i * size + k)),
@@ -268,22 +354,30 @@ def coupled_densities(
     volatility: LogVariances,
     loadings: Loadings,
     correlation: Floats,
+    mixture: Mixture,
     noise: Floats,
+    uniform: Floats,
     scratch: Floats,
     out: Floats,
 ) -> None:
     """One draw's terms where equations do not factor.
 
     The date's log variances and loadings are averaged over the current value and fresh copies from `noise`.
-    Keeping the current one makes the average an exact likelihood of an enlarged model.
+    Keeping the current one makes the average an exact likelihood of an enlarged model. Without `uniform`
+    numbers, the errors share any factor, which is summed over.
     """
+    shared = mixture.factors.shape[1] * (not uniform.shape[1])
     copies = named_rows(_Copies, scratch)
     for t in range(len(out)):
         top, mass = -np.inf, 0.0
         for batch in range(len(noise)):
-            _draw_copies(residuals, volatility, loadings, t, noise[batch], batch == 0, copies)
-            _set_covariance(correlation, residuals.spread[t], len(loadings.pairs) > 0, copies)
-            density = _normal_density(copies.covariance, copies.shock, len(correlation))
-            higher = max(top, lanes.largest(density))
-            top, mass = higher, mass * np.exp(top - higher) + total(lanes.exp(density - higher))
+            for g in range(max(shared, 1)):
+                factor, weight = (mixture.factors[0, g], mixture.weights[0, g]) if shared else (1.0, 1.0)
+                _draw_copies(residuals, volatility, loadings, t, noise[batch], batch == 0, copies)
+                _set_covariance(correlation, residuals.spread[t], len(loadings.pairs) > 0, factor, copies)
+                density = _normal_density(copies, len(correlation), mixture, uniform[batch]) + np.log(weight)
+                higher = max(top, lanes.largest(density))
+                top, mass = higher, mass * np.exp(top - higher) + total(lanes.exp(density - higher))
+                if factor > 1.0 and weight < 1e-3 and lanes.largest(density) < top - _NEGLIGIBLE:
+                    break
         out[t] = top + np.log(mass / (WIDTH * len(noise)))

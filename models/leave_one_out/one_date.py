@@ -25,13 +25,11 @@ def one_date(problem: Problem, draws: dict[str, Floats], t: int, part: int, seed
     window, at = slice(max(t - 1, 0), t + 2), min(t, 1)
     if problem.separable:
         whole = errors_of(problem, draws, part)
-        error, known, paths = (
-            packed(a[:, window]) for a in (whole.error, whole.known, whole.volatility.paths)
-        )
-        volatility = whole.volatility._replace(paths=paths)
+        error, spread, known, paths = (packed(a[..., window]) for a in (*whole[:3], whole.volatility.paths))
+        volatility, mixture = whole.volatility._replace(paths=paths), whole.mixture
 
         def of_equation(shift: Floats, variance: Floats) -> Floats:
-            return Errors(error + shift, known + variance, volatility).log_densities()[:, at]
+            return Errors(error + shift, spread, known + variance, volatility, mixture).log_densities()[:, at]
 
         return OneDate(error[:, [at]], of_equation)
 

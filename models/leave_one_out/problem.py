@@ -7,13 +7,15 @@ import numpy as np
 import xarray as xr
 
 from ..compat import Result
+from ..components.errors import Tails
+from ..components.errors.base import SCALE
 from ..components.volatility import Law
 from ..data import Design
 from ..forms import Form, Integration
 from ..gibbs.jit import Floats
 from ..results.data_groups import read_design, rounding_variance
-from ..results.labels import form_of, law_of, read_group
-from .kernels import LogVariances
+from ..results.labels import form_of, law_of, read_group, tails_of
+from .kernels import LogVariances, Mixture
 
 _CHUNK = 2**22  # Numbers of a stored result's draws that are scored at a time.
 
@@ -34,6 +36,7 @@ class Problem(NamedTuple):
     initial_variance: float
     rounding: Floats  # (T, M), in the user's units
     unchanged: bool  # Whether the posterior is the builder's. A user's potential may join the equations.
+    tails: Tails | None = None
 
     @property
     def integration(self) -> Integration:
@@ -60,6 +63,18 @@ class Problem(NamedTuple):
     def standard_rounding(self) -> Floats:
         return self.rounding / self.design.y_scale**2
 
+    def tail_parameters(self, draws: dict[str, Floats]) -> Floats:
+        """(S, M), of the error model."""
+        assert self.tails
+        count = len(draws["beta0"])
+        return self.tails.parameters(draws.__getitem__, count) * np.ones(len(self.design.variables))
+
+    def mixture(self, draws: dict[str, Floats], index: Any) -> Mixture:
+        """Of the factors on the error variances, at an index into (S, M). Normal errors have none."""
+        if not self.tails:
+            return Mixture(*np.ones((2, 1, 0)))
+        return Mixture(*map(packed, self.tails.kind._mixture(self.tail_parameters(draws)[index])))
+
     def log_variances(self, draws: dict[str, Floats], index: Any) -> LogVariances:
         """Standardised, at an index into (S, M): one equation's, or one draw's."""
         design, law, count = self.design, self.law, len(draws["beta0"])
@@ -84,6 +99,7 @@ def problem_of(idata: Result) -> Problem:
         float(constant.attrs["initial_variance"]),
         rounding_variance(constant),
         "changed_by" not in constant.attrs,
+        tails_of(constant),
     )
 
 
@@ -95,7 +111,7 @@ def in_chunks(
     if form.has_log_variance and any(group.sizes["time"] != len(design.time) for group in groups):
         raise ValueError(f"{purpose} needs every date's draws: sample again with keep_paths=True.")
     names = ["beta0", "sqrt_theta", "beta", "log_variance", form.error_matrix, *problem.law.variables]
-    names += ["beta0_log_prior_variance"] * levels
+    names += ["beta0_log_prior_variance"] * levels + (problem.tails.variables if problem.tails else [SCALE])
     order = ("chain", "draw", "time", "variable", ...)
     arrays = [
         {k: group[k].transpose(*order, missing_dims="ignore").to_numpy() for k in names if k in group}

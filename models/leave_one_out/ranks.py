@@ -22,13 +22,22 @@ def _variances(volatility: LogVariances, rng: Rng) -> Floats:
     return np.exp(mean + sd * rng.standard_normal(mean.shape))
 
 
-def _joint(problem: Problem, draws: dict[str, Floats], s: int, rng: Rng) -> tuple[Any, Any]:
+def _factors(problem: Problem, draws: dict[str, Floats], rng: Rng) -> Floats:
+    """New draws (S, T, M) of those on the error variances."""
+    count, (dates, size) = len(draws["beta0"]), problem.design.y.shape
+    if not (tails := problem.tails):
+        return np.ones((count, 1, size))
+    parameters = tails.parameters(draws.__getitem__, count)[:, None].repeat(dates, axis=1)
+    return tails.kind._draw(parameters, rng) * np.ones(size)
+
+
+def _joint(problem: Problem, draws: dict[str, Floats], s: int, factors: Floats, rng: Rng) -> tuple[Any, Any]:
     """The standardised errors (T, M) of one draw, each given the earlier ones, and their sds."""
     residuals, volatility, loadings, correlation = one_draw(problem, draws, s)
     (dates, size), (i, j) = residuals.value.shape, loadings.pairs.T
     mixing = np.tile(np.eye(size), (dates, 1, 1))
     mixing[:, i, j] = -loadings.mean - loadings.sd * rng.standard_normal(loadings.mean.shape)
-    sd = np.sqrt(_variances(volatility, rng).T + residuals.rounding)
+    sd = np.sqrt(factors * (_variances(volatility, rng).T + residuals.rounding))
     covariance = correlation * sd[:, :, None] * sd[:, None] + (mixing * residuals.spread[:, None]) @ mixing.mT
     root = np.linalg.cholesky(covariance)
     return np.linalg.solve(root, mixing @ residuals.value[:, :, None])[:, :, 0], root.diagonal(
@@ -41,14 +50,15 @@ def ranks_of(problem: Problem, draws: dict[str, Floats], rng: Rng) -> tuple[Floa
 
     Those weight the draws too, unless the equations are independent.
     """
+    factors = _factors(problem, draws, rng)
     if problem.integration is Integration.ALL_PATHS:
         equations = [errors_of(problem, draws, i) for i in range(len(problem.design.variables))]
-        sd = np.stack([np.sqrt(own.known + _variances(own.volatility, rng)) for own in equations], axis=-1)
+        usual = np.stack([own.known + _variances(own.volatility, rng) for own in equations], axis=-1)
+        sd = np.sqrt(np.stack([own.spread for own in equations], axis=-1) + factors * usual)
         z = np.stack([own.error for own in equations], axis=-1) / sd
     else:
-        z, sd = map(
-            np.array, zip(*(_joint(problem, draws, s, rng) for s in range(len(draws["beta0"]))), strict=True)
-        )
+        each = [_joint(problem, draws, s, own, rng) for s, own in enumerate(factors)]
+        z, sd = map(np.array, zip(*each, strict=True))
     density = (-0.5 * z**2 - np.log(sd)) * (not problem.separable)
     earlier = np.concatenate([np.zeros_like(z[:, :, :1]), density[:, :, :-1].cumsum(axis=2)], axis=2)
     return ndtr(z[:, problem.observed]), earlier[:, problem.observed]

@@ -57,12 +57,13 @@ def sparse_errors(problem: Problem, dense: dict[str, Floats], sparse: dict[str, 
     """Of equation i, to be weighted by the dense terms with only the paths integrated out."""
     design, theirs = problem.design, errors_of(problem, dense, i)
     own, size = design.equation_index == i, design.equation_sizes[i]
-    drift, weight = dense["sqrt_theta"][:, own], weights_of(problem, theirs.volatility, i)
+    drift, weight = dense["sqrt_theta"][:, own], weights_of(problem, dense, theirs.volatility, i)
     ratio = np.divide(sparse["sqrt_theta"][:, own], drift, out=np.zeros(drift.shape), where=drift != 0)
     x, leverage = np.array(design.X_std[:, :size], order="C"), np.empty(weight.shape)
     steps, work = unit_steps(len(x), problem.initial_variance), np.empty((2 * len(x) + size + 1, size))
     _leverages(x, np.array(drift**2, order="C"), ratio, weight, steps, work, leverage)
     fit = np.einsum("stk,tk->st", sparse["beta"][:, :, own], design.X[:, :size])
     error = np.nan_to_num(design.y[:, i] - fit) / design.y_scale[i] + leverage * theirs.error
-    variance, rounding = theirs.known + np.exp(theirs.volatility.paths), problem.standard_rounding[:, i]
-    return Errors(error, leverage**2 * variance + rounding, problem.log_variances(sparse, np.s_[:, i]))
+    variance = theirs.spread + np.divide(1, weight, out=np.zeros(weight.shape), where=weight > 0)
+    volatility = problem.log_variances(sparse, np.s_[:, i])
+    return theirs._replace(error=error, spread=leverage**2 * variance, volatility=volatility)

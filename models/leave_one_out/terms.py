@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from ..components.errors.base import SCALE
 from ..forms import Integration
 from ..gibbs.jit import Floats
 from .closed_form import given_draw
@@ -17,7 +18,7 @@ def terms_of(problem: Problem, draws: dict[str, Floats], chain: int, first: int)
     design = problem.design
     match problem.integration:
         case Integration.NOTHING:
-            return given_draw(design, draws["beta"], draws["precision"])[:, :, None]
+            return given_draw(design, draws["beta"], draws["precision"], draws.get(SCALE))[:, :, None]
         case Integration.ALL_PATHS:
             return _of_equations(problem, [errors_of(problem, draws, i) for i in range(design.y.shape[1])])
         case Integration.OWN_DATE:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..compat import Result, get_group
 from ..predict.arguments import choose
+from ..predict.outliers import outlier_probabilities
 from ..predict.summary import DRAWS
 from ..results.components import coefficient_draws, is_own, log_variance_draws, sparse_coefficients
 from ..results.data_groups import read_design
@@ -17,6 +18,7 @@ from .canvas import (
     BLUE,
     GREY,
     MOST_PANELS,
+    ORANGE,
     Figure,
     Names,
     band,
@@ -130,6 +132,8 @@ def inclusion_probabilities(idata: Result) -> Figure:
         raise ValueError("Inclusion probabilities need sparse coefficients. Call sparsify.savs(idata) first.")
     grid = _own_grid(sparse) if is_own(idata) else _builders_grid(idata)
     titles = {"beta0": "Constant part", "sqrt_theta": "Drift"}
+    if "prior_mean" in get_group(idata, "constant_data"):
+        titles["beta0"] = "Constant part differs from its prior mean"
     parts = {name: title for name, title in titles.items() if any(name in draws for draws in sparse)}
     rows, columns = len(grid.rows), len(grid.columns)
     numbered = columns <= 20
@@ -164,7 +168,7 @@ def volatilities(
 
     In the structural and reduced forms this is the part of the error that earlier equations do not explain.
     It includes any variance that was added for rounding. Of your own model it shows each log variance's
-    ``exp(h / 2)``.
+    ``exp(h / 2)``. Under ``errors=`` it is the usual scale, and bars show `outlier_probabilities`.
 
     Parameters
     ----------
@@ -181,11 +185,14 @@ def volatilities(
     --------
     >>> models.plots.volatilities(idata, variables=["inflation"])
     """
+    outliers = None
     if is_own(idata):
         title = "Volatilities, exp(h / 2)"
         variances: list[Any] = [np.exp(log_variance) for log_variance in log_variance_draws(idata, group)]
     else:
         title, variances = "Error standard deviations", [_error_variances(idata, group)]
+        if "errors" in get_group(idata, "constant_data").attrs:
+            title, outliers = "Usual error scales", outlier_probabilities(idata)
     series: dict[str, Any] = {
         str(label): array.sel(variable=label) for array in variances for label in array.indexes["variable"]
     }
@@ -197,8 +204,18 @@ def volatilities(
         band(ax, x, np.sqrt(series[name]).sel(time=time), interval, BLUE)
         ax.set_ylim(bottom=0)
         time_axis(ax.xaxis, x)
-    result.suptitle(f"{title}: medians and {100 * interval:g}% bands")
+        if outliers is not None:
+            _mark_outliers(ax, x, outliers.loc[time, name])
+    marks = "" if outliers is None else "\nBars: the probability of an outlier, from 0 to 1 (right axis)"
+    result.suptitle(f"{title}: medians and {100 * interval:g}% bands{marks}")
     return result
+
+
+def _mark_outliers(ax: Any, x: pd.Index, probabilities: pd.Series) -> None:
+    right = ax.twinx()
+    right.vlines(x, 0, probabilities, color=ORANGE, linewidth=1)
+    right.set(ylim=(0, 1), yticks=[0, 0.5, 1])
+    right.tick_params(colors=ORANGE)
 
 
 def _error_variances(idata: Result, group: str) -> Any:

@@ -33,26 +33,6 @@ def choose(names: Any, known: Sequence[str], argument: str) -> list[int]:
     return [known.index(name) for name in chosen]
 
 
-def locate(time: pd.Index, label: Any, argument: str) -> int:
-    """Position of a row label, a date, or a period such as ``"2008Q4"`` that holds one date."""
-    found: Any = []
-    if not isinstance(time, pd.DatetimeIndex):
-        found = np.flatnonzero(time == label)
-    elif isinstance(label, str | pd.Period):
-        try:
-            found = np.flatnonzero(time.to_period((period := pd.Period(label)).freq) == period)
-        except ValueError:
-            found = []
-    elif not isinstance(label, int | float | np.number):
-        found = np.flatnonzero(time == pd.Timestamp(label).tz_localize(None))
-    if len(found) != 1:
-        raise ValueError(
-            f"{argument}={label!r} matches {len(found) or 'none'} of the dates, which run from "
-            f"{describe(time, 0)} to {describe(time, -1)}. Give one of them."
-        )
-    return int(found[0])
-
-
 def check_memory(shape: Sequence[int], advice: str) -> None:
     """Refuse an array of floats that will not fit."""
     needed, free = 8 * math.prod(shape), available_bytes()

@@ -10,6 +10,7 @@ from scipy import linalg, special
 from ..builders.origin import origin_of
 from ..builders.recipe import ConjugateRecipe
 from ..compat import Result
+from ..components.errors.base import SCALE
 from ..conjugate.posterior import Posterior
 from ..data.design import Design, Floats
 from ..data.inputs import as_table, check_finite
@@ -29,12 +30,18 @@ def log_marginal_likelihood(source: Any) -> float:
     Returns
     -------
     float
-        Comparable between models that fit the same variables on the same dates.
+        Comparable between models that fit the same variables on the same dates. Learned hyperparameters are
+        integrated out by importance sampling, with a warning if its error is above 0.2.
 
     Examples
     --------
     >>> {p: models.log_marginal_likelihood(models.conjugate_var(data[4 - p :], p)) for p in (1, 2, 4)}
     """
+    found = _conjugate(source)
+    if isinstance(found, ConjugateRecipe):
+        return (found.hierarchy or found.posterior).log_marginal_likelihood
+    if "hyperparameters" in found.attrs:
+        return float(found["log_marginal_likelihood"])
     return posterior_of(source).log_marginal_likelihood
 
 
@@ -90,24 +97,42 @@ def one_step_predictive(source: Any, observed: Any = None, *, exog: Any = None) 
     return result
 
 
-def posterior_of(source: Result) -> Posterior:
-    """The closed-form posterior of a conjugate model, or of its result."""
+def posterior_of(source: Result, draw: xr.Dataset | None = None) -> Posterior:
+    """The posterior of a conjugate model or of its result, given any hyperparameters of a `draw`."""
+    found = _conjugate(source)
+    learned = found.hierarchy if isinstance(found, ConjugateRecipe) else "hyperparameters" in found.attrs
+    if learned and draw is None:
+        raise ValueError(
+            "With hyperparameters integrated over there is no closed form. Give them as numbers, or use "
+            "models.forecast and models.log_predictive_density."
+        )
+    if isinstance(found, ConjugateRecipe):
+        return found.posterior
+    values = {**found, **({} if draw is None else draw)}
+    return Posterior(
+        read_design(source),
+        float(values["tightness"]),
+        found["own_lag_mean"].to_numpy(),
+        found["residual_scale"].to_numpy(),
+        float(found.attrs["intercept_variance"]),
+        sum_of_coefficients=float(values.get("sum_of_coefficients", 0)) or None,
+        initial_observation=float(values.get("initial_observation", 0)) or None,
+        error_scale=values[SCALE].to_numpy() if SCALE in values else None,
+    )
+
+
+def _conjugate(source: Result) -> ConjugateRecipe | xr.Dataset:
+    """A model's recipe, or a result's ``constant_data``."""
     if hasattr(source, "free_RVs"):
         if (origin := origin_of(source)) and isinstance(origin.recipe, ConjugateRecipe):
             if changes := [*(term.name for term in origin.added_terms), *origin.fixed]:
                 raise ValueError(f"With {changes} added to the model, its posterior has no closed form.")
-            return origin.recipe.posterior
+            return origin.recipe
     elif isinstance(form_of(constant := read_group(source, "constant_data")), Conjugate):
         check_all_dates(constant, "the closed form")
         if added := constant.attrs.get("added_terms"):
             raise ValueError(f"The model had the added terms {added}, so its posterior has no closed form.")
-        return Posterior(
-            read_design(source),
-            float(constant["tightness"]),
-            constant["own_lag_mean"].to_numpy(),
-            constant["residual_scale"].to_numpy(),
-            float(constant.attrs["intercept_variance"]),
-        )
+        return constant
     raise ValueError(
         "Only models.conjugate_var has this in closed form. For other models use az.loo, or "
         "models.log_predictive_density."

@@ -14,13 +14,14 @@ from ..periods import describe
 from .arguments import choose, future_exog, future_rows
 from .draws import Draws
 from .explosive import stable_rows
-from .future import futures
+from .future import Future, futures
 from .growth import BAND, Growth, forecast_remedy, warn_of_explosion
-from .moments import conditional_moments
+from .moments import Moments, conditional_moments
 
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 # Far ahead, an explosive draw's correlation matrix is singular to rounding; this is that rounding.
 _ROUNDING = 1e-13
+_COPIES, _FLATTENING = 16, 0.4
 
 
 class Mixture(NamedTuple):
@@ -67,10 +68,12 @@ def predictive_mixture(
     for future in futures(draws, exog, rng):
         rows = future.block.rows
         moments = conditional_moments(future, horizons, chosen, growth.watch(future))
-        for h, (center, covariance) in enumerate(moments):
-            mean[rows, h] = center
-            sd[rows, h] = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
-            joint[rows, h] = _log_normal(observed[h] - center, sd[rows, h], covariance)
+        for h, own in enumerate(moments):
+            mean[rows, h], sd[rows, h] = own.mean, np.sqrt(np.diagonal(own.covariance, axis1=1, axis2=2))
+            if draws.tails:
+                joint[rows, h] = _over_factors(future, own, observed[h] - own.mean)
+            else:
+                joint[rows, h] = _log_normal(observed[h] - own.mean, own.covariance)
     mean, sd = mean[kept], sd[kept]
     # A stream of its own, so that the check leaves the caller's numbers as they are.
     values = mean + sd * np.random.default_rng(0).standard_normal(sd.shape)
@@ -78,8 +81,28 @@ def predictive_mixture(
     return Mixture(mean, sd, joint[kept], observed, np.array(explosive))
 
 
-def _log_normal(errors: Floats, sd: Floats, covariance: Floats) -> Floats:
-    size = errors.shape[1]
+def _over_factors(future: Future, moments: Moments, errors: Floats) -> Floats:
+    """The joint log density, averaged over copies of the last date's factors.
+
+    One draw of those would seldom hold the several outliers that a date like April 2020 needs. So every other
+    copy comes from flattened probabilities, and is weighted back.
+    """
+    tails, rng = future.block.draws.tails, future.rng.spawn(1)[0]
+    assert tails and moments.factors is not None
+    factors, weights = tails.kind._mixture(future.block.tail_parameters())
+    flat = weights**_FLATTENING / (weights**_FLATTENING).sum(axis=-1, keepdims=True)
+    bounds, logs = [own.cumsum(axis=-1)[..., :-1] for own in (weights, flat)], []
+    for copy in range(_COPIES):
+        node = (rng.random((*factors.shape[:2], 1)) > bounds[copy % 2]).sum(axis=-1, keepdims=True)
+        new, prior, proposal = (np.take_along_axis(own, node, -1)[..., 0] for own in (factors, weights, flat))
+        change = (moments.impact * (new / moments.factors - 1)[:, None]) @ moments.impact.mT
+        log_weight = np.log(2) - np.logaddexp(0, np.log(proposal / prior).sum(axis=1))
+        logs.append(log_weight + _log_normal(errors, moments.covariance + change))
+    return _log_mean(np.array(logs))
+
+
+def _log_normal(errors: Floats, covariance: Floats) -> Floats:
+    size, sd = errors.shape[1], np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
     if np.isnan(errors).all(axis=0).any():
         return np.full(len(errors), np.nan)
     root = np.linalg.cholesky(covariance / sd[:, :, None] / sd[:, None, :] + _ROUNDING * np.eye(size))

@@ -8,11 +8,13 @@ import numpy as np
 import xarray as xr
 
 from ..compat import Result
+from ..components.errors.base import SCALE
+from ..conjugate.extremes import DECAY, decayed
 from ..data.design import Floats
 from ..forms.system import System
 from ..periods import describe
 from ..results.data_groups import read_design, rounding_variance
-from ..results.labels import form_of, law_of, read_draws, read_group
+from ..results.labels import form_of, law_of, read_draws, read_group, tails_of
 
 # Draws are handled in blocks of about this many coefficients, which bounds the working memory.
 _BLOCK = 2**18
@@ -28,6 +30,7 @@ class Draws:
         self.constant = read_group(idata, "constant_data")
         self.time_varying = "time" in self.dataset["beta"].dims
         self.form, self.law = form_of(self.constant), law_of(self.constant)
+        self.tails = tails_of(self.constant)
         self.shape = (self.dataset.sizes["chain"], self.dataset.sizes["draw"])
         self.count = self.shape[0] * self.shape[1]
         self.last = len(self.design.time) - 1
@@ -96,6 +99,20 @@ class Block:
     def at(self, position: int) -> System:
         """The system at a fitted date, in the user's units."""
         return self.system(self.read("beta", position), self.rounded(self.log_variance(position), position))
+
+    def tail_parameters(self) -> Floats:
+        """(S, M or 1), of the error model."""
+        assert self.draws.tails
+        return self.draws.tails.parameters(self.read, np.arange(self.draws.count)[self.rows].size)
+
+    def factors(self, position: int, rng: np.random.Generator) -> Floats | None:
+        """Those (S, M or 1) on the variances of new errors, at a date in the sample or beyond it, if any."""
+        if self.draws.tails:
+            return self.draws.tails.kind._draw(self.tail_parameters(), rng)
+        if SCALE not in self.draws.dataset:
+            return None
+        known = min(position, self.draws.last)
+        return decayed(self.read(SCALE, known), self.read(DECAY), position - known) ** 2
 
     def rounded(self, log_variance: Floats, position: int) -> Floats:
         """The log of the whole error variance, with the known part that the fit added at that date."""

@@ -97,7 +97,7 @@ def forecast(
     error_sds = np.empty((draws.count, len(design.variables)))
     for future in futures(draws, regressors, np.random.default_rng(random_seed)):
         for step, (_, values) in enumerate(future.run(growth.watch(future), noise=True)):
-            y[future.block.rows, step] = future.center + future.scale * values
+            y[future.block.rows, step] = future.center + values
         error_sds[future.block.rows] = future.error_sds()
     kept = slice(None) if stable is None else stable
     effect = growth.effect(y[kept, -1:], steps, kept)

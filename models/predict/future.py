@@ -14,43 +14,54 @@ from .draws import Block, Draws
 class Future:
     """The simulated systems of a block of draws at the dates after the sample.
 
-    Drift is defined on standardised data, so a model with drift is carried forward there; ``center``
-    and ``scale`` lead back to the user's units. Any other stays in them, which spares a conversion.
+    Drift is defined on centred data, so a model with drift is carried forward there, and ``center`` leads
+    back. Any other stays as the user has it, which spares a conversion.
+
+    Attributes
+    ----------
+    coefficients, factors
+        Of the system that was made last: its flat coefficients, and any factors on its error variances.
     """
 
     def __init__(self, block: Block, exog: Floats, rng: np.random.Generator) -> None:
         self.block, self.rng = block, rng
         draws, design = block.draws, block.design
         self.beta = block.read("beta", draws.last)
-        self.center, self.scale = np.zeros(len(design.variables)), np.ones(len(design.variables))
-        self.exog = exog
+        self.center, self.exog = np.zeros(len(design.variables)), exog
         self.sqrt_theta = None
         if draws.time_varying:
-            self.beta = design.to_standard_units(self.beta)
-            self.sqrt_theta = block.read("sqrt_theta")
-            self.center, self.scale = design.y_center, design.y_scale
-            unlagged = slice(draws.lag_columns.start)
-            self.exog = (exog - design.x_center[unlagged]) / design.x_scale[unlagged]
+            self.beta = design.to_centred(design.to_standard_units(self.beta))
+            self.sqrt_theta = block.read("sqrt_theta") * design.units
+            self.center, self.exog = design.y_center, exog - design.x_center[: design.first_lag]
         newest_first = np.vstack([design.presample, design.y])[::-1][: design.lags]
-        self.lagged = ((newest_first - self.center) / self.scale).ravel()
+        self.lagged = (newest_first - self.center).ravel()
 
     def systems(self) -> Iterator[System]:
         """One system a date. Random numbers are used date by date, so a longer run extends a shorter."""
-        block, beta = self.block, self.beta
-        log_variance = block.log_variance(block.draws.last)
-        system = None
-        for _ in self.exog:
+        block, beta, last = self.block, self.beta, self.block.draws.last
+        log_variance, system, (lag0, lag1, mean) = block.log_variance(last), None, block.design.carried
+        for position in range(last + 1, last + 1 + len(self.exog)):
             if self.sqrt_theta is not None:
-                beta = beta + self.sqrt_theta * self.rng.standard_normal(beta.shape)
+                change = self.sqrt_theta * self.rng.standard_normal(beta.shape)
+                change[:, lag1] -= mean * change[:, lag0]
+                beta = beta + change
             log_variance = block.draws.law.advance(block.read, log_variance, self.rng)
             if system is None or self.sqrt_theta is not None or block.draws.law.changes:
-                whole = block.rounded(log_variance, block.draws.last)
-                system = block.system(beta, whole - 2 * np.log(self.scale))
-            yield system
+                system = block.system(beta, block.rounded(log_variance, last))
+            self.coefficients, self.factors = beta, block.factors(position, self.rng)
+            yield system.widened(self.factors)
+
+    def without_own_drift(self) -> Floats:
+        """The slopes of the system that was made last, had they moved only with the terms at lag 0."""
+        beta, (lag0, lag1, mean) = self.beta, self.block.design.carried
+        if len(lag0):
+            beta = beta.copy()
+            beta[:, lag1] -= mean * (self.coefficients - self.beta)[:, lag0]
+        return self.block.unpack(beta)[0]
 
     def error_sds(self) -> Floats:
-        """Of the errors (S, M) at the last date that was run, in the user's units."""
-        return np.linalg.norm(self.latest.impact, axis=2) * self.scale
+        """Of the errors (S, M) at the last date that was run."""
+        return np.linalg.norm(self.latest.impact, axis=2)
 
     def run(self, systems: Iterator[System] | Sequence[System], *, noise: bool) -> Iterator[tuple[Any, Any]]:
         """The regressors (S, K) and responses (S, M) of each date, with errors or with none."""

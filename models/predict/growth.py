@@ -31,8 +31,8 @@ _FEWEST_DRAWS, _EXTREME_DRAWS = 100, 20
 _SHORTEST_WINDOW, _MOST_SYSTEMS = 8, 16
 
 REFIT = (
-    "refit with a tighter prior or without outliers such as those of 2020 (end the sample earlier, or give "
-    "them dummies in exog=)"
+    "refit with a tighter prior, or so that outliers such as those of 2020 count for less "
+    "(errors=Outliers(), or extreme_dates= in conjugate_var)"
 )
 
 
@@ -63,7 +63,7 @@ class Growth:
             if drifting:
                 kept.append(kept[-1] if step % stride else system)
                 if step == self.steps - 1:
-                    self.rates[future.block.rows] = self._rates(kept, future.scale)
+                    self.rates[future.block.rows] = self._rates(kept)
             yield system
 
     def effect(self, values: Floats, step: int, kept: Any = slice(None)) -> Floats:
@@ -94,15 +94,15 @@ class Growth:
 
     def _measure(self, rows: Any) -> None:
         for block in self.draws.blocks(rows[np.isnan(self.rates[rows])]):
-            self.rates[block.rows] = self._rates([block.at(self.position)], 1.0)
+            self.rates[block.rows] = self._rates([block.at(self.position)])
 
-    def _rates(self, systems: Sequence[System], scale: Any) -> Floats:
+    def _rates(self, systems: Sequence[System]) -> Floats:
         """Follow a deviation through the systems, over and over. Eigenvalues would cost far more.
 
         Of four windows, the second and the last are compared by their peaks, which cycles leave alone.
         """
         design, first = self.draws.design, self.draws.lag_columns.start
-        units = design.y.std(axis=0) / scale
+        units = design.y.std(axis=0)
         size, count = len(units), len(systems[0].slopes)
         x = np.zeros((count, design.n_common))
         x[:, first:] = (units * np.random.default_rng(0).standard_normal((design.lags, size))).ravel()

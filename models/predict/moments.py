@@ -1,7 +1,7 @@
 """The Gaussian distribution of future responses given one draw and its simulated future parameters."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,39 +10,51 @@ from ..forms.system import System
 from .future import Future
 
 
+class Moments(NamedTuple):
+    """Of q variables at one horizon, in the user's units."""
+
+    mean: Floats  # (S, q)
+    covariance: Floats  # (S, q, q)
+    impact: Floats  # (S, q, M), of that date's independent errors
+    factors: Floats | None  # (S, M or 1), those on their variances, which the impact includes
+
+
 def conditional_moments(
-    future: Future, horizons: Sequence[int], chosen: Sequence[int], systems: Iterable[System] | None = None
-) -> Iterator[tuple[Floats, Floats]]:
-    """For each horizon, the mean (S, q) and covariance (S, q, q) of q variables in the user's units.
+    future: Future, horizons: Sequence[int], chosen: Sequence[int], source: Iterable[System] | None = None
+) -> Iterator[Moments]:
+    """For each horizon.
 
     All errors up to the horizon are integrated out, and so is the drift of every coefficient whose
-    regressor is known at the origin. The rest of the drift, and the volatilities, are simulated:
-    they are ``systems``, by default fresh ones of the future.
+    regressor is known at the origin. The rest of the drift, and the volatilities, are simulated: they are the
+    future's systems, which `source` may pass on one by one.
     """
-    systems = list(future.systems() if systems is None else systems)
-    lag_columns = future.block.draws.lag_columns
-    center, scale = future.center[chosen], future.scale[chosen]
+    systems, factors, steady = [], [], []
+    for system in future.systems() if source is None else source:
+        systems.append(system)
+        factors.append(future.factors)
+        steady += [] if future.sqrt_theta is None else [future.without_own_drift()]
     if future.sqrt_theta is None:
         # With constant coefficients one recursion serves every horizon.
         path = list(future.run(systems, noise=False))
-        loadings = _loadings(systems, lag_columns, chosen)
+        loadings = _loadings(systems, future.block.draws.lag_columns, chosen)
     for horizon in horizons:
         if future.sqrt_theta is None:
             mean, covariance = path[horizon - 1][1], _error_covariance(loadings, systems[:horizon])
         else:
-            mean, covariance = _with_drift(future, future.sqrt_theta, systems[:horizon], chosen)
-        yield center + scale * mean[:, chosen], covariance * np.outer(scale, scale)
+            mean, covariance = _with_drift(future, future.sqrt_theta, systems[:horizon], steady, chosen)
+        impact = systems[horizon - 1].impact[:, chosen]
+        yield Moments((future.center + mean)[:, chosen], covariance, impact, factors[horizon - 1])
 
 
 def _with_drift(
-    future: Future, sqrt_theta: Floats, systems: list[System], chosen: Sequence[int]
+    future: Future, sqrt_theta: Floats, systems: list[System], steady: list[Floats], chosen: Sequence[int]
 ) -> tuple[Floats, Floats]:
     block = future.block
     lag_columns = block.draws.lag_columns
     column = np.arange(block.design.n_common) - lag_columns.start
     known = (column < 0) | (column >= (len(systems) - 1) * len(block.design.variables))
-    start = block.unpack(future.beta)[0]
-    systems = [system._replace(slopes=np.where(known, start, system.slopes)) for system in systems]
+    pairs = zip(systems, steady, strict=False)
+    systems = [system._replace(slopes=np.where(known, start, system.slopes)) for system, start in pairs]
     path = list(future.run(systems, noise=False))
     loadings = _loadings(systems, lag_columns, chosen)
     covariance = _error_covariance(loadings, systems)

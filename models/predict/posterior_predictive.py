@@ -45,10 +45,14 @@ def posterior_predictive(
     for block in draws.blocks():
         if not draws.form.has_log_variance:  # One system serves every date.
             slopes, _, impact = block.at(draws.last)
-            y[block.rows] = X @ slopes.mT + rng.standard_normal(y[block.rows].shape) @ impact.mT
+            errors = rng.standard_normal(y[block.rows].shape) @ impact.mT
+            for t in range(len(X)):
+                if (factors := block.factors(t, rng)) is not None:
+                    errors[:, t] *= np.sqrt(factors)
+            y[block.rows] = X @ slopes.mT + errors
             continue
         for t, x in enumerate(X):
-            system = block.at(t)
+            system = block.at(t).widened(block.factors(t, rng))
             errors = times(system.impact, rng.standard_normal(system.impact.shape[:2]))
             y[block.rows, t] = system.mean(x) + errors
     labelled = draws.label(y, time=design.time, variable=design.variables)

@@ -8,7 +8,8 @@ import xarray as xr
 
 from ..compat import Result
 from ..forms.system import System
-from .arguments import check_memory, locate
+from ..periods import locate
+from .arguments import check_memory
 from .draws import Draws
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from ..compat import Result, get_group
+from ..periods import locate
 from ..results.components import coefficient_draws, is_own, sparse_coefficients
 from ..results.labels import check_format
-from .arguments import locate
 
 DRAWS = ("chain", "draw")
 
@@ -43,8 +43,9 @@ def summary(
     pandas.DataFrame
         ``estimate`` (the median), ``lower`` and ``upper`` in the user's units; ``p_zero`` (neither a
         constant part nor drift), ``p_constant`` (a constant part alone) and ``p_drifting``, which sum to
-        one. An intercept is zero on standardised data, where the fit passes through the means. Where your own
-        model has several components, a row is named like ``path[inflation]``.
+        one. Under ``own_lag_mean``, zero stands for the column ``prior_mean``. An intercept is zero on
+        standardised data, where the fit passes through the means. Where your own model has several
+        components, a row is named like ``path[inflation]``.
 
     Examples
     --------
@@ -66,6 +67,8 @@ def summary(
             drift = zeros["sqrt_theta"] != 0 if "sqrt_theta" in zeros else xr.zeros_like(level)
             classes = {"p_zero": ~level & ~drift, "p_constant": level & ~drift, "p_drifting": drift}
             columns |= {name: chosen.mean(DRAWS) for name, chosen in classes.items()}
+            if "prior_mean" in constant:
+                columns["prior_mean"] = constant["prior_mean"]
         labels = beta.indexes["coefficient"]
         tables.append(
             pd.DataFrame({name: c.sel(coefficient=labels).to_series() for name, c in columns.items()})

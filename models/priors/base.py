@@ -57,6 +57,8 @@ class Terms:
     shape: tuple[int, ...]
     lag: Integers | None = None  # -1 for a term that is no lag; None outside a VAR.
     sampling_variance: Callable[[], Floats] | None = None
+    own: Any = None  # In a VAR, whether each is a lag of its equation's variable.
+    spread_ratio: Callable[[], Floats] | None = None  # Of the residuals of its equation and of its variable.
 
 
 class Prior(ABC):
@@ -181,5 +183,5 @@ def check_prior(prior: Any, name: str) -> None:
     if not isinstance(prior, Prior):
         hint = " Call it, as in Horseshoe()." if isinstance(prior, type) else ""
         if type(prior).__name__ == "Minnesota":
-            hint = " The Minnesota prior belongs to conjugate_var."
+            hint = " The Minnesota prior is for the constant parts of a VAR, as its prior=."
         raise TypeError(f"{name} must be a shrinkage prior such as Horseshoe(), got {prior!r}.{hint}")

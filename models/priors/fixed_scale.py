@@ -48,7 +48,11 @@ class Ridge(Prior):
         return scope.normal(2 * np.log(self.scale))
 
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:
-        return PriorKernel(no_draw, _density, _link, (2 * np.log(self.scale), 0.0, 1.0))
+        return self._kernel(2 * np.log(self.scale))
+
+    @staticmethod
+    def _kernel(log_variance: float) -> PriorKernel:
+        return PriorKernel(no_draw, _density, _link, (log_variance, 0.0, 1.0))
 
 
 @dataclass(frozen=True)

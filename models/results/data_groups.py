@@ -37,6 +37,8 @@ def constant_data(
     if design.lags:
         arrays["presample"] = (("presample_time", "variable"), design.presample)
         coords["presample_time"] = np.arange(-design.lags, 0)
+    if design.own_lag_mean.any():
+        arrays["prior_mean"] = ("coefficient", design.prior_mean)
     return _dataset(design, arrays, coords).assign_attrs(
         shrinkzoo_format=FORMAT,
         kind=design.kind,
@@ -71,6 +73,9 @@ def read_design(idata: Result) -> Design:
     def vector(name: str) -> Floats:
         return np.atleast_1d(constant[name].to_numpy())
 
+    means = np.zeros(len(vector("y_scale")))
+    if "prior_mean" in constant:
+        means = np.bincount(vector("equation_index").astype(int), vector("prior_mean")).astype(float)
     return Design(
         kind=str(constant.attrs["kind"]),
         form=form.name,
@@ -87,6 +92,7 @@ def read_design(idata: Result) -> Design:
         y_scale=vector("y_scale"),
         x_center=vector("x_center"),
         x_scale=vector("x_scale"),
+        own_lag_mean=means,
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..compat import Result, get_group
+from ..components.errors import ERRORS, Tails
 from ..components.volatility import LAWS, Law
 from ..forms import FORMS, Form
 
@@ -41,6 +42,15 @@ def form_of(constant: xr.Dataset) -> Form:
 
 def law_of(constant: xr.Dataset) -> Law:
     return _known(LAWS, constant, "volatility")
+
+
+def tails_of(constant: xr.Dataset) -> Tails | None:
+    """None stands for normal errors."""
+    if "errors" not in constant.attrs:
+        return None
+    kind = _known({kind._name: kind for kind in ERRORS}, constant, "errors")
+    fixed, count = constant.attrs.get(kind._variable), constant.sizes.get("variable", 1)
+    return Tails(kind, None if fixed is None else float(fixed), 1 if form_of(constant).one_scale else count)
 
 
 def _known(choices: Mapping[str, Any], constant: xr.Dataset, attribute: str) -> Any:

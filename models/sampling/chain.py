@@ -5,9 +5,11 @@ import numpy as np
 from ..gibbs.law import MEAN, Parameters
 from ..gibbs.record import Draws
 from ..gibbs.scratch import make_work
+from ..gibbs.state import aligned
 from .layout import Layout
 
 _START = Parameters(mean=0.0, logit=2.0, log_scale=-1.5)
+_TAILS_START = -2.0  # Heavy enough that no outlier is taken for volatility from the start.
 
 
 class Chain:
@@ -18,7 +20,9 @@ class Chain:
 
     def __init__(self, layout: Layout, seed: np.random.SeedSequence) -> None:
         self.layout, self.state = layout, layout.empty_state()
-        self.run, self.data, self.sizes, self.arguments = layout.recipe.form.sweeps(layout.data)
+        data = layout.data._replace(precision=aligned(*layout.data.observed.shape))
+        data.precision[:] = data.observed
+        self.run, self.data, self.sizes, self.arguments = layout.recipe.form.sweeps(data)
         self.reseed(seed)
         widths = (self.state.local.shape[1], self.state.hyper.shape[1])
         self.work = [make_work(layout.n_dates, max(k, layout.n_equations), *widths) for k in self.sizes]
@@ -41,6 +45,7 @@ class Chain:
             log_z = np.minimum(np.log(drift) - 0.5 * state.log_prior_variance[slots], 0.0)
             state.z[slots] = np.exp(log_z) * self.rng.standard_normal(layout.n)
         state.volatility[:] = np.array(_START) + self.rng.uniform(-1, 1, state.volatility.shape)
+        state.tails[:] = _TAILS_START
         state.volatility[:, MEAN] += 2 * np.log(spread)
         state.log_variance[:, : layout.n_dates] = state.volatility[:, [MEAN]]
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..builders.recipe import Recipe
-from ..gibbs import law
-from ..gibbs.jit import Floats
+from ..gibbs import callbacks, law
+from ..gibbs.jit import INTERPRETED, Floats, address_of
 from ..gibbs.record import Units
 from ..gibbs.state import Data, State, aligned, round_up, unit_steps
 from ..priors.scope import Parameter
@@ -20,6 +20,15 @@ def _by_date(values: Any) -> Floats:
     return out
 
 
+def _scales(recipe: Recipe) -> tuple[int, tuple[float, ...]]:
+    if recipe.errors is None:
+        return 0, ()
+    if INTERPRETED:
+        raise RuntimeError("errors= needs compiled code, also after NUTS. Unset NUMBA_DISABLE_JIT.")
+    function, constants = recipe.errors._kernel(recipe.design.time)
+    return address_of(function, callbacks.SCALES), constants
+
+
 class Layout(Slots):
     """Shared by all chains."""
 
@@ -28,10 +37,12 @@ class Layout(Slots):
         super().__init__(recipe.blocks, design.equation_index, recipe.drifting)
         self.n_dates = len(design.y)
         self.law = recipe.volatility._law
+        observed, (address, constants) = _by_date(~np.isnan(design.y)), _scales(recipe)
         self.data = Data(
             x=_by_date(design.X_std),
             y=_by_date(np.nan_to_num(design.y_std)),
-            observed=_by_date(~np.isnan(design.y)),
+            observed=observed,
+            precision=observed,
             rounding=_by_date(recipe.rounding / design.y_scale**2),
             first=np.concatenate([[0], np.cumsum(design.equation_sizes)]).astype(np.int64),
             n_dates=self.n_dates,
@@ -39,21 +50,32 @@ class Layout(Slots):
             drifting=recipe.drifting,
             step_variance=unit_steps(self.n_dates, recipe.initial_variance),
             volatility_priors=recipe.log_variance.priors(),
+            draw_scales=address,
+            tail_prior=np.array(constants, float),
         )
         self.units = Units(
-            design.units, design.centers, np.array(design.y_center), 2 * np.log(design.y_scale)
+            factor=design.units,
+            center=design.centers,
+            y_center=np.array(design.y_center),
+            log_variance=2 * np.log(design.y_scale),
+            first_lag=int(design.first_lag),
+            own_lag_mean=np.array(design.own_lag_mean),
+            carried=design.own_lag_mean * (design.same_date == "responses"),
         )
         series = np.arange(self.n_equations) if design.kind == "var" else 0
         for column, parameter in recipe.log_variance.by_column.items():
             offset = self.units.log_variance[series] if column == law.MEAN else 0.0
             self.places.append(Place(parameter, "volatility", (series, column), offset))
         self.places += [Place(own, "dependence", where) for own, where in recipe.form_parameters.items()]
+        if tails := recipe.tail_parameter:
+            self.places.append(Place(tails, "tails", (series if tails.dims else 0, 0)))
 
     @property
     def parameters(self) -> list[Parameter]:
         """Every random variable of the graph that the kernels hold."""
         recipe = self.recipe
-        return [*recipe.coefficients.parameters, *recipe.log_variance.parameters, *recipe.form_parameters]
+        own = [*recipe.form_parameters, *filter(None, [recipe.tail_parameter])]
+        return [*recipe.coefficients.parameters, *recipe.log_variance.parameters, *own]
 
     def empty_state(self) -> State:
         size, dates = self.n_equations, round_up(self.n_dates)
@@ -63,4 +85,5 @@ class Layout(Slots):
             log_variance=aligned(size, dates),
             volatility=aligned(size, len(law.COLUMNS)),
             dependence=aligned(size, self.recipe.form.dependence_width(size)),
+            tails=aligned(size, 1),
         )

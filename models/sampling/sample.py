@@ -70,7 +70,8 @@ def sample(
     Parameters
     ----------
     model
-        By default the model in context. A conjugate VAR is drawn exactly, with no tuning or thinning.
+        By default the model in context. A conjugate VAR needs no tuning. Only learned hyperparameters
+        are thinned, by default according to their number.
     draws
         Kept in each chain.
     tune
@@ -133,8 +134,7 @@ def _sample_recipe(origin: Origin, settings: Settings, keep_paths: bool, start: 
         check_memory(exact_bytes(recipe.design, chains * draws))
         if method == "nuts":
             return builders_result(run_nuts(model, kept=["beta0", "precision"], **options), origin, True)
-        sizes = {"draws": draws, "chains": chains, "cores": settings.cores}
-        return draw_exact(recipe, **sizes, seed=settings.seed, log_likelihood=log_likelihood)
+        return draw_exact(recipe, settings)
 
     with announce_compilation():
         layout = Layout(recipe)

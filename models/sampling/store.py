@@ -16,6 +16,8 @@ from ..results.data_groups import constant_data, observed_data
 from ..results.graph_variables import add_graph_variables
 from .layout import Layout
 
+_BY_DATE = ("beta", "log_variance", "error_scale")
+
 
 def _shapes(layout: Layout, beta_dates: int, variance_dates: int) -> dict[str, tuple[int, ...]]:
     """Of one draw, for each field of `Draws`."""
@@ -28,8 +30,10 @@ def _shapes(layout: Layout, beta_dates: int, variance_dates: int) -> dict[str, t
         "hyper": state.hyper.shape,
         "volatility": state.volatility.shape,
         "dependence": state.dependence.shape,
+        "tails": state.tails.shape,
         "beta": (beta_dates, layout.n),
         "log_variance": (variance_dates, layout.n_equations),
+        "error_scale": (variance_dates * bool(layout.recipe.errors), layout.n_equations),
     }
 
 
@@ -66,6 +70,7 @@ class Store:
             recipe.initial_variance,
             recipe.rounding,
             unchanged,
+            recipe.tails,
         )
         self.observed = self.problem.observed
         self.n_equations_scored = self.problem.n_parts * self.problem.separable
@@ -79,7 +84,7 @@ class Store:
         """At the peak, when all but the paths are copied into the result's order."""
         sizes = {name: math.prod(shape) for name, shape in self.shapes.items()}
         kept = sum(sizes.values())
-        copied = kept - sizes["beta"] - sizes["log_variance"]
+        copied = kept - sizes["beta"] - sizes["log_variance"] - sizes["error_scale"]
         terms = self.log_likelihood * self.layout.n_dates * (1 + self.n_equations_scored)
         return 8 * math.prod(self.size) * (kept + copied + terms)
 
@@ -101,17 +106,15 @@ class Store:
         window, layout = some_draws(self.draws, np.s_[chain, start:stop]), self.layout
         if self.keep_paths:
             return window
-        return window._replace(
-            beta=np.empty((stop - start, self.window_dates, layout.n)),
-            log_variance=np.empty((stop - start, layout.n_dates, layout.n_equations)),
-        )
+        shapes = _shapes(layout, self.window_dates, layout.n_dates)
+        return window._replace(**{name: np.empty((stop - start, *shapes[name])) for name in _BY_DATE})
 
     def close(self, chain: int, start: int, window: Draws) -> None:
         """Take what is kept from a filled window, or from part of one, that begins at draw `start`."""
         rows = (chain, slice(start, start + len(window.value)))
         if not self.keep_paths:
-            self.draws.beta[rows] = window.beta[:, -1:]
-            self.draws.log_variance[rows] = window.log_variance[:, -1:]
+            for name in _BY_DATE:
+                getattr(self.draws, name)[rows] = getattr(window, name)[:, -1:]
         if self.log_likelihood:
             arrays = self.arrays(window)
             if self.problem.separable:
@@ -138,12 +141,12 @@ class Store:
         variables["beta"] = (
             (("time", *flat), draws.beta) if recipe.drifting else (flat, draws.beta[..., 0, :])
         )
-        variables["log_variance"] = (
-            (("time", "variable"), draws.log_variance) if is_var else (("time",), draws.log_variance[..., 0])
-        )
+        for name in ("log_variance", "error_scale")[: 1 + bool(recipe.errors)]:
+            values = getattr(draws, name)
+            variables[name] = (("time", "variable"), values) if is_var else (("time",), values[..., 0])
         variables |= recipe.form.deterministics(draws.dependence)
         for place in layout.places:
-            if everything or place.field == "volatility":
+            if everything or place.field in ("volatility", "tails"):
                 variables[place.parameter.name] = (
                     place.parameter.dims,
                     place.parameter.constrain(place.read(draws)),
@@ -196,9 +199,13 @@ class Store:
         )
         constant.attrs |= {
             "volatility_prior": repr(recipe.volatility),
-            "prior": repr(recipe.blocks[0].prior),
+            "prior": repr(recipe.prior),
             **{f"{block.scope.name}_prior": repr(block.prior) for block in recipe.blocks},
         }
+        if recipe.tails:
+            constant.attrs |= recipe.tails.attributes() | {"errors_prior": repr(recipe.errors)}
+        for name, marked in recipe.restrictions.variables().items():
+            constant[name] = ("coefficient", marked.astype(np.int64))
         if not law.changes:
             priors = self.layout.data.volatility_priors
             rates = priors["rate"].tolist()

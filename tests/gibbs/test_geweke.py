@@ -2,16 +2,18 @@
 
 import zlib
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
 
 from shrinkzoo import models
+from shrinkzoo.models import components
 from shrinkzoo.models.components import volatility
 from shrinkzoo.models.forms import FORMS, GibbsForm
 from support import misprints
-from support.geweke import MOST_TESTS, THRESHOLD, Experiment, compare
-from support.zoo import LONG, PRIORS
+from support.geweke import MOST_TESTS, SCALES, THRESHOLD, Experiment, compare
+from support.zoo import ERROR_MODELS, LONG, PRIORS
 
 REPLICATIONS, ROUNDS = (1600, 6) if LONG else (400, 4)
 
@@ -115,10 +117,41 @@ CASES |= {
     ),
 }
 
+# Eleven dates must hold some outliers.
+ERRORS = {name: kind() for name, kind in ERROR_MODELS.items()} | {
+    "Outliers": models.Outliers(rate_prior=(2.0, 6.0))
+}
+for name, errors in ERRORS.items():
+    CASES |= {
+        name: partial(regression, errors=errors, missing=(0, 4)),
+        f"{name}, reduced": partial(var, form="reduced", errors=errors, **TIED),
+        f"{name}, correlation": partial(var, form="correlation", errors=errors),
+    }
+    CASES |= {
+        f"{name}, {form}, {kind}": partial(
+            var, models.var, form=form, errors=errors, volatility=VOLATILITIES[kind]
+        )
+        for form, kind in product(("structural", "reduced", "correlation"), ("random walk", "constant"))
+        if LONG or (form, kind) == ("structural", "constant")
+    }
+MEANS = {"y0": 1.0, "y1": -0.6}
+CASES |= {
+    "fixed nu": partial(regression, errors=models.HeavyTails(2.5), volatility=VOLATILITIES["random walk"]),
+    "Minnesota": partial(var, lags=2, prior=models.Minnesota(intercept_variance=2.0), own_lag_mean=MEANS),
+    "Minnesota, reduced": partial(
+        var, models.var, form="reduced", prior=models.Minnesota(cross_tightness=0.4, own_lag_mean=0.7)
+    ),
+    "means, correlation": partial(var, form="correlation", own_lag_mean=MEANS),
+    "restrictions": partial(
+        var, zeros=["y0 ~ y2", "y2 ~ y? (drift)"], unshrunk="y0 ~ intercept", covariance_prior=PRIORS["Lasso"]
+    ),
+}
 
-def test_every_form_and_volatility_model_has_a_row():
+
+def test_every_form_volatility_and_error_model_has_a_row():
     assert {name for name, form in FORMS.items() if isinstance(form, GibbsForm)} <= set(CASES)
     assert set(volatility.VOLATILITIES) == set(map(type, VOLATILITIES.values()))
+    assert set(SCALES) == set(ERROR_MODELS) == {kind.__name__ for kind in components.errors.ERRORS}
 
 
 def statistics(experiment):
@@ -135,11 +168,16 @@ def statistics(experiment):
 @pytest.mark.parametrize("case", CASES)
 def test_sampler_preserves_the_joint_distribution(case):
     model = CASES[case]()
-    table = statistics(Experiment(model, 1e6 if "diffuse" in case else 1e3, seed=zlib.crc32(case.encode())))
+    table = statistics(
+        Experiment(
+            model, 1e6 if case in ("diffuse levels", "restrictions") else 1e3, seed=zlib.crc32(case.encode())
+        )
+    )
     assert len(table) < MOST_TESTS / len(CASES)
     assert table.z.abs().lt(THRESHOLD).all(), table[~table.z.abs().lt(THRESHOLD)]
     for variable in model.free_RVs:
-        if not variable.name.endswith("innovations"):
+        # Beside its prior an unshrunk term hardly moves. It is checked against least squares instead.
+        if not variable.name.endswith(("innovations", "unshrunk_beta0_z")):
             # A sampler that never moved a variable would preserve its distribution too.
             assert table.correlation[model.rvs_to_values[variable].name] < 0.999
 
@@ -151,6 +189,24 @@ def test_sampler_preserves_the_joint_distribution(case):
 )
 def test_a_misprint_fails(prior):
     assert statistics(Experiment(regression(prior=prior))).z.abs().max() > THRESHOLD
+
+
+@pytest.mark.parametrize("errors", ERRORS)
+def test_a_shared_scale_that_counts_one_error_fails(errors):
+    experiment = misprints.OneErrorADate(var(form="correlation", errors=ERRORS[errors]))
+    assert statistics(experiment).z.abs().max() > THRESHOLD
+
+
+def test_a_tightness_without_its_jacobian_fails():
+    experiment = Experiment(CASES["Minnesota"]())
+    experiment.chain.layout.priors.constants[experiment.chain.layout.priors.first_group[:-1], 0] -= 1.0
+    assert statistics(experiment).z.abs().max() > THRESHOLD
+
+
+def test_means_that_leave_the_first_lags_alone_fail():
+    experiment = Experiment(CASES["Minnesota"]())
+    experiment.chain.layout.units.carried[:] = 0.0
+    assert statistics(experiment).z.abs().max() > THRESHOLD
 
 
 def test_the_equation_by_equation_shortcut_fails():

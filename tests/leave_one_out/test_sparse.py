@@ -38,7 +38,7 @@ def test_the_stored_sparse_fit_is_moved_to_where_it_would_be_without_the_date(re
     np.testing.assert_allclose(
         found.error[s, seen], design.y_std[seen, i] - stored + leverage * deleted, atol=1e-8
     )
-    np.testing.assert_allclose(found.known[s, seen], leverage**2 / precision.diagonal(), atol=1e-8)
+    np.testing.assert_allclose(found.spread[s, seen], leverage**2 / precision.diagonal(), atol=1e-8)
 
 
 @short_runs

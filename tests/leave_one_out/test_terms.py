@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from shrinkzoo import models
 from shrinkzoo.models.compat import get_group
 from shrinkzoo.models.leave_one_out import coupled, terms
-from shrinkzoo.models.leave_one_out.kernels import LogVariances, add_densities
+from shrinkzoo.models.leave_one_out.kernels import LogVariances, Mixture, add_densities
 from shrinkzoo.models.leave_one_out.problem import BY_EQUATION, problem_of
 from shrinkzoo.models.results.data_groups import read_design
 from support.fits import fit, small_data
@@ -106,7 +106,14 @@ def test_quadrature_follows_an_outlier(error, scale):
     out = np.zeros((1, 2))
     law = {"mean": np.zeros(1), "persistence": np.array([0.9]), "scale": np.array([scale])}
     volatility = LogVariances(changes=True, stationary=True, paths=np.zeros((1, 2)), **law)
-    add_densities(np.full((1, 2), error), np.full((1, 2), 0.1), volatility, out)
+    add_densities(
+        np.full((1, 2), error),
+        np.full((1, 2), 0.04),
+        np.full(2, 0.06),
+        volatility,
+        Mixture(*np.ones((2, 1, 0))),
+        out,
+    )
     assert out[0, 1] == pytest.approx(integrated(error, 0.1, 0.0, scale**2), abs=1e-5)
 
 

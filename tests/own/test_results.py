@@ -217,7 +217,7 @@ def test_regressors_that_differ_between_draws_are_projected_on_each_draws_own():
 def test_too_many_such_regressors_leave_only_the_default_savs(monkeypatch):
     monkeypatch.setattr("shrinkzoo.models.sampling.own.measures._MOST_BYTES", 100)
     idata = with_a_learned_exponent()
-    with pytest.raises(ValueError, match="too many to keep for project. Sample fewer draws"):
+    with pytest.raises(ValueError, match="too many to keep for project"):
         sparsify.project(idata)
     assert (get_group(sparsify.savs(idata, penalty=0.01), "posterior_sparse")["beta"] == 0).any()
 

@@ -115,7 +115,7 @@ def test_the_mixture_is_the_distribution_of_a_plain_simulation(form, volatility,
     # Smoothing a density with a Gaussian kernel gives what a kernel estimate is unbiased for.
     draws = Draws(idata, "posterior")
     future = next(futures(draws, future_exog(draws.design, exog, 4), np.random.default_rng(3)))
-    mean, covariance = next(conditional_moments(future, [4], [0, 1, 2]))
+    mean, covariance, *_ = next(conditional_moments(future, [4], [0, 1, 2]))
     point, kernel = np.median(plain[:, 3], axis=0), np.diag((stats.iqr(plain[:, 3], axis=0) / 5) ** 2)
     theirs = stats.multivariate_normal.pdf(plain[:, 3], point, kernel)
     errors, widened = point - mean, covariance + kernel
@@ -132,7 +132,7 @@ def test_drift_on_known_regressors_leaves_one_gaussian(form):
     plain = simulate_plainly(idata, exog[:2], 100_000, np.random.default_rng(2))
     draws = Draws(idata, "posterior")
     future = next(futures(draws, future_exog(draws.design, exog, 2), np.random.default_rng(3)))
-    for step, (mean, covariance) in enumerate(conditional_moments(future, [1, 2], [0, 1, 2])):
+    for step, (mean, covariance, *_) in enumerate(conditional_moments(future, [1, 2], [0, 1, 2])):
         np.testing.assert_allclose(covariance[0], covariance[-1])
         white = np.linalg.solve(np.linalg.cholesky(covariance[0]), (plain[:, step] - mean[0]).T)
         assert np.abs(white @ white.T / 100_000 - np.eye(3)).max() < 4.5 * np.sqrt(2 / 100_000)

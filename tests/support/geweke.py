@@ -9,6 +9,8 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from scipy import stats
+from scipy.special import expit
 from scipy.stats import rankdata
 
 from shrinkzoo.models.sampling.chain import Chain
@@ -41,7 +43,22 @@ def prior_draws(model, count, rng):
         if correlation
         else np.broadcast_to(np.eye(size), (count, size, size))
     )
-    return point, beta.reshape(count, -1, beta.shape[-1]), log_variance.reshape(count, -1, size), factor
+    paths = (beta.reshape(count, -1, beta.shape[-1]), log_variance.reshape(count, -1, size))
+    tails = point[recipe.tail_parameter.value_name] if recipe.tail_parameter else np.zeros(count)
+    return point, *paths, factor, tails.reshape(count, -1) * np.ones(size)
+
+
+def t_scales(errors, logit, rng):
+    nu = errors.nu or 3 + 37 * expit(logit)
+    return stats.invgamma.rvs(nu / 2, scale=nu / 2, size=logit.shape, random_state=rng) ** 0.5
+
+
+def outlier_scales(errors, logit, rng):
+    return np.where(rng.random(logit.shape) < expit(logit), rng.choice(range(2, 21), logit.shape), 1.0)
+
+
+SCALES = {"HeavyTails": t_scales, "Outliers": outlier_scales}
+"""Each error model's law of the scales, written out from its unconstrained parameter."""
 
 
 class Experiment:
@@ -77,9 +94,15 @@ class Experiment:
     def sd(self, log_variance):
         return np.sqrt(np.exp(log_variance) + self.recipe.rounding)
 
-    def respond(self, beta, log_variance, factor):
+    def scales(self, tails):
+        if not (errors := self.recipe.errors):
+            return np.ones(self.seen.shape)
+        scales = SCALES[type(errors).__name__](errors, np.tile(tails, (self.n_dates, 1)), self.rng)
+        return np.where(self.seen, scales[:, :1] if self.form == "correlation" else scales, 1.0)
+
+    def respond(self, beta, log_variance, factor, scales):
         fit = self.fit(beta)
-        y = fit + self.sd(log_variance) * (self.rng.standard_normal(fit.shape) @ factor.T)
+        y = fit + scales * self.sd(log_variance) * (self.rng.standard_normal(fit.shape) @ factor.T)
         for k, i, j in self.same_date:
             y[:, i] += beta[:, k] * (y[:, j] - fit[:, j] if self.form == "reduced" else y[:, j])
         return y * self.seen
@@ -94,6 +117,8 @@ class Experiment:
 
     def advance(self, y, sweep):
         data = self.chain.data
+        if means := self.design.own_lag_mean.tolist() * bool(self.design.lags):
+            y = y - means * self.design.X[:, self.design.first_lag :][:, : self.size]
         data.y[:, : self.n_dates] = y.T
         if self.form == "structural":
             data.x[self.design.n_common :, : self.n_dates] = y.T[:-1]
@@ -107,15 +132,17 @@ class Experiment:
                 for j in range(i):
                     factor[i, j] = partial[i, j] * factor[i, i]
                     factor[i, i] *= np.sqrt(1 - partial[i, j] ** 2)
-        return self.out.beta[0].copy(), self.out.log_variance[0].copy(), factor
+        scales = self.out.error_scale[0].copy() if self.recipe.errors else np.ones(self.seen.shape)
+        return self.out.beta[0].copy(), self.out.log_variance[0].copy(), factor, scales
 
     def run(self, replications, rounds):
         """The quantities at the start and at the end of each replication."""
-        points, *parameters = prior_draws(self.model, replications, self.rng)
+        points, *parameters, tails = prior_draws(self.model, replications, self.rng)
         starts, ends, representable = [], [], parameters[1].min(axis=(1, 2)) > -40
         assert representable.mean() > 0.98
         for r in np.flatnonzero(representable).tolist():
             point, current = {k: v[r] for k, v in points.items()}, [array[r] for array in parameters]
+            current.append(self.scales(tails[r]))
             with np.errstate(all="ignore"):
                 y = self.respond(*current)
             if not np.abs(y).max() < self.bound:
@@ -123,8 +150,9 @@ class Experiment:
             starts.append((point, y, *current))
             load_point(self.chain, point)
             for k in range(rounds):
-                if k and np.abs(proposal := self.respond(*current)).max() < self.bound:
-                    y = proposal
+                if k:
+                    proposal = self.respond(*current[:3], self.scales(self.out.tails[0, :, 0]))
+                    y = proposal if np.abs(proposal).max() < self.bound else y
                 self.advance(y, r + k * SWEEPS)
                 current = self.recorded()
             ends.append(({k: np.array(v) for k, v in dump_point(self.chain).items()}, y, *current))
@@ -133,9 +161,12 @@ class Experiment:
     def quantities(self, rows):
         """Every variable of the graph, and functions that join them to the data: each (replications, any)."""
         points, *arrays = zip(*rows, strict=True)
-        y, beta, log_variance, factor = map(np.array, arrays)
+        y, beta, log_variance, factor, scales = map(np.array, arrays)
         found = {name: np.array([point[name] for point in points], float) for name in points[0]}
-        shocks = self.shocks(y, beta, log_variance, factor)
+        shocks = self.shocks(y, beta, log_variance, factor) / scales
+        if self.recipe.errors:
+            found["mean log scale"] = np.log(scales).mean(axis=1)
+            found["mean log size of errors"] = np.log1p((shocks * scales) ** 2).mean(axis=1)
         for name in [name for name in found if name.endswith("innovations")]:
             steps = found.pop(name)
             found[f"first {name}"], found[f"last {name}"] = steps[:, 0], steps[:, -1]

@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
+import numba
 import numpy as np
 
 from shrinkzoo import models
+from shrinkzoo.models.gibbs.callbacks import SCALES
 from shrinkzoo.models.gibbs.draws import softplus
+from shrinkzoo.models.gibbs.jit import OPTIONS, address_of
 from shrinkzoo.models.priors import compiled, mixtures, triple_gamma
 
 from .geweke import SWEEPS, Experiment
@@ -68,3 +71,17 @@ class EquationByEquation(Experiment):
             self.chain.advance(i, self.out, sweep, SWEEPS)
             if i + 1 < self.size:
                 data.x[self.design.n_common + i, : self.n_dates] = (y - self.fit(self.out.beta[0]))[:, i]
+
+
+class OneErrorADate(Experiment):
+    """The correlation form's scales, drawn as if each belonged to one error and not to all of its date."""
+
+    def __init__(self, model):
+        super().__init__(model)
+        right, _ = self.recipe.errors._kernel(self.design.time)
+
+        def scales(rng, constants, parameter, learn, square, observed, count, out):
+            right(rng, constants, parameter, learn, square, observed, 1.0, out)
+
+        self.scales_function = numba.njit(**OPTIONS)(scales)
+        self.chain.data = self.chain.data._replace(draw_scales=address_of(self.scales_function, SCALES))

@@ -1,10 +1,11 @@
-"""Every exported prior, found by introspection, and the size of the statistical tests."""
+"""Every exported prior and error model, found by introspection, and the size of the statistical tests."""
 
 import os
 
 import pytest
 
 from shrinkzoo import models
+from shrinkzoo.models.components.errors import ErrorModel
 
 LONG = bool(os.environ.get("SHRINKZOO_LONG"))
 long_only = pytest.mark.skipif(not LONG, reason="runs with SHRINKZOO_LONG=1")
@@ -14,6 +15,12 @@ FAMILIES = {
     name: value
     for name, value in _EXPORTS.items()
     if isinstance(value, type) and issubclass(value, models.priors.Prior) and value is not models.priors.Prior
+}
+
+ERROR_MODELS = {
+    name: value
+    for name, value in _EXPORTS.items()
+    if isinstance(value, type) and issubclass(value, ErrorModel)
 }
 
 # Draws from the default Gamma(1e-4, 1e-4) are nearly all zero or infinite as floating-point numbers.

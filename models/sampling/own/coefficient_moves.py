@@ -86,9 +86,9 @@ class CoefficientMoves:
         slots = (priors.level_slot[columns], priors.drift_slot[columns])
         model = Regression(0, x, paths, *slots, residual, weight, coupling, gap, count, self.drifting, steps)
         # Of the data, the moves read only what concerns the volatility.
-        observed, rounding = aligned(2, 1, length)
+        precision, rounding = aligned(2, 1, length)
         unpaired = np.zeros(1, law.PRIOR)
-        data = Data(x, x, observed, rounding, columns, count, 0, self.drifting, steps, unpaired)
+        data = Data(x, x, x, precision, rounding, columns, count, 0, self.drifting, steps, unpaired, 0, steps)
         work = make_work(count, len(columns), self.state.local.shape[1], self.state.hyper.shape[1])
         own = priors._replace(first_group=priors.first_group[i:])
         arguments = Equation(rows.observation, model, own, self.state, work, data, _NOWHERE)
@@ -105,7 +105,7 @@ class CoefficientMoves:
                     ):
                         shared = {"log_variance": moves.paths[i:], "volatility": moves.parameters[i:]}
                         data = arguments.data._replace(volatility_priors=moves.priors[i:])
-                        data.observed[:] = 0.0
+                        data.precision[:] = 0.0
                         state = self.state._replace(**shared)
                         arguments = arguments._replace(state=state, data=data, reach=reach)
             self._equations[k] = equation._replace(arguments=arguments)

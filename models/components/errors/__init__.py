@@ -1,0 +1,9 @@
+"""Errors with heavier tails than the normal's. Each model of them is a file, and one entry here."""
+
+from .base import ErrorModel, Tails
+from .heavy_tails import HeavyTails
+from .outliers import Outliers
+
+ERRORS: tuple[type[ErrorModel], ...] = (HeavyTails, Outliers)
+
+__all__ = ["ERRORS", "ErrorModel", "HeavyTails", "Outliers", "Tails"]
