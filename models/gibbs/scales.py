@@ -179,6 +179,9 @@ def _update_scale(
     _hold_all(group, h, power, held)
     fill(fit, 0.0, len(fit))
     penalty = _release_weak(rng, group, model, state, weak, held, fit) if weak < np.inf else 0.0
+    for j in range(0 if group.info.continuous else len(held)):
+        if held[j]:  # It belongs to the equation's other regression, and has nothing to hold it with.
+            return
     precision = score = splat(0.0)
     for t in range(0, len(fit), WIDTH):
         weighted = load(fit, t) * load(model.weight, t)

@@ -56,8 +56,8 @@ def regression(builder=models.tvp_regression, *, dates=11, columns=2, missing=()
     return builder(data[:, 0], data[:, 1:], standardize=False, **options)
 
 
-def var(builder=models.tvp_var, *, size=3, lags=1, tied=(), scales=1.0, **options):
-    data = np.random.default_rng(0).standard_normal((10 + lags, size)) * scales
+def var(builder=models.tvp_var, *, size=3, dates=10, lags=1, tied=(), scales=1.0, **options):
+    data = np.random.default_rng(0).standard_normal((dates + lags, size)) * scales
     data[list(tied), 1] = 0.5
     options = {
         "volatility": VOLATILITIES["stochastic"],
@@ -138,8 +138,13 @@ MEANS = {"y0": 1.0, "y1": -0.6}
 CASES |= {
     "fixed nu": partial(regression, errors=models.HeavyTails(2.5), volatility=VOLATILITIES["random walk"]),
     "Minnesota": partial(var, lags=2, prior=models.Minnesota(intercept_variance=2.0), own_lag_mean=MEANS),
+    # Enough dates for the terms at lag 0, which are moved apart from the others, to inform their tightness.
     "Minnesota, reduced": partial(
-        var, models.var, form="reduced", prior=models.Minnesota(cross_tightness=0.4, own_lag_mean=0.7)
+        var,
+        models.var,
+        dates=80,
+        form="reduced",
+        prior=models.Minnesota(cross_tightness=0.4, own_lag_mean=0.7),
     ),
     "means, correlation": partial(var, form="correlation", own_lag_mean=MEANS),
     "restrictions": partial(
