@@ -15,7 +15,7 @@ from .explosive import explosive_share, stable_rows
 from .future import futures
 from .growth import BAND, Growth, forecast_remedy, warn_of_explosion
 from .levels import find_transformations
-from .spread import warn_if_too_wide
+from .spread import warn_if_too_wide, warn_if_unprecedented
 
 
 def forecast(
@@ -68,7 +68,7 @@ def forecast(
     -----
     UserWarning
         If explosive draws decide the 90% band or the mean at the last step, or if that band is over ten
-        times the widest move in the sample.
+        times the widest move in the sample. Also if a VAR ends on a move five times any earlier one.
 
     Examples
     --------
@@ -105,6 +105,7 @@ def forecast(
         effect, design.variables, f"At step {steps}, the forecasts", forecast_remedy(drop_explosive)
     )
     warn_if_too_wide(draws, y[kept, -1], error_sds[kept], steps, effect == BAND)
+    warn_if_unprecedented(design)
     arrays = {"y": y}
     if undone:
         arrays["level"] = np.full(shape, np.nan)

@@ -1,14 +1,16 @@
-"""Forecast bands that are far wider than anything in the sample, though no draw is explosive."""
+"""Forecasts that go far beyond anything in the sample, though no draw is explosive."""
 
 import warnings
 from typing import Any
 
 import numpy as np
 
-from ..data.design import Floats
+from ..data.design import Design, Floats
+from ..periods import describe
 from .draws import Draws
 
 _WIDEST = 10
+_UNPRECEDENTED, _FEWEST_MOVES = 5, 40
 
 
 def warn_if_too_wide(draws: Draws, last: Floats, error_sds: Floats, steps: int, explained: Any) -> None:
@@ -45,3 +47,20 @@ def warn_if_too_wide(draws: Draws, last: Floats, error_sds: Floats, steps: int, 
         f"dates in the sample. The cause is {cause}.",
         stacklevel=3,
     )
+
+
+def warn_if_unprecedented(design: Design) -> None:
+    """A VAR whose last move dwarfs all earlier ones carries it on as it would any shock."""
+    moves = np.abs(np.diff(design.y, axis=0))
+    if not design.lags or len(moves) < _FEWEST_MOVES:
+        return
+    # The move before may be the start of the same event.
+    largest = moves[:-2].max(axis=0)
+    ratios = np.divide(moves[-1], largest, out=np.zeros(len(largest)), where=largest > 0)
+    if ratios[worst := ratios.argmax()] > _UNPRECEDENTED:
+        warnings.warn(
+            f"At {describe(design.time, -1)}, {design.variables[worst]!r} moved {ratios[worst]:.0f} times as "
+            "far as ever before. The forecast carries that on through the lags like any shock, whatever the "
+            "model of the errors, and its bands do not allow for the move's being temporary.",
+            stacklevel=3,
+        )

@@ -1,0 +1,72 @@
+"""The choices for levels and outliers, under the Gibbs sampler and under NUTS on the graph."""
+
+from functools import partial
+
+import arviz as az
+import numpy as np
+import pytest
+
+from shrinkzoo import models
+from shrinkzoo.models.compat import get_group
+from support.fits import fit, short_runs
+from support.levels import walks
+from support.zoo import ERROR_MODELS, long_only
+
+DATA = walks(50)[["b", "c"]]
+DATA.iloc[30:, 0] += 200
+MILD = {
+    "prior": models.Ridge(0.5),
+    "volatility": models.StochasticVolatility(mean_prior=(0, 1), scale_prior=0.05),
+}
+var = partial(models.var, DATA, 1, own_lag_mean={"b": 1}, standardize="residuals", **MILD)
+CASES = {
+    f"{name}, {form}": partial(var, form=form, errors=kind())
+    for name, kind in ERROR_MODELS.items()
+    for form in ("structural", "reduced", "correlation")
+}
+CASES |= {
+    "Minnesota": partial(var, form="reduced", prior=models.Minnesota(intercept_variance=4.0)),
+    "restrictions": partial(
+        models.tvp_var,
+        **var.keywords,
+        data=DATA,
+        lags=1,
+        drift_prior=models.Ridge(0.02),
+        zeros="b ~ c",
+        unshrunk="c ~ c",
+    ),
+    "conjugate": partial(
+        models.conjugate_var,
+        DATA,
+        1,
+        prior=models.Minnesota(sum_of_coefficients=True, initial_observation=True, intercept_variance=1.0),
+        extreme_dates=["1987Q3", "1987Q4"],
+    ),
+}
+
+
+@long_only
+@short_runs
+@pytest.mark.filterwarnings("ignore:NUTS diverged")
+@pytest.mark.parametrize("case", CASES)
+def test_both_samplers_give_one_posterior(case):
+    model = CASES[case]()
+    ours, theirs = (
+        get_group(fit(model, draws=2000, tune=1000, method=method, thin=thin), "posterior")
+        for method, thin in (("gibbs", 4), ("nuts", 1))
+    )
+    scores = []
+    for name in {*ours} - {"incomplete"}:
+        if (
+            not name.endswith(("innovations", "_norm", "_z"))
+            and (kept := ours[name].std(["chain", "draw"]) > 1e-12).any()
+        ):
+            for power in (1, 2):
+                one, other = (
+                    np.arcsinh(own[name] - ours[name].median(["chain", "draw"])) ** power
+                    for own in (ours, theirs)
+                )
+                errors = np.hypot(*(az.mcse(own.to_dataset(name="x"))["x"] for own in (one, other)))
+                scores.append(float((abs((one - other).mean(["chain", "draw"])) / errors).where(kept).max()))
+    print(f"{case}: largest |z| {max(scores):.1f}")
+    assert max(scores) < 5
