@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shutil
 import sys
 
 import matplotlib.pyplot as plt
@@ -12,6 +13,7 @@ from support import ROOT
 from support.fits import short_runs
 
 EXAMPLES = sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("examples/*.py"))
+PAGES = ["tutorial", "levels", "own-models", "loo"]
 GALLERY = (ROOT / "docs" / "gallery.md").read_text("utf-8")
 
 pytestmark = short_runs
@@ -24,8 +26,10 @@ def scratch_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/own-models.md", "docs/loo.md"])
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
 def test_the_code_of_a_page_runs(page, monkeypatch):
+    if (download := ROOT.parent / "shared/data/fred-qd-2026.csv").exists():
+        shutil.copy(download, "current.csv")
     sample, short = models.sample, {"draws": 50, "tune": 50, "thin": 1, "chains": 2}
     monkeypatch.setattr(models, "sample", lambda *args, **options: sample(*args, **options | short))
     blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)

@@ -16,15 +16,16 @@ from ..notices import warn
 from ..priors.minnesota import HYPERPRIORS
 from .extremes import DECAY, DECAY_PRIOR, SCALES, Extremes
 from .posterior import TIGHTNESSES, Posterior, reduce_rows
+from .proposal import Proposal, log_gamma_prior
 
 _BOUND = 25.0  # The hyperpriors leave nothing beyond it, and the factorisation would lose its digits.
-_DEGREES, _ROUNDS, _POINTS = 5, 3, 150
+_ROUNDS, _POINTS = 3, 150
 
 
 class Approximation(NamedTuple):
-    """A Student t that importance sampling has fitted to the posterior, and that sample."""
+    """A proposal that importance sampling has fitted to the posterior, and that sample."""
 
-    proposal: Any
+    proposal: Proposal
     points: Floats
     log_weights: Floats
 
@@ -58,8 +59,7 @@ class Hierarchy:
         """With the Jacobian."""
         total, count = 0.0, len(self.learned)
         for name, x in zip(self.learned, point, strict=False):
-            shape, scale = HYPERPRIORS[name]
-            total += shape * (x - np.log(scale)) - np.exp(x) / scale - special.gammaln(shape)
+            total += float(log_gamma_prior(x, HYPERPRIORS[name]))
         if self.extremes:
             (a, b), x = DECAY_PRIOR, point[-1]
             total += np.sum(point[count:-1] - 2 * np.logaddexp(0, point[count:-1]))
@@ -85,13 +85,14 @@ class Hierarchy:
 
     @cached_property
     def _peak(self) -> Floats:
-        """In the unconstrained values. A grid comes first, since the tightness can have several modes."""
+        """In the unconstrained values. Grids come first, since a tightness can have several modes."""
         start = np.zeros(len(self.learned))
         if self.extremes:
             start = np.r_[start, np.ones(len(self.extremes.positions) + 1)]
-        grid = np.log(TIGHTNESSES) if "tightness" in self.learned else start[:1]
-        starts = [np.r_[first, start[1:]] for first in grid]
-        return self._maximum(max(starts, key=lambda point: self.evaluate(point)[0]), jacobian=True)
+        for k in [*range(len(self.learned))] * 2:
+            starts = [np.r_[start[:k], value, start[k + 1 :]] for value in np.log(TIGHTNESSES)]
+            start = max(starts, key=lambda point: self.evaluate(point)[0])
+        return self._maximum(start, jacobian=True)
 
     @cached_property
     def mode(self) -> Posterior:
@@ -114,9 +115,11 @@ class Hierarchy:
         center, shape = self._peak, vectors / np.maximum(values, 0.25) @ vectors.T
         rng, size = np.random.default_rng(0), len(center)
         for _ in range(_ROUNDS):
-            proposal = stats.multivariate_t(center, shape, _DEGREES)
-            points = proposal.rvs(_POINTS * (size + 1), rng).reshape(-1, size)
-            log_weights = np.array([self.evaluate(point)[0] for point in points]) - proposal.logpdf(points)
+            proposal = Proposal(center, shape, [HYPERPRIORS[name] for name in self.learned])
+            points = proposal.draw(_POINTS * (size + 1), rng)
+            log_weights = np.array([self.evaluate(point)[0] for point in points]) - proposal.log_density(
+                points
+            )
             weights = special.softmax(log_weights)
             # The moments move as far as the effective number of points warrants.
             trust = 1 / (1 + 2 * size * np.sum(weights**2))
@@ -144,8 +147,8 @@ class Hierarchy:
         while True:
             for independent in (True, False) * (thin or 1 + size // 4):
                 if independent:
-                    new = np.atleast_1d(proposal.rvs(random_state=rng))
-                    ratio = proposal.logpdf(point) - proposal.logpdf(new)
+                    new = proposal.draw(1, rng)[0]
+                    ratio = -np.diff(proposal.log_density(np.array([point, new])))[0]
                 else:
                     new, ratio = point + root @ rng.standard_normal(size), 0.0
                 proposed, theirs = self.evaluate(new)

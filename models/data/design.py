@@ -83,9 +83,9 @@ class Design:
 
     @cached_property
     def baseline(self) -> Floats:
-        """The fit (T, M) when every coefficient is at the prior's mean."""
+        """The fit, (T, M) or (M,), when every coefficient is at the prior's mean."""
         if not self.own_lag_mean.any():
-            return np.broadcast_to(self.y_center, self.y.shape)
+            return self.y_center
         lagged = self.X[:, self.first_lag : self.first_lag + len(self.variables)]
         return self.y_center + self.own_lag_mean * (lagged - self.y_center)
 

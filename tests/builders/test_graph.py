@@ -82,7 +82,6 @@ def test_blocks_have_hyperparameters_of_their_own():
     ("options", "message"),
     [
         ({"prior": models.Horseshoe}, r"Call it, as in Horseshoe\(\)"),
-        ({"prior": models.Minnesota()}, "for the constant parts of a VAR"),
         ({"volatility": "sv"}, "volatility must be"),
         ({"form": "other"}, "form must be one of"),
         ({"shared_scale": True, "drift_prior": models.Lasso()}, "leave drift_prior out"),

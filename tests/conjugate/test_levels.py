@@ -66,7 +66,8 @@ def hyperprior(mode, sd):
 
 
 def test_the_hyperparameters_match_a_grid():
-    axes = np.linspace(-7, 1, 14), np.linspace(0, 3, 14), np.linspace(-2, 2.5, 14)
+    """The sum of coefficients has a second mode here, with a twentieth of the mass."""
+    axes = np.linspace(-7, 1, 13), np.linspace(-3, 3, 22), np.linspace(-2, 2.5, 12)
     points = np.exp(np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3))
     laws = [hyperprior(*pair) for pair in ((0.2, 0.4), (1, 1), (1, 1))]
     masses = [
@@ -79,7 +80,12 @@ def test_the_hyperparameters_match_a_grid():
         Y, V = np.vstack([np.diag(start) / soc, start / dio]), base.V * np.r_[1, [tightness**2] * 4]
         rows = SimpleNamespace(**vars(base) | {"X": np.c_[[0, 0, 1 / dio], Y, Y], "Y": Y, "V": V})
         logs.append(evidence(SimpleNamespace(**vars(dense_posterior(rows)), X=base.X, Y=base.Y)))
-    idata = fit(models.conjugate_var(DATA, 2, prior=LEARNED, standardize=False), draws=600, thin=1)
+    idata = fit(
+        models.conjugate_var(DATA, 2, prior=LEARNED, standardize=False),
+        draws=1500,
+        thin=1,
+        log_likelihood=False,
+    )
     names, weights = ("tightness", "sum_of_coefficients", "initial_observation"), softmax(logs + sum(masses))
     ours, mean = (
         np.log([idata["posterior"][name].to_numpy().ravel() for name in names]),

@@ -154,5 +154,5 @@ def test_log_levels_raise_no_warning_until_april_2020():
     )
     assert models.forecast(before, 60, random_seed=1).attrs["explosive_share"] > 0.2
     models.impulse_responses(before, 60)
-    with pytest.warns(UserWarning, match="explosive"):
+    with pytest.warns(UserWarning, match="explosive"), pytest.warns(UserWarning, match="'PAYEMS' moved 24"):
         models.forecast(during, 24, random_seed=1)

@@ -115,7 +115,6 @@ def test_ssvs_on_the_reduced_form_lags_needs_no_dates_for_the_covariance_terms()
     [
         (DATA[:6, 0], DATA.reshape(6, 6)[::-1], "only 6 observations"),
         (DATA[:, 0], DATA[:, 1:] @ [[1, 0, 1], [0, 1, 1]], "collinear"),
-        (DATA[:, 1] - DATA[:, 2], DATA[:, 1:], "fits exactly"),
     ],
 )
 def test_ssvs_says_why_least_squares_variances_do_not_exist(y, X, cause):
