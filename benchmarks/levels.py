@@ -132,11 +132,7 @@ def _outlook(build, data: pd.DataFrame) -> tuple:
         responses = models.impulse_responses(idata, 24)
     values = responses.transpose(*DRAWS, "horizon", "variable", "shock").to_numpy()
     values = values / values[:, :, :1].diagonal(axis1=3, axis2=4)[:, :, :, None]
-    said = [
-        str(warning.message)
-        for warning in caught
-        if "forecast" in str(warning.message) or "At step" in str(warning.message)
-    ]
+    said = [str(warning.message) for warning in caught if str(warning.message).startswith("At ")]
     changes = np.quantile(paths - data.to_numpy()[-1], BAND, axis=(0, 1))
     return idata, changes, np.quantile(values[:, :, 1:], BAND, axis=(0, 1)), said
 

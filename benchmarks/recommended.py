@@ -107,7 +107,7 @@ def score(args) -> None:
     both["gain"] = both["ours"] - both["theirs"]
     for horizon, table in both.dropna().groupby("horizon"):
         parts = {"all": table} | {
-            label: table.droplevel("horizon").loc[dates] for label, dates in PERIODS.items()
+            label: table.droplevel("horizon").to_period("Q").loc[dates] for label, dates in PERIODS.items()
         }
         rows = {
             k: {**part.mean(), "se": part["gain"].sem(), "origins": len(part)} for k, part in parts.items()

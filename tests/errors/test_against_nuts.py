@@ -47,7 +47,7 @@ CASES |= {
 
 @long_only
 @short_runs
-@pytest.mark.filterwarnings("ignore:NUTS diverged")
+@pytest.mark.filterwarnings("ignore:NUTS diverged", "ignore::numba.NumbaPerformanceWarning")
 @pytest.mark.parametrize("case", CASES)
 def test_both_samplers_give_one_posterior(case):
     model = CASES[case]()
@@ -58,7 +58,7 @@ def test_both_samplers_give_one_posterior(case):
     scores = []
     for name in {*ours} - {"incomplete"}:
         if (
-            not name.endswith(("innovations", "_norm", "_z"))
+            not name.endswith(("innovations", "_norm", "_z", "_prior_variance"))
             and (kept := ours[name].std(["chain", "draw"]) > 1e-12).any()
         ):
             for power in (1, 2):

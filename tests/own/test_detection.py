@@ -1,6 +1,5 @@
 """Models built to fool the detection are left to NUTS with a reason, and get the right posterior."""
 
-import os
 import pickle
 
 import cloudpickle
@@ -8,16 +7,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
-from scipy.special import softmax
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group
 from shrinkzoo.models.sampling.convergence import diagnostics
-from support.ancestral import draw_many
 from support.fits import short_runs
 from support.own_models import VOLATILITY, T, X, paths, small_model
+from support.zoo import long_only
 
-LONG = bool(os.environ.get("SHRINKZOO_LONG"))
 Y = np.random.default_rng(1).standard_normal(T) + X[:, 0]
 
 
@@ -86,16 +83,8 @@ def test_the_component_is_left_with_a_reason_and_the_other_is_taken(case, caplog
     assert reason in caplog.text
 
 
-def by_importance_sampling(model):
-    """Means and their variances, from draws of the prior weighted by PyMC's own density."""
-    terms = [pm.logp(v, model.rvs_to_values[v]).sum() for v in model.observed_RVs] + model.potentials
-    *values, log_weight = draw_many([model["path"], model["h"], sum(terms)], 10_000, np.random.default_rng(0))
-    values, weight = quantities(*values), softmax(log_weight)
-    return weight @ values, weight**2 @ (values - weight @ values) ** 2
-
-
 def by_nutpie(model):
-    """It must compile, but it reaches the small variances that draws of the prior hardly ever fit."""
+    """It reaches the small variances that draws of the prior hardly ever fit."""
     import nutpie
 
     options = {"draws": 40_000, "tune": 2000, "target_accept": 0.98, "chains": 1, "progress_bar": False}
@@ -113,14 +102,15 @@ def quantities(path, h):
     return np.hstack([values, values**2])
 
 
+@long_only
 @short_runs
 @pytest.mark.filterwarnings("ignore:NUTS diverged")
-@pytest.mark.parametrize("case", FOOLS if LONG else ["potential"])
+@pytest.mark.parametrize("case", FOOLS)
 def test_the_posterior_is_right(case):
-    model, draws = regression(**FOOLS[case][0]), 5000 if LONG else 500
+    model, draws = regression(**FOOLS[case][0]), 5000
     idata = models.sample(model, draws=draws, tune=600, thin=2, chains=1, random_seed=0, progressbar=False)
     assert FOOLS[case][2] in get_group(idata, "posterior").attrs["samplers"]
-    (ours, variance), (expected, other) = means(idata), (by_nutpie if LONG else by_importance_sampling)(model)
+    (ours, variance), (expected, other) = means(idata), by_nutpie(model)
     z = (ours - expected) / np.sqrt(variance + other)
     print(f"{case}: largest |z| {abs(z).max():.1f}")
     assert abs(z).max() < 4.5

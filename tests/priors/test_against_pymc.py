@@ -65,6 +65,7 @@ def test_every_prior_on_a_small_regression(name):
     assert max(scores.values()) < THRESHOLD, scores
 
 
+@long_only
 def test_components_in_a_users_model_are_the_builders_model():
     priors = {"prior": models.Horseshoe(), "drift_prior": models.TripleGamma(c=2.0, global_scale=0.5)}
     volatility = models.StochasticVolatility(mean_prior=(0.0, 0.5), persistence_prior=(5, 2), scale_prior=0.3)
