@@ -141,7 +141,7 @@ class Hierarchy:
         By default a draw takes more sweeps the more hyperparameters there are.
         """
         proposal, points, log_weights = self.approximation
-        point = rng.choice(points, p=special.softmax(log_weights))
+        point = points[rng.choice(len(points), p=special.softmax(log_weights))]
         (density, posterior), size = self.evaluate(point), len(point)
         root = np.linalg.cholesky(proposal.shape) * 2.4 / np.sqrt(size)
         while True:
