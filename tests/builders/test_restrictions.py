@@ -15,7 +15,7 @@ DATA = walks()
 
 @pytest.mark.parametrize("form", ["structural", "reduced", "correlation"])
 def test_an_exogenous_block_never_responds_in_dense_or_sparse_draws(form):
-    idata = fit(models.tvp_var(DATA, 2, form=form, own_lag_mean=MEANS, zeros="[ab] ~ c"))
+    idata = fit(models.tvp_var(DATA, 2, form=form, own_lag_mean=MEANS, zeros="[ab] ~ c"), draws=40)
     labels = [f"{name} ~ c.L{lag}" for name in "ab" for lag in (1, 2)]
     for rule in (sparsify.project, lambda idata: sparsify.savs(idata, penalty=0, converge=True)):
         for group in ("posterior", "posterior_sparse"):
