@@ -129,11 +129,9 @@ class Fit:
 
     def to_standard_units(self, beta: Floats) -> Floats:
         """The inverse of `to_user_units`."""
-        beta_std = beta / self.units
-        if self.prior_mean.any():
-            beta_std = beta - self.prior_mean
-            beta_std[..., self._lag1] += self._carried * beta[..., self._lag0]
-            beta_std /= self.units
+        beta_std = beta - self.prior_mean
+        beta_std[..., self._lag1] += self._carried * beta[..., self._lag0]
+        beta_std /= self.units
         if self.centered:
             beta_std[..., self.column == 0] -= self._centering(beta) / self.y_scale
         return beta_std

@@ -7,6 +7,7 @@ from .checks import Floats
 from .chunks import for_chunks
 from .fit import Draws, Fit, flat_draws, like
 from .group import with_log_variance
+from .rule import constant_columns
 
 
 def median_draw(posterior: xr.Dataset, precision: str | None = "precision") -> xr.Dataset:
@@ -54,7 +55,7 @@ def median_coefficients(draws: Floats, X: Floats) -> Floats:
     Its own median would move with the data's origin, by other than what the slopes imply.
     """
     point, means = np.median(draws, axis=0), X.mean(axis=0)
-    for j in np.flatnonzero((np.ptp(X, axis=0) == 0) & (means != 0))[:1]:
+    for j in np.flatnonzero(constant_columns(X))[:1]:
         point[..., j] += (np.median(draws @ means, axis=0) - point @ means) / means[j]
     return point
 

@@ -61,8 +61,7 @@ def _n_dates(design: Design) -> int:
 def _candidates(design: Design, lags: int, room: int) -> tuple[Floats, int, list[str]]:
     """At most `room` columns: the regressors, to as many lags as fit, then the responses from `first` on."""
     size, seen = len(design.variables), ~np.isnan(design.y[:, 0])
-    unlagged = design.n_common - design.lags * size
-    first = unlagged + size * int(np.clip((room - unlagged) // size - 1, 0, lags))
+    first = design.first_lag + size * int(np.clip((room - design.first_lag) // size - 1, 0, lags))
     columns = np.hstack([design.X_std[seen, :first], design.y_std[seen]])[:, : max(room, 0)]
     return columns, first, [*design.columns[:first], *design.variables]
 
@@ -74,8 +73,7 @@ def _error_sds(columns: Floats) -> Floats:
 
 
 def _own_error_sd(design: Design, i: int) -> float:
-    size = len(design.variables)
-    own = design.X_std[:, design.n_common - design.lags * size + i : design.n_common : size]
+    own = design.X_std[:, design.first_lag + i : design.n_common : len(design.variables)]
     columns = np.column_stack([np.ones(len(own)), own[:, : len(own) // 2], design.y_std[:, i]])
     return float(_error_sds(columns)[-1])
 

@@ -49,7 +49,8 @@ class Conjugate(Form):
             )
         prior_root = pt.linalg.solve_triangular(dummies[:columns, :columns], np.eye(columns), lower=False)
         scale_root = dummies[columns:, columns:].T
-        # Bartlett's decomposition, as NUTS cannot sample pm.Wishart: the precision is D^-1 B'B D^-1.
+        # Bartlett's decomposition, as NUTS cannot sample pm.Wishart: with LL' the prior's scale matrix, the
+        # precision is L^-T B'B L^-1.
         degrees = posterior.prior_degrees - np.arange(variables)[::-1]
         bartlett = pt.diag(pt.sqrt(pm.ChiSquared("bartlett_diagonal", degrees, dims="variable")))
         if variables > 1:

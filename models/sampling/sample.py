@@ -61,7 +61,9 @@ def sample(
     log_likelihood: bool = True,
     check_convergence: bool = True,
 ) -> Result:
-    """Draw from the posterior of a builder's model, or of your own. Ctrl-C returns the draws so far.
+    """Draw from the posterior of a builder's model, or of your own.
+
+    Ctrl-C returns the draws so far, except those of a conjugate VAR.
 
     In a model of your own, or a builder's whose posterior you have changed, the Gibbs sampler takes each
     component in which the likelihood is conditionally Gaussian. PyMC's steps take the other variables, once

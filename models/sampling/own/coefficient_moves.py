@@ -87,8 +87,18 @@ class CoefficientMoves:
         model = Regression(0, x, paths, *slots, residual, weight, coupling, gap, count, self.drifting, steps)
         # Of the data, the moves read only what concerns the volatility.
         precision, rounding = aligned(2, 1, length)
-        unpaired = np.zeros(1, law.PRIOR)
-        data = Data(x, x, x, precision, rounding, columns, count, 0, self.drifting, steps, unpaired, 0, steps)
+        unread: dict[str, Any] = {"x": x, "y": x, "observed": x, "first": columns, "tail_prior": steps}
+        data = Data(
+            precision=precision,
+            rounding=rounding,
+            n_dates=count,
+            n_common=0,
+            drifting=self.drifting,
+            step_variance=steps,
+            volatility_priors=np.zeros(1, law.PRIOR),
+            draw_scales=0,
+            **unread,
+        )
         work = make_work(count, len(columns), self.state.local.shape[1], self.state.hyper.shape[1])
         own = priors._replace(first_group=priors.first_group[i:])
         arguments = Equation(rows.observation, model, own, self.state, work, data, _NOWHERE)
