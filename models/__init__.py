@@ -20,6 +20,7 @@ from .evaluate.loo_pit import loo_pit
 from .evaluate.scores import log_bayes_factors, scores
 from .evaluate.selection import combine_models, model_weights
 from .predict.closed_forms import log_marginal_likelihood, one_step_predictive
+from .predict.conditions import Condition
 from .predict.density import log_predictive_density
 from .predict.forecast import forecast
 from .predict.outliers import outlier_probabilities
@@ -53,6 +54,7 @@ __all__ = [
     "NMIG",
     "R2D2",
     "SSVS",
+    "Condition",
     "ConstantVariance",
     "DirichletLaplace",
     "Gibbs",

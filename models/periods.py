@@ -19,8 +19,8 @@ def describe(time: pd.Index, position: int) -> str:
     return str(label.date()) if label == label.normalize() else str(label)
 
 
-def locate(time: pd.Index, label: Any, argument: str) -> int:
-    """Position of a row label, a date, or a period such as ``"2008Q4"`` that holds one date."""
+def matches(time: pd.Index, label: Any) -> Any:
+    """Positions of a row label, of a date, or of the dates in a period such as ``"2008"``."""
     found: Any = []
     if not isinstance(time, pd.DatetimeIndex):
         found = np.flatnonzero(time == label)
@@ -31,7 +31,12 @@ def locate(time: pd.Index, label: Any, argument: str) -> int:
             found = []
     elif not isinstance(label, int | float | np.number):
         found = np.flatnonzero(time == pd.Timestamp(label).tz_localize(None))
-    if len(found) != 1:
+    return found
+
+
+def locate(time: pd.Index, label: Any, argument: str) -> int:
+    """Position of a row label, a date, or a period such as ``"2008Q4"`` that holds one date."""
+    if len(found := matches(time, label)) != 1:
         raise ValueError(
             f"{argument}={label!r} matches {len(found) or 'none'} of the dates, which run from "
             f"{describe(time, 0)} to {describe(time, -1)}. Give one of them."

@@ -2,8 +2,8 @@
 
 import re
 import runpy
-import shutil
 import sys
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
@@ -13,7 +13,8 @@ from support import ROOT
 from support.fits import short_runs
 
 EXAMPLES = sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("examples/*.py"))
-PAGES = ["tutorial", "levels", "own-models", "loo"]
+PAGES = ["tutorial", "levels", "own-models", "loo", "conditions"]
+DATES = 60  # Short chains leave many dates to refit.
 GALLERY = (ROOT / "docs" / "gallery.md").read_text("utf-8")
 
 pytestmark = short_runs
@@ -29,7 +30,10 @@ def scratch_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
 def test_the_code_of_a_page_runs(page, monkeypatch):
     if (download := ROOT.parent / "shared/data/fred-qd-2026.csv").exists():
-        shutil.copy(download, "current.csv")
+        lines = download.read_text("utf-8").splitlines(keepends=True)
+        Path("current.csv").write_text("".join(lines[:3] + lines[-DATES:]), "utf-8")
+    us_macro = models.datasets.us_macro
+    monkeypatch.setattr(models.datasets, "us_macro", lambda **options: us_macro(**options)[-DATES:])
     sample, short = models.sample, {"draws": 50, "tune": 50, "thin": 1, "chains": 2}
     monkeypatch.setattr(models, "sample", lambda *args, **options: sample(*args, **options | short))
     blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)

@@ -1,6 +1,6 @@
 """One date of any form as linear systems y = mixing @ slopes @ x + impact @ u, with u ~ N(0, I)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
@@ -24,6 +24,12 @@ class System(NamedTuple):
     def widened(self, factors: Floats | None) -> "System":
         """With the variances of the independent errors multiplied by these (S, M or 1)."""
         return self if factors is None else self._replace(impact=self.impact * np.sqrt(factors)[:, None])
+
+    def of(self, rows: Any) -> "System":
+        """Some of the draws."""
+        return System(
+            self.slopes[rows], None if self.mixing is None else self.mixing[rows], self.impact[rows]
+        )
 
     def reduced_slopes(self) -> Floats:
         """The coefficients (S, M, K) of the reduced form."""

@@ -17,6 +17,7 @@ from .canvas import (
     BLUE,
     COLORS,
     MOST_PANELS,
+    ORANGE,
     Figure,
     Names,
     band,
@@ -36,6 +37,7 @@ def forecast(
     data: Any = None,
     *,
     variables: Names = None,
+    level: bool = False,
     history: int = 24,
     intervals: Sequence[float] = (0.5, 0.7, 0.9),
 ) -> Figure:
@@ -44,11 +46,13 @@ def forecast(
     Parameters
     ----------
     paths : Dataset or DataArray
-        The result of `models.forecast`, or its ``level``.
+        The result of `models.forecast`, whose conditions are marked, or one of its arrays.
     data : result or DataFrame, optional
         The fit, or a table of the series. A table may go on past the start of the forecast.
     variables : str or list of str, optional
         The variables to show. By default all.
+    level : bool
+        Show the result's ``level`` in place of its ``y``.
     history : int
         How many observations to show before the forecast.
     intervals : list of float
@@ -58,8 +62,10 @@ def forecast(
     --------
     >>> models.plots.forecast(models.forecast(idata, steps=8), idata)
     """
-    draws = paths.get("y") if isinstance(paths, xr.Dataset) else paths
-    _require(draws, ("chain", "draw", "time"), "paths", "models.forecast(idata, steps)")
+    draws = paths.get("level" if level else "y") if isinstance(paths, xr.Dataset) else paths
+    _require(
+        draws, ("chain", "draw", "time"), "paths", f"models.forecast(idata, steps{', levels=...' * level})"
+    )
     assert draws is not None
     history = whole_number(history, "history", 0)
     observed = None if data is None else _observed(data, draws.name)
@@ -75,13 +81,35 @@ def forecast(
         observed = observed.iloc[max(observed.index.searchsorted(time[0]) - history, 0) :].loc[: time[-1]]
 
     result, axes = panels(shown)
+    conditions, marks = _conditions(paths, level), {}
     for ax, name in zip(axes, shown, strict=True):
         past = None if observed is None else observed[name]
         entries = _fan(ax, draws.sel(variable=name), past, sorted(np.atleast_1d(intervals), reverse=True))
+        for _, condition in conditions.iterrows():
+            if condition["variable"] == name or "variable" not in paths.coords:
+                marks["condition"] = _mark(ax, condition)
         time_axis(ax.xaxis, time)
-    legend(result, entries, 5)
+    legend(result, entries | marks, 6)
     result.suptitle("Forecasts")
     return result
+
+
+def _conditions(paths: xr.Dataset | xr.DataArray, level: bool) -> pd.DataFrame:
+    """Those on the series that is shown, one a row."""
+    if not isinstance(paths, xr.Dataset) or "condition" not in paths.dims:
+        return pd.DataFrame()
+    table = paths[["condition_value", "condition_sd"]].to_dataframe().filter(like="condition_")
+    table = table.rename(columns=lambda name: name.removeprefix("condition_"))
+    return table[table["level"] == level]
+
+
+def _mark(ax: Any, condition: pd.Series) -> Any:
+    """A dot, or a line over the dates of a mean, with bars of one sd. A sum is drawn as its mean."""
+    ends = condition[["first", "last"]].unique().tolist()
+    value, sd = (np.full(len(ends), condition[name] / condition["terms"]) for name in ("value", "sd"))
+    return ax.errorbar(ends, value, sd if sd.any() else None, fmt="o-", color=ORANGE, markersize=3, zorder=4)[
+        0
+    ]
 
 
 def _observed(data: Result | pd.DataFrame, forecast_of: Any) -> pd.DataFrame:

@@ -10,6 +10,8 @@ from ..compat import Result
 from ..results.components import is_own
 from .arguments import check_memory, future_exog, whole_number
 from .components import continue_components
+from .conditional import Conditioning
+from .conditions import read_conditions
 from .draws import Draws
 from .explosive import explosive_share, stable_rows
 from .future import futures
@@ -23,10 +25,13 @@ def forecast(
     steps: int,
     *,
     exog: Any = None,
+    conditions: Any = None,
     group: str = "posterior",
     levels: Any = None,
     transformations: Mapping[str, Any] | None = None,
     drop_explosive: bool = False,
+    sweeps: int = 512,
+    progressbar: bool = True,
     random_seed: int | np.random.Generator | None = None,
 ) -> xr.Dataset:
     """Simulate one future path for each draw, with coefficients and volatilities still moving.
@@ -40,6 +45,11 @@ def forecast(
     exog : DataFrame or array, optional
         Future values of the regressors of a regression, or of a VAR's ``exog``. The table may begin
         earlier: the future is found by its dates or, without dates, after the fitted rows.
+    conditions : DataFrame, Condition or a list of these, optional
+        What the future is to be. A table has dates by variables, and NaN where they are free; rows without
+        dates are steps. A `Condition` may be soft, or on a level, a mean or a sum. All hold jointly, and all
+        shocks help to meet them. They inform the future volatilities and coefficients, but the posterior
+        draws are not reweighted.
     group : {"posterior", "posterior_sparse"}
         The draws to forecast from.
     levels : DataFrame, optional
@@ -52,8 +62,13 @@ def forecast(
     drop_explosive : bool
         Leave out draws with a root outside the unit circle at the last date, and pool the rest into
         one chain.
+    sweeps : int
+        Under conditions, the most Metropolis steps in which each draw's future volatilities and
+        coefficients adapt to them.
+    progressbar : bool
+        Show the progress of those steps.
     random_seed : int or Generator, optional
-        Calls with one seed share their shocks, so scenarios differ by ``exog`` alone.
+        Calls with one seed share their random numbers, so scenarios differ by ``exog`` or the conditions.
 
     Returns
     -------
@@ -61,6 +76,9 @@ def forecast(
         ``y`` (chain, draw, time[, variable]) in the user's units and, on request, ``level``, which is
         NaN for variables that ``levels`` lacks. The attribute ``explosive_share`` is measured on
         ``explosive_checked`` evenly spaced draws: all of them, except in large VARs.
+        Conditions are listed along ``condition``, with ``condition_rank``, the share of unconditional
+        forecasts below each. The attribute ``plausibility`` is the chance of shocks at least as large as
+        they need together, and ``effective_draws`` counts the draws whose Metropolis steps moved.
         For a model of your own: its variables with the paths and log variances on the next dates, which
         ``pm.sample_posterior_predictive`` turns into predictions after ``pm.set_data``.
 
@@ -68,7 +86,8 @@ def forecast(
     -----
     UserWarning
         If explosive draws decide the 90% band or the mean at the last step, or if that band is over ten
-        times the widest move in the sample. Also if a VAR ends on a move five times any earlier one.
+        times the widest move in the sample. Also if a VAR ends on a move five times any earlier one, and
+        if conditions are implausible or leave few effective draws.
 
     Examples
     --------
@@ -76,10 +95,10 @@ def forecast(
     >>> paths["y"].quantile([0.05, 0.5, 0.95], ["chain", "draw"])
     """
     if is_own(idata):
-        if drop_explosive or any(given is not None for given in (exog, levels, transformations)):
+        if drop_explosive or any(given is not None for given in (exog, conditions, levels, transformations)):
             raise ValueError(
-                "exog, levels, transformations and drop_explosive are for the builders' models. Give your "
-                "own its future regressors with pm.set_data."
+                "exog, conditions, levels, transformations and drop_explosive are for the builders' models. "
+                "Give your own its future regressors with pm.set_data."
             )
         rng = np.random.default_rng(random_seed)
         return continue_components(idata, whole_number(steps, "steps"), group, rng)
@@ -89,13 +108,17 @@ def forecast(
     if levels is None and transformations is not None:
         raise ValueError("transformations needs levels, the untransformed series to continue.")
     undone = {} if levels is None else find_transformations(design, levels, transformations)
+    restrictions = [] if conditions is None else read_conditions(design, conditions, steps, undone)
+    sweeps = whole_number(sweeps, "sweeps")
+    conditioning = Conditioning(draws, restrictions, sweeps) if restrictions else None
     shape = (draws.count, steps, len(design.variables))
     check_memory(shape, "Ask for fewer steps.")
     stable = stable_rows(draws) if drop_explosive else None
 
     y, growth = np.empty(shape), Growth(draws, steps, range(len(design.variables)))
     error_sds = np.empty((draws.count, len(design.variables)))
-    for future in futures(draws, regressors, np.random.default_rng(random_seed)):
+    free = futures(draws, regressors, np.random.default_rng(random_seed))
+    for future in conditioning.meet(free, progressbar) if conditioning else free:
         for step, (_, values) in enumerate(future.run(growth.watch(future), noise=True)):
             y[future.block.rows, step] = future.center + values
         error_sds[future.block.rows] = future.error_sds()
@@ -121,4 +144,6 @@ def forecast(
         paths = paths.stack(pooled=("chain", "draw"), create_index=False).isel(pooled=stable)
         paths = paths.drop_vars(["chain", "draw"]).rename_dims(pooled="draw").transpose("draw", ...)
         paths = paths.assign_coords(draw=np.arange(stable.sum())).expand_dims(chain=[0])
+    if conditioning:
+        paths = conditioning.report(paths, kept)
     return paths.assign_attrs(group=group, explosive_share=share, explosive_checked=checked)

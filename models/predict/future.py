@@ -24,7 +24,7 @@ class Future:
     """
 
     def __init__(self, block: Block, exog: Floats, rng: np.random.Generator) -> None:
-        self.block, self.rng = block, rng
+        self.block, self.regressors, self.rng = block, exog, rng
         draws, design = block.draws, block.design
         self.beta = block.read("beta", draws.last)
         self.center, self.exog = np.zeros(len(design.variables)), exog
@@ -63,16 +63,20 @@ class Future:
         """Of the errors (S, M) at the last date that was run."""
         return np.linalg.norm(self.latest.impact, axis=2)
 
+    def shocks(self, step: int) -> Floats:
+        """The independent errors (S, M) of a date, in standard deviations."""
+        return self.rng.standard_normal((len(self.beta), len(self.center)))
+
     def run(self, systems: Iterator[System] | Sequence[System], *, noise: bool) -> Iterator[tuple[Any, Any]]:
         """The regressors (S, K) and responses (S, M) of each date, with errors or with none."""
         count, unlagged = len(self.beta), self.exog.shape[1]
         lagged = np.tile(self.lagged, (count, 1))
-        for exog, system in zip(self.exog, systems, strict=False):
+        for step, (exog, system) in enumerate(zip(self.exog, systems, strict=False)):
             self.latest = system
             x = np.hstack([np.broadcast_to(exog, (count, unlagged)), lagged])
             y = system.mean(x)
             if noise:
-                y += times(system.impact, self.rng.standard_normal(y.shape))
+                y += times(system.impact, self.shocks(step))
             yield x, y
             lagged = np.hstack([y, lagged])[:, : lagged.shape[1]]
 

@@ -40,12 +40,21 @@ class Transformation(NamedTuple):
 
     def undo(self, paths: Floats) -> Floats:
         """The levels that continue the history, given transformed paths (S, steps)."""
-        values, base = paths / self.factor, self._base()
-        for order in reversed(range(self.differences)):
-            values = np.diff(base, order)[-1] + values.cumsum(axis=1)
+        values = self._continued(paths)
         if self.base == "growth":
             return self.history[-1] * (1 + values).cumprod(axis=1)
         return np.exp(values) if self.base == "log" else values
+
+    def linear(self, steps: int) -> tuple[Floats, Floats, Floats]:
+        """The base's history, and the matrix and offset that turn a transformed path into its future."""
+        sums = np.linalg.matrix_power(np.tri(steps), self.differences)
+        return self._base(), sums / self.factor, self._continued(np.zeros((1, steps)))[0]
+
+    def _continued(self, paths: Floats) -> Floats:
+        values, base = paths / self.factor, self._base()
+        for order in reversed(range(self.differences)):
+            values = np.diff(base, order)[-1] + values.cumsum(axis=1)
+        return values
 
     def _base(self) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):

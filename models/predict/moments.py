@@ -70,15 +70,22 @@ def _with_drift(
 
 def _loadings(systems: list[System], lag_columns: slice, chosen: Sequence[int]) -> list[Floats]:
     """How the chosen variables at the last date respond (S, q, M) to errors 0, 1, ... dates before."""
+    weights = np.zeros((len(systems), len(chosen), systems[0].impact.shape[1]))
+    weights[-1, np.arange(len(chosen)), chosen] = 1.0
+    return loadings_of(systems, lag_columns, weights)
+
+
+def loadings_of(systems: list[System], lag_columns: slice, weights: Floats) -> list[Floats]:
+    """The same for q sums of the responses over the dates, with ``weights`` (dates, q, M)."""
     count, size = systems[0].impact.shape[:2]
     width = lag_columns.stop - lag_columns.start
-    pending = np.zeros((count, len(chosen), width + size))
-    loadings = [np.tile(np.eye(size)[chosen], (count, 1, 1))]
-    for system in systems[:0:-1]:
+    pending = np.zeros((count, weights.shape[1], width + size))
+    loadings = [np.tile(weights[-1], (count, 1, 1))]
+    for system, earlier in zip(systems[:0:-1], weights[:-1][::-1], strict=True):
         pending[..., :width] = (
             pending[..., size:] + _mixed(loadings[-1], system) @ system.slopes[..., lag_columns]
         )
-        loadings.append(pending[..., :size].copy())
+        loadings.append(pending[..., :size] + earlier)
     return loadings
 
 

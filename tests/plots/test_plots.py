@@ -224,3 +224,20 @@ def test_names_stay_text_and_dates_are_years():
 def test_refusals(plot, message):
     with pytest.raises((ValueError, TypeError), match=message):
         plot()
+
+
+def test_a_fan_chart_marks_the_conditions_on_what_it_shows():
+    levels = var_data().cumsum()
+    conditions = [
+        models.Condition("rate", 7.0, "2005Q2", sd=0.5),
+        models.Condition("rate", 26.0, "2005", aggregate="sum"),
+        models.Condition("output", levels["output"].iloc[-1] + 1, "2005Q3", level=True),
+    ]
+    paths = models.forecast(known_var("reduced"), 4, conditions=conditions, levels=levels, random_seed=1)
+    figure, dates = plots.forecast(paths), date2num(paths["time"])
+    assert [len(ax.containers) for ax in figure.axes] == [0, 0, 2] and legend(figure)[-1] == "condition"
+    soft, total = figure.axes[2].containers
+    np.testing.assert_allclose(soft[2][0].get_segments()[0], [[dates[1], 6.5], [dates[1], 7.5]])
+    np.testing.assert_allclose(total[0].get_xydata(), [[dates[0], 6.5], [dates[3], 6.5]])
+    assert [len(ax.containers) for ax in plots.forecast(paths, levels, level=True).axes] == [1, 0, 0]
+    assert len(plots.forecast(paths.sel(variable="rate")).axes[0].containers) == 2

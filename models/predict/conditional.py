@@ -1,0 +1,172 @@
+"""Futures that meet conditions (Waggoner and Zha 1999; Antolin-Diaz, Petrella and Rubio-Ramirez 2021).
+
+Given its future coefficients and volatilities, a draw's restricted values are m + D u, for standard normal
+shocks u, and conditioning is a projection of u. Those parameters are drawn first, by a Markov chain, with u
+integrated out. The posterior draws keep their equal weights.
+"""
+
+import copy
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from ..data.design import Floats
+from ..forms.system import System, times
+from ..notices import warn
+from ..progress import progress_bar
+from .conditions import Restriction, independent, stated_conditions
+from .draws import Draws
+from .future import Future
+from .metropolis import Numbers, run_chains
+from .moments import loadings_of
+
+_IMPLAUSIBLE, _FEW = 0.01, 0.9
+_CHUNK = 2**20  # Numbers in the matrices D that are held at once.
+
+
+class _Decided(Future):
+    """A future whose systems and shocks (S, steps, M) are given."""
+
+    def __init__(self, future: Future, systems: list[System], shocks: Floats) -> None:
+        super().__init__(future.block, future.regressors, future.rng)
+        self._systems, self._shocks = systems, shocks
+
+    def systems(self) -> Iterator[System]:
+        return iter(self._systems)
+
+    def shocks(self, step: int) -> Floats:
+        return self._shocks[:, step]
+
+
+class Conditioning:
+    """Makes each block's future meet the restrictions, and keeps for each draw how hard that was."""
+
+    def __init__(self, draws: Draws, restrictions: list[Restriction], sweeps: int) -> None:
+        self.restrictions, self.imposed = restrictions, independent(restrictions)
+        self.simulated = draws.time_varying or draws.law.changes or bool(draws.tails)
+        self.sweeps, self.settled, self.moved = sweeps, True, np.ones(draws.count, bool)
+        self.mean, self.sd = np.transpose([(one.mean, one.sd) for one in restrictions])
+        # Shocks after the last restricted date stay as they are.
+        self.reach = 1 + max(np.flatnonzero(one.weights)[-1] for one in restrictions)
+        self.weights = np.zeros((self.reach, len(restrictions), len(draws.design.variables)))
+        for k, one in enumerate(restrictions):
+            self.weights[:, k, one.variable] = one.weights[: self.reach]
+        # Sums over so many unconditional futures of the parameters.
+        self.count, self.tail = np.zeros((2, draws.count))
+        self.rank = np.zeros((draws.count, len(restrictions)))
+
+    def meet(self, futures: Iterator[Future], progressbar: bool) -> Iterator[Future]:
+        show, done = progressbar and self.simulated, 0.0
+        with progress_bar("Conditioning", len(self.moved), show=show, unit="draws") as update:
+
+            def advance(draws: float) -> None:
+                nonlocal done
+                update(round(done := done + draws))
+
+            for future in futures:
+                yield self._meet(future, advance)
+                advance(int(np.count_nonzero(self.count)) - done)
+
+    def _meet(self, future: Future, advance: Callable[[float], None]) -> Future:
+        """Each use of random numbers has its own stream, so that scenarios with one seed share them."""
+        for_targets, for_systems = future.rng.spawn(2)
+        shocks = np.stack([future.shocks(step) for step in range(len(future.exog))], axis=1)
+        targets = self.mean + self.sd * for_targets.standard_normal((len(shocks), len(self.mean)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            systems = self._systems(future, targets, for_systems, advance)
+            gaps = targets - self._restricted(_Decided(future, systems, shocks), systems, noise=True)
+            for rows, effects in self._effects(future, systems):
+                basis, root = np.linalg.qr(effects[:, self.imposed].mT)
+                change = times(basis, _whitened(root, gaps[rows, self.imposed]))
+                shocks[rows, : self.reach] += change.reshape(len(change), self.reach, -1)
+        return _Decided(future, systems, shocks)
+
+    def _systems(
+        self, future: Future, targets: Floats, rng: np.random.Generator, advance: Callable[[float], None]
+    ) -> list[System]:
+        """A draw of the future's, given the targets."""
+
+        def simulate(numbers: Any) -> list[System]:
+            other = copy.copy(future)
+            other.rng = numbers
+            return list(other.systems())
+
+        def log_density(numbers: Numbers) -> Floats:
+            advance(len(targets) / (self.sweeps + 1))
+            return self._log_density(future, simulate(numbers), targets, record=numbers.is_fresh)
+
+        if not self.simulated:
+            self._log_density(future, systems := simulate(rng), targets, record=True)
+            return systems
+        outcome = run_chains(log_density, rng, self.sweeps)
+        self.moved[future.block.rows], self.settled = outcome.moved, self.settled and outcome.settled
+        return simulate(outcome.numbers)
+
+    def _log_density(self, future: Future, systems: list[System], targets: Floats, *, record: bool) -> Floats:
+        """Of the targets. To ``record`` their quantiles, the systems must be an unconditional draw."""
+        gaps = targets - self._restricted(future, systems, noise=False)
+        (distance, log_scale), sds = np.empty((2, len(gaps))), np.empty(gaps.shape)
+        for rows, effects in self._effects(future, systems):
+            root: Any = np.linalg.qr(effects[:, self.imposed].mT, mode="r")
+            distance[rows] = np.sum(_whitened(root, gaps[rows, self.imposed]) ** 2, axis=1)
+            log_scale[rows] = np.log(np.abs(root.diagonal(axis1=1, axis2=2))).sum(axis=1)
+            sds[rows] = np.sqrt(np.einsum("sqk,sqk->sq", effects, effects))
+        if record:
+            self.count[future.block.rows] += 1
+            self.tail[future.block.rows] += np.nan_to_num(special.chdtrc(len(self.imposed), distance))
+            self.rank[future.block.rows] += special.ndtr(gaps / sds)
+        # A path that has overflowed meets no condition.
+        return np.nan_to_num(-distance / 2 - log_scale, nan=-np.inf, neginf=-np.inf)
+
+    def _restricted(self, future: Future, systems: list[System], *, noise: bool) -> Floats:
+        """The restricted values (S, q) along a path."""
+        path = zip(self.weights, future.run(systems, noise=noise), strict=False)
+        return np.sum([(future.center + y) @ weights.T for weights, (_, y) in path], axis=0)
+
+    def _effects(self, future: Future, systems: list[System]) -> Iterator[tuple[slice, Floats]]:
+        """D (., q, dates M), for some of the block's draws at a time."""
+        size = max(1, _CHUNK // self.weights.size)
+        for first in range(0, len(future.beta), size):
+            rows = slice(first, first + size)
+            some = [system.of(rows) for system in systems[: self.reach]]
+            loadings = loadings_of(some, future.block.draws.lag_columns, self.weights)
+            pairs = zip(loadings[::-1], some, strict=True)
+            yield rows, np.concatenate([loading @ system.impact for loading, system in pairs], axis=2)
+
+    def report(self, paths: xr.Dataset, kept: Any) -> xr.Dataset:
+        """Add the conditions and their diagnostics over the draws ``kept``, and warn of those."""
+        rank = np.nanmean((self.rank / self.count[:, None])[kept], axis=0)
+        plausibility, moved = float((self.tail / self.count)[kept].mean()), self.moved[kept]
+        if plausibility < _IMPLAUSIBLE:
+            worst = np.abs(rank - 0.5).argmax()
+            warn(
+                "The model finds these conditions implausible: the chance of shocks as large as they need is "
+                f"{plausibility:.1g}. By itself the most extreme is {self.restrictions[worst].label}, with "
+                f"{rank[worst]:.1%} of unconditional forecasts below it. Check the units; a level needs "
+                "models.Condition with level=True."
+            )
+        if moved.mean() < _FEW or not self.settled:
+            fault = (
+                f"leave few effective draws, {moved.sum()} of {len(moved)}: in the others"
+                if moved.mean() < _FEW
+                else "are hard to meet:"
+            )
+            warn(
+                f"The conditions {fault} the future volatilities and coefficients had not adapted to them "
+                f"after {self.sweeps} sweeps. The paths meet them, but the other forecasts may be off. Raise "
+                "sweeps, or use fewer conditions."
+            )
+        paths = paths.merge(stated_conditions(self.restrictions)).assign(condition_rank=("condition", rank))
+        return paths.assign_attrs(plausibility=plausibility, effective_draws=int(moved.sum()))
+
+
+def _whitened(root: Floats, gaps: Floats) -> Floats:
+    """R^-T gaps for D' = QR. Squaring D would lose the digits of an explosive draw."""
+    white = np.empty(gaps.shape)
+    with np.errstate(divide="ignore"):
+        for k in range(gaps.shape[1]):
+            white[:, k] = (gaps[:, k] - np.einsum("sj,sj->s", root[:, :k, k], white[:, :k])) / root[:, k, k]
+    return white
