@@ -14,7 +14,8 @@ from support.fits import short_runs
 
 EXAMPLES = sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("examples/*.py"))
 PAGES = ["tutorial", "levels", "own-models", "loo", "conditions"]
-DATES = 60  # Short chains leave many dates to refit.
+# Short chains leave many dates to refit, so these pages get a short sample.
+REFITTING, DATES = ("docs/tutorial.md", "docs/loo.md"), 60
 GALLERY = (ROOT / "docs" / "gallery.md").read_text("utf-8")
 
 pytestmark = short_runs
@@ -32,8 +33,9 @@ def test_the_code_of_a_page_runs(page, monkeypatch):
     if (download := ROOT.parent / "shared/data/fred-qd-2026.csv").exists():
         lines = download.read_text("utf-8").splitlines(keepends=True)
         Path("current.csv").write_text("".join(lines[:3] + lines[-DATES:]), "utf-8")
-    us_macro = models.datasets.us_macro
-    monkeypatch.setattr(models.datasets, "us_macro", lambda **options: us_macro(**options)[-DATES:])
+    if page in REFITTING:
+        us_macro = models.datasets.us_macro
+        monkeypatch.setattr(models.datasets, "us_macro", lambda **options: us_macro(**options)[-DATES:])
     sample, short = models.sample, {"draws": 50, "tune": 50, "thin": 1, "chains": 2}
     monkeypatch.setattr(models, "sample", lambda *args, **options: sample(*args, **options | short))
     blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)
