@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import xarray as xr
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from shrinkzoo import models
 from shrinkzoo.models.evaluate import origin
@@ -113,6 +114,19 @@ def test_a_standard_executor_gives_the_serial_numbers(serial):
     with ThreadPoolExecutor(2) as executor:
         result = run(DATA, {"tvp": tvp}, **SAMPLED, workers=None, executor=executor, progressbar=True)
     xr.testing.assert_identical(result, serial)
+
+
+@pytest.mark.parametrize(("sample_kwargs", "threads"), [({}, 1), ({"cores": 2}, 2)])
+def test_a_fit_has_one_blas_thread_for_each_core_asked_for(sample_kwargs, threads):
+    seen = set()
+
+    def build(train):
+        seen.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+        return models.conjugate_var(train, 1)
+
+    with threadpool_limits(3):
+        run(DATA, {"conjugate": build}, sample_kwargs={"draws": 20} | sample_kwargs)
+    assert threads in seen and seen <= {threads, 3}  # The first window is also built beforehand, as a check.
 
 
 def test_a_fit_cut_short_by_ctrl_c_stops_the_run_and_is_not_kept(tmp_path, monkeypatch):

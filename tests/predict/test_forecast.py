@@ -144,8 +144,8 @@ def test_rows_numbered_anew_and_seasonal_dummies_go_on_after_the_sample():
     for x, first in ((trend, 0), (trend, 10), (season, 0)):
         idata = build(regression_design(y, x[first : first + 30]), exact)
         for exog in (x, pd.Series(x)):
-            paths = models.forecast(idata, 4, exog=exog)["y"]
-            np.testing.assert_allclose(paths[0, 0], x[first + 30 : first + 34], atol=1e-9)
+            paths = models.forecast(idata, 20 - first, exog=exog)["y"]
+            np.testing.assert_allclose(paths[0, 0], x[first + 30 :], atol=1e-9)
 
 
 @pytest.mark.parametrize(

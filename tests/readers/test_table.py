@@ -230,3 +230,8 @@ def test_first_trading_days_stand_for_their_months_and_scattered_days_do_not(rea
 def test_two_digit_years_that_jump_take_the_shortest_span(read):
     found = read("date,x\n31-Dec-61,1\n31-Dec-10,2\n31-Dec-11,3\n")
     assert found.index.year.tolist() == [1961, 2010, 2011]
+
+
+def test_a_title_on_the_first_line_is_not_taken_for_names(read):
+    rows = CLEAN.to_csv(header=False)
+    pd.testing.assert_frame_equal(read("Loans and shares\n" + rows), read(rows))

@@ -170,6 +170,18 @@ def test_what_had_no_effect_comes_from_the_prior_alike_in_every_selection():
         )
 
 
+def test_a_drift_lost_in_the_rounding_of_an_own_lags_mean_comes_from_the_prior(tmp_path):
+    idata = fit(
+        models.tvp_var(DATA[["a"]], 1, own_lag_mean=1.0, intercept=False, standardize=False), draws=50
+    )
+    posterior = get_group(idata, "posterior")
+    for name, value in {"beta0": 0.0, "sqrt_theta": 1e-18, "beta": 1.0}.items():
+        posterior[name].values[...] = value
+    models.save(idata, tmp_path / "fit.nc")
+    innovations = models.load(tmp_path / "fit.nc")["posterior"]["innovations"].to_numpy()
+    assert stats.kstest(innovations.ravel(), "norm").pvalue > 1e-3
+
+
 def test_the_paths_are_held_once():
     idata = fit(models.tvp_var(small_data(100), 2), draws=150, thin=1)
     innovations, paths = idata["posterior"]["innovations"].to_numpy(), idata["posterior"]["beta"].nbytes
