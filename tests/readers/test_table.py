@@ -232,6 +232,7 @@ def test_two_digit_years_that_jump_take_the_shortest_span(read):
     assert found.index.year.tolist() == [1961, 2010, 2011]
 
 
-def test_a_title_on_the_first_line_is_not_taken_for_names(read):
+@pytest.mark.parametrize("title", ["Loans and shares\n", "Loans and shares,,\n"])
+def test_a_title_on_the_first_line_is_not_taken_for_names(read, title):
     rows = CLEAN.to_csv(header=False)
-    pd.testing.assert_frame_equal(read("Loans and shares\n" + rows), read(rows))
+    pd.testing.assert_frame_equal(read(title + rows), read(rows))
