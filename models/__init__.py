@@ -23,6 +23,7 @@ from .predict.closed_forms import log_marginal_likelihood, one_step_predictive
 from .predict.conditions import Condition
 from .predict.density import log_predictive_density
 from .predict.forecast import forecast
+from .predict.imputed import imputed
 from .predict.outliers import outlier_probabilities
 from .predict.posterior_predictive import posterior_predictive
 from .predict.reduced_form import reduced_form
@@ -86,6 +87,7 @@ __all__ = [
     "diebold_mariano",
     "forecast",
     "impulse_responses",
+    "imputed",
     "load",
     "log_bayes_factors",
     "log_marginal_likelihood",

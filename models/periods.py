@@ -67,7 +67,7 @@ def check_order(time: pd.Index, argument: str) -> None:
         row = int(np.argmax(skips))
         raise ValueError(
             f"{argument} skips periods between {describe(time, row)} and {describe(time, row + 1)}. "
-            f"Add the missing rows (a regression's response may be NaN) or shorten the sample. {_RESET}"
+            f"Add the missing rows (responses may be NaN) or shorten the sample. {_RESET}"
         )
 
 

@@ -112,7 +112,9 @@ def _from_paths(
         path = level[:, None] if sqrt_theta is None else fit.to_standard_units(beta[rows])
         errors = [None if values is None else values[rows] for values in (log_variance, correlation)]
         sparse0, ratio = np.empty(level.shape), np.empty(level.shape)
-        for span, x, weights in blocks(fit, path, errors[0], errors[1], scales[rows]):
+        for span, x, weights in blocks(
+            fit, *fit.data(posterior, rows), path, errors[0], errors[1], scales[rows]
+        ):
             drifts = () if sqrt_theta is None else (sqrt_theta[rows, span], path[:, :, span])
             if fit.fixed_at_zero[span].any():  # Or they would stand in for the terms that are dropped.
                 x = x * (1 - fit.fixed_at_zero[span])

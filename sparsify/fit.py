@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .checks import Floats
 from .compat import Result, get_group
+from .data import MISSING, Data
 from .description import describe
 from .group import builders_part
 from .labels import check_dims, draws_in_order, fitted_dates, fitted_labels, in_order
@@ -69,16 +70,8 @@ class Fit:
             constant[name].to_numpy() if name in constant else np.zeros(len(self.labels))
             for name in ("prior_mean", "fixed_at_zero", "unshrunk")
         )
-        self.X = (constant["X"].transpose("time", "column").to_numpy() - x_center) / x_scale
-        y = (self.by_date(observed_data["y"]) - self.y_center) / self.y_scale
-        self._first_lag = self.n_common - int(constant.attrs["lags"]) * len(self.equations)
+        self.first_lag = self.n_common - int(constant.attrs["lags"]) * len(self.equations)
         means = np.bincount(self.equation, self.prior_mean)
-        if means.any():  # The prior saw each variable less its mean times its first lag.
-            lagged = slice(self._first_lag, self._first_lag + len(means))
-            y -= means * self.X[:, lagged] * x_scale[lagged] / self.y_scale
-            self.X[:, self.n_common :] = y[:, : self.X.shape[1] - self.n_common]
-        self.observed = ~np.isnan(y)
-        self.y = np.where(self.observed, y, 0.0)
         self.units = self.y_scale[self.equation] / x_scale[self.column]
         self.centered = self.intercept and bool(constant.attrs["standardize"])
         # Residuals were never centred.
@@ -87,13 +80,24 @@ class Fit:
         # So such a term at lag 0 is, in the user's units, also one at lag 1.
         lag0 = np.flatnonzero((self.lag == 0) & ~self.on_residual)
         self._lag0 = lag0[means[self.column[lag0] - self.n_common] != 0]
-        self._lag1 = self._lag0 - self.n_common + self._first_lag
+        self._lag1 = self._lag0 - self.n_common + self.first_lag
         self._carried = means[self.column[self._lag0] - self.n_common]
 
         posterior = builders_part(get_group(idata, "posterior"), constant)
         dims = ["variable_2"] * bool(self.model.error_matrix) + ["time"] * (not self.model.has_precision)
         check_dims(posterior, "posterior", ["coefficient", *variable, *dims])
         self.posterior = draws_in_order(posterior, "posterior", self.order)
+
+        self._data = Data(constant, observed_data, self.posterior, self.first_lag, means.astype(float))
+        y, self.X = self._data.typical()
+        self.observed = ~np.isnan(y)
+        self.y = np.where(self.observed, y, 0.0)
+
+    def data(self, draws: xr.Dataset, rows: slice) -> tuple[Floats, Floats]:
+        """`y` and `X` in some pooled draws. Those hold the posterior means of a VAR's missing values."""
+        if MISSING not in draws:
+            return self.y, self.X
+        return self._data.completed(flat_draws(draws[MISSING], "gap")[rows])
 
     @property
     def has_all_dates(self) -> bool:

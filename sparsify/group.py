@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .compat import SPARSE, Result, find_group, get_group
+from .data import MISSING
 from .description import describe
 from .labels import Labels, draws_in_order
 
@@ -41,7 +42,7 @@ def builders_part(posterior: xr.Dataset, constant: xr.Dataset, also: Iterable[Ha
     needed += model.error_variables
     if absent := [name for name in needed if name not in posterior]:
         raise ValueError(f"The posterior lacks {absent}. Pass the result of models.sample unchanged.")
-    known = {*needed, *also, *_NORMS, *model.volatility_variables}
+    known = {*needed, *also, *_NORMS, MISSING, *model.volatility_variables}
     priors = tuple(f"{name}_" for name in _PRIORS if f"{name}_prior" in attrs)
 
     def wanted(name: str) -> bool:

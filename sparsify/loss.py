@@ -70,7 +70,8 @@ def coefficient_loss(fit: Fit, sparse: xr.Dataset, median: bool) -> Loss:
     """
     dense, sparse = some_draws(fit.posterior, DRAWS), some_draws(sparse, DRAWS)
     dates = slice(None) if fit.has_all_dates else slice(-1, None)
-    before, after = (independent_errors(fit, _paths(fit, group), dates) for group in (dense, sparse))
+    y, X = fit.y[dates], fit.X[dates]
+    before, after = (independent_errors(fit, y, X, _paths(fit, group)) for group in (dense, sparse))
     if fit.model.has_precision:
         covariance = np.linalg.inv(flat_draws(dense["precision"], "variable", "variable_2"))
         noise = covariance.diagonal(axis1=1, axis2=2).mean(axis=0)

@@ -5,6 +5,7 @@ import xarray as xr
 
 from .checks import Floats
 from .chunks import for_chunks
+from .data import MISSING
 from .fit import Draws, Fit, flat_draws, like
 from .group import with_log_variance
 from .rule import constant_columns
@@ -67,6 +68,8 @@ def median_model(fit: Fit) -> xr.Dataset:
     if "sqrt_theta" in others:
         others = others.assign(sqrt_theta=abs(others["sqrt_theta"]))
     point = median_draw(others)
+    if MISSING in point:  # Their medians would not add up to a known aggregate.
+        point[MISSING] = like(point[MISSING], flat_draws(others[MISSING], "gap").mean(axis=0), "gap")
     if "log_variance" in point:
         point = with_log_variance(point, point["log_variance"])
 

@@ -22,18 +22,18 @@ def whole_path(fit: Fit, variable: xr.DataArray, last_dim: str, purpose: str) ->
     return values[:, :1] if steady else values
 
 
-def reduced_residuals(fit: Fit, path: Floats, dates: slice = slice(None)) -> Floats:
+def reduced_residuals(fit: Fit, y: Floats, X: Floats, path: Floats) -> Floats:
     """``y_t - B_t x_t`` without the lag-0 terms: (draws, T, M) from paths (draws, T or 1, n)."""
     common = path if fit.X.shape[1] == fit.n_common else path[:, :, fit.column < fit.n_common]
-    common, X = common.reshape(*path.shape[:2], -1, fit.n_common), fit.X[dates, : fit.n_common]
+    common, X = common.reshape(*path.shape[:2], -1, fit.n_common), X[..., : fit.n_common]
     # Constant coefficients take one matrix product for all dates, which is several times faster.
-    return fit.y[dates] - (X @ common[:, 0].mT if path.shape[1] == 1 else (common @ X[:, :, None])[..., 0])
+    return y - (X @ common[:, 0].mT if path.shape[1] == 1 else (common @ X[..., None])[..., 0])
 
 
-def independent_errors(fit: Fit, path: Floats, dates: slice = slice(None)) -> Floats:
+def independent_errors(fit: Fit, y: Floats, X: Floats, path: Floats) -> Floats:
     """The errors whose variances are ``log_variance``, (draws, T, M). A missing y counts as zero."""
-    errors = reduced_residuals(fit, path, dates)
-    current = errors.copy() if fit.model.on_residuals else fit.X[dates, fit.n_common :]
+    errors = reduced_residuals(fit, y, X, path)
+    current = errors.copy() if fit.model.on_residuals else X[..., fit.n_common :]
     for i, span in enumerate(fit.equations):
         lag0 = path[:, :, span][:, :, fit.n_common :]
         errors[:, :, i] -= (lag0 * current[..., : lag0.shape[2]]).sum(axis=-1)
@@ -41,7 +41,13 @@ def independent_errors(fit: Fit, path: Floats, dates: slice = slice(None)) -> Fl
 
 
 def blocks(
-    fit: Fit, path: Floats, log_variance: Floats | None, correlation: Floats | None, scales: Floats
+    fit: Fit,
+    y: Floats,
+    X: Floats,
+    path: Floats,
+    log_variance: Floats | None,
+    correlation: Floats | None,
+    scales: Floats,
 ) -> Iterator[tuple[slice, Floats, Floats]]:
     """Yield (coefficients, columns, weights) for each set of coefficients that share a loss.
 
@@ -59,11 +65,11 @@ def blocks(
             for i, span in enumerate(fit.equations):
                 conditional[:, :, :i] += path[:, :, span.stop - i : span.stop] ** 2 * own[:, :, [i]]
 
-    residuals = reduced_residuals(fit, path) if fit.model.on_residuals else None
+    residuals = reduced_residuals(fit, y, X, path) if fit.model.on_residuals else None
     for i, span in enumerate(fit.equations):
         if residuals is None:
-            yield span, fit.X[:, : span.stop - span.start], conditional[:, :, i]
+            yield span, X[..., : span.stop - span.start], conditional[:, :, i]
             continue
-        yield slice(span.start, span.stop - i), fit.X[:, : fit.n_common], conditional[:, :, i]
+        yield slice(span.start, span.stop - i), X[..., : fit.n_common], conditional[:, :, i]
         if i:
             yield slice(span.stop - i, span.stop), residuals[:, :, :i], own[:, :, i]

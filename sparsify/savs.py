@@ -150,8 +150,7 @@ def _lagwise_factors(fit: Fit) -> Floats:
     if fit.constant.attrs["kind"] != "var":
         raise ValueError("lagwise=True is for VARs. In a regression, give a penalty for each coefficient.")
     variables = len(fit.equations)
-    first_lag = fit.n_common - int(fit.constant.attrs["lags"]) * variables
-    own = (fit.column - first_lag) % variables == fit.equation
+    own = (fit.column - fit.first_lag) % variables == fit.equation
     factors = np.where(fit.lag > 0, (fit.lag - own) ** 2, 1.0)
     if fit.intercept:
         factors[fit.column == 0] = 0.0

@@ -37,7 +37,7 @@ def redraw_log_variance(fit: Fit, sparse: xr.Dataset, rng: np.random.Generator, 
     squares = np.empty((len(beta), len(fit.equations)))
 
     def work(rows: slice) -> None:
-        errors = independent_errors(fit, fit.to_standard_units(beta[rows]))
+        errors = independent_errors(fit, *fit.data(sparse, rows), fit.to_standard_units(beta[rows]))
         squares[rows] = (fit.observed * errors**2).sum(axis=1)
 
     for_chunks(work, len(beta), len(fit.X) * len(fit.labels), cores)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ..data import Design
-from ..data.spreads import residual_spreads
+from ..data.levels import residual_spreads
 from ..gibbs.jit import Floats, Integers
 from ..priors import Prior, Scope
 from ..priors.base import Block, Terms, check_prior
@@ -22,7 +22,7 @@ def _sampling_variances(design: Design, members: Integers) -> Floats:
         size = np.where(column < design.n_common, design.n_common, size)
     for i, count in np.unique(np.column_stack([equation, size]), axis=0):
         chosen = (equation == i) & (size == count)
-        variances[chosen] = _least_squares_variances(design, i, count)[column[chosen]]
+        variances[chosen] = _least_squares_variances(design.rough, i, count)[column[chosen]]
     return variances / np.where(members < n, 1, len(design.time))
 
 

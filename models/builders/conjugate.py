@@ -31,7 +31,7 @@ def conjugate_var(
     Parameters
     ----------
     data : DataFrame, array or xarray object
-        One row a date and one column a variable, with no missing values.
+        One row a date and one column a variable, with no missing values. `var` takes those.
     lags : int
         Number of lags. The first ``lags`` rows serve only as lags.
     prior : Minnesota

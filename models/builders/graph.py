@@ -20,6 +20,7 @@ from ..priors import Prior
 from ..priors.base import Coefficients
 from ..priors.scope import Parameter
 from .blocks import plan_blocks
+from .missing import missing_coords, with_missing
 from .recipe import Recipe, empty_model, guard, seal
 from .restrictions import restrictions_of
 from .rounding import detected_rounding, stated_rounding
@@ -81,7 +82,7 @@ def build(
     coords: dict[str, Any] = {"time": design.time, "coefficient": design.labels}
     if is_var:
         coords["variable"] = names
-    coords |= form.coords(design)
+    coords |= form.coords(design) | missing_coords(design)
     identities, error_sds = check_identities(design), rough_error_sds(design)
     if not volatility._law.changes:
         known = np.zeros(design.y.shape)
@@ -115,7 +116,7 @@ def build(
         log_variance, note = volatility._add("log_variance", PREFIX, dims, offset, error_variance, guarded)
         sd = pt.sqrt(pt.exp(log_variance) + known[:, series]) if known.any() else pt.exp(log_variance / 2)
         noise, learned = _noise(sd, errors, "variable" if is_var and not form.one_scale else None, design)
-        form_parameters = form.likelihood(design, beta, noise)
+        form_parameters = form.likelihood(with_missing(design), beta, noise)
 
     assert priors["prior"]
     parts = (coefficients, note, known, coords, priors["prior"], restrictions, errors, learned)
@@ -124,4 +125,5 @@ def build(
     # Saved traces hold the digest, so a choice enters it only where it is made.
     later = [errors, standardize == BY_RESIDUALS, design.own_lag_mean.any() and design.own_lag_mean.tolist()]
     later += [(name, np.flatnonzero(marks).tolist()) for name, marks in restrictions.variables().items()]
+    later.append(design.gaps and design.gaps.stand_in.astype(np.float32).tobytes())
     return seal(model, recipe, choices, volatility, rounding, recipe.initial_variance, *filter(None, later))

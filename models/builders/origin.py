@@ -51,15 +51,17 @@ def origin_of(model: pm.Model) -> Origin | None:
     if original is None or not original._shrinkzoo_variables <= model.named_vars.keys():
         return None
     theirs = Origin(original, original._shrinkzoo, original._shrinkzoo_variables, {})
-    if model["y"] not in model.observed_RVs:
+    observed = [model[v.name] for v in theirs.own(original.observed_RVs) if v.name == "y"]  # None with gaps.
+    if not set(observed) <= set(model.observed_RVs):
         return None
     fixed = [model[v.name] for v in theirs.own(original.free_RVs) if model[v.name] not in model.free_RVs]
-    constants = Function(model, [model["y"], *fixed])
+    constants = Function(model, [*fixed, *observed])
     if constants.inputs:
         return None
-    y, *values = constants({})
-    recipe, reference = theirs.recipe, original
-    if not np.array_equal(y, fitted := Function(original, [original["y"]])({})[0]):
+    values, recipe, reference = constants({}), theirs.recipe, original
+    if observed and not np.array_equal(
+        y := values.pop(), fitted := Function(original, [original["y"]])({})[0]
+    ):
         # In a VAR the lags would still be those of the old data.
         if not isinstance(recipe, Recipe) or recipe.design.lags or y.shape != fitted.shape:
             return None
@@ -75,11 +77,11 @@ def origin_of(model: pm.Model) -> Origin | None:
 
 def _same_graph(origin: Origin, reference: pm.Model) -> bool:
     """At a random point, the builder's densities and Deterministics are the same in both models."""
-    terms = [v.name for v in origin.own(reference.basic_RVs)]
+    terms = [v.name for v in origin.own([*reference.basic_RVs, *reference.potentials])]
     computed = [v.name for v in origin.own(reference.deterministics)]
     point, found = random_point(reference.initial_point(0), np.random.default_rng(0)), []
     for model in (origin.model, reference):
-        if any(model[name] not in model.basic_RVs for name in terms):
+        if any(model[name] not in [*model.basic_RVs, *model.potentials] for name in terms):
             return False
         outputs = [*model.logp([model[name] for name in terms], sum=False), *map(model.__getitem__, computed)]
         function = Function(model, outputs, transformed=True)

@@ -40,12 +40,14 @@ def detected_rounding(design: Design, identities: dict[int, Floats]) -> Floats:
     """
     variance, errors = np.zeros(design.y.shape), rough_error_sds(design) * design.y_scale
     for i, name in enumerate(design.variables):
-        dates = np.flatnonzero(~np.isnan(design.y[:, i]))
+        if len(dates := np.flatnonzero(~np.isnan(design.y[:, i]))) < _SHORTEST_RUN:
+            continue  # An aggregate has no values of its own.
         y = design.y[dates, i]
         own = _own_ties(y)
         steps = _steps(own, len(y))
         if i in identities:
-            steps = np.maximum(steps, _steps(_ties(identities[i], EXACT * y.std()), len(y)))
+            error = identities[i][dates] if design.gaps else identities[i]
+            steps = np.maximum(steps, _steps(_ties(error, EXACT * y.std()), len(y)))
         sd = np.minimum(steps / np.sqrt(12), errors[i])
         variance[:, i] = np.interp(np.arange(len(variance)), dates, sd**2)
         flat = _in_long_runs(y).any()

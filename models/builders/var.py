@@ -8,6 +8,7 @@ import pymc as pm
 
 from ..components.errors import ErrorModel
 from ..components.volatility import StochasticVolatility, Volatility
+from ..data.assembly import Known
 from ..data.levels import checked_means, is_standardized
 from ..forms import FORMS, GibbsForm
 from ..priors import Horseshoe, Prior
@@ -62,13 +63,17 @@ def tvp_var(
     errors: ErrorModel | None = None,
     zeros: str | Sequence[str] | None = None,
     unshrunk: str | Sequence[str] | None = None,
+    aggregate: Mapping[str, str] | None = None,
+    levels: Any = None,
+    transformations: Mapping[str, Any] | None = None,
 ) -> pm.Model:
     """A VAR whose coefficients follow random walks. Each equation has hyperparameters of its own.
 
     Parameters
     ----------
     data
-        One column for each variable. The first `lags` rows serve only as lags.
+        One column for each variable. The first `lags` rows serve only as lags. NaN may stand anywhere:
+        those values are drawn with the parameters, and `imputed` returns them.
     lags
         At least 1.
     exog
@@ -90,6 +95,12 @@ def tvp_var(
     zeros, unshrunk
         As in `tvp_regression`. ``"a ~ b"`` stands for every lag of b in the equation of a, lag 0 included.
         ``zeros="world_* ~ home_*"`` makes one block exogenous; order it first.
+    aggregate
+        Series that are published less often, with each figure at the last date of its period, as in
+        ``{"GDPC1": "growth"}``. A figure is the ``"mean"``, the ``"sum"`` or the ``"last"`` of the period's
+        values, or the ``"growth"`` of their mean where those are growth rates.
+    levels, transformations
+        As in `forecast`. Where a level is missing, the draws of its differences then lead to the next one.
     drift_prior, shared_scale, volatility, errors, intercept, standardize, initial_variance, rounding
         As in `tvp_regression`.
 
@@ -108,9 +119,13 @@ def tvp_var(
             raise ValueError("The Minnesota prior is for constant parts alone, so leave shared_scale out.")
         drift_prior = drift_prior or Horseshoe()
     priors = {"prior": level, "drift_prior": drift_prior}
+    known = Known(aggregate, levels, transformations)
+    design = chosen.design(
+        data, lags, exog=exog, intercept=intercept, standardize=is_standardized(standardize), known=known
+    )
     return build(
         chosen,
-        chosen.design(data, lags, exog=exog, intercept=intercept, standardize=is_standardized(standardize)),
+        design,
         {**priors, "covariance_prior": covariance_prior, "covariance_drift_prior": covariance_drift_prior},
         volatility,
         rounding,
@@ -142,6 +157,9 @@ def var(
     errors: ErrorModel | None = None,
     zeros: str | Sequence[str] | None = None,
     unshrunk: str | Sequence[str] | None = None,
+    aggregate: Mapping[str, str] | None = None,
+    levels: Any = None,
+    transformations: Mapping[str, Any] | None = None,
 ) -> pm.Model:
     """A VAR with constant coefficients. The arguments are those of `tvp_var`.
 
@@ -150,8 +168,9 @@ def var(
     >>> model = models.var(data, lags=4, form="correlation", volatility=models.RandomWalkVolatility())
     """
     chosen = _form(form, lkj_concentration=lkj_concentration)
+    known = Known(aggregate, levels, transformations)
     design = chosen.design(
-        data, lags, exog=exog, intercept=intercept, standardize=is_standardized(standardize)
+        data, lags, exog=exog, intercept=intercept, standardize=is_standardized(standardize), known=known
     )
     level, means = _centred(prior, own_lag_mean)
     priors = {"prior": level, "covariance_prior": covariance_prior}

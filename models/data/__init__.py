@@ -1,5 +1,6 @@
 """From the user's tables to the design of a model, with the checks on the way."""
 
-from .design import Design, regression_design, var_design
+from .assembly import regression_design, var_design
+from .design import Design
 
 __all__ = ["Design", "regression_design", "var_design"]

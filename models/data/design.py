@@ -1,20 +1,18 @@
 """The data of a model: responses, regressors, their scales, and the flat order of the coefficients."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
-from numbers import Integral
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ..notices import warn
 from ..periods import future
-from .inputs import Table, align, as_table, check_finite, check_unique, check_varies, constant_columns
-
-_FEWEST_DATES = 5
+from .aggregates import Aggregate
+from .gaps import Gaps
+from .inputs import Table
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -42,6 +40,8 @@ class Design:
 
     The prior sees each response less `own_lag_mean` times its first lag, also where it is a column at lag 0.
     So on that scale, coefficients of zero are the prior's mean.
+
+    Missing values are NaN, in `y` and as lags in `X`. A VAR's are numbered by date and then by variable.
     """
 
     kind: str
@@ -60,6 +60,10 @@ class Design:
     x_center: Floats
     x_scale: Floats
     own_lag_mean: Floats
+    aggregates: tuple[Aggregate, ...] = ()
+    """With a figure, or NaN, for each fitted date."""
+    gaps: Gaps | None = None
+    """What sampling a VAR's missing values needs. A result does not keep it."""
 
     @property
     def n_common(self) -> int:
@@ -82,11 +86,70 @@ class Design:
         return self.X[0, self.first_lag : self.n_common].reshape(self.lags, len(self.variables))[::-1]
 
     @cached_property
+    def series(self) -> Floats:
+        """The presample and then the fitted dates."""
+        return np.vstack([self.presample, self.y])
+
+    @cached_property
+    def published(self) -> Floats:
+        """The fitted dates as the user gave them: `y`, with the figures of any aggregates."""
+        values = self.y.copy()
+        for own in self.aggregates:
+            values[:, own.variable] = own.figures
+        return values
+
+    def publication_weights(self, chosen: Sequence[int]) -> Floats:
+        """(dates, chosen, M), oldest first: what is published of those variables, from the latest values."""
+        sums = {own.variable: own.weights for own in self.aggregates}
+        each = [sums.get(i, np.ones(1)) for i in chosen]
+        weights = np.zeros((max(map(len, each)), len(chosen), len(self.variables)))
+        for k, (i, own) in enumerate(zip(chosen, each, strict=True)):
+            weights[-len(own) :, k, i] = own
+        return weights
+
+    @property
+    def table(self) -> Table:
+        return Table("data", self.y, self.variables, self.time, True)
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        """Whether it is a VAR with missing values. Those of a regression are left out, not drawn."""
+        return bool(self.lags and np.isnan(self.series).any())
+
+    @cached_property
+    def lag_cells(self) -> Integers:
+        """Where each lag in X, lag 0 included, lies in the flattened `series`."""
+        cells = np.arange(self.series.size).reshape(self.series.shape)
+        blocks = [cells[self.lags - lag : len(cells) - lag] for lag in [*range(1, self.lags + 1), 0]]
+        return np.hstack(blocks)[:, : len(self.columns) - self.first_lag]
+
+    def series_with(self, missing: Floats, index: Any = slice(None)) -> Floats:
+        """Part of the `series` for each of some draws (..., gaps) of its missing values."""
+        absent, known = np.isnan(self.series), self.series[index]
+        numbers = (absent.cumsum() - 1).reshape(absent.shape)[index]
+        series = np.broadcast_to(known, (*missing.shape[:-1], *known.shape)).copy()
+        series[..., absent[index]] = missing[..., numbers[absent[index]]]
+        return series
+
+    def completed(self, missing: Floats) -> "Design":
+        """With these values (..., gaps). `y`, `X` and their standardised forms get any leading axes."""
+        series = self.series_with(missing)
+        lags = series.reshape(*missing.shape[:-1], -1)[..., self.lag_cells]
+        unlagged = np.broadcast_to(self.X[:, : self.first_lag], (*lags.shape[:-1], self.first_lag))
+        X = np.concatenate([unlagged, lags], axis=-1)
+        return replace(self, y=series[..., self.lags :, :], X=X, gaps=None)
+
+    @cached_property
+    def rough(self) -> "Design":
+        """With stand-ins for a VAR's missing values, for scales and checks."""
+        return self.completed(self.gaps.stand_in) if self.gaps else self
+
+    @cached_property
     def baseline(self) -> Floats:
         """The fit, (T, M) or (M,), when every coefficient is at the prior's mean."""
         if not self.own_lag_mean.any():
             return self.y_center
-        lagged = self.X[:, self.first_lag : self.first_lag + len(self.variables)]
+        lagged = self.X[..., self.first_lag : self.first_lag + len(self.variables)]
         return self.y_center + self.own_lag_mean * (lagged - self.y_center)
 
     @cached_property
@@ -99,7 +162,7 @@ class Design:
         """The columns on the scale that the prior sees."""
         X = (self.X - self.x_center) / self.x_scale
         if self.own_lag_mean.any() and self.same_date != "none":
-            X[:, self.n_common :] = self.y_std[:, :-1]
+            X[..., self.n_common :] = self.y_std[..., :-1]
         return X
 
     @cached_property
@@ -214,140 +277,3 @@ class Design:
     def future_time(self, steps: int) -> pd.Index:
         """The dates of the next ``steps`` periods."""
         return future(self.time, steps)
-
-
-def regression_design(y: Any, X: Any = None, *, intercept: bool = True, standardize: bool = True) -> Design:
-    """Check the data of a regression and lay them out. ``y`` may have missing values."""
-    response = as_table(y, "y", "y")
-    if len(response.names) != 1:
-        raise ValueError(
-            f"y must be one series, but has {len(response.names)} columns. For several, use a VAR."
-        )
-    if response.names == ("y0",):
-        response = response._replace(names=("y",))
-    return _design(response, X, "X", "regression", "structural", "responses", 0, intercept, standardize)
-
-
-def var_design(
-    data: Any,
-    lags: int,
-    *,
-    form: str,
-    same_date: SameDate,
-    exog: Any = None,
-    intercept: bool = True,
-    standardize: bool = True,
-) -> Design:
-    """Check the data of a VAR and lay them out. The first ``lags`` rows serve only as lags."""
-    if isinstance(lags, bool) or not isinstance(lags, Integral) or lags < 1:
-        raise ValueError(f"lags must be a whole number of at least 1, got {lags!r}.")
-    response = as_table(data, "data", "y")
-    if not response.names:
-        raise ValueError("data has no columns.")
-    return _design(response, exog, "exog", "var", form, same_date, int(lags), intercept, standardize)
-
-
-def _design(
-    response: Table,
-    exog: Any,
-    argument: str,
-    kind: str,
-    form: str,
-    same_date: SameDate,
-    lags: int,
-    intercept: bool,
-    standardize: bool,
-) -> Design:
-    for name, flag in (("intercept", intercept), ("standardize", standardize)):
-        if not isinstance(flag, bool | np.bool_):
-            raise TypeError(f"{name} must be True or False, got {flag!r}.")
-    if exog is None:
-        regressors = Table(argument, np.empty((len(response.time), 0)), (), response.time, False)
-    else:
-        response, regressors = align(response, as_table(exog, argument, "x"))
-    regressors = _from_row(regressors, lags)
-    _check(response, regressors, lags, intercept)
-
-    values, variables = response.values, response.names
-    centered = standardize and intercept
-    y_center, y_scale = _moments(values, centered, standardize)
-    blocks = [(regressors.names, regressors.values, *_moments(regressors.values, centered, standardize))]
-    if intercept:
-        blocks.insert(0, (("intercept",), np.ones((len(values) - lags, 1)), np.zeros(1), np.ones(1)))
-    for lag in [*range(1, lags + 1), *([0] if same_date != "none" else [])]:
-        used = slice(None if lag else -1)
-        names = tuple(f"{name}.L{lag}" for name in variables[used])
-        blocks.append((names, values[lags - lag : len(values) - lag, used], y_center[used], y_scale[used]))
-
-    columns = tuple(name for block in blocks for name in block[0])
-    if not columns:
-        raise ValueError("The model has no coefficients. Give X, or use intercept=True.")
-    check_unique(columns, f"{argument} and the columns that the model adds (the intercept and any lags)")
-    X, x_center, x_scale = (np.hstack([block[k] for block in blocks]) for k in (1, 2, 3))
-    return Design(
-        kind=kind,
-        form=form,
-        same_date=same_date,
-        lags=lags,
-        intercept=bool(intercept),
-        standardize=bool(standardize),
-        time=regressors.time,
-        variables=variables,
-        columns=columns,
-        y=values[lags:],
-        X=np.ascontiguousarray(X),
-        y_center=y_center,
-        y_scale=y_scale,
-        x_center=x_center,
-        x_scale=x_scale,
-        own_lag_mean=np.zeros(len(variables)),
-    )
-
-
-def _from_row(table: Table, row: int) -> Table:
-    return table._replace(values=table.values[row:], time=table.time[row:])
-
-
-def _check(response: Table, regressors: Table, lags: int, intercept: bool) -> None:
-    check_finite(response, allow_missing=lags == 0)
-    check_finite(regressors)
-    observed = ~np.isnan(response.values[:, 0])
-    if observed.sum() < lags + _FEWEST_DATES:
-        reason = f" ({lags} for the lags and {_FEWEST_DATES} to fit)" if lags else ""
-        raise ValueError(
-            f"{response.argument} has too few rows: {observed.sum()} with values, where at least "
-            f"{lags + _FEWEST_DATES} are needed{reason}."
-        )
-    fitted = _from_row(response, lags)
-    check_varies(fitted, advice="A response must vary.")
-    advice = "Drop it: the model has an intercept already." if intercept else "Drop it."
-    check_varies(_without_unused(regressors), allow_one=not intercept, advice=advice)
-    # An exact copy of a response fits with no error, and the error variance then collapses to zero.
-    both = np.hstack([fitted.values, regressors.values])[observed[lags:]]
-    names = [f"{name!r} of {table.argument}" for table in (fitted, regressors) for name in table.names]
-    for i in range(len(fitted.names)):
-        for j in i + 1 + np.flatnonzero((both[:, i + 1 :] == both[:, [i]]).all(axis=0)):
-            raise ValueError(f"Column {names[j]} is a copy of {names[i]}. Drop it.")
-
-
-def _without_unused(regressors: Table) -> Table:
-    """Leave out, with a warning, the columns of zeros: a dummy for later dates is one in early samples."""
-    used = np.count_nonzero(regressors.values, axis=0) > 0
-    for name in compress(regressors.names, ~used):
-        warn(
-            f"Column {name!r} of {regressors.argument} is zero at every date, so its coefficient keeps its "
-            "prior. Forecasts for dates at which it is not zero rest on that prior alone."
-        )
-    return regressors._replace(
-        values=regressors.values[:, used], names=tuple(compress(regressors.names, used))
-    )
-
-
-def _moments(values: Floats, centered: bool, scaled: bool) -> tuple[Floats, Floats]:
-    """Centre and scale of each column. The user's own constant is scaled to one, and zeros not at all."""
-    center, scale = np.zeros(values.shape[1]), np.ones(values.shape[1])
-    if centered:
-        center = np.nanmean(values, axis=0)
-    if scaled:
-        scale = np.where(constant_columns(values), np.abs(values[0]), np.nanstd(values, axis=0, ddof=1))
-    return center, np.where(scale == 0, 1.0, scale)

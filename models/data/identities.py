@@ -21,16 +21,11 @@ def check_identities(design: Design) -> dict[int, Floats]:
     Returns the errors, in the user's units, of those that hold exactly at many dates but not at all. An
     identity is found at the last of its series, whose error it takes away.
     """
-    seen = ~np.isnan(design.y[:, 0])
-    columns, first, _ = _candidates(design, design.lags, _n_dates(design) - 3)
-    errors = _error_sds(columns)[first:]
-    exact = np.flatnonzero(errors < EXACT * design.y_std[seen].std(axis=0)[: len(errors)])
-    if faults := [
-        f"{design.variables[i]!r} is an exact linear combination of {_terms(design, i)}" for i in exact[:10]
-    ]:
-        raise ValueError(
-            f"{'; '.join(faults)}. An identity leaves no error to model: drop one of its series."
-        )
+    # Stand-ins would break an identity of their series, and an aggregate leaves no complete date.
+    if design.gaps and _n_dates(design) > _SPARE:
+        _refuse_exact(design)
+    _refuse_exact(design := design.rough)
+    seen = _complete(design)
     # Where both are found, the one without lags is the plainer.
     partial = dict(_partial_identities(design, 1)) | dict(_partial_identities(design, 0))
     for i, error in partial.items():
@@ -44,9 +39,22 @@ def check_identities(design: Design) -> dict[int, Floats]:
     return partial
 
 
+def _refuse_exact(design: Design) -> None:
+    columns, first, _ = _candidates(design, design.lags, _n_dates(design) - 3)
+    errors = _error_sds(columns)[first:]
+    exact = np.flatnonzero(errors < EXACT * design.y_std[_complete(design)].std(axis=0)[: len(errors)])
+    if faults := [
+        f"{design.variables[i]!r} is an exact linear combination of {_terms(design, i)}" for i in exact[:10]
+    ]:
+        raise ValueError(
+            f"{'; '.join(faults)}. An identity leaves no error to model: drop one of its series."
+        )
+
+
 def rough_error_sds(design: Design) -> Floats:
     """The order of each equation's error, on the scale that the prior sees: the best of some simple fits."""
-    y = design.y_std[~np.isnan(design.y[:, 0])]
+    design = design.rough
+    y = design.y_std[_complete(design)]
     sds = np.minimum(y.std(axis=0), np.sqrt(np.mean(np.diff(y, axis=0) ** 2, axis=0)))
     columns, first, _ = _candidates(design, design.lags, len(y) - _SPARE)
     errors = _error_sds(columns)[first:]
@@ -54,13 +62,18 @@ def rough_error_sds(design: Design) -> Floats:
     return sds
 
 
+def _complete(design: Design) -> Any:
+    """The dates at which neither a response nor a lag is missing."""
+    return ~(np.isnan(design.y).any(axis=1) | np.isnan(design.X).any(axis=1))
+
+
 def _n_dates(design: Design) -> int:
-    return int(np.count_nonzero(~np.isnan(design.y[:, 0])))
+    return int(np.count_nonzero(_complete(design)))
 
 
 def _candidates(design: Design, lags: int, room: int) -> tuple[Floats, int, list[str]]:
     """At most `room` columns: the regressors, to as many lags as fit, then the responses from `first` on."""
-    size, seen = len(design.variables), ~np.isnan(design.y[:, 0])
+    size, seen = len(design.variables), _complete(design)
     first = design.first_lag + size * int(np.clip((room - design.first_lag) // size - 1, 0, lags))
     columns = np.hstack([design.X_std[seen, :first], design.y_std[seen]])[:, : max(room, 0)]
     return columns, first, [*design.columns[:first], *design.variables]

@@ -60,7 +60,10 @@ def check_finite(table: Table, *, allow_missing: bool = False) -> None:
     """Refuse infinities and, unless allowed, missing values."""
     problems = [(np.isinf(table.values), "is infinite", "Look for a division by zero or the log of zero.")]
     if not allow_missing:
-        advice = "Fill the gap or shorten the sample; only the response of a regression may be missing."
+        advice = (
+            "Fill the gap or shorten the sample. Only a regression's response, and the series of models.var "
+            "and models.tvp_var, may be missing."
+        )
         problems.append((np.isnan(table.values), "is missing", advice))
     for found, what, advice in problems:
         if found.any():

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..checks import check_number
 from .design import Design, Floats
-from .spreads import residual_spreads, robust_spread
+from .spreads import robust_spread
 
 BY_RESIDUALS = "residuals"
+_MOST_LAGS = 4
 
 
 def checked_means(means: Any) -> float | dict[str, float]:
@@ -43,6 +44,24 @@ def is_standardized(standardize: Any) -> bool:
     return True
 
 
+def residual_spreads(design: Design) -> Floats:
+    """In the user's units: of each variable on up to four of its own lags, or of a regression."""
+    design = design.rough
+    seen, size = ~np.isnan(design.y[:, 0]), len(design.variables)
+    x, most, spreads = design.X_std[seen, : design.n_common], seen.sum() // 2, np.empty(size)
+    if not design.lags and x.shape[1] > most:
+        raise ValueError(
+            f"standardize='residuals' needs twice as many observations as regressors, but there are "
+            f"{seen.sum()} for {x.shape[1]}. Use standardize=True."
+        )
+    for i, y in enumerate(design.y[seen].T):
+        own = x[:, design.first_lag + i :: size][:, : min(_MOST_LAGS, most - 1)]
+        spreads[i] = robust_spread(y, np.column_stack([np.ones(len(y)), own]) if design.lags else x)
+        if spreads[i] < 1e-9 * y.std():
+            raise ValueError(f"{design.variables[i]!r} is fitted exactly, so it has no residual spread.")
+    return spreads
+
+
 def as_the_prior_sees(design: Design, standardize: Any, own_lag_mean: Any = 0.0) -> Design:
     """The design with those means, and with scales to suit."""
     means, size = own_lag_means(own_lag_mean, design.variables), len(design.variables)
@@ -52,10 +71,12 @@ def as_the_prior_sees(design: Design, standardize: Any, own_lag_mean: Any = 0.0)
         y_scale = residual_spreads(design)
         if design.lags:
             # A lag keeps its own spread, so that a drift of 1 moves the fit by about one error a date.
-            own = [robust_spread(y, np.ones((len(y), 1))) for y in design.y.T]
+            own = [robust_spread(y, np.ones((len(y), 1))) for y in design.rough.y.T]
             x_scale[design.first_lag : design.n_common] = np.tile(own, design.lags)
     elif standardize:
-        y_scale = np.where(means == 0, y_scale, (design.y - centred.baseline).std(axis=0, ddof=1))
+        y_scale = np.where(
+            means == 0, y_scale, (centred.rough.y - centred.rough.baseline).std(axis=0, ddof=1)
+        )
     if design.same_date != "none":
         x_scale[design.n_common :] = y_scale[: size - 1]
     return replace(centred, y_scale=y_scale, x_scale=x_scale)

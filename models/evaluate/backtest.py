@@ -35,6 +35,7 @@ def backtest(
     window: int | None = None,
     variables: str | Sequence[str] | None = None,
     exog: str | Sequence[str] | None = None,
+    publication_lags: Mapping[str, int] | None = None,
     postprocess: Mapping[str, Callable[[Any], Any]] | None = None,
     sample_kwargs: Mapping[str, Any] | None = None,
     warm_start: bool = False,
@@ -62,19 +63,22 @@ def backtest(
     step : int
         Periods from one origin to the next.
     horizons : int or list of int
-        The periods ahead to score.
+        The periods ahead to score. With ``publication_lags``, 0 is the origin's own date and -1 the one
+        before: nowcasts, which are scored for the values that the window lacks.
     window : int, optional
         Rows in a rolling window, lags included. By default the window expands.
     variables : str or list of str, optional
         The columns to score, and to take jointly. By default those that every model forecasts.
     exog : str or list of str, optional
         Columns known in advance, whose values after the origin are given to the forecasts.
+    publication_lags : dict, optional
+        For some columns, the periods until a value is known. Each window has that many last values blanked.
     postprocess : dict, optional
         Names, and functions such as ``sparsify.savs`` that add the group ``posterior_sparse`` to a fit
         or return it as a Dataset. Each gives every model a variant named ``"model + name"``.
     sample_kwargs : dict, optional
-        Arguments of `sample`. Here a fit takes one core by default, and keeps no paths, leave-one-out
-        terms or convergence check.
+        Arguments of `sample`. Here a fit takes one core by default, and keeps no leave-one-out terms or
+        convergence check, and no paths unless there are nowcasts.
     warm_start : bool
         Start each origin from the last one's state, with ``warm_tune`` sweeps of tuning. Every
         ``cold_every``-th origin starts afresh, so that those stretches can run side by side.
@@ -98,8 +102,8 @@ def backtest(
         ``log_score``, ``crps``, ``pit`` and ``normalized_error``. Also ``joint_log_score`` and
         ``joint_size``, the number of variables in it; ``explosive_share`` and ``explosive_effect``, which
         is 1 where explosive draws decide the mean and 2 where the band too; ``observed``; the coordinate
-        ``target`` with the dates forecast; and ``failure``, the error of an origin that failed and whose
-        values are missing.
+        ``target`` with the dates forecast, and with publication lags ``released``, the dates at which they
+        became known; and ``failure``, the error of an origin that failed and whose values are missing.
 
     Warns
     -----
@@ -128,11 +132,14 @@ def backtest(
         data = data.rename("y")
     table = as_table(data, "data", "y")
     check_finite(table, allow_missing=True)
-    windows = Windows.checked(data, table, first_origin, last_origin, step, window)
-    ahead = {whole_number(h, "Each of horizons") for h in np.atleast_1d(np.asarray(horizons, dtype=object))}
+    windows = Windows.checked(data, table, first_origin, last_origin, step, window, publication_lags)
+    least = 1 - max(windows.lags.values(), default=0)
+    ahead = {whole_number(h, "Each of horizons", least) for h in np.atleast_1d(np.asarray(horizons, object))}
     if not ahead:
         raise ValueError("horizons is empty. Give at least one.")
     known = () if exog is None else tuple(table.names[i] for i in choose(exog, table.names, "exog"))
+    if late := [name for name in known if name in windows.lags]:
+        raise ValueError(f"{late} cannot be both known in advance and published late. Take them out of exog.")
     store = None if folder is None else Folder(folder)
     if random_seed is None:
         random_seed = store.seed if store else None
@@ -144,7 +151,7 @@ def backtest(
         horizons=tuple(sorted(ahead)),
         exog=known,
         postprocess=named_functions(postprocess or {}, "postprocess", "{'sparse': sparsify.savs}"),
-        sample_kwargs=checked_sample_kwargs(sample_kwargs, warm_start),
+        sample_kwargs=checked_sample_kwargs(sample_kwargs, warm_start, nowcasts=min(ahead) < 1),
         warm_tune=whole_number(warm_tune, "warm_tune", 0) if warm_start else None,
         cold_every=whole_number(cold_every, "cold_every"),
         drop_explosive=bool(drop_explosive),

@@ -61,7 +61,8 @@ class Folder:
             if any(self._subfolder(name).glob("*.npz"))
         }
         if finished:
-            changed = [name for name in digests if digests[name] != self.manifest["settings"].get(name)]
+            stored = self.manifest["settings"]
+            changed = [name for name in digests | stored if digests.get(name) != stored.get(name)]
             changed += [
                 f"models[{name!r}]"
                 for name in recipes

@@ -22,8 +22,8 @@ class Footing(NamedTuple):
 def footing_of(idata: Result) -> Footing:
     if not is_own(idata):
         design = read_design(idata)
-        seen = ~np.isnan(design.y[:, 0])
-        return Footing(sorted(design.variables), design.time[seen], design.y[seen].sum(axis=1))
+        seen = ~np.isnan(design.y).all(axis=1)
+        return Footing(sorted(design.variables), design.time[seen], np.nansum(design.y[seen], axis=1))
     data = get_group(idata, "observed_data")
     arrays = [data[name] for name in get_group(idata, "log_likelihood")]
     outcomes = np.concatenate([np.ravel(array) for array in arrays]).astype(float)

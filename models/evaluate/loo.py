@@ -51,7 +51,7 @@ def loo(
     model : pm.Model, optional
         The builder's model that was sampled. Terms with a high Pareto k are then refitted, in about the time
         of the fit, and their k is set to 0. A conjugate VAR gets its exact scores, unless it has learned
-        hyperparameters. For dense draws only.
+        hyperparameters. For dense draws only, and not for dates at which a response is missing.
     cores, random_seed, progressbar
         For the refits, as in `sample`. The result does not depend on ``cores``.
 
@@ -81,19 +81,23 @@ def loo(
     chosen, variance = np.zeros(found.elpd.shape, bool), np.zeros(found.elpd.shape)
     if isinstance(recipe, Recipe):
         chosen = ~(found.pareto_k <= good_k(draws.sizes["chain"] * draws.sizes["draw"]))
+        # A refit would cut a date's missing responses loose along with its observed ones.
+        chosen &= ~np.isnan(design.y[problem.observed]).any(axis=1, keepdims=True)
         found, variance = with_refits(idata, recipe, found, chosen, random_seed, cores, progressbar)
     elif recipe is not None and not recipe.hierarchy:
         found = Estimate(found.fitted, recipe.posterior.exact_loo[:, None], variance, variance[None])
     coords = {dim: draws[dim].data for dim in _SAMPLE} | {"time": design.time[problem.observed]}
     sums = xr.DataArray(weighting.sum(axis=-1), coords, tuple(coords))
     learned = "hyperparameters" in get_group(idata, "constant_data").attrs
-    can_refit = group == "posterior" and problem.unchanged and not learned
+    can_refit = group == "posterior" and problem.unchanged and not learned and model is None
     return _result(idata, sums, found, variance, chosen, " Pass model= to refit them." * can_refit)
 
 
 def checked_problem(idata: Result) -> Problem:
     problem, constant = problem_of(idata), read_group(idata, "constant_data")
     check_all_dates(constant, "leave-one-out")
+    if not problem.observed.any():
+        raise ValueError("Every series is an aggregate, so no value is observed. Use a backtest.")
     if problem.integration is not Integration.NOTHING and (added := constant.attrs.get("added_terms")):
         raise ValueError(f"The added terms {added} involve the paths, which leave-one-out integrates out.")
     return problem

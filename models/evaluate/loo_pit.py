@@ -36,7 +36,7 @@ def loo_pit(idata: Result, *, random_seed: int | np.random.Generator | None = No
     Returns
     -------
     DataArray
-        On ``time`` and, in a VAR, ``variable``, with the coordinate ``pareto_k``.
+        On ``time`` and, in a VAR, ``variable``, with the coordinate ``pareto_k``. NaN at missing values.
 
     Examples
     --------
@@ -58,6 +58,7 @@ def loo_pit(idata: Result, *, random_seed: int | np.random.Generator | None = No
         "variable": list(design.variables),
         "pareto_k": (dims, pareto_k),
     }
+    values[np.isnan(design.y[problem.observed])] = np.nan
     pits = xr.DataArray(values, coords, dims, name="loo_pit")
     return pits if design.kind == "var" else pits.isel(variable=0)
 

@@ -94,14 +94,18 @@ class Job:
         row: dict[str, Any] = {}
         if horizons:
             known = None
-            if design.exog_names:
+            if design.exog_names and horizons[-1] > 0:
                 # Labelled, so that dummies that repeat the sample are not taken for it.
                 known = self.exog.set_axis(design.future_time(len(self.exog)))[list(design.exog_names)]
-            exog = future_exog(design, known, horizons[-1])
+            exog = (
+                future_exog(design, known, horizons[-1])
+                if horizons[-1] > 0
+                else design.X[:0, : design.first_lag]
+            )
             chosen = [design.variables.index(name) for name in self.variables]
             observed, rng = self.observed[: len(horizons)], np.random.default_rng(self.seeds[1])
             mixture = predictive_mixture(draws, observed, horizons, chosen, exog, rng, self.drop_explosive)
-            if not np.isfinite(mixture.mean + mixture.sd).all():
+            if not np.isfinite(mixture.mean + mixture.sd)[:, np.array(horizons) > 0].all():
                 raise FloatingPointError("Some forecasts are not finite. Try drop_explosive=True.")
             values = np.sort(mixture.mean + mixture.sd * rng.standard_normal(mixture.sd.shape), axis=0)
             normalized = mixture.normalized_error()
@@ -158,7 +162,7 @@ def check_design(design: Design, train: Any, variables: tuple[str, ...], exog: t
             f"The model needs future values of {absent}. Make them columns of data and name them in exog=, "
             "which declares them known in advance."
         )
-    used = {name: design.y[:, design.variables.index(name)] for name in variables}
+    used = {name: design.published[:, design.variables.index(name)] for name in variables}
     used |= {name: design.X[:, design.columns.index(name)] for name in design.exog_names}
     for name, values in used.items():
         rows = min(len(values), len(table.time))

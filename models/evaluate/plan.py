@@ -41,9 +41,13 @@ class Windows:
     table: Table
     rows: range
     window: int | None
+    lags: dict[str, int]
+    """Of the columns that are published late."""
 
     @classmethod
-    def checked(cls, data: Any, table: Table, first: Any, last: Any, step: int, window: Any) -> "Windows":
+    def checked(
+        cls, data: Any, table: Table, first: Any, last: Any, step: int, window: Any, lags: Any
+    ) -> "Windows":
         """Locate the origins, and refuse a range or a window that the data cannot hold."""
         time = table.time
         if not isinstance(data, pd.DataFrame | pd.Series):
@@ -59,16 +63,33 @@ class Windows:
                 f"window={window}, but the data have {start + 1} rows up to first_origin. Shorten the "
                 "window or start later."
             )
-        return cls(data, table, range(start, end + 1, whole_number(step, "step")), window)
+        rows = range(start, end + 1, whole_number(step, "step"))
+        return cls(data, table, rows, window, _checked_lags(lags, table.names))
 
     def train(self, row: int) -> Any:
         """A copy of the training window that ends at ``row``."""
-        return self.data.iloc[0 if self.window is None else row + 1 - self.window : row + 1].copy()
+        train = self.data.iloc[0 if self.window is None else row + 1 - self.window : row + 1].copy()
+        if not self.lags:
+            return train
+        late = np.arange(len(train))[::-1, None] < [self.lags.get(name, 0) for name in self.table.names]
+        return train.mask(late.reshape(train.shape))
 
     def after(self, row: int, names: tuple[str, ...], steps: int) -> pd.DataFrame:
         """Some columns at up to ``steps`` dates after ``row``."""
         columns = [self.table.names.index(name) for name in names]
         return pd.DataFrame(self.table.values[row + 1 : row + 1 + steps, columns], columns=list(names))
+
+
+def _checked_lags(lags: Any, names: tuple[str, ...]) -> dict[str, int]:
+    if lags is None:
+        return {}
+    if not hasattr(lags, "items"):
+        raise TypeError(f"publication_lags must be a mapping such as {{'GDPC1': 1}}, got {lags!r}.")
+    checked = {
+        names[choose(name, names, "publication_lags")[0]]: whole_number(lag, f"publication_lags[{name!r}]", 0)
+        for name, lag in lags.items()
+    }
+    return {name: checked[name] for name in names if checked.get(name)}
 
 
 @dataclass(frozen=True)
@@ -92,7 +113,9 @@ class Plan:
         table, rows = self.windows.table, self.windows.rows
         shared = ("horizons", "variables", "exog", "sample_kwargs", "drop_explosive")
         warm = self.warm_tune is not None and (self.warm_tune, self.cold_every, rows.start, rows.step)
+        late = {"publication_lags": list(self.windows.lags.items())} if self.windows.lags else {}
         return {name: getattr(self, name) for name in shared} | {
+            **late,
             "data": (np.where(np.isnan(table.values), np.nan, table.values), table.names, table.time),
             "window": self.windows.window,
             "postprocess": list(self.postprocess.items()),
@@ -115,7 +138,7 @@ class Plan:
             build=self.models[name],
             train=self.windows.train(row),
             observed=self._observed(row),
-            exog=self.windows.after(row, self.exog, self.horizons[-1]),
+            exog=self.windows.after(row, self.exog, max(self.horizons[-1], 0)),
             horizons=self.horizons,
             variables=self.variables,
             postprocess=self.postprocess,
@@ -127,8 +150,14 @@ class Plan:
         )
 
     def _observed(self, row: int) -> Floats:
-        ahead = self.windows.after(row, self.variables, self.horizons[-1])
-        return ahead.reindex([h - 1 for h in self.horizons]).to_numpy()
+        """The outcomes (horizon, variable) that the window lacks."""
+        table, horizons = self.windows.table, np.array(self.horizons)
+        values = pd.DataFrame(table.values[:, [table.names.index(name) for name in self.variables]])
+        return np.where(horizons[:, None] + self._lags > 0, values.reindex(row + horizons), np.nan)
+
+    @property
+    def _lags(self) -> Any:
+        return np.array([self.windows.lags.get(name, 0) for name in self.variables])
 
     def labels(self, model: str) -> list[str]:
         """The names of a model's plain and post-processed forecasts."""
@@ -152,7 +181,14 @@ class Plan:
             for name, values in outcome.arrays.items():
                 arrays[name][first : first + width, rows.index(row)] = values
         failure = np.array([[failures.get((model, row), "") for row in rows] for model in names])
-        extended = time.append(future(time, self.horizons[-1])).to_numpy()
+        extended = time.append(future(time, max(self.horizons[-1], 1) + self._lags.max())).to_numpy()
+        ahead = np.add.outer(rows, self.horizons)
+        coords["target"] = (("origin", "horizon"), extended[ahead])
+        if self.windows.lags:
+            coords["released"] = (
+                ("origin", "horizon", "variable"),
+                extended[np.add.outer(ahead, self._lags)],
+            )
         return xr.Dataset(
             {name: (dims[name], values) for name, values in arrays.items()}
             | {
@@ -166,7 +202,7 @@ class Plan:
                 ),
                 "failure": (("model", "origin"), failure.repeat(width, axis=0)),
             },
-            coords | {"target": (("origin", "horizon"), extended[np.add.outer(rows, self.horizons)])},
+            coords,
             {"random_seed": self.seed},
         )
 
@@ -180,7 +216,9 @@ def named_functions(functions: Any, argument: str, example: str) -> dict[str, Ca
     return dict(functions)
 
 
-def checked_sample_kwargs(given: Mapping[str, Any] | None, warm_start: bool) -> dict[str, Any]:
+def checked_sample_kwargs(
+    given: Mapping[str, Any] | None, warm_start: bool, nowcasts: bool
+) -> dict[str, Any]:
     """The arguments of every fit: the user's, over defaults that skip what forecasts do not need."""
     if given:
         allowed = set(inspect.signature(sample).parameters) - {"model", "random_seed", "start"}
@@ -188,7 +226,11 @@ def checked_sample_kwargs(given: Mapping[str, Any] | None, warm_start: bool) -> 
             raise ValueError(f"sample_kwargs cannot hold {unknown}; it takes {sorted(allowed)}.")
         if warm_start and given.get("method") == "nuts":
             raise ValueError("warm_start works with method='gibbs' only.")
-    return _SAMPLE_DEFAULTS | dict(given or {})
+        if nowcasts and not given.get("keep_paths", True):
+            raise ValueError(
+                "Nowcasts need the last dates' parameters. Take keep_paths out of sample_kwargs."
+            )
+    return _SAMPLE_DEFAULTS | {"keep_paths": nowcasts} | dict(given or {})
 
 
 def checked_variables(

@@ -11,12 +11,14 @@ from ..builders.origin import origin_of
 from ..builders.recipe import ConjugateRecipe, Recipe
 from ..builders.restrictions import Restrictions
 from ..compat import Result, get_group
+from ..data import Design
 from ..gibbs.jit import Floats, announce_compilation
 from ..leave_one_out.importance import Estimate
 from ..leave_one_out.problem import Problem
 from ..predict.closed_forms import log_marginal_likelihood
 from ..progress import progress_bar
 from ..results.labels import read_group
+from ..results.missing import read_missing
 from ..sampling.layout import Layout
 from ..sampling.points import last_draws
 from ..sampling.refit import refit
@@ -39,7 +41,7 @@ def recipe_for(idata: Result, problem: Problem, model: Any) -> Recipe | Conjugat
     ours, theirs = problem.design, recipe.design
     same = (ours.form, ours.labels, ours.y.shape) == (theirs.form, theirs.labels, theirs.y.shape) and all(
         np.allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-9, atol=1e-12, equal_nan=True)
-        for name in ("y", "X", "y_scale", "own_lag_mean")
+        for name in ("published", "X", "y_scale", "own_lag_mean")
     )
     if same and isinstance(recipe, Recipe):
         own = Store(Layout(recipe), 1, 1, keep_paths=False, log_likelihood=False).constant_data()
@@ -49,12 +51,18 @@ def recipe_for(idata: Result, problem: Problem, model: Any) -> Recipe | Conjugat
             re.sub(r" at 0x\w+", "", str([str(a.get(n)) for n in names])) for a in (attrs, constant.attrs)
         )
         same = given == fitted and np.allclose(recipe.rounding, problem.rounding, rtol=1e-9, atol=0)
+        same &= attrs.get("aggregates") == constant.attrs.get("aggregates")
+        same &= not theirs.gaps or np.array_equal(theirs.gaps.tied, _tied(idata, ours))
         same &= all(np.array_equal(own.get(name, 0), constant.get(name, 0)) for name in Restrictions._fields)
     elif same:
         same = bool(np.isclose(log_marginal_likelihood(model), log_marginal_likelihood(idata), 1e-9))
     if not same:
         raise ValueError("The result is not of this model: their data, form or priors differ.")
     return recipe
+
+
+def _tied(idata: Result, design: Design) -> Any:
+    return read_missing(design, get_group(idata, "posterior"))["gap_tied"]
 
 
 def with_refits(

@@ -13,7 +13,7 @@ from ..predict.arguments import choose
 from ..predict.growth import MEAN
 from .explosions import warn_of_explosions
 from .origin import DIMS, QUANTILES
-from .tables import at_horizon, by_origin, labels, log_scores, read_backtest, targets
+from .tables import at_horizon, by_origin, labels, log_scores, read_backtest, released
 
 
 def model_weights(
@@ -63,9 +63,9 @@ def _members(result: xr.Dataset, among: Sequence[str] | None) -> xr.Dataset:
 def _log_weights(members: xr.Dataset, forgetting: float, variable: str | None) -> pd.DataFrame:
     if not 0 < forgetting <= 1:
         raise ValueError(f"forgetting must lie in (0, 1], got {forgetting!r}.")
-    values = by_origin(log_scores(members, variable))
+    values = by_origin(scores := log_scores(members, variable))
     evidence = np.where(values.isna().to_numpy().any(axis=1, keepdims=True), 0.0, values.to_numpy())
-    arrived = targets(members).searchsorted(values.index, side="right")
+    arrived = released(members, str(scores["variable"].item())).searchsorted(values.index, side="right")
     log_weights = np.zeros(values.shape)
     for k in range(1, len(values)):
         log_weights[k] = forgetting * (log_weights[k - 1] + evidence[arrived[k - 1] : arrived[k]].sum(axis=0))

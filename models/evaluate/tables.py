@@ -67,7 +67,8 @@ def _check_complete(result: xr.Dataset) -> None:
             raise ValueError(
                 f"The backtest lacks forecasts by {str(model)!r}. Select the models that it ran."
             )
-    holes = (made.any("variable") & ~made).any(["origin", "horizon"]).to_series()
+    # What a window holds already has no nowcast.
+    holes = (made.any("variable") & ~made & (result["horizon"] > 0)).any(["origin", "horizon"]).to_series()
     if holes.any():
         names = dict(zip(holes.index.names, holes.idxmax(), strict=True))
         raise ValueError(
@@ -110,7 +111,7 @@ def with_joint(result: xr.Dataset) -> xr.DataArray:
     if result.sizes["variable"] == 1 or _of_other_variables(result):
         return result["log_score"]
     joint = result["joint_log_score"].expand_dims(variable=[JOINT])
-    return xr.concat([result["log_score"], joint], "variable")
+    return xr.concat([result["log_score"].drop_vars("released", errors="ignore"), joint], "variable")
 
 
 def losses(result: xr.Dataset, loss: str) -> xr.DataArray:
@@ -127,12 +128,16 @@ def cells(result: xr.Dataset, values: xr.DataArray) -> Iterator[Cell]:
     """Split an array on (model, origin, horizon, variable)."""
     origins, models = result["origin"].to_numpy(), values.indexes["model"]
     for horizon in values["horizon"].to_numpy():
-        dates = result["target"].sel(horizon=horizon).to_numpy()
-        overlap = int((np.searchsorted(origins, dates) - np.arange(len(origins))).max()) - 1
         series = values.sel(horizon=horizon).transpose("variable", "origin", "model").to_numpy()
         for variable, own in zip(values["variable"].to_numpy(), series, strict=True):
             whole = ~np.isnan(own).any(axis=1)
-            yield Cell(int(horizon), str(variable), pd.DataFrame(own[whole], columns=models), overlap)
+            dates = released(result.sel(horizon=[horizon]), str(variable))
+            # Origins without an outcome, as within a quarter, do not count as neighbours.
+            kept = whole if whole.any() and "released" in result.coords else slice(None)
+            later = np.searchsorted(origins[kept], dates[kept]) - np.arange(len(origins[kept]))
+            if whole.any() or horizon > 0:
+                frame = pd.DataFrame(own[whole], columns=models)
+                yield Cell(int(horizon), str(variable), frame, max(int(later.max()) - 1, 0))
 
 
 def warn_of_failures(result: xr.Dataset) -> None:
@@ -182,6 +187,16 @@ def log_scores(result: xr.Dataset, variable: str | None) -> xr.DataArray:
 def by_origin(values: xr.DataArray) -> pd.DataFrame:
     """An array of one horizon and variable as a frame (origin, model)."""
     return pd.DataFrame(values.isel(horizon=0, variable=0).transpose("origin", "model").to_pandas())
+
+
+def released(result: xr.Dataset, variable: str) -> pd.Index:
+    """The dates by which the outcomes of one horizon were known, of a variable or of all for `JOINT`."""
+    if "released" not in result.coords:
+        return targets(result)
+    dates = (
+        result["released"].max("variable") if variable == JOINT else result["released"].sel(variable=variable)
+    )
+    return pd.Index(dates.to_numpy().ravel(), name="time")
 
 
 def targets(result: xr.Dataset) -> pd.Index:

@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import xarray as xr
 
 from ..components.volatility import Law
-from ..data.design import Design, Floats, SameDate, var_design
+from ..data.assembly import var_design
+from ..data.design import Design, Floats, SameDate
 
 Read = Callable[[str], Floats]
 """Gives some draws of a variable of the result, by its name."""

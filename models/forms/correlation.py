@@ -41,21 +41,25 @@ class Correlation(GibbsForm):
         size, mean = len(design.variables), design.baseline + design.y_scale * fit_of(design, beta)
         factor, parameter = _correlation_factor(size, self.lkj_concentration)
         tails = [] if noise.errors is None else [noise.parameter]
-        pm.CustomDist(
-            "y",
-            *(mean, noise.sd, factor, *tails),
-            dist=partial(_correlated_draw, noise.errors),
-            logp=partial(_correlated_density, noise.errors),
-            signature=f"(m),(m),(m,m){',()' * len(tails)}->(m)",
-            observed=design.y,
-            dims=("time", "variable"),
-        )
+        arguments = (mean, noise.sd, factor, *tails)
+        if design.gaps:
+            pm.Potential("y", _correlated_density(noise.errors, design.y, *arguments), dims="time")
+        else:
+            pm.CustomDist(
+                "y",
+                *arguments,
+                dist=partial(_correlated_draw, noise.errors),
+                logp=partial(_correlated_density, noise.errors),
+                signature=f"(m),(m),(m,m){',()' * len(tails)}->(m)",
+                observed=design.y,
+                dims=("time", "variable"),
+            )
         return {parameter: np.tril_indices(size, -1)}
 
     def dependence_width(self, n_equations: int) -> int:
         return n_equations
 
-    def sweeps(self, data: Data) -> Sweeps:
+    def sweeps(self, data: Data, joined: bool) -> Sweeps:
         size, dates = data.y.shape
         errors = Errors(
             concentration=float(self.lkj_concentration),

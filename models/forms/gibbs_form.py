@@ -49,6 +49,8 @@ class GibbsForm(Form):
     def likelihood(self, design: Design, beta: Any, noise: Noise) -> dict[Parameter, tuple[Any, ...]]:
         """Add ``y`` to the model in context, for standardised coefficients.
 
+        With gaps the design holds tensors, and ``y`` is a potential, since PyMC observes only constants.
+
         Returns the form's own random variables, each with its index into ``State.dependence``.
         """
 
@@ -56,7 +58,8 @@ class GibbsForm(Form):
         return 0
 
     @abstractmethod
-    def sweeps(self, data: Data) -> Sweeps: ...
+    def sweeps(self, data: Data, joined: bool) -> Sweeps:
+        """With `joined`, missing values make all equations depend on each other."""
 
     def deterministics(self, dependence: Floats) -> dict[str, tuple[tuple[str, ...], Floats]]:
         """What the result holds beside those variables, with its dims, from draws of their state."""
@@ -90,7 +93,12 @@ def observe_independent(design: Design, fit: Any, noise: Noise) -> None:
         if len(rows := np.flatnonzero(~np.isnan(y))) < len(y):
             pm.modelcontext(None).add_coord("observed_time", design.time[rows])
             mean, sd, y, dims = mean[rows], sd[rows], y[rows], ("observed_time",)
-    if noise.errors is None:
+    if design.gaps:
+        square = ((y - mean) / sd) ** 2
+        normal = -0.5 * (square + np.log(2 * np.pi))
+        density = noise.errors._log_density(square, 1, noise.parameter) if noise.errors else normal
+        pm.Potential("y", density - pm.math.log(sd), dims=dims)
+    elif noise.errors is None:
         pm.Normal("y", mean, sd, observed=y, dims=dims)
     else:
         noise.errors._observe("y", mean, sd, noise.parameter, observed=y, dims=dims)

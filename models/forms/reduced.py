@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data.design import Design, Floats
 from ..gibbs.reduced import Shocks, run_reduced
-from ..gibbs.state import Data, aligned
+from ..gibbs.state import Data, aligned, aligned_copy
 from ..priors.scope import Parameter
 from .base import Integration
 from .gibbs_form import GibbsForm, Noise, Sweeps, by_equation, fit_of, observe_independent
@@ -27,9 +27,8 @@ class Reduced(GibbsForm):
         observe_independent(design, fit, noise)
         return {}
 
-    def sweeps(self, data: Data) -> Sweeps:
-        x = aligned(*data.x.shape)  # The chain writes its residuals there.
-        x[:] = data.x
+    def sweeps(self, data: Data, joined: bool) -> Sweeps:
+        x = aligned_copy(data.x)  # The chain writes its residuals there.
         shocks = Shocks(*(aligned(*data.y.shape) for _ in Shocks._fields))
         return Sweeps(run_reduced, data._replace(x=x), [len(x)], [shocks])
 

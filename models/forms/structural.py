@@ -27,8 +27,11 @@ class Structural(GibbsForm):
         observe_independent(design, fit_of(design, beta), noise)
         return {}
 
-    def sweeps(self, data: Data) -> Sweeps:
-        return Sweeps(run_structural, data, np.diff(data.first).tolist(), list(range(len(data.y))))
+    def sweeps(self, data: Data, joined: bool) -> Sweeps:
+        sizes, count = np.diff(data.first).tolist(), len(data.y)
+        if joined:
+            return Sweeps(run_structural, data, [max(sizes)], [(0, count)])
+        return Sweeps(run_structural, data, sizes, [(i, i + 1) for i in range(count)])
 
     def leave_one_out(self, drifting: bool) -> Integration:
         return Integration.ALL_PATHS

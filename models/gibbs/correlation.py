@@ -12,6 +12,7 @@ import numpy as np
 from . import lanes
 from .callbacks import call_scales
 from .draws import logit_beta_density, slice_sampler
+from .gaps import Gaps, update_gaps
 from .jit import Floats, Rng, entry, kernel, step
 from .lanes import WIDTH, copy, load, store
 from .linalg import fill, rotate_in
@@ -131,14 +132,21 @@ def _standardise(
 
 
 @kernel
-def _refresh(data: Data, priors: Priors, state: State, work: Work, errors: Errors) -> None:
-    """Recompute L, L^-1 as `errors.solved`, and the standardised errors."""
-    for i in range(len(data.y)):
-        _set_row(errors.factor, state.dependence, i)
+def _invert(partial: Floats, errors: Errors) -> None:
+    """Recompute L, and L^-1 as `errors.solved`."""
+    for i in range(len(partial)):
+        _set_row(errors.factor, partial, i)
         fill(errors.root[i], 0.0, errors.root.shape[1])
         errors.root[i, i] = 1.0
-        _standardise(data, priors, state, work, i, errors.standard)
     _divide(errors.factor, errors.root, 0, errors.solved)
+
+
+@kernel
+def _refresh(data: Data, priors: Priors, state: State, work: Work, errors: Errors) -> None:
+    """That, and the standardised errors."""
+    _invert(state.dependence, errors)
+    for i in range(len(data.y)):
+        _standardise(data, priors, state, work, i, errors.standard)
 
 
 @kernel
@@ -201,6 +209,7 @@ def run_correlation(
     work: Work,
     units: Units,
     out: Draws,
+    gaps: Gaps,
     errors: Errors,
     sweep: int,
     thin: int,
@@ -221,6 +230,9 @@ def run_correlation(
                 update_series(rng, series, work)
                 _standardise(data, priors, state, work, i, errors.standard)
             _update_correlation(rng, data.n_dates, state.dependence, errors, work)
+            if gaps.address:
+                _invert(state.dependence, errors)
+                update_gaps(rng, data, priors, state, gaps, errors.solved)
         if not thin:
             _begin(rng, data, priors, state, work, errors, False)
         _refresh(data, priors, state, work, errors)
@@ -229,3 +241,4 @@ def run_correlation(
             _couple(model, errors)
             record_norms(model, out.norm[draw])
             record_equation(data, priors, state, work, units, i, out, draw)
+        copy(out.missing[draw], gaps.z)

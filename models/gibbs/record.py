@@ -33,6 +33,7 @@ class Draws(NamedTuple):
     volatility: Floats
     dependence: Floats
     tails: Floats
+    missing: Floats  # The position along each direction of the gaps.
     beta: Floats  # (the last so many dates, n), in the user's units
     log_variance: Floats  # (T, M), in the user's units
     error_scale: Floats  # (T, M), or no dates under normal errors

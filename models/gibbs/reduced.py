@@ -6,6 +6,7 @@ Equation i's residual enters every later u, so its conditional takes a term from
 from typing import NamedTuple
 
 from . import lanes
+from .gaps import Gaps, update_gaps
 from .jit import Floats, Rng, entry, kernel
 from .lanes import WIDTH, copy, load, store
 from .linalg import fill
@@ -111,6 +112,7 @@ def run_reduced(
     work: Work,
     units: Units,
     out: Draws,
+    gaps: Gaps,
     shocks: Shocks,
     sweep: int,
     thin: int,
@@ -126,6 +128,7 @@ def run_reduced(
                 if i:
                     update_regression(rng, data, model, priors, state, work, number, True)
                 update_volatility(rng, data, state, work, i, model.residual)
+            update_gaps(rng, data, priors, state, gaps, state.dependence[:0])
         if not thin:
             _begin(rng, data, priors, state, work, shocks, False)
         for i in range(len(data.y)):
@@ -133,3 +136,4 @@ def run_reduced(
         for i in range(len(data.y)):
             record_norms(_couple(data, priors, state, work, i, shocks), out.norm[draw])
             record_equation(data, priors, state, work, units, i, out, draw)
+        copy(out.missing[draw], gaps.z)

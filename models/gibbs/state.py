@@ -29,7 +29,7 @@ GROUP = np.dtype(
 
 class Data(NamedTuple):
     x: Floats  # (columns, T). In the reduced form the last M - 1 rows hold the chain's residuals.
-    y: Floats  # (M, T)
+    y: Floats  # (M, T). Each chain's own, as is `x` with gaps. Both hold its current missing values.
     observed: Floats  # (M, T), 0 or 1
     precision: Floats  # (M, T), a factor on each error's, and 0 where none is observed. Each chain's own.
     rounding: Floats  # (M, T), a known variance added to that of the error
@@ -101,6 +101,12 @@ def aligned(*shape: int) -> Floats:
     raw = np.zeros(size + WIDTH)
     skip = -raw.ctypes.data % 64 // 8
     return raw[skip : skip + size].reshape(shape)
+
+
+def aligned_copy(values: Floats) -> Floats:
+    out = aligned(*values.shape)
+    out[:] = values
+    return out
 
 
 def unit_steps(n_dates: int, initial_variance: float) -> Floats:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .collapsed import update_each
+from .gaps import Gaps, update_gaps
 from .integrated import update_paths
 from .jit import Floats, Rng, entry, kernel, needs_compiler, step
 from .lanes import copy
@@ -85,6 +86,13 @@ def update_regression(
         update_scales(rng, model, priors, state, work, weak)
 
 
+@kernel
+def _equation(data: Data, priors: Priors, state: State, work: Work, i: int) -> Regression:
+    model = regression_on(data, priors, state, work, i, 0, data.first[i + 1] - data.first[i])
+    observe(model, data, state, data.y[i])
+    return model
+
+
 @entry
 def run_structural(
     rng: Rng,
@@ -94,20 +102,24 @@ def run_structural(
     work: Work,
     units: Units,
     out: Draws,
-    i: int,
+    gaps: Gaps,
+    equations: tuple[int, int],
     sweep: int,
     thin: int,
 ) -> None:
-    """Advance equation `i` from sweep number `sweep`, by `thin` sweeps for each draw in `out`."""
-    model = regression_on(data, priors, state, work, i, 0, data.first[i + 1] - data.first[i])
+    """Advance a range of equations from sweep number `sweep`, by `thin` sweeps for each draw in `out`."""
     for draw in range(len(out.value)):
         for number in range(sweep + draw * thin, sweep + (draw + 1) * thin):
-            observe(model, data, state, data.y[i])
-            update_tails(rng, data, state, work, model, True)
-            update_regression(rng, data, model, priors, state, work, number, True)
-            update_volatility(rng, data, state, work, i, model.residual)
-        observe(model, data, state, data.y[i])
-        if not thin:
-            update_tails(rng, data, state, work, model, False)
-        record_norms(model, out.norm[draw])
-        record_equation(data, priors, state, work, units, i, out, draw)
+            for i in range(*equations):
+                model = _equation(data, priors, state, work, i)
+                update_tails(rng, data, state, work, model, True)
+                update_regression(rng, data, model, priors, state, work, number, True)
+                update_volatility(rng, data, state, work, i, model.residual)
+            update_gaps(rng, data, priors, state, gaps, state.dependence[:0])
+        for i in range(*equations):
+            model = _equation(data, priors, state, work, i)
+            if not thin:
+                update_tails(rng, data, state, work, model, False)
+            record_norms(model, out.norm[draw])
+            record_equation(data, priors, state, work, units, i, out, draw)
+        copy(out.missing[draw], gaps.z)

@@ -50,7 +50,7 @@ def _delete(paths: Paths, seen: Observations) -> tuple[Integers, Floats, Floats]
     error += paths.drift @ (paths.x * paths.walks)
     work = make_work(len(filled), len(paths.x))
     drift = paths.drift[None]
-    delete_dates(paths.x, 0 * drift, drift, weight, paths.step_variance, work, error, spread)
+    delete_dates(paths.x[None], 0 * drift, drift, weight, paths.step_variance, work, error, spread)
     rows = paths.observation[counted := weight[0] > 0]
     return rows, seen.response[rows] - error[0, counted], spread[0, counted]
 

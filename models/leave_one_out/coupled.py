@@ -1,14 +1,18 @@
-"""Equations that do not factor: the date's own coefficients and log variances are integrated out."""
+"""Equations that do not factor: the date's own coefficients and log variances are integrated out.
+
+So is a missing response, by drowning it in a variance so wide that its value no longer matters.
+"""
 
 import numpy as np
 
-from ..gibbs.jit import Floats
+from ..gibbs.jit import Floats, Integers
 from ..gibbs.lanes import WIDTH
 from ..gibbs.state import aligned
 from .kernels import COPY_ROWS, Loadings, LogVariances, Residuals, coupled_densities
 from .problem import Problem, packed
 
 _BATCHES = 4  # Of eight copies of a date's latent values, where they are averaged by simulation.
+_WIDE = 1e7  # Times the series' mean squared change. A term is off by its inverse, and loses as many digits.
 
 
 def _given_neighbours(beta: Floats, level: Floats, initial_variance: float) -> tuple[Floats, Floats]:
@@ -25,27 +29,34 @@ def one_draw(
     design, level = problem.design, draws["beta0"][s]
     (dates, size), lagged = design.y.shape, design.column_index < design.n_common
     pairs = np.column_stack([design.equation_index[~lagged], design.column_index[~lagged] - design.n_common])
-    x = design.X_std[:, : design.n_common]
+    y, x = draws["y"][s], draws["x"][s, :, : design.n_common]
     beta = mean = np.broadcast_to(level, (dates, len(level)))
     share, drift = np.zeros((dates, 1)), np.zeros(len(level))
     if problem.drifting:
         beta, drift = design.to_standard_units(draws["beta"][s]), draws["sqrt_theta"][s]
         mean, share = _given_neighbours(beta, level, problem.initial_variance)
-    error = design.y_std - np.einsum("tik,tk->ti", mean[:, lagged].reshape(dates, size, -1), x)
+    error = y - np.einsum("tik,tk->ti", mean[:, lagged].reshape(dates, size, -1), x)
     spread = share * np.einsum("ik,tk->ti", drift[lagged].reshape(size, -1) ** 2, x**2)
+    source, apart = error, np.zeros(spread.shape)
+    if design.same_date == "responses":
+        source, spread, apart = draws["x"][s, :, design.n_common :], apart, spread
+    if design.has_gaps:
+        spread = np.where(np.isnan(design.y), _WIDE * np.mean(np.diff(y, axis=0) ** 2, axis=0), spread)
     terms = (beta[:, ~lagged], mean[:, ~lagged], np.sqrt(share) * drift[~lagged])
     return (
-        Residuals(*map(packed, (error, spread, problem.standard_rounding))),
+        Residuals(*map(packed, (error, source, spread, apart, problem.standard_rounding))),
         problem.log_variances({name: values[s : s + 1] for name, values in draws.items()}, 0),
         Loadings(pairs, *map(packed, terms)),
         packed(draws["correlation"][s]) if problem.form.error_matrix == "correlation" else np.eye(size),
     )
 
 
-def coupled_terms(problem: Problem, draws: dict[str, Floats], chain: int, first: int) -> Floats:
-    """(S, T), standardised."""
-    dates, size = problem.design.y.shape
-    out, scratch = np.zeros((len(draws["beta0"]), dates)), aligned(COPY_ROWS, WIDTH * size**2)
+def coupled_terms(
+    problem: Problem, draws: dict[str, Floats], dates: Integers, chain: int, first: int
+) -> Floats:
+    """(S, dates), standardised."""
+    missing, size = np.isnan(problem.design.y), len(problem.design.variables)
+    out, scratch = np.zeros((len(draws["beta0"]), len(missing))), aligned(COPY_ROWS, WIDTH * size**2)
     # A shared factor takes a factorisation for each of its values, and does the copies' work in the tails.
     shared = bool(problem.tails) and problem.form.one_scale
     batches = 1 if shared else _BATCHES
@@ -56,5 +67,10 @@ def coupled_terms(problem: Problem, draws: dict[str, Floats], chain: int, first:
         noise = rng.standard_normal((batches, WIDTH * (size + len(loadings.pairs))))
         uniform = rng.random((batches, WIDTH * size * (bool(problem.tails) and not shared)))
         mixture = problem.mixture({name: values[s : s + 1] for name, values in draws.items()}, 0)
-        coupled_densities(residuals, volatility, loadings, correlation, mixture, noise, uniform, scratch, row)
-    return out
+        parts = (residuals, volatility, loadings, correlation, mixture)
+        coupled_densities(*parts, noise, uniform, scratch, dates, row)
+        if missing.any():
+            row += 0.5 * np.log(2 * np.pi * np.where(missing, residuals.spread, 1.0)).sum(
+                axis=1, where=missing
+            )
+    return out[:, dates]

@@ -32,7 +32,7 @@ class Errors(NamedTuple):
 
 
 def weights_of(problem: Problem, draws: dict[str, Floats], volatility: LogVariances, i: int) -> Floats:
-    weight = problem.observed / (np.exp(volatility.paths) + problem.standard_rounding[:, i])
+    weight = problem.fitted / (np.exp(volatility.paths) + problem.standard_rounding[:, i])
     return weight / draws[SCALE].reshape(*weight.shape, -1)[:, :, i] ** 2 if problem.tails else weight
 
 
@@ -40,7 +40,7 @@ def errors_of(problem: Problem, draws: dict[str, Floats], i: int) -> Errors:
     """The constant parts are integrated out too, if the draws have their prior variances and no other
     equation depends on them."""
     design, size = problem.design, problem.design.equation_sizes[i]
-    own, x = design.equation_index == i, packed(design.X_std[:, :size].T)
+    own, x = design.equation_index == i, packed(problem.columns(draws, i).mT)
     level, volatility = draws["beta0"][:, own], problem.log_variances(draws, np.s_[:, i])
     weight, level_sd = weights_of(problem, draws, volatility, i), np.zeros(level.shape)
     if (
@@ -49,15 +49,14 @@ def errors_of(problem: Problem, draws: dict[str, Floats], i: int) -> Errors:
         and (problem.drifting or size <= _MOST_LEVELS)
     ):
         log_variance = draws["beta0_log_prior_variance"][:, own]
-        information = np.median(weight[:, problem.observed], axis=1, keepdims=True) * (x**2).sum(axis=1)
+        information = np.median(weight[:, problem.fitted], axis=1, keepdims=True) * (x**2).sum(axis=2)
         with np.errstate(all="ignore"):
             free = np.exp(log_variance) * information < _DIFFUSE
             level, level_sd[:] = np.where(free, 0.0, level), np.where(free, np.exp(log_variance / 2), 0.0)
 
     def residual(j: int, slopes: Floats) -> Floats:
-        return np.nan_to_num(design.y_std[:, j]) - np.einsum(
-            "sk,kt->st", slopes, x[: slopes.shape[1]], order="C"
-        )
+        fit = np.einsum("...k,...kt->...t", slopes, x[:, : slopes.shape[1]], order="C")
+        return np.nan_to_num(draws["y"][:, :, j]) - fit
 
     direct = design.n_common if design.same_date == "residuals" else size
     error, spread = residual(i, level[:, :direct]), np.zeros(weight.shape)
@@ -67,7 +66,7 @@ def errors_of(problem: Problem, draws: dict[str, Floats], i: int) -> Errors:
         )
     if problem.drifting or level_sd.any():
         drift = packed(draws["sqrt_theta"][:, own]) if problem.drifting else np.zeros(level.shape)
-        steps, work = unit_steps(x.shape[1], problem.initial_variance), make_work(x.shape[1], size)
+        steps, work = unit_steps(x.shape[2], problem.initial_variance), make_work(x.shape[2], size)
         delete_dates(x, level_sd, drift, weight, steps, work, error, spread)
     return Errors(
         error, spread, problem.standard_rounding[:, i], volatility, problem.mixture(draws, np.s_[:, i])

@@ -39,14 +39,16 @@ class Residuals(NamedTuple):
     """Each (T, M)."""
 
     value: Floats  # At the lag coefficients' mean given their neighbours.
-    spread: Floats  # The variance that those coefficients add.
+    source: Floats  # What the loadings multiply, which the last equation may lack.
+    spread: Floats  # A variance added to the source, and so to the later equations too.
+    apart: Floats  # One added to the equation alone.
     rounding: Floats
 
 
 class Loadings(NamedTuple):
-    """The terms on residuals, each (T, pairs)."""
+    """The terms at lag 0, each (T, pairs)."""
 
-    pairs: Integers  # (pairs, 2): the equation, and whose residual it is
+    pairs: Integers  # (pairs, 2): the equation, and whose source it is
     current: Floats
     mean: Floats  # With the sd, given their neighbours.
     sd: Floats
@@ -105,13 +107,15 @@ def delete_dates(
 ) -> None:
     """For each draw, replace `error`, y less the levels whose `level_sd` is 0, by its deletion residual.
 
-    `spread` gets the variance that the coefficients add. `x` is (K, T), and the rest (draws, K or T).
+    `spread` gets the variance that the coefficients add. `x` is (draws or 1, K, T), and the rest
+    (draws, K or T).
     """
-    model = make_filter(x, x.shape[1], step_variance, work)
     gains, _ = spare_tables(work)
     precision = named_rows(_Dates, work.dates).precision
     for draw in range(len(error)):
-        for j in range(len(x)):
+        if draw < len(x):
+            model = make_filter(x[draw], x.shape[2], step_variance, work)
+        for j in range(model.size):
             model.level_sd[j], model.drift[j] = level_sd[draw, j], drift[draw, j]
         compute_gains(model, weight[draw], gains, precision)
         smooth(model, gains, precision, error[draw])
@@ -329,13 +333,15 @@ def _draw_copies(
         i, j = loadings.pairs[k, 0], loadings.pairs[k, 1]
         b = _copies(loadings.mean[t, k], loadings.sd[t, k], loadings.current[t, k], noise, size + k, first)
         store(out.mixing, WIDTH * (i * size + j), 0.0 - b)
-        store(out.shock, WIDTH * i, load(out.shock, WIDTH * i) - b * residuals.value[t, j])
+        store(out.shock, WIDTH * i, load(out.shock, WIDTH * i) - b * residuals.source[t, j])
 
 
 @step
-def _set_covariance(correlation: Floats, spread: Floats, mixed: bool, factor: float, out: _Copies) -> None:
+def _set_covariance(
+    correlation: Floats, residuals: Residuals, t: int, mixed: bool, factor: float, out: _Copies
+) -> None:
     """The lower triangle of the shocks' covariance, with what the lag coefficients add."""
-    size = len(correlation)
+    size, spread = len(correlation), residuals.spread[t]
     for i in range(size):
         for j in range(i + 1):
             value = factor * correlation[i, j] * load(out.sd, WIDTH * i) * load(out.sd, WIDTH * j)
@@ -345,7 +351,7 @@ def _set_covariance(correlation: Floats, spread: Floats, mixed: bool, factor: fl
                     load(out.mixing, WIDTH * (j * size + k)),
                 )
                 value += spread[k] * left * right
-            store(out.covariance, WIDTH * (i * size + j), value)
+            store(out.covariance, WIDTH * (i * size + j), value + (i == j) * residuals.apart[t, i])
 
 
 @entry
@@ -358,9 +364,10 @@ def coupled_densities(
     noise: Floats,
     uniform: Floats,
     scratch: Floats,
+    dates: Integers,
     out: Floats,
 ) -> None:
-    """One draw's terms where equations do not factor.
+    """One draw's terms at some dates, where equations do not factor.
 
     The date's log variances and loadings are averaged over the current value and fresh copies from `noise`.
     Keeping the current one makes the average an exact likelihood of an enlarged model. Without `uniform`
@@ -368,13 +375,13 @@ def coupled_densities(
     """
     shared = mixture.factors.shape[1] * (not uniform.shape[1])
     copies = named_rows(_Copies, scratch)
-    for t in range(len(out)):
+    for t in dates:
         top, mass = -np.inf, 0.0
         for batch in range(len(noise)):
             for g in range(max(shared, 1)):
                 factor, weight = (mixture.factors[0, g], mixture.weights[0, g]) if shared else (1.0, 1.0)
                 _draw_copies(residuals, volatility, loadings, t, noise[batch], batch == 0, copies)
-                _set_covariance(correlation, residuals.spread[t], len(loadings.pairs) > 0, factor, copies)
+                _set_covariance(correlation, residuals, t, len(loadings.pairs) > 0, factor, copies)
                 density = _normal_density(copies, len(correlation), mixture, uniform[batch]) + np.log(weight)
                 higher = max(top, lanes.largest(density))
                 top, mass = higher, mass * np.exp(top - higher) + total(lanes.exp(density - higher))

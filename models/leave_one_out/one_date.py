@@ -32,21 +32,22 @@ def one_date(problem: Problem, draws: dict[str, Floats], t: int, part: int, seed
             return Errors(error + shift, spread, known + variance, volatility, mixture).log_densities()[:, at]
 
         return OneDate(error[:, [at]], of_equation)
-
-    design, by_date = problem.design, ["log_variance", *["beta"] * problem.drifting]
+    design, by_date = problem.design, ["y", "x", "log_variance", *["beta"] * problem.drifting]
     near = draws | {name: packed(draws[name][:, window]) for name in by_date}
-
-    def moved(shift: Floats | float, variance: Floats | float) -> Problem:
-        y = design.y[window] + shift * design.y_scale
-        short = replace(design, time=design.time[window], y=y, X=design.X[window])
-        return problem._replace(
-            design=short, rounding=problem.rounding[window] + variance * design.y_scale**2
-        )
+    short = replace(design, time=design.time[window], y=design.y[window], X=design.X[window])
+    still = problem._replace(design=short, rounding=problem.rounding[window])
 
     def of_system(shift: Floats, variance: Floats) -> Floats:
-        return coupled_terms(moved(shift, variance), near, seed, 0)[:, at]
+        widened = still._replace(rounding=still.rounding + variance * design.y_scale**2)
+        return coupled_terms(widened, near | {"y": near["y"] + shift}, np.array([at]), seed, 0)[:, 0]
 
-    still = moved(0.0, 0.0)
-    return OneDate(
-        np.array([one_draw(still, near, s)[0].value[at] for s in range(len(near["beta0"]))]), of_system
-    )
+    return OneDate(np.array([_errors(still, near, s, at) for s in range(len(near["beta0"]))]), of_system)
+
+
+def _errors(problem: Problem, draws: dict[str, Floats], s: int, t: int) -> Floats:
+    """Of the responses against their mean. As regressors at lag 0 they stay as they are."""
+    residuals, _, loadings, _ = one_draw(problem, draws, s)
+    errors, (i, j) = residuals.value[t], loadings.pairs.T
+    if problem.design.same_date == "responses":
+        return errors - np.bincount(i, loadings.mean[t] * residuals.source[t, j], len(errors))
+    return errors

@@ -12,9 +12,10 @@ from ..components.errors.base import SCALE
 from ..components.volatility import Law
 from ..data import Design
 from ..forms import Form, Integration
-from ..gibbs.jit import Floats
+from ..gibbs.jit import Floats, Integers
 from ..results.data_groups import read_design, rounding_variance
 from ..results.labels import form_of, law_of, read_group, tails_of
+from ..results.missing import MISSING, read_missing
 from .kernels import LogVariances, Mixture
 
 _CHUNK = 2**22  # Numbers of a stored result's draws that are scored at a time.
@@ -44,11 +45,17 @@ class Problem(NamedTuple):
 
     @property
     def needs_beta(self) -> bool:
-        return self.drifting and self.integration is not Integration.ALL_PATHS
+        return self.drifting and len(self.coupled_dates) > 0
+
+    @property
+    def coupled_dates(self) -> Integers:
+        """Those whose terms integrate out `OWN_DATE`: a missing response joins any form's equations."""
+        partial = np.isnan(self.design.y).any(axis=1) & self.observed
+        return np.flatnonzero(self.observed if self.integration is Integration.OWN_DATE else partial)
 
     @property
     def separable(self) -> bool:
-        return self.form.independent and self.unchanged
+        return self.form.independent and self.unchanged and not self.design.has_gaps
 
     @property
     def n_parts(self) -> int:
@@ -57,7 +64,29 @@ class Problem(NamedTuple):
 
     @property
     def observed(self) -> Any:
-        return ~np.isnan(self.design.y[:, 0])
+        """The dates that are scored."""
+        return ~np.isnan(self.design.y).all(axis=1)
+
+    @property
+    def fitted(self) -> Any:
+        """The dates that have errors."""
+        return self.observed | self.design.has_gaps
+
+    def with_data(self, draws: dict[str, Floats]) -> dict[str, Floats]:
+        """With the standardised ``y`` and ``x`` (S, T, .), which differ between draws if there are gaps."""
+        design = self.design.completed(draws[MISSING]) if self.design.has_gaps else self.design
+        data = {"y": design.y_std, "x": design.X_std}
+        count = len(draws["beta0"])
+        return draws | {name: np.broadcast_to(own, (count, *own.shape[-2:])) for name, own in data.items()}
+
+    def columns(self, draws: dict[str, Floats], i: int) -> Floats:
+        """Those of one equation, (S, T, K), or (1, T, K) if all draws share them."""
+        return draws["x"][: None if self.design.has_gaps else 1, :, : self.design.equation_sizes[i]]
+
+    @property
+    def data_size(self) -> int:
+        """The numbers that `with_data` adds to each draw."""
+        return self.design.X.size * self.design.has_gaps
 
     @property
     def standard_rounding(self) -> Floats:
@@ -117,12 +146,12 @@ def in_chunks(
         {k: group[k].transpose(*order, missing_dims="ignore").to_numpy() for k in names if k in group}
         for group in groups
     ]
-    step = max(1, _CHUNK // max(design.y.size, *(array[0, 0].size for array in arrays[0].values())))
+    for own, group in zip(arrays, groups, strict=True) if design.has_gaps else ():
+        own[MISSING] = read_missing(design, group).to_numpy()
+    sizes = (array[0, 0].size for array in arrays[0].values())
+    step = max(1, _CHUNK // max(design.y.size, problem.data_size, *sizes))
     for chain in range(groups[0].sizes["chain"]):
         for first in range(0, groups[0].sizes["draw"], step):
             rows = slice(first, first + step)
-            yield (
-                chain,
-                rows,
-                [{k: np.asarray(a[chain, rows], float) for k, a in own.items()} for own in arrays],
-            )
+            some = [{k: np.asarray(a[chain, rows], float) for k, a in own.items()} for own in arrays]
+            yield chain, rows, list(map(problem.with_data, some))

@@ -7,7 +7,6 @@ from scipy import linalg, stats
 from scipy.special import ndtr
 
 from ..conjugate.posterior import Posterior
-from ..forms import Integration
 from ..gibbs.jit import Floats, Rng
 from .coupled import one_draw
 from .equations import errors_of
@@ -39,10 +38,10 @@ def _joint(problem: Problem, draws: dict[str, Floats], s: int, factors: Floats, 
     mixing[:, i, j] = -loadings.mean - loadings.sd * rng.standard_normal(loadings.mean.shape)
     sd = np.sqrt(factors * (_variances(volatility, rng).T + residuals.rounding))
     covariance = correlation * sd[:, :, None] * sd[:, None] + (mixing * residuals.spread[:, None]) @ mixing.mT
-    root = np.linalg.cholesky(covariance)
-    return np.linalg.solve(root, mixing @ residuals.value[:, :, None])[:, :, 0], root.diagonal(
-        axis1=1, axis2=2
-    )
+    root = np.linalg.cholesky(covariance + residuals.apart[:, None] * np.eye(size))
+    terms = np.tril(mixing, -1)[:, :, : size - 1] @ residuals.source[:, : size - 1, None]
+    white = np.linalg.solve(root, residuals.value[:, :, None] + terms)[:, :, 0]
+    return white, root.diagonal(axis1=1, axis2=2)
 
 
 def ranks_of(problem: Problem, draws: dict[str, Floats], rng: Rng) -> tuple[Floats, Floats]:
@@ -51,15 +50,15 @@ def ranks_of(problem: Problem, draws: dict[str, Floats], rng: Rng) -> tuple[Floa
     Those weight the draws too, unless the equations are independent.
     """
     factors = _factors(problem, draws, rng)
-    if problem.integration is Integration.ALL_PATHS:
+    coupled, (z, sd) = problem.coupled_dates, np.ones((2, *draws["y"].shape))
+    if len(coupled) < problem.observed.sum():
         equations = [errors_of(problem, draws, i) for i in range(len(problem.design.variables))]
         usual = np.stack([own.known + _variances(own.volatility, rng) for own in equations], axis=-1)
         sd = np.sqrt(np.stack([own.spread for own in equations], axis=-1) + factors * usual)
         z = np.stack([own.error for own in equations], axis=-1) / sd
-    else:
-        each = [_joint(problem, draws, s, own, rng) for s, own in enumerate(factors)]
-        z, sd = map(np.array, zip(*each, strict=True))
-    density = (-0.5 * z**2 - np.log(sd)) * (not problem.separable)
+    for s, own in enumerate(factors if len(coupled) else ()):
+        z[s, coupled], sd[s, coupled] = (values[coupled] for values in _joint(problem, draws, s, own, rng))
+    density = (-0.5 * z**2 - np.log(sd)) * (not problem.separable) * ~np.isnan(problem.design.y)
     earlier = np.concatenate([np.zeros_like(z[:, :, :1]), density[:, :, :-1].cumsum(axis=2)], axis=2)
     return ndtr(z[:, problem.observed]), earlier[:, problem.observed]
 

@@ -8,18 +8,20 @@ import numpy as np
 
 from ..gibbs.jit import Floats, entry
 from ..gibbs.state import unit_steps
+from ..results.missing import MISSING
 from .equations import Errors, errors_of, weights_of
-from .problem import Problem
+from .problem import Problem, packed
 
 
 @entry
 def _leverages(
-    x: Floats, theta: Floats, ratio: Floats, weight: Floats, steps: Floats, work: Floats, out: Floats
+    columns: Floats, theta: Floats, ratio: Floats, weight: Floats, steps: Floats, work: Floats, out: Floats
 ) -> None:
     """For each draw, the derivative by y_t of the smoothed sum over j of ratio_j x_tj b_tj."""
-    dates, size = x.shape
+    _, dates, size = columns.shape
     gains, reach, matrix, vector = work[:dates], work[dates : 2 * dates], work[2 * dates : -1], work[-1]
     for s in range(len(out)):
+        x = columns[s % len(columns)]
         matrix[:] = 0.0  # The filter's covariance.
         for t in range(dates):
             gain, variance = gains[t], 0.0
@@ -53,17 +55,19 @@ def _leverages(
                     matrix[i, j] += left * x[t, j] - right * vector[j]
 
 
-def sparse_errors(problem: Problem, dense: dict[str, Floats], sparse: dict[str, Floats], i: int) -> Errors:
+def sparse_errors(problem: Problem, sparse: dict[str, Floats], i: int, dense: dict[str, Floats]) -> Errors:
     """Of equation i, to be weighted by the dense terms with only the paths integrated out."""
     design, theirs = problem.design, errors_of(problem, dense, i)
     own, size = design.equation_index == i, design.equation_sizes[i]
     drift, weight = dense["sqrt_theta"][:, own], weights_of(problem, dense, theirs.volatility, i)
     ratio = np.divide(sparse["sqrt_theta"][:, own], drift, out=np.zeros(drift.shape), where=drift != 0)
-    x, leverage = np.array(design.X_std[:, :size], order="C"), np.empty(weight.shape)
-    steps, work = unit_steps(len(x), problem.initial_variance), np.empty((2 * len(x) + size + 1, size))
+    x, leverage = packed(problem.columns(dense, i)), np.empty(weight.shape)
+    dates = len(design.y)
+    steps, work = unit_steps(dates, problem.initial_variance), np.empty((2 * dates + size + 1, size))
     _leverages(x, np.array(drift**2, order="C"), ratio, weight, steps, work, leverage)
-    fit = np.einsum("stk,tk->st", sparse["beta"][:, :, own], design.X[:, :size])
-    error = np.nan_to_num(design.y[:, i] - fit) / design.y_scale[i] + leverage * theirs.error
+    given = design.completed(dense[MISSING]) if design.has_gaps else design
+    fit = np.einsum("...tk,...tk->...t", sparse["beta"][:, :, own], given.X[..., :size])
+    error = np.nan_to_num(given.y[..., i] - fit) / design.y_scale[i] + leverage * theirs.error
     variance = theirs.spread + np.divide(1, weight, out=np.zeros(weight.shape), where=weight > 0)
     volatility = problem.log_variances(sparse, np.s_[:, i])
     return theirs._replace(error=error, spread=leverage**2 * variance, volatility=volatility)

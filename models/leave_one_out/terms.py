@@ -1,5 +1,8 @@
 """The leave-one-out terms: log p(y_t | the draw, less what can be integrated out)."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -8,27 +11,30 @@ from ..forms import Integration
 from ..gibbs.jit import Floats
 from .closed_form import given_draw
 from .coupled import coupled_terms
-from .equations import Errors, errors_of
+from .equations import errors_of
 from .problem import Problem, in_chunks
 from .sparse import sparse_errors
 
 
-def terms_of(problem: Problem, draws: dict[str, Floats], chain: int, first: int) -> Floats:
-    """(S, observed dates, parts), of one chain's draws, as in ``posterior``, from number `first` on."""
-    design = problem.design
-    match problem.integration:
-        case Integration.NOTHING:
-            return given_draw(design, draws["beta"], draws["precision"], draws.get(SCALE))[:, :, None]
-        case Integration.ALL_PATHS:
-            return _of_equations(problem, [errors_of(problem, draws, i) for i in range(design.y.shape[1])])
-        case Integration.OWN_DATE:
-            return coupled_terms(problem, draws, chain, first)[:, :, None] - np.log(design.y_scale).sum()
+def terms_of(
+    problem: Problem, draws: dict[str, Floats], chain: int, first: int, errors: Any = errors_of
+) -> Floats:
+    """(S, observed dates, parts), of one chain's draws, as in ``posterior``, from number `first` on.
 
-
-def _of_equations(problem: Problem, equations: list[Errors]) -> Floats:
-    terms = np.stack([errors.log_densities() for errors in equations], axis=-1)[:, problem.observed]
-    terms -= np.log(problem.design.y_scale)
-    return terms if problem.separable else terms.sum(axis=-1, keepdims=True)
+    `errors` takes the place of `errors_of`.
+    """
+    design, coupled = problem.design, problem.coupled_dates
+    if problem.integration is Integration.NOTHING:
+        return given_draw(design, draws["beta"], draws["precision"], draws.get(SCALE))[:, :, None]
+    terms = np.empty((len(draws["beta0"]), len(design.y), problem.n_parts))
+    if len(coupled) < problem.observed.sum():
+        densities = [errors(problem, draws, i).log_densities() for i in range(len(design.variables))]
+        each = np.stack(densities, axis=-1) - np.log(design.y_scale)
+        terms[:] = each if problem.separable else each.sum(axis=-1, keepdims=True)
+    if len(coupled):
+        units = np.where(np.isnan(design.y[coupled]), 0.0, np.log(design.y_scale)).sum(axis=1)
+        terms[:, coupled, 0] = coupled_terms(problem, draws, coupled, chain, first) - units
+    return terms[:, problem.observed]
 
 
 def _empty(problem: Problem, draws: xr.Dataset) -> Floats:
@@ -45,12 +51,8 @@ def dense_terms(problem: Problem, posterior: xr.Dataset, *, levels: bool = False
 
 def sparse_terms(problem: Problem, posterior: xr.Dataset, sparse: xr.Dataset) -> Floats:
     """The same of sparse draws, for weights from the dense terms without `levels`."""
-    out, equations = _empty(problem, sparse), range(problem.design.y.shape[1])
+    out = _empty(problem, sparse)
     for chain, rows, (theirs, draws) in in_chunks(problem, "Scoring 'posterior_sparse'", posterior, sparse):
-        if problem.drifting and problem.integration is Integration.ALL_PATHS:
-            out[chain, rows] = _of_equations(
-                problem, [sparse_errors(problem, theirs, draws, i) for i in equations]
-            )
-        else:
-            out[chain, rows] = terms_of(problem, draws, chain, rows.start)
+        errors = partial(sparse_errors, dense=theirs) if problem.drifting else errors_of
+        out[chain, rows] = terms_of(problem, draws, chain, rows.start, errors)
     return out

@@ -46,7 +46,8 @@ def forecast(
     Parameters
     ----------
     paths : Dataset or DataArray
-        The result of `models.forecast`, whose conditions are marked, or one of its arrays.
+        The result of `models.forecast`, whose conditions are marked, or one of its arrays. A series in the
+        builder's ``aggregate=`` is shown as it is published.
     data : result or DataFrame, optional
         The fit, or a table of the series. A table may go on past the start of the forecast.
     variables : str or list of str, optional
@@ -83,8 +84,10 @@ def forecast(
     result, axes = panels(shown)
     conditions, marks = _conditions(paths, level), {}
     for ax, name in zip(axes, shown, strict=True):
-        past = None if observed is None else observed[name]
-        entries = _fan(ax, draws.sel(variable=name), past, sorted(np.atleast_1d(intervals), reverse=True))
+        past, own = None if observed is None else observed[name], draws.sel(variable=name)
+        if not level and (figures := _figures(paths, name)) is not None:
+            past, own = None if past is None else past.dropna(), figures
+        entries = _fan(ax, own, past, sorted(np.atleast_1d(intervals), reverse=True))
         for _, condition in conditions.iterrows():
             if condition["variable"] == name or "variable" not in paths.coords:
                 marks["condition"] = _mark(ax, condition)
@@ -92,6 +95,14 @@ def forecast(
     legend(result, entries | marks, 6)
     result.suptitle("Forecasts")
     return result
+
+
+def _figures(paths: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray | None:
+    """The forecasts of a variable's aggregate, if it has any."""
+    if not isinstance(paths, xr.Dataset) or "aggregate" not in paths:
+        return None
+    figures = by_variable(paths["aggregate"].sortby("time"), name).sel(variable=name).dropna("time")
+    return figures if figures.sizes["time"] else None
 
 
 def _conditions(paths: xr.Dataset | xr.DataArray, level: bool) -> pd.DataFrame:
@@ -106,10 +117,9 @@ def _conditions(paths: xr.Dataset | xr.DataArray, level: bool) -> pd.DataFrame:
 def _mark(ax: Any, condition: pd.Series) -> Any:
     """A dot, or a line over the dates of a mean, with bars of one sd. A sum is drawn as its mean."""
     ends = condition[["first", "last"]].unique().tolist()
-    value, sd = (np.full(len(ends), condition[name] / condition["terms"]) for name in ("value", "sd"))
-    return ax.errorbar(ends, value, sd if sd.any() else None, fmt="o-", color=ORANGE, markersize=3, zorder=4)[
-        0
-    ]
+    value, sd = condition["value"] / condition["terms"], condition["sd"] / condition["terms"]
+    bars = ax.errorbar(ends, [value] * len(ends), sd or None, fmt="o-", color=ORANGE, markersize=3, zorder=4)
+    return bars[0]
 
 
 def _observed(data: Result | pd.DataFrame, forecast_of: Any) -> pd.DataFrame:
@@ -117,7 +127,7 @@ def _observed(data: Result | pd.DataFrame, forecast_of: Any) -> pd.DataFrame:
         if forecast_of == "level":
             raise ValueError("The fit holds transformed data. To plot levels, pass their table as data.")
         design = read_design(data)
-        return pd.DataFrame(design.y, design.time, list(design.variables))
+        return pd.DataFrame(design.published, design.time, list(design.variables))
     table = as_table(data, "data", "y")
     return pd.DataFrame(table.values, table.time, list(table.names))
 

@@ -27,20 +27,6 @@ _IMPLAUSIBLE, _FEW = 0.01, 0.9
 _CHUNK = 2**20  # Numbers in the matrices D that are held at once.
 
 
-class _Decided(Future):
-    """A future whose systems and shocks (S, steps, M) are given."""
-
-    def __init__(self, future: Future, systems: list[System], shocks: Floats) -> None:
-        super().__init__(future.block, future.regressors, future.rng)
-        self._systems, self._shocks = systems, shocks
-
-    def systems(self) -> Iterator[System]:
-        return iter(self._systems)
-
-    def shocks(self, step: int) -> Floats:
-        return self._shocks[:, step]
-
-
 class Conditioning:
     """Makes each block's future meet the restrictions, and keeps for each draw how hard that was."""
 
@@ -48,7 +34,8 @@ class Conditioning:
         self.restrictions, self.imposed = restrictions, independent(restrictions)
         self.simulated = draws.time_varying or draws.law.changes or bool(draws.tails)
         self.sweeps, self.settled, self.moved = sweeps, True, np.ones(draws.count, bool)
-        self.mean, self.sd = np.transpose([(one.mean, one.sd) for one in restrictions])
+        self.mean = np.column_stack([np.broadcast_to(one.mean, draws.count) for one in restrictions])
+        self.sd = np.array([one.sd for one in restrictions])
         # Shocks after the last restricted date stay as they are.
         self.reach = 1 + max(np.flatnonzero(one.weights)[-1] for one in restrictions)
         self.weights = np.zeros((self.reach, len(restrictions), len(draws.design.variables)))
@@ -74,15 +61,17 @@ class Conditioning:
         """Each use of random numbers has its own stream, so that scenarios with one seed share them."""
         for_targets, for_systems = future.rng.spawn(2)
         shocks = np.stack([future.shocks(step) for step in range(len(future.exog))], axis=1)
-        targets = self.mean + self.sd * for_targets.standard_normal((len(shocks), len(self.mean)))
+        targets = self.mean[future.block.rows] + self.sd * for_targets.standard_normal(
+            (len(shocks), len(self.sd))
+        )
         with np.errstate(over="ignore", invalid="ignore"):
             systems = self._systems(future, targets, for_systems, advance)
-            gaps = targets - self._restricted(_Decided(future, systems, shocks), systems, noise=True)
+            gaps = targets - self._restricted(future.decided(systems, shocks), systems, noise=True)
             for rows, effects in self._effects(future, systems):
                 basis, root = np.linalg.qr(effects[:, self.imposed].mT)
                 change = times(basis, _whitened(root, gaps[rows, self.imposed]))
                 shocks[rows, : self.reach] += change.reshape(len(change), self.reach, -1)
-        return _Decided(future, systems, shocks)
+        return future.decided(systems, shocks)
 
     def _systems(
         self, future: Future, targets: Floats, rng: np.random.Generator, advance: Callable[[float], None]
@@ -113,7 +102,8 @@ class Conditioning:
             root: Any = np.linalg.qr(effects[:, self.imposed].mT, mode="r")
             distance[rows] = np.sum(_whitened(root, gaps[rows, self.imposed]) ** 2, axis=1)
             log_scale[rows] = np.log(np.abs(root.diagonal(axis1=1, axis2=2))).sum(axis=1)
-            sds[rows] = np.sqrt(np.einsum("sqk,sqk->sq", effects, effects))
+            if record:
+                sds[rows] = np.sqrt(np.einsum("sqk,sqk->sq", effects, effects))
         if record:
             self.count[future.block.rows] += 1
             self.tail[future.block.rows] += np.nan_to_num(special.chdtrc(len(self.imposed), distance))

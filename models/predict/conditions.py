@@ -9,11 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from ..checks import check_flag
+from ..data.aggregates import moving_sums
 from ..data.design import Design, Floats
-from ..data.inputs import as_floats, as_frame
+from ..data.inputs import as_floats, as_frame, check_unique
+from ..data.transformations import Transformation
 from ..periods import describe, matches
 from .arguments import choose
-from .levels import Transformation
+from .draws import Draws
 
 _AGREED = 1e-6  # Values this close, as a share of their size, say the same.
 
@@ -25,7 +27,7 @@ class Condition:
     Parameters
     ----------
     variable
-        One of the model's.
+        One of the model's. For a series in its ``aggregate=``, the values are the published figures.
     value
         One number, or one for each date. A Series brings its own dates, and NaN leaves a date free.
     time
@@ -87,7 +89,7 @@ class Restriction(NamedTuple):
 
     variable: int
     weights: Floats
-    mean: float
+    mean: Floats  # (S or 1,), since it may take in missing values.
     sd: float
     label: str
     stated: dict[str, Any]
@@ -95,10 +97,11 @@ class Restriction(NamedTuple):
 
 
 def read_conditions(
-    design: Design, conditions: Any, steps: int, undone: Mapping[int, Transformation]
+    draws: Draws, conditions: Any, steps: int, undone: Mapping[int, Transformation]
 ) -> list[Restriction]:
     """One restriction for each value that the conditions give to the future."""
-    reader, given = _Reader(design, steps, undone), list(_each_condition(design, conditions))
+    design = draws.design
+    reader, given = _Reader(draws, steps, undone), list(_each_condition(design, conditions))
     found = [restriction for condition in given for restriction in reader.restrictions(condition)]
     if not found and any(np.isfinite(condition.value).any() for condition in given):
         raise ValueError(
@@ -119,7 +122,8 @@ def _each_condition(design: Design, conditions: Any) -> Iterator[Condition]:
     else:
         frame = as_frame(conditions, "conditions")[0]
         unnamed = list(frame.columns) == list(range(len(design.variables)))
-        for j, name in enumerate(design.variables if unnamed else map(str, frame.columns)):
+        check_unique(names := design.variables if unnamed else tuple(map(str, frame.columns)), "conditions")
+        for j, name in enumerate(names):
             values = as_floats(frame.iloc[:, j], f"Column {name!r} of conditions", frame.index)
             yield Condition(name, pd.Series(values, frame.index))
 
@@ -127,8 +131,10 @@ def _each_condition(design: Design, conditions: Any) -> Iterator[Condition]:
 class _Reader:
     """Positions count the fitted dates and then the forecast's."""
 
-    def __init__(self, design: Design, steps: int, undone: Mapping[int, Transformation]) -> None:
-        self.design, self.steps, self.undone = design, steps, undone
+    def __init__(self, draws: Draws, steps: int, undone: Mapping[int, Transformation]) -> None:
+        design = draws.design
+        self.draws, self.design, self.steps, self.undone = draws, design, steps, undone
+        self.aggregates = {own.variable: own for own in design.aggregates}
         self.first, self.end = len(design.time), len(design.time) + steps
         # One date more shows a period that the forecast covers only in part.
         self.time = design.time.append(design.future_time(steps + 1))
@@ -139,20 +145,44 @@ class _Reader:
             raise ValueError(
                 f"A condition on the level of {condition.variable!r} needs that series in levels=."
             )
+        # The series is `history` in the sample, and `offset + matrix @ y` after it.
+        linear = self.undone[i].linear(self.steps) if condition.level else self._linear(i)
         for positions, value, sd in self._statements(condition):
             if positions[-1] >= self.end:
                 raise ValueError(
                     f"A condition on {condition.variable!r} reaches beyond "
                     f"{describe(self.time, self.end - 1)}, where the forecast ends. Ask for more steps."
                 )
-            restriction = self._restriction(condition, i, positions, value, sd)
+            if (own := self.aggregates.get(i)) and not len(positions := positions[own.is_due(positions)]):
+                if condition.time is None and not np.ndim(condition.value):
+                    continue
+                raise ValueError(
+                    f"A condition on {condition.variable!r} is on its published figures, so its dates must "
+                    "end a period. Give those alone."
+                )
+            restriction = self._restriction(condition, i, linear, positions, value, sd)
             if restriction.weights.any():
                 yield restriction
-            elif not abs(restriction.mean) <= _AGREED * (abs(value) + np.nanstd(self.design.y[:, i])):
+                continue
+            tolerance = _AGREED * (abs(value) + np.nanstd(self.design.published[:, i]))
+            if np.ptp(restriction.mean) > tolerance:
+                raise ValueError(
+                    f"The condition {restriction.label} lies in the sample, where a value is missing. Put "
+                    "it in the data, and fit again."
+                )
+            if not np.abs(restriction.mean).max() <= tolerance:
                 raise ValueError(
                     f"The condition {restriction.label} lies in the sample, which ends at "
                     f"{describe(self.design.time, -1)}, and contradicts its data."
                 )
+
+    def _linear(self, i: int) -> tuple[Floats, Floats, Floats]:
+        """As `Transformation.linear`, for a fitted series or its aggregate."""
+        weights = self.aggregates[i].weights if i in self.aggregates else np.ones(1)
+        series = self.draws.series(np.s_[:, i])
+        known = moving_sums(np.pad(series, [(0, 0), (0, self.steps)]), weights)
+        matrix = moving_sums(np.eye(self.steps, self.steps + len(weights), len(weights)), weights)
+        return known[:, : -self.steps], matrix[:, len(weights) :].T, known[:, -self.steps :]
 
     def _statements(self, condition: Condition) -> Iterator[tuple[Any, float, float]]:
         """The positions, the value and the sd of each."""
@@ -208,7 +238,13 @@ class _Reader:
         return found
 
     def _restriction(
-        self, condition: Condition, i: int, positions: Any, value: float, sd: float
+        self,
+        condition: Condition,
+        i: int,
+        linear: tuple[Floats, ...],
+        positions: Any,
+        value: float,
+        sd: float,
     ) -> Restriction:
         name, share = self.design.variables[i], 1 / len(positions) if condition.aggregate == "mean" else 1.0
         label = f"level of {name}" if condition.level else name
@@ -217,16 +253,17 @@ class _Reader:
         stated = {"variable": name, "first": self.time[positions[0]], "last": self.time[positions[-1]]}
         stated |= {"terms": round(share * len(positions)), "level": condition.level, "value": value, "sd": sd}
 
-        # The series is `history` in the sample, and `offset + matrix @ y` after it.
-        history, matrix, offset = self.design.y[:, i], np.eye(self.steps), np.zeros(self.steps)
+        history, matrix, offset = np.atleast_2d(linear[0]), *linear[1:]
         if condition.level:
-            history, matrix, offset = self.undone[i].linear(self.steps)
             value, sd = _in_base(self.undone[i].base, label, len(positions), value, sd)
         ahead, behind = (
             positions[own] - self.first for own in (positions >= self.first, positions < self.first)
         )
-        known = np.pad(history, (self.first, 0), constant_values=np.nan)[behind].sum() + offset[ahead].sum()
-        if np.isnan(known):
+        known = offset[:, ahead].sum(axis=1)
+        known = known + (
+            history[:, behind].sum(axis=1) if -behind.min(initial=0) <= history.shape[1] else np.nan
+        )
+        if np.isnan(known).any():
             raise ValueError(f"The condition {label} covers a date of the sample whose value is missing.")
         return Restriction(i, share * matrix[ahead].sum(axis=0), value - share * known, sd, label, stated)
 
@@ -263,7 +300,7 @@ def independent(restrictions: list[Restriction]) -> list[int]:
                 f"The condition {new.label} cannot have an sd of its own, as these decide it: {named}. "
                 "Drop one."
             )
-        if abs(new.mean - sum(means)) > _AGREED * np.abs(means).sum():
+        if (np.abs(new.mean - sum(means)) > _AGREED * sum(map(np.abs, means))).any():
             raise ValueError(f"The condition {new.label} contradicts these: {named}.")
     return kept
 

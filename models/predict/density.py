@@ -1,6 +1,7 @@
 """Predictive densities as mixtures of one Gaussian a draw."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from .explosive import stable_rows
 from .future import Future, futures
 from .growth import BAND, Growth, forecast_remedy, warn_of_explosion
 from .moments import Moments, conditional_moments
+from .nowcasts import nowcast_moments
 
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 # Far ahead, an explosive draw's correlation matrix is singular to rounding; this is that rounding.
@@ -60,24 +62,30 @@ def predictive_mixture(
     rng: np.random.Generator,
     drop_explosive: bool,
 ) -> Mixture:
-    """The predictive distribution of the chosen variables at some horizons, one row of outcomes each."""
+    """The predictive distribution of the chosen variables at ascending horizons, one row of outcomes each.
+
+    Horizons up to 0 are nowcasts, and NaN for what the data hold.
+    """
     kept = stable_rows(draws) if drop_explosive else slice(None)
     mean, sd = np.empty((2, draws.count, *observed.shape))
     joint = np.empty((draws.count, len(horizons)))
-    growth = Growth(draws, len(exog), chosen)
+    growth, past = Growth(draws, max(len(exog), 1), chosen), [h for h in horizons if h < 1]
     for future in futures(draws, exog, rng):
         rows = future.block.rows
-        moments = conditional_moments(future, horizons, chosen, growth.watch(future))
-        for h, own in enumerate(moments):
+        moments = conditional_moments(future, horizons[len(past) :], chosen, growth.watch(future))
+        for h, own in enumerate(chain(nowcast_moments(future, past, chosen), moments if len(exog) else ())):
             mean[rows, h], sd[rows, h] = own.mean, np.sqrt(np.diagonal(own.covariance, axis1=1, axis2=2))
-            if draws.tails:
+            if draws.tails and own.factors is not None:
                 joint[rows, h] = _over_factors(future, own, observed[h] - own.mean)
             else:
                 joint[rows, h] = _log_normal(observed[h] - own.mean, own.covariance)
     mean, sd = mean[kept], sd[kept]
     # A stream of its own, so that the check leaves the caller's numbers as they are.
     values = mean + sd * np.random.default_rng(0).standard_normal(sd.shape)
-    explosive = [growth.effect(values[:, [h]], horizon, kept) for h, horizon in enumerate(horizons)]
+    explosive = [
+        growth.effect(values[:, [h]], horizon, kept) if horizon > 0 else np.zeros(len(chosen))
+        for h, horizon in enumerate(horizons)
+    ]
     return Mixture(mean, sd, joint[kept], observed, np.array(explosive))
 
 
@@ -135,7 +143,8 @@ def log_predictive_density(
         The result of `sample`.
     observed : DataFrame, Series or array
         The outcomes 1, 2, ... periods ahead. Rows of the sample are skipped, as in `forecast`'s ``exog``.
-        A missing outcome has a missing score.
+        A missing outcome has a missing score. A series in the builder's ``aggregate=`` is given as it is
+        published.
     variables : str or list of str, optional
         The variables to score, and to take jointly. By default all.
     exog, group, drop_explosive, random_seed
@@ -163,8 +172,15 @@ def log_predictive_density(
     names = [design.variables[i] for i in chosen]
     if design.kind == "regression" and len(columns := as_table(observed, "observed", "y").names) == 1:
         names = list(columns)
-    table = future_rows(design, observed, "observed", names, "y", design.y[:, chosen])
+    table = future_rows(design, observed, "observed", names, "y", design.published[:, chosen])
     check_finite(table, allow_missing=True)
+    for own in (own for own in design.aggregates if own.variable in chosen):
+        rows = np.flatnonzero(~np.isnan(table.values[:, chosen.index(own.variable)]))
+        if len(early := rows[~own.is_due(draws.last + 1 + rows)]):
+            raise ValueError(
+                f"observed has {design.variables[own.variable]!r} at {describe(table.time, early[0])}, where "
+                "none of its periods ends. Date its figures as in the data."
+            )
     steps = len(table.time)
     if not steps:
         raise ValueError(f"observed has no rows after the sample, which ends at {describe(design.time, -1)}.")

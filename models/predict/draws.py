@@ -15,6 +15,7 @@ from ..forms.system import System
 from ..periods import describe
 from ..results.data_groups import read_design, rounding_variance
 from ..results.labels import form_of, law_of, read_draws, read_group, tails_of
+from ..results.missing import read_missing
 
 # Draws are handled in blocks of about this many coefficients, which bounds the working memory.
 _BLOCK = 2**18
@@ -37,6 +38,25 @@ class Draws:
         self.lag_columns = slice(self.design.intercept + len(self.design.exog_names), self.design.n_common)
         self.rounding = rounding_variance(self.constant)
         self._arrays: dict[str, tuple[Any, Any]] = {}
+
+    @cached_property
+    def missing(self) -> Floats:
+        """The draws (S, gaps) of a VAR's missing values."""
+        return read_missing(self.design, self.dataset).to_numpy().reshape(self.count, -1).astype(float)
+
+    def series(self, index: Any, rows: Any = slice(None)) -> Floats:
+        """Part of `Design.series` in some draws, or with a first axis of one where all have the same."""
+        known = self.design.series[index]
+        if self.design.has_gaps and np.isnan(known).any():
+            return self.design.series_with(self.missing[rows], index)
+        return known[None]
+
+    @cached_property
+    def typical(self) -> Floats:
+        """`Design.series`, with the posterior means of a VAR's missing values."""
+        return (
+            self.design.series_with(self.missing.mean(axis=0)) if self.design.has_gaps else self.design.series
+        )
 
     def blocks(self, rows: Any = None) -> Iterator["Block"]:
         """Split the draws, or those numbered ``rows``, into blocks."""
@@ -89,6 +109,17 @@ class Block:
     def read(self, name: str, position: int | None = None) -> Floats:
         """This block's draws of a variable."""
         return self.draws.read(name, self.rows, position)
+
+    def recent(self, dates: int) -> Floats:
+        """The series (S or 1, dates, M) up to the last fitted date."""
+        return self.draws.series(slice(len(self.design.series) - dates, None), self.rows)
+
+    def regressors(self, position: int) -> Floats:
+        """Those (S or 1, K) that all equations use at a fitted date."""
+        design = self.design
+        lagged = self.draws.series(slice(position, position + design.lags), self.rows)[:, ::-1]
+        unlagged = np.tile(design.X[position, : design.first_lag], (len(lagged), 1))
+        return np.hstack([unlagged, lagged.reshape(len(lagged), -1)])
 
     def log_variance(self, position: int) -> Floats:
         """Log variances (S, M) at a fitted date, or zeros where a precision matrix holds the scales."""

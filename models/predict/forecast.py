@@ -16,7 +16,7 @@ from .draws import Draws
 from .explosive import explosive_share, stable_rows
 from .future import futures
 from .growth import BAND, Growth, forecast_remedy, warn_of_explosion
-from .levels import find_transformations
+from .imputed import continued_levels, future_figures
 from .spread import warn_if_too_wide, warn_if_unprecedented
 
 
@@ -35,6 +35,8 @@ def forecast(
     random_seed: int | np.random.Generator | None = None,
 ) -> xr.Dataset:
     """Simulate one future path for each draw, with coefficients and volatilities still moving.
+
+    Where a VAR's last values are missing, each path starts from its own draw of them.
 
     Parameters
     ----------
@@ -74,7 +76,8 @@ def forecast(
     -------
     xarray.Dataset
         ``y`` (chain, draw, time[, variable]) in the user's units and, on request, ``level``, which is
-        NaN for variables that ``levels`` lacks. The attribute ``explosive_share`` is measured on
+        NaN for variables that ``levels`` lacks. For a VAR with ``aggregate=``, ``aggregate`` holds those
+        series' figures at the dates that end a period. The attribute ``explosive_share`` is measured on
         ``explosive_checked`` evenly spaced draws: all of them, except in large VARs.
         Conditions are listed along ``condition``, with ``condition_rank``, the share of unconditional
         forecasts below each. The attribute ``plausibility`` is the chance of shocks at least as large as
@@ -105,10 +108,8 @@ def forecast(
     draws = Draws(idata, group)
     design, steps = draws.design, whole_number(steps, "steps")
     regressors = future_exog(design, exog, steps)
-    if levels is None and transformations is not None:
-        raise ValueError("transformations needs levels, the untransformed series to continue.")
-    undone = {} if levels is None else find_transformations(design, levels, transformations)
-    restrictions = [] if conditions is None else read_conditions(design, conditions, steps, undone)
+    undone = continued_levels(draws, levels, transformations)
+    restrictions = [] if conditions is None else read_conditions(draws, conditions, steps, undone)
     sweeps = whole_number(sweeps, "sweeps")
     conditioning = Conditioning(draws, restrictions, sweeps) if restrictions else None
     shape = (draws.count, steps, len(design.variables))
@@ -128,8 +129,10 @@ def forecast(
         effect, design.variables, f"At step {steps}, the forecasts", forecast_remedy(drop_explosive)
     )
     warn_if_too_wide(draws, y[kept, -1], error_sds[kept], steps, effect == BAND)
-    warn_if_unprecedented(design)
+    warn_if_unprecedented(draws)
     arrays = {"y": y}
+    if design.aggregates:
+        arrays["aggregate"] = future_figures(draws, y)
     if undone:
         arrays["level"] = np.full(shape, np.nan)
         for i, transformation in undone.items():

@@ -1,5 +1,6 @@
 """Carry coefficients and volatilities beyond the sample, one block of draws at a time."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -24,7 +25,7 @@ class Future:
     """
 
     def __init__(self, block: Block, exog: Floats, rng: np.random.Generator) -> None:
-        self.block, self.regressors, self.rng = block, exog, rng
+        self.block, self.rng = block, rng
         draws, design = block.draws, block.design
         self.beta = block.read("beta", draws.last)
         self.center, self.exog = np.zeros(len(design.variables)), exog
@@ -33,11 +34,21 @@ class Future:
             self.beta = design.to_centred(design.to_standard_units(self.beta))
             self.sqrt_theta = block.read("sqrt_theta") * design.units
             self.center, self.exog = design.y_center, exog - design.x_center[: design.first_lag]
-        newest_first = np.vstack([design.presample, design.y])[::-1][: design.lags]
-        self.lagged = (newest_first - self.center).ravel()
+        newest_first = block.recent(design.lags)[:, ::-1] - self.center
+        self.lagged = newest_first.reshape(len(newest_first), -1)
+        self._decided: tuple[list[System], Floats] | None = None
+
+    def decided(self, systems: list[System], shocks: Floats) -> "Future":
+        """The future that has these systems and shocks (S, steps, M)."""
+        future = copy.copy(self)
+        future._decided = systems, shocks
+        return future
 
     def systems(self) -> Iterator[System]:
         """One system a date. Random numbers are used date by date, so a longer run extends a shorter."""
+        return iter(self._decided[0]) if self._decided else self._simulate()
+
+    def _simulate(self) -> Iterator[System]:
         block, beta, last = self.block, self.beta, self.block.draws.last
         log_variance, system, (lag0, lag1, mean) = block.log_variance(last), None, block.design.carried
         for position in range(last + 1, last + 1 + len(self.exog)):
@@ -65,12 +76,14 @@ class Future:
 
     def shocks(self, step: int) -> Floats:
         """The independent errors (S, M) of a date, in standard deviations."""
+        if self._decided:
+            return self._decided[1][:, step]
         return self.rng.standard_normal((len(self.beta), len(self.center)))
 
     def run(self, systems: Iterator[System] | Sequence[System], *, noise: bool) -> Iterator[tuple[Any, Any]]:
         """The regressors (S, K) and responses (S, M) of each date, with errors or with none."""
         count, unlagged = len(self.beta), self.exog.shape[1]
-        lagged = np.tile(self.lagged, (count, 1))
+        lagged = np.broadcast_to(self.lagged, (count, self.lagged.shape[1]))
         for step, (exog, system) in enumerate(zip(self.exog, systems, strict=False)):
             self.latest = system
             x = np.hstack([np.broadcast_to(exog, (count, unlagged)), lagged])

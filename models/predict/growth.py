@@ -102,7 +102,7 @@ class Growth:
         Of four windows, the second and the last are compared by their peaks, which cycles leave alone.
         """
         design, first = self.draws.design, self.draws.lag_columns.start
-        units = design.y.std(axis=0)
+        units = self.draws.typical[design.lags :].std(axis=0)
         size, count = len(units), len(systems[0].slopes)
         x = np.zeros((count, design.n_common))
         x[:, first:] = (units * np.random.default_rng(0).standard_normal((design.lags, size))).ravel()

@@ -22,13 +22,13 @@ class Moments(NamedTuple):
 def conditional_moments(
     future: Future, horizons: Sequence[int], chosen: Sequence[int], source: Iterable[System] | None = None
 ) -> Iterator[Moments]:
-    """For each horizon.
+    """For each horizon, of what is published of the chosen variables.
 
     All errors up to the horizon are integrated out, and so is the drift of every coefficient whose
     regressor is known at the origin. The rest of the drift, and the volatilities, are simulated: they are the
     future's systems, which `source` may pass on one by one.
     """
-    systems, factors, steady = [], [], []
+    systems, factors, steady, weights = [], [], [], future.block.design.publication_weights(chosen)
     for system in future.systems() if source is None else source:
         systems.append(system)
         factors.append(future.factors)
@@ -36,19 +36,24 @@ def conditional_moments(
     if future.sqrt_theta is None:
         # With constant coefficients one recursion serves every horizon.
         path = list(future.run(systems, noise=False))
-        loadings = _loadings(systems, future.block.draws.lag_columns, chosen)
+        loadings = _loadings(systems, future.block.draws.lag_columns, weights)
     for horizon in horizons:
         if future.sqrt_theta is None:
-            mean, covariance = path[horizon - 1][1], _error_covariance(loadings, systems[:horizon])
+            covariance = _error_covariance(loadings, systems[:horizon])
         else:
-            mean, covariance = _with_drift(future, future.sqrt_theta, systems[:horizon], steady, chosen)
-        impact = systems[horizon - 1].impact[:, chosen]
-        yield Moments((future.center + mean)[:, chosen], covariance, impact, factors[horizon - 1])
+            path, covariance = _with_drift(future, future.sqrt_theta, systems[:horizon], steady, weights)
+        latest = [*future.block.recent(len(weights) - 1).swapaxes(0, 1)]
+        latest += [future.center + y for _, y in path[:horizon]]
+        # By index, since a weight of zero would not keep out another variable's overflow.
+        own = weights[:, np.arange(len(chosen)), chosen]
+        mean: Any = sum(weight * y[:, chosen] for weight, y in zip(own[::-1], latest[::-1], strict=False))
+        impact = own[-1, :, None] * systems[horizon - 1].impact[:, chosen]
+        yield Moments(mean, covariance, impact, factors[horizon - 1])
 
 
 def _with_drift(
-    future: Future, sqrt_theta: Floats, systems: list[System], steady: list[Floats], chosen: Sequence[int]
-) -> tuple[Floats, Floats]:
+    future: Future, sqrt_theta: Floats, systems: list[System], steady: list[Floats], weights: Floats
+) -> tuple[list[Any], Floats]:
     block = future.block
     lag_columns = block.draws.lag_columns
     column = np.arange(block.design.n_common) - lag_columns.start
@@ -56,7 +61,7 @@ def _with_drift(
     pairs = zip(systems, steady, strict=False)
     systems = [system._replace(slopes=np.where(known, start, system.slopes)) for system, start in pairs]
     path = list(future.run(systems, noise=False))
-    loadings = _loadings(systems, lag_columns, chosen)
+    loadings = _loadings(systems, lag_columns, weights)
     covariance = _error_covariance(loadings, systems)
 
     # A coefficient's innovation at one date stays in it, so its effects at all later dates add up.
@@ -64,15 +69,14 @@ def _with_drift(
     effect: Any = 0.0
     for loading, system, (x, _) in zip(loadings, systems[::-1], path[::-1], strict=True):
         effect = effect + _mixed(loading, system)[..., None] * (drift * x[:, None, None, known])
-        covariance += _square(effect.reshape(len(x), len(chosen), -1))
-    return path[-1][1], covariance
+        covariance += _square(effect.reshape(len(x), weights.shape[1], -1))
+    return path, covariance
 
 
-def _loadings(systems: list[System], lag_columns: slice, chosen: Sequence[int]) -> list[Floats]:
-    """How the chosen variables at the last date respond (S, q, M) to errors 0, 1, ... dates before."""
-    weights = np.zeros((len(systems), len(chosen), systems[0].impact.shape[1]))
-    weights[-1, np.arange(len(chosen)), chosen] = 1.0
-    return loadings_of(systems, lag_columns, weights)
+def _loadings(systems: list[System], lag_columns: slice, weights: Floats) -> list[Floats]:
+    """How sums that end at the last date respond (S, q, M) to errors 0, 1, ... dates before."""
+    padded = np.pad(weights, [(len(systems), 0), (0, 0), (0, 0)])
+    return loadings_of(systems, lag_columns, padded[-len(systems) :])
 
 
 def loadings_of(systems: list[System], lag_columns: slice, weights: Floats) -> list[Floats]:

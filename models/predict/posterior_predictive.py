@@ -12,10 +12,10 @@ from .draws import Draws
 def posterior_predictive(
     idata: Result, *, group: str = "posterior", random_seed: int | np.random.Generator | None = None
 ) -> Result:
-    """Add the group ``posterior_predictive``: each date's responses drawn anew, given its observed lags.
+    """Add the group ``posterior_predictive``: each date's responses drawn anew, given its lags.
 
-    ArviZ's posterior predictive plots read that group. A missing response of a regression is predicted
-    like any other.
+    ArviZ's posterior predictive plots read that group. A missing response is predicted like any other,
+    and a missing lag has the draw's own value.
 
     Parameters
     ----------
@@ -51,10 +51,10 @@ def posterior_predictive(
                     errors[:, t] *= np.sqrt(factors)
             y[block.rows] = X @ slopes.mT + errors
             continue
-        for t, x in enumerate(X):
+        for t in range(len(X)):
             system = block.at(t).widened(block.factors(t, rng))
             errors = times(system.impact, rng.standard_normal(system.impact.shape[:2]))
-            y[block.rows, t] = system.mean(x) + errors
+            y[block.rows, t] = system.mean(block.regressors(t)) + errors
     labelled = draws.label(y, time=design.time, variable=design.variables)
     set_group(idata, "posterior_predictive", xr.Dataset({"y": labelled}, attrs={"group": group}))
     return idata

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.design import Design, Floats
+from ..data.design import Floats
 from ..periods import describe
 from .draws import Draws
 
@@ -18,8 +18,7 @@ def warn_if_too_wide(draws: Draws, last: Floats, error_sds: Floats, steps: int, 
 
     `last` and `error_sds` are (S, M) at that step. Variables that are `explained` have had their warning.
     """
-    design = draws.design
-    history = np.vstack([design.presample, design.y])
+    design, history = draws.design, draws.typical
     gap = min(steps, len(history) // 2)
     # Beyond half the sample few moves are observed, so they are scaled up as a random walk's would be.
     moves = np.fmax.reduce(np.abs(history[gap:] - history[:-gap]), axis=0) * np.sqrt(steps / gap)
@@ -49,9 +48,10 @@ def warn_if_too_wide(draws: Draws, last: Floats, error_sds: Floats, steps: int, 
     )
 
 
-def warn_if_unprecedented(design: Design) -> None:
+def warn_if_unprecedented(draws: Draws) -> None:
     """A VAR whose last move dwarfs all earlier ones carries it on as it would any shock."""
-    moves = np.abs(np.diff(design.y, axis=0))
+    design = draws.design
+    moves = np.abs(np.diff(draws.typical[design.lags :], axis=0))
     if not design.lags or len(moves) < _FEWEST_MOVES:
         return
     # The move before may be the start of the same event.

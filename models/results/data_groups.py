@@ -1,5 +1,6 @@
 """The groups ``observed_data`` and ``constant_data``: a model's design and choices, written and read."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,18 @@ import xarray as xr
 
 from ..compat import Result
 from ..components.volatility import Law
+from ..data.aggregates import Aggregate
 from ..data.design import Design, Floats
 from ..forms import FORMS
 from .labels import FORMAT, form_of, read_group, select
 
 
 def observed_data(design: Design) -> xr.Dataset:
-    return _dataset(design, {"y": (("time", "variable"), design.y)}, {})
+    arrays = {"y": (("time", "variable"), design.y)}
+    if design.aggregates:
+        own = np.isin(np.arange(len(design.variables)), [one.variable for one in design.aggregates])
+        arrays["aggregate"] = (("time", "variable"), np.where(own, design.published, np.nan))
+    return _dataset(design, arrays, {})
 
 
 def constant_data(
@@ -39,7 +45,9 @@ def constant_data(
         coords["presample_time"] = np.arange(-design.lags, 0)
     if design.own_lag_mean.any():
         arrays["prior_mean"] = ("coefficient", design.prior_mean)
+    aggregates = {design.variables[own.variable]: (own.kind, own.period) for own in design.aggregates}
     return _dataset(design, arrays, coords).assign_attrs(
+        {"aggregates": json.dumps(aggregates)} if aggregates else {},
         shrinkzoo_format=FORMAT,
         kind=design.kind,
         form=design.form,
@@ -76,6 +84,11 @@ def read_design(idata: Result) -> Design:
     means = np.zeros(len(vector("y_scale")))
     if "prior_mean" in constant:
         means = np.bincount(vector("equation_index").astype(int), vector("prior_mean")).astype(float)
+    variables = tuple(dict.fromkeys(map(str, constant["equation"].to_numpy())))
+    aggregates = tuple(
+        Aggregate(variables.index(name), kind, period, observed["aggregate"].sel(variable=name).to_numpy())
+        for name, (kind, period) in json.loads(constant.attrs.get("aggregates", "{}")).items()
+    )
     return Design(
         kind=str(constant.attrs["kind"]),
         form=form.name,
@@ -84,7 +97,7 @@ def read_design(idata: Result) -> Design:
         intercept=bool(constant.attrs["intercept"]),
         standardize=bool(constant.attrs["standardize"]),
         time=time,
-        variables=tuple(dict.fromkeys(map(str, constant["equation"].to_numpy()))),
+        variables=variables,
         columns=tuple(map(str, constant["column"].to_numpy())),
         y=observed["y"].transpose("time", ...).to_numpy().reshape(len(time), -1),
         X=constant["X"].transpose("time", "column").to_numpy(),
@@ -93,6 +106,7 @@ def read_design(idata: Result) -> Design:
         x_center=vector("x_center"),
         x_scale=vector("x_scale"),
         own_lag_mean=means,
+        aggregates=aggregates,
     )
 
 

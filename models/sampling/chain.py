@@ -1,11 +1,14 @@
 """One Markov chain: its state, its starting point, and the kernel that advances it."""
 
 import numpy as np
+from numba import none, typeof
 
+from ..gibbs.gaps import draw_gaps
+from ..gibbs.jit import Floats, address_of
 from ..gibbs.law import MEAN, Parameters
 from ..gibbs.record import Draws
 from ..gibbs.scratch import make_work
-from ..gibbs.state import aligned
+from ..gibbs.state import aligned_copy
 from .layout import Layout
 
 _START = Parameters(mean=0.0, logit=2.0, log_scale=-1.5)
@@ -20,10 +23,17 @@ class Chain:
 
     def __init__(self, layout: Layout, seed: np.random.SeedSequence) -> None:
         self.layout, self.state = layout, layout.empty_state()
-        data = layout.data._replace(precision=aligned(*layout.data.observed.shape))
-        data.precision[:] = data.observed
-        self.run, self.data, self.sizes, self.arguments = layout.recipe.form.sweeps(data)
+        self.gaps, joined = layout.gaps.for_chain(), bool(layout.gaps.size)
+        data = layout.data._replace(
+            precision=aligned_copy(layout.data.observed), y=aligned_copy(layout.data.y)
+        )
+        if joined:
+            data = data._replace(x=aligned_copy(data.x))
+        self.run, self.data, self.sizes, self.arguments = layout.recipe.form.sweeps(data, joined)
         self.reseed(seed)
+        if joined:
+            arguments = (self.gaps, self.rng, self.data, layout.priors, self.state, self.data.y)
+            self.gaps = self.gaps._replace(address=address_of(draw_gaps, none(*map(typeof, arguments))))
         widths = (self.state.local.shape[1], self.state.hyper.shape[1])
         self.work = [make_work(layout.n_dates, max(k, layout.n_equations), *widths) for k in self.sizes]
 
@@ -32,9 +42,16 @@ class Chain:
             np.random.Generator(np.random.SFC64(s)) for s in seed.spawn(1 + len(self.sizes))
         )
 
+    def place_gaps(self, z: Floats) -> None:
+        """Move the missing values to this position along their directions."""
+        design, dates = self.layout.recipe.design, self.layout.n_dates
+        assert design.gaps
+        self.gaps.z[:], completed = z, design.completed(design.gaps.values(z))
+        self.data.x[:, :dates], self.data.y[:, :dates] = completed.X_std.T, completed.y_std.T
+
     def scatter(self) -> None:
         """Start from little drift, and from scales that differ between chains."""
-        layout, state, design = self.layout, self.state, self.layout.recipe.design
+        layout, state, design = self.layout, self.state, self.layout.recipe.design.rough
         state.hyper[:] += self.rng.uniform(-1, 1, state.hyper.shape) * ~np.isnan(layout.priors.powers)
         layout.link(state)
         spread = np.nanstd(design.y_std, axis=0)
@@ -52,7 +69,7 @@ class Chain:
     def advance(self, unit: int, out: Draws, sweep: int, thin: int) -> None:
         """Make `thin` sweeps for each draw in `out`, counting from `sweep`. With none, record the state."""
         arguments = (self.data, self.layout.priors, self.state, self.work[unit], self.layout.units, out)
-        self.run(self.rngs[unit], *arguments, self.arguments[unit], sweep, thin)
+        self.run(self.rngs[unit], *arguments, self.gaps, self.arguments[unit], sweep, thin)
 
     def advance_all(self, out: Draws, sweep: int, thin: int) -> None:
         for unit in range(len(self.sizes)):

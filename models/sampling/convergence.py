@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from ..gibbs.jit import Floats
 from ..notices import warn
+from ..results.missing import MISSING
 
 _WORST_R_HAT, _LEAST_ESS = 1.01, 400
 _FEWEST_DRAWS = 8
@@ -111,6 +112,8 @@ def identified(posterior: xr.Dataset) -> dict[str, xr.DataArray]:
     arrays = {"beta0": last["beta0"], "the last log_variance": last["log_variance"]}
     if "sqrt_theta" in last:
         arrays |= {"|sqrt_theta|": abs(last["sqrt_theta"]), "the last beta": last["beta"]}
+    if MISSING in last:
+        arrays["the missing value"] = last[MISSING]
     return arrays
 
 

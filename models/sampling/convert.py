@@ -10,6 +10,7 @@ from ..compat import Result, groups_of, make_result
 from ..gibbs.jit import announce_compilation
 from ..graphs import downstream_of
 from ..notices import warn
+from ..results.missing import MISSING
 from .agreement import check_priors
 from .chain import Chain
 from .computed import labelled
@@ -119,7 +120,7 @@ def _draws_of(origin: Origin, trace: Result) -> xr.Dataset:
 
 def _check_deterministics(raw: xr.Dataset, posterior: xr.Dataset) -> None:
     """What the graph computed must be what the kernels do. This needs no digest in the trace."""
-    for name in raw.keys() & {"beta0", "beta", "log_variance"}:
+    for name in raw.keys() & {"beta0", "beta", "log_variance", MISSING}:
         theirs, ours = (group[name].isel(draw=0).to_numpy() for group in (raw, posterior))
         if not np.allclose(theirs, ours, rtol=1e-5, atol=1e-7 * np.abs(theirs).max()):
             raise ValueError(f"{ANOTHER}: its {name} is not what this one makes of its variables.")

@@ -10,6 +10,8 @@ from ..gibbs.jit import INTERPRETED, Floats, address_of
 from ..gibbs.record import Units
 from ..gibbs.state import Data, State, aligned, round_up, unit_steps
 from ..priors.scope import Parameter
+from ..results.missing import POSITION
+from .gap_layout import GapLayout
 from .slots import Place, Slots
 
 
@@ -37,10 +39,11 @@ class Layout(Slots):
         super().__init__(recipe.blocks, design.equation_index, recipe.drifting)
         self.n_dates = len(design.y)
         self.law = recipe.volatility._law
-        observed, (address, constants) = _by_date(~np.isnan(design.y)), _scales(recipe)
+        self.gaps = GapLayout(design)
+        observed, (address, constants) = _by_date(~np.isnan(design.rough.y)), _scales(recipe)
         self.data = Data(
-            x=_by_date(design.X_std),
-            y=_by_date(np.nan_to_num(design.y_std)),
+            x=_by_date(design.rough.X_std),
+            y=_by_date(np.nan_to_num(design.rough.y_std)),
             observed=observed,
             precision=observed,
             rounding=_by_date(recipe.rounding / design.y_scale**2),
@@ -75,6 +78,7 @@ class Layout(Slots):
         """Every random variable of the graph that the kernels hold."""
         recipe = self.recipe
         own = [*recipe.form_parameters, *filter(None, [recipe.tail_parameter])]
+        own += [Parameter(POSITION, POSITION, ("gap_direction",))] * bool(self.gaps.size)
         return [*recipe.coefficients.parameters, *recipe.log_variance.parameters, *own]
 
     def empty_state(self) -> State:

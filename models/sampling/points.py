@@ -9,6 +9,7 @@ from ..compat import Result, get_group
 from ..gibbs.jit import Floats
 from ..gibbs.law import MEAN
 from ..results.labels import select
+from ..results.missing import POSITION, carried_over
 from .chain import Chain
 from .layout import Layout
 from .slots import standardise
@@ -21,6 +22,8 @@ def load_point(chain: Chain, point: Mapping[str, Floats]) -> None:
     if (coefficients := layout.recipe.coefficients).innovations:
         state.paths[:, :dates] = coefficients.walks(point[coefficients.innovations.value_name]).T
     state.log_variance[:, :dates] = layout.recipe.log_variance.path(state.volatility, point, dates).T
+    if layout.gaps.size:
+        chain.place_gaps(point[POSITION])
 
 
 def dump_point(chain: Chain) -> dict[str, Floats]:
@@ -32,6 +35,8 @@ def dump_point(chain: Chain) -> dict[str, Floats]:
     if steps := recipe.log_variance.innovations:
         innovations = recipe.log_variance.innovations_of(state.volatility, state.log_variance[:, :dates].T)
         point[steps.value_name] = innovations if recipe.design.kind == "var" else innovations[:, 0]
+    if chain.layout.gaps.size:
+        point[POSITION] = chain.gaps.z.copy()
     return point
 
 
@@ -46,7 +51,7 @@ def last_draws(start: Result, layout: Layout) -> xr.Dataset:
         raise ValueError("start is the result of another model: its coefficients differ.")
     last = posterior.isel(draw=-1).sortby("time")
     for dim, labels in layout.recipe.coords.items():
-        if dim != "time" and dim in last.coords:
+        if dim not in ("time", "gap", "gap_direction") and dim in last.coords:
             last = select(last, dim, labels, "posterior")
     return last
 
@@ -66,6 +71,8 @@ def load_draw(chain: Chain, draw: xr.Dataset) -> None:
     layout.link(state)
     state.z[:] = standardise(values, state.log_prior_variance)
     state.log_variance[:, : layout.n_dates] = state.volatility[:, [MEAN]]
+    if design.gaps:
+        chain.place_gaps(design.gaps.nearest(carried_over(design, draw)))
     known = draw.indexes["time"]
     if layout.law.changes and len(known) > 1 and known.dtype.kind == design.time.dtype.kind:
         path = draw["log_variance"].transpose("time", ...).to_numpy().reshape(len(known), -1)

@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, logsumexp, softmax
 
 from ..gibbs.jit import Floats
-from ..gibbs.state import aligned
+from ..gibbs.state import aligned_copy
 from ..leave_one_out.one_date import OneDate, one_date
 from .chain import Chain
 from .convergence import diagnostics
@@ -83,18 +83,21 @@ class _Chains:
         self._store, self._t, self._part, self._chains = store, t, part, []
         self.rows = slice(part, part + 1) if store.problem.separable else slice(None)
         self._rng, data = np.random.default_rng(seed), store.layout.data
-        self._y, self._rounding = aligned(2, *data.y.shape)
-        self._y[:], self._rounding[:] = data.y, data.rounding
+        self._shift: Floats | float = 0.0
+        self._rounding = aligned_copy(data.rounding)
         for own, c in zip(
             seed.spawn(CHAINS), self._rng.permutation(CHAINS * starts.sizes["chain"]), strict=False
         ):
             self._chains.append(chain := Chain(store.layout, own))
             load_draw(chain, starts.isel(chain=c % starts.sizes["chain"]))
-            chain.data = chain.data._replace(y=self._y, rounding=self._rounding)
+            chain.data = chain.data._replace(rounding=self._rounding)
 
     def run(self, rung: _Rung, sweeps: int) -> _Draws:
         store, data, at = self._store, self._store.layout.data, (self.rows, self._t)
-        self._y[at], self._rounding[at] = data.y[at] + rung.shift, data.rounding[at] + rung.variance
+        self._rounding[at] = data.rounding[at] + rung.variance
+        for chain in self._chains:  # Under own_lag_mean the response moves with a missing lag.
+            chain.data.y[at] += rung.shift - self._shift
+        self._shift = rung.shift
         problem, burn, batches = store.problem, sweeps // (6 * CHAINS), []
         count = (sweeps // CHAINS - burn) // _THIN
         for chain in self._chains:
@@ -117,7 +120,7 @@ def refit(
     Each rung takes `sweeps` sweeps, of chains that begin at some of the `starts`.
     """
     chains, design = _Chains(store, starts, t, part, seed), store.problem.design
-    wide = _WIDE * np.nanmax(design.y_std[:, chains.rows] ** 2, axis=0)
+    wide = _WIDE * np.nanmax(design.rough.y_std[:, chains.rows] ** 2, axis=0)
     rungs = [now := chains.run(_Rung(np.zeros(len(wide)), wide), sweeps)]
     total, error, spread = now.log_mean(-now.own, -1), np.median(now.errors, axis=0), now.errors.var(axis=0)
 

@@ -14,6 +14,7 @@ from ..leave_one_out.problem import BY_EQUATION, Problem
 from ..leave_one_out.terms import terms_of
 from ..results.data_groups import constant_data, observed_data
 from ..results.graph_variables import add_graph_variables
+from ..results.missing import MISSING, POSITION, gap_coords
 from .layout import Layout
 
 _BY_DATE = ("beta", "log_variance", "error_scale")
@@ -31,6 +32,7 @@ def _shapes(layout: Layout, beta_dates: int, variance_dates: int) -> dict[str, t
         "volatility": state.volatility.shape,
         "dependence": state.dependence.shape,
         "tails": state.tails.shape,
+        "missing": (layout.gaps.size,),
         "beta": (beta_dates, layout.n),
         "log_variance": (variance_dates, layout.n_equations),
         "error_scale": (variance_dates * bool(layout.recipe.errors), layout.n_equations),
@@ -86,7 +88,8 @@ class Store:
         kept = sum(sizes.values())
         copied = kept - sizes["beta"] - sizes["log_variance"] - sizes["error_scale"]
         terms = self.log_likelihood * self.layout.n_dates * (1 + self.n_equations_scored)
-        return 8 * math.prod(self.size) * (kept + copied + terms)
+        gaps = len(self.layout.recipe.coords.get("gap", ()))
+        return 8 * math.prod(self.size) * (kept + copied + terms + gaps)
 
     @property
     def longest_window(self) -> int:
@@ -95,6 +98,7 @@ class Store:
         numbers = (
             self.window_dates * layout.n * (not self.keep_paths) + 8 * layout.n_dates * layout.n_equations
         )
+        numbers += 4 * self.problem.data_size * self.log_likelihood
         return max(1, 12_000_000 // (numbers * self.size[0]))
 
     def allocate(self) -> None:
@@ -127,7 +131,7 @@ class Store:
         """What the leave-one-out terms need, by its name in the result."""
         arrays = {name: values for name, (_, values) in self._variables(draws, everything=False).items()}
         levels = draws.log_prior_variance.take(self.layout.priors.level_slot, -1)
-        return arrays | {"beta0_log_prior_variance": levels}
+        return self.problem.with_data(arrays | {"beta0_log_prior_variance": levels})
 
     def _variables(self, draws: Draws, everything: bool) -> dict[str, tuple[tuple[str, ...], Floats]]:
         layout, recipe, flat = self.layout, self.layout.recipe, ("coefficient",)
@@ -145,6 +149,9 @@ class Store:
             values = getattr(draws, name)
             variables[name] = (("time", "variable"), values) if is_var else (("time",), values[..., 0])
         variables |= recipe.form.deterministics(draws.dependence)
+        if gaps := recipe.design.gaps:
+            variables[MISSING] = (("gap",), gaps.values(draws.missing))
+            variables[POSITION] = (("gap_direction",), draws.missing)
         for place in layout.places:
             if everything or place.field in ("volatility", "tails"):
                 variables[place.parameter.name] = (
@@ -169,6 +176,7 @@ class Store:
         coords |= {
             "time": design.time if self.keep_paths else design.time[-1:],
             **design.coefficient_coords(),
+            **(gap_coords(design) if design.gaps else {}),
         }
         arrays = {name: (("chain", "draw", *dims), values) for name, (dims, values) in variables.items()}
         attrs[BLOCKS] = " ".join(block.scope._value.name for block in recipe.blocks if block.scope._value)

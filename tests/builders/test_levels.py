@@ -10,7 +10,8 @@ from scipy import stats
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group, make_result
-from shrinkzoo.models.data.spreads import residual_spreads, robust_spread
+from shrinkzoo.models.data.levels import residual_spreads
+from shrinkzoo.models.data.spreads import robust_spread
 from shrinkzoo.models.graphs import Function
 from shrinkzoo.sparsify.fit import Fit
 from support.ancestral import trace_of

@@ -102,7 +102,10 @@ def test_the_terms_of_coupled_equations_sum_over_the_scales(name, form):
     if form == "reduced":
         factors = np.stack(np.meshgrid(laws[0][0], laws[1][0], indexing="ij"), axis=-1).reshape(-1, 2)
         weights, mixing[1, 0] = np.outer(laws[0][1], laws[1][1]).ravel(), -loadings.mean[0, 0]
-    sds, found = np.sqrt(factors * np.exp(volatility.paths[:, 0])), coupled_terms(problem, draws, 0, 0)[1]
+    sds, found = (
+        np.sqrt(factors * np.exp(volatility.paths[:, 0])),
+        coupled_terms(problem, draws, problem.coupled_dates, 0, 0)[1],
+    )
     for t in (0, 17, 39, 40, 58):
         covariance = correlation * sds[:, None] * sds[:, :, None] + mixing * residuals.spread[t] @ mixing.T
         shock = mixing @ residuals.value[t]

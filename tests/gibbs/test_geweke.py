@@ -12,6 +12,7 @@ from shrinkzoo.models import components
 from shrinkzoo.models.components import volatility
 from shrinkzoo.models.forms import FORMS, GibbsForm
 from support import misprints
+from support.gaps import GapExperiment, gappy
 from support.geweke import MOST_TESTS, SCALES, THRESHOLD, Experiment, compare
 from support.zoo import ERROR_MODELS, LONG, PRIORS
 
@@ -153,6 +154,36 @@ CASES |= {
 }
 
 
+def with_gaps(builder=models.tvp_var, *, aggregate=None, dates=14, **options):
+    data, known = gappy(np.random.default_rng(0).standard_normal((dates + 2, 3)), aggregate)
+    # Tight enough that most simulated series stay in bounds.
+    options = {
+        "volatility": VOLATILITIES["stochastic"],
+        "prior": models.Horseshoe(global_prior=0.05),
+        **options,
+    }
+    if builder is models.tvp_var:
+        options.setdefault("drift_prior", models.Ridge(0.03))
+    return builder(data, 2, standardize=False, **known, **options)
+
+
+WITH_FIGURES = {"dates": 29, "prior": models.Ridge(0.15), "drift_prior": models.Ridge(0.015)}
+for form in ("structural", "reduced", "correlation"):
+    CASES |= {
+        f"gaps, {form}": partial(with_gaps, form=form, own_lag_mean=MEANS),
+        f"growth figures, {form}": partial(
+            with_gaps, form=form, aggregate="growth", errors=ERRORS["HeavyTails"], **WITH_FIGURES
+        ),
+    }
+    CASES |= {
+        f"{kind} figures, {form}": partial(
+            with_gaps, models.var, form=form, aggregate=kind, dates=29, volatility=VOLATILITIES[law]
+        )
+        for kind, law in {"mean": "constant", "sum": "random walk", "last": "stochastic"}.items()
+        if LONG
+    }
+
+
 def test_every_form_volatility_and_error_model_has_a_row():
     assert {name for name, form in FORMS.items() if isinstance(form, GibbsForm)} <= set(CASES)
     assert set(volatility.VOLATILITIES) == set(map(type, VOLATILITIES.values()))
@@ -169,15 +200,13 @@ def statistics(experiment):
     return table
 
 
-@pytest.mark.filterwarnings("ignore:.*stays at one value")
+@pytest.mark.filterwarnings("ignore:.*stays at one value", "ignore:data has .* missing values")
 @pytest.mark.parametrize("case", CASES)
 def test_sampler_preserves_the_joint_distribution(case):
     model = CASES[case]()
-    table = statistics(
-        Experiment(
-            model, 1e6 if case in ("diffuse levels", "restrictions") else 1e3, seed=zlib.crc32(case.encode())
-        )
-    )
+    kind = GapExperiment if model._shrinkzoo.design.gaps else Experiment
+    bound = 1e6 if case in ("diffuse levels", "restrictions") else 1e3
+    table = statistics(kind(model, bound, seed=zlib.crc32(case.encode())))
     assert len(table) < MOST_TESTS / len(CASES)
     assert table.z.abs().lt(THRESHOLD).all(), table[~table.z.abs().lt(THRESHOLD)]
     for variable in model.free_RVs:
@@ -216,3 +245,12 @@ def test_means_that_leave_the_first_lags_alone_fail():
 
 def test_the_equation_by_equation_shortcut_fails():
     assert statistics(misprints.EquationByEquation(var())).z.abs().max() > THRESHOLD
+
+
+@pytest.mark.filterwarnings("ignore:data has .* missing values")
+@pytest.mark.parametrize("case", ["gaps, reduced", "growth figures, correlation"])
+def test_missing_values_drawn_as_responses_alone_fail(case):
+    experiment = GapExperiment(CASES[case]())
+    effects, design = experiment.chain.gaps.effects, experiment.design
+    effects["weight"][effects["target"] < design.n_common] = 0.0
+    assert statistics(experiment).z.abs().max() > THRESHOLD

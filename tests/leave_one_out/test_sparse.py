@@ -25,7 +25,7 @@ def test_the_stored_sparse_fit_is_moved_to_where_it_would_be_without_the_date(re
     _, _, (dense, sparse) = next(
         in_chunks(problem, "", *(get_group(idata, g) for g in ("posterior", "posterior_sparse")))
     )
-    design, seen, found = problem.design, problem.observed, sparse_errors(problem, dense, sparse, i)
+    design, seen, found = problem.design, problem.observed, sparse_errors(problem, sparse, i, dense)
     own, dates = design.equation_index == i, np.flatnonzero(seen)
     x, drift, kept = design.X_std[seen], dense["sqrt_theta"][s, own], sparse["sqrt_theta"][s, own]
     assert (kept == 0).any() and kept.any()

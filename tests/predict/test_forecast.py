@@ -8,7 +8,7 @@ from scipy import stats
 
 from shrinkzoo import models
 from shrinkzoo.models.compat import get_group
-from shrinkzoo.models.data.design import regression_design
+from shrinkzoo.models.data import regression_design
 from shrinkzoo.models.predict.explosive import _has_large_root
 from support.designs import var_design
 from support.results import (

@@ -3,7 +3,7 @@ import pytest
 
 from shrinkzoo import models
 from shrinkzoo.models.compat import get_group
-from shrinkzoo.models.data.design import regression_design
+from shrinkzoo.models.data import regression_design
 from support.results import (
     COVARIANCE,
     FORMS,

@@ -5,7 +5,7 @@ from statsmodels.tsa.api import VAR
 from statsmodels.tsa.vector_ar.var_model import VARProcess
 
 from shrinkzoo import models
-from shrinkzoo.models.data.design import regression_design
+from shrinkzoo.models.data import regression_design
 from support.designs import var_design
 from support.results import (
     COVARIANCE,

@@ -2,7 +2,8 @@
 
 Each draws parameters from the PyMC graph's prior and responses from the likelihood written out here, then
 alternates sweeps of the sampler with fresh responses. If the sampler and the graph are one model, the end
-has the same distribution as the start, however slowly the chain mixes. Regressors, lags included, stay fixed.
+has the same distribution as the start, however slowly the chain mixes. Regressors, lags included, stay fixed,
+but for `support.gaps.GapExperiment`.
 """
 
 from itertools import combinations
@@ -30,12 +31,15 @@ def prior_draws(model, count, rng):
     recipe = model._shrinkzoo
     derived = [model[name] for name in ("beta", "log_variance", "correlation") if name in model.named_vars]
     values = []
-    for variable in model.free_RVs:
+    proper = [variable for variable in model.free_RVs if variable.name != "missing_z"]
+    for variable in proper:
         transform = model.rvs_to_transforms[variable]
         values.append(transform.forward(variable, *variable.owner.inputs) if transform else variable)
     draws = draw_many(values + derived, count, rng)
-    names = [model.rvs_to_values[variable].name for variable in model.free_RVs]
+    names = [model.rvs_to_values[variable].name for variable in proper]
     point = dict(zip(names, draws, strict=False))
+    if recipe.design.gaps:
+        point["missing_z"] = np.zeros((count, recipe.design.gaps.directions.shape[1]))
     beta, log_variance, *correlation = draws[len(values) :]
     size = len(recipe.design.variables)
     factor = (
@@ -115,14 +119,19 @@ class Experiment:
             error[..., i] -= beta[..., k] * source[..., j]
         return np.linalg.solve(factor, (error / self.sd(log_variance)).mT).mT * self.seen
 
-    def advance(self, y, sweep):
-        data = self.chain.data
+    def is_in_bounds(self, y):
+        return np.abs(y).max() < self.bound
+
+    def advance(self, given, sweep):
+        """Returns the responses as the sampler has left them."""
+        data, y = self.chain.data, given
         if means := self.design.own_lag_mean.tolist() * bool(self.design.lags):
             y = y - means * self.design.X[:, self.design.first_lag :][:, : self.size]
         data.y[:, : self.n_dates] = y.T
         if self.form == "structural":
             data.x[self.design.n_common :, : self.n_dates] = y.T[:-1]
         self.chain.advance_all(self.out, sweep, SWEEPS)
+        return given
 
     def recorded(self):
         factor = np.eye(self.size)
@@ -145,15 +154,15 @@ class Experiment:
             current.append(self.scales(tails[r]))
             with np.errstate(all="ignore"):
                 y = self.respond(*current)
-            if not np.abs(y).max() < self.bound:
+            if not self.is_in_bounds(y):
                 continue
             starts.append((point, y, *current))
             load_point(self.chain, point)
             for k in range(rounds):
                 if k:
                     proposal = self.respond(*current[:3], self.scales(self.out.tails[0, :, 0]))
-                    y = proposal if np.abs(proposal).max() < self.bound else y
-                self.advance(y, r + k * SWEEPS)
+                    y = proposal if self.is_in_bounds(proposal) else y
+                y = self.advance(y, r + k * SWEEPS)
                 current = self.recorded()
             ends.append(({k: np.array(v) for k, v in dump_point(self.chain).items()}, y, *current))
         return self.quantities(starts), self.quantities(ends)
@@ -178,7 +187,7 @@ class Experiment:
             "mean square of y": np.mean(y**2, axis=1),
             "products of shocks": (shocks.mT @ shocks)[:, *np.tril_indices(self.size)],
             "first and last shocks": shocks[:, np.flatnonzero(self.seen[:, 0])[[0, -1]]],
-            "products of shocks and regressors": shocks.mT @ self.x[:, : self.design.n_common],
+            "products of shocks and regressors": shocks.mT @ self.x[..., : self.design.n_common],
         }
         if self.recipe.rounding.any():
             found["mean square of rounded shocks"] = np.mean(shocks[:, self.recipe.rounding > 0] ** 2, axis=1)

@@ -71,6 +71,7 @@ class EquationByEquation(Experiment):
             self.chain.advance(i, self.out, sweep, SWEEPS)
             if i + 1 < self.size:
                 data.x[self.design.n_common + i, : self.n_dates] = (y - self.fit(self.out.beta[0]))[:, i]
+        return y
 
 
 class OneErrorADate(Experiment):

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from shrinkzoo.models.compat import get_group, make_result
-from shrinkzoo.models.data.design import regression_design
+from shrinkzoo.models.data import regression_design
 from shrinkzoo.models.results.data_groups import read_design
 from support.designs import data_groups, var_design
 

@@ -1,14 +1,16 @@
-"""Undo differences and logarithms, path by path."""
+"""Recognise how series were made from their levels, and undo that path by path."""
 
 from collections.abc import Mapping
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..data.design import Design, Floats
-from ..data.inputs import as_table
 from ..periods import describe
+from .inputs import Table, as_table
+
+Floats = NDArray[np.float64]
 
 # The codes of McCracken and Ng as (what is differenced, how often).
 _CODES = {
@@ -32,7 +34,28 @@ class Transformation(NamedTuple):
     differences: int
     factor: float
     history: Floats
-    """The levels up to the last fitted date."""
+    """The levels up to the last fitted date, along the last axis."""
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether a known level restricts the series linearly."""
+        return self.base != "growth"
+
+    def base_over(self, dates: int) -> Floats:
+        """The base at the last so many dates, and NaN before its first."""
+        return np.r_[np.full(dates, np.nan), self._base()][-dates:]
+
+    def completed(self, series: Floats) -> "Transformation":
+        """With a history for each draw of the series (S, dates), in which missing levels follow from it."""
+        first = max(len(self.history) - series.shape[1], int(np.isfinite(self.history).argmax()) + 2)
+        holes = first + np.flatnonzero(np.isnan(self.history[first:]))
+        if not len(holes):
+            return self
+        history = np.tile(self.history, (len(series), 1))
+        for row in holes:
+            before = self._replace(history=history[:, row - 2 : row])
+            history[:, [row]] = before.undo(series[:, [row - len(self.history)]])
+        return self._replace(history=history)
 
     def apply(self) -> Floats:
         """The transformed history."""
@@ -42,63 +65,65 @@ class Transformation(NamedTuple):
         """The levels that continue the history, given transformed paths (S, steps)."""
         values = self._continued(paths)
         if self.base == "growth":
-            return self.history[-1] * (1 + values).cumprod(axis=1)
+            return self.history[..., -1:] * (1 + values).cumprod(axis=1)
         return np.exp(values) if self.base == "log" else values
 
     def linear(self, steps: int) -> tuple[Floats, Floats, Floats]:
-        """The base's history, and the matrix and offset that turn a transformed path into its future."""
+        """The base's history, and the matrix and offsets (S or 1, steps) that turn a path into its future."""
         sums = np.linalg.matrix_power(np.tri(steps), self.differences)
-        return self._base(), sums / self.factor, self._continued(np.zeros((1, steps)))[0]
+        return self._base(), sums / self.factor, self._continued(np.zeros((1, steps)))
 
     def _continued(self, paths: Floats) -> Floats:
         values, base = paths / self.factor, self._base()
         for order in reversed(range(self.differences)):
-            values = np.diff(base, order)[-1] + values.cumsum(axis=1)
+            values = np.diff(base[..., -2:], order)[..., -1:] + values.cumsum(axis=1)
         return values
 
     def _base(self) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
             if self.base == "growth":
-                return self.history[1:] / self.history[:-1] - 1
+                return self.history[..., 1:] / self.history[..., :-1] - 1
             return np.log(self.history) if self.base == "log" else self.history
 
 
 def find_transformations(
-    design: Design, levels: Any, given: Mapping[str, Any] | None
+    data: Table, levels: Any, given: Mapping[str, Any] | None
 ) -> dict[int, Transformation]:
     """For each variable with a column in ``levels``, what turns that column into the fitted series."""
-    table = as_table(levels, "levels", "y", end=design.time[-1])
+    if levels is None:
+        if given is not None:
+            raise ValueError("transformations needs levels, the untransformed series.")
+        return {}
+    table = as_table(levels, "levels", "y", end=data.time[-1])
     given = {} if given is None else dict(given)
-    names = design.variables if len(design.variables) == len(table.names) == 1 else table.names
-    for name in given.keys() - (set(names) & set(design.variables)):
+    names = data.names if len(data.names) == len(table.names) == 1 else table.names
+    for name in given.keys() - (set(names) & set(data.names)):
         raise ValueError(f"transformations names {name!r}, which must be in both levels and the model.")
-    end = table.time.get_indexer(design.time[-1:])[0] + 1 if table.indexed else len(table.time)
+    end = table.time.get_indexer(data.time[-1:])[0] + 1 if table.indexed else len(table.time)
     if not end:
-        raise ValueError(f"levels must hold the last fitted date, {describe(design.time, -1)}.")
+        raise ValueError(f"levels must hold the last fitted date, {describe(data.time, -1)}.")
     columns = dict(zip(names, table.values[:end].T, strict=True))
-    others = [history for name, history in columns.items() if name not in design.variables]
+    others = [history for name, history in columns.items() if name not in data.names]
     found = {}
-    for i, name in enumerate(design.variables):
+    for i, name in enumerate(data.names):
+        if name in columns and np.isnan(data.values[:, i]).all():
+            raise ValueError(
+                f"{name!r} is an aggregate, and has no level at single dates. Leave it out of levels."
+            )
         if name in given:
-            transformation = _confirm(name, design.y[:, i], columns[name], given[name])
+            transformation = _confirm(name, data.values[:, i], columns[name], given[name])
         else:
-            transformation = _recognise(design.y[:, i], [columns[name]] if name in columns else others)
+            transformation = _recognise(data.values[:, i], [columns[name]] if name in columns else others)
         if transformation is None and name in columns:
             raise ValueError(
                 f"No transformation turns column {name!r} of levels into the series that was fitted. If "
                 f"that was rounded, give the code and the factor, as in transformations={{{name!r}: "
                 "(5, 400)}; otherwise leave the column out."
             )
-        if transformation is None:
-            continue
-        if not np.isfinite(transformation.undo(np.zeros((1, 1)))).all():
-            raise ValueError(
-                f"The level of {name!r} is missing at or just before {describe(design.time, -1)}, where "
-                "the forecast starts. Fit up to the last date that has a value."
-            )
-        found[i] = transformation
+        if transformation is not None:
+            found[i] = transformation
     if not found:
-        raise ValueError(f"No column of levels is the level of any of {list(design.variables)}.")
+        raise ValueError(f"No column of levels is the level of any of {list(data.names)}.")
     return found
 
 

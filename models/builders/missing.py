@@ -1,0 +1,47 @@
+"""A VAR's missing values in the graph."""
+
+from dataclasses import fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from ..data import Design
+from ..results.missing import MISSING, POSITION, PRIOR, gap_coords
+
+
+class _Completed(Design):
+    """Its responses and lags are tensors."""
+
+    @cached_property
+    def X_std(self) -> Any:
+        X = (self.X - self.x_center) / self.x_scale
+        if self.same_date == "none":
+            return X
+        return pt.set_subtensor(X[:, self.n_common :], self.y_std[:, :-1])  # type: ignore[index]
+
+
+def missing_coords(design: Design) -> dict[str, Any]:
+    if not design.gaps:
+        return {}
+    return {"gap": gap_coords(design)["gap"][1], "gap_direction": np.arange(design.gaps.directions.shape[1])}
+
+
+def with_missing(design: Design) -> Design:
+    """Add the missing values to the model in context. The likelihood of the result is also their prior."""
+    if not (gaps := design.gaps):
+        return design
+    z, moves = pm.Flat(POSITION, dims="gap_direction"), gaps.directions.tocoo()
+    values = pt.inc_subtensor(pt.as_tensor(gaps.stand_in)[moves.row], moves.data * z[moves.col])
+    pm.Deterministic(MISSING, values, dims="gap")
+    if count := len(gaps.prior_mean):
+        pm.Potential(PRIOR, pm.logp(pm.Normal.dist(gaps.prior_mean, gaps.prior_sd), values[:count]))
+    known = design.series.ravel()
+    series = pt.set_subtensor(pt.as_tensor(np.nan_to_num(known))[np.flatnonzero(np.isnan(known))], values)
+    X = pt.concatenate([pt.as_tensor(design.X[:, : design.first_lag]), series[design.lag_cells]], axis=1)
+    y = series.reshape(design.series.shape)[design.lags :]
+    return _Completed(
+        **{field.name: getattr(design, field.name) for field in fields(design)} | {"y": y, "X": X}
+    )

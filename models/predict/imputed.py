@@ -1,0 +1,87 @@
+"""The data with their gaps drawn, and what follows from those draws."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..checks import check_flag
+from ..compat import Result
+from ..data.aggregates import moving_sums
+from ..data.design import Floats
+from ..data.transformations import Transformation, find_transformations
+from ..periods import describe
+from .arguments import check_memory, choose
+from .draws import Draws
+
+
+def imputed(idata: Result, *, variables: Any = None, aggregate: bool = False) -> xr.DataArray:
+    """A VAR's series with each draw's missing values filled in. At a ragged end, these are nowcasts.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        The result of `sample` for a VAR.
+    variables : str or list of str, optional
+        By default all.
+    aggregate : bool
+        Give the series in the builder's ``aggregate=`` as they are published: one figure a period, at its
+        last date, and NaN between. By default they have the VAR's own value at every date.
+
+    Returns
+    -------
+    xarray.DataArray
+        (chain, draw, time, variable) at the fitted dates, in the user's units. The coordinate ``missing``
+        marks the values that were drawn.
+
+    Examples
+    --------
+    >>> models.imputed(idata).isel(time=-1).median(["chain", "draw"])
+    >>> models.imputed(idata, variables="GDPC1", aggregate=True).sel(time="2025-12")
+    """
+    check_flag(aggregate, "aggregate")
+    draws = Draws(idata, "posterior")
+    if (design := draws.design).kind != "var":
+        raise ValueError(
+            "A regression leaves missing responses out of its fit. models.posterior_predictive draws them."
+        )
+    chosen = choose(variables, design.variables, "variables")
+    check_memory(shape := (draws.count, len(design.time), len(chosen)), "Choose variables=.")
+    values, sums = np.empty(shape), {own.variable: own for own in design.aggregates if aggregate}
+    for k, i in enumerate(chosen):
+        series = draws.series(np.s_[:, i])
+        values[..., k] = (moving_sums(series, sums[i].weights) if i in sums else series)[:, design.lags :]
+        if i in sums:
+            values[:, ~sums[i].is_due(np.arange(len(design.time))), k] = np.nan
+    given = (design.published if aggregate else design.y)[:, chosen]
+    np.copyto(values, given, where=~np.isnan(given))
+    array = draws.label(values, time=design.time, variable=np.array(design.variables)[chosen])
+    return array.assign_coords(missing=(("time", "variable"), np.isnan(given) & ~np.isnan(values[0]))).rename(
+        "y"
+    )
+
+
+def future_figures(draws: Draws, y: Floats) -> Floats:
+    """The aggregates of paths (S, steps, M), where a period ends. NaN elsewhere, and for other variables."""
+    figures, positions = np.full(y.shape, np.nan), draws.last + 1 + np.arange(y.shape[1])
+    for own in draws.design.aggregates:
+        before = draws.series(np.s_[-len(own.weights) :, own.variable])
+        series = np.hstack([np.broadcast_to(before, (len(y), before.shape[1])), y[..., own.variable]])
+        due = own.is_due(positions)
+        figures[:, due, own.variable] = moving_sums(series, own.weights)[:, before.shape[1] :][:, due]
+    return figures
+
+
+def continued_levels(draws: Draws, levels: Any, given: Mapping[str, Any] | None) -> dict[int, Transformation]:
+    """The transformations that ``levels`` shows. A VAR's missing levels follow from each draw's values."""
+    design, undone = draws.design, {}
+    for i, own in find_transformations(design.table, levels, given).items():
+        undone[i] = own.completed(draws.series(np.s_[:, i])) if design.has_gaps else own
+        if not np.isfinite(undone[i].undo(np.zeros((1, 1)))).all():
+            raise ValueError(
+                f"The level of {design.variables[i]!r} is missing at or just before "
+                f"{describe(design.time, -1)}, where the forecast starts. Fit up to the last date that has a "
+                "value."
+            )
+    return undone
