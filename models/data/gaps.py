@@ -17,6 +17,7 @@ from .transformations import Transformation
 Floats = NDArray[np.float64]
 
 _FEWEST_PAIRS = 5
+_SLOPES = 1 - np.geomspace(1, 1e-4, 200)
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,10 +175,18 @@ def _autoregression(figures: Floats, weights: Floats) -> _Autoregression:
         x = np.column_stack([np.ones(len(pairs)), before])
         persistence = float(np.clip(np.linalg.lstsq(x, after)[0][1], 0, 1))
         sd = max(robust_spread(after, x), 1e-3 * np.diff(values).std(), 1e-6 * sd)
-    echoes = (slope := persistence ** (1 / period)) ** np.arange(period)
-    intercept = np.mean(after - persistence * before) / echoes.sum()
-    sd /= np.linalg.norm(np.convolve(weights / weights.sum(), echoes))
-    return _Autoregression(float(intercept), slope, float(sd), rows, values)
+    # Sums are smoother than their terms, so take the slope whose sums would be as persistent as the figures.
+    variance, covariance = (_covariances(weights / weights.sum(), lag) for lag in (0, period))
+    slope = np.interp(persistence, covariance / variance, _SLOPES)
+    share = np.interp(slope, _SLOPES, (variance - covariance**2 / variance) / (1 - _SLOPES**2))
+    intercept = np.mean(after - slope**period * before) / np.sum(slope ** np.arange(period))
+    return _Autoregression(float(intercept), float(slope), float(sd / np.sqrt(share)), rows, values)
+
+
+def _covariances(weights: Floats, lag: int) -> Floats:
+    """Of weighted sums `lag` dates apart, for an AR(1) of variance 1 with each of the `_SLOPES`."""
+    distances = np.abs(lag + np.arange(1 - len(weights), len(weights)))
+    return _SLOPES[:, None] ** distances @ np.correlate(weights, weights, "full")
 
 
 def _draw(

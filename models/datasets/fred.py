@@ -53,8 +53,8 @@ def read_fred(
         Whether to apply the file's transformation codes (see `transform`). A mapping replaces the codes of
         the series that it names.
     trim
-        Whether to cut the dates at either end on which a series is missing, so that the result can go
-        straight into a VAR. Default: only when ``series`` is given.
+        Whether to cut the dates at either end on which a series is missing. Default: only when ``series`` is
+        given. `var` and `tvp_var` take a ragged end, so pass False to keep the latest figures.
     frequency, sheet, encoding, decimal, dayfirst, missing
         As in `read_table`, for a file that a spreadsheet has saved again.
 
@@ -66,6 +66,13 @@ def read_fred(
     Examples
     --------
     >>> data = models.datasets.read_fred("fred-qd.csv", series="medium").loc[:"2017Q4"]  # doctest: +SKIP
+
+    To join FRED-QD to FRED-MD, date each quarter at its last month:
+
+    >>> monthly = models.datasets.read_fred("fred-md.csv", series=["PAYEMS", "INDPRO"], trim=False)
+    >>> gdp = models.datasets.read_fred("fred-qd.csv", series=["GDPC1"])
+    >>> data = monthly.join(gdp.set_axis(gdp.index.asfreq("M")))
+    >>> model = models.var(data, lags=3, aggregate={"GDPC1": "growth"})
     """
     with naming(path):
         codes, dates, values = _split(read_grid(path, sheet, encoding, decimal)[0], series)

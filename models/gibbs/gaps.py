@@ -1,7 +1,7 @@
 """A VAR's missing values, jointly, given everything else (Chan, Poon and Zhu 2023).
 
 They move along *directions* that keep every known aggregate as it is. The errors are linear in those, and a
-direction reaches only a few dates, so the least-squares problem is banded. Rotations factor it: its normal
+direction reaches only a few dates, so the least-squares problem is banded. Reflections factor it: its normal
 equations would lose all digits over a long gap in an explosive draw.
 """
 
@@ -26,51 +26,66 @@ class Gaps(NamedTuple):
     on_residuals: bool
     dates: Any  # Of DATE.
     effects: Any  # Of EFFECT.
-    prior: Floats  # Standard normal under the presample's prior: each row times the first directions and 1.
+    prior: Floats  # Like `errors`, for the presample's values against their prior, at z = 0.
     z: Floats  # (D,), the position along each direction
-    coefficients: Floats  # (3, n)
+    coefficients: Floats  # (3, n): the constant parts, the drifts, and one date's
     errors: Floats  # (W + 1, M), a date's derivatives by the directions, and then its errors
     upper: Floats  # (D, W + 1), the factor's band from the diagonal on, and last the right-hand side
-    row: Floats  # (W + 1,)
+    early: Floats  # Room for a copy of `prior`.
 
 
 @kernel
-def _rotate_in(upper: Floats, low: int, count: int, row: Floats) -> None:
-    """Add the equation ``row[:count] @ change[low:] + row[count] = 0``."""
-    for i in range(count):
-        if row[i] == 0.0:
+def _take_in(upper: Floats, low: int, count: int, errors: Floats) -> None:
+    """Add the standard normals ``change[low:] @ errors[:count] + errors[count]``. Destroys `errors`."""
+    size, last = errors.shape[1], upper.shape[1] - 1
+    for d in range(count):
+        square = 0.0
+        for i in range(size):
+            square += errors[d, i] ** 2
+        if square == 0.0:
             continue
-        band = upper[low + i]
-        radius = np.sqrt(band[0] ** 2 + row[i] ** 2)
-        if radius == 0.0:  # A coefficient deep in its prior's spike.
-            continue
-        cosine, sine = band[0] / radius, row[i] / radius
-        for j in range(i, count + 1):
-            at = j - i if j < count else len(band) - 1
-            band[at], row[j] = cosine * band[at] + sine * row[j], cosine * row[j] - sine * band[at]
+        length = np.sqrt(upper[low + d, 0] ** 2 + square)
+        pivot, upper[low + d, 0] = upper[low + d, 0] + length, length
+        factor = 1.0 / (length * pivot)
+        for j in range(d + 1, count + 1):
+            at = j - d if j < count else last
+            share = pivot * upper[low + d, at]
+            for i in range(size):
+                share += errors[d, i] * errors[j, i]
+            share *= factor
+            upper[low + d, at] = share * pivot - upper[low + d, at]
+            for i in range(size):
+                errors[j, i] -= share * errors[d, i]
+
+
+@step
+def _subtract(gaps: Gaps, data: Data, row: int, column: int, value: float) -> None:
+    """Take a column's terms from a row of the errors, in each equation that holds it as data."""
+    if column < data.n_common or not gaps.on_residuals:
+        for i in range(max(column + 1 - data.n_common, 0), len(data.y)):
+            gaps.errors[row, i] -= gaps.coefficients[2, data.first[i] + column] * value
 
 
 @step
 def _set_errors(gaps: Gaps, data: Data, state: State, date: Any) -> None:
     """Before any terms on residuals, and not yet standardised."""
     level, drift, beta = gaps.coefficients[0], gaps.coefficients[1], gaps.coefficients[2]
-    t, count, errors = date.t, date.high - date.low, gaps.errors
-    for j in range(len(beta)):
-        beta[j] = level[j] + (drift[j] * state.paths[j, t] if data.drifting else 0.0)
-    for i in range(len(data.y)):
-        first = data.first[i]
-        size = data.n_common if gaps.on_residuals else data.first[i + 1] - first
-        error = data.y[i, t]
-        for j in range(size):
-            error -= beta[first + j] * data.x[j, t]
-        errors[count, i] = error
-        for d in range(count):
+    t, count, errors, size = date.t, date.high - date.low, gaps.errors, len(data.y)
+    for j in range(len(beta) if data.drifting else 0):
+        beta[j] = level[j] + drift[j] * state.paths[j, t]
+    for d in range(count):
+        for i in range(size):
             errors[d, i] = 0.0
-        for effect in gaps.effects[date.start : date.stop]:
-            if effect.target < size:
-                errors[effect.direction - date.low, i] -= beta[first + effect.target] * effect.weight
-            elif effect.target == len(data.x) + i:
-                errors[effect.direction - date.low, i] += effect.weight
+    for i in range(size):
+        errors[count, i] = data.y[i, t]
+    for j in range(len(data.x)):
+        _subtract(gaps, data, count, j, data.x[j, t])
+    for k in range(date.start, date.stop):
+        effect = gaps.effects[k]
+        if effect.target < len(data.x):
+            _subtract(gaps, data, effect.direction - date.low, effect.target, effect.weight)
+        else:
+            errors[effect.direction - date.low, effect.target - len(data.x)] += effect.weight
 
 
 @step
@@ -92,32 +107,30 @@ def _whiten(gaps: Gaps, data: Data, state: State, whitening: Floats, t: int, cou
 
 @step
 def _factor(gaps: Gaps, data: Data, state: State, whitening: Floats) -> None:
-    upper, row, count = gaps.upper, gaps.row, gaps.prior.shape[1] - 1
+    upper, early, count = gaps.upper, gaps.early, len(gaps.prior) - 1
     for d in range(len(upper)):
         for j in range(upper.shape[1]):
             upper[d, j] = 0.0
-    for prior in gaps.prior:
-        row[count] = prior[count]
+    for i in range(early.shape[1]):
+        early[count, i] = gaps.prior[count, i]
         for d in range(count):
-            row[d] = prior[d]
-            row[count] += prior[d] * gaps.z[d]
-        _rotate_in(upper, 0, count, row)
+            early[d, i] = gaps.prior[d, i]
+            early[count, i] += gaps.prior[d, i] * gaps.z[d]
+    _take_in(upper, 0, count, early)
     for date in gaps.dates:
-        count = date.high - date.low
         _set_errors(gaps, data, state, date)
-        _whiten(gaps, data, state, whitening, date.t, count)
-        for i in range(len(data.y)):
-            for d in range(count + 1):
-                row[d] = gaps.errors[d, i]
-            _rotate_in(upper, date.low, count, row)
+        _whiten(gaps, data, state, whitening, date.t, date.high - date.low)
+        _take_in(upper, date.low, date.high - date.low, gaps.errors)
 
 
 @entry
 def draw_gaps(gaps: Gaps, rng: Rng, data: Data, priors: Priors, state: State, whitening: Floats) -> None:
     """`whitening` is the inverse Cholesky factor of the errors' correlation, or has no rows."""
     for j in range(len(priors.level_slot)):
-        gaps.coefficients[0, j] = value_of(state.z, state.log_prior_variance, priors.level_slot[j])
-        gaps.coefficients[1, j] = value_of(state.z, state.log_prior_variance, priors.drift_slot[j])
+        level = value_of(state.z, state.log_prior_variance, priors.level_slot[j])
+        gaps.coefficients[0, j] = gaps.coefficients[2, j] = level
+        if data.drifting:
+            gaps.coefficients[1, j] = value_of(state.z, state.log_prior_variance, priors.drift_slot[j])
     _factor(gaps, data, state, whitening)
     upper, last = gaps.upper, gaps.upper.shape[1] - 1
     for d in range(len(upper) - 1, -1, -1):  # The change takes the place of the right-hand side.

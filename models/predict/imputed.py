@@ -27,7 +27,8 @@ def imputed(idata: Result, *, variables: Any = None, aggregate: bool = False) ->
         By default all.
     aggregate : bool
         Give the series in the builder's ``aggregate=`` as they are published: one figure a period, at its
-        last date, and NaN between. By default they have the VAR's own value at every date.
+        last date, and NaN between if other series are chosen too.
+        By default they have the VAR's own value at every date.
 
     Returns
     -------
@@ -57,9 +58,9 @@ def imputed(idata: Result, *, variables: Any = None, aggregate: bool = False) ->
     given = (design.published if aggregate else design.y)[:, chosen]
     np.copyto(values, given, where=~np.isnan(given))
     array = draws.label(values, time=design.time, variable=np.array(design.variables)[chosen])
-    return array.assign_coords(missing=(("time", "variable"), np.isnan(given) & ~np.isnan(values[0]))).rename(
-        "y"
-    )
+    held = ~np.isnan(values[0])
+    array = array.assign_coords(missing=(("time", "variable"), held & np.isnan(given))).rename("y")
+    return array if held.any(axis=1).all() else array.isel(time=held.any(axis=1))
 
 
 def future_figures(draws: Draws, y: Floats) -> Floats:

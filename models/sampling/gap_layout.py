@@ -15,15 +15,13 @@ class GapLayout:
 
     def __init__(self, design: Design) -> None:
         self.design, self.size = design, 0
-        self.dates, self.effects, self.prior = np.zeros(0, DATE), np.zeros(0, EFFECT), np.zeros((0, 1))
+        self.dates, self.effects, self.prior = np.zeros(0, DATE), np.zeros(0, EFFECT), np.zeros((1, 0))
         if not (gaps := design.gaps):
             return
         self.size, count = gaps.directions.shape[1], len(gaps.prior_mean)
         early = gaps.directions.tocsr()[:count]
         early = early[:, : early.indices.max(initial=-1) + 1].toarray()
-        self.prior = (
-            np.column_stack([early, gaps.stand_in[:count] - gaps.prior_mean]) / gaps.prior_sd[:, None]
-        )
+        self.prior = np.vstack([early.T, gaps.stand_in[:count] - gaps.prior_mean]) / gaps.prior_sd
 
         moved = (_derivatives(design) @ gaps.directions).tocsr().tocoo()
         t, targets = np.divmod(moved.row, len(design.columns) + len(design.variables))
@@ -36,7 +34,7 @@ class GapLayout:
     def for_chain(self) -> Gaps:
         """At the stand-ins, and without its address."""
         design = self.design
-        width = 1 + (self.dates["high"] - self.dates["low"]).max(initial=self.prior.shape[1] - 1)
+        width = 1 + (self.dates["high"] - self.dates["low"]).max(initial=len(self.prior) - 1)
         return Gaps(
             address=0,
             on_residuals=design.same_date == "residuals",
@@ -47,7 +45,7 @@ class GapLayout:
             coefficients=aligned(3, len(design.labels)),
             errors=aligned(width, len(design.variables)),
             upper=aligned(self.size, width),
-            row=aligned(width),
+            early=aligned(*self.prior.shape),
         )
 
 

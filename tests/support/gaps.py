@@ -177,7 +177,7 @@ class GapExperiment(Experiment):
         whole = replace(self.design, y=series[self.lags :], X=X)
         chain.data.x[:, : self.n_dates], chain.data.y[:, : self.n_dates] = whole.X_std.T, whole.y_std.T
         chain.gaps.z[:] = 0.0
-        chain.gaps.prior[:, -1] = (values[: len(gaps.prior_mean)] - gaps.prior_mean) / gaps.prior_sd
+        chain.gaps.prior[-1] = (values[: len(gaps.prior_mean)] - gaps.prior_mean) / gaps.prior_sd
         chain.advance_all(self.out, sweep, SWEEPS)
         series = series.copy()
         series[self.absent] += gaps.directions @ self.out.missing[0]
