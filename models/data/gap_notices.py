@@ -5,9 +5,11 @@ import numpy as np
 from ..notices import warn
 from ..periods import describe
 from .aggregates import Aggregate, spacing
-from .gaps import latent, usable_rows
+from .gaps import Floats, latent, usable_rows
 from .inputs import Table
 from .transformations import Transformation
+
+_LONG = 24  # Of the series' own periods.
 
 
 def announce_gaps(table: Table, aggregates: tuple[Aggregate, ...], undone: dict[int, Transformation]) -> None:
@@ -30,6 +32,13 @@ def announce_gaps(table: Table, aggregates: tuple[Aggregate, ...], undone: dict[
             f"If the holes in {_some(holed)} come from differences of a missing level, the change across "
             "them is lost, unless levels= gives it for a series in differences or log differences."
         )
+    if absent := [
+        repr(name) for name, own in zip(table.names, table.values.T, strict=True) if _is_long_absent(own)
+    ]:
+        lines.append(
+            f"Long stretches of {_some(absent)} rest wholly on relations seen at other dates, so their "
+            "intervals may be far too narrow, above all in levels."
+        )
     for own in aggregates:
         if (first := int(np.isnan(own.figures).argmin())) < usable_rows(own)[0]:
             lines.append(
@@ -39,7 +48,12 @@ def announce_gaps(table: Table, aggregates: tuple[Aggregate, ...], undone: dict[
     warn(" ".join(lines))
 
 
-def _has_long_hole(values: np.ndarray) -> bool:
+def _is_long_absent(values: Floats) -> bool:
+    rows = np.r_[-1, np.flatnonzero(~np.isnan(values)), len(values)]
+    return bool(np.diff(rows).max() > _LONG * spacing(values))
+
+
+def _has_long_hole(values: Floats) -> bool:
     """One missing level takes at least two differences."""
     return bool((np.diff(np.flatnonzero(~np.isnan(values))) > 2).any())
 

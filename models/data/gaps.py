@@ -70,14 +70,15 @@ class _Autoregression(NamedTuple):
     values: Floats
 
     def presample_prior(self, rows: Any) -> tuple[Floats, Floats]:
-        """Around its prediction from the nearest value, with twice its spread and room for a trend."""
+        """Its prediction about a trend from the nearest value, with twice its spread and all the trend."""
         nearest = np.abs(self.rows - rows[:, None]).argmin(axis=1)
-        distance, mean = np.maximum(np.abs(self.rows[nearest] - rows), 1), self.values.mean()
+        distance = np.maximum(np.abs(self.rows[nearest] - rows), 1)
         variance = np.cumsum(self.slope ** (2 * np.arange(distance.max(initial=0))))[distance - 1]
-        trend = abs(self.values[-1] - self.values[0]) / (self.rows[-1] - self.rows[0])
+        trend, start = np.polyfit(self.rows, self.values, 1)
+        deviation = (self.values - start - trend * self.rows)[nearest]
         return (
-            mean + self.slope**distance * (self.values[nearest] - mean),
-            2 * self.sd * np.sqrt(variance) + distance * trend,
+            start + trend * rows + self.slope**distance * deviation,
+            2 * self.sd * np.sqrt(variance) + distance * abs(trend),
         )
 
 

@@ -16,7 +16,7 @@ from ..gibbs.state import Data, aligned, round_up
 from ..priors.distributions import scaled_beta
 from ..priors.scope import Parameter
 from .base import Integration, Read
-from .gibbs_form import GibbsForm, Noise, Sweeps, fit_of
+from .gibbs_form import DENSITY, GibbsForm, Noise, Sweeps, fit_of
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Correlation(GibbsForm):
         tails = [] if noise.errors is None else [noise.parameter]
         arguments = (mean, noise.sd, factor, *tails)
         if design.gaps:
-            pm.Potential("y", _correlated_density(noise.errors, design.y, *arguments), dims="time")
+            pm.Potential(DENSITY, _correlated_density(noise.errors, design.y, *arguments), dims="time")
         else:
             pm.CustomDist(
                 "y",

@@ -17,6 +17,9 @@ from ..priors.scope import Parameter
 from .base import Form, Recovered
 from .recovery import coefficients, paths
 
+DENSITY = "y_log_density"
+"""A potential. Were it named ``y``, PyMC would return its values as posterior predictions."""
+
 
 class Sweeps(NamedTuple):
     """A form's kernel, ready for one chain. Its *units* can run at once."""
@@ -49,7 +52,7 @@ class GibbsForm(Form):
     def likelihood(self, design: Design, beta: Any, noise: Noise) -> dict[Parameter, tuple[Any, ...]]:
         """Add ``y`` to the model in context, for standardised coefficients.
 
-        With gaps the design holds tensors, and ``y`` is a potential, since PyMC observes only constants.
+        With gaps the design holds tensors, and `DENSITY` stands for ``y``: PyMC observes only constants.
 
         Returns the form's own random variables, each with its index into ``State.dependence``.
         """
@@ -97,7 +100,7 @@ def observe_independent(design: Design, fit: Any, noise: Noise) -> None:
         square = ((y - mean) / sd) ** 2
         normal = -0.5 * (square + np.log(2 * np.pi))
         density = noise.errors._log_density(square, 1, noise.parameter) if noise.errors else normal
-        pm.Potential("y", density - pm.math.log(sd), dims=dims)
+        pm.Potential(DENSITY, density - pm.math.log(sd), dims=dims)
     elif noise.errors is None:
         pm.Normal("y", mean, sd, observed=y, dims=dims)
     else:

@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 
 from ..builders.origin import Origin
+from ..forms.gibbs_form import DENSITY
 from ..graphs import Function
 from ..priors.base import Block
 from ..results.missing import PRIOR
@@ -18,7 +19,7 @@ def check_priors(origin: Origin, layout: Layout, *, gibbs: bool) -> None:
 
     After NUTS the kernels only turn the variables into coefficients, so their density does not matter.
     """
-    model, known = origin.model, {"y", PRIOR, *(parameter.name for parameter in layout.parameters)}
+    model, known = origin.model, {"y", DENSITY, PRIOR, *(parameter.name for parameter in layout.parameters)}
     terms = [*model.free_RVs, *([*model.potentials, *model.observed_RVs] if gibbs else [])]
     if unknown := [term.name for term in origin.own(terms) if term.name not in known]:
         raise ValueError(

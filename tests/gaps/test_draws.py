@@ -21,6 +21,7 @@ from shrinkzoo.models.sampling.store import Store
 from support.fits import fit, short_runs
 from support.gaps import dense, gappy, known_sums, parameters_of, presample_of, smoothed, takes_gaps
 from support.results import var_data
+from support.zoo import LONG
 
 pytestmark = takes_gaps
 FORMS, COUNT = ("structural", "reduced", "correlation"), 3000
@@ -100,6 +101,7 @@ def test_draws_that_ignore_the_later_dates_do_not_match(form):
 @pytest.mark.parametrize("form", FORMS)
 def test_the_graph_has_the_same_density_of_the_missing_values(form):
     model, chain, idata, sums = stopped(form, "growth", own_lag_mean={"y0": 1.0, "y2": 0.5})
+    assert "y" not in model.named_vars  # PyMC would pass off a potential of that name as predictions.
     design, point = chain.layout.recipe.design, dump_point(chain)
     mean, covariance = dense(parameters_of(idata), presample_of(design), sums, TRUTH)
     scale = np.tile(TRUTH.std(axis=0), len(TRUTH))
@@ -147,6 +149,17 @@ def test_the_directions_span_just_what_the_figures_leave_free(kind, period, firs
     assert max(np.ptp(np.flatnonzero(move)) for move in moves.T) <= period
 
 
+def disagreement(one, other):
+    """The largest z statistic of the first two moments of draws (chain, draw, any)."""
+    found = []
+    for power in (1, 2):
+        ours, theirs = ((own - one.mean(axis=(0, 1))) ** power for own in (one, other))
+        errors = [own.var(axis=(0, 1)) / diagnostics(own.transpose(2, 0, 1))[1] for own in (ours, theirs)]
+        found.append(np.abs(ours.mean(axis=(0, 1)) - theirs.mean(axis=(0, 1))) / np.sqrt(sum(errors)))
+    print(f"Largest |z| {np.max(found):.2f}")
+    return np.max(found)
+
+
 @short_runs
 def test_the_step_method_and_a_changed_model_draw_the_gaps_too():
     data, known = gappy(TRUTH, "growth")
@@ -165,8 +178,22 @@ def test_the_step_method_and_a_changed_model_draw_the_gaps_too():
     )
     stepped = models.as_result(make_result({"posterior": trace}), model.copy())
     one, other = (get_group(idata, "posterior")["missing"].to_numpy() for idata in (direct, stepped))
-    for power in (1, 2):
-        ours, theirs = ((own - one.mean(axis=(0, 1))) ** power for own in (one, other))
-        errors = [own.var(axis=(0, 1)) / diagnostics(own.transpose(2, 0, 1))[1] for own in (ours, theirs)]
-        assert (np.abs(ours.mean(axis=(0, 1)) - theirs.mean(axis=(0, 1))) < 4.5 * np.sqrt(sum(errors))).all()
+    assert disagreement(one, other) < 4.5
     np.testing.assert_allclose(get_group(direct, "posterior")["last"], one[..., -1])
+
+
+@short_runs
+@pytest.mark.skipif(not LONG, reason="NUTS takes minutes")
+@pytest.mark.filterwarnings("ignore:NUTS diverged")
+@pytest.mark.parametrize("form", FORMS)
+def test_nuts_on_the_graph_gives_the_same_posterior(form):
+    data, known = gappy(var_data(90).to_numpy(), "growth")
+    model = models.var(
+        data, 2, form=form, prior=models.Ridge(0.2), volatility=models.ConstantVariance(3, 2), **known
+    )
+    fits = (
+        fit(model, draws=2000, thin=20, tune=1000),
+        fit(model, method="nuts", draws=2000, thin=1, tune=1000),
+    )
+    for name in ("missing", "beta0", "volatility_variance"):
+        assert disagreement(*(get_group(idata, "posterior")[name].to_numpy() for idata in fits)) < 4.5

@@ -30,6 +30,12 @@ def test_one_warning_gives_the_count_and_what_is_lost():
     assert "figure of 'y1' at 2000-06-01 is not used" in notice(DATA[3:], 2, **KNOWN)
 
 
+def test_a_long_stretch_is_named():
+    data = var_data(80)
+    data.iloc[:23, 0] = data.iloc[-24:, 2] = np.nan
+    assert "Long stretches of 'rate' rest" in notice(data, 1)
+
+
 def test_a_level_of_simple_growth_rates_is_said_to_be_lost():
     levels = pd.DataFrame(np.exp(TRUTH.cumsum(axis=0) / 100)).add_prefix("y")
     levels.iloc[9, 1] = np.nan
