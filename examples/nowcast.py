@@ -25,7 +25,7 @@ def from_fred(monthly_file, quarterly_file):
 
 
 def bundled():
-    data = models.datasets.us_macro(series=["consumption_growth", "investment_growth", "unemployment_change"])
+    data = models.datasets.us_macro(series=["consumption_growth", "investment_growth", "government_growth"])
     gdp = models.datasets.us_macro(transform=False)["realgdp"][:"2008"]
     growth = 100 * np.log(gdp.groupby(gdp.index.asfreq("Y")).mean()).diff()
     return data.assign(gdp=growth.set_axis(growth.index.asfreq("Q"))), {"gdp": 1}

@@ -11,14 +11,15 @@ import pytest
 from shrinkzoo import models, sparsify
 from support import ROOT
 from support.fits import short_runs
+from support.gaps import takes_gaps
 
 EXAMPLES = sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("examples/*.py"))
-PAGES = ["tutorial", "levels", "own-models", "loo", "conditions"]
+PAGES = ["tutorial", "levels", "own-models", "loo", "conditions", "gaps"]
 # Short chains leave many dates to refit, so these pages get a short sample.
 REFITTING, DATES = ("docs/tutorial.md", "docs/loo.md"), 60
 GALLERY = (ROOT / "docs" / "gallery.md").read_text("utf-8")
 
-pytestmark = short_runs
+pytestmark = [short_runs, takes_gaps]
 
 
 @pytest.fixture(autouse=True)

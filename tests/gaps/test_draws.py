@@ -184,7 +184,7 @@ def test_the_step_method_and_a_changed_model_draw_the_gaps_too():
 
 @short_runs
 @pytest.mark.skipif(not LONG, reason="NUTS takes minutes")
-@pytest.mark.filterwarnings("ignore:NUTS diverged")
+@pytest.mark.filterwarnings("ignore:NUTS diverged", "ignore::numba.NumbaPerformanceWarning")
 @pytest.mark.parametrize("form", FORMS)
 def test_nuts_on_the_graph_gives_the_same_posterior(form):
     data, known = gappy(var_data(90).to_numpy(), "growth")
