@@ -19,6 +19,15 @@ from .evaluate.loo import loo
 from .evaluate.loo_pit import loo_pit
 from .evaluate.scores import log_bayes_factors, scores
 from .evaluate.selection import combine_models, model_weights
+from .identify.connectedness import connectedness
+from .identify.generalized import Generalized
+from .identify.history import historical_decomposition, structural_shocks
+from .identify.instrument import Instrument
+from .identify.long_run import LongRun
+from .identify.max_share import MaxShare
+from .identify.narratives import Narrative
+from .identify.responses import impulse_responses, variance_decomposition
+from .identify.signs import Signs
 from .predict.closed_forms import log_marginal_likelihood, one_step_predictive
 from .predict.conditions import Condition
 from .predict.density import log_predictive_density
@@ -27,7 +36,6 @@ from .predict.imputed import imputed
 from .predict.outliers import outlier_probabilities
 from .predict.posterior_predictive import posterior_predictive
 from .predict.reduced_form import reduced_form
-from .predict.responses import impulse_responses, variance_decomposition
 from .predict.summary import summary
 from .priors import (
     NMIG,
@@ -58,18 +66,24 @@ __all__ = [
     "Condition",
     "ConstantVariance",
     "DirichletLaplace",
+    "Generalized",
     "Gibbs",
     "HeavyTails",
     "Horseshoe",
     "HorseshoePlus",
+    "Instrument",
     "Laplace",
     "Lasso",
+    "LongRun",
+    "MaxShare",
     "Minnesota",
+    "Narrative",
     "NormalGamma",
     "Outliers",
     "RandomWalkVolatility",
     "RegularizedHorseshoe",
     "Ridge",
+    "Signs",
     "SpikeAndSlab",
     "StochasticVolatility",
     "StudentT",
@@ -83,9 +97,11 @@ __all__ = [
     "combine_models",
     "compare",
     "conjugate_var",
+    "connectedness",
     "datasets",
     "diebold_mariano",
     "forecast",
+    "historical_decomposition",
     "impulse_responses",
     "imputed",
     "load",
@@ -112,6 +128,7 @@ __all__ = [
     "shrinkage_factors",
     "shrinkage_profile",
     "simulate",
+    "structural_shocks",
     "summary",
     "threshold_inclusion",
     "tvp_regression",

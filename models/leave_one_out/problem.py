@@ -76,7 +76,7 @@ class Problem(NamedTuple):
         """With the standardised ``y`` and ``x`` (S, T, .), which differ between draws if there are gaps."""
         design = self.design.completed(draws[MISSING]) if self.design.has_gaps else self.design
         data = {"y": design.y_std, "x": design.X_std}
-        count = len(draws["beta0"])
+        count = len(draws["beta"])
         return draws | {name: np.broadcast_to(own, (count, *own.shape[-2:])) for name, own in data.items()}
 
     def columns(self, draws: dict[str, Floats], i: int) -> Floats:

@@ -3,13 +3,16 @@
 from .backtests import log_bayes_factors, model_weights, pits
 from .fits import inclusion_probabilities, paths, volatilities
 from .predictions import forecast, impulse_responses
+from .shocks import connectedness, historical_decomposition, variance_decomposition
 from .shrinkage import bivariate_shrinkage, shrinkage_bands, shrinkage_profiles
 from .trade_off import trade_off
 from .uniformity import loo_pits
 
 __all__ = [
     "bivariate_shrinkage",
+    "connectedness",
     "forecast",
+    "historical_decomposition",
     "impulse_responses",
     "inclusion_probabilities",
     "log_bayes_factors",
@@ -20,5 +23,6 @@ __all__ = [
     "shrinkage_bands",
     "shrinkage_profiles",
     "trade_off",
+    "variance_decomposition",
     "volatilities",
 ]

@@ -104,3 +104,8 @@ def line_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
         name: {"color": COLORS[k % len(COLORS)], "linestyle": dashes[k // len(COLORS) % 4], "linewidth": 1.3}
         for k, name in enumerate(names)
     }
+
+
+def require(draws: Any, dims: tuple[str, ...], argument: str, source: str) -> None:
+    if not isinstance(draws, xr.DataArray) or not set(dims) <= set(draws.dims):
+        raise TypeError(f"{argument} must be the result of {source}, with the dims {dims}.")

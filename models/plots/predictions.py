@@ -24,6 +24,7 @@ from .canvas import (
     by_variable,
     legend,
     panels,
+    require,
     time_axis,
     zero_line,
 )
@@ -64,7 +65,7 @@ def forecast(
     >>> models.plots.forecast(models.forecast(idata, steps=8), idata)
     """
     draws = paths.get("level" if level else "y") if isinstance(paths, xr.Dataset) else paths
-    _require(
+    require(
         draws, ("chain", "draw", "time"), "paths", f"models.forecast(idata, steps{', levels=...' * level})"
     )
     assert draws is not None
@@ -172,7 +173,7 @@ def impulse_responses(
     --------
     >>> models.plots.impulse_responses(models.impulse_responses(idata, 20, time="all", scale="unit"))
     """
-    _require(responses, ("chain", "draw", "horizon"), "responses", "models.impulse_responses(idata)")
+    require(responses, ("chain", "draw", "horizon"), "responses", "models.impulse_responses(idata)")
     responses = responses.expand_dims([dim for dim in ("variable", "shock") if dim not in responses.dims])
     responses = responses.isel(
         variable=choose(variables, responses["variable"].to_numpy().tolist(), "variables"),
@@ -224,8 +225,3 @@ def _lines_by_date(ax: Any, medians: xr.DataArray) -> Any:
     lines = ax.add_collection(LineCollection(segments, array=position, cmap="viridis", linewidths=0.8))
     ax.margins(x=0)
     return lines
-
-
-def _require(draws: Any, dims: tuple[str, ...], argument: str, source: str) -> None:
-    if not isinstance(draws, xr.DataArray) or not set(dims) <= set(draws.dims):
-        raise TypeError(f"{argument} must be the result of {source}, with the dims {dims}.")

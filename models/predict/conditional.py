@@ -2,12 +2,13 @@
 
 Given its future coefficients and volatilities, a draw's restricted values are m + D u, for standard normal
 shocks u, and conditioning is a projection of u. Those parameters are drawn first, by a Markov chain, with u
-integrated out. The posterior draws keep their equal weights.
+integrated out. The posterior draws keep their equal weights. In a scenario u moves only along the driving
+shocks, and the parameters do not adapt.
 """
 
 import copy
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -22,17 +23,34 @@ from .draws import Draws
 from .future import Future
 from .metropolis import Numbers, run_chains
 from .moments import loadings_of
+from .scenarios import Drivers
 
 _IMPLAUSIBLE, _FEW = 0.01, 0.9
 _CHUNK = 2**20  # Numbers in the matrices D that are held at once.
 
 
+class _Effects(NamedTuple):
+    rows: slice
+    of_all: Floats
+    """D, (., q, dates M)."""
+    driven: Floats
+    """Those of the shocks that may move, on the imposed conditions."""
+    directions: Floats | None
+
+
+def _by_condition(effects: Floats) -> Floats:
+    """(., dates, q, shocks) as (., q, dates shocks)."""
+    return effects.swapaxes(1, 2).reshape(len(effects), effects.shape[2], -1)
+
+
 class Conditioning:
     """Makes each block's future meet the restrictions, and keeps for each draw how hard that was."""
 
-    def __init__(self, draws: Draws, restrictions: list[Restriction], sweeps: int) -> None:
-        self.restrictions, self.imposed = restrictions, independent(restrictions)
-        self.simulated = draws.time_varying or draws.law.changes or bool(draws.tails)
+    def __init__(
+        self, draws: Draws, restrictions: list[Restriction], sweeps: int, drivers: Drivers | None
+    ) -> None:
+        self.restrictions, self.imposed, self.drivers = restrictions, independent(restrictions), drivers
+        self.simulated = (not draws.is_steady or bool(draws.tails)) and not drivers
         self.sweeps, self.settled, self.moved = sweeps, True, np.ones(draws.count, bool)
         self.mean = np.column_stack([np.broadcast_to(one.mean, draws.count) for one in restrictions])
         self.sd = np.array([one.sd for one in restrictions])
@@ -60,17 +78,23 @@ class Conditioning:
     def _meet(self, future: Future, advance: Callable[[float], None]) -> Future:
         """Each use of random numbers has its own stream, so that scenarios with one seed share them."""
         for_targets, for_systems = future.rng.spawn(2)
-        shocks = np.stack([future.shocks(step) for step in range(len(future.exog))], axis=1)
+        # In the order of a plain forecast, which is then the baseline of a scenario.
+        free = [(system, future.shocks(step)) for step, system in enumerate(future.systems())]
+        systems, shocks = [system for system, _ in free], np.stack([own for _, own in free], axis=1)
         targets = self.mean[future.block.rows] + self.sd * for_targets.standard_normal(
             (len(shocks), len(self.sd))
         )
         with np.errstate(over="ignore", invalid="ignore"):
-            systems = self._systems(future, targets, for_systems, advance)
+            if self.simulated:
+                systems = self._systems(future, targets, for_systems, advance)
+            else:
+                self._log_density(future, systems, targets, record=True)
             gaps = targets - self._restricted(future.decided(systems, shocks), systems, noise=True)
-            for rows, effects in self._effects(future, systems):
-                basis, root = np.linalg.qr(effects[:, self.imposed].mT)
+            for rows, _, driven, directions in self._effects(future, systems):
+                basis, root = np.linalg.qr(driven.mT)
                 change = times(basis, _whitened(root, gaps[rows, self.imposed]))
-                shocks[rows, : self.reach] += change.reshape(len(change), self.reach, -1)
+                change = change.reshape(len(change), self.reach, -1)
+                shocks[rows, : self.reach] += change if directions is None else times(directions, change)
         return future.decided(systems, shocks)
 
     def _systems(
@@ -87,9 +111,6 @@ class Conditioning:
             advance(len(targets) / (self.sweeps + 1))
             return self._log_density(future, simulate(numbers), targets, record=numbers.is_fresh)
 
-        if not self.simulated:
-            self._log_density(future, systems := simulate(rng), targets, record=True)
-            return systems
         outcome = run_chains(log_density, rng, self.sweeps)
         self.moved[future.block.rows], self.settled = outcome.moved, self.settled and outcome.settled
         return simulate(outcome.numbers)
@@ -98,8 +119,10 @@ class Conditioning:
         """Of the targets. To ``record`` their quantiles, the systems must be an unconditional draw."""
         gaps = targets - self._restricted(future, systems, noise=False)
         (distance, log_scale), sds = np.empty((2, len(gaps))), np.empty(gaps.shape)
-        for rows, effects in self._effects(future, systems):
-            root: Any = np.linalg.qr(effects[:, self.imposed].mT, mode="r")
+        for rows, effects, driven, _ in self._effects(future, systems):
+            root: Any = np.linalg.qr(driven.mT, mode="r")
+            if self.drivers:
+                self.drivers.check_power(root, effects[:, self.imposed])
             distance[rows] = np.sum(_whitened(root, gaps[rows, self.imposed]) ** 2, axis=1)
             log_scale[rows] = np.log(np.abs(root.diagonal(axis1=1, axis2=2))).sum(axis=1)
             if record:
@@ -116,15 +139,19 @@ class Conditioning:
         path = zip(self.weights, future.run(systems, noise=noise), strict=False)
         return np.sum([(future.center + y) @ weights.T for weights, (_, y) in path], axis=0)
 
-    def _effects(self, future: Future, systems: list[System]) -> Iterator[tuple[slice, Floats]]:
-        """D (., q, dates M), for some of the block's draws at a time."""
+    def _effects(self, future: Future, systems: list[System]) -> Iterator[_Effects]:
+        """For some of the block's draws at a time."""
+        directions = self.drivers.directions(future.block, systems[: self.reach]) if self.drivers else None
         size = max(1, _CHUNK // self.weights.size)
         for first in range(0, len(future.beta), size):
             rows = slice(first, first + size)
             some = [system.of(rows) for system in systems[: self.reach]]
             loadings = loadings_of(some, future.block.draws.lag_columns, self.weights)
             pairs = zip(loadings[::-1], some, strict=True)
-            yield rows, np.concatenate([loading @ system.impact for loading, system in pairs], axis=2)
+            effects = np.stack([loading @ system.impact for loading, system in pairs], axis=1)
+            own = None if directions is None else directions[rows]
+            driven = effects[:, :, self.imposed] if own is None else effects[:, :, self.imposed] @ own
+            yield _Effects(rows, _by_condition(effects), _by_condition(driven), own)
 
     def report(self, paths: xr.Dataset, kept: Any) -> xr.Dataset:
         """Add the conditions and their diagnostics over the draws ``kept``, and warn of those."""

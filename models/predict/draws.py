@@ -1,6 +1,7 @@
 """Read any result as batches of linear systems."""
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -37,18 +38,27 @@ class Draws:
         self.last = len(self.design.time) - 1
         self.lag_columns = slice(self.design.intercept + len(self.design.exog_names), self.design.n_common)
         self.rounding = rounding_variance(self.constant)
+        self.is_steady = not (self.time_varying or self.law.changes)
+        self.source = np.arange(self.count)
+        """Each draw's position among those of the group."""
         self._arrays: dict[str, tuple[Any, Any]] = {}
+
+    def taken(self, source: Any) -> "Draws":
+        """With these of the group's draws, as many as it has, in the place of its own."""
+        taken = copy.copy(self)
+        taken.source = source
+        return taken
 
     @cached_property
     def missing(self) -> Floats:
-        """The draws (S, gaps) of a VAR's missing values."""
+        """The group's draws (S, gaps) of a VAR's missing values."""
         return read_missing(self.design, self.dataset).to_numpy().reshape(self.count, -1).astype(float)
 
     def series(self, index: Any, rows: Any = slice(None)) -> Floats:
         """Part of `Design.series` in some draws, or with a first axis of one where all have the same."""
         known = self.design.series[index]
         if self.design.has_gaps and np.isnan(known).any():
-            return self.design.series_with(self.missing[rows], index)
+            return self.design.series_with(self.missing[self.source[rows]], index)
         return known[None]
 
     @cached_property
@@ -79,7 +89,7 @@ class Draws:
             assert position is not None
             values = values[:, :, self._kept(name, kept, position)]
         # Indexing chain and draw apart never copies more than the block.
-        values = values[np.divmod(np.arange(self.count)[rows], self.shape[1])].astype(float, copy=False)
+        values = values[np.divmod(self.source[rows], self.shape[1])].astype(float, copy=False)
         return values[:, None] if values.ndim == 1 else values
 
     def _kept(self, name: str, kept: Any, position: int) -> int:
@@ -130,6 +140,14 @@ class Block:
     def at(self, position: int) -> System:
         """The system at a fitted date, in the user's units."""
         return self.system(self.read("beta", position), self.rounded(self.log_variance(position), position))
+
+    def each(self, positions: Iterable[int]) -> Iterator[tuple[int, System]]:
+        """Some fitted dates and their systems."""
+        system = None
+        for position in positions:
+            if system is None or not self.draws.is_steady:
+                system = self.at(position)
+            yield position, system
 
     def tail_parameters(self) -> Floats:
         """(S, M or 1), of the error model."""

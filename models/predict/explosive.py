@@ -26,7 +26,7 @@ def explosive_draws(draws: Draws, rows: Any = None) -> NDArray[np.bool_]:
         slopes = slopes[..., draws.lag_columns]
         if design.same_date == "responses" and contemporaneous is not None:
             slopes = invert_unit_triangle(contemporaneous) @ slopes
-        found.append(_has_large_root(slopes * units))
+        found.append(has_large_root(slopes * units))
     return np.concatenate(found)
 
 
@@ -49,7 +49,7 @@ def stable_rows(draws: Draws) -> NDArray[np.bool_]:
     return stable
 
 
-def _has_large_root(slopes: Floats) -> NDArray[np.bool_]:
+def has_large_root(slopes: Floats) -> NDArray[np.bool_]:
     """Square the companion matrix F until a power decides, which is far cheaper than its eigenvalues.
 
     A norm below one proves F stable, and a trace above its size proves it explosive.

@@ -1,22 +1,25 @@
 """Simulated predictive paths."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..compat import Result
+from ..data.transformations import Transformation
 from ..results.components import is_own
 from .arguments import check_memory, future_exog, whole_number
 from .components import continue_components
 from .conditional import Conditioning
-from .conditions import read_conditions
+from .conditions import Restriction, read_conditions
 from .draws import Draws
 from .explosive import explosive_share, stable_rows
 from .future import futures
 from .growth import BAND, Growth, forecast_remedy, warn_of_explosion
+from .identification import Identification, selected_last
 from .imputed import continued_levels, future_figures
+from .scenarios import Drivers
 from .spread import warn_if_too_wide, warn_if_unprecedented
 
 
@@ -26,6 +29,8 @@ def forecast(
     *,
     exog: Any = None,
     conditions: Any = None,
+    identification: Identification | None = None,
+    shocks: str | Sequence[str] | None = None,
     group: str = "posterior",
     levels: Any = None,
     transformations: Mapping[str, Any] | None = None,
@@ -52,6 +57,12 @@ def forecast(
         dates are steps. A `Condition` may be soft, or on a level, a mean or a sum. All hold jointly, and all
         shocks help to meet them. They inform the future volatilities and coefficients, but the posterior
         draws are not reweighted.
+    identification : Signs, LongRun, Instrument or MaxShare, optional
+        What the ``shocks`` are: by default recursive ones. The forecast takes the draws and impacts that
+        `impulse_responses` has at the last date. Without conditions, that gives a scenario's baseline.
+    shocks : str or list of str, optional
+        These alone meet the conditions. The other shocks, and the future volatilities and coefficients, are
+        as they would be without.
     group : {"posterior", "posterior_sparse"}
         The draws to forecast from.
     levels : DataFrame, optional
@@ -68,7 +79,7 @@ def forecast(
         Under conditions, the most Metropolis steps in which each draw's future volatilities and
         coefficients adapt to them.
     progressbar : bool
-        Show the progress of those steps.
+        Show the progress of those steps, and of a search for rotations.
     random_seed : int or Generator, optional
         Calls with one seed share their random numbers, so scenarios differ by ``exog`` or the conditions.
 
@@ -98,22 +109,31 @@ def forecast(
     >>> paths["y"].quantile([0.05, 0.5, 0.95], ["chain", "draw"])
     """
     if is_own(idata):
-        if drop_explosive or any(given is not None for given in (exog, conditions, levels, transformations)):
+        given = (exog, conditions, identification, shocks, levels, transformations)
+        if drop_explosive or any(one is not None for one in given):
             raise ValueError(
-                "exog, conditions, levels, transformations and drop_explosive are for the builders' models. "
-                "Give your own its future regressors with pm.set_data."
+                "exog, conditions, identification, shocks, levels, transformations and drop_explosive are "
+                "for the builders' models. Give your own its future regressors with pm.set_data."
             )
         rng = np.random.default_rng(random_seed)
         return continue_components(idata, whole_number(steps, "steps"), group, rng)
     draws = Draws(idata, group)
     design, steps = draws.design, whole_number(steps, "steps")
     regressors = future_exog(design, exog, steps)
-    undone = continued_levels(draws, levels, transformations)
-    restrictions = [] if conditions is None else read_conditions(draws, conditions, steps, undone)
-    sweeps = whole_number(sweeps, "sweeps")
-    conditioning = Conditioning(draws, restrictions, sweeps) if restrictions else None
-    shape = (draws.count, steps, len(design.variables))
+    sweeps, shape = whole_number(sweeps, "sweeps"), (draws.count, steps, len(design.variables))
     check_memory(shape, "Ask for fewer steps.")
+
+    def read(own: Draws) -> tuple[dict[int, Transformation], list[Restriction]]:
+        undone = continued_levels(own, levels, transformations)
+        return undone, [] if conditions is None else read_conditions(own, conditions, steps, undone)
+
+    attrs: dict[str, Any] = {}
+    (undone, restrictions), drivers = read(draws), None
+    if identification is not None or shocks is not None:
+        drivers = Drivers(draws, identification, shocks, restrictions, random_seed)
+        draws, attrs = selected_last(drivers.identifier, progressbar)
+        undone, restrictions = read(draws)  # Those may hold each draw's missing values.
+    conditioning = Conditioning(draws, restrictions, sweeps, drivers) if restrictions else None
     stable = stable_rows(draws) if drop_explosive else None
 
     y, growth = np.empty(shape), Growth(draws, steps, range(len(design.variables)))
@@ -140,6 +160,8 @@ def forecast(
 
     coords = {"time": design.future_time(steps), "variable": design.variables}
     paths = xr.Dataset({name: draws.label(values, **coords) for name, values in arrays.items()})
+    if "acceptance_rate" in attrs:
+        paths = paths.assign_coords(source_draw=draws.label(draws.source))
     if stable is None:
         share, checked = explosive_share(draws)
     else:
@@ -149,4 +171,4 @@ def forecast(
         paths = paths.assign_coords(draw=np.arange(stable.sum())).expand_dims(chain=[0])
     if conditioning:
         paths = conditioning.report(paths, kept)
-    return paths.assign_attrs(group=group, explosive_share=share, explosive_checked=checked)
+    return paths.assign_attrs(attrs, group=group, explosive_share=share, explosive_checked=checked)

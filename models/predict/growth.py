@@ -6,7 +6,6 @@ would be another without them.
 """
 
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ import numpy as np
 
 from ..data.design import Floats
 from ..forms.system import System
+from ..notices import warn
 from .draws import Draws
 from .future import Future
 
@@ -26,7 +26,7 @@ _RUNAWAY = 3.0
 # share of the band.
 _WIDER, _MOVED = 2.0, 0.5
 # Multiplications to spend on measuring growth, and what NumPy's loop over draws adds to each step.
-_BUDGET, _OVERHEAD = 5e8, 300
+_BUDGET, _OVERHEAD = 1e8, 300
 _FEWEST_DRAWS, _EXTREME_DRAWS = 100, 20
 _SHORTEST_WINDOW, _MOST_SYSTEMS = 8, 16
 
@@ -89,7 +89,7 @@ class Growth:
             # Negated, so that an overflow counts too.
             moved = ~(np.abs(last.mean(axis=0) - last[~runaway].mean(axis=0)) <= _MOVED * band)
             # Too few to reach the band's edge could seem to widen it only through the sample's noise.
-            wider = ~(_band(last) <= _WIDER * band) if share > 0.03 else False
+            wider = ~(_band(last[sample]) <= _WIDER * band) if share > 0.03 else False
         return np.where(wider, BAND, MEAN * moved) * (band > 0.0) * 1.0
 
     def _measure(self, rows: Any) -> None:
@@ -131,7 +131,7 @@ def _most_extreme(values: Floats) -> Any:
 
 
 def warn_of_explosion(effect: Floats, names: Sequence[str], subject: str, remedy: str) -> None:
-    """Warn the caller's caller if explosive draws decide anything; ``effect`` is by variable."""
+    """Warn if explosive draws decide anything; ``effect`` is by variable."""
     if not (worst := effect.max()):
         return
     hit = [name for name, own in zip(names, effect, strict=True) if own == worst]
@@ -143,7 +143,7 @@ def warn_of_explosion(effect: Floats, names: Sequence[str], subject: str, remedy
             f"{subject} of {listed} have means that are decided by a few explosive draws. Use medians and "
             "quantiles, which stand; or"
         )
-    warnings.warn(f"{message} {remedy}.", stacklevel=3)
+    warn(f"{message} {remedy}.")
 
 
 def forecast_remedy(dropping: bool) -> str:

@@ -162,7 +162,9 @@ def disagreement(one, other):
 
 @short_runs
 def test_the_step_method_and_a_changed_model_draw_the_gaps_too():
-    data, known = gappy(TRUTH, "growth")
+    data, known = gappy(
+        TRUTH
+    )  # With nine figures of an aggregate, short chains would mix too slowly to tell.
     model = models.var(data, 1, form="reduced", prior=models.Ridge(0.5), **known)
     with model:
         pm.Deterministic("last", model["missing"][-1])

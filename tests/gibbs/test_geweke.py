@@ -168,6 +168,12 @@ def with_gaps(builder=models.tvp_var, *, aggregate=None, dates=14, **options):
 
 
 WITH_FIGURES = {"dates": 29, "prior": models.Ridge(0.15), "drift_prior": models.Ridge(0.015)}
+LAWS_OF_FIGURES = {
+    "mean": VOLATILITIES["constant"],
+    # Over this many dates, larger steps leave too many errors to the rounding of y.
+    "sum": models.RandomWalkVolatility(start_prior=(-0.4, 0.7), scale_prior=0.04),
+    "last": VOLATILITIES["stochastic"],
+}
 for form in ("structural", "reduced", "correlation"):
     CASES |= {
         f"gaps, {form}": partial(with_gaps, form=form, own_lag_mean=MEANS),
@@ -177,9 +183,9 @@ for form in ("structural", "reduced", "correlation"):
     }
     CASES |= {
         f"{kind} figures, {form}": partial(
-            with_gaps, models.var, form=form, aggregate=kind, dates=29, volatility=VOLATILITIES[law]
+            with_gaps, models.var, form=form, aggregate=kind, dates=29, volatility=law
         )
-        for kind, law in {"mean": "constant", "sum": "random walk", "last": "stochastic"}.items()
+        for kind, law in LAWS_OF_FIGURES.items()
         if LONG
     }
 

@@ -1,5 +1,6 @@
 """Conditional forecasts against Gaussian algebra, a Kalman smoother and weighted plain simulation."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +12,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from shrinkzoo import models
 from shrinkzoo.models import Condition
-from shrinkzoo.models.compat import get_group, set_group
+from shrinkzoo.models.compat import get_group, make_result, set_group
 from shrinkzoo.models.predict import conditional, metropolis
 from shrinkzoo.models.results.data_groups import read_design
 from support.fits import fit, short_runs
@@ -328,3 +329,20 @@ def test_bad_conditions_are_refused(conditions, message):
         models.forecast(
             known_var("reduced"), 3, conditions=conditions(), levels=in_levels()[["output", "rate"]]
         )
+
+
+@short_runs
+def test_a_regression_without_paths_takes_conditions_and_shows_them():
+    idata = fit(models.tvp_regression(var_data()["rate"]), keep_paths=False)
+    target = Condition("rate", 8.0, DATES[:2], aggregate="sum")
+    paths = models.forecast(idata, 3, conditions=target, progressbar=False, random_seed=1)
+    np.testing.assert_allclose(paths["y"][..., :2].sum("time"), 8.0)
+    figure = models.plots.forecast(paths, idata)
+    np.testing.assert_allclose(figure.axes[0].containers[0][0].get_ydata().astype(float), [4.0, 4.0])
+    plt.close(figure)
+
+
+def test_a_model_of_your_own_takes_no_conditions():
+    constant = xr.Dataset(attrs={"shrinkzoo_format": 1, "kind": "components", "components": "[]"})
+    with pytest.raises(ValueError, match=r"conditions, identification.* are for the builders' models"):
+        models.forecast(make_result({"constant_data": constant}), 2, conditions=Condition("rate", 1.0))

@@ -9,7 +9,7 @@ from scipy import stats
 from shrinkzoo import models
 from shrinkzoo.models.compat import get_group
 from shrinkzoo.models.data import regression_design
-from shrinkzoo.models.predict.explosive import _has_large_root
+from shrinkzoo.models.predict.explosive import has_large_root
 from support.designs import var_design
 from support.results import (
     FORMS,
@@ -206,7 +206,7 @@ def test_squaring_agrees_with_eigenvalues(size, lags, seed):
     slopes = np.random.default_rng(seed).normal(0, 0.8 / np.sqrt(size * lags), (200, size, size * lags))
     below = np.eye(size * (lags - 1), size * lags)
     radius = np.array([np.abs(np.linalg.eigvals(np.vstack([top, below]))).max() for top in slopes])
-    np.testing.assert_array_equal(_has_large_root(slopes), radius > 1 + 1e-6)
+    np.testing.assert_array_equal(has_large_root(slopes), radius > 1 + 1e-6)
 
 
 TRANSFORMS = {

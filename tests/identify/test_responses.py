@@ -68,7 +68,7 @@ def test_horizons_lags_and_dates_are_labelled():
     idata, _ = varied_var("structural", dates=5)
     responses = models.impulse_responses(idata, 2, time=slice("2003Q4", "2004Q3", 2), scale="unit")
     assert responses["horizon"].data.tolist() == [0, 1, 2]
-    assert (responses.name, responses.attrs) == ("response", {"scale": "unit"})
+    assert (responses.name, responses.attrs) == ("response", {"scale": "unit", "effective_draws": 6})
     assert list(responses.indexes["time"]) == list(pd.to_datetime(["2003-10-01", "2004-04-01"]))
     assert models.impulse_responses(idata, 0).sizes["horizon"] == 1
     assert models.impulse_responses(idata).sizes["horizon"] == 21

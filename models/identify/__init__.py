@@ -1,0 +1,1 @@
+"""Shocks with an economic meaning, and what they do: post-processing of a VAR's result."""

@@ -1,0 +1,55 @@
+"""How one date's system passes a shock on."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..data.design import Floats
+from ..forms.system import System
+from ..predict.draws import Block
+from ..predict.explosive import has_large_root
+
+_SINGULAR = 1e-10  # A root this close to one is a unit root.
+
+
+def lag_slopes(block: Block, system: System) -> Floats:
+    """(S, M, lags M), of the reduced form."""
+    return system.reduced_slopes()[..., block.draws.lag_columns]
+
+
+def propagate(slopes: Floats, impact: Floats, cumulative: Any = False) -> Iterator[Floats]:
+    """The responses (S, M, shocks) at horizons 0, 1, ..., without end.
+
+    `cumulative` marks the variables, or all, whose responses are summed up to the horizon.
+    """
+    response = history = total = impact
+    while True:
+        yield np.where(np.reshape(cumulative, (-1, 1)), total, response) if np.any(cumulative) else response
+        response = slopes[..., : history.shape[1]] @ history
+        history = np.concatenate([response, history], axis=1)[:, : slopes.shape[2]]
+        total = total + response if np.any(cumulative) else total
+
+
+def long_run(block: Block, system: System, impact: Floats) -> Floats:
+    """The sums of the responses over all horizons. NaN for a draw in which they have no limit."""
+    slopes, scale = lag_slopes(block, system), block.design.y_scale
+    count, size = slopes.shape[:2]
+    slopes = slopes * np.tile(scale, block.design.lags) / scale[:, None]
+    gap = np.eye(size) - slopes.reshape(count, size, -1, size).sum(axis=2)
+    stable = ~has_large_root(slopes) & (np.linalg.svd(gap, compute_uv=False)[:, -1] > _SINGULAR)
+    effects = np.full(impact.shape, np.nan)
+    effects[stable] = scale[:, None] * np.linalg.solve(gap[stable], impact[stable] / scale[:, None])
+    return effects
+
+
+def errors_at(block: Block, system: System, position: int) -> Floats:
+    """Those of the reduced form (S, M) at a fitted date."""
+    responses = block.draws.series(block.design.lags + position, block.rows)
+    return responses - system.mean(block.regressors(position))
+
+
+def shocks_of(system: System, impact: Floats, errors: Floats) -> Floats:
+    """(S, shocks), in standard deviations, for shocks that are uncorrelated with all others."""
+    white = np.linalg.solve(system.impact, np.concatenate([impact, errors[..., None]], axis=2))
+    return np.einsum("smk,sm->sk", white[..., :-1], white[..., -1])

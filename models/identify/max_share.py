@@ -1,0 +1,65 @@
+"""The shock that explains most of one variable."""
+
+from dataclasses import KW_ONLY, dataclass
+from itertools import islice
+
+import numpy as np
+
+from ..checks import check_count, check_flag
+from ..data.design import Floats
+from ..forms.system import System
+from ..predict.arguments import choose
+from ..predict.draws import Block, Draws
+from ..predict.identification import Identification, Identifier, Shock
+from .dynamics import lag_slopes, propagate
+
+
+@dataclass(frozen=True)
+class MaxShare(Identification):
+    """The one shock with the largest share in a variable's forecast error variance (Francis et al. 2014).
+
+    Its sign is such that the variable's responses up to the horizon have a positive sum.
+
+    Parameters
+    ----------
+    variable
+        One of the model's.
+    horizon
+        Of the forecast, as in `variance_decomposition`: 1 is the impact alone.
+    cumulative
+        Take the sum of the variable, which is the level of one in differences.
+    name
+        The shock's. By default the variable's.
+
+    Examples
+    --------
+    >>> models.impulse_responses(idata, 40, identification=models.MaxShare("productivity", horizon=40))
+    """
+
+    variable: str
+    horizon: int = 40
+    _: KW_ONLY
+    cumulative: bool = False
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        check_count(self.horizon, "horizon", 1)
+        check_flag(self.cumulative, "cumulative")
+
+    def _identifier(self, draws: Draws, seed: int) -> Identifier:
+        return _MaxShare(draws, self)
+
+
+class _MaxShare(Identifier):
+    def __init__(self, draws: Draws, scheme: MaxShare) -> None:
+        super().__init__(draws)
+        (self.variable,), self.scheme = choose([scheme.variable], self.variables, "MaxShare"), scheme
+        self.shocks = [Shock(str(scheme.name or scheme.variable), self.variable)]
+
+    def impact(self, block: Block, system: System, position: int) -> Floats:
+        responses = propagate(lag_slopes(block, system), system.impact, self.scheme.cumulative)
+        rows = np.stack([own[:, self.variable] for own in islice(responses, self.scheme.horizon)], axis=1)
+        direction = np.linalg.eigh(rows.mT @ rows)[1][:, :, -1:]
+        return system.impact @ np.where(
+            rows.sum(axis=1, keepdims=True) @ direction < 0, -direction, direction
+        )

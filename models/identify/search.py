@@ -1,0 +1,196 @@
+"""The search for rotations that meet `Signs`.
+
+A *candidate* is a posterior draw and a seed, a standard normal matrix, which gives a rotation at any date.
+All draws try the same number of seeds. To try until one passes would be another prior.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..cores import available_cores
+from ..data.design import Floats
+from ..forms.system import System
+from ..notices import warn
+from ..periods import describe
+from ..predict.arguments import check_memory
+from ..predict.draws import Block, Draws
+from ..predict.identification import Identifier
+from .limits import Frame, frame_of, joined, zero_weights
+from .long_run import NO_LONG_RUN
+from .narratives import History
+from .pattern import Pattern
+from .rotations import first_to_pass, which_pass
+from .weights import effective_number, resampled
+
+_FIRST, _GROWTH = 8, 6  # The seeds of the first round, and the most that a round multiplies them by.
+_ENOUGH = 3  # Effective candidates for each draw.
+_FEW, _FEW_SHARE = 100, 0.25  # Effective draws, and their share of a small result.
+_PIECE = 2**17  # Candidates that a thread takes at a time.
+_RETRIES, _FEWEST_RETRIES = 4, 500  # At another date: times the seeds of the search, and at least.
+_DIAGNOSED = 2**19
+
+
+class _Found(NamedTuple):
+    """Candidates that meet the signs."""
+
+    draw: Any
+    seed: Any
+    weight: Floats
+    holds: Any
+    """(n, claims), of the narratives."""
+
+
+class _Outcome(NamedTuple):
+    position: int
+    tried: int
+    signed: int
+    """The candidates that meet the signs, of which `holds` counts those that meet each narrative."""
+    accepted: int
+    effective: float
+    holds: Any
+
+
+class Search(Identifier):
+    searches = True
+
+    def __init__(self, draws: Draws, pattern: Pattern, most: int, seed: int) -> None:
+        super().__init__(draws)
+        pattern.check(self.variables)
+        self.pattern, self.most, self.seed = pattern, int(most), seed
+        self.shocks, size = pattern.shocks(self.variables), len(self.variables)
+        for_turns, for_seeds, for_history = np.random.SeedSequence(seed).spawn(3)
+        self.history = History(draws, pattern.narratives, pattern.searched, for_history)
+        rows = 3 * size + sum(len(own.horizons) for own in pattern.signs)
+        check_memory((2 + len(self.history.dates), draws.count, rows, size), "Thin the draws first.")
+        turns, upper = np.linalg.qr(
+            np.random.default_rng(for_turns).standard_normal((draws.count, size, size))
+        )
+        self.turns = turns * np.sign(upper.diagonal(axis1=1, axis2=2))[:, None]
+        self._rng = np.random.default_rng(for_seeds)
+        self._seeds = np.empty((0, size if self.history.needs_all_shocks else len(self.shocks), size))
+        self._frames: dict[int, Frame] = {}
+        self.outcomes: list[_Outcome] = []
+
+    def seeds(self, count: int) -> Floats:
+        """The first so many of one stream."""
+        if (more := count - len(self._seeds)) > 0:
+            self._seeds = np.concatenate(
+                [self._seeds, self._rng.standard_normal((more, *self._seeds.shape[1:]))]
+            )
+        return self._seeds[:count]
+
+    def frame(self, position: int) -> Frame:
+        """Of all draws. Those of the narratives' dates are kept."""
+        if (key := 0 if self.draws.is_steady else position) in self._frames:
+            return self._frames[key]
+        blocks = self.draws.blocks()
+        frame = joined(
+            [frame_of(self.pattern, own, own.at(position), self.turns[own.rows]) for own in blocks]
+        )
+        if self.draws.is_steady or position in self.history.dates:
+            self._frames[key] = frame
+        return frame
+
+    def select(self, position: int, advance: Callable[[float], None]) -> Draws | None:
+        frames = [self.frame(t) for t in (position, *self.history.dates)]
+        count, found, tried, goal = self.draws.count, [], 0, min(_FIRST, self.most)
+        with ThreadPoolExecutor(cores := available_cores()) as pool:
+            while tried < goal:
+                self.seeds(goal)
+                pieces = np.array_split(
+                    np.arange(count), min(count, cores + count * (goal - tried) // _PIECE)
+                )
+                for k, own in enumerate(pool.map(partial(self._search, frames, tried, goal), pieces), 1):
+                    found.append(own)
+                    advance((tried + (goal - tried) * k / len(pieces)) / self.most)
+                lack = (
+                    _ENOUGH * count / max(effective_number(np.concatenate([own.weight for own in found])), 1)
+                )
+                tried, goal = (
+                    goal,
+                    min(self.most, int(goal * min(1.2 * lack, _GROWTH)) + 1 if lack > 1 else 0),
+                )
+        draw, seed, weight, holds = map(np.concatenate, zip(*found, strict=True))
+        effective = effective_number(np.bincount(draw, weight).astype(float))
+        counts = (len(weight), int(np.count_nonzero(weight)), effective, holds.sum(axis=0))
+        self.outcomes.append(_Outcome(position, tried, *counts))
+        if not weight.any():
+            return None
+        order = np.lexsort((seed, draw))
+        chosen = order[resampled(weight[order], count, self.seed)]
+        self.position, self.draw, self.own_seeds = position, draw[chosen], self._seeds[seed[chosen], None]
+        frame = frames[0].of(self.draw)
+        self.selected = frame.root @ first_to_pass(frame.limits, self.own_seeds)
+        return self.draws.taken(self.draw)
+
+    def _search(self, frames: list[Frame], first: int, stop: int, rows: Any) -> _Found:
+        """Some draws try some seeds. `frames` are those of the date and of the narratives."""
+        seeds = self._seeds[first:stop]
+        draw, seed = np.nonzero(which_pass(frames[0].limits.of(rows), seeds[:, : len(self.shocks)]))
+        draw, weight, holds = rows[draw], np.ones(len(draw)), np.ones((0, len(draw)), bool)
+        if self.history.claims:
+            distinct = {id(frame): frame.limits for frame in frames[1:]}
+            rotated = {key: first_to_pass(own.of(draw), seeds[seed, None]) for key, own in distinct.items()}
+            columns = np.stack([rotated[id(frame)] for frame in frames[1:]], axis=1)
+            roots = np.stack([frame.root[draw] for frame in frames[1:]], axis=1)
+            weight, holds = self.history.weights(draw, roots, columns)
+        if self.pattern.zeros:
+            frame = frames[0].of(draw[kept := weight > 0])
+            columns = first_to_pass(frame.limits, seeds[seed[kept], None])
+            weight[kept] *= zero_weights(self.pattern, frame, columns, self.draws.design.lags)
+            if not np.isfinite(weight).all():
+                raise ValueError(
+                    "In some draws a shock's zeros are not distinct, as when sparsifying has made a "
+                    "variable's impact its lasting effect. Drop one, or use group='posterior'."
+                )
+        return _Found(draw, first + seed, weight, holds.T)
+
+    def impact(self, block: Block, system: System, position: int) -> Floats:
+        """At another date a draw keeps its seed if that passes, and else takes the first that does."""
+        columns = [self.pattern.searched.index(name) for name in self.names]
+        if position == self.position or self.draws.is_steady:
+            return self.selected[block.rows][..., columns]
+        frame = frame_of(self.pattern, block, system, self.turns[self.draw[block.rows]])
+        rotation = first_to_pass(frame.limits, self.own_seeds[block.rows])
+        failed = np.isnan(rotation[:, 0, 0])
+        tries = min(self.most, max(_FEWEST_RETRIES, _RETRIES * self.outcomes[-1].tried))
+        rotation[failed] = first_to_pass(frame.limits.of(failed), self.seeds(tries)[None])
+        return frame.root @ rotation[..., columns]
+
+    def report(self) -> dict[str, Any]:
+        worst, count = min(self.outcomes, key=lambda own: own.effective), self.draws.count
+        rate, empty = worst.accepted / (worst.tried * count), sum(not own.accepted for own in self.outcomes)
+        if worst.effective < min(_FEW, _FEW_SHARE * count):
+            when = f" at {describe(self.draws.design.time, worst.position)}" * (not self.draws.is_steady)
+            message = (
+                f"Of {worst.tried * count:,} rotations{when}, {worst.accepted} met the restrictions, which "
+                f"leaves {worst.effective:.0f} effective draws. {self._culprit(worst)} Relax that, or raise "
+                "rotations."
+            )
+            if empty == len(self.outcomes):
+                raise ValueError(message)
+            warn(message + f" The answers at {empty} dates without any are NaN." * bool(empty))
+        return {"effective_draws": round(worst.effective), "acceptance_rate": rate}
+
+    def _culprit(self, outcome: _Outcome) -> str:
+        """The restriction that rejects the largest share of what would pass without it."""
+        limits = self.frame(outcome.position).limits
+        if (unstable := np.isnan(limits.signs[:, 0, 0]).mean()) > 0.5:
+            return f"In {unstable:.0%} of the draws the VAR {NO_LONG_RUN}, or do without long_run."
+        seeds = self.seeds(min(outcome.tried, 1 + _DIAGNOSED // self.draws.count))[:, : len(self.shocks)]
+        passing, start, shares = int(which_pass(limits, seeds).sum()), 0, {}
+        for own in self.pattern.signs:
+            relaxed = limits.signs.copy()
+            relaxed[:, start : start + len(own.horizons)] *= 0.0
+            start += len(own.horizons)
+            without = int(which_pass(limits._replace(signs=relaxed), seeds).sum())
+            shares[f"the sign of {own}"] = (passing + 1) / (without + 1)
+        for claim, held in zip(self.history.claims, outcome.holds, strict=True):
+            shares[f"the narrative that {claim.label}"] = (held + 1) / (outcome.signed + 1)
+        if (share := shares[most := min(shares, key=shares.__getitem__)]) == 1:
+            return "No one restriction is at fault: hardly any rotation passes without it either."
+        return f"The restriction that rejects most, {1 - share:.1%} of the rest, is {most}."
