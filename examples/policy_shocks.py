@@ -1,6 +1,7 @@
 """How the response to a monetary policy shock, identified by signs, has changed since the 1970s."""
 
 import argparse
+import warnings
 from pathlib import Path
 
 from shrinkzoo import models
@@ -14,6 +15,8 @@ def main():
     parser.add_argument("--quick", action="store_true", help="a tiny run that only checks the script")
     args = parser.parse_args()
     args.output.mkdir(parents=True, exist_ok=True)
+    if args.quick:
+        warnings.filterwarnings("ignore", "At horizon")  # Among so few draws, one or two decide a band.
     size = {"draws": 30, "tune": 100, "thin": 1, "chains": 1} if args.quick else {"thin": 25}
     idata = models.sample(models.tvp_var(models.datasets.us_macro(), lags=2), random_seed=1, **size)
 

@@ -156,7 +156,7 @@ def backtest(
         cold_every=whole_number(cold_every, "cold_every"),
         drop_explosive=bool(drop_explosive),
         seed=whole_number(random_seed, "random_seed", 0),
-        variables=checked_variables(windows, models, variables, known),
+        variables=checked_variables(windows, models, variables, known, nowcasts=min(ahead) < 1),
     )
     check_unique(tuple(label for model in models for label in plan.labels(model)), "models and postprocess")
     workers = _default_workers(plan) if workers is None else whole_number(workers, "workers")

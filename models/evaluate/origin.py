@@ -76,7 +76,9 @@ class Job:
 
     def _fit(self) -> Result:
         model = self.build(self.train.copy())
-        check_design(design_of(model), self.train, self.variables, tuple(self.exog.columns))
+        check_design(
+            design_of(model), self.train, self.variables, tuple(self.exog.columns), self.horizons[0] < 1
+        )
         if not hasattr(model, "_shrinkzoo"):
             return model
         start = {} if self.start is None else {"start": make_result(self.start)}
@@ -147,7 +149,9 @@ def design_of(model: Any) -> Design:
     )
 
 
-def check_design(design: Design, train: Any, variables: tuple[str, ...], exog: tuple[str, ...]) -> None:
+def check_design(
+    design: Design, train: Any, variables: tuple[str, ...], exog: tuple[str, ...], nowcasts: bool
+) -> None:
     """Refuse a model whose forecasts would not be those of the data's columns after the origin."""
     table = as_table(train, "data", "y")
     if design.time[-1] != table.time[-1]:
@@ -167,6 +171,11 @@ def check_design(design: Design, train: Any, variables: tuple[str, ...], exog: t
     for name, values in used.items():
         rows = min(len(values), len(table.time))
         fitted, given = values[-rows:], table.values[-rows:, table.names.index(name)]
+        if nowcasts and np.isnan(given[-1]) and not np.isnan(fitted[-1]):
+            raise ValueError(
+                f"The model has filled in the last values of {name!r}, so it has no nowcast of them. Leave "
+                "them missing, or score the horizons from 1 on."
+            )
         # A response may be blanked or an outlier trimmed, but not the series transformed.
         if 2 * np.isclose(fitted, given, rtol=1e-9, atol=0).sum() <= np.isfinite(fitted).sum():
             raise ValueError(

@@ -234,7 +234,11 @@ def checked_sample_kwargs(
 
 
 def checked_variables(
-    windows: Windows, models: Mapping[str, Callable[[Any], Any]], variables: Any, exog: tuple[str, ...]
+    windows: Windows,
+    models: Mapping[str, Callable[[Any], Any]],
+    variables: Any,
+    exog: tuple[str, ...],
+    nowcasts: bool,
 ) -> tuple[str, ...]:
     """Build each model once, to find mistakes before any long work and the variables that all forecast."""
     names = windows.table.names
@@ -250,7 +254,7 @@ def checked_variables(
         raise ValueError(f"{both} cannot be both forecast and known in advance. Take them out of exog.")
     for name, (design, train) in trials.items():
         try:
-            check_design(design, train, chosen, exog)
+            check_design(design, train, chosen, exog, nowcasts)
         except ValueError as error:
             raise ValueError(f"models[{name!r}]: {error}") from None
     return chosen

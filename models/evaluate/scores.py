@@ -80,7 +80,7 @@ def log_bayes_factors(
     benchmark : str or dict
         As in `scores`.
     horizon : int, optional
-        By default the shortest.
+        By default the shortest from 1 on.
     variable : str, optional
         By default the joint density of all variables.
 

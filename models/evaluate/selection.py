@@ -39,7 +39,7 @@ def model_weights(
     among : list of str, optional
         The models to weigh. By default all.
     horizon, variable : optional
-        The log score to learn from; by default the joint one at the shortest horizon.
+        The log score to learn from; by default the joint one at the shortest horizon from 1 on.
 
     Returns
     -------

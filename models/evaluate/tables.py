@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..notices import warn
 from ..predict.arguments import choose
 from .origin import DIMS
 from .plan import JOINT
@@ -47,6 +48,8 @@ def read_backtest(result: Any) -> xr.Dataset:
                 f"The backtest has two {dim}s of one name, {index[index.duplicated()][0]!r}. Drop one, or "
                 "rename it with assign_coords."
             )
+    if "released" in result.coords and "model" in result["released"].dims:
+        raise ValueError("These backtests have different publication lags, so they cannot be compared.")
     if "model" in (*result["observed"].dims, *result["target"].dims):
         raise ValueError(
             "Join backtests of the same origins with xr.concat([...], 'model', data_vars='minimal')."
@@ -135,7 +138,7 @@ def cells(result: xr.Dataset, values: xr.DataArray) -> Iterator[Cell]:
             # Origins without an outcome, as within a quarter, do not count as neighbours.
             kept = whole if whole.any() and "released" in result.coords else slice(None)
             later = np.searchsorted(origins[kept], dates[kept]) - np.arange(len(origins[kept]))
-            if whole.any() or horizon > 0:
+            if whole.any() or "released" not in result.coords:
                 frame = pd.DataFrame(own[whole], columns=models)
                 yield Cell(int(horizon), str(variable), frame, max(int(later.max()) - 1, 0))
 
@@ -154,7 +157,9 @@ def warn_of_failures(result: xr.Dataset) -> None:
 def table(rows: Mapping[tuple[int, str, str], Mapping[str, Any]]) -> pd.DataFrame:
     """A frame indexed by horizon, variable and model, whose order of rows is also the sorted one."""
     if not rows:
-        raise ValueError("There is nothing to compare: the backtest needs a model besides the benchmark.")
+        raise ValueError(
+            "There is nothing to compare: the backtest needs outcomes, and a model besides the benchmark."
+        )
     factors = [pd.factorize(pd.Index(level)) for level in zip(*rows, strict=True)]
     index = pd.MultiIndex(
         levels=[labels for _, labels in factors],
@@ -165,15 +170,27 @@ def table(rows: Mapping[tuple[int, str, str], Mapping[str, Any]]) -> pd.DataFram
 
 
 def at_horizon(result: xr.Dataset, horizon: int | None) -> xr.Dataset:
-    """The part of a backtest at one horizon, by default the shortest."""
+    """The part of a backtest at one horizon, by default the shortest that is no nowcast, if any is."""
     horizons = result["horizon"].to_numpy().tolist()
     if horizon is not None and horizon not in horizons:
         raise ValueError(f"horizon must be one of the backtest's, {horizons}; got {horizon!r}.")
-    return result.sel(horizon=[min(horizons) if horizon is None else horizon])
+    usual = min((own for own in horizons if own > 0), default=max(horizons))
+    return result.sel(horizon=[usual if horizon is None else horizon])
 
 
 def log_scores(result: xr.Dataset, variable: str | None) -> xr.DataArray:
     """The log scores of one variable, by default the joint ones, with a ``variable`` axis of length one."""
+    scores = _log_scores(result, variable)
+    if not scores.notnull().all("model").any():
+        warn(
+            f"No origin has a log score of {str(scores['variable'].item())!r} at horizon "
+            f"{result['horizon'].item()}, so nothing tells the models apart. Choose another variable= or "
+            "horizon=."
+        )
+    return scores
+
+
+def _log_scores(result: xr.Dataset, variable: str | None) -> xr.DataArray:
     if variable is not None and variable != JOINT:
         return result["log_score"].isel(variable=choose(variable, labels(result, "variable"), "variable"))
     if result.sizes["variable"] > 1 and (other := _of_other_variables(result)):

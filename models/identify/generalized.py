@@ -1,6 +1,7 @@
 """Shocks that need no ordering, because they are allowed to overlap."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from ..data.design import Floats
 from ..forms.system import System
 from ..predict.draws import Block, Draws
 from ..predict.identification import Identification, Identifier, Shock
+
+OVERLAP = "shocks_overlap"
+"""The attribute of answers that says so."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,9 @@ class _Generalized(Identifier):
     def __init__(self, draws: Draws) -> None:
         super().__init__(draws)
         self.shocks = [Shock(name, i) for i, name in enumerate(self.variables)]
+
+    def report(self) -> dict[str, Any]:
+        return super().report() | {OVERLAP: 1}
 
     def impact(self, block: Block, system: System, position: int) -> Floats:
         return system.impact @ system.impact.mT / np.linalg.norm(system.impact, axis=2)[:, None]

@@ -31,7 +31,8 @@ class Instrument(Identification):
     ----------
     series
         The instrument, by date. It may cover only part of the sample, and have NaN. Without dates, it must
-        have the rows of the data.
+        have the rows of the data. Dates at which one of the VAR's series is missing are left out, so it
+        cannot go with ``aggregate=``.
     variable
         The one that the shock raises, and that the first stage explains.
     name
@@ -68,6 +69,7 @@ def _aligned(series: Any, design: Design) -> Floats:
             f"The instrument has no dates, so it needs the data's {len(design.series)} rows, not "
             f"{len(table.time)}. Fill those that it lacks with NaN."
         )
+    values = _at_whole_dates(values, design)
     if (count := np.count_nonzero(~np.isnan(values))) < _FEWEST_DATES:
         raise ValueError(
             f"The instrument has {count} values at the fitted dates, {describe(design.time, 0)} to "
@@ -76,6 +78,21 @@ def _aligned(series: Any, design: Design) -> Floats:
     if np.nanmin(values) == np.nanmax(values):
         raise ValueError("The instrument is constant over the fitted dates.")
     return values
+
+
+def _at_whole_dates(values: Floats, design: Design) -> Floats:
+    """A missing value was drawn without the instrument, so its error lacks the part that moves with that."""
+    missing = np.isnan(design.y) & ~np.isnan(values)[:, None]
+    if not (lost := np.count_nonzero(missing, axis=1) > 0).any():
+        return values
+    name, left = design.variables[missing.sum(axis=0).argmax()], np.where(lost, np.nan, values)
+    fault = f"{lost.sum()} of the instrument's dates, as a series such as {name!r} has no value there"
+    if np.count_nonzero(~np.isnan(left)) < _FEWEST_DATES:
+        raise ValueError(
+            f"Too few are left without {fault}. Fit all series at one frequency, or drop that one."
+        )
+    warn(f"Identification leaves out {fault}.")
+    return left
 
 
 def _check_dates(given: pd.Index, fitted: pd.Index) -> None:

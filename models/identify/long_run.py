@@ -78,9 +78,14 @@ class _LongRun(Identifier):
         if not any(self.stable.values()):
             raise ValueError(f"Every draw {NO_LONG_RUN}.")
         worst = min(self.stable, key=self.stable.__getitem__)
-        if (share := self.stable[worst] / self.draws.count) < 1 - _FEW_LOST:
-            warn(
-                f"With the parameters of {describe(self.draws.design.time, worst)}, {1 - share:.0%} of the "
-                f"draws are left out, as each {NO_LONG_RUN}."
-            )
+        share = self.stable[worst] / self.draws.count
+        warn_of_unstable(self.draws, worst, 1 - share)
         return {"effective_draws": self.stable[worst], "acceptance_rate": share}
+
+
+def warn_of_unstable(draws: Draws, position: int, share: float) -> None:
+    if share > _FEW_LOST:
+        warn(
+            f"With the parameters of {describe(draws.design.time, position)}, {share:.0%} of the draws are "
+            f"left out, as each {NO_LONG_RUN}."
+        )

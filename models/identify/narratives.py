@@ -50,6 +50,11 @@ class Narrative:
     exceeds: str = "each"
 
     def __post_init__(self) -> None:
+        if self.time is None or np.ndim(self.time) or getattr(self.time, "step", None):
+            raise TypeError(
+                f"time must be a date, a period or a slice of consecutive dates, got {self.time!r}. Give "
+                "each episode a Narrative of its own."
+            )
         if self.sign not in (None, *SIGNS):
             raise ValueError(f"sign must be '+', '-' or None, got {self.sign!r}.")
         if self.exceeds not in ("each", "sum"):
@@ -78,8 +83,9 @@ class _Claim(NamedTuple):
 
 
 def _positions(design: Design, time: Any) -> list[int]:
-    ends = [time.start, time.stop] if isinstance(time, slice) else [time]
-    found: list[Any] = [matches(design.time, end) if end is not None else [] for end in ends]
+    start, stop = (time.start, time.stop) if isinstance(time, slice) else (time, time)
+    last = len(design.time) - 1
+    found = [[edge] if end is None else matches(design.time, end) for end, edge in ((start, 0), (stop, last))]
     if not all(map(len, found)) or found[0][0] > found[-1][-1]:
         raise ValueError(
             f"A narrative's time={time!r} must lie in the fitted dates, {describe(design.time, 0)} to "

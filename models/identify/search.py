@@ -20,7 +20,7 @@ from ..predict.arguments import check_memory
 from ..predict.draws import Block, Draws
 from ..predict.identification import Identifier
 from .limits import Frame, frame_of, joined, zero_weights
-from .long_run import NO_LONG_RUN
+from .long_run import NO_LONG_RUN, warn_of_unstable
 from .narratives import History
 from .pattern import Pattern
 from .rotations import first_to_pass, which_pass
@@ -47,6 +47,8 @@ class _Found(NamedTuple):
 class _Outcome(NamedTuple):
     position: int
     tried: int
+    unstable: float
+    """The share of the draws without a long run, if a zero needs one."""
     signed: int
     """The candidates that meet the signs, of which `holds` counts those that meet each narrative."""
     accepted: int
@@ -66,9 +68,8 @@ class Search(Identifier):
         self.history = History(draws, pattern.narratives, pattern.searched, for_history)
         rows = 3 * size + sum(len(own.horizons) for own in pattern.signs)
         check_memory((2 + len(self.history.dates), draws.count, rows, size), "Thin the draws first.")
-        turns, upper = np.linalg.qr(
-            np.random.default_rng(for_turns).standard_normal((draws.count, size, size))
-        )
+        normals = np.random.default_rng(for_turns).standard_normal((draws.count, size, size))
+        turns, upper = np.linalg.qr(normals)
         self.turns = turns * np.sign(upper.diagonal(axis1=1, axis2=2))[:, None]
         self._rng = np.random.default_rng(for_seeds)
         self._seeds = np.empty((0, size if self.history.needs_all_shocks else len(self.shocks), size))
@@ -78,58 +79,61 @@ class Search(Identifier):
     def seeds(self, count: int) -> Floats:
         """The first so many of one stream."""
         if (more := count - len(self._seeds)) > 0:
-            self._seeds = np.concatenate(
-                [self._seeds, self._rng.standard_normal((more, *self._seeds.shape[1:]))]
-            )
+            new = self._rng.standard_normal((more, *self._seeds.shape[1:]))
+            self._seeds = np.concatenate([self._seeds, new])
         return self._seeds[:count]
 
     def frame(self, position: int) -> Frame:
         """Of all draws. Those of the narratives' dates are kept."""
         if (key := 0 if self.draws.is_steady else position) in self._frames:
             return self._frames[key]
-        blocks = self.draws.blocks()
-        frame = joined(
-            [frame_of(self.pattern, own, own.at(position), self.turns[own.rows]) for own in blocks]
-        )
+        parts = [frame_of(self.pattern, b, b.at(position), self.turns[b.rows]) for b in self.draws.blocks()]
+        frame = joined(parts)
         if self.draws.is_steady or position in self.history.dates:
             self._frames[key] = frame
         return frame
 
     def select(self, position: int, advance: Callable[[float], None]) -> Draws | None:
         frames = [self.frame(t) for t in (position, *self.history.dates)]
-        count, found, tried, goal = self.draws.count, [], 0, min(_FIRST, self.most)
-        with ThreadPoolExecutor(cores := available_cores()) as pool:
-            while tried < goal:
-                self.seeds(goal)
-                pieces = np.array_split(
-                    np.arange(count), min(count, cores + count * (goal - tried) // _PIECE)
-                )
-                for k, own in enumerate(pool.map(partial(self._search, frames, tried, goal), pieces), 1):
-                    found.append(own)
-                    advance((tried + (goal - tried) * k / len(pieces)) / self.most)
-                lack = (
-                    _ENOUGH * count / max(effective_number(np.concatenate([own.weight for own in found])), 1)
-                )
-                tried, goal = (
-                    goal,
-                    min(self.most, int(goal * min(1.2 * lack, _GROWTH)) + 1 if lack > 1 else 0),
-                )
-        draw, seed, weight, holds = map(np.concatenate, zip(*found, strict=True))
-        effective = effective_number(np.bincount(draw, weight).astype(float))
-        counts = (len(weight), int(np.count_nonzero(weight)), effective, holds.sum(axis=0))
-        self.outcomes.append(_Outcome(position, tried, *counts))
+        tried, (draw, seed, weight, holds) = self._in_rounds(frames, advance)
+        outcome = _Outcome(
+            position,
+            tried,
+            unstable=float(np.isnan(frames[0].lasting[:, 0, 0]).mean()),
+            signed=len(weight),
+            accepted=int(np.count_nonzero(weight)),
+            effective=effective_number(np.bincount(draw, weight).astype(float)),
+            holds=holds.sum(axis=0),
+        )
+        self.outcomes.append(outcome)
         if not weight.any():
             return None
         order = np.lexsort((seed, draw))
-        chosen = order[resampled(weight[order], count, self.seed)]
+        chosen = order[resampled(weight[order], self.draws.count, self.seed)]
         self.position, self.draw, self.own_seeds = position, draw[chosen], self._seeds[seed[chosen], None]
         frame = frames[0].of(self.draw)
         self.selected = frame.root @ first_to_pass(frame.limits, self.own_seeds)
         return self.draws.taken(self.draw)
 
-    def _search(self, frames: list[Frame], first: int, stop: int, rows: Any) -> _Found:
-        """Some draws try some seeds. `frames` are those of the date and of the narratives."""
-        seeds = self._seeds[first:stop]
+    def _in_rounds(self, frames: list[Frame], advance: Callable[[float], None]) -> tuple[int, _Found]:
+        """All draws try more seeds until enough candidates pass. Also returns the number of seeds."""
+        count, cores = self.draws.count, available_cores()
+        found: list[_Found] = []
+        tried, goal = 0, min(_FIRST, self.most)
+        with ThreadPoolExecutor(cores) as pool:
+            while tried < goal:
+                search = partial(self._search, frames, tried, self.seeds(goal)[tried:])
+                pieces = min(count, cores + count * (goal - tried) // _PIECE)
+                for k, own in enumerate(pool.map(search, np.array_split(np.arange(count), pieces)), 1):
+                    found.append(own)
+                    advance((tried + (goal - tried) * k / pieces) / self.most)
+                tried, effective = goal, effective_number(np.concatenate([own.weight for own in found]))
+                if (lack := _ENOUGH * count / max(effective, 1)) > 1:
+                    goal = min(self.most, int(tried * min(1.2 * lack, _GROWTH)) + 1)
+        return tried, _Found(*map(np.concatenate, zip(*found, strict=True)))
+
+    def _search(self, frames: list[Frame], first: int, seeds: Floats, rows: Any) -> _Found:
+        """Some draws try the seeds from number `first`. `frames` are the date's and the narratives'."""
         draw, seed = np.nonzero(which_pass(frames[0].limits.of(rows), seeds[:, : len(self.shocks)]))
         draw, weight, holds = rows[draw], np.ones(len(draw)), np.ones((0, len(draw)), bool)
         if self.history.claims:
@@ -174,13 +178,15 @@ class Search(Identifier):
             if empty == len(self.outcomes):
                 raise ValueError(message)
             warn(message + f" The answers at {empty} dates without any are NaN." * bool(empty))
+        least_stable = max(self.outcomes, key=lambda own: own.unstable)
+        warn_of_unstable(self.draws, least_stable.position, least_stable.unstable)
         return {"effective_draws": round(worst.effective), "acceptance_rate": rate}
 
     def _culprit(self, outcome: _Outcome) -> str:
         """The restriction that rejects the largest share of what would pass without it."""
+        if outcome.unstable > 0.5:
+            return f"In {outcome.unstable:.0%} of the draws the VAR {NO_LONG_RUN}, or do without long_run."
         limits = self.frame(outcome.position).limits
-        if (unstable := np.isnan(limits.signs[:, 0, 0]).mean()) > 0.5:
-            return f"In {unstable:.0%} of the draws the VAR {NO_LONG_RUN}, or do without long_run."
         seeds = self.seeds(min(outcome.tried, 1 + _DIAGNOSED // self.draws.count))[:, : len(self.shocks)]
         passing, start, shares = int(which_pass(limits, seeds).sum()), 0, {}
         for own in self.pattern.signs:

@@ -88,7 +88,7 @@ def pits(
     result : xarray.Dataset
         What `models.backtest` returns.
     horizon : int, optional
-        By default the shortest.
+        By default the shortest from 1 on.
     variables, among : str or list of str, optional
         The variables and the models to show. By default all.
 
@@ -124,7 +124,7 @@ def _one_panel(
     result: xr.Dataset, horizon: int | None, variable: str | None, models: int
 ) -> tuple[Figure, Any]:
     picture, axes = figure(1, 1, (8, 3.8 + 0.07 * models))
-    horizon = int(result["horizon"].min()) if horizon is None else horizon
+    horizon = at_horizon(result, horizon)["horizon"].item()
     axes[0, 0].set_title(f"{text(variable or 'joint')} log score, horizon {horizon}", fontsize=9)
     axes[0, 0].margins(x=0)
     return picture, axes[0, 0]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..identify.generalized import OVERLAP
 from ..identify.history import EXOGENOUS, INITIAL, OTHER
 from ..predict.arguments import choose
 from ..predict.summary import DRAWS
@@ -62,16 +63,14 @@ def variance_decomposition(shares: xr.DataArray, *, variables: Names = None, sho
     >>> models.plots.variance_decomposition(models.variance_decomposition(idata, 20))
     """
     require(shares, (*DRAWS, "horizon", "shock"), "shares", "models.variance_decomposition(idata)")
+    if shares.attrs.get(OVERLAP):
+        raise ValueError("Generalised shares overlap, so they cannot be stacked. See models.connectedness.")
     means, along, title = _chosen(shares, variables).mean(DRAWS).sortby("horizon"), "horizon", "by horizon"
     if means.sizes.get("time", 1) > 1:
         means = means.isel(horizon=-1).sortby("time")
         along, title = "time", f"at horizon {means['horizon'].item()}"
     elif "time" in means.dims:
         means = means.squeeze("time")
-    if (means.sum("shock") > 1 + 1e-6).any():
-        raise ValueError(
-            "These shares add up to more than one, as generalised ones may, so cannot be stacked."
-        )
     names, layers = means["variable"].to_numpy().tolist(), 100 * _layers(means, 1.0, shocks)
     result, axes = panels(names, sharey=True)
     for ax, name in zip(axes, names, strict=True):

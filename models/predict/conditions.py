@@ -147,18 +147,11 @@ class _Reader:
             )
         # The series is `history` in the sample, and `offset + matrix @ y` after it.
         linear = self.undone[i].linear(self.steps) if condition.level else self._linear(i)
-        for positions, value, sd in self._statements(condition):
+        for positions, value, sd in self._statements(condition, i):
             if positions[-1] >= self.end:
                 raise ValueError(
                     f"A condition on {condition.variable!r} reaches beyond "
                     f"{describe(self.time, self.end - 1)}, where the forecast ends. Ask for more steps."
-                )
-            if (own := self.aggregates.get(i)) and not len(positions := positions[own.is_due(positions)]):
-                if condition.time is None and not np.ndim(condition.value):
-                    continue
-                raise ValueError(
-                    f"A condition on {condition.variable!r} is on its published figures, so its dates must "
-                    "end a period. Give those alone."
                 )
             restriction = self._restriction(condition, i, linear, positions, value, sd)
             if restriction.weights.any():
@@ -184,16 +177,21 @@ class _Reader:
         matrix = moving_sums(np.eye(self.steps, self.steps + len(weights), len(weights)), weights)
         return known[:, : -self.steps], matrix[:, len(weights) :].T, known[:, -self.steps :]
 
-    def _statements(self, condition: Condition) -> Iterator[tuple[Any, float, float]]:
+    def _statements(self, condition: Condition, i: int) -> Iterator[tuple[Any, float, float]]:
         """The positions, the value and the sd of each."""
         values, sds = np.asarray(condition.value, float), np.asarray(condition.sd, float)
         dates: Any
         if _has_dates(condition.value):
-            dates = [self._row(*row) for row in condition.value.items()]
-        elif condition.time is None:
-            dates = self.first + np.arange(len(values) if values.ndim else self.steps)[:, None]
+            dates = [self._row(label, value, i) for label, value in condition.value.items()]
+        elif condition.time is not None:
+            dates = self._published(self._positions(condition.time), i)[:, None]
+        elif values.ndim:
+            steps = self.first + np.arange(len(values))[:, None]
+            dates = [
+                () if np.isnan(v) else self._published(at, i) for at, v in zip(steps, values, strict=True)
+            ]
         else:
-            dates = self._positions(condition.time)[:, None]
+            dates = self._published(self.first + np.arange(self.steps), i)[:, None]
         if condition.aggregate:
             dates = [np.sort(dates[:, 0])]
         for argument, given in {"values": values, "sds": sds}.items():
@@ -207,18 +205,29 @@ class _Reader:
             if len(positions) and not np.isnan(value):
                 yield positions, float(value), float(sd)
 
-    def _row(self, label: Any, value: float) -> Any:
+    def _row(self, label: Any, value: float, i: int) -> Any:
         """The position of a table's row. One that is free, or history from before the sample, has none."""
         start = label.start_time if isinstance(label, pd.Period) else label
         dated = isinstance(start, pd.Timestamp) and isinstance(self.time, pd.DatetimeIndex)
         if np.isnan(value) or (dated and start.tz_localize(None) < self.time[0]):
             return ()
-        if len(found := self._positions(label)) > 1:
+        if len(found := self._published(self._positions(label), i)) > 1:
             raise ValueError(
                 f"The row {str(label)!r} of conditions holds several dates. For their mean or sum, use "
                 "models.Condition with aggregate=."
             )
         return found
+
+    def _published(self, positions: Any, i: int) -> Any:
+        """Those at which a variable has a value: for an aggregate, the ends of its periods."""
+        if i not in self.aggregates:
+            return positions
+        if not len(due := positions[self.aggregates[i].is_due(positions) | (positions >= self.end)]):
+            raise ValueError(
+                f"A condition on {self.design.variables[i]!r} is on its published figures, so its dates must "
+                f"end a period, which {describe(self.time, positions[-1])} does not."
+            )
+        return due
 
     def _positions(self, time: Any) -> Any:
         if isinstance(time, slice):

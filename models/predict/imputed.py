@@ -9,7 +9,7 @@ import xarray as xr
 from ..checks import check_flag
 from ..compat import Result
 from ..data.aggregates import moving_sums
-from ..data.design import Floats
+from ..data.design import Design, Floats
 from ..data.transformations import Transformation, find_transformations
 from ..periods import describe
 from .arguments import check_memory, choose
@@ -78,6 +78,8 @@ def continued_levels(draws: Draws, levels: Any, given: Mapping[str, Any] | None)
     """The transformations that ``levels`` shows. A VAR's missing levels follow from each draw's values."""
     design, undone = draws.design, {}
     for i, own in find_transformations(design.table, levels, given).items():
+        if design.has_gaps:
+            _check_not_ahead(own, design, i)
         undone[i] = own.completed(draws.series(np.s_[:, i])) if design.has_gaps else own
         if not np.isfinite(undone[i].undo(np.zeros((1, 1)))).all():
             raise ValueError(
@@ -86,3 +88,14 @@ def continued_levels(draws: Draws, levels: Any, given: Mapping[str, Any] | None)
                 "value."
             )
     return undone
+
+
+def _check_not_ahead(undone: Transformation, design: Design, i: int) -> None:
+    """The paths would start from a level that contradicts their drawn lags."""
+    unknown = int(np.isnan(design.y[::-1, i]).argmin())
+    if (ahead := np.isfinite(undone.apply()[::-1][:unknown])).any():
+        when = describe(design.time, -1 - int(ahead.argmax()))
+        raise ValueError(
+            f"levels gives {design.variables[i]!r} at {when}, where the fit lacked it. Blank that level, or "
+            "fit again with the value."
+        )

@@ -34,9 +34,9 @@ def nowcast_moments(future: Future, horizons: Sequence[int], chosen: Sequence[in
         own[horizon - horizons[0] :][: len(weights)] = weights
         on_free = own.transpose(1, 0, 2)[:, free]
         unknown = np.where(on_free.any(axis=1), 1.0, np.nan)
-        loading = unknown[:, None] * (on_free @ root)
+        loading = on_free @ root
         mean = unknown * np.einsum("tqm,stm->sq", own, values)
-        yield Moments(mean, loading @ loading.mT, loading, None)
+        yield Moments(mean, np.outer(unknown, unknown) * (loading @ loading.mT), loading, None)
 
 
 def _untied(draws: Draws) -> Any:

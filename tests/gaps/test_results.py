@@ -138,6 +138,8 @@ def test_forecasts_of_figures_and_levels_continue_each_draw():
     np.testing.assert_allclose(pooled(figures)[:, 0], whole[:, -8:-3, 1] @ WEIGHTS["growth"])
     logs = np.log(KNOWN["levels"].iloc[-2, 0]) + whole[:, -6:, 2].cumsum(axis=1) / 100
     np.testing.assert_allclose(pooled(paths["level"])[..., 2], np.exp(logs[:, 1:]))
+    with pytest.raises(ValueError, match="levels gives 'y2' at 2003-04-01, where the fit lacked it"):
+        models.forecast(idata, 1, levels=gappy(TRUTH)[1]["levels"])
     ax = models.plots.forecast(paths, idata, variables="y1").axes[0]
     np.testing.assert_allclose(ax.lines[-1].get_ydata()[-2:], figures.median(["chain", "draw"]))
     plt.close("all")
@@ -156,7 +158,13 @@ def test_conditions_take_in_each_draws_missing_values():
     np.testing.assert_allclose(first / 6, 2.0)
     np.testing.assert_allclose(paths["aggregate"].sel(variable="y1").dropna("time"), 10.0)
     np.testing.assert_allclose(paths["level"].sel(variable="y2", time="2003-07"), level)
+    table = pd.DataFrame({"y1": [np.nan, 7.0]}, pd.period_range("2003Q2", periods=2, freq="Q"))
+    paths = models.forecast(fitted(), 5, conditions=[Condition("y1", 3.0, "2003Q2"), table], **options)
+    np.testing.assert_allclose(
+        pooled(paths["aggregate"].sel(variable="y1").dropna("time")), [[3.0, 7.0]] * 24
+    )
     for wrong, message in [
+        (Condition("y1", 1.0, "2003", aggregate="mean"), "Ask for more steps"),
         (Condition("y1", 1.0, "2003-05"), "its dates must end a period"),
         (Condition("y1", 1.0, "2003-03"), "where a value is missing. Put it in the data"),
         (Condition("y1", 1.0, "2002-12"), "contradicts its data"),

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 from shrinkzoo import models, sparsify
@@ -141,6 +142,17 @@ def test_a_backtest_scores_what_was_not_yet_published(tmp_path):
     combined = models.combine_models(result, method="average", horizon=0, variable="y2")
     assert combined["crps"].sel(model="DMA", horizon=0, variable="y2").notnull().all()
 
+    with pytest.warns(UserWarning, match="No origin has a log score of 'joint' at horizon 0"):
+        models.log_bayes_factors(result, "mixed", horizon=0)
+    assert len(models.log_bayes_factors(result, "mixed")) == 3
+    quarters = models.scores(result.isel(origin=slice(0, None, 3)))
+    assert (0, "y1", "mixed") in quarters.index and (1, "y1", "mixed") not in quarters.index
+    later = result.assign_coords(model=["a", "b"], released=result["released"] + np.timedelta64(31, "D"))
+    with pytest.raises(ValueError, match="different publication lags"):
+        models.scores(
+            xr.concat([result, later], "model", data_vars="minimal", coords="different", compat="equals")
+        )
+
     # The mean of the mixture is that of the draws of the figure.
     train = MIXED[:"2004-03"].mask(np.arange(51)[::-1, None] < [0, 2, 1])
     drawn = models.imputed(fit(mixed(train), draws=1000), aggregate=True).sel(variable="y1")[:, :, -1]
@@ -168,6 +180,10 @@ def test_a_regression_nowcasts_its_response():
         ({"publication_lags": {"gdp": 1}}, "publication_lags names 'gdp'"),
         ({"publication_lags": {"y1": -1}}, r"publication_lags\['y1'\] must be at least 0"),
         ({"publication_lags": 1}, "must be a mapping"),
+        (
+            {"functions": {"filled": lambda train: models.var(train.ffill(), 1)}, "variables": "y2"},
+            "no nowcast",
+        ),
         ({"exog": "y2"}, "both known in advance and published late"),
         ({"functions": {"conjugate": lambda train: models.conjugate_var(train, 1)}}, "models.var"),
     ],

@@ -190,6 +190,10 @@ for form in ("structural", "reduced", "correlation"):
     }
 
 
+for name in () if LONG else ("gaps, reduced", "gaps, correlation", "growth figures, structural"):
+    del CASES[name]
+
+
 def test_every_form_volatility_and_error_model_has_a_row():
     assert {name for name, form in FORMS.items() if isinstance(form, GibbsForm)} <= set(CASES)
     assert set(volatility.VOLATILITIES) == set(map(type, VOLATILITIES.values()))
@@ -254,7 +258,7 @@ def test_the_equation_by_equation_shortcut_fails():
 
 
 @pytest.mark.filterwarnings("ignore:data has .* missing values")
-@pytest.mark.parametrize("case", ["gaps, reduced", "growth figures, correlation"])
+@pytest.mark.parametrize("case", ["gaps, structural", *["growth figures, correlation"] * LONG])
 def test_missing_values_drawn_as_responses_alone_fail(case):
     experiment = GapExperiment(CASES[case]())
     effects, design = experiment.chain.gaps.effects, experiment.design

@@ -167,6 +167,7 @@ def test_the_plausibility_of_a_scenario_is_that_of_its_driving_shocks():
     )
 
 
+@pytest.mark.filterwarnings("ignore:At step 1, the 90% band")  # Some draws hardly move the rate.
 def test_a_driving_shock_keeps_its_impacts_while_volatility_moves():
     idata, exog = moving_model("reduced", "stochastic", drift=0, draws=20)
     options = {"identification": Signs(POLICY), **QUIET}
@@ -213,7 +214,7 @@ def test_the_plots_show_the_means_and_what_is_left():
     np.testing.assert_allclose(heights(ax, 3)[::2], [*means, 100 - means.sum()])
     by_date = models.variance_decomposition(idata, 4, time="all")
     assert "at horizon 4" in models.plots.variance_decomposition(by_date).get_suptitle()
-    with pytest.raises(ValueError, match="more than one"):
+    with pytest.raises(ValueError, match="cannot be stacked"):
         models.plots.variance_decomposition(
             models.variance_decomposition(idata, identification=models.Generalized())
         )

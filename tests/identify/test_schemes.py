@@ -11,6 +11,7 @@ import statsmodels.api as sm
 from shrinkzoo import models
 from shrinkzoo.models.predict.identification import Identification
 from support.fits import fit
+from support.gaps import takes_gaps
 from support.results import (
     COVARIANCE,
     FORMS,
@@ -119,6 +120,10 @@ def test_draws_without_a_long_run_are_left_out_with_a_warning():
         *range(50),
         *range(60, 100),
     }
+    with pytest.warns(UserWarning, match="10% of the draws are left out"):
+        scheme = models.Signs({"a": {"rate": "+"}}, long_run={"a": "output"})
+        found = models.impulse_responses(idata, 2, identification=scheme, **QUIET)
+    assert not set(pooled(found["source_draw"])) & set(range(50, 60))
     walks = known_var("conjugate", lags=[np.eye(3), np.zeros((3, 3))])
     with pytest.raises(ValueError, match="Every draw has a unit root"):
         models.impulse_responses(walks, identification=models.LongRun())
@@ -162,6 +167,26 @@ def test_the_bands_carry_the_noise_of_the_instrument():
     error = np.linalg.norm(z * (errors["output"] - slope * errors["rate"])) / (z @ errors["rate"])
     assert found.sel(variable="output").median() == pytest.approx(slope, abs=0.1 * error)
     assert found.sel(variable="output").std() == pytest.approx(error, rel=0.1)
+
+
+@takes_gaps
+def test_an_instrument_leaves_out_the_dates_whose_errors_were_drawn_without_it():
+    data = var_data(700)
+    errors = true_errors(data)
+    # The truth is against the errors' correlation, toward which drawn values would pull it.
+    scheme = models.Instrument(errors["S&P 500"] - 1.5 * errors["output"], "S&P 500")
+    impact = COVARIANCE @ [-1.5, 1, 0]
+    late = fit(models.var(data.assign(output=data["output"][400:]), 2, volatility=models.ConstantVariance()))
+    with pytest.warns(
+        UserWarning, match="leaves out 398 of the instrument's dates, as a series such as 'output'"
+    ):
+        found = models.impulse_responses(late, 0, identification=scheme, scale="unit", **QUIET)
+    assert found.sel(variable="output").median() == pytest.approx(impact[0] / impact[1], abs=0.25)
+    annual = data.assign(output=data["output"].rolling(4).mean()[3::4])
+    with pytest.raises(ValueError, match="Fit all series at one frequency"):
+        models.impulse_responses(
+            fit(models.var(annual, 1, aggregate={"output": "mean"})), identification=scheme
+        )
 
 
 @pytest.mark.parametrize(

@@ -85,8 +85,8 @@ def test_the_draws_are_those_of_plain_rejection(form):
 
 
 def test_retrying_until_a_rotation_passes_fails(monkeypatch):
-    def first_only(self, frames, first, stop, rows, original=search.Search._search):
-        found = original(self, frames, first, stop, rows)
+    def first_only(self, frames, first, seeds, rows, original=search.Search._search):
+        found = original(self, frames, first, seeds, rows)
         new = ~np.isin(found.draw, done) & (np.diff(found.draw, prepend=-1) > 0)
         done.extend(found.draw[new])
         return found._replace(weight=found.weight * new)
@@ -249,8 +249,8 @@ def test_a_search_that_fails_names_the_restriction_that_rejects_most():
     with pytest.raises(ValueError, match=r"Of 20,000 rotations, 0 met.*the sign of 'policy' on 'S&P 500'"):
         models.impulse_responses(idata, identification=Signs(flips, rotations=50), **QUIET)
     story = [Narrative("policy", date, sign="+") for date in ("1995Q1", "1996Q1")]
-    story.insert(1, Narrative("policy", slice("1997", "2001"), sign="+"))
-    with pytest.raises(ValueError, match=r"the narrative that 'policy' is '\+' at 1997-01-01 to 2001-10-01"):
+    story.insert(1, Narrative("policy", slice("2000", None), sign="+"))
+    with pytest.raises(ValueError, match=r"the narrative that 'policy' is '\+' at 2000-01-01 to 2004-10-01"):
         models.impulse_responses(idata, identification=Signs(POLICY, narratives=story, rotations=1), **QUIET)
     rare = Signs(
         {"policy": {"rate": "+", "S&P 500": "-", "output": "+"}, "b": {"rate": "+", "S&P 500": "+"}},
@@ -296,6 +296,7 @@ def test_a_search_that_fails_names_the_restriction_that_rejects_most():
             ),
             "contradict each other",
         ),
+        (lambda: Signs(POLICY, narratives=Narrative("policy", ["1995Q1", "1999Q1"], sign="+")), "of its own"),
         (lambda: "signs", "identification must be Signs"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",
