@@ -171,11 +171,11 @@ def _autoregression(figures: Floats, weights: Floats) -> _Autoregression:
     values, period = figures[rows] / weights.sum(), int(np.diff(rows).min())
     pairs = np.flatnonzero(np.diff(rows) == period)
     before, after = values[pairs], values[pairs + 1]
-    persistence, sd = 0.0, values.std()
+    persistence, sd = 0.0, float(values.std())
     if len(pairs) >= _FEWEST_PAIRS and before.std() > 0:
         x = np.column_stack([np.ones(len(pairs)), before])
         persistence = float(np.clip(np.linalg.lstsq(x, after)[0][1], 0, 1))
-        sd = max(robust_spread(after, x), 1e-3 * np.diff(values).std(), 1e-6 * sd)
+        sd = max(robust_spread(after, x), 1e-3 * float(np.diff(values).std()), 1e-6 * sd)
     # Sums are smoother than their terms, so take the slope whose sums would be as persistent as the figures.
     variance, covariance = (_covariances(weights / weights.sum(), lag) for lag in (0, period))
     slope = np.interp(persistence, covariance / variance, _SLOPES)

@@ -161,7 +161,8 @@ def enough_origins(cell: Cell, needed: int = 0) -> int:
     if len(cell.values) < needed:
         raise ValueError(
             f"{cell.variable!r} has {len(cell.values)} scored origins at horizon {cell.horizon}, but the "
-            f"test needs at least {needed}. Start the backtest earlier."
+            f"test needs at least {needed}. Start the backtest earlier, or select the horizons and "
+            "variables that have outcomes."
         )
     return len(cell.values)
 

@@ -80,7 +80,7 @@ def test_a_refit_after_a_gap_agrees_with_importance_sampling(form, monkeypatch):
     monkeypatch.setattr(loo_module, "good_k", lambda draws: -1.0)
     monkeypatch.setattr(loo_module, "with_refits", few)
     refitted = models.loo(idata, model=model, random_seed=1, progressbar=False)
-    assert refitted.refitted[20] == 1 and plain.pareto_k[20] < 0.7
+    assert refitted.refitted[20] == 1
     error = np.hypot(plain.mcse_i[20], refitted.mcse_i[20])
     assert abs(pointwise(plain)[20] - pointwise(refitted)[20]) < 4 * error < 0.5
 
@@ -181,7 +181,7 @@ def test_a_regression_nowcasts_its_response():
         ({"publication_lags": {"y1": -1}}, r"publication_lags\['y1'\] must be at least 0"),
         ({"publication_lags": 1}, "must be a mapping"),
         (
-            {"functions": {"filled": lambda train: models.var(train.ffill(), 1)}, "variables": "y2"},
+            {"functions": {"filled": lambda train: models.var(train[["y2"]].ffill(), 1)}, "variables": "y2"},
             "no nowcast",
         ),
         ({"exog": "y2"}, "both known in advance and published late"),

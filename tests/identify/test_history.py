@@ -48,6 +48,7 @@ def drifting(form):
     return sparsify.project(fit(models.tvp_var(data, 2, form=form, exog=OIL, **priors)), cost=0.5)
 
 
+@pytest.mark.filterwarnings("ignore:Identification leaves out 2 of the instrument's dates")
 @pytest.mark.filterwarnings("ignore:At .% of the draws' dates no shocks")  # Some have no long run.
 @pytest.mark.parametrize("form", FORMS[:3])
 @pytest.mark.parametrize("name", ORTHOGONAL)
