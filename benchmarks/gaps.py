@@ -19,7 +19,7 @@ from shrinkzoo.models.sampling.chain import Chain
 from shrinkzoo.models.sampling.layout import Layout
 from shrinkzoo.models.sampling.store import scratch_draws
 
-FORMS = ("structural", "reduced", "correlation")
+FORMS = ("structural", "reduced", "correlation", "factor")
 MONTHLY = ["INDPRO", "PAYEMS", "UNRATE", "CPIAUCSL", "FEDFUNDS"]
 TURNS, SECONDS = 9, 0.1
 

@@ -80,7 +80,7 @@ def peers(shared: Path) -> None:
 
 def dates(shared: Path) -> None:
     data = models.datasets.read_fred(shared / "data/fred-qd.csv", series="medium")
-    idata = models.sample(models.tvp_var(data, 2), random_seed=1, log_likelihood=False)
+    idata = models.sample(models.tvp_var(data, 2), thin=10, random_seed=1, log_likelihood=False)
     signs = {"policy": {"FEDFUNDS": "+", "GDPCTPI": "-", "GDPC1": "-"}}
     policy = models.Signs(signs, range(4), cumulative=list(signs["policy"]))
     began = time.perf_counter()

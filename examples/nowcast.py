@@ -49,7 +49,8 @@ def main():
     period, first = (3, "2004-12") if args.files else (4, "1984Q4")
     size = {"draws": 50, "tune": 50, "thin": 1, "chains": 1} if args.quick else {}
 
-    idata = models.sample(build(data), log_likelihood=False, random_seed=1, **size)
+    # The months within a quarter mix slowly, and would keep the default running for long.
+    idata = models.sample(build(data), log_likelihood=False, random_seed=1, **(size or {"thin": 10}))
     paths = models.forecast(idata, 3 * period, random_seed=1)
     figures = paths["aggregate"].sel(variable="gdp").dropna("time")
     print("GDP growth in the periods to come")

@@ -9,7 +9,7 @@ import xarray as xr
 from .checks import Floats, check_finite
 from .chunks import for_chunks
 from .fit import Fit, flat_draws, like
-from .regressions import blocks, whole_path
+from .regressions import blocks, factor_effects, whole_path
 from .rule import Rule, Solution, Terms, constant_columns
 
 Solver: TypeAlias = Callable[[slice], Solution]
@@ -98,19 +98,25 @@ def _from_paths(
     """Give the rule each draw's regressions, on the standardised scale."""
     purpose = str(rule.needs_columns)
     beta = whole_path(fit, posterior["beta"], "coefficient", purpose)
-    log_variance = correlation = None
+    log_variance = joining = factor_variance = None
     scales = fit.error_scales(posterior)
     if rule.weighted:
-        for name in fit.model.error_variables[:1]:
-            whole_path(fit, posterior[name], "variable", purpose)
+        for scale in fit.model.error_variables[:1]:
+            whole_path(fit, posterior[scale], "variable", purpose)
         log_variance = whole_path(fit, posterior["log_variance"], "variable", purpose)
-        if fit.model.has_correlation:
-            correlation = flat_draws(posterior["correlation"], "variable", "variable_2")
+        if name := fit.model.error_matrix:
+            joining = flat_draws(
+                posterior[name], "variable", "factor" if fit.model.has_factors else "variable_2"
+            )
+        if fit.model.has_factors:
+            factor_variance = whole_path(fit, posterior["factor_log_variance"], "factor", purpose)
 
     def solver(rows: slice) -> Solution:
         level = beta0[rows]
         path = level[:, None] if sqrt_theta is None else fit.to_standard_units(beta[rows])
-        errors = [None if values is None else values[rows] for values in (log_variance, correlation)]
+        errors = [None if values is None else values[rows] for values in (log_variance, joining)]
+        if joining is not None and factor_variance is not None:
+            errors[1] = factor_effects(joining[rows], factor_variance[rows])
         sparse0, ratio = np.empty(level.shape), np.empty(level.shape)
         for span, x, weights in blocks(
             fit, *fit.data(posterior, rows), path, errors[0], errors[1], scales[rows]

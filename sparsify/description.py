@@ -42,6 +42,10 @@ class Description(NamedTuple):
     def has_correlation(self) -> bool:
         return self.error_matrix == "correlation"
 
+    @property
+    def has_factors(self) -> bool:
+        return self.error_matrix == "loading"
+
 
 def describe(constant: xr.Dataset) -> Description:
     """From the group ``constant_data``."""

@@ -84,7 +84,8 @@ class Fit:
         self._carried = means[self.column[self._lag0] - self.n_common]
 
         posterior = builders_part(get_group(idata, "posterior"), constant)
-        dims = ["variable_2"] * bool(self.model.error_matrix) + ["time"] * (not self.model.has_precision)
+        second = "factor" if self.model.has_factors else "variable_2"
+        dims = [second] * bool(self.model.error_matrix) + ["time"] * (not self.model.has_precision)
         check_dims(posterior, "posterior", ["coefficient", *variable, *dims])
         self.posterior = draws_in_order(posterior, "posterior", self.order)
 

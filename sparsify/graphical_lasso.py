@@ -133,6 +133,10 @@ def graphical_lasso(
 
 def _builders_matrix(fit: Fit, var_name: str | None, model: Any) -> str:
     """The variable to sparsify in a shrinkzoo result."""
+    if fit.model.has_factors:
+        raise ValueError(
+            "graphical_lasso is not available for form='factor', whose precision changes by date."
+        )
     if (name := fit.model.error_matrix) is None:
         raise ValueError(
             "graphical_lasso needs models.conjugate_var or form='correlation'. In the other forms the "

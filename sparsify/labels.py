@@ -45,7 +45,10 @@ def fitted_labels(idata: Result) -> dict[str, pd.Index]:
     variables = pd.Index(terms["equation"].to_numpy()).unique()
     # The last equation uses every column.
     columns = coefficients[-constant.sizes["column"] :].str.removeprefix(f"{variables[-1]} ~ ")
-    return {"coefficient": coefficients, "column": columns, "variable": variables, "variable_2": variables}
+    labels = {"coefficient": coefficients, "column": columns, "variable": variables, "variable_2": variables}
+    if "factors" in constant.attrs:
+        labels["factor"] = pd.RangeIndex(1, 1 + constant.attrs["factors"])
+    return labels
 
 
 def _check_all_terms(constant: xr.Dataset, terms: xr.Dataset) -> None:

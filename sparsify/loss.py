@@ -77,6 +77,9 @@ def coefficient_loss(fit: Fit, sparse: xr.Dataset, median: bool) -> Loss:
         noise = covariance.diagonal(axis1=1, axis2=2).mean(axis=0)
     else:
         noise = np.exp(flat_draws(dense["log_variance"], "time", "variable")).mean(axis=0)
+    if fit.model.has_factors:
+        variances = np.exp(flat_draws(dense["factor_log_variance"], "time", "factor"))
+        noise += (variances @ flat_draws(dense["loading"], "factor", "variable") ** 2).mean(axis=0)
     noise = (noise + fit.rounding_variance()[dates]) * (fit.error_scales(dense) ** 2).mean(axis=0)
     variance = noise / fit.y_scale**2 + before.var(axis=0)
     return Loss(fit.names, divergence(before, after, variance, median).mean(axis=0), not fit.has_all_dates)

@@ -70,6 +70,8 @@ def median_model(fit: Fit) -> xr.Dataset:
     point = median_draw(others)
     if MISSING in point:  # Their medians would not add up to a known aggregate.
         point[MISSING] = like(point[MISSING], flat_draws(others[MISSING], "gap").mean(axis=0), "gap")
+    if fit.model.has_factors:
+        point = point.assign(_central_factors(others, point))
     if "log_variance" in point:
         point = with_log_variance(point, point["log_variance"])
 
@@ -88,6 +90,18 @@ def median_model(fit: Fit) -> xr.Dataset:
         beta0=like(template["beta0"], beta0, "coefficient"),
         beta=like(template["beta"], fit.to_user_units(path), "time", "coefficient"),
     )
+
+
+def _central_factors(draws: xr.Dataset, point: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Factors have no fixed sign or order. So take the draw whose last covariance is nearest the mean."""
+    last = flat_draws(draws["factor_log_variance"].isel(time=-1), "factor")
+    root = flat_draws(draws["loading"], "variable", "factor") * np.exp(last / 2)[:, None]
+    root /= np.sqrt(np.sum(root**2, axis=2).mean(axis=0))[:, None]
+    mean = np.einsum("sik,sjk->ij", root, root) / len(root)
+    distance = np.sum((root.mT @ root) ** 2, axis=(1, 2)) - 2 * np.sum(root * (mean @ root), axis=(1, 2))
+    chain, draw = divmod(int(distance.argmin()), draws.sizes["draw"])
+    chosen = draws.isel(chain=[chain], draw=[draw]).assign_coords(chain=point["chain"], draw=point["draw"])
+    return {str(name): values for name, values in chosen.data_vars.items() if "factor" in values.dims}
 
 
 def _centred_median(fit: Fit, draws: Floats) -> Floats:

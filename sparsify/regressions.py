@@ -11,7 +11,7 @@ from .fit import Fit, flat_draws
 
 def whole_path(fit: Fit, variable: xr.DataArray, last_dim: str, purpose: str) -> Floats:
     """The draws as (draws, T, ...), or (draws, 1, ...) for a variable that cannot change over time."""
-    steady = variable.name == "log_variance" and not fit.model.volatility_changes
+    steady = str(variable.name).endswith("log_variance") and not fit.model.volatility_changes
     if "time" in variable.dims and variable.sizes["time"] != len(fit.X) and not steady:
         raise ValueError(
             f"{purpose} needs {variable.name} at every date, but the result has {variable.sizes['time']} of "
@@ -40,26 +40,40 @@ def independent_errors(fit: Fit, y: Floats, X: Floats, path: Floats) -> Floats:
     return errors
 
 
+def factor_effects(loading: Floats, log_variance: Floats) -> Floats:
+    """What one standard deviation of each factor adds, (draws, T or 1, M, factors)."""
+    return loading[:, None] * np.exp(log_variance / 2)[:, :, None]
+
+
+def _unexplained(effects: Floats) -> Floats:
+    """The diagonal of (I + A A')^-1. It is below 1 / (1 + a'a) only by rounding."""
+    eye = np.broadcast_to(np.eye(effects.shape[-1]), (*effects.shape[:2], *effects.shape[-1:] * 2))
+    basis = np.linalg.qr(np.concatenate([eye, effects], axis=2))[0][:, :, effects.shape[-1] :]
+    return np.maximum(1 - np.sum(basis**2, axis=-1), 1 / (1 + np.sum(effects**2, axis=-1)))
+
+
 def blocks(
     fit: Fit,
     y: Floats,
     X: Floats,
     path: Floats,
     log_variance: Floats | None,
-    correlation: Floats | None,
+    joining: Floats | None,
     scales: Floats,
 ) -> Iterator[tuple[slice, Floats, Floats]]:
     """Yield (coefficients, columns, weights) for each set of coefficients that share a loss.
 
     The weight is the precision of the equation's error given the other equations' errors, or one if no
-    ``log_variance`` is passed.
+    ``log_variance`` is passed. `joining` is the errors' correlation, or the `factor_effects`.
     """
     own = conditional = fit.observed[None].astype(float)
     if log_variance is not None:
         variance = (np.exp(log_variance) + fit.rounding_variance()) * scales**2
         own = conditional = fit.observed * fit.y_scale**2 / variance
-        if correlation is not None:
-            conditional = own * np.linalg.inv(correlation).diagonal(axis1=1, axis2=2)[:, None]
+        if joining is not None and fit.model.has_factors:
+            conditional = own * _unexplained(joining * scales[..., None] / np.sqrt(variance)[..., None])
+        elif joining is not None:
+            conditional = own * np.linalg.inv(joining).diagonal(axis1=1, axis2=2)[:, None]
         elif fit.model.on_residuals:
             conditional = own.copy()
             for i, span in enumerate(fit.equations):

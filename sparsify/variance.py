@@ -16,8 +16,9 @@ def check_redraw(fit: Fit, posterior: xr.Dataset) -> None:
         )
     if fit.model.has_precision:
         return
-    if fit.model.has_correlation:
-        raise ValueError("redraw_variance=True is not available for form='correlation'. Use another form.")
+    if fit.model.error_matrix:
+        form = fit.constant.attrs["form"]
+        raise ValueError(f"redraw_variance=True is not available for form={form!r}. Use another form.")
     if fit.model.volatility_changes:
         raise ValueError(
             "redraw_variance=True needs a constant error variance. Build the model with "

@@ -45,7 +45,7 @@ def test_no_modules_import_each_other():
 
 
 def test_no_file_tests_the_name_of_a_form_or_a_volatility_model():
-    names = {*FORMS, *LAWS} - {"correlation"}  # Which is also a variable of the result.
+    names = {*FORMS, *LAWS} - {"correlation", "factor"}  # Which are also a variable and a dim of the result.
     for module, tree in SOURCES.items():
         for test in (node for node in ast.walk(tree) if isinstance(node, ast.Compare | ast.MatchValue)):
             words = {node.value for node in ast.walk(test) if isinstance(node, ast.Constant)}

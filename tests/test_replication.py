@@ -16,6 +16,7 @@ from scipy import stats
 from shrinkzoo import models
 from support import ROOT
 from support.backtests import gaussian_backtest
+from support.fits import may_explode
 
 FOLDER = ROOT / "examples" / "replication"
 SCRIPTS = sorted(path.name for path in FOLDER.glob("*.py"))
@@ -37,6 +38,7 @@ def columns_by_name(folder):
 # The studies try penalties that are too strong, and a quick backtest has few origins.
 @pytest.mark.filterwarnings("ignore:savs gave up much of the fit", "ignore:The p-values at the horizons")
 @pytest.mark.parametrize("study", STUDIES)
+@may_explode
 def test_a_quick_run_writes_the_recorded_tables(study, common, tmp_path, monkeypatch, capsys):
     # In this process, so that imports and compiled kernels are shared.
     script = str(FOLDER / f"{study}.py")

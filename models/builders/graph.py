@@ -116,10 +116,11 @@ def build(
         log_variance, note = volatility._add("log_variance", PREFIX, dims, offset, error_variance, guarded)
         sd = pt.sqrt(pt.exp(log_variance) + known[:, series]) if known.any() else pt.exp(log_variance / 2)
         noise, learned = _noise(sd, errors, "variable" if is_var and not form.one_scale else None, design)
-        form_parameters = form.likelihood(with_missing(design), beta, noise)
+        common, latent = form.add_factors(design, volatility, n * (1 + drifting))
+        form_parameters = form.likelihood(with_missing(design), beta, noise._replace(common=common))
 
     assert priors["prior"]
-    parts = (coefficients, note, known, coords, priors["prior"], restrictions, errors, learned)
+    parts = (coefficients, note, known, coords, priors["prior"], restrictions, errors, learned, latent)
     recipe = Recipe(form, form_parameters, design, *parts)
     choices = [(block.scope.name, block.prior) for block in blocks]
     # Saved traces hold the digest, so a choice enters it only where it is made.

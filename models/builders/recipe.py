@@ -18,6 +18,7 @@ from ..conjugate.hierarchy import Hierarchy
 from ..conjugate.posterior import Posterior
 from ..data import Design
 from ..forms import Conjugate, GibbsForm
+from ..forms.gibbs_form import Latent
 from ..gibbs.jit import Floats
 from ..marks import mark
 from ..priors.base import Block, Coefficients, Prior
@@ -42,6 +43,7 @@ class Recipe:
     restrictions: Restrictions
     errors: ErrorModel | None
     tail_parameter: Parameter | None
+    latent: Latent | None
 
     @property
     def tails(self) -> Tails | None:
@@ -51,6 +53,13 @@ class Recipe:
     @property
     def blocks(self) -> tuple[Block, ...]:
         return self.coefficients.blocks
+
+    @property
+    def log_variances(self) -> list[tuple[LogVariance, slice]]:
+        """That of the series and that of any factors, each with its rows in the sampler's state."""
+        size = len(self.design.variables)
+        factors = [(self.latent.log_variance, slice(size, None))] if self.latent else []
+        return [(self.log_variance, slice(size)), *factors]
 
     @property
     def drifting(self) -> bool:

@@ -66,6 +66,7 @@ def tvp_var(
     aggregate: Mapping[str, str] | None = None,
     levels: Any = None,
     transformations: Mapping[str, Any] | None = None,
+    factors: int = 1,
 ) -> pm.Model:
     """A VAR whose coefficients follow random walks. Each equation has hyperparameters of its own.
 
@@ -82,10 +83,13 @@ def tvp_var(
         ``"structural"``: each equation also holds the earlier variables of the same date (``.L0``).
         ``"reduced"``: it holds their residuals instead, so the prior shrinks reduced-form coefficients.
         ``"correlation"``: the errors have a constant correlation matrix, and the order does not matter.
+        ``"factor"``: a few factors join the errors. The order does not matter, and large systems are fast.
     covariance_prior, covariance_drift_prior
         Give the ``.L0`` terms a prior, and hyperparameters, apart from the other coefficients'.
     lkj_concentration
         Of the correlation matrix's LKJ prior; 1 is uniform.
+    factors
+        Their number, in that form. Their log variances follow `volatility`, with a mean of zero.
     prior
         Shrinks the constant parts. Under `Minnesota`, the drifts' prior is by default the horseshoe.
     own_lag_mean
@@ -112,7 +116,7 @@ def tvp_var(
     --------
     >>> idata = models.sample(models.tvp_var(models.datasets.us_macro(), lags=2))
     """
-    chosen = _form(form, lkj_concentration=lkj_concentration)
+    chosen = _form(form, lkj_concentration=lkj_concentration, factors=factors)
     level, means = _centred(prior, own_lag_mean)
     if isinstance(prior, Minnesota):
         if shared_scale:
@@ -160,6 +164,7 @@ def var(
     aggregate: Mapping[str, str] | None = None,
     levels: Any = None,
     transformations: Mapping[str, Any] | None = None,
+    factors: int = 1,
 ) -> pm.Model:
     """A VAR with constant coefficients. The arguments are those of `tvp_var`.
 
@@ -167,7 +172,7 @@ def var(
     --------
     >>> model = models.var(data, lags=4, form="correlation", volatility=models.RandomWalkVolatility())
     """
-    chosen = _form(form, lkj_concentration=lkj_concentration)
+    chosen = _form(form, lkj_concentration=lkj_concentration, factors=factors)
     known = Known(aggregate, levels, transformations)
     design = chosen.design(
         data, lags, exog=exog, intercept=intercept, standardize=is_standardized(standardize), known=known

@@ -1,6 +1,5 @@
 """The unit of work of a backtest: fit one model at one origin, forecast, and score."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -21,6 +20,8 @@ from ..predict.draws import Draws
 from ..predict.explosive import explosive_share
 from ..results.data_groups import read_design
 from ..sampling import sample
+from ..sampling.length import INTERRUPTED
+from ..sampling.settings import DRAWS
 
 QUANTILES = np.arange(1, 100) / 100
 
@@ -84,8 +85,8 @@ class Job:
         start = {} if self.start is None else {"start": make_result(self.start)}
         idata = sample(model, **self.sample_kwargs, **start, random_seed=self.seeds[0])
         # sample answers Ctrl-C with the draws so far, which must not be recorded as a finished origin.
-        wanted = self.sample_kwargs.get("draws", inspect.signature(sample).parameters["draws"].default)
-        if get_group(idata, "posterior").sizes["draw"] < wanted:
+        posterior = get_group(idata, "posterior")
+        if posterior.sizes["draw"] < self.sample_kwargs.get("draws", DRAWS) or INTERRUPTED in posterior.attrs:
             raise KeyboardInterrupt
         return idata
 

@@ -38,7 +38,7 @@ class Form(ABC):
 
     name: ClassVar[str]
     same_date: ClassVar[SameDate] = "none"
-    error_matrix: ClassVar[Literal["correlation", "precision", "none"]] = "none"
+    error_matrix: ClassVar[Literal["correlation", "precision", "loading", "none"]] = "none"
     """The variable of the posterior that joins the errors. A precision also stands for their variances."""
     independent: ClassVar[bool] = False
     """Whether the equations are independent in the posterior. Each is then one unit of the sampler."""
@@ -48,6 +48,11 @@ class Form(ABC):
     @property
     def has_log_variance(self) -> bool:
         return self.error_matrix != "precision"
+
+    @property
+    def has_factors(self) -> bool:
+        """Their log variances then follow the series' wherever those are handled together."""
+        return self.error_matrix == "loading"
 
     def design(self, data: Any, lags: int, **options: Any) -> Design:
         return var_design(data, lags, form=self.name, same_date=self.same_date, **options)
@@ -67,4 +72,4 @@ class Form(ABC):
 
     @abstractmethod
     def errors(self, terms: Floats | None, sd: Floats, root: Any) -> tuple[Floats | None, Floats]:
-        """A `System`'s mixing and impact, from any lag-0 terms (S, M, M - 1) and the errors' sds (S, M)."""
+        """A `System`'s mixing and impact, from any lag-0 terms (S, M, M - 1) and the errors' sds (S, any)."""

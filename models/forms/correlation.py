@@ -59,7 +59,7 @@ class Correlation(GibbsForm):
     def dependence_width(self, n_equations: int) -> int:
         return n_equations
 
-    def sweeps(self, data: Data, joined: bool) -> Sweeps:
+    def sweeps(self, data: Data, joined: bool, threads: int) -> Sweeps:
         size, dates = data.y.shape
         errors = Errors(
             concentration=float(self.lkj_concentration),

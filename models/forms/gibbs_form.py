@@ -10,9 +10,11 @@ import pymc as pm
 import xarray as xr
 
 from ..components.errors import ErrorModel
-from ..components.volatility import Law
+from ..components.volatility import Law, Volatility
+from ..components.volatility.base import LogVariance
 from ..data.design import Design, Floats
 from ..gibbs.state import Data
+from ..priors.base import Block
 from ..priors.scope import Parameter
 from .base import Form, Recovered
 from .recovery import coefficients, paths
@@ -40,6 +42,15 @@ class Noise(NamedTuple):
     """By date, in the user's units."""
     errors: ErrorModel | None = None
     parameter: Any = None
+    common: Any = None
+    """(T, M, factors): what one standard deviation of each factor adds."""
+
+
+class Latent(NamedTuple):
+    """A form's factors, for the sampler."""
+
+    loadings: Block
+    log_variance: LogVariance
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,10 @@ class GibbsForm(Form):
     def coords(self, design: Design) -> dict[str, Any]:
         """The dims of the form's own variables. Data that the form cannot take are refused here."""
         return {}
+
+    def add_factors(self, design: Design, volatility: Volatility, first: int) -> tuple[Any, Latent | None]:
+        """Add any to the model in context, with loadings numbered from `first`. Returns `Noise.common`."""
+        return None, None
 
     @abstractmethod
     def likelihood(self, design: Design, beta: Any, noise: Noise) -> dict[Parameter, tuple[Any, ...]]:
@@ -61,8 +76,8 @@ class GibbsForm(Form):
         return 0
 
     @abstractmethod
-    def sweeps(self, data: Data, joined: bool) -> Sweeps:
-        """With `joined`, missing values make all equations depend on each other."""
+    def sweeps(self, data: Data, joined: bool, threads: int) -> Sweeps:
+        """With `joined`, missing values make all equations depend on each other. A unit may use `threads`."""
 
     def deterministics(self, dependence: Floats) -> dict[str, tuple[tuple[str, ...], Floats]]:
         """What the result holds beside those variables, with its dims, from draws of their state."""

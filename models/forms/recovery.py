@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from ..components.volatility.law import INNOVATIONS, Dynamics, Law
+from ..components.volatility.law import FACTOR, INNOVATIONS, Dynamics, Law
 from ..data.design import Design, Floats, Integers
-from .base import Recovered
+from .base import Read, Recovered
 
 BLOCKS = "coefficient_variables"
 """The posterior's attribute that names the random variable of each block of coefficients."""
@@ -64,10 +64,13 @@ def paths(design: Design, law: Law, constant: xr.Dataset, posterior: xr.Dataset)
         first_sd = np.sqrt(1 + constant.attrs["initial_variance"])
         compute = partial(_innovations, design, first_sd, read("beta"), read("beta0"), read("sqrt_theta"))
         yield Recovered("innovations", dates | {"coefficient": len(design.labels)}, compute)
-    if law.changes:
-        compute = partial(_volatility_innovations, read("log_variance"), law.dynamics(read), law.stationary)
-        series = {"variable": len(design.variables)} if design.kind == "var" else {}
-        yield Recovered(INNOVATIONS, dates | series, compute)
+    series = {"variable": len(design.variables)} if design.kind == "var" else {}
+    groups: list[tuple[str, Read, dict[str, int]]] = [(INNOVATIONS, read, series)]
+    if "factors" in constant.attrs:
+        groups.append((f"{FACTOR}_{INNOVATIONS}", law.of_factors(read), {FACTOR: posterior.sizes[FACTOR]}))
+    for name, own, sizes in groups if law.changes else ():
+        compute = partial(_volatility_innovations, own("log_variance"), law.dynamics(own), law.stationary)
+        yield Recovered(name, dates | sizes, compute)
 
 
 def _innovations(

@@ -27,7 +27,7 @@ class Reduced(GibbsForm):
         observe_independent(design, fit, noise)
         return {}
 
-    def sweeps(self, data: Data, joined: bool) -> Sweeps:
+    def sweeps(self, data: Data, joined: bool, threads: int) -> Sweeps:
         x = aligned_copy(data.x)  # The chain writes its residuals there.
         shocks = Shocks(*(aligned(*data.y.shape) for _ in Shocks._fields))
         return Sweeps(run_reduced, data._replace(x=x), [len(x)], [shocks])

@@ -27,7 +27,7 @@ class Structural(GibbsForm):
         observe_independent(design, fit_of(design, beta), noise)
         return {}
 
-    def sweeps(self, data: Data, joined: bool) -> Sweeps:
+    def sweeps(self, data: Data, joined: bool, threads: int) -> Sweeps:
         sizes, count = np.diff(data.first).tolist(), len(data.y)
         if joined:
             return Sweeps(run_structural, data, [max(sizes)], [(0, count)])

@@ -13,11 +13,11 @@ import numpy as np
 from . import lanes
 from .callbacks import call_draw, call_link
 from .draws import fill_normal, normal_lanes, pick
-from .jit import Floats, Rng, kernel, step
+from .jit import Floats, Rng, kernel, move, step
 from .lanes import WIDTH, Lanes, load, splat, store, total
 from .regression import add_term
 from .scratch import Work, named_rows
-from .state import Priors, Regression, State, value_of
+from .state import Data, Priors, Regression, State, value_of
 
 _STRIDE = 2  # New pool entries for each slot.
 
@@ -242,8 +242,11 @@ def _update_constant(rng: Rng, model: Regression, j: int, pool: _Pool, z: Floats
     add_term(model.residual, x, x, old - new, 0.0)
 
 
-@kernel
-def update_each(rng: Rng, model: Regression, priors: Priors, state: State, work: Work, ladder: bool) -> None:
+@move
+def update_each(
+    rng: Rng, data: Data, model: Regression, priors: Priors, state: State, work: Work, ladder: float
+) -> None:
+    """With a `ladder` of 1, multiples of each drift are tried too."""
     rows, slots = named_rows(_Dates, work.dates), named_rows(_Slots, work.slots)
     pool = _Pool(
         priors=priors,
@@ -259,6 +262,6 @@ def update_each(rng: Rng, model: Regression, priors: Priors, state: State, work:
     _refill(rng, pool, priors.first_group[model.equation + 1])
     for j in range(len(model.x)):
         if model.drifting:
-            _update_drifting(rng, model, j, pool, state.z, rows, ladder)
+            _update_drifting(rng, model, j, pool, state.z, rows, ladder > 0.0)
         else:
             _update_constant(rng, model, j, pool, state.z)

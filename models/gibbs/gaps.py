@@ -88,17 +88,40 @@ def _set_errors(gaps: Gaps, data: Data, state: State, date: Any) -> None:
             errors[effect.direction - date.low, effect.target - len(data.x)] += effect.weight
 
 
+@kernel
+def _take_out(factor: Floats, rows: Floats) -> None:
+    """Multiply each row by (I + a a')^(-1/2), for the factor's effects a."""
+    norm = 1.0
+    for effect in factor:
+        norm += effect * effect
+    for d in range(len(rows)):
+        share = 0.0
+        for i in range(len(factor)):
+            share += factor[i] * rows[d, i]
+        for i in range(len(factor)):
+            rows[d, i] -= factor[i] * share / (norm + np.sqrt(norm))
+
+
 @step
 def _whiten(gaps: Gaps, data: Data, state: State, whitening: Floats, t: int, count: int) -> None:
     """In place. An error depends on the earlier ones only, so the last goes first."""
     beta, errors, size = gaps.coefficients[2], gaps.errors, len(data.y)
+    factors = len(state.log_variance) - size
     for i in range(size - 1, -1, -1):
         root = np.sqrt(data.precision[i, t] / (np.exp(state.log_variance[i, t]) + data.rounding[i, t]))
         for d in range(count + 1):
             for k in range(i if gaps.on_residuals else 0):
                 errors[d, i] -= beta[data.first[i] + data.n_common + k] * errors[d, k]
             errors[d, i] *= root
-    for i in range(len(whitening) - 1, -1, -1):
+        for k in range(factors):
+            loading = value_of(state.z, state.log_prior_variance, len(state.z) - factors * (size - i) + k)
+            whitening[k, i] = (
+                root * loading * np.sqrt(np.exp(state.log_variance[size + k, t]) / data.precision[i, t])
+            )
+    for k in range(factors):
+        _take_out(whitening[k], whitening[k + 1 :])
+        _take_out(whitening[k], errors[: count + 1])
+    for i in range(-1 if factors else len(whitening) - 1, -1, -1):
         for d in range(count + 1):
             errors[d, i] *= whitening[i, i]
             for k in range(i):
@@ -125,7 +148,10 @@ def _factor(gaps: Gaps, data: Data, state: State, whitening: Floats) -> None:
 
 @entry
 def draw_gaps(gaps: Gaps, rng: Rng, data: Data, priors: Priors, state: State, whitening: Floats) -> None:
-    """`whitening` is the inverse Cholesky factor of the errors' correlation, or has no rows."""
+    """`whitening` is the inverse Cholesky factor of the errors' correlation, or has no rows.
+
+    Any factors are integrated out, and it is then room (factors, M) for their effects.
+    """
     for j in range(len(priors.level_slot)):
         level = value_of(state.z, state.log_prior_variance, priors.level_slot[j])
         gaps.coefficients[0, j] = gaps.coefficients[2, j] = level

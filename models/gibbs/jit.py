@@ -41,15 +41,24 @@ def step(function: Function) -> Function:
     return numba.njit(inline="always", **OPTIONS)(function)
 
 
-def entry(function: Function) -> Function:
-    """Compile a function of ours that Python calls. It releases the GIL, and is cached where possible."""
+def _cached(function: Function, **options: bool) -> Function:
     if INTERPRETED:
         return np.errstate(all="ignore")(function)  # Compiled code overflows in silence too.
     function.__qualname__ += f"_{_DIGEST}"
-    compiled = numba.njit(nogil=True, **OPTIONS)(function)
+    compiled = numba.njit(**options, **OPTIONS)(function)
     with suppress(RuntimeError):  # No writable folder, or no source file: compile in every process.
         compiled.enable_caching()
     return compiled
+
+
+def entry(function: Function) -> Function:
+    """Compile a function of ours that Python calls. It releases the GIL, and is cached where possible."""
+    return _cached(function, nogil=True)
+
+
+def move(function: Function) -> Function:
+    """Compile a large kernel that is called by address, so that it is optimised once for all its callers."""
+    return _cached(function, no_cpython_wrapper=True)
 
 
 def needs_compiler(function: Function) -> Function:
@@ -130,7 +139,7 @@ class _Compilation(event.Listener):
             self._paused_for = function
         if _ANNOUNCED.acquire(blocking=False):
             logging.getLogger("shrinkzoo").warning(
-                "Compiling the sampler. This takes about a minute for each form of model, %s.",
+                "Compiling the sampler. This takes about half a minute, %s.",
                 "once: later runs use the cache"
                 if function.stats.cache_path
                 else "in every process: set NUMBA_CACHE_DIR to a writable folder to keep the code",

@@ -6,7 +6,7 @@ Vectors are padded with zeros to a multiple of eight. Matrices are flat, by rows
 import numpy as np
 
 from .jit import Floats, kernel
-from .lanes import WIDTH, load, splat, store, total
+from .lanes import WIDTH, Lanes, load, splat, sqrt, store, total
 
 
 @kernel
@@ -20,6 +20,14 @@ def dot(a: Floats, a_start: int, b: Floats, b_start: int, size: int) -> float:
     value = splat(0.0)
     for i in range(0, size, WIDTH):
         value += load(a, a_start + i) * load(b, b_start + i)
+    return total(value)
+
+
+@kernel
+def sum_of(values: Floats) -> float:
+    value = splat(0.0)
+    for i in range(0, len(values), WIDTH):
+        value += load(values, i)
     return total(value)
 
 
@@ -78,6 +86,21 @@ def rotate_in(upper: Floats, size: int, stride: int, row: Floats) -> None:
                 old = upper[i * stride + j]
                 upper[i * stride + j] = cosine * old + sine * row[j]
                 row[j] = cosine * row[j] - sine * old
+
+
+@kernel
+def rotate_lanes(upper: Floats, size: int, row: Floats) -> Lanes:
+    """The same in lanes, with a right-hand side: U is (size, size + 1, 8). Returns the row's residual."""
+    for i in range(size):
+        at = WIDTH * i * (size + 1)
+        pivot, new = load(upper, at + WIDTH * i), load(row, WIDTH * i)
+        inverse = 1.0 / sqrt(pivot * pivot + new * new)
+        cosine, sine = pivot * inverse, new * inverse
+        for j in range(WIDTH * i, WIDTH * (size + 1), WIDTH):
+            old, other = load(upper, at + j), load(row, j)
+            store(upper, at + j, cosine * old + sine * other)
+            store(row, j, cosine * other - sine * old)
+    return load(row, WIDTH * size)
 
 
 @kernel

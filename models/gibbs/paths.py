@@ -13,7 +13,7 @@ import numpy as np
 from .draws import fill_normal
 from .jit import Floats, Rng, entry, kernel, step
 from .lanes import WIDTH, load, splat, store, total
-from .linalg import dot, fill
+from .linalg import dot, fill, sum_of
 from .scratch import Work, make_work, named_rows
 from .state import aligned, padded, unit_steps
 
@@ -124,14 +124,44 @@ def prediction_errors(model: Filter, gains: Floats, y: Floats) -> None:
 
 @kernel
 def smooth(model: Filter, gains: Floats, precision: Floats, y: Floats) -> None:
-    """Overwrite `y` with Var(y)^-1 y."""
-    prediction_errors(model, gains, y)
+    """Overwrite the `prediction_errors` of y with Var(y)^-1 y."""
     width, later = padded(model.size), model.vector
     fill(later, 0.0, width)
     for t in range(model.n_dates - 1, -1, -1):
         score = y[t] = y[t] * precision[t] - dot(gains, t * width, later, 0, width)
         for c in range(0, width, WIDTH):
             store(later, c, load(later, c) + score * load(model.x, t * width + c))
+
+
+@kernel
+def inverse_diagonal(model: Filter, gains: Floats, precision: Floats) -> None:
+    """Overwrite the filter's precisions with the diagonal of Var(y)^-1 (de Jong 1989).
+
+    `model.level` gets the trace of that inverse times the derivative of Var(y) by each drift's square.
+    """
+    width, rows = padded(model.size), (model.size + 1) // 2 * 2
+    x, information, product, half = model.x, model.matrix, model.vector, model.other
+    fill(information, 0.0, rows * width)
+    fill(half, 0.0, width)
+    fill(model.level, 0.0, width)
+    elapsed = sum_of(model.step_variance)
+    for t in range(model.n_dates - 1, -1, -1):
+        now, later = t * width, (t + 1) * width
+        for c in range(0, width, WIDTH):  # Take in date t + 1, and multiply by the gain of date t.
+            x_c, half_c, even, odd = load(x, later + c), load(half, c), splat(0.0), splat(0.0)
+            for i in range(0, rows, 2):
+                at = c * rows + i * WIDTH
+                upper = load(information, at) - x[later + i] * half_c - half[i] * x_c
+                lower = load(information, at + WIDTH) - x[later + i + 1] * half_c - half[i + 1] * x_c
+                even, odd = even + upper * gains[now + i], odd + lower * gains[now + i + 1]
+                store(information, at, upper)
+                store(information, at + WIDTH, lower)
+            store(product, c, even + odd)
+        precision[t] += dot(gains, now, product, 0, width)
+        for c in range(0, width, WIDTH):
+            store(half, c, load(product, c) - 0.5 * precision[t] * load(x, now + c))
+            store(model.level, c, load(model.level, c) - 2.0 * elapsed * load(half, c) * load(x, now + c))
+        elapsed -= model.step_variance[t]
 
 
 @step
@@ -174,6 +204,7 @@ def simulate(
 ) -> None:
     """Draw s into `steps` (by date), and `model.level`, given `y`. Destroys `y`."""
     _subtract_prior_draw(rng, model, weight, y, steps)
+    prediction_errors(model, gains, y)
     smooth(model, gains, precision, y)
     _add_smoothed_mean(model, y, steps)
 

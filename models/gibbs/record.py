@@ -35,7 +35,7 @@ class Draws(NamedTuple):
     tails: Floats
     missing: Floats  # The position along each direction of the gaps.
     beta: Floats  # (the last so many dates, n), in the user's units
-    log_variance: Floats  # (T, M), in the user's units
+    log_variance: Floats  # (T, M + factors), in the user's units
     error_scale: Floats  # (T, M), or no dates under normal errors
 
 
@@ -60,8 +60,8 @@ def record_norms(model: Regression, norm: Floats) -> None:
             norm[model.drift_slot[j]] = np.sqrt(total(drift))
 
 
-@step
-def _record_priors(priors: Priors, state: State, i: int, out: Draws, draw: int) -> None:
+@kernel
+def record_priors(priors: Priors, state: State, i: int, out: Draws, draw: int) -> None:
     for g in range(priors.first_group[i], priors.first_group[i + 1]):
         copy(out.hyper[draw, g], state.hyper[g])
         for slot in range(priors.groups[g]["start"], priors.groups[g]["stop"]):
@@ -97,7 +97,7 @@ def _record_paths(
 def record_equation(
     data: Data, priors: Priors, state: State, work: Work, units: Units, i: int, out: Draws, draw: int
 ) -> None:
-    _record_priors(priors, state, i, out, draw)
+    record_priors(priors, state, i, out, draw)
     _record_paths(data, priors, state, work, units, i, out, draw)
     copy(out.volatility[draw, i], state.volatility[i])
     copy(out.dependence[draw, i], state.dependence[i])

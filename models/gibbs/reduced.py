@@ -10,13 +10,13 @@ from .gaps import Gaps, update_gaps
 from .jit import Floats, Rng, entry, kernel
 from .lanes import WIDTH, copy, load, store
 from .linalg import fill
+from .moves import call_move
 from .record import Draws, Units, record_equation, record_norms
 from .regression import add_term
 from .scratch import Work, named_rows
 from .state import Data, Priors, Regression, State, value_of
 from .sweep import observe, regression_on, update_regression
 from .tails import update_tails
-from .volatility import update_volatility
 
 
 class Shocks(NamedTuple):
@@ -127,7 +127,7 @@ def run_reduced(
                 model = _pass_on(data, priors, state, work, i, shocks)
                 if i:
                     update_regression(rng, data, model, priors, state, work, number, True)
-                update_volatility(rng, data, state, work, i, model.residual)
+                call_move(data.moves.volatility, (rng, data, model, priors, state, work, 0.0))
             update_gaps(rng, data, priors, state, gaps, state.dependence[:0])
         if not thin:
             _begin(rng, data, priors, state, work, shocks, False)

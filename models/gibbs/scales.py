@@ -6,12 +6,12 @@ import numpy as np
 
 from .callbacks import call_density, call_link
 from .draws import accept, slice_sampler
-from .jit import Floats, Rng, kernel, step
+from .jit import Floats, Rng, kernel, move, step
 from .lanes import WIDTH, copy, load, splat, total
 from .linalg import fill
-from .regression import add_term
+from .regression import add_column, add_term, information_on, slot_of
 from .scratch import Work, named_rows
-from .state import Priors, Regression, State, value_of
+from .state import Data, Priors, Regression, State, value_of
 
 
 class _Dates(NamedTuple):
@@ -149,20 +149,16 @@ def _release_weak(
 
     The labels are auxiliary variables. Returns the sum of weak t^2, which enters their probability.
     """
-    count, penalty = len(model.x), 0.0
-    for i in range(2 * count if model.drifting else count):
-        slot = model.level_slot[i] if i < count else model.drift_slot[i - count]
+    penalty = 0.0
+    for i in range(len(model.x) * (2 if model.drifting else 1)):
+        slot = slot_of(model, i)
         if group.info.start <= slot < group.info.stop and held[slot - group.info.start]:
-            x, path = model.x[i % count], model.paths[i % count]
-            value, information = value_of(state.z, state.log_prior_variance, slot), splat(0.0)
-            for t in range(0, len(x), WIDTH):
-                column = load(x, t) if i < count else load(x, t) * load(path, t)
-                information += column * column * load(model.weight, t)
-            strength = weak * value * value * total(information)
+            value = value_of(state.z, state.log_prior_variance, slot)
+            strength = weak * value * value * information_on(model, i)
             if accept(rng, -0.5 * strength):
                 held[slot - group.info.start] = 0.0
                 penalty += strength
-                add_term(fit, x, path, value if i < count else 0.0, 0.0 if i < count else value)
+                add_column(fit, model, i, value)
     return penalty
 
 
@@ -196,8 +192,10 @@ def _update_scale(
     add_term(model.residual, fit, fit, 1.0 - np.exp(0.5 * shift), 0.0)
 
 
-@kernel
-def update_scales(rng: Rng, model: Regression, priors: Priors, state: State, work: Work, weak: float) -> None:
+@move
+def update_scales(
+    rng: Rng, data: Data, model: Regression, priors: Priors, state: State, work: Work, weak: float
+) -> None:
     """Update every group of the equation. An infinite `weak` holds every slot as a global scale moves."""
     rows, fit = named_rows(_Slots, work.slots), named_rows(_Dates, work.dates).fit
     for g in range(priors.first_group[model.equation], priors.first_group[model.equation + 1]):

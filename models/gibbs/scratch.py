@@ -13,7 +13,8 @@ from .jit import INTERPRETED, Floats
 from .lanes import WIDTH
 from .state import aligned, round_up
 
-_ROWS = 8
+ROWS = 8
+"""The most that one named tuple may take. A move that another calls takes the rows after these."""
 
 
 class Work(NamedTuple):
@@ -22,6 +23,7 @@ class Work(NamedTuple):
     regression: Floats  # Rows of T, for the `Regression` that is being updated.
     dates: Floats  # Rows of T.
     slots: Floats  # Rows of an equation's slots.
+    both: Floats  # Rows of T + K + 8.
     table: Floats  # Flat, room for (3, T + 1, K) and for (3, T, 16).
     matrix: Floats  # Flat, room for (2 K, 2 K).
     pool: Floats  # (any, local parameters)
@@ -31,9 +33,10 @@ class Work(NamedTuple):
 def make_work(n_dates: int, n_regressors: int, n_local: int = 1, n_hyper: int = 1) -> Work:
     dates, width = round_up(n_dates), round_up(n_regressors)
     return Work(
-        regression=aligned(_ROWS, dates),
-        dates=aligned(_ROWS, dates),
-        slots=aligned(_ROWS, round_up(max(2 * width + WIDTH, n_hyper))),
+        regression=aligned(ROWS, dates),
+        dates=aligned(2 * ROWS, dates),
+        slots=aligned(2 * ROWS, round_up(max(2 * width + WIDTH, n_hyper))),
+        both=aligned(ROWS, dates + width + WIDTH),
         table=aligned(3 * (dates + 1) * max(width, 2 * WIDTH)),
         matrix=aligned((2 * width + WIDTH) ** 2),
         pool=aligned(4 * width + 16 * WIDTH, n_local),
@@ -44,7 +47,7 @@ def make_work(n_dates: int, n_regressors: int, n_local: int = 1, n_hyper: int = 
 def _compiled_rows(_: Any, names: Any, rows: Any) -> Any:
     """`_plain_rows`, which Numba cannot compile as it is written."""
     count, row = len(names.instance_class._fields), rows.copy(ndim=1)
-    assert count <= _ROWS, "Kernels check no bounds."
+    assert count <= ROWS, "Kernels check no bounds."
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         get = context.get_function(operator.getitem, row(rows, types.intp))

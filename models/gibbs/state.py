@@ -3,6 +3,9 @@
 T dates (padded with zeros to a multiple of eight), M equations, n coefficients. A *slot* is one
 shrunk quantity, a constant part or a drift. A *group* is the slots that share hyperparameters.
 Everything is on the scale that the prior sees.
+
+Factors follow the equations in all that concerns a log variance. Their loadings take the last slots, and the
+groups of those follow as if of M more equations.
 """
 
 from typing import Any, NamedTuple
@@ -27,6 +30,16 @@ GROUP = np.dtype(
 )
 
 
+class Moves(NamedTuple):
+    """The addresses of the moves on one regression, or 0 for any that the model does not need."""
+
+    paths: int = 0
+    jointly: int = 0
+    each: int = 0
+    scales: int = 0
+    volatility: int = 0
+
+
 class Data(NamedTuple):
     x: Floats  # (columns, T). In the reduced form the last M - 1 rows hold the chain's residuals.
     y: Floats  # (M, T). Each chain's own, as is `x` with gaps. Both hold its current missing values.
@@ -41,6 +54,7 @@ class Data(NamedTuple):
     volatility_priors: Any  # (M,) of law.PRIOR
     draw_scales: int  # The address of the error model's function, or 0 for normal errors.
     tail_prior: Floats  # Its constants.
+    moves: Moves
 
 
 class Priors(NamedTuple):

@@ -4,19 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .collapsed import update_each
 from .gaps import Gaps, update_gaps
-from .integrated import update_paths
 from .jit import Floats, Rng, entry, kernel, needs_compiler, step
 from .lanes import copy
 from .linalg import fill
+from .moves import call_move
 from .record import Draws, Units, record_equation, record_norms
-from .regression import add_fit, update_jointly
-from .scales import update_scales
+from .regression import add_fit
 from .scratch import Work, named_rows
 from .state import Data, Priors, Regression, State
 from .tails import update_tails
-from .volatility import set_weight, update_volatility
+from .volatility import set_weight
 
 
 class _Rows(NamedTuple):
@@ -77,13 +75,15 @@ def update_regression(
     `with_volatility` says that the volatility may be moved along with the paths. Constant coefficients are
     drawn jointly once in `joint_period` sweeps.
     """
+    moves, arguments = data.moves, (rng, data, model, priors, state, work)
     if model.drifting and sweep % (4 if len(model.x) <= 32 else 8) == 0:
-        update_paths(rng, data, model, state, work, 2 if with_volatility else 0)
+        call_move(moves.paths, (*arguments, 1.0 * with_volatility))
     if (sweep % 8 == 1) if model.drifting else (sweep % joint_period == 0):
-        update_jointly(rng, model, state, work)
-    update_each(rng, model, priors, state, work, sweep % 4 == 2)
-    for weak in (0.2, np.inf):
-        update_scales(rng, model, priors, state, work, weak)
+        call_move(moves.jointly, (*arguments, 0.0))
+    call_move(moves.each, (*arguments, 1.0 * (sweep % 4 == 2)))
+    for turn, weak in enumerate((0.2, np.inf)):
+        if model.drifting or len(model.x) <= 64 or sweep % 2 == turn:
+            call_move(moves.scales, (*arguments, weak))
 
 
 @kernel
@@ -114,7 +114,7 @@ def run_structural(
                 model = _equation(data, priors, state, work, i)
                 update_tails(rng, data, state, work, model, True)
                 update_regression(rng, data, model, priors, state, work, number, True)
-                update_volatility(rng, data, state, work, i, model.residual)
+                call_move(data.moves.volatility, (rng, data, model, priors, state, work, 0.0))
             update_gaps(rng, data, priors, state, gaps, state.dependence[:0])
         for i in range(*equations):
             model = _equation(data, priors, state, work, i)

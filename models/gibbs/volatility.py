@@ -11,12 +11,12 @@ import numpy as np
 
 from . import lanes
 from .draws import accept, fill_normal, log_gamma_draw, normal_lanes, pick, uniform_lanes
-from .jit import Floats, Rng, kernel, step
+from .jit import Floats, Rng, kernel, move, step
 from .lanes import WIDTH, Lanes, copy, load, splat, store, total
 from .law import MEAN, Parameters, VolatilityPrior, dynamics, log_prior, read_parameters, write_parameters
 from .linalg import dot
 from .scratch import Work, named_rows
-from .state import Data, State
+from .state import Data, Priors, Regression, State
 from .tails import without_scales
 
 _WEIGHT = np.array([0.00609, 0.04775, 0.13057, 0.20674, 0.22715, 0.18842, 0.12047, 0.05591, 0.01575, 0.00115])
@@ -217,8 +217,11 @@ def take_logs(rows: Dates, tiny: float) -> None:
         store(rows.log_square, t, lanes.log(lanes.maximum(square, 1e-300)))
 
 
-@kernel
-def update_volatility(rng: Rng, data: Data, state: State, work: Work, i: int, residual: Floats) -> None:
+@move
+def update_volatility(
+    rng: Rng, data: Data, model: Regression, priors: Priors, state: State, work: Work, _: float
+) -> None:
+    i, residual = model.equation, model.residual
     prior, observed, length = data.volatility_priors[i], data.observed[i], len(residual)
     log_variance, parameters = state.log_variance[i], state.volatility[i]
     rows = named_rows(Dates, work.dates)

@@ -25,29 +25,30 @@ def _given_neighbours(beta: Floats, level: Floats, initial_variance: float) -> t
 def one_draw(
     problem: Problem, draws: dict[str, Floats], s: int
 ) -> tuple[Residuals, LogVariances, Loadings, Floats]:
-    """Standardised, with the errors' correlation last."""
+    """Standardised, with the errors' correlation last, or the factors' loadings."""
     design, level = problem.design, draws["beta0"][s]
     (dates, size), lagged = design.y.shape, design.column_index < design.n_common
     pairs = np.column_stack([design.equation_index[~lagged], design.column_index[~lagged] - design.n_common])
     y, x = draws["y"][s], draws["x"][s, :, : design.n_common]
-    beta = mean = np.broadcast_to(level, (dates, len(level)))
+    beta = mean = level[None]
     share, drift = np.zeros((dates, 1)), np.zeros(len(level))
     if problem.drifting:
         beta, drift = design.to_standard_units(draws["beta"][s]), draws["sqrt_theta"][s]
         mean, share = _given_neighbours(beta, level, problem.initial_variance)
-    error = y - np.einsum("tik,tk->ti", mean[:, lagged].reshape(dates, size, -1), x)
+    error = y - np.einsum("...ik,...k->...i", mean[:, lagged].reshape(len(mean), size, -1), x)
     spread = share * np.einsum("ik,tk->ti", drift[lagged].reshape(size, -1) ** 2, x**2)
     source, apart = error, np.zeros(spread.shape)
     if design.same_date == "responses":
         source, spread, apart = draws["x"][s, :, design.n_common :], apart, spread
     if design.has_gaps:
         spread = np.where(np.isnan(design.y), _WIDE * np.mean(np.diff(y, axis=0) ** 2, axis=0), spread)
-    terms = (beta[:, ~lagged], mean[:, ~lagged], np.sqrt(share) * drift[~lagged])
+    terms = np.broadcast_arrays(beta[:, ~lagged], mean[:, ~lagged], np.sqrt(share) * drift[~lagged])
+    joining = draws[name][s] if (name := problem.form.error_matrix) != "none" else np.eye(size)
     return (
         Residuals(*map(packed, (error, source, spread, apart, problem.standard_rounding))),
         problem.log_variances({name: values[s : s + 1] for name, values in draws.items()}, 0),
         Loadings(pairs, *map(packed, terms)),
-        packed(draws["correlation"][s]) if problem.form.error_matrix == "correlation" else np.eye(size),
+        packed(joining / design.y_scale[:, None] if problem.form.has_factors else joining),
     )
 
 
@@ -61,13 +62,13 @@ def coupled_terms(
     shared = bool(problem.tails) and problem.form.one_scale
     batches = 1 if shared else _BATCHES
     for s, row in enumerate(out):
-        residuals, volatility, loadings, correlation = one_draw(problem, draws, s)
+        residuals, volatility, loadings, joining = one_draw(problem, draws, s)
         # Seeded by position, so that the terms of a stored result can be computed again.
         rng = np.random.default_rng([chain, first + s])
-        noise = rng.standard_normal((batches, WIDTH * (size + len(loadings.pairs))))
+        noise = rng.standard_normal((batches, WIDTH * (len(volatility.paths) + len(loadings.pairs))))
         uniform = rng.random((batches, WIDTH * size * (bool(problem.tails) and not shared)))
         mixture = problem.mixture({name: values[s : s + 1] for name, values in draws.items()}, 0)
-        parts = (residuals, volatility, loadings, correlation, mixture)
+        parts = (residuals, volatility, loadings, joining, mixture)
         coupled_densities(*parts, noise, uniform, scratch, dates, row)
         if missing.any():
             row += 0.5 * np.log(2 * np.pi * np.where(missing, residuals.spread, 1.0)).sum(

@@ -8,10 +8,16 @@ import numpy as np
 from ..gibbs import lanes
 from ..gibbs.jit import Floats, Integers, entry, kernel, step
 from ..gibbs.lanes import WIDTH, Lanes, load, splat, store, total
-from ..gibbs.linalg import dot, fill
-from ..gibbs.paths import Filter, compute_gains, make_filter, smooth, spare_tables
+from ..gibbs.linalg import fill, rotate_lanes
+from ..gibbs.paths import (
+    compute_gains,
+    inverse_diagonal,
+    make_filter,
+    prediction_errors,
+    smooth,
+    spare_tables,
+)
 from ..gibbs.scratch import Work, named_rows
-from ..gibbs.state import padded
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 _NEGLIGIBLE = 11.0  # A log density this far below the mode.
@@ -64,34 +70,10 @@ class _Copies(NamedTuple):
     covariance: Floats  # (M, M, 8)
     mixing: Floats  # (M, M, 8)
     shock: Floats  # (M, 8)
-    sd: Floats  # (M, 8)
+    sd: Floats  # (M + factors, 8)
 
 
 COPY_ROWS = len(_Copies._fields)
-
-
-@kernel
-def _inverse_diagonal(model: Filter, gains: Floats, precision: Floats) -> None:
-    """Overwrite the filter's precisions with the diagonal of Var(y)^-1 (de Jong 1989)."""
-    width, rows = padded(model.size), (model.size + 1) // 2 * 2
-    x, information, product, half = model.x, model.matrix, model.vector, model.other
-    fill(information, 0.0, rows * width)
-    fill(half, 0.0, width)
-    for t in range(model.n_dates - 1, -1, -1):
-        now, later = t * width, (t + 1) * width
-        for c in range(0, width, WIDTH):  # Take in date t + 1, and multiply by the gain of date t.
-            x_c, half_c, even, odd = load(x, later + c), load(half, c), splat(0.0), splat(0.0)
-            for i in range(0, rows, 2):
-                at = c * rows + i * WIDTH
-                upper = load(information, at) - x[later + i] * half_c - half[i] * x_c
-                lower = load(information, at + WIDTH) - x[later + i + 1] * half_c - half[i + 1] * x_c
-                even, odd = even + upper * gains[now + i], odd + lower * gains[now + i + 1]
-                store(information, at, upper)
-                store(information, at + WIDTH, lower)
-            store(product, c, even + odd)
-        precision[t] += dot(gains, now, product, 0, width)
-        for c in range(0, width, WIDTH):
-            store(half, c, load(product, c) - 0.5 * precision[t] * load(x, now + c))
 
 
 @entry
@@ -118,8 +100,9 @@ def delete_dates(
         for j in range(model.size):
             model.level_sd[j], model.drift[j] = level_sd[draw, j], drift[draw, j]
         compute_gains(model, weight[draw], gains, precision)
+        prediction_errors(model, gains, error[draw])
         smooth(model, gains, precision, error[draw])
-        _inverse_diagonal(model, gains, precision)
+        inverse_diagonal(model, gains, precision)
         for t in range(model.n_dates):
             if weight[draw, t] > 0.0:
                 error[draw, t] /= precision[t]
@@ -322,11 +305,12 @@ def _draw_copies(
     out: _Copies,
 ) -> None:
     """The log variances and loadings of date t, and the shocks under them."""
-    size = len(volatility.paths)
-    for i in range(size):
+    size = residuals.value.shape[1]
+    for i in range(len(volatility.paths)):
         mean, scale = _given_neighbours(volatility, i, t)
         h = _copies(mean, scale, volatility.paths[i, t], noise, i, first)
-        store(out.sd, WIDTH * i, lanes.sqrt(lanes.exp(h) + residuals.rounding[t, i]))
+        store(out.sd, WIDTH * i, lanes.sqrt(lanes.exp(h) + (residuals.rounding[t, i] if i < size else 0.0)))
+    for i in range(size):
         store(out.shock, WIDTH * i, splat(residuals.value[t, i]))
         store(out.mixing, WIDTH * (i * size + i), splat(1.0))
     for k in range(len(loadings.pairs)):
@@ -354,12 +338,32 @@ def _set_covariance(
             store(out.covariance, WIDTH * (i * size + j), value + (i == j) * residuals.apart[t, i])
 
 
+@kernel
+def _density_under_factors(loading: Floats, spread: Floats, scale: float, copies: _Copies) -> Lanes:
+    """`_normal_density` in O(M R^2), for R factors and a `scale` on the variances of all errors."""
+    (size, count), upper, row = loading.shape, copies.covariance, copies.mixing
+    value = splat(-size * _LOG_ROOT_TWO_PI)
+    fill(upper, 0.0, WIDTH * count * (count + 1))
+    for k in range(count):
+        store(upper, WIDTH * k * (count + 2), splat(1.0))
+    for i in range(size):
+        root = 1.0 / lanes.sqrt(scale * load(copies.sd, WIDTH * i) * load(copies.sd, WIDTH * i) + spread[i])
+        for k in range(count):
+            store(row, WIDTH * k, np.sqrt(scale) * loading[i, k] * root * load(copies.sd, WIDTH * (size + k)))
+        store(row, WIDTH * count, root * load(copies.shock, WIDTH * i))
+        left = rotate_lanes(upper, count, row)
+        value += lanes.log(root) - 0.5 * left * left
+    for k in range(count):
+        value -= lanes.log(load(upper, WIDTH * k * (count + 2)))
+    return value
+
+
 @entry
 def coupled_densities(
     residuals: Residuals,
     volatility: LogVariances,
     loadings: Loadings,
-    correlation: Floats,
+    joining: Floats,
     mixture: Mixture,
     noise: Floats,
     uniform: Floats,
@@ -381,8 +385,12 @@ def coupled_densities(
             for g in range(max(shared, 1)):
                 factor, weight = (mixture.factors[0, g], mixture.weights[0, g]) if shared else (1.0, 1.0)
                 _draw_copies(residuals, volatility, loadings, t, noise[batch], batch == 0, copies)
-                _set_covariance(correlation, residuals, t, len(loadings.pairs) > 0, factor, copies)
-                density = _normal_density(copies, len(correlation), mixture, uniform[batch]) + np.log(weight)
+                if joining.shape[1] < len(joining):  # Loadings, and not a correlation.
+                    density = _density_under_factors(joining, residuals.spread[t], factor, copies)
+                else:
+                    _set_covariance(joining, residuals, t, len(loadings.pairs) > 0, factor, copies)
+                    density = _normal_density(copies, len(joining), mixture, uniform[batch])
+                density += np.log(weight)
                 higher = max(top, lanes.largest(density))
                 top, mass = higher, mass * np.exp(top - higher) + total(lanes.exp(density - higher))
                 if factor > 1.0 and weight < 1e-3 and lanes.largest(density) < top - _NEGLIGIBLE:

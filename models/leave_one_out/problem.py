@@ -10,6 +10,7 @@ from ..compat import Result
 from ..components.errors import Tails
 from ..components.errors.base import SCALE
 from ..components.volatility import Law
+from ..components.volatility.law import FACTOR
 from ..data import Design
 from ..forms import Form, Integration
 from ..gibbs.jit import Floats, Integers
@@ -105,13 +106,15 @@ class Problem(NamedTuple):
         return Mixture(*map(packed, self.tails.kind._mixture(self.tail_parameters(draws)[index])))
 
     def log_variances(self, draws: dict[str, Floats], index: Any) -> LogVariances:
-        """Standardised, at an index into (S, M): one equation's, or one draw's."""
+        """Standardised, at an index into (S, M + factors): one equation's, or one draw's."""
         design, law, count = self.design, self.law, len(draws["beta0"])
-        offset = np.broadcast_to(2 * np.log(design.y_scale), (count, len(design.variables)))[index]
-        paths = draws["log_variance"].reshape(count, *design.y.shape).transpose(0, 2, 1)[index]
+        read = law.with_factors(draws.__getitem__) if self.form.has_factors else draws.__getitem__
+        paths = read("log_variance").reshape(count, len(design.y), -1).transpose(0, 2, 1)
+        offset = np.pad(2 * np.log(design.y_scale), (0, paths.shape[1] - len(design.variables)))
+        paths, offset = paths[index], np.broadcast_to(offset, paths.shape[:2])[index]
         mean = persistence = scale = np.ones(offset.shape)
         if law.changes:
-            dynamics = law.dynamics(lambda name: draws[name].reshape(count, -1)[index])
+            dynamics = law.dynamics(lambda name: read(name).reshape(count, -1)[index])
             mean, scale = dynamics.mean - offset, dynamics.scale
             persistence = dynamics.persistence * persistence
         arrays = (paths - offset[..., None], mean, persistence, scale)
@@ -140,6 +143,7 @@ def in_chunks(
     if form.has_log_variance and any(group.sizes["time"] != len(design.time) for group in groups):
         raise ValueError(f"{purpose} needs every date's draws: sample again with keep_paths=True.")
     names = ["beta0", "sqrt_theta", "beta", "log_variance", form.error_matrix, *problem.law.variables]
+    names += [f"{FACTOR}_{name}" for name in ("log_variance", *problem.law.variables) if form.has_factors]
     names += ["beta0_log_prior_variance"] * levels + (problem.tails.variables if problem.tails else [SCALE])
     order = ("chain", "draw", "time", "variable", ...)
     arrays = [

@@ -32,12 +32,18 @@ def _factors(problem: Problem, draws: dict[str, Floats], rng: Rng) -> Floats:
 
 def _joint(problem: Problem, draws: dict[str, Floats], s: int, factors: Floats, rng: Rng) -> tuple[Any, Any]:
     """The standardised errors (T, M) of one draw, each given the earlier ones, and their sds."""
-    residuals, volatility, loadings, correlation = one_draw(problem, draws, s)
+    residuals, volatility, loadings, joining = one_draw(problem, draws, s)
     (dates, size), (i, j) = residuals.value.shape, loadings.pairs.T
     mixing = np.tile(np.eye(size), (dates, 1, 1))
     mixing[:, i, j] = -loadings.mean - loadings.sd * rng.standard_normal(loadings.mean.shape)
-    sd = np.sqrt(factors * (_variances(volatility, rng).T + residuals.rounding))
-    covariance = correlation * sd[:, :, None] * sd[:, None] + (mixing * residuals.spread[:, None]) @ mixing.mT
+    variances = _variances(volatility, rng).T
+    sd = np.sqrt(factors * (variances[:, :size] + residuals.rounding))
+    if problem.form.has_factors:
+        common = joining * np.sqrt(factors[:, :1] * variances[:, size:])[:, None]
+        covariance = common @ common.mT + sd[:, None] ** 2 * np.eye(size)
+    else:
+        covariance = joining * sd[:, :, None] * sd[:, None]
+    covariance += (mixing * residuals.spread[:, None]) @ mixing.mT
     root = np.linalg.cholesky(covariance + residuals.apart[:, None] * np.eye(size))
     terms = np.tril(mixing, -1)[:, :, : size - 1] @ residuals.source[:, : size - 1, None]
     white = np.linalg.solve(root, residuals.value[:, :, None] + terms)[:, :, 0]

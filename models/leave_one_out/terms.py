@@ -17,19 +17,25 @@ from .sparse import sparse_errors
 
 
 def terms_of(
-    problem: Problem, draws: dict[str, Floats], chain: int, first: int, errors: Any = errors_of
+    problem: Problem,
+    draws: dict[str, Floats],
+    chain: int,
+    first: int,
+    errors: Any = errors_of,
+    equations: list[int] | None = None,
 ) -> Floats:
     """(S, observed dates, parts), of one chain's draws, as in ``posterior``, from number `first` on.
 
-    `errors` takes the place of `errors_of`.
+    `errors` takes the place of `errors_of`. Of independent `equations`, some may be chosen.
     """
     design, coupled = problem.design, problem.coupled_dates
     if problem.integration is Integration.NOTHING:
         return given_draw(design, draws["beta"], draws["precision"], draws.get(SCALE))[:, :, None]
-    terms = np.empty((len(draws["beta0"]), len(design.y), problem.n_parts))
+    terms = np.empty((len(draws["beta0"]), len(design.y), len(equations) if equations else problem.n_parts))
     if len(coupled) < problem.observed.sum():
-        densities = [errors(problem, draws, i).log_densities() for i in range(len(design.variables))]
-        each = np.stack(densities, axis=-1) - np.log(design.y_scale)
+        chosen = equations or list(range(len(design.variables)))
+        densities = [errors(problem, draws, i).log_densities() for i in chosen]
+        each = np.stack(densities, axis=-1) - np.log(design.y_scale[chosen])
         terms[:] = each if problem.separable else each.sum(axis=-1, keepdims=True)
     if len(coupled):
         units = np.where(np.isnan(design.y[coupled]), 0.0, np.log(design.y_scale)).sum(axis=1)

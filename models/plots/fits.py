@@ -9,11 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from ..compat import Result, get_group
+from ..components.volatility.law import FACTOR, FACTOR_VARIANCE, LOADING
 from ..predict.arguments import choose
 from ..predict.outliers import outlier_probabilities
 from ..predict.summary import DRAWS
 from ..results.components import coefficient_draws, is_own, log_variance_draws, sparse_coefficients
 from ..results.data_groups import read_design
+from ..results.labels import form_of
 from .canvas import (
     BLUE,
     GREY,
@@ -225,6 +227,8 @@ def _error_variances(idata: Result, group: str) -> Any:
     log_variance: Any = by_variable(draws["log_variance"], names[0])
     rounding = get_group(idata, "constant_data").get("rounding_variance", xr.zeros_like(log_variance))
     variance: Any = np.exp(log_variance) + by_variable(rounding, names[0])
+    if form_of(get_group(idata, "constant_data")).has_factors:
+        variance = variance + xr.dot(draws[LOADING] ** 2, np.exp(draws[FACTOR_VARIANCE]), dim=FACTOR)
     return variance.sel(variable=list(names))
 
 

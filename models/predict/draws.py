@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -93,7 +93,7 @@ class Draws:
         return values[:, None] if values.ndim == 1 else values
 
     def _kept(self, name: str, kept: Any, position: int) -> int:
-        if name == "log_variance" and not self.law.changes:
+        if name.endswith("log_variance") and not self.law.changes:
             return -1
         if kept[position] < 0:
             raise ValueError(
@@ -132,10 +132,15 @@ class Block:
         return np.hstack([unlagged, lagged.reshape(len(lagged), -1)])
 
     def log_variance(self, position: int) -> Floats:
-        """Log variances (S, M) at a fitted date, or zeros where a precision matrix holds the scales."""
+        """Those (S, M + factors) of a fitted date, or zeros where a precision matrix holds the scales."""
         if not self.draws.form.has_log_variance:
             return np.zeros(self.root.shape[:2])
-        return self.read("log_variance", position)
+        return self.read_volatility("log_variance", position)
+
+    def read_volatility(self, name: str, position: int | None = None) -> Floats:
+        """The log variances or one of their parameters, with any factors' after the series'."""
+        read = partial(self.read, position=position)
+        return self.draws.law.with_factors(read)(name) if self.draws.form.has_factors else read(name)
 
     def at(self, position: int) -> System:
         """The system at a fitted date, in the user's units."""
@@ -165,12 +170,13 @@ class Block:
 
     def rounded(self, log_variance: Floats, position: int) -> Floats:
         """The log of the whole error variance, with the known part that the fit added at that date."""
-        known = self.draws.rounding[position]
+        if not (known := self.draws.rounding[position]).any():
+            return log_variance
         with np.errstate(divide="ignore"):
-            return np.logaddexp(log_variance, np.log(known)) if known.any() else log_variance
+            return np.logaddexp(log_variance, np.log(np.pad(known, (0, log_variance.shape[1] - len(known)))))
 
     def system(self, beta: Floats, log_variance: Floats) -> System:
-        """The system of flat coefficients (S, n) and log variances (S, M)."""
+        """The system of flat coefficients (S, n) and those log variances."""
         slopes, terms = self.unpack(beta)
         return System(slopes, *self.draws.form.errors(terms, np.exp(log_variance / 2), self.root))
 

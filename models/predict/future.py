@@ -56,7 +56,7 @@ class Future:
                 change = self.sqrt_theta * self.rng.standard_normal(beta.shape)
                 change[:, lag1] -= mean * change[:, lag0]
                 beta = beta + change
-            log_variance = block.draws.law.advance(block.read, log_variance, self.rng)
+            log_variance = block.draws.law.advance(block.read_volatility, log_variance, self.rng)
             if system is None or self.sqrt_theta is not None or block.draws.law.changes:
                 system = block.system(beta, block.rounded(log_variance, last))
             self.coefficients, self.factors = beta, block.factors(position, self.rng)

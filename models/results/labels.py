@@ -1,6 +1,6 @@
 """Read a result by its labels, whatever order a selection or a sort has left them in."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
@@ -11,6 +11,7 @@ import xarray as xr
 from ..compat import Result, get_group
 from ..components.errors import ERRORS, Tails
 from ..components.volatility import LAWS, Law
+from ..components.volatility.law import FACTOR
 from ..forms import FORMS, Form
 
 FORMAT = 1
@@ -103,7 +104,7 @@ def check_all_dates(constant: xr.Dataset, purpose: str) -> None:
         )
 
 
-def _fitted_order(constant: xr.Dataset) -> dict[str, Sequence[str]]:
+def _fitted_order(constant: xr.Dataset) -> dict[str, Any]:
     """The labels of each dim, in the order that each coefficient's equation and column record."""
     check_format(constant.attrs, "The result")
     if KIND in constant.attrs:
@@ -115,8 +116,8 @@ def _fitted_order(constant: xr.Dataset) -> dict[str, Sequence[str]]:
         if dim not in constant.indexes or not constant.sizes[dim]:
             raise ValueError(f"The result holds a single {dim}, or none. {_ADVICE}")
     equation, column = constant["equation_index"].to_numpy(), constant["column_index"].to_numpy()
-    order = np.lexsort((column, equation))
-    coefficients, owners = (constant[name].to_numpy()[order] for name in ("coefficient", "equation"))
+    fitted = np.lexsort((column, equation))
+    coefficients, owners = (constant[name].to_numpy()[fitted] for name in ("coefficient", "equation"))
     variables = list(dict.fromkeys(owners.tolist()))
     # The last equation uses every column.
     columns = coefficients[owners == variables[-1]].tolist()
@@ -131,7 +132,10 @@ def _fitted_order(constant: xr.Dataset) -> dict[str, Sequence[str]]:
         or np.count_nonzero(constant["lag"] > 0) != lags * size**2
     ):
         raise ValueError(f"The result lacks some of the coefficients or columns that were fitted. {_ADVICE}")
-    return {"coefficient": coefficients, "column": columns, "variable": variables, "variable_2": variables}
+    order = {"coefficient": coefficients, "column": columns, "variable": variables, "variable_2": variables}
+    if "factors" in constant.attrs:
+        order[FACTOR] = np.arange(1, 1 + constant.attrs["factors"])
+    return order
 
 
 def _some(labels: pd.Index) -> str:

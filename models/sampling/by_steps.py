@@ -55,7 +55,9 @@ def sample_changed(origin: Origin, settings: Settings) -> Result:
     trace, account = _run(model, step, model.initial_point(0), settings, {})
     result = builders_result(trace, origin, settings.log_likelihood)
     posterior = _recorded(result, account)
-    arrays = identified(posterior) if isinstance(recipe, Recipe) else {"beta0": posterior["beta0"]}
+    arrays = (
+        identified(posterior, recipe.form) if isinstance(recipe, Recipe) else {"beta0": posterior["beta0"]}
+    )
     if origin.fixed:  # What follows from those alone is not stuck.
         arrays = {
             name: array for name, array in arrays.items() if np.ptp(array.to_numpy(), axis=(0, 1)).any()

@@ -21,7 +21,7 @@ class Chain:
     Each unit has random numbers of its own, so the draws do not depend on what runs where.
     """
 
-    def __init__(self, layout: Layout, seed: np.random.SeedSequence) -> None:
+    def __init__(self, layout: Layout, seed: np.random.SeedSequence, threads: int = 1) -> None:
         self.layout, self.state = layout, layout.empty_state()
         self.gaps, joined = layout.gaps.for_chain(), bool(layout.gaps.size)
         data = layout.data._replace(
@@ -29,7 +29,7 @@ class Chain:
         )
         if joined:
             data = data._replace(x=aligned_copy(data.x))
-        self.run, self.data, self.sizes, self.arguments = layout.recipe.form.sweeps(data, joined)
+        self.run, self.data, self.sizes, self.arguments = layout.recipe.form.sweeps(data, joined, threads)
         self.reseed(seed)
         if joined:
             arguments = (self.gaps, self.rng, self.data, layout.priors, self.state, self.data.y)
@@ -63,7 +63,11 @@ class Chain:
             state.z[slots] = np.exp(log_z) * self.rng.standard_normal(layout.n)
         state.volatility[:] = np.array(_START) + self.rng.uniform(-1, 1, state.volatility.shape)
         state.tails[:] = _TAILS_START
-        state.volatility[:, MEAN] += 2 * np.log(spread)
+        state.volatility[: len(spread), MEAN] += 2 * np.log(spread)
+        state.volatility[len(spread) :, MEAN] = 0.0
+        if latent := layout.recipe.latent:  # At zero they would take long to find a factor.
+            slots = layout.slots_of(latent.loadings)
+            state.z[slots] = 0.3 * spread[:, None] * self.rng.standard_normal(slots.shape)
         state.log_variance[:, : layout.n_dates] = state.volatility[:, [MEAN]]
 
     def advance(self, unit: int, out: Draws, sweep: int, thin: int) -> None:
@@ -79,13 +83,13 @@ class Chain:
         state, names = self.state, self.layout.recipe.design.variables
         with np.errstate(all="ignore"):
             values = (state.z * np.exp(0.5 * state.log_prior_variance))[self.layout.slot]
-        equations = np.resize(self.layout.recipe.design.equation_index, len(values))
-        bad = {
-            *equations[~np.isfinite(values)],
+        rows = [
+            *self.layout.owner[~np.isfinite(values)] % len(names),
             *np.flatnonzero(~(np.abs(state.log_variance) < 700).all(axis=1)),
-        }
-        if bad:
+        ]
+        if rows:
+            where = f"the equation of {names[min(rows)]!r}" if min(rows) < len(names) else "a factor"
             raise FloatingPointError(
-                f"The sampler overflowed in the equation of {names[min(bad)]!r}. The usual causes are a "
+                f"The sampler overflowed in {where}. The usual causes are a "
                 "response that the regressors fit exactly, and data of extreme scale with standardize=False."
             )

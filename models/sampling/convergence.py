@@ -5,12 +5,15 @@ ArviZ computes these one quantity at a time, which for a VAR can take longer tha
 
 from collections.abc import Mapping
 from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy import fft
 from scipy.special import ndtri
 
+from ..components.volatility.law import FACTOR, FACTOR_VARIANCE, LOADING
+from ..forms import Form
 from ..gibbs.jit import Floats
 from ..notices import warn
 from ..results.missing import MISSING
@@ -18,6 +21,7 @@ from ..results.missing import MISSING
 _WORST_R_HAT, _LEAST_ESS = 1.01, 400
 _FEWEST_DRAWS = 8
 _MOST_REPEATS = 0.95
+_APART = 3.0  # Standard deviations between the means of chains that hardly overlap.
 
 
 def _normal_scores(values: Floats) -> Floats:
@@ -60,10 +64,10 @@ def diagnostics(values: Floats) -> tuple[Floats, Floats]:
     return np.where(varies, r_hat, np.nan), np.where(varies, ess, np.nan)
 
 
-def warn_if_stuck(posterior: xr.Dataset, variables: tuple[str, ...], method: str) -> bool:
-    """Name the series whose parameters keep one value in a chain, which no longer run would mend."""
+def stuck_equations(posterior: xr.Dataset, variables: tuple[str, ...]) -> dict[str, str]:
+    """The series whose parameters keep one value in a chain, which no longer run would mend, and which."""
     if posterior.sizes["draw"] < _FEWEST_DRAWS:
-        return False
+        return {}
     last = posterior.isel(time=-1)
     stuck: dict[str, str] = {}
     for name in ("log_variance", "volatility_persistence", "volatility_scale", "beta0"):
@@ -75,6 +79,11 @@ def warn_if_stuck(posterior: xr.Dataset, variables: tuple[str, ...], method: str
         owners = last["equation"].data.tolist() if name == "beta0" else variables
         for chain, k in np.argwhere(repeats > _MOST_REPEATS):
             stuck.setdefault(owners[k], f"its {name} hardly ever moves in chain {chain}")
+    return stuck
+
+
+def warn_if_stuck(posterior: xr.Dataset, variables: tuple[str, ...], method: str) -> bool:
+    stuck = stuck_equations(posterior, variables)
     advice = (
         "Use method='gibbs'."
         if method == "nuts"
@@ -106,42 +115,103 @@ def warn_if_any_stuck(arrays: Mapping[str, xr.DataArray]) -> bool:
     return bool(stuck)
 
 
-def identified(posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+def _covariance(last: xr.Dataset) -> xr.DataArray:
+    """Of the errors. The factors' signs, their order and their share of a variance are not identified."""
+    root = (last[LOADING] * np.exp(last[FACTOR_VARIANCE] / 2)).transpose(..., "variable", FACTOR).to_numpy()
+    names, pairs = last.indexes["variable"], list(zip(*np.tril_indices(root.shape[2]), strict=True))
+    values, own = np.empty((*root.shape[:2], len(pairs))), np.exp(last["log_variance"].to_numpy())
+    for k, (i, j) in enumerate(pairs):
+        values[..., k] = np.sum(root[:, :, i] * root[:, :, j], axis=-1) + (i == j) * own[:, :, i]
+    labels = {"pair": [f"{names[i]}, {names[j]}" for i, j in pairs]}
+    return xr.DataArray(values, labels, ("chain", "draw", "pair"))
+
+
+def identified(posterior: xr.Dataset, form: Form) -> dict[str, xr.DataArray]:
     """The sign of sqrt_theta is not identified, and the paths are too many to check but for their ends."""
     last = posterior.isel(time=-1)
     arrays = {"beta0": last["beta0"], "the last log_variance": last["log_variance"]}
     if "sqrt_theta" in last:
         arrays |= {"|sqrt_theta|": abs(last["sqrt_theta"]), "the last beta": last["beta"]}
+    if form.has_factors:
+        del arrays["the last log_variance"]
+        arrays["the last covariance"] = _covariance(last)
     if MISSING in last:
         arrays["the missing value"] = last[MISSING]
     return arrays
 
 
-def warn_if_unconverged(arrays: Mapping[str, xr.DataArray], method: str) -> None:
-    if (draws := next(iter(arrays.values())).sizes["draw"]) < _FEWEST_DRAWS:
-        warn(f"{draws} draws are too few to judge convergence.")
-        return
-    names: list[str] = []
-    results = []
-    for name, array in arrays.items():
-        labels = product(*(array.get_index(dim).tolist() for dim in array.dims[2:]))
-        names += [f"{name} of {', '.join(map(repr, label))}" if label else name for label in labels]
-        values = array.to_numpy().reshape(*array.shape[:2], -1).transpose(2, 0, 1).astype(float, copy=False)
-        results += [
-            diagnostics(np.ascontiguousarray(values[k : k + 128])) for k in range(0, len(values), 128)
+class Assessment(NamedTuple):
+    """Each field has one element for each quantity."""
+
+    names: list[str]
+    equations: Any  # The variable in whose equation it lies, or "" if that is not known.
+    r_hat: Floats
+    ess: Floats
+    means: Floats  # (quantities, chains)
+    within: Floats  # The standard deviation within chains, or infinity if one has not settled.
+
+    @property
+    def failed(self) -> Any:
+        return (self.r_hat > _WORST_R_HAT) | (self.ess < _LEAST_ESS)
+
+    def warn(self, advice: str) -> None:
+        names, faults = self.names, []
+        if (count := np.sum(self.r_hat > _WORST_R_HAT)) > 0:
+            faults.append(
+                f"The chains disagree: R-hat is above {_WORST_R_HAT} for {count} of {len(names)} quantities, "
+                f"at worst {np.nanmax(self.r_hat):.3f} for {names[np.nanargmax(self.r_hat)]}."
+            )
+        if (count := np.sum(self.ess < _LEAST_ESS)) > 0:
+            faults.append(
+                f"The effective sample size is below {_LEAST_ESS} for {count} of {len(names)} quantities, "
+                f"at worst {np.nanmin(self.ess):.0f} for {names[np.nanargmin(self.ess)]}."
+            )
+        if faults:
+            warn(" ".join([*faults, *self._modes(), f"Estimates may be imprecise: {advice}."]))
+
+    def _modes(self) -> list[str]:
+        """Split the chains at the widest gap between their means, and name what differs most across it."""
+        ordered = np.sort(self.means, axis=1)
+        gaps = np.diff(ordered, axis=1) / self.within[:, None]
+        if not gaps.max(initial=0.0) > _APART:
+            return []
+        worst, below = np.unravel_index(gaps.argmax(), gaps.shape)
+        low = self.means[worst] <= ordered[worst, below]
+        one, other = self.means[:, low].mean(axis=1), self.means[:, ~low].mean(axis=1)
+        distance = np.abs(one - other) / self.within
+        named = [k for k in np.argsort(-distance)[:3] if distance[k] > _APART]
+        differences = "; ".join(f"{self.names[k]} is near {one[k]:.3g} against {other[k]:.3g}" for k in named)
+        return [
+            f"Chains {np.flatnonzero(low).tolist()} and {np.flatnonzero(~low).tolist()} lie in separate "
+            f"modes, whose weights these draws do not give: {differences}."
         ]
-    r_hat, ess = np.concatenate(results, axis=1)
-    faults = []
-    if (count := np.sum(r_hat > _WORST_R_HAT)) > 0:
-        faults.append(
-            f"The chains disagree: R-hat is above {_WORST_R_HAT} for {count} of {len(names)} quantities, "
-            f"at worst {np.nanmax(r_hat):.3f} for {names[np.nanargmax(r_hat)]}."
-        )
-    if (count := np.sum(ess < _LEAST_ESS)) > 0:
-        faults.append(
-            f"The effective sample size is below {_LEAST_ESS} for {count} of {len(names)} quantities, "
-            f"at worst {np.nanmin(ess):.0f} for {names[np.nanargmin(ess)]}."
-        )
-    if faults:
-        advice = "use method='gibbs'" if method == "nuts" else "run longer, with a larger thin"
-        warn(" ".join([*faults, f"Estimates may be imprecise: {advice}."]))
+
+
+def _assess(name: str, array: xr.DataArray) -> Assessment:
+    labels = product(*(array.get_index(dim).tolist() for dim in array.dims[2:]))
+    names = [f"{name} of {', '.join(map(repr, label))}" if label else name for label in labels]
+    owners = array.coords.get("equation", array.coords.get("variable", xr.DataArray("")))
+    values = array.to_numpy().reshape(*array.shape[:2], -1).transpose(2, 0, 1)
+    parts = []
+    for k in range(0, len(values), 128):
+        some = np.ascontiguousarray(values[k : k + 128], float)
+        within, halves = np.sqrt(some.var(axis=2).mean(axis=1)), np.array_split(some, 2, axis=2)
+        settled = np.abs(halves[0].mean(axis=2) - halves[1].mean(axis=2)).max(axis=1) < within
+        parts.append((*diagnostics(some), some.mean(axis=2), np.where(settled, within, np.inf)))
+    equations = owners.broadcast_like(array[0, 0]).to_numpy().ravel()
+    return Assessment(names, equations, *map(np.concatenate, zip(*parts, strict=True)))
+
+
+def assess(arrays: Mapping[str, xr.DataArray]) -> Assessment | None:
+    """None if the draws are too few."""
+    if next(iter(arrays.values())).sizes["draw"] < _FEWEST_DRAWS:
+        return None
+    names, *rest = zip(*(_assess(name, array) for name, array in arrays.items()), strict=True)
+    return Assessment([name for own in names for name in own], *map(np.concatenate, rest))
+
+
+def warn_if_unconverged(arrays: Mapping[str, xr.DataArray], method: str) -> None:
+    if (found := assess(arrays)) is None:
+        warn(f"{next(iter(arrays.values())).sizes['draw']} draws are too few to judge convergence.")
+    else:
+        found.warn("use method='gibbs'" if method == "nuts" else "run longer, with a larger thin")

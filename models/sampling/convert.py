@@ -22,7 +22,7 @@ from .points import load_point
 from .store import Store, some_draws
 from .traces import ANOTHER, in_model_order
 
-_PATHS = ("innovations", "volatility_innovations")
+_PATHS = ("innovations", "volatility_innovations", "factor_volatility_innovations")
 
 
 def convert(

@@ -7,6 +7,7 @@ import numpy as np
 from ..builders.recipe import Recipe
 from ..gibbs import callbacks, law
 from ..gibbs.jit import INTERPRETED, Floats, address_of
+from ..gibbs.moves import located_moves
 from ..gibbs.record import Units
 from ..gibbs.state import Data, State, aligned, round_up, unit_steps
 from ..priors.scope import Parameter
@@ -35,26 +36,32 @@ class Layout(Slots):
     """Shared by all chains."""
 
     def __init__(self, recipe: Recipe) -> None:
-        self.recipe, design = recipe, recipe.design
-        super().__init__(recipe.blocks, design.equation_index, recipe.drifting)
+        self.recipe, design, latent = recipe, recipe.design, recipe.latent
+        super().__init__(
+            recipe.blocks, design.equation_index, recipe.drifting, latent.loadings if latent else None
+        )
         self.n_dates = len(design.y)
         self.law = recipe.volatility._law
         self.gaps = GapLayout(design)
-        observed, (address, constants) = _by_date(~np.isnan(design.rough.y)), _scales(recipe)
+        volatility_priors = np.concatenate([note.priors() for note, _ in recipe.log_variances])
+        self.n_variances, (address, constants) = len(volatility_priors), _scales(recipe)
+        factors = [(0, 0), (0, self.n_variances - self.n_equations)]
+        observed = _by_date(np.pad(~np.isnan(design.rough.y), factors, constant_values=True))
         self.data = Data(
             x=_by_date(design.rough.X_std),
             y=_by_date(np.nan_to_num(design.rough.y_std)),
             observed=observed,
             precision=observed,
-            rounding=_by_date(recipe.rounding / design.y_scale**2),
+            rounding=_by_date(np.pad(recipe.rounding / design.y_scale**2, factors)),
             first=np.concatenate([[0], np.cumsum(design.equation_sizes)]).astype(np.int64),
             n_dates=self.n_dates,
             n_common=int(design.n_common),
             drifting=recipe.drifting,
             step_variance=unit_steps(self.n_dates, recipe.initial_variance),
-            volatility_priors=recipe.log_variance.priors(),
+            volatility_priors=volatility_priors,
             draw_scales=address,
             tail_prior=np.array(constants, float),
+            moves=located_moves(recipe.drifting, volatility=True),
         )
         self.units = Units(
             factor=design.units,
@@ -69,6 +76,8 @@ class Layout(Slots):
         for column, parameter in recipe.log_variance.by_column.items():
             offset = self.units.log_variance[series] if column == law.MEAN else 0.0
             self.places.append(Place(parameter, "volatility", (series, column), offset))
+        for column, parameter in latent.log_variance.by_column.items() if latent else ():
+            self.places.append(Place(parameter, "volatility", (slice(self.n_equations, None), column)))
         self.places += [Place(own, "dependence", where) for own, where in recipe.form_parameters.items()]
         if tails := recipe.tail_parameter:
             self.places.append(Place(tails, "tails", (series if tails.dims else 0, 0)))
@@ -79,6 +88,11 @@ class Layout(Slots):
         recipe = self.recipe
         own = [*recipe.form_parameters, *filter(None, [recipe.tail_parameter])]
         own += [Parameter(POSITION, POSITION, ("gap_direction",))] * bool(self.gaps.size)
+        own += (
+            [*recipe.latent.loadings.parameters, *recipe.latent.log_variance.parameters]
+            if recipe.latent
+            else []
+        )
         return [*recipe.coefficients.parameters, *recipe.log_variance.parameters, *own]
 
     def empty_state(self) -> State:
@@ -86,8 +100,8 @@ class Layout(Slots):
         state = super().empty_state()
         return state._replace(
             paths=aligned(self.n, dates if self.recipe.drifting else 0),
-            log_variance=aligned(size, dates),
-            volatility=aligned(size, len(law.COLUMNS)),
+            log_variance=aligned(self.n_variances, dates),
+            volatility=aligned(self.n_variances, len(law.COLUMNS)),
             dependence=aligned(size, self.recipe.form.dependence_width(size)),
             tails=aligned(size, 1),
         )

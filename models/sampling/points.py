@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..compat import Result, get_group
+from ..components.volatility.law import LOADING
 from ..gibbs.jit import Floats
 from ..gibbs.law import MEAN
 from ..results.labels import select
@@ -21,7 +22,8 @@ def load_point(chain: Chain, point: Mapping[str, Floats]) -> None:
     layout.load(state, point, chain.rng)
     if (coefficients := layout.recipe.coefficients).innovations:
         state.paths[:, :dates] = coefficients.walks(point[coefficients.innovations.value_name]).T
-    state.log_variance[:, :dates] = layout.recipe.log_variance.path(state.volatility, point, dates).T
+    for note, rows in layout.recipe.log_variances:
+        state.log_variance[rows, :dates] = note.path(state.volatility[rows], point, dates).T
     if layout.gaps.size:
         chain.place_gaps(point[POSITION])
 
@@ -32,9 +34,10 @@ def dump_point(chain: Chain) -> dict[str, Floats]:
     point = chain.layout.dump(state)
     if steps := recipe.coefficients.innovations:
         point[steps.value_name] = recipe.coefficients.innovations_of(state.paths[:, :dates].T)
-    if steps := recipe.log_variance.innovations:
-        innovations = recipe.log_variance.innovations_of(state.volatility, state.log_variance[:, :dates].T)
-        point[steps.value_name] = innovations if recipe.design.kind == "var" else innovations[:, 0]
+    for note, rows in recipe.log_variances:
+        if steps := note.innovations:
+            innovations = note.innovations_of(state.volatility[rows], state.log_variance[rows, :dates].T)
+            point[steps.value_name] = innovations if recipe.design.kind == "var" else innovations[:, 0]
     if chain.layout.gaps.size:
         point[POSITION] = chain.gaps.z.copy()
     return point
@@ -64,9 +67,10 @@ def load_draw(chain: Chain, draw: xr.Dataset) -> None:
             value = place.parameter.unconstrain(draw[place.parameter.name].to_numpy())
         place.write(state, np.where(np.isfinite(value), value, place.read(state)))  # Rounded onto a bound.
     values = np.zeros(len(layout.slot))
-    values[layout.slot] = np.concatenate(
-        [draw[name] for name in ("beta0", "sqrt_theta")[: 1 + layout.recipe.drifting]]
-    )
+    parts = [draw[name].to_numpy() for name in ("beta0", "sqrt_theta")[: 1 + layout.recipe.drifting]]
+    if layout.recipe.latent:
+        parts.append(draw[LOADING].transpose("variable", ...).to_numpy() / design.y_scale[:, None])
+    values[layout.slot] = np.concatenate(parts, axis=None)
     layout.draw_indicators(state, values, chain.rng)
     layout.link(state)
     state.z[:] = standardise(values, state.log_prior_variance)
@@ -75,6 +79,7 @@ def load_draw(chain: Chain, draw: xr.Dataset) -> None:
         chain.place_gaps(design.gaps.nearest(carried_over(design, draw)))
     known = draw.indexes["time"]
     if layout.law.changes and len(known) > 1 and known.dtype.kind == design.time.dtype.kind:
-        path = draw["log_variance"].transpose("time", ...).to_numpy().reshape(len(known), -1)
-        nearest = path[known.get_indexer(design.time, method="nearest")]
-        state.log_variance[:, : layout.n_dates] = (nearest - layout.units.log_variance).T
+        for note, rows in layout.recipe.log_variances:
+            path = draw[note.name].transpose("time", ...).to_numpy().reshape(len(known), -1)
+            nearest = path[known.get_indexer(design.time, method="nearest")]
+            state.log_variance[rows, : layout.n_dates] = (nearest - note.offset).T

@@ -81,7 +81,7 @@ class _Chains:
         self, store: Store, starts: xr.Dataset, t: int, part: int, seed: np.random.SeedSequence
     ) -> None:
         self._store, self._t, self._part, self._chains = store, t, part, []
-        self.rows = slice(part, part + 1) if store.problem.separable else slice(None)
+        self.rows = slice(part, part + 1) if store.problem.separable else slice(store.layout.n_equations)
         self._rng, data = np.random.default_rng(seed), store.layout.data
         self._shift: Floats | float = 0.0
         self._rounding = aligned_copy(data.rounding)

@@ -3,11 +3,11 @@
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -55,11 +55,13 @@ class Round(NamedTuple):
     first: int | None
 
 
-def run_rounds(advance: Callable[[Run, Round], None], settings: Settings, longest: int) -> int:
+def run_rounds(
+    advance: Callable[[Run, Round], None], settings: Settings, longest: int, remark: str = ""
+) -> int:
     """Returns how many draws each chain has: all, unless the user interrupted."""
     options, draws, cores = settings.options(), settings.draws, settings.cores
     tune, thin = options["tune"], options["thin"]
-    description = f"Sampling {settings.chains} chain{'s' * (settings.chains > 1)}"
+    description = f"Sampling {settings.chains} chain{'s' * (settings.chains > 1)}{remark}"
     with (
         ThreadPoolExecutor(cores) as pool,
         progress_bar(description, tune + draws * thin, show=settings.progressbar, unit="sweeps") as update,
@@ -83,35 +85,49 @@ def run_rounds(advance: Callable[[Run, Round], None], settings: Settings, longes
                 1, int(now.size * now.thin * min(8.0, _ROUND_SECONDS / (time.perf_counter() - began)))
             )
             update(sweep)
-    if not done:
-        raise KeyboardInterrupt("Interrupted while tuning, before any draw was kept.")
-    if done < draws:
-        warn(f"Interrupted: the result has {done} of {draws} draws in each chain.")
     return done
 
 
-def run_chains(chains: list[Chain], store: Store, settings: Settings) -> int:
-    """Fill the store of a builder's model."""
-    scratch = [scratch_draws(store.layout) for _ in chains]
-    # The largest units go first, so that the threads finish together.
-    units = sorted(np.ndindex(len(chains), len(chains[0].sizes)), key=lambda unit: -chains[0].sizes[unit[1]])
+def check_finished(done: int, settings: Settings) -> None:
+    if not done:
+        raise KeyboardInterrupt("Interrupted while tuning, before any draw was kept.")
+    if done < settings.draws:
+        warn(f"Interrupted: the result has {done} of {settings.draws} draws in each chain.")
+
+
+def run_chains(
+    chains: list[Chain], store: Store, settings: Settings, thins: Mapping[int, int], remark: str = ""
+) -> int:
+    """Fill the store of a builder's model, for the units that have a thin."""
+    scratch, tune = [scratch_draws(store.layout) for _ in chains], settings.options()["tune"]
+    # The longest jobs go first, so that the threads finish together.
+    jobs = sorted(
+        product(range(len(chains)), thins), key=lambda job: -thins[job[1]] * chains[0].sizes[job[1]]
+    )
+    some = list(thins) if len(thins) < len(chains[0].sizes) else None
     chains[0].advance(0, scratch[0], 0, 0)  # Compile here, where Ctrl-C works as usual.
 
     def advance(run: Run, now: Round) -> None:
-        first, windows = now.first, scratch
-        if first is not None:
+        if (first := now.first) is None:
+            run([partial(chains[c].advance, unit, scratch[c], now.sweep, now.thin) for c, unit in jobs])
+        else:
             windows = [store.window(c, first, first + now.size) for c in range(len(chains))]
-        run([partial(chains[c].advance, unit, windows[c], now.sweep, now.thin) for c, unit in units])
+            run(
+                [
+                    partial(chains[c].advance, u, windows[c], tune + first * thins[u], thins[u])
+                    for c, u in jobs
+                ]
+            )
         for chain in chains:
             chain.check_finite()
         if first is not None:
             edges = np.unique(np.linspace(0, now.size, -(-settings.cores // len(chains)) + 1).astype(int))
             run(
                 [
-                    partial(store.close, c, first + low, some_draws(window, slice(low, high)))
+                    partial(store.close, c, first + low, some_draws(window, slice(low, high)), some)
                     for c, window in enumerate(windows)
                     for low, high in pairwise(edges.tolist())
                 ]
             )
 
-    return run_rounds(advance, settings, store.longest_window)
+    return run_rounds(advance, settings, store.longest_window, remark)

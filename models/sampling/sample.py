@@ -1,6 +1,5 @@
 """The one call that fits any model of the zoo."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -20,11 +19,11 @@ from .convergence import identified, warn_if_stuck, warn_if_unconverged
 from .convert import builders_result, convert
 from .exact import draw_exact, exact_bytes
 from .layout import Layout
+from .length import run_long_enough
 from .memory import check_memory
 from .nuts import run_nuts
 from .points import last_draws, load_draw
-from .run import run_chains
-from .settings import DEFAULTS, Settings
+from .settings import DEFAULTS, DRAWS, Settings
 from .store import Store
 
 
@@ -48,7 +47,7 @@ def _model(model: Any) -> pm.Model:
 def sample(
     model: pm.Model | None = None,
     *,
-    draws: int = 1000,
+    draws: int = DRAWS,
     tune: int | None = None,
     chains: int = 4,
     thin: int | None = None,
@@ -60,8 +59,12 @@ def sample(
     start: Result | None = None,
     log_likelihood: bool = True,
     check_convergence: bool = True,
+    max_thin: int | None = None,
 ) -> Result:
     """Draw from the posterior of a builder's model, or of your own.
+
+    Unless you set `draws`, `tune` or `thin`, a builder's model is run again with a larger `thin` until it
+    passes the checks of convergence or reaches `max_thin`. Of a structural VAR, only the slow equations are.
 
     Ctrl-C returns the draws so far, except those of a conjugate VAR.
 
@@ -94,7 +97,10 @@ def sample(
         Compute the leave-one-out terms.
     check_convergence
         Warn if R-hat exceeds 1.01, or the bulk ESS is below 400, for an identified quantity. A chain
-        that is stuck is reported in any case.
+        that is stuck is reported in any case. If False, no run is made longer by default.
+    max_thin
+        The limit of those longer runs: by default 1,000, or less where one would take over roughly twenty
+        minutes of one core. If given, they are made even where you set the length of the first.
 
     Returns
     -------
@@ -109,17 +115,26 @@ def sample(
     if method not in DEFAULTS:
         raise ValueError(f"method must be 'gibbs' or 'nuts', got {method!r}.")
     cores = available_cores() if cores is None else cores
-    counts = {"draws": draws, "chains": chains, "thin": thin, "cores": cores, "tune": tune}
+    lengths = {"tune": tune, "thin": thin, "max_thin": max_thin}
+    optional = {name: count for name, count in lengths.items() if count is not None}
+    counts = optional | {"draws": draws, "chains": chains, "cores": cores}
     for name, count in counts.items():
-        if count is not None or name not in ("thin", "tune"):
-            check_count(count, name, int(name != "tune"))
+        check_count(count, name, int(name != "tune"))
     for name, flag in {"keep_paths": keep_paths, "log_likelihood": log_likelihood}.items():
         check_flag(flag, name)
     if start is not None and method == "nuts":
         raise ValueError("start works with method='gibbs' only.")
-    given = {name: int(count) for name, count in counts.items() if count is not None}
-    settings = Settings(method, _seed(random_seed), progressbar, log_likelihood, check_convergence, **given)
-    origin = origin_of(model)
+    given = {name: int(count) for name, count in counts.items()}
+    extends = max_thin is not None or (check_convergence and draws is DRAWS and not optional)
+    seed, origin = _seed(random_seed), origin_of(model)
+    settings = Settings(method, seed, progressbar, log_likelihood, check_convergence, extends, **given)
+    if max_thin is not None:
+        if not (
+            origin and origin.has_same_posterior and isinstance(origin.recipe, Recipe) and method == "gibbs"
+        ):
+            raise ValueError("max_thin works only for the Gibbs sampler, on a builder's unchanged posterior.")
+        if max_thin < (first := settings.options()["thin"]):
+            raise ValueError(f"max_thin must be at least thin, which is {first}; got {max_thin}.")
     if origin and origin.has_same_posterior:
         return with_additions(_sample_recipe(origin, settings, keep_paths, start), origin, settings.seed)
     for name, asked in {"keep_paths=False": not keep_paths, "start": start is not None}.items():
@@ -150,25 +165,26 @@ def _sample_recipe(origin: Origin, settings: Settings, keep_paths: bool, start: 
         )
         if method == "nuts":
             trace = run_nuts(model, **options)
-            result = convert(get_group(trace, "posterior"), layout, keep_paths, log_likelihood)
+            result, found = convert(get_group(trace, "posterior"), layout, keep_paths, log_likelihood), None
             set_group(result, "sample_stats", get_group(trace, "sample_stats"))
         else:
-            result = _run_gibbs(store, options["tune"], options["thin"], settings, start)
+            result, found = run_long_enough(_started_chains(layout, settings, start), store, settings)
     posterior = get_group(result, "posterior")
     if not warn_if_stuck(posterior, recipe.design.variables, method) and settings.check_convergence:
-        warn_if_unconverged(identified(posterior), method)
+        if found is None:
+            warn_if_unconverged(identified(posterior, recipe.form), method)
+        else:
+            thin = posterior.attrs["thin"]
+            found.warn(f"the runs have stopped at thin={thin}. Set a larger max_thin to go on")
     return result
 
 
-def _run_gibbs(store: Store, tune: int, thin: int, settings: Settings, start: Result | None) -> Result:
-    earlier = None if start is None else last_draws(start, store.layout)
+def _started_chains(layout: Layout, settings: Settings, start: Result | None) -> list[Chain]:
+    earlier = None if start is None else last_draws(start, layout)
     seeds = np.random.SeedSequence(settings.seed).spawn(settings.chains)
-    chains = [Chain(store.layout, seed) for seed in seeds]
+    chains = [Chain(layout, seed, -(-settings.cores // settings.chains)) for seed in seeds]
     for c, chain in enumerate(chains):
         chain.scatter()
         if earlier is not None:
             load_draw(chain, earlier.isel(chain=c % earlier.sizes["chain"]))
-    store.allocate()
-    began = time.perf_counter()
-    done = run_chains(chains, store, settings)
-    return store.result(done, tuning_steps=tune, thin=thin, sampling_time=time.perf_counter() - began)
+    return chains

@@ -2,6 +2,12 @@
 
 from typing import Any, NamedTuple
 
+
+class _Default(int):
+    """A number that can be told from the same one given by a user."""
+
+
+DRAWS = _Default(1000)
 DEFAULTS = {"gibbs": {"tune": 2000, "thin": 10}, "nuts": {"tune": 1000, "thin": 1}}
 
 
@@ -11,11 +17,13 @@ class Settings(NamedTuple):
     progressbar: bool
     log_likelihood: bool
     check_convergence: bool
+    extends: bool  # Whether a run that fails the checks is followed by a longer one.
     draws: int
     chains: int
     cores: int
     tune: int | None = None
     thin: int | None = None
+    max_thin: int | None = None
 
     def options(self) -> dict[str, Any]:
         """Under the names that ``pm.sample`` uses, with the method's defaults, and `thin`."""

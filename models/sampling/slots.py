@@ -52,22 +52,31 @@ def standardise(value: Floats, log_variance: Floats) -> Floats:
 class Slots:
     """It holds addresses of compiled code, so it must not leave the process."""
 
-    def __init__(self, blocks: tuple[Block, ...], equation_index: Integers, drifting: bool) -> None:
-        self.blocks, self.equation_index = blocks, equation_index
+    def __init__(
+        self,
+        blocks: tuple[Block, ...],
+        equation_index: Integers,
+        drifting: bool,
+        loadings: Block | None = None,
+    ) -> None:
+        self.blocks, self.equation_index = (*blocks, *filter(None, [loadings])), equation_index
         self.n, self.n_equations = len(equation_index), int(equation_index.max()) + 1
-        self.slot = np.zeros(self.n * (1 + drifting), dtype=np.int64)
+        self.drifting, self.owner = drifting, np.tile(equation_index, 1 + drifting)
+        if loadings:  # Each row of them is an equation to the kernels.
+            self.owner = np.append(self.owner, self.n_equations + np.indices(loadings.members.shape)[0])
+        self.slot = np.zeros(len(self.owner), dtype=np.int64)
         self.groups: list[Group] = []
         self.priors = self._arrange_priors()
-        self.places = [place for block in blocks for place in self._places(block)]
+        self.places = [place for block in self.blocks for place in self._places(block)]
 
     def slots_of(self, block: Block) -> Integers:
         return self.slot[block.members]
 
     def _arrange_priors(self) -> Priors:
         feature, first_group, start = np.zeros(len(self.slot)), [0], 0
-        for i in range(self.n_equations):
+        for i in range(self.owner.max() + 1):
             for block in self.blocks:
-                own = self.equation_index[block.members % self.n] == i
+                own = self.owner[block.members] == i
                 if count := int(own.sum()):
                     self.slot[block.members[own]] = start + np.arange(count)
                     feature[start : start + count] = block.scope.feature[own]
@@ -89,7 +98,7 @@ class Slots:
             powers.append(np.where(learned, kernel.global_powers, np.nan))
         return Priors(
             level_slot=self.slot[: self.n],
-            drift_slot=self.slot[-self.n :],
+            drift_slot=self.slot[self.n * self.drifting :][: self.n],
             group_of=np.repeat(np.arange(len(table), dtype=np.int64), table["stop"] - table["start"]),
             feature=feature,
             groups=table,

@@ -1,14 +1,16 @@
 """The arrays of kept draws, and the result that they become."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..compat import Result, make_result
+from ..components.volatility.law import FACTOR, FACTOR_VARIANCE, LOADING
 from ..forms.recovery import BLOCKS
-from ..gibbs.jit import Floats
+from ..gibbs.jit import Floats, Integers
 from ..gibbs.record import Draws
 from ..leave_one_out.problem import BY_EQUATION, Problem
 from ..leave_one_out.terms import terms_of
@@ -16,6 +18,7 @@ from ..results.data_groups import constant_data, observed_data
 from ..results.graph_variables import add_graph_variables
 from ..results.missing import MISSING, POSITION, gap_coords
 from .layout import Layout
+from .slots import standardise
 
 _BY_DATE = ("beta", "log_variance", "error_scale")
 
@@ -34,7 +37,7 @@ def _shapes(layout: Layout, beta_dates: int, variance_dates: int) -> dict[str, t
         "tails": state.tails.shape,
         "missing": (layout.gaps.size,),
         "beta": (beta_dates, layout.n),
-        "log_variance": (variance_dates, layout.n_equations),
+        "log_variance": (variance_dates, layout.n_variances),
         "error_scale": (variance_dates * bool(layout.recipe.errors), layout.n_equations),
     }
 
@@ -48,6 +51,13 @@ def scratch_draws(layout: Layout, count: int = 1, beta_dates: int = 0) -> Draws:
 def some_draws(draws: Draws, index: Any) -> Draws:
     """A view of every field."""
     return Draws(*(array[index] for array in draws))
+
+
+def _taken(values: Floats, slots: Integers) -> Floats:
+    """Without a copy where the slots are the first ones, as they are in a large constant VAR."""
+    return (
+        values[..., : len(slots)] if np.array_equal(slots, np.arange(len(slots))) else values.take(slots, -1)
+    )
 
 
 class Store:
@@ -87,7 +97,9 @@ class Store:
         sizes = {name: math.prod(shape) for name, shape in self.shapes.items()}
         kept = sum(sizes.values())
         copied = kept - sizes["beta"] - sizes["log_variance"] - sizes["error_scale"]
-        terms = self.log_likelihood * self.layout.n_dates * (1 + self.n_equations_scored)
+        terms = (
+            self.log_likelihood * self.layout.n_dates * (1 + self.problem.n_parts + self.n_equations_scored)
+        )
         gaps = len(self.layout.recipe.coords.get("gap", ()))
         return 8 * math.prod(self.size) * (kept + copied + terms + gaps)
 
@@ -103,8 +115,9 @@ class Store:
 
     def allocate(self) -> None:
         self.draws = Draws(**{name: np.empty((*self.size, *shape)) for name, shape in self.shapes.items()})
-        self.terms = np.empty((*self.size, self.observed.sum() * self.log_likelihood))
-        self.by_equation = np.empty((*self.terms.shape, self.n_equations_scored))
+        shape = (*self.size, self.observed.sum() * self.log_likelihood)
+        self.terms = np.empty((*shape, self.problem.n_parts))
+        self.by_equation = np.empty((*shape, self.n_equations_scored))
 
     def window(self, chain: int, start: int, stop: int) -> Draws:
         window, layout = some_draws(self.draws, np.s_[chain, start:stop]), self.layout
@@ -113,19 +126,24 @@ class Store:
         shapes = _shapes(layout, self.window_dates, layout.n_dates)
         return window._replace(**{name: np.empty((stop - start, *shapes[name])) for name in _BY_DATE})
 
-    def close(self, chain: int, start: int, window: Draws) -> None:
-        """Take what is kept from a filled window, or from part of one, that begins at draw `start`."""
-        rows = (chain, slice(start, start + len(window.value)))
+    def close(self, chain: int, start: int, window: Draws, equations: list[int] | None = None) -> None:
+        """Take what is kept from a filled window, or from part of one, that begins at draw `start`.
+
+        With `equations`, only those have been filled.
+        """
+        rows, parts = (chain, slice(start, start + len(window.value))), equations or slice(None)
         if not self.keep_paths:
+            owned = np.isin(self.layout.equation_index, equations) if equations else parts
             for name in _BY_DATE:
-                getattr(self.draws, name)[rows] = getattr(window, name)[:, -1:]
+                columns = owned if name == "beta" else parts
+                getattr(self.draws, name)[rows][..., columns] = getattr(window, name)[:, -1:, columns]
         if self.log_likelihood:
-            arrays = self.arrays(window)
+            arrays, terms = self.arrays(window), partial(terms_of, self.problem, equations=equations)
             if self.problem.separable:
-                self.by_equation[rows] = terms_of(self.problem, arrays, chain, start)
+                self.by_equation[rows][..., parts] = terms(arrays, chain, start)
             # These are given the constant parts, so that their weights apply to the draws of those.
             del arrays["beta0_log_prior_variance"]
-            self.terms[rows] = terms_of(self.problem, arrays, chain, start).sum(axis=-1)
+            self.terms[rows][..., parts] = terms(arrays, chain, start)
 
     def arrays(self, draws: Draws) -> dict[str, Floats]:
         """What the leave-one-out terms need, by its name in the result."""
@@ -140,14 +158,20 @@ class Store:
         if recipe.drifting:
             parts["sqrt_theta"] = layout.priors.drift_slot
         variables: dict[str, Any] = {
-            name: (flat, draws.value.take(slots, -1)) for name, slots in parts.items()
+            name: (flat, _taken(draws.value, slots)) for name, slots in parts.items()
         }
         variables["beta"] = (
             (("time", *flat), draws.beta) if recipe.drifting else (flat, draws.beta[..., 0, :])
         )
         for name in ("log_variance", "error_scale")[: 1 + bool(recipe.errors)]:
-            values = getattr(draws, name)
+            values = getattr(draws, name)[..., : layout.n_equations]
             variables[name] = (("time", "variable"), values) if is_var else (("time",), values[..., 0])
+        if recipe.latent:
+            dims, slots = ("variable", FACTOR), layout.slots_of(recipe.latent.loadings)
+            loading, log_variance = draws.value.take(slots, -1), draws.log_prior_variance.take(slots, -1)
+            variables[LOADING] = (dims, loading * recipe.design.y_scale[:, None])
+            variables[recipe.latent.loadings.value.name] = (dims, standardise(loading, log_variance))
+            variables[FACTOR_VARIANCE] = (("time", FACTOR), draws.log_variance[..., layout.n_equations :])
         variables |= recipe.form.deterministics(draws.dependence)
         if gaps := recipe.design.gaps:
             variables[MISSING] = (("gap",), gaps.values(draws.missing))
@@ -163,8 +187,8 @@ class Store:
                 dims, included = variables[name := block.scope._locals[-1].name]
                 variables[name] = (dims, included.astype(np.int64))
         for name, slots in parts.items() if everything else ():
-            variables[f"{name}_norm"] = (flat, draws.norm.take(slots, -1))
-            variables[f"{name}_log_prior_variance"] = (flat, draws.log_prior_variance.take(slots, -1))
+            variables[f"{name}_norm"] = (flat, _taken(draws.norm, slots))
+            variables[f"{name}_log_prior_variance"] = (flat, _taken(draws.log_prior_variance, slots))
         return variables
 
     def result(self, count: int, **attrs: Any) -> Result:
@@ -189,7 +213,9 @@ class Store:
         }
         if self.log_likelihood:
             labels = {**sample, "time": design.time[self.observed]}
-            groups["log_likelihood"] = xr.Dataset({"y": (tuple(labels), self.terms[:, :count])}, labels)
+            groups["log_likelihood"] = xr.Dataset(
+                {"y": (tuple(labels), self.terms[:, :count].sum(axis=-1))}, labels
+            )
             if self.problem.separable:
                 labels["variable"] = np.array(design.variables)
                 terms = xr.Dataset({"y": (tuple(labels), self.by_equation[:, :count])}, labels)
@@ -210,12 +236,14 @@ class Store:
             "prior": repr(recipe.prior),
             **{f"{block.scope.name}_prior": repr(block.prior) for block in recipe.blocks},
         }
+        if recipe.latent:
+            constant.attrs["factors"] = len(recipe.coords[FACTOR])
         if recipe.tails:
             constant.attrs |= recipe.tails.attributes() | {"errors_prior": repr(recipe.errors)}
         for name, marked in recipe.restrictions.variables().items():
             constant[name] = ("coefficient", marked.astype(np.int64))
         if not law.changes:
-            priors = self.layout.data.volatility_priors
+            priors = self.layout.data.volatility_priors[: self.layout.n_equations]
             rates = priors["rate"].tolist()
             constant["variance_rate"] = ("variable", rates) if recipe.design.kind == "var" else rates[0]
             constant.attrs |= {"variance_shape": float(priors["shape"][0]), "variance_rate": min(rates)}

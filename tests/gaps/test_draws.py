@@ -24,7 +24,7 @@ from support.results import var_data
 from support.zoo import LONG
 
 pytestmark = takes_gaps
-FORMS, COUNT = ("structural", "reduced", "correlation"), 3000
+FORMS, COUNT = ("structural", "reduced", "correlation", "factor"), 3000
 TRUTH = var_data(32).to_numpy() * [1.0, 30.0, 0.1]
 OIL = np.random.default_rng(1).normal(size=(len(TRUTH), 1))
 
@@ -33,6 +33,7 @@ def stopped(form, aggregate, differences=1, lags=2, **options):
     """A chain after some sweeps, and its state as a result."""
     data, known = gappy(TRUTH, aggregate, differences)
     priors = {"prior": models.Ridge(0.5), "drift_prior": models.Ridge(0.05)}
+    options |= {"factors": 2} if form == "factor" else {}
     model = models.tvp_var(data, lags, form=form, exog=OIL, **known, **priors, **options)
     chain = Chain(Layout(model._shrinkzoo), np.random.SeedSequence(3))
     store = Store(chain.layout, 1, 1, True, False)
@@ -46,6 +47,8 @@ def redrawn(chain):
     """The series (COUNT, dates, M), with nothing but the gaps moved."""
     design, z = chain.layout.recipe.design, np.empty((COUNT, len(chain.gaps.z)))
     whitening = getattr(chain.arguments[0], "solved", chain.data.y[:0])
+    if design.form == "factor":
+        whitening = chain.arguments[0][0].effects
     for row in z:
         draw_gaps(chain.gaps, chain.rng, chain.data, chain.layout.priors, chain.state, whitening)
         row[:] = chain.gaps.z

@@ -31,7 +31,7 @@ pytestmark = [
     short_runs,
     pytest.mark.filterwarnings("ignore:At step|The model finds these conditions implausible"),
 ]
-FORMS = ("structural", "reduced", "correlation")
+FORMS = ("structural", "reduced", "correlation", "factor")
 TRUTH = var_data(40).to_numpy() * [1.0, 30.0, 0.1]
 DATA, KNOWN = gappy(TRUTH, "growth")  # To April 2003. The first quarter is not yet published.
 DATA.iloc[-1, 2] = KNOWN["levels"].iloc[-1] = np.nan
@@ -91,7 +91,8 @@ def test_imputed_refuses_a_regression_and_draws_without_the_gaps():
 def test_each_draw_is_carried_on_and_sparsified_with_its_own_values(form):
     idata = fitted(form)
     groups = groups_of(idata)
-    quiet = groups["posterior"].assign(log_variance=groups["posterior"]["log_variance"] - 80)
+    quiet = groups["posterior"]
+    quiet = quiet.assign({name: quiet[name] - 80 for name in quiet if name.endswith("log_variance")})
     still = make_result(groups | {"posterior": quiet})
     drifting = fitted(form, True)
     for function, result in [

@@ -19,7 +19,7 @@ from support.gaps import gappy, parameters_of, takes_gaps
 from support.results import var_data
 
 pytestmark = [takes_gaps, short_runs]
-FORMS = ("structural", "reduced", "correlation")
+FORMS = ("structural", "reduced", "correlation", "factor")
 TRUTH = var_data(40).to_numpy() * [1.0, 30.0, 0.1]
 DATA, KNOWN = gappy(TRUTH)
 DATA.iloc[20, :2] = DATA.iloc[25, 1:] = DATA.iloc[30] = np.nan

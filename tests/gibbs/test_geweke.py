@@ -11,12 +11,14 @@ from shrinkzoo import models
 from shrinkzoo.models import components
 from shrinkzoo.models.components import volatility
 from shrinkzoo.models.forms import FORMS, GibbsForm
+from shrinkzoo.models.forms import factor as factor_form
 from support import misprints
 from support.gaps import GapExperiment, gappy
 from support.geweke import MOST_TESTS, SCALES, THRESHOLD, Experiment, compare
 from support.zoo import ERROR_MODELS, LONG, PRIORS
 
 REPLICATIONS, ROUNDS = (1600, 6) if LONG else (400, 4)
+FORM_NAMES = ("structural", "reduced", "correlation", "factor")
 
 # No two arguments are equal, and few are defaults, so that one in the wrong place shows.
 VOLATILITIES = {
@@ -116,6 +118,12 @@ CASES |= {
     "correlation, constant": partial(
         var, models.var, form="correlation", volatility=VOLATILITIES["constant"]
     ),
+    "factor": partial(var, form="factor"),
+    "factor, rounded": partial(var, models.var, size=4, form="factor", factors=2, **TIED),
+    "factor, constant": partial(
+        var, models.var, form="factor", factors=2, volatility=VOLATILITIES["constant"]
+    ),
+    "more regressors than dates": partial(regression, models.regression, columns=20, prior=models.Ridge(0.7)),
 }
 
 # Eleven dates must hold some outliers.
@@ -127,13 +135,14 @@ for name, errors in ERRORS.items():
         name: partial(regression, errors=errors, missing=(0, 4)),
         f"{name}, reduced": partial(var, form="reduced", errors=errors, **TIED),
         f"{name}, correlation": partial(var, form="correlation", errors=errors),
+        f"{name}, factor": partial(var, models.var, form="factor", errors=errors),
     }
     CASES |= {
         f"{name}, {form}, {kind}": partial(
             var, models.var, form=form, errors=errors, volatility=VOLATILITIES[kind]
         )
-        for form, kind in product(("structural", "reduced", "correlation"), ("random walk", "constant"))
-        if LONG or (form, kind) == ("structural", "constant")
+        for form, kind in product(FORM_NAMES, ("random walk", "constant"))
+        if (form, kind) == ("structural", "constant") or (LONG and (form, kind) != ("factor", "random walk"))
     }
 MEANS = {"y0": 1.0, "y1": -0.6}
 CASES |= {
@@ -174,7 +183,8 @@ LAWS_OF_FIGURES = {
     "sum": models.RandomWalkVolatility(start_prior=(-0.4, 0.7), scale_prior=0.04),
     "last": VOLATILITIES["stochastic"],
 }
-for form in ("structural", "reduced", "correlation"):
+for form in FORM_NAMES:
+    laws = LAWS_OF_FIGURES | ({"sum": VOLATILITIES["stochastic"]} if form == "factor" else {})
     CASES |= {
         f"gaps, {form}": partial(with_gaps, form=form, own_lag_mean=MEANS),
         f"growth figures, {form}": partial(
@@ -185,12 +195,13 @@ for form in ("structural", "reduced", "correlation"):
         f"{kind} figures, {form}": partial(
             with_gaps, models.var, form=form, aggregate=kind, dates=29, volatility=law
         )
-        for kind, law in LAWS_OF_FIGURES.items()
+        for kind, law in laws.items()
         if LONG
     }
 
 
-for name in () if LONG else ("gaps, reduced", "gaps, correlation", "growth figures, structural"):
+ONLY_LONG = ("gaps, reduced", "gaps, correlation", "growth figures, structural", "growth figures, factor")
+for name in () if LONG else (*ONLY_LONG, "Outliers, factor"):
     del CASES[name]
 
 
@@ -203,7 +214,8 @@ def test_every_form_volatility_and_error_model_has_a_row():
 def statistics(experiment):
     start, end = experiment.run(REPLICATIONS, ROUNDS)
     assert len(start["last beta"]) > REPLICATIONS / 4
-    table = compare(start, end)
+    with np.errstate(invalid="ignore"):
+        table = compare(start, end)
     print(
         f"{len(start['last beta'])} replications, {len(table)} tests, largest |z| {table.z.abs().max():.2f}"
     )
@@ -263,4 +275,48 @@ def test_missing_values_drawn_as_responses_alone_fail(case):
     experiment = GapExperiment(CASES[case]())
     effects, design = experiment.chain.gaps.effects, experiment.design
     effects["weight"][effects["target"] < design.n_common] = 0.0
+    assert statistics(experiment).z.abs().max() > THRESHOLD
+
+
+@pytest.mark.skipif(not LONG, reason="Python's part in so small a sweep is large.")
+def test_equations_in_shares_preserve_it(monkeypatch):
+    monkeypatch.setattr(factor_form, "_LARGE", 0)
+    experiment = Experiment(var(form="factor", size=4, factors=2, errors=ERRORS["HeavyTails"]))
+    assert experiment.chain.arguments[0][0].period > 1
+    assert statistics(experiment).z.abs().max() < THRESHOLD
+
+
+@pytest.mark.parametrize("case", ["factor, constant", *["HeavyTails, factor"] * LONG])
+@pytest.mark.parametrize("shape", [0.1, 1.0])
+def test_the_factors_own_moves_preserve_it_alone_and_only_under_the_right_prior(case, shape):
+    experiment = misprints.PathsAlone(CASES[case]())
+    factors, turn = experiment.chain.arguments[0]
+    experiment.chain.arguments[0] = (factors._replace(shape=shape), turn)
+    moved = statistics(experiment).query("correlation < 0.9999")  # The rest differ only by rounding.
+    print(f"Among those that moved: {moved.z.abs().max():.2f}")
+    assert (moved.z.abs().max() < THRESHOLD) == (shape == factors.shape)
+
+
+@pytest.mark.filterwarnings("ignore:.*stays at one value")
+@pytest.mark.parametrize(
+    "case", ["reduced, rounded", *["Horseshoe", "Ridge, constant", "missing", "correlation"] * LONG]
+)
+def test_the_moves_without_paths_preserve_it_alone(case):
+    """The other moves would mend much of what these got wrong."""
+    table = statistics(misprints.PathsAlone(CASES[case]()))
+    assert table.z.abs().max() < THRESHOLD  # It skips the NaN of variables that only the others move.
+    assert table.correlation["spread of sqrt_theta_z"] < 0.8
+
+
+@pytest.mark.skipif(not LONG, reason="Each compiles the move anew.")
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [
+        ("density += np.log(jacobian) - 0.5", "density -= 0.5"),
+        ("density + _log_chance(kalman, trial.weight)", "density + log_chance"),
+        ("density -= 0.5 * weighted * innovation", "density -= 0.45 * weighted * innovation"),
+    ],
+)
+def test_a_trajectory_with_a_wrong_ratio_fails(right, wrong):
+    experiment = misprints.PathsAlone(CASES["Horseshoe"](), right, wrong)
     assert statistics(experiment).z.abs().max() > THRESHOLD

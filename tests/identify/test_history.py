@@ -50,7 +50,7 @@ def drifting(form):
 
 @pytest.mark.filterwarnings("ignore:Identification leaves out 2 of the instrument's dates")
 @pytest.mark.filterwarnings("ignore:At .% of the draws' dates no shocks")  # Some have no long run.
-@pytest.mark.parametrize("form", FORMS[:3])
+@pytest.mark.parametrize("form", FORMS[:-1])
 @pytest.mark.parametrize("name", ORTHOGONAL)
 def test_the_parts_add_up_to_the_data_under_drift(form, name):
     idata, options = drifting(form), {"identification": SCHEMES[name], **QUIET}
@@ -64,7 +64,7 @@ def test_the_parts_add_up_to_the_data_under_drift(form, name):
     assert ("other shocks" in parts["part"]) != whole
 
 
-@pytest.mark.parametrize("form", FORMS[:3])
+@pytest.mark.parametrize("form", FORMS[:-1])
 @pytest.mark.parametrize("name", ["Recursive", "Signs"])
 def test_each_part_passes_through_the_coefficients_of_later_dates(form, name):
     idata, options = drifting(form), {"identification": SCHEMES[name], **QUIET}

@@ -99,6 +99,8 @@ def test_units_of_1e9_beside_1e_minus_6_change_only_the_units(form):
         scaled["precision"] = plain["precision"] / np.outer(units, units)
     else:
         scaled["log_variance"] = plain["log_variance"] + 2 * np.log(units)
+    if form == "factor":
+        scaled["loading"] = plain["loading"] * units[:, None]
     order = NAMES[::-1]
     ours = models.impulse_responses(build(design, scaled), 8, order=order) / units[:, None]
     np.testing.assert_allclose(ours, models.impulse_responses(known_var(form), 8, order=order), atol=1e-10)

@@ -27,7 +27,7 @@ from support.results import (
 from support.schemes import QUIET, SCHEMES, moving_averages
 
 DRAWS = ("chain", "draw")
-DATES = {"structural": 2, "reduced": 2, "correlation": None, "conjugate": None}
+DATES = {"structural": 2, "reduced": 2, "correlation": None, "factor": None, "conjugate": None}
 
 
 def test_every_scheme_has_a_row():

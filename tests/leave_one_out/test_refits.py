@@ -73,6 +73,7 @@ def test_that_check_catches_a_wrong_bridge(outlier, monkeypatch):
         (models.tvp_var, "reduced"),
         (models.var, "reduced"),
         (models.var, "correlation"),
+        (models.var, "factor"),
     ],
 )
 def test_a_refit_agrees_with_reliable_importance_sampling(builder, form):

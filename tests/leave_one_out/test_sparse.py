@@ -42,7 +42,7 @@ def test_the_stored_sparse_fit_is_moved_to_where_it_would_be_without_the_date(re
 
 
 @short_runs
-@pytest.mark.parametrize("form", ["structural", "reduced", "correlation"])
+@pytest.mark.parametrize("form", ["structural", "reduced", "correlation", "factor"])
 def test_draws_that_were_not_changed_score_as_the_dense_ones(form):
     idata = fit(models.tvp_var(small_data(size=2), 1, form=form, prior=models.Ridge(0.1)), draws=500)
     dense, sparse = (

@@ -139,12 +139,19 @@ def simulated_terms(idata, copies=40_000):
         if design.form == "reduced":
             error = error - np.einsum("sij,sj->si", beta[..., common:], error[:, :-1])
         h = rng.normal(volatility[:, 0, t], np.sqrt(volatility[:, 1, t]), (copies, size))
+        if design.form == "factor":
+            own = draw.isel(factor=0)
+            phi, scale = (own[f"factor_volatility_{name}"].item() for name in ("persistence", "scale"))
+            prior = scale**2 / (1 - phi**2) * phi ** abs(np.subtract.outer(range(dates), range(dates)))
+            centre, variance = leave_out(0.0, prior, own["factor_log_variance"].to_numpy())
+            factor = np.exp(rng.normal(centre[t], np.sqrt(variance[t]), copies) / 2) * rng.normal(size=copies)
+            error = error - np.outer(factor, own["loading"])
         normal = stats.multivariate_normal(cov=np.asarray(draw.get("correlation", np.eye(size))))
         values.append(normal.pdf(error * np.exp(-h / 2)) * np.exp(-h.sum(axis=1) / 2))
     return np.log(np.mean(values, axis=1)), np.std(values, axis=1) / np.mean(values, axis=1) / np.sqrt(copies)
 
 
-@pytest.mark.parametrize("form", ["reduced", "correlation"])
+@pytest.mark.parametrize("form", ["reduced", "correlation", "factor"])
 @pytest.mark.parametrize("drifting", [False, True])
 def test_coupled_forms(form, drifting, monkeypatch):
     options = {"form": form, "prior": models.Ridge(0.15), **({"initial_variance": 1.0} if drifting else {})}

@@ -94,7 +94,8 @@ def test_an_intervention_on_a_deterministic_is_noticed():
 
 
 @pytest.mark.parametrize(
-    ("form", "left"), [("structural", []), ("reduced", ["standardized_beta"]), ("correlation", None)]
+    ("form", "left"),
+    [("structural", []), ("reduced", ["standardized_beta"]), ("correlation", None), ("factor", None)],
 )
 def test_a_potential_leaves_the_rest_to_the_compiled_moves(form, left):
     with models.var(DATA, 1, form=form) as model:

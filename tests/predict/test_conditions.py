@@ -255,7 +255,7 @@ def test_a_model_without_dates_takes_steps_or_its_own_row_numbers():
 @any_plausibility
 @pytest.mark.filterwarnings("ignore:The conditions (leave few|are hard)")
 @settings(max_examples=10)
-@given(st.lists(st.booleans(), min_size=12, max_size=12).filter(any), st.sampled_from(FORMS[:3]))
+@given(st.lists(st.booleans(), min_size=12, max_size=12).filter(any), st.sampled_from(FORMS[:-1]))
 def test_any_pattern_is_met_under_drift_and_volatility(pattern, form):
     idata, exog = moving_model(form, "stochastic")
     posterior = get_group(idata, "posterior")
@@ -333,12 +333,13 @@ def test_bad_conditions_are_refused(conditions, message):
 
 @short_runs
 def test_a_regression_without_paths_takes_conditions_and_shows_them():
-    idata = fit(models.tvp_regression(var_data()["rate"]), keep_paths=False)
-    target = Condition("rate", 8.0, DATES[:2], aggregate="sum")
+    idata = fit(models.tvp_regression(var_data()["rate"], drift_prior=models.Ridge(0.05)), keep_paths=False)
+    total = var_data()["rate"][-2:].sum()
+    target = Condition("rate", total, DATES[:2], aggregate="sum")
     paths = models.forecast(idata, 3, conditions=target, progressbar=False, random_seed=1)
-    np.testing.assert_allclose(paths["y"][..., :2].sum("time"), 8.0)
+    np.testing.assert_allclose(paths["y"][..., :2].sum("time"), total)
     figure = models.plots.forecast(paths, idata)
-    np.testing.assert_allclose(figure.axes[0].containers[0][0].get_ydata().astype(float), [4.0, 4.0])
+    np.testing.assert_allclose(figure.axes[0].containers[0][0].get_ydata().astype(float), [total / 2] * 2)
     plt.close(figure)
 
 

@@ -11,6 +11,7 @@ from scipy import stats
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group
+from support.fits import may_explode
 from support.results import pooled, var_data
 
 sample = partial(models.sample, chains=1, progressbar=False, check_convergence=False, log_likelihood=False)
@@ -44,6 +45,7 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
+@may_explode
 def test_paths_or_none_saved_or_not_the_forecasts_are_the_same(name, tmp_path):
     whole, light = (
         sparsify.savs(sample(MODELS[name](), draws=100, tune=100, thin=1, keep_paths=keep, random_seed=1))

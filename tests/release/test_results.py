@@ -8,7 +8,7 @@ import pytest
 from release import listing, programs
 
 from shrinkzoo import models
-from support.fits import short_runs
+from support.fits import may_explode, short_runs
 
 # The chains are short and the samples tiny. What is warned of is not promised.
 pytestmark = short_runs
@@ -73,6 +73,7 @@ def test_it_is_sparsified_to_the_same_draws(release, case, fit, idata):
 
 @every_fit
 @pytest.mark.filterwarnings("ignore:.* treated as rounded")
+@may_explode
 def test_a_fit_can_start_from_it_and_has_all_that_it_had(release, case, fit, idata):
     fresh = fit.sample(start=idata, tune=0)
     release.assert_layout(case, fit.sparsify(fresh) if fit.sparse else fresh)

@@ -25,6 +25,7 @@ CASES = {
         DATA, 1, form="reduced", shared_scale=True, volatility=models.RandomWalkVolatility()
     ),
     "correlation": lambda: models.var(DATA, 1, form="correlation", volatility=models.ConstantVariance()),
+    "factor": lambda: models.var(DATA, 1, form="factor", factors=2),
     "point masses": lambda: models.tvp_regression(
         DATA["c"].mask(np.arange(14) == 3), DATA[["a"]], prior=models.SpikeAndSlab()
     ),
@@ -67,7 +68,12 @@ def residuals(idata):
     correlation = (
         draws["correlation"].transpose("s", ...).data[:, None] if "correlation" in draws else np.eye(size)
     )
-    return mean, sd[..., None] * correlation * sd[..., None, :]
+    covariance = sd[..., None] * correlation * sd[..., None, :]
+    if design.form == "factor":
+        effects = draws["loading"] * np.exp(draws["factor_log_variance"] / 2)
+        effects = effects.transpose("s", "time", "variable", "factor").to_numpy()
+        covariance += effects @ effects.mT
+    return mean, covariance
 
 
 def test_deterministics_are_the_stored_draws(case):

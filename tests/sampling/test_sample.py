@@ -14,7 +14,7 @@ from shrinkzoo.models.sampling.chain import Chain
 from shrinkzoo.models.sampling.store import Store
 from support.fits import fit, small_data
 
-FORMS = ["structural", "reduced", "correlation"]
+FORMS = ["structural", "reduced", "correlation", "factor"]
 
 
 def assert_same(a, b):
@@ -31,7 +31,7 @@ def test_the_seed_alone_fixes_the_draws(form):
     xr.testing.assert_equal(get_group(last, "log_likelihood"), get_group(one, "log_likelihood"))
     xr.testing.assert_equal(
         get_group(last, "posterior").drop_vars("incomplete"),
-        whole.drop_vars(["innovations", "volatility_innovations"]).isel(time=[-1]),
+        whole.drop_vars([name for name in whole if name.endswith("innovations")]).isel(time=[-1]),
     )
     beta0 = one["posterior"]["beta0"].to_numpy()
     assert (beta0[0] != beta0[1]).all()
@@ -71,6 +71,11 @@ def test_norms_are_those_of_the_weighted_design(form):
         weight = np.where(design.lag == 0, weight, coupled[:, equation])
     if form == "correlation":
         weight = weight * np.linalg.inv(draw["correlation"].to_numpy()).diagonal()[equation]
+    if form == "factor":
+        covariance = models.reduced_form(idata, time=design.time)["covariance"].isel(chain=1, draw=-1)
+        weight = (np.linalg.inv(covariance.to_numpy()).diagonal(axis1=1, axis2=2) * design.y_scale**2)[
+            :, equation
+        ]
     walks = (beta - draw["beta0"].to_numpy()) / draw["sqrt_theta"].to_numpy()
     np.testing.assert_allclose(draw["beta0_norm"], np.sqrt(np.sum(weight * x**2, axis=0)))
     np.testing.assert_allclose(draw["sqrt_theta_norm"], np.sqrt(np.sum(weight * (x * walks) ** 2, axis=0)))

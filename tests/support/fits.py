@@ -17,6 +17,9 @@ _OF_SHORT_RUNS = [
 short_runs = pytest.mark.filterwarnings(f"ignore:{'|'.join(_OF_SHORT_RUNS)}:UserWarning")
 """For tests of something else, whose chains are short and whose samples are small."""
 
+may_explode = pytest.mark.filterwarnings("ignore:.*explosive draws:UserWarning")
+"""For tests of something else, on a few draws of a TVP-VAR that has few dates."""
+
 
 def small_data(dates=30, size=3):
     rng = np.random.default_rng(0)

@@ -85,7 +85,12 @@ def parameters_of(idata, draw=0):
     first = common.shape[2] - constant.attrs["lags"] * size
     intercept = np.einsum("tik,tk->ti", common[:, :, :first], constant["X"][:, :first])
     correlation = np.asarray(own.get("correlation", np.eye(size)))
-    return Parameters(intercept, common[:, :, first:], root @ correlation @ root.mT)
+    covariance = root @ correlation @ root.mT
+    if "loading" in own:
+        effects = own["loading"] * np.exp(own["factor_log_variance"] / 2) * own.get("error_scale", 1)
+        effects = effects.transpose("time", "variable", "factor").to_numpy()
+        covariance += effects @ effects.mT
+    return Parameters(intercept, common[:, :, first:], covariance)
 
 
 def presample_of(design):
@@ -157,7 +162,7 @@ class GapExperiment(Experiment):
         series = np.zeros(self.absent.shape)
         series[: self.lags] = self.rng.normal(mean, np.sqrt(variance)).reshape(self.lags, -1)
         beta = np.broadcast_to(beta, (self.n_dates, beta.shape[1]))
-        errors = scales * self.sd(log_variance) * (self.rng.standard_normal(self.seen.shape) @ factor.T)
+        errors = self.errors(log_variance, factor, scales)
         for t, (own, error) in enumerate(zip(beta, errors, strict=True)):
             x = np.r_[1.0, series[t : t + self.lags][::-1].ravel()]
             fit = own[self.lagged].reshape(self.size, -1) @ x

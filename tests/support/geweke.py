@@ -21,15 +21,24 @@ from shrinkzoo.models.sampling.store import Store
 
 from .ancestral import draw_many
 
-# By Bonferroni's bound, a correct sampler passes 50,000 tests at this |z| with probability 99%.
-THRESHOLD, MOST_TESTS = 5.2, 50_000
+# By Bonferroni's bound, a correct sampler passes 100,000 tests at this |z| with probability 98%.
+THRESHOLD, MOST_TESTS = 5.2, 100_000
 SWEEPS = 3  # For each response. Coprime to 8, so every move gets its turn straight after a fresh one.
+
+
+def under_factors(sd, loading, log_variance):
+    """For each date, a triangular root of the covariance of the errors over their own standard deviations."""
+    effects = loading[..., None, :, :] * np.exp(log_variance / 2)[..., None, :] / sd[..., None]
+    eye = np.broadcast_to(np.eye(sd.shape[-1]), (*sd.shape, sd.shape[-1]))
+    root = np.linalg.qr(np.concatenate([eye, effects.mT], axis=-2), mode="r").mT
+    return root * np.sign(root.diagonal(axis1=-2, axis2=-1))[..., None, :]
 
 
 def prior_draws(model, count, rng):
     """Points of the graph's value variables, and the deterministics that the likelihood needs."""
     recipe = model._shrinkzoo
-    derived = [model[name] for name in ("beta", "log_variance", "correlation") if name in model.named_vars]
+    wanted = ("beta", "log_variance", "correlation", "loading", "factor_log_variance")
+    derived = [model[name] for name in wanted if name in model.named_vars]
     values = []
     proper = [variable for variable in model.free_RVs if variable.name != "missing_z"]
     for variable in proper:
@@ -40,13 +49,14 @@ def prior_draws(model, count, rng):
     point = dict(zip(names, draws, strict=False))
     if recipe.design.gaps:
         point["missing_z"] = np.zeros((count, recipe.design.gaps.directions.shape[1]))
-    beta, log_variance, *correlation = draws[len(values) :]
+    beta, log_variance, *joining = draws[len(values) :]
     size = len(recipe.design.variables)
-    factor = (
-        np.linalg.cholesky(correlation[0])
-        if correlation
-        else np.broadcast_to(np.eye(size), (count, size, size))
-    )
+    factor = np.broadcast_to(np.eye(size), (count, 1, size, size))
+    if recipe.latent:
+        with np.errstate(all="ignore"):  # What overflows is out of bounds, and is discarded.
+            factor = under_factors(np.sqrt(np.exp(log_variance) + recipe.rounding), *joining)
+    elif joining:
+        factor = np.linalg.cholesky(joining[0])[:, None]
     paths = (beta.reshape(count, -1, beta.shape[-1]), log_variance.reshape(count, -1, size))
     tails = point[recipe.tail_parameter.value_name] if recipe.tail_parameter else np.zeros(count)
     return point, *paths, factor, tails.reshape(count, -1) * np.ones(size)
@@ -102,11 +112,15 @@ class Experiment:
         if not (errors := self.recipe.errors):
             return np.ones(self.seen.shape)
         scales = SCALES[type(errors).__name__](errors, np.tile(tails, (self.n_dates, 1)), self.rng)
-        return np.where(self.seen, scales[:, :1] if self.form == "correlation" else scales, 1.0)
+        return np.where(self.seen, scales[:, :1] if self.form in ("correlation", "factor") else scales, 1.0)
+
+    def errors(self, log_variance, factor, scales):
+        normals = self.rng.standard_normal((*self.seen.shape, 1))
+        return scales * self.sd(log_variance) * (factor @ normals)[..., 0]
 
     def respond(self, beta, log_variance, factor, scales):
         fit = self.fit(beta)
-        y = fit + scales * self.sd(log_variance) * (self.rng.standard_normal(fit.shape) @ factor.T)
+        y = fit + self.errors(log_variance, factor, scales)
         for k, i, j in self.same_date:
             y[:, i] += beta[:, k] * (y[:, j] - fit[:, j] if self.form == "reduced" else y[:, j])
         return y * self.seen
@@ -117,7 +131,7 @@ class Experiment:
         source = error.copy() if self.form == "reduced" else y
         for k, i, j in self.same_date:
             error[..., i] -= beta[..., k] * source[..., j]
-        return np.linalg.solve(factor, (error / self.sd(log_variance)).mT).mT * self.seen
+        return np.linalg.solve(factor, (error / self.sd(log_variance))[..., None])[..., 0] * self.seen
 
     def is_in_bounds(self, y):
         return np.abs(y).max() < self.bound
@@ -142,7 +156,14 @@ class Experiment:
                     factor[i, j] = partial[i, j] * factor[i, i]
                     factor[i, i] *= np.sqrt(1 - partial[i, j] ** 2)
         scales = self.out.error_scale[0].copy() if self.recipe.errors else np.ones(self.seen.shape)
-        return self.out.beta[0].copy(), self.out.log_variance[0].copy(), factor, scales
+        own, common = np.hsplit(self.out.log_variance[0].copy(), [self.size])
+        loading = self.out.value[0, len(self.out.value[0]) - self.size * common.shape[1] :]
+        factor = (
+            under_factors(self.sd(own), loading.reshape(self.size, -1), common)
+            if common.size
+            else factor[None]
+        )
+        return self.out.beta[0].copy(), own, factor, scales
 
     def run(self, replications, rounds):
         """The quantities at the start and at the end of each replication."""
@@ -173,6 +194,8 @@ class Experiment:
         y, beta, log_variance, factor, scales = map(np.array, arrays)
         found = {name: np.array([point[name] for point in points], float) for name in points[0]}
         shocks = self.shocks(y, beta, log_variance, factor) / scales
+        if self.recipe.latent:
+            found["log volume of the factors"] = np.log(factor.diagonal(axis1=2, axis2=3)).mean(axis=1)
         if self.recipe.errors:
             found["mean log scale"] = np.log(scales).mean(axis=1)
             found["mean log size of errors"] = np.log1p((shocks * scales) ** 2).mean(axis=1)

@@ -1,14 +1,18 @@
 """Samplers that follow the papers' misprints, to show that the joint-distribution test can fail."""
 
+import inspect
 from dataclasses import replace
 
 import numba
 import numpy as np
 
 from shrinkzoo import models
+from shrinkzoo.models.gibbs import hamiltonian, integrated
 from shrinkzoo.models.gibbs.callbacks import SCALES
 from shrinkzoo.models.gibbs.draws import softplus
 from shrinkzoo.models.gibbs.jit import OPTIONS, address_of
+from shrinkzoo.models.gibbs.moves import MOVE
+from shrinkzoo.models.gibbs.state import Moves
 from shrinkzoo.models.priors import compiled, mixtures, triple_gamma
 
 from .geweke import SWEEPS, Experiment
@@ -86,3 +90,34 @@ class OneErrorADate(Experiment):
 
         self.scales_function = numba.njit(**OPTIONS)(scales)
         self.chain.data = self.chain.data._replace(draw_scales=address_of(self.scales_function, SCALES))
+
+
+@numba.njit(no_cpython_wrapper=True, **OPTIONS)
+def _stay(rng, data, model, priors, state, work, setting):
+    pass
+
+
+def _miswritten(module, right, wrong):
+    """The module's names, with a mistake in its source."""
+    source, names = inspect.getsource(module), {"__name__": "miswritten", "__package__": module.__package__}
+    assert source.count(right) == 1
+    exec(source.replace(right, wrong), names)
+    return names
+
+
+class PathsAlone(Experiment):
+    """Of the shared moves, only that with all paths integrated out. Its trajectory may have a mistake."""
+
+    def __init__(self, model, *mistake):
+        super().__init__(model)
+        stay, paths = address_of(_stay, MOVE), self.chain.data.moves.paths
+        if mistake:
+            self.names = _miswritten(integrated, "from .hamiltonian import update_along_ridge", "")
+            self.names["update_along_ridge"] = _miswritten(hamiltonian, *mistake)["update_along_ridge"]
+            paths = address_of(self.names["update_paths"], MOVE)
+        self.chain.data = self.chain.data._replace(moves=Moves(paths, stay, stay, stay, stay))
+
+    def advance(self, y, sweep):
+        for _ in range(8):
+            super().advance(y, 0)
+        return y

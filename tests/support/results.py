@@ -9,7 +9,7 @@ from shrinkzoo.models.data import regression_design
 from shrinkzoo.models.results.data_groups import read_design
 from support.designs import data_groups, var_design
 
-FORMS = ("structural", "reduced", "correlation", "conjugate")
+FORMS = ("structural", "reduced", "correlation", "factor", "conjugate")
 NAMES = ["output", "S&P 500", "rate"]
 LAGS = np.array(
     [
@@ -47,6 +47,8 @@ def build(design, posterior, *, volatility="constant", chains=2, draws=5):
     matrix = ("variable", "variable_2")
     dims = {"sqrt_theta": ("coefficient",), "correlation": matrix, "precision": matrix}
     dims["log_variance"] = ("time", "variable")
+    dims |= {"loading": ("variable", "factor"), "factor_log_variance": ("time", "factor")}
+    dims |= {f"factor_volatility_{name}": ("factor",) for name in ("scale", "persistence")}
     dims["beta"] = ("time", "coefficient")[-np.ndim(posterior["beta"]) :]
     kept = max((len(value) for name, value in posterior.items() if "time" in dims.get(name, ())), default=1)
     names = np.array(design.variables)
@@ -61,6 +63,9 @@ def build(design, posterior, *, volatility="constant", chains=2, draws=5):
     if design.kind == "regression":
         dataset = dataset.isel(variable=0, variable_2=0, drop=True)
     groups = data_groups(design, volatility, drifting="sqrt_theta" in posterior)
+    if "loading" in dataset:
+        dataset = dataset.assign_coords(factor=[1, 2])
+        groups["constant_data"].attrs["factors"] = 2
     return make_result({"posterior": dataset.copy(deep=True), **groups})
 
 
@@ -72,6 +77,11 @@ def known_parameters(form, slopes, covariance):
     if form == "correlation":
         correlation = covariance / np.outer(sd, sd)
         return {"beta": slopes.ravel(), "log_variance": 2 * np.log(sd)[None], "correlation": correlation}
+    if form == "factor":  # Two factors can give any covariance of three variables.
+        (least, *others), vectors = np.linalg.eigh(covariance / np.outer(sd, sd))
+        loading = sd[:, None] * vectors[:, 1:] * np.sqrt((np.array(others) - least) / [0.5, 3.0])
+        variances = {"log_variance": np.log(least * sd**2)[None], "factor_log_variance": np.log([[0.5, 3.0]])}
+        return {"beta": slopes.ravel(), "loading": loading, **variances}
     beta, variance = [], []
     for i in range(len(sd)):
         on_earlier = np.linalg.solve(covariance[:i, :i], covariance[:i, i])
@@ -143,8 +153,12 @@ def moving_model(form, volatility, *, drift=0.05, intercept=True, kinds=3, **siz
         if volatility == "stochastic":
             values["volatility_mean"] = values["log_variance"][0] + np.array([1.5, -2, 2.5])[:size] + kind / 2
             values["volatility_persistence"] = np.array([0.9, 0.3, 0.6])[:size] - 0.1 * kind
-        if "log_variance" in values and (drift or volatility != "constant"):
-            values["log_variance"] = values["log_variance"] + [[2.0 * (volatility != "constant")], [0.0]]
+        for name in {"scale", "persistence"} if form == "factor" else ():
+            if f"volatility_{name}" in values:
+                values[f"factor_volatility_{name}"] = 0.8 * values[f"volatility_{name}"][1:]
+        for name in values.keys() & {"log_variance", "factor_log_variance"}:
+            if drift or volatility != "constant":
+                values[name] = values[name] + [[2.0 * (volatility != "constant")], [0.0]]
         return values
 
     return build(design, [parameters(k) for k in range(kinds)], volatility=volatility, **sizes), exog[-8:]
@@ -160,6 +174,7 @@ def simulate_plainly(idata, exog, count, rng):
     size = len(design.variables)
     beta, h = design.to_standard_units(value["beta"]), value["log_variance"]
     root = np.linalg.cholesky(value.get("correlation", np.eye(size)))
+    common = value.get("factor_log_variance")
     history = [np.tile(row, (count, 1)) for row in design.y[len(design.y) - design.lags :]]
     for row in np.asarray(exog):
         beta = beta + value.get("sqrt_theta", 0) * rng.standard_normal(beta.shape)
@@ -168,6 +183,11 @@ def simulate_plainly(idata, exog, count, rng):
         unlagged = np.tile([*[1.0] * design.intercept, *row], (count, 1))
         x = np.hstack([unlagged, *history[::-1][: design.lags]])
         errors = np.exp(h / 2) * (root @ rng.standard_normal((count, size, 1)))[..., 0]
+        if common is not None:
+            steps = value.get("factor_volatility_scale", 0) * rng.standard_normal(common.shape)
+            common = value.get("factor_volatility_persistence", 1) * common + steps
+            factors = np.exp(common / 2) * rng.standard_normal(common.shape)
+            errors += np.einsum("sik,sk->si", value["loading"], factors)
         y, user = np.zeros((count, size)), design.to_user_units(beta)
         for i in range(size):
             own, earlier = np.split(user[:, design.equation_index == i], [x.shape[1]], axis=1)

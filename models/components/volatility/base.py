@@ -15,14 +15,14 @@ from ...gibbs.law import LOG_PRIOR, MEAN, PERSISTENCE, PRIOR, SCALE
 from ...marks import mark
 from ...priors.base import lengths_of
 from ...priors.scope import Parameter
-from .law import Law
+from .law import FACTOR, FACTOR_VARIANCE, PREFIX, Law
 
 
 class Built(NamedTuple):
     """The log variance in the graph, and those of its parameters that the `Law` names."""
 
     log_variance: Any
-    mean: Parameter
+    mean: Parameter | None
     persistence: Parameter | None = None
     scale: Parameter | None = None
 
@@ -55,7 +55,8 @@ class Volatility(ABC):
     def _build(self, name: str, dims: tuple[str, ...], offset: Any, error_variance: Any) -> Built:
         """`offset` takes a log variance from the scale that the prior sees to the user's units.
 
-        `error_variance` is a rough guess at the variance, on the first of those scales.
+        `error_variance` is a rough guess at the variance, on the first of those scales. Without an
+        `offset`, the mean is fixed at zero, as a factor's is. A random walk is never asked for that.
         """
 
     @abstractmethod
@@ -91,16 +92,28 @@ class Volatility(ABC):
         wrap: Callable[[Any], Any] = lambda value: value,
     ) -> tuple[Any, "LogVariance"]:
         """The log variance and its mark. The arrays have a number for each series."""
-        model, shape = pm.modelcontext(None), lengths_of(dims)[1:]
+        shape = lengths_of(dims)[1:]
         built = self._build(prefix, dims, offset.reshape(shape)[()], error_variance.reshape(shape)[()])
         values = wrap(built.log_variance)
         variable = pm.Deterministic(name, values, dims=dims)
-        columns = {MEAN: built.mean, PERSISTENCE: built.persistence, SCALE: built.scale}
-        by_column = {column: parameter for column, parameter in columns.items() if parameter}
-        innovations = Parameter.of(model[f"{prefix}_innovations"]) if self._law.changes else None
-        note = LogVariance(variable.name, self, by_column, innovations, offset, error_variance)
+        note = self._note(variable.name, prefix, built, offset, error_variance)
         mark(values, note)
         return variable, note
+
+    def _add_for_factors(self) -> tuple[Any, "LogVariance"]:
+        """Log variances of mean zero. They get no mark, since no likelihood of a known family holds them."""
+        dims, prefix, ones = ("time", FACTOR), f"{FACTOR}_{PREFIX}", np.ones(lengths_of([FACTOR]))
+        built = self._build(prefix, dims, None, ones)
+        variable = pm.Deterministic(FACTOR_VARIANCE, built.log_variance, dims=dims)
+        return variable, self._note(variable.name, prefix, built, 0 * ones, ones)
+
+    def _note(
+        self, name: str, prefix: str, built: Built, offset: Floats, error_variance: Floats
+    ) -> "LogVariance":
+        columns = {MEAN: built.mean, PERSISTENCE: built.persistence, SCALE: built.scale}
+        by_column = {column: parameter for column, parameter in columns.items() if parameter}
+        steps = Parameter.of(pm.modelcontext(None)[f"{prefix}_innovations"]) if self._law.changes else None
+        return LogVariance(name, self, by_column, steps, offset, error_variance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +142,8 @@ class LogVariance:
                 row[field] = getattr(kernel, field)
             row["density"] = address_of(kernel.density, LOG_PRIOR)
             row["constants"][: len(kernel.constants)] = kernel.constants
+        if MEAN not in self.by_column:  # No sum of doubles can tell such a mean from zero.
+            table["mean"], table["sd"] = 0.0, 1e-100
         return table
 
     def _dynamics(self, state: Floats) -> tuple[Floats, Floats, Floats, Floats]:

@@ -45,9 +45,11 @@ class ConstantVariance(Volatility):
         return 0.01 * error_variance if self.rate is None else self.rate
 
     def _build(self, name: str, dims: tuple[str, ...], offset: Any, error_variance: Any) -> Built:
+        shape = [pm.modelcontext(None).dim_lengths[dim] for dim in dims]
+        if offset is None:
+            return Built(pt.zeros(shape), None)
         rate = self._rate(error_variance) * np.exp(offset)
         variance = pm.InverseGamma(f"{name}_variance", self.shape, rate, dims=dims[1:] or None)
-        shape = [pm.modelcontext(None).dim_lengths[dim] for dim in dims]
         return Built(pt.log(variance) + pt.zeros(shape), Parameter.of(variance))
 
     def _kernel(self, error_variance: float) -> VolatilityKernel:

@@ -13,6 +13,11 @@ PREFIX = "volatility"
 
 INNOVATIONS = f"{PREFIX}_innovations"
 
+FACTOR = "factor"
+"""The dim of any factors, and the prefix of the variables of their volatility."""
+
+FACTOR_VARIANCE, LOADING = f"{FACTOR}_log_variance", "loading"
+
 
 class Dynamics(NamedTuple):
     """Draws of the parameters of a log variance that changes."""
@@ -52,6 +57,20 @@ class Law:
         """From a result, of which `read` gives a variable's draws by name."""
         persistence = read(f"{PREFIX}_{self.persistence}") if self.stationary else 1.0
         return Dynamics(read(f"{PREFIX}_{self.mean}"), persistence, read(f"{PREFIX}_{self.scale}"))
+
+    def of_factors(self, read: Callable[[str], Floats]) -> Callable[[str], Floats]:
+        """Read the factors' parameters under the names of the series'. Their mean is zero."""
+
+        def theirs(name: str) -> Floats:
+            if name == self.variables[0]:
+                return np.zeros_like(theirs(self.variables[-1]))
+            return read(f"{FACTOR}_{name}")
+
+        return theirs
+
+    def with_factors(self, read: Callable[[str], Floats]) -> Callable[[str], Floats]:
+        """Read them after the series'."""
+        return lambda name: np.concatenate([read(name), self.of_factors(read)(name)], axis=-1)
 
     def advance(
         self, read: Callable[[str], Floats], log_variance: Floats, rng: np.random.Generator

@@ -51,7 +51,10 @@ class StochasticVolatility(Volatility):
 
     def _build(self, name: str, dims: tuple[str, ...], offset: Any, error_variance: Any) -> Built:
         series = dims[1:] or None
-        mean = pm.Normal(f"{name}_mean", self.mean_prior[0] + offset, self.mean_prior[1], dims=series)
+        mean, learned = 0.0, None
+        if offset is not None:
+            mean = pm.Normal(f"{name}_mean", self.mean_prior[0] + offset, self.mean_prior[1], dims=series)
+            learned = Parameter.of(mean)
         phi = scaled_beta(f"{name}_persistence", *self.persistence_prior, -1.0, 1.0, dims=series)
         scale = pm.HalfNormal(f"{name}_scale", self.scale_prior, dims=series)
         path = pm.Normal(f"{name}_innovations", dims=dims)
@@ -64,9 +67,7 @@ class StochasticVolatility(Volatility):
         for level in range(levels):  # The recursion by doubling: no scan.
             reach = 2**level
             path = pt.inc_subtensor(path[reach:], phi**reach * path[:-reach])
-        return Built(
-            mean + scale * path, Parameter.of(mean), Parameter.of(phi, (-1.0, 1.0)), Parameter.of(scale)
-        )
+        return Built(mean + scale * path, learned, Parameter.of(phi, (-1.0, 1.0)), Parameter.of(scale))
 
     def _kernel(self, error_variance: float) -> VolatilityKernel:
         return VolatilityKernel(_density, (*self.persistence_prior, self.scale_prior), *self.mean_prior)

@@ -12,7 +12,7 @@ from pymc.backends.arviz import find_constants, find_observations
 from ...compat import Result, make_result
 from ...graphs import Function
 from ..computed import compute, dims_of, labelled
-from ..run import Round, Run, run_rounds
+from ..run import Round, Run, check_finished, run_rounds
 from ..settings import Settings
 from .plan import Plan
 from .sweeps import ComponentSweeps
@@ -53,6 +53,7 @@ def sample_components(plan: Plan, settings: Settings) -> Result:
 
     began = time.perf_counter()
     done = run_rounds(advance, settings, settings.draws)
+    check_finished(done, settings)
     attrs = {"inference_library": "shrinkzoo", "sampling_time": time.perf_counter() - began}
     draws = xr.Dataset(coords={"chain": np.arange(size[0]), "draw": np.arange(done)}, attrs=attrs)
     kept = {name: values[:, :done] for name, values in kept.items()}

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...gibbs import law
 from ...gibbs.jit import Floats, Integers, Rng
+from ...gibbs.moves import located_moves
 from ...gibbs.observations import Equation, Observations, Reach
 from ...gibbs.scratch import make_work
 from ...gibbs.state import Data, Regression, aligned, round_up
@@ -97,6 +98,7 @@ class CoefficientMoves:
             step_variance=steps,
             volatility_priors=np.zeros(1, law.PRIOR),
             draw_scales=0,
+            moves=located_moves(self.drifting, volatility=False),
             **unread,
         )
         work = make_work(count, len(columns), self.state.local.shape[1], self.state.hyper.shape[1])

@@ -1,0 +1,212 @@
+"""The sampler for errors Lambda f_t + e_t, with independent f and e (Kastner and Huber 2020).
+
+The graph has the factors integrated out, so each sweep draws them afresh. Given them, the equations are
+independent.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import lanes
+from .callbacks import call_scales
+from .draws import slice_sampler
+from .factor_free import is_due, update_without_factors
+from .factor_roots import Factors, common_part, draw_factors, read_loadings, take_in_all
+from .gaps import Gaps, update_gaps
+from .jit import Floats, Rng, entry, kernel, step
+from .lanes import WIDTH, copy, load, store
+from .law import dynamics, read_parameters
+from .moves import call_move
+from .record import Draws, Units, record_equation, record_norms, record_priors
+from .regression import add_term
+from .scratch import Work, named_rows
+from .state import Data, Priors, Regression, State, value_of
+from .sweep import observe, regression_on, update_regression
+from .volatility import set_weight
+
+
+class Turn(NamedTuple):
+    """The parts of a sweep that one call makes, so that threads can share out the equations."""
+
+    begins: bool
+    start: int
+    stop: int
+    ends: bool
+    records: bool
+
+
+class _Dates(NamedTuple):
+    square: Floats
+
+
+@kernel
+def _on_factors(model: Regression, factors: Factors, equation: int, i: int) -> Regression:
+    """The regression with the same residual and weight on equation i's loadings, under another number."""
+    slot, rows = factors.slot[i], (model.residual, model.weight, model.coupling, model.gap)
+    return Regression(
+        equation, factors.value, factors.value, slot, slot, *rows, model.n_dates, False, model.step_variance
+    )
+
+
+@kernel
+def _trade_density(shift: float, context: tuple[float, float, float, float]) -> float:
+    linear, quadratic, growing, falling = context
+    return shift * (linear - 0.5 * quadratic * shift) - growing * np.exp(shift) - falling * np.exp(-shift)
+
+
+_slice_trade = slice_sampler(_trade_density)
+
+
+@step
+def _trade_scale(rng: Rng, data: Data, state: State, factors: Factors, k: int) -> None:
+    """Multiply a factor's loadings and divide the factor, which leaves the fit as it is.
+
+    The shift is in the loadings' log local variances. A changing log variance of the factor goes along, as in
+    the deep interweaving of Kastner, Frühwirth-Schnatter and Lopes (2017).
+    """
+    size, value = len(factors.slot), factors.value[k]
+    prior, h = data.volatility_priors[size + k], state.log_variance[size + k]
+    linear, quadratic, growing, falling = factors.shape * size, 0.0, 0.0, 0.0
+    for i in range(size):
+        growing += factors.shape * np.exp(state.local[factors.slot[i, k], 0])
+    parameters = read_parameters(state.volatility[size + k])
+    phi, first = dynamics(prior, parameters.logit)
+    for t in range(data.n_dates):
+        if prior.changes:
+            slope, innovation = (1.0 - phi, h[t] - phi * h[t - 1]) if t else (1.0, h[0])
+            weight = np.exp(-2.0 * parameters.log_scale) / (1.0 if t else first)
+            linear, quadratic = linear + weight * slope * innovation, quadratic + weight * slope * slope
+        else:
+            linear, falling = linear - 0.5, falling + 0.5 * data.precision[0, t] * value[t] ** 2
+    width = 6.0 / np.sqrt(1.0 + quadratic + 0.5 * data.n_dates * (not prior.changes))
+    shift = _slice_trade(rng, width, (linear, quadratic, growing, falling))
+    for i in range(size):
+        state.local[factors.slot[i, k], 0] += shift
+        state.log_prior_variance[factors.slot[i, k]] += shift
+    add_term(value, value, value, np.expm1(-0.5 * shift), 0.0)
+    for t in range(data.n_dates if prior.changes else 0):
+        h[t] -= shift
+
+
+@kernel
+def _begin(
+    rng: Rng, data: Data, priors: Priors, state: State, work: Work, factors: Factors, learn: bool
+) -> None:
+    """Recompute the errors. Draw any scale that those of a date share, and with `learn` its parameter."""
+    size, square = len(data.y), named_rows(_Dates, work.dates).square
+    for i in range(size):
+        model = regression_on(data, priors, state, work, i, 0, data.n_common)
+        observe(model, data, state, data.y[i])
+        copy(factors.error[i], model.residual)
+    if data.draw_scales:
+        take_in_all(data, state, factors, square)
+        observed, precision = data.observed[0], data.precision[0]
+        call_scales(
+            data.draw_scales,
+            (rng, data.tail_prior, state.tails[0], learn, square, observed, float(size), precision),
+        )
+        for i in range(len(data.precision)):
+            copy(data.precision[i], precision)
+
+
+@step
+def _update_factors(rng: Rng, data: Data, priors: Priors, state: State, work: Work, factors: Factors) -> None:
+    take_in_all(data, state, factors, named_rows(_Dates, work.dates).square)
+    draw_factors(rng, data, factors)
+    for k in range(len(factors.value)):
+        _trade_scale(rng, data, state, factors, k)
+        model = _on_factors(regression_on(data, priors, state, work, 0, 0, 0), factors, len(data.y) + k, 0)
+        copy(model.residual, factors.value[k])
+        if data.volatility_priors[model.equation].changes:
+            call_move(data.moves.volatility, (rng, data, model, priors, state, work, 0.0))
+
+
+@kernel
+def _update_equation(
+    rng: Rng, data: Data, priors: Priors, state: State, work: Work, factors: Factors, i: int, sweep: int
+) -> None:
+    model = regression_on(data, priors, state, work, i, 0, data.n_common)
+    set_weight(model.weight, state.log_variance[i], data.precision[i], data.rounding[i])
+    copy(model.residual, factors.error[i])
+    for k in range(len(factors.value)):
+        loading = value_of(state.z, state.log_prior_variance, factors.slot[i, k])
+        add_term(model.residual, factors.value[k], model.residual, -loading, 0.0)
+    if not is_due(factors, i, sweep):
+        update_regression(rng, data, model, priors, state, work, sweep, True)
+    update_regression(
+        rng, data, _on_factors(model, factors, len(data.y) + i, i), priors, state, work, sweep, False
+    )
+    call_move(data.moves.volatility, (rng, data, model, priors, state, work, 0.0))
+
+
+@step
+def _weigh_given_others(model: Regression, data: Data, state: State, factors: Factors) -> None:
+    """The precision of the equation's whole error given the others', which sparsification needs."""
+    i, size = model.equation, len(data.y)
+    read_loadings(state, factors, i)
+    for t in range(0, len(model.weight), WIDTH):
+        whole = own = lanes.exp(load(state.log_variance[i], t)) + load(data.rounding[i], t)
+        for k in range(len(factors.loading)):
+            whole += factors.loading[k] ** 2 * lanes.exp(load(state.log_variance[size + k], t))
+        left = own - common_part(factors.table[t // WIDTH], factors)[1]
+        # It is below the inverse of the whole variance only by rounding.
+        store(model.weight, t, load(data.precision[i], t) * lanes.maximum(left / (own * own), 1.0 / whole))
+
+
+@step
+def _record(
+    data: Data,
+    priors: Priors,
+    state: State,
+    work: Work,
+    units: Units,
+    factors: Factors,
+    out: Draws,
+    draw: int,
+) -> None:
+    size = len(data.y)
+    take_in_all(data, state, factors, named_rows(_Dates, work.dates).square)
+    for i in range(size):
+        model = regression_on(data, priors, state, work, i, 0, data.n_common)
+        _weigh_given_others(model, data, state, factors)
+        record_norms(model, out.norm[draw])
+        record_equation(data, priors, state, work, units, i, out, draw)
+        record_priors(priors, state, size + i, out, draw)
+    for i in range(size, len(state.log_variance)):
+        copy(out.volatility[draw, i], state.volatility[i])
+        for t in range(data.n_dates):
+            out.log_variance[draw, t, i] = state.log_variance[i, t]
+
+
+@entry
+def run_factor(
+    rng: Rng,
+    data: Data,
+    priors: Priors,
+    state: State,
+    work: Work,
+    units: Units,
+    out: Draws,
+    gaps: Gaps,
+    own: tuple[Factors, Turn],
+    sweep: int,
+    thin: int,
+) -> None:
+    """Make the turn's parts of `thin` sweeps for each draw in `out`."""
+    factors, turn = own
+    for draw in range(len(out.value)):
+        for number in range(sweep + draw * thin, sweep + (draw + 1) * thin):
+            if turn.begins:
+                _begin(rng, data, priors, state, work, factors, thin > 0)
+                update_without_factors(rng, data, priors, state, work, factors, number)
+                _update_factors(rng, data, priors, state, work, factors)
+            for i in range(turn.start, turn.stop):
+                _update_equation(rng, data, priors, state, work, factors, i, number)
+            if turn.ends:
+                update_gaps(rng, data, priors, state, gaps, factors.effects)
+        if not thin:
+            _begin(rng, data, priors, state, work, factors, thin > 0)
+        if turn.records:
+            _record(data, priors, state, work, units, factors, out, draw)
+            copy(out.missing[draw], gaps.z)
