@@ -1,9 +1,10 @@
 """The data, models and chain lengths that peers.py compares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from shrinkzoo import models
@@ -44,11 +45,14 @@ class Case:
 
     name: str
     title: str
-    series: tuple[str, ...] | None  # None: the bundled data
+    series: tuple[str, ...] | int | None  # As in `standardised_panel`.
     response: str | None
     chain: Chain
     shape: float = HORSESHOE
     time_varying: bool = True
+    lags: int = LAGS
+    factors: int = 0
+    covariance_sd: float = 0.0  # If not 0, the covariance terms have a normal prior.
 
     def data(self, fred_qd: Path | None) -> pd.DataFrame:
         panel = standardised_panel(fred_qd, self.series)
@@ -60,12 +64,15 @@ class Case:
         options = {"prior": prior, "standardize": False}
         if self.response is not None:
             return models.tvp_regression(data["y"], data.drop(columns="y"), initial_variance=1.0, **options)
-        # Both VAR peers give the covariance terms global scales of their own.
-        options |= {"form": "reduced", "covariance_prior": prior}
+        if self.factors:
+            options |= {"form": "factor", "factors": self.factors}
+        else:  # Both VAR peers give the covariance terms global scales of their own.
+            own = models.Ridge(self.covariance_sd) if self.covariance_sd else prior
+            options |= {"form": "reduced", "covariance_prior": own}
         if self.time_varying:
-            return models.tvp_var(data, LAGS, initial_variance=1.0, **options)
+            return models.tvp_var(data, self.lags, initial_variance=1.0, **options)
         # bayesianVARs cannot put its horseshoe on an intercept, so neither side has one.
-        return models.var(data, LAGS, intercept=False, **options)
+        return models.var(data, self.lags, intercept=False, **options)
 
 
 @dataclass(frozen=True)
@@ -79,10 +86,16 @@ class Row:
     target: int | None
 
 
-def standardised_panel(fred_qd: Path | None, series: tuple[str, ...] | None) -> pd.DataFrame:
-    """FRED-QD series from 1960Q2 to 2017Q4 under their own transformation codes, or the bundled data."""
+def standardised_panel(fred_qd: Path | None, series: tuple[str, ...] | int | None) -> pd.DataFrame:
+    """FRED-QD series from 1960Q2 to 2017Q4 under their own transformation codes, or the bundled data.
+
+    A number takes so many of the complete series, evenly spaced in the file.
+    """
     if series is None:
         panel = models.datasets.us_macro()
+    elif isinstance(series, int):
+        panel = models.datasets.read_fred(fred_qd).loc["1960Q2":"2017Q4"].dropna(axis=1)
+        panel = panel.iloc[:, np.linspace(0, panel.shape[1] - 1, series).astype(int)]
     else:
         panel = models.datasets.read_fred(fred_qd, series=series).loc["1960Q2":"2017Q4"]
     # Rounded, so that R reads from text exactly what Python holds.
@@ -99,17 +112,27 @@ def equation(panel: pd.DataFrame, response: str) -> pd.DataFrame:
 def _rows() -> list[Row]:
     rows = []
     for prior, shape, target, lengths in [
-        ("horseshoe", HORSESHOE, 30, (16_000, 8_000, 3_000)),
-        ("triple gamma", 0.1, 50, (24_000, 10_000, 4_500)),
+        ("horseshoe", HORSESHOE, 100, (32_000, 16_000, 6_000)),
+        ("triple gamma", 0.1, 50, (40_000, 24_000, 20_000)),
     ]:
         for size, series, sweeps in zip((9, 24, 60), (SMALL, MEDIUM, LARGE), lengths, strict=True):
             name, title = f"{prior.replace(' ', '-')}-{size}", f"K = {size}, {prior}"
             case = Case(name, title, series, "FEDFUNDS", Chain.of(40_000, 5), shape)
             rows.append(Row(name, case, "shrinkTVP", Chain.of(sweeps, 2), target))
     case = Case("tvp-var", "TVP-VAR, 8 variables", MEDIUM, None, Chain.of(10_000, 5))
-    rows.append(Row(case.name, case, "shrinkTVPVAR", Chain.of(2_200, 2), 15))
+    rows.append(Row(case.name, case, "shrinkTVPVAR", Chain.of(6_000, 2), 15))
     case = Case("var", "Constant VAR, 20 variables", LARGE, None, Chain.of(10_000, 2), time_varying=False)
     rows.append(Row(case.name, case, "bayesianVARs", Chain.of(3_000, 1), 3))
+    case = replace(case, name="var-normal", title="The same, normal covariance terms", covariance_sd=0.5)
+    rows.append(Row(case.name, case, "bayesianVARs", Chain.of(10_000, 2), None))
+    for series, size, ours, theirs, lags, factors, target in [
+        (MEDIUM, 8, Chain.of(40_000, 5), Chain.of(40_000, 5), 1, 1, None),
+        (50, 50, Chain.of(4_000, 2), Chain.of(3_000, 1), 4, 2, 20),
+        (100, 100, Chain.of(2_000, 2), Chain.of(2_000, 2), 4, 2, 20),
+    ]:
+        name, title = f"factor-{size}", f"Factor VAR, {size} variables"
+        case = Case(name, title, series, None, ours, time_varying=False, lags=lags, factors=factors)
+        rows.append(Row(name, case, "bayesianVARs", theirs, target))
     case = Case("inflation", "Change in inflation, K = 8", SMALL, "GDPCTPI", Chain.of(100_000, 5))
     rows.append(Row(case.name, case, "shrinkTVP", Chain.of(20_000, 2), None))
     case = Case("inflation-bundled", "Inflation, bundled data, K = 8", None, "inflation", case.chain)

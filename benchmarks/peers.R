@@ -1,5 +1,5 @@
 # Times one fit of one R package through its public call. peers.py runs it:
-#   Rscript peers.R PACKAGE DATA.csv OUTPUT SEED BURNIN DRAWS THIN A_AND_C LAGS
+#   Rscript peers.R PACKAGE DATA.csv OUTPUT SEED BURNIN DRAWS THIN A_AND_C LAGS FACTORS COVARIANCE_SD
 # OUTPUT.QUANTITY gets the draws (doubles, one element after another) and OUTPUT.info the timing.
 
 args <- commandArgs(trailingOnly = TRUE)
@@ -11,6 +11,8 @@ draws <- as.integer(args[6])
 thin <- as.integer(args[7])
 shape <- as.numeric(args[8])
 lags <- as.integer(args[9])
+factors <- as.integer(args[10])
+covariance_sd <- as.numeric(args[11])
 suppressMessages(library(package, character.only = TRUE))
 
 # The triple gamma with fixed a = c and a learned global scale; a = c = 1/2 is the horseshoe.
@@ -69,25 +71,43 @@ peers <- list(
   bayesianVARs = list(
     fit = function() {
       y <- as.matrix(data)
+      errors <- if (factors) {
+        list(
+          type = "factor", factor_factors = factors,
+          factor_priorphiidi = c(25, 5), factor_priorphifac = c(25, 5)
+        )
+      } else {
+        terms <- list(cholesky_U_prior = "HS")
+        if (covariance_sd) terms <- list(cholesky_U_prior = "normal", cholesky_normal_sds = covariance_sd)
+        c(terms, list(
+          type = "cholesky", cholesky_priormu = c(0, 10),
+          cholesky_priorphi = c(25, 5), cholesky_priorsigma2 = c(0.5, 0.5)
+        ))
+      }
       bvar(
         y, lags = lags, draws = draws * thin, burnin = burnin, thin = thin, prior_intercept = FALSE,
         prior_phi = specify_prior_phi(y, lags = lags, prior = "HS", global_grouping = "equation-wise"),
-        prior_sigma = specify_prior_sigma(
-          y, type = "cholesky", cholesky_U_prior = "HS", cholesky_priormu = c(0, 10),
-          cholesky_priorphi = c(25, 5), cholesky_priorsigma2 = c(0.5, 0.5), quiet = TRUE
-        ),
+        prior_sigma = do.call(specify_prior_sigma, c(list(y, quiet = TRUE), errors)),
         quiet = TRUE
       )
     },
     quantities = function(fit) {
       m <- ncol(data)
+      own <- list(
+        log_variance = t(unclass(fit$logvar)[1, 1:m, ]),
+        volatility_scale = t(unclass(fit$sv_para)[3, 1:m, ])
+      )
+      if (factors) {
+        common <- sapply(seq_len(draws), function(d) {
+          sds <- exp(unclass(fit$logvar)[1, m + 1:factors, d] / 2)
+          covariance <- crossprod(t(matrix(fit$facload[, , d], m)) * sds)
+          covariance[lower.tri(covariance, diag = TRUE)]
+        })
+        return(c(list(beta = t(matrix(fit$PHI, ncol = draws)), common_covariance = t(common)), own))
+      }
       u <- array(0, c(m, m, draws))
       u[rep(upper.tri(diag(m)), draws)] <- unclass(fit$U)
-      list(
-        beta = by_equation(function(i) t(unclass(fit$PHI)[, i, ]), -aperm(u, c(2, 1, 3))),
-        log_variance = t(unclass(fit$logvar)[1, , ]),
-        volatility_scale = t(unclass(fit$sv_para)[3, , ])
-      )
+      c(list(beta = by_equation(function(i) t(unclass(fit$PHI)[, i, ]), -aperm(u, c(2, 1, 3)))), own)
     }
   )
 )

@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from cases import LAGS, Case, Chain, Row
+from cases import Case, Chain, Row
 from machine import stack
 from threadpoolctl import threadpool_limits
 
 from shrinkzoo import models
 
-QUANTITIES = ("beta", "sqrt_theta", "log_variance", "volatility_scale")
+QUANTITIES = ("beta", "sqrt_theta", "log_variance", "volatility_scale", "common_covariance")
 
 
 class Run(NamedTuple):
@@ -75,7 +75,8 @@ def run_r(row: Row, data: pd.DataFrame, chain: Chain, seed: int, blas: str | Non
         folder = Path(name)
         data.to_csv(folder / "data.csv", index=False)
         arguments = [Path(__file__).with_name("peers.R"), row.peer, folder / "data.csv", folder / "run"]
-        arguments += [seed, chain.tune, chain.draws, chain.thin, row.case.shape, LAGS]
+        arguments += [seed, chain.tune, chain.draws, chain.thin, row.case.shape]
+        arguments += [row.case.lags, row.case.factors, row.case.covariance_sd]
         subprocess.run(["Rscript", *map(str, arguments)], env=environment, check=True)
         wall, cpu, software, library = (folder / "run.info").read_text().splitlines()
         files = {quantity: folder / f"run.{quantity}" for quantity in QUANTITIES}
@@ -105,4 +106,8 @@ def _quantities(result: Any) -> dict[str, np.ndarray]:
             values = result["posterior"][name].isel(chain=0).isel(time=-1, missing_dims="ignore")
             values = values.to_numpy().reshape(values.sizes["draw"], -1)
             draws[name] = np.abs(values) if name == "sqrt_theta" else values.copy()
+    if "loading" in result["posterior"]:  # Neither their signs nor their order is identified.
+        last = result["posterior"][["loading", "factor_log_variance"]].isel(chain=0, time=-1)
+        root = (last["loading"] * np.exp(last["factor_log_variance"] / 2)).to_numpy()
+        draws["common_covariance"] = (root @ root.mT)[:, *np.triu_indices(root.shape[1])]
     return draws
