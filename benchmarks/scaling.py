@@ -100,7 +100,7 @@ def startup(options: Options) -> None:
     with tempfile.TemporaryDirectory() as folder:
         flags = f"{os.environ.get('PYTENSOR_FLAGS', '')},base_compiledir={folder}/pytensor"
         caches = {"NUMBA_CACHE_DIR": f"{folder}/numba", "PYTENSOR_FLAGS": flags.lstrip(",")}
-        for name, target in [("First compile", 60), ("Second process", 5)]:
+        for name, target in [("First compile", 20), ("Second process", 5)]:
             result = in_new_process(panel(options, SMALL), SHORTEST, caches)
             print(f"{name}: {result['seconds']:.1f} s (target {target}); imports {result['imports']:.1f} s")
             print("".join(f"  > {line}\n" for line in result["said"].splitlines() if line.strip()), end="")
