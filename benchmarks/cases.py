@@ -53,6 +53,7 @@ class Case:
     lags: int = LAGS
     factors: int = 0
     covariance_sd: float = 0.0  # If not 0, the covariance terms have a normal prior.
+    dynamic: bool = False  # A horseshoe on the increments.
 
     def data(self, fred_qd: Path | None) -> pd.DataFrame:
         panel = standardised_panel(fred_qd, self.series)
@@ -62,6 +63,8 @@ class Case:
         horseshoe = self.shape == HORSESHOE
         prior = models.Horseshoe() if horseshoe else models.TripleGamma(a=self.shape, c=self.shape)
         options = {"prior": prior, "standardize": False}
+        if self.dynamic:
+            options["increments"] = models.DynamicTripleGamma(persistence=0.0)
         if self.response is not None:
             return models.tvp_regression(data["y"], data.drop(columns="y"), initial_variance=1.0, **options)
         if self.factors:
@@ -137,6 +140,13 @@ def _rows() -> list[Row]:
     rows.append(Row(case.name, case, "shrinkTVP", Chain.of(20_000, 2), None))
     case = Case("inflation-bundled", "Inflation, bundled data, K = 8", None, "inflation", case.chain)
     rows.append(Row(case.name, case, "shrinkTVP", Chain.of(20_000, 2), None))
+    for name, title, series, response in [
+        ("dynamic-9", "K = 9", SMALL, "FEDFUNDS"),
+        ("dynamic-inflation", "Change in inflation", SMALL, "GDPCTPI"),
+        ("dynamic-24", "K = 24", MEDIUM, "FEDFUNDS"),
+    ]:
+        case = Case(name, f"{title}, dynamic horseshoe", series, response, Chain.of(40_000, 5), dynamic=True)
+        rows.append(Row(name, case, "shrinkTVP", Chain.of(60_000, 10), 30))
     rows.append(Row("nutpie", rows[0].case, "nutpie", Chain(1_000, 1_000, 1), 100))
     return rows
 

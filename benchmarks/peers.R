@@ -1,5 +1,5 @@
 # Times one fit of one R package through its public call. peers.py runs it:
-#   Rscript peers.R PACKAGE DATA.csv OUTPUT SEED BURNIN DRAWS THIN A_AND_C LAGS FACTORS COVARIANCE_SD
+#   Rscript peers.R PACKAGE DATA.csv OUTPUT SEED BURNIN DRAWS THIN A_AND_C LAGS FACTORS COVARIANCE_SD DYNAMIC
 # OUTPUT.QUANTITY gets the draws (doubles, one element after another) and OUTPUT.info the timing.
 
 args <- commandArgs(trailingOnly = TRUE)
@@ -13,6 +13,7 @@ shape <- as.numeric(args[8])
 lags <- as.integer(args[9])
 factors <- as.integer(args[10])
 covariance_sd <- as.numeric(args[11])
+dynamic <- as.logical(args[12])
 suppressMessages(library(package, character.only = TRUE))
 
 # The triple gamma with fixed a = c and a learned global scale; a = c = 1/2 is the horseshoe.
@@ -39,7 +40,8 @@ by_equation <- function(own, earlier) {
 peers <- list(
   shrinkTVP = list(
     fit = function() {
-      do.call(shrinkTVP, c(list(y ~ ., data = data, sv = TRUE, sv_param = volatility), chain, triple_gamma))
+      given <- c(list(y ~ ., data = data, sv = TRUE, sv_param = volatility), chain, triple_gamma)
+      if (dynamic) do.call(shrinkDTVP, c(given, iid = TRUE)) else do.call(shrinkTVP, given)
     },
     quantities = function(fit) {
       list(

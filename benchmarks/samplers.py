@@ -76,7 +76,7 @@ def run_r(row: Row, data: pd.DataFrame, chain: Chain, seed: int, blas: str | Non
         data.to_csv(folder / "data.csv", index=False)
         arguments = [Path(__file__).with_name("peers.R"), row.peer, folder / "data.csv", folder / "run"]
         arguments += [seed, chain.tune, chain.draws, chain.thin, row.case.shape]
-        arguments += [row.case.lags, row.case.factors, row.case.covariance_sd]
+        arguments += [row.case.lags, row.case.factors, row.case.covariance_sd, row.case.dynamic]
         subprocess.run(["Rscript", *map(str, arguments)], env=environment, check=True)
         wall, cpu, software, library = (folder / "run.info").read_text().splitlines()
         files = {quantity: folder / f"run.{quantity}" for quantity in QUANTITIES}

@@ -4,6 +4,7 @@ from . import datasets, plots, priors, simulate
 from .builders import conjugate_var, regression, tvp_regression, tvp_var, var
 from .components import (
     ConstantVariance,
+    DynamicTripleGamma,
     HeavyTails,
     Outliers,
     RandomWalkVolatility,
@@ -28,6 +29,7 @@ from .identify.max_share import MaxShare
 from .identify.narratives import Narrative
 from .identify.responses import impulse_responses, variance_decomposition
 from .identify.signs import Signs
+from .predict.breaks import break_probabilities
 from .predict.closed_forms import log_marginal_likelihood, one_step_predictive
 from .predict.conditions import Condition
 from .predict.density import log_predictive_density
@@ -66,6 +68,7 @@ __all__ = [
     "Condition",
     "ConstantVariance",
     "DirichletLaplace",
+    "DynamicTripleGamma",
     "Generalized",
     "Gibbs",
     "HeavyTails",
@@ -93,6 +96,7 @@ __all__ = [
     "as_result",
     "backtest",
     "bivariate_shrinkage",
+    "break_probabilities",
     "calibration",
     "combine_models",
     "compare",

@@ -15,7 +15,8 @@ from .compat import Result, find_group, get_group
 from .fit import spaced
 from .labels import check_dims, check_format, in_order
 from .loss import DRAWS, Loss, divergence
-from .rule import Rule, Solution, Terms
+from .rule import Rule, Terms
+from .steps import BREAKS, Sparse, solve_in_steps
 
 _KIND = "components"
 
@@ -32,6 +33,14 @@ class Component(NamedTuple):
     regressors: str | None
     why_not_linear: str | None
     dependents: list[str]
+    innovations: str | None
+    initial_variance: float
+    increments: str | None
+    parameters: dict[str, str] | None
+
+    @property
+    def breaks(self) -> str:
+        return f"{self.name}_{BREAKS}"
 
     @property
     def parts(self) -> list[str]:
@@ -49,7 +58,7 @@ def components_of(idata: Result) -> list[Component] | None:
         return None
     check_format(constant)
     entries = [entry for entry in json.loads(constant.attrs[_KIND]) if entry["level"]]
-    return [Component(*(entry[field] for field in Component._fields)) for entry in entries]
+    return [Component(*(entry.get(field) for field in Component._fields)) for entry in entries]
 
 
 def choose(components: list[Component], var_name: str | None) -> list[Component]:
@@ -111,7 +120,8 @@ class Regression:
             position = constant[f"{component.time}_position"]
             if len(position) != position.attrs["length"]:
                 raise ValueError(f"The result lacks some {component.time!r} that were fitted. Pass it whole.")
-            self.date = position.to_numpy().argsort()[constant[f"{name}_date"].to_numpy()]
+            self.order = position.to_numpy().argsort()
+            self.date = self.order[constant[f"{name}_date"].to_numpy()]
 
     def _flat(self, name: str, dims: list[str]) -> Floats:
         values = np.asarray(self.posterior[name].transpose("chain", "draw", *dims), dtype=float)
@@ -124,38 +134,68 @@ class Regression:
         ordered = self.posterior[name].transpose("chain", "draw", *dims)
         return ordered.copy(data=values.reshape(ordered.shape))
 
-    def _solve(self, rule: Rule, cores: int) -> Solution:
-        if not rule.needs_columns:
-            return rule.solve_by_norms(self.parts, self.norms)
+    def _solve(self, rule: Rule, cores: int) -> Sparse:
+        stepping = bool(self.component.increments)
+        if not (rule.needs_columns or stepping):
+            return Sparse(*rule.solve_by_norms(self.parts, self.norms))
         if self.component.regressors == "varying" and self.x.ndim == 2:
             raise ValueError(
                 f"The regressors of {self.component.name!r} differ between draws, and were too many to keep "
-                f"for {rule.needs_columns}. Sample fewer draws, or use the default rule of savs."
+                f"for {rule.needs_columns or 'savs'}. Sample fewer draws"
+                + ("." if stepping else ", or use the default rule of savs.")
             )
         level, ratio = np.empty((2, *self.parts[0].shape))
+        paths, breaks = np.empty(self.paths.shape), np.empty(self.paths.shape, bool)
 
         def work(rows: slice) -> None:
             weights = self.weights[rows] if rule.weighted else np.ones((1, 1))
             drifts = (self.parts[1][rows], self.paths[rows][:, self.date]) if self.component.drift else ()
             terms = Terms(slice(None), self._x_in(rows), weights, self.parts[0][rows], *drifts)
-            level[rows], own = rule.solve(terms)
-            if own is not None:
-                ratio[rows] = own
+            if stepping:
+                found = solve_in_steps(
+                    rule, terms, self.paths[rows][:, self.order], self.order.argsort()[self.date]
+                )
+                paths[rows, self.order], breaks[rows, self.order] = found.path, found.breaks
+            else:
+                found = Sparse(*rule.solve(terms))
+            level[rows] = found.level
+            if found.ratio is not None:
+                ratio[rows] = found.ratio
 
         for_chunks(work, len(level), self._x_in(0).size * len(self.parts) * rule.effort + 1, cores)
-        return level, ratio if self.component.drift else None
+        if stepping:
+            return Sparse(level, ratio, paths, breaks)
+        return Sparse(level, ratio if self.component.drift else None)
 
     def sparse(self, rule: Rule, cores: int) -> xr.Dataset:
         component, dims = self.component, self.component.coefficient_dims
-        level, ratio = self._solve(rule.for_coefficients(self.labels), cores)
+        level, ratio, stepped, breaks = self._solve(rule.for_coefficients(self.labels), cores)
         variables = {component.level: self._like(component.level, dims, level)}
         self.sparse_paths = level[:, None]
         if component.drift and ratio is not None:
             drift = np.where(ratio == 0, 0.0, ratio * self.parts[1])
-            self.sparse_paths = level[:, None] + ratio[:, None] * (self.paths - self.parts[0][:, None])
+            if stepped is None:
+                self.sparse_paths = level[:, None] + ratio[:, None] * (self.paths - self.parts[0][:, None])
+            else:
+                self.sparse_paths = stepped
+                variables[component.breaks] = self._like(component.name, component.dims, breaks)
+                innovations = self._innovations(stepped - level[:, None], drift)
+                variables[str(component.innovations)] = self._like(
+                    component.name, component.dims, innovations
+                )
             variables[component.drift] = self._like(component.drift, dims, drift)
             variables[component.name] = self._like(component.name, component.dims, self.sparse_paths)
         return xr.Dataset(variables)
+
+    def _innovations(self, deviations: Floats, drift: Floats) -> Floats:
+        """Those from which the graph makes these paths."""
+        component, out = self.component, np.empty(deviations.shape)
+        log_psi = self._flat((component.parameters or {})["log_psi"], component.dims).reshape(out.shape)
+        variance = np.exp(log_psi[:, self.order])
+        variance[:, 0] += component.initial_variance
+        steps = np.diff(deviations[:, self.order], axis=1, prepend=0.0)
+        out[:, self.order] = steps / np.where(steps == 0, 1.0, drift[:, None] * np.sqrt(variance))
+        return out
 
     def loss(self) -> float:
         """As for the builders' models, with the inverse information for the error variance."""

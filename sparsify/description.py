@@ -32,6 +32,8 @@ class Description(NamedTuple):
     volatility_variables: list[str]
     error_variables: list[str]
     """Those of errors that have a scale for each date, which is the first."""
+    increment_variables: list[str]
+    """Those of increments that have a scale for each date. Such paths are cut into steps."""
 
     @property
     def has_precision(self) -> bool:
@@ -59,4 +61,5 @@ def describe(constant: xr.Dataset) -> Description:
         volatility_changes=bool(attrs["volatility_changes"]),
         volatility_variables=attrs["volatility_variables"].split(),
         error_variables=attrs.get("error_variables", "").split(),
+        increment_variables=attrs.get("increments_variables", "").split(),
     )

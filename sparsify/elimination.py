@@ -13,12 +13,16 @@ _DRIFT_COST = 2.0  # A path has a shape as well as a size, and has fitted some n
 @dataclass(frozen=True)
 class Elimination(Rule):
     cost: float
+    step_cost: float | None = None
     weighted: bool = True
     effort: ClassVar[int] = 8
 
     @property
     def needs_columns(self) -> str:
         return "project"
+
+    def step_costs(self, terms: Terms) -> float:
+        return _DRIFT_COST * self.cost if self.step_cost is None else self.step_cost
 
     def solve(self, terms: Terms) -> Solution:
         ratio = None if terms.drift is None else (terms.drift != 0).astype(float)
@@ -32,11 +36,8 @@ class Elimination(Rule):
         cost = np.where(constant_columns(terms.x) | terms.free, 0.0, self.cost)
         values, columns, weights = np.array(terms.level, order="C"), terms.x, terms.weights
         if terms.drift is not None and ratio is not None:
-            # Paths can take up the noise, and leave an error variance against which every term looks large.
-            # So add the variance of a date's fit given the neighbouring dates' coefficients.
-            unresolved = 0.5 * (terms.x**2 @ terms.drift[:, :, None] ** 2)[:, :, 0]
             values, columns = np.hstack([values, ratio]), terms.columns(terms.deviations())
-            weights = weights / (1 + weights * unresolved)
+            weights = terms.weights_beside_drift()
             cost = np.concatenate([cost, np.full(len(cost), _DRIFT_COST * self.cost)])
         gram, factor = gram_of(columns, weights)
         rows = np.count_nonzero(weights.any(axis=0)) if weights.shape[1] > 1 else columns.shape[-2]

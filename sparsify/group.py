@@ -39,7 +39,7 @@ def builders_part(posterior: xr.Dataset, constant: xr.Dataset, also: Iterable[Ha
     needed = ["beta0", "beta", *["sqrt_theta"] * int(attrs["time_varying"])]
     needed += ["log_variance"] * (not model.has_precision)
     needed += [model.error_matrix] if model.error_matrix else []
-    needed += model.error_variables + ["factor_log_variance"] * model.has_factors
+    needed += model.error_variables + model.increment_variables + ["factor_log_variance"] * model.has_factors
     if absent := [name for name in needed if name not in posterior]:
         raise ValueError(f"The posterior lacks {absent}. Pass the result of models.sample unchanged.")
     known = {*needed, *also, *_NORMS, MISSING, *model.volatility_variables}

@@ -9,7 +9,7 @@ from .components import choose, components_of
 from .elimination import Elimination
 from .fit import Fit
 from .group import get_posterior
-from .targets import on_builder, on_components, on_regression, store, target_of
+from .targets import checked_step_cost, on_builder, on_components, on_regression, store, target_of
 from .user_model import Regression
 
 
@@ -22,6 +22,7 @@ def project(
     sigma: Any = None,
     model: Any = None,
     cores: int | None = None,
+    step_cost: float | None = None,
 ) -> Result:
     """Drop from every draw the terms that do not earn their cost, and refit the others to the draw.
 
@@ -46,6 +47,9 @@ def project(
         As in `savs`: one component of your model, or a regression of your own.
     cores : int, optional
         Threads to use; all by default. The result does not depend on it.
+    step_cost : float, optional
+        Under ``increments=``, each path is first cut into the steps that earn this much: by default twice
+        ``cost``. `models.break_probabilities` counts them.
 
     Returns
     -------
@@ -58,7 +62,8 @@ def project(
     >>> models.summary(sparsify.project(idata))
     """
     target = target_of(idata, "project", var_name, X, sigma, model)
-    rule, cores = Elimination(check_number(cost, "cost")), check_cores(cores)
+    rule = Elimination(check_number(cost, "cost"), checked_step_cost(idata, target, step_cost))
+    cores = check_cores(cores)
     if target == "components":
         outcome = on_components(idata, choose(components_of(idata) or [], var_name), rule, cores)
     elif target == "builder":
@@ -71,6 +76,6 @@ def project(
     else:
         regression = Regression(get_posterior(idata), str(var_name), X, sigma)
         outcome = on_regression(idata, regression, model, rule, cores)
-    store(idata, outcome, "project", {"cost": rule.cost})
+    store(idata, outcome, "project", {"cost": rule.cost, "step_cost": rule.step_cost})
     outcome.loss.warn_if_large("project", "Lower cost: sparsify.trade_off shows what each value gives up.")
     return idata

@@ -16,7 +16,9 @@ def whole_path(fit: Fit, variable: xr.DataArray, last_dim: str, purpose: str) ->
         raise ValueError(
             f"{purpose} needs {variable.name} at every date, but the result has {variable.sizes['time']} of "
             f"{len(fit.X)}. Sample with keep_paths=True (in a backtest, among sample_kwargs), and fewer "
-            "draws if memory is short. Or use the default rule of savs, which needs no paths."
+            "draws if memory is short."
+            + " Or use the default rule of savs, which needs no paths."
+            * (not fit.model.increment_variables)
         )
     values = flat_draws(variable, "time", last_dim)
     return values[:, :1] if steady else values

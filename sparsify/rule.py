@@ -28,6 +28,15 @@ class Terms(NamedTuple):
         assert self.drift is not None and self.path is not None
         return (self.path - self.level[:, None]) * (np.abs(self.drift) > _SMALLEST_DRIFT)[:, None]
 
+    def weights_beside_drift(self) -> Floats:
+        """Paths can take up the noise, and leave an error variance against which every term looks large.
+
+        So add the variance of a date's fit given the neighbouring dates' coefficients.
+        """
+        assert self.drift is not None
+        unresolved = 0.5 * (self.x**2 @ self.drift[:, :, None] ** 2)[:, :, 0]
+        return self.weights / (1 + self.weights * unresolved)
+
     def columns(self, deviations: Floats) -> Floats:
         """(S, T, 2 K). A drift is solved for as a multiple of itself, which avoids dividing by it."""
         return np.concatenate(np.broadcast_arrays(self.x, self.x * deviations), axis=2)
@@ -39,6 +48,8 @@ Solution = tuple[Floats, Floats | None]
 
 class Rule(ABC):
     weighted: bool
+    step_cost: float | None
+    """As the user gave it."""
     effort: ClassVar[int] = 1
     """Divides the draws into that many times more pieces, for the threads to share."""
 
@@ -53,6 +64,14 @@ class Rule(ABC):
 
     @abstractmethod
     def solve(self, terms: Terms) -> Solution: ...
+
+    @abstractmethod
+    def step_costs(self, terms: Terms) -> Floats | float:
+        """The fit that a step of each path must earn."""
+
+    def solve_given_steps(self, terms: Terms) -> Solution:
+        """For paths that have been cut into steps."""
+        return self.solve(terms)
 
     def solve_by_norms(self, parts: list[Floats], norms: list[Floats]) -> Solution:
         """For all constant parts and any drifts, (S, K) each, unless it `needs_columns`."""

@@ -10,7 +10,7 @@ from .compat import Result
 from .components import choose, components_of
 from .fit import Fit
 from .group import get_posterior
-from .targets import on_builder, on_components, on_regression, store, target_of
+from .targets import checked_step_cost, on_builder, on_components, on_regression, store, target_of
 from .threshold import Threshold
 from .user_model import Regression
 
@@ -32,6 +32,7 @@ def savs(
     model: Any = None,
     cores: int | None = None,
     random_seed: int | np.random.Generator | None = None,
+    step_cost: float | None = None,
 ) -> Result:
     """Set the negligible coefficients of every draw to exactly zero, in the group ``posterior_sparse``.
 
@@ -83,6 +84,9 @@ def savs(
         Threads to use; all by default. The result does not depend on it.
     random_seed : int or Generator, optional
         Seed for ``redraw_variance``.
+    step_cost : float, optional
+        Under ``increments=``, each path is cut into the steps that earn this much, by default 8, as in
+        `project`. The threshold then applies to the constant parts alone.
 
     Returns
     -------
@@ -101,6 +105,7 @@ def savs(
     """
     target = target_of(idata, "savs", var_name, X, sigma, model)
     exponent, cores = check_number(exponent, "exponent"), check_cores(cores)
+    step_cost = checked_step_cost(idata, target, step_cost)
     optional = {
         name: flag for name, flag in (("weighted", weighted), ("lagwise", lagwise)) if flag is not None
     }
@@ -111,7 +116,7 @@ def savs(
         chosen = choose(components_of(idata) or [], var_name)
         if np.ndim(penalty) and len(chosen) > 1:
             raise ValueError("A penalty for each coefficient is for one component: name it with var_name.")
-        rule = Threshold(penalty, exponent, weighted is not False, converge, center)
+        rule = Threshold(penalty, exponent, weighted is not False, converge, center, step_cost=step_cost)
         outcome, remedy = on_components(idata, chosen, rule, cores), _own_remedy(True, converge)
     elif target == "builder":
         fit = Fit(idata)
@@ -120,7 +125,13 @@ def savs(
         lagwise = conjugate if lagwise is None else lagwise
         factors = (_lagwise_factors(fit) if lagwise else 1.0) * (1.0 - fit.unshrunk)
         rule = Threshold(
-            penalty, exponent, weighted, converge, center and "sqrt_theta" in fit.posterior, factors
+            penalty,
+            exponent,
+            weighted,
+            converge,
+            center and "sqrt_theta" in fit.posterior,
+            factors,
+            step_cost,
         )
         rng = np.random.default_rng(random_seed) if redraw_variance else None
         outcome, remedy = on_builder(idata, fit, rule, cores, median=median, rng=rng), _remedy(fit, rule)
@@ -137,6 +148,7 @@ def savs(
     settings = {
         "penalty": float(penalty) if np.ndim(penalty) == 0 else "by coefficient",
         "exponent": exponent,
+        "step_cost": step_cost,
     }
     store(idata, outcome, "savs", settings | {name: int(flag) for name, flag in flags.items()})
     if median:

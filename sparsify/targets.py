@@ -6,10 +6,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
+from .checks import check_number
 from .coefficients import sparse_coefficients
 from .compat import Result, get_group, set_sparse
 from .components import Component, components_of, made_consistent, sparse_components
 from .dependents import find_model, without_dependents
+from .description import describe
 from .fit import Fit
 from .group import (
     DENSE_PRECISION,
@@ -53,6 +55,18 @@ def target_of(
             "models.as_result first."
         )
     return "regression"
+
+
+def checked_step_cost(idata: Result, target: str, step_cost: float | None) -> float | None:
+    if step_cost is None:
+        return None
+    if target == "builder":
+        stepping = bool(describe(get_group(idata, "constant_data")).increment_variables)
+    else:
+        stepping = target == "components" and any(c.increments for c in components_of(idata) or ())
+    if not stepping:
+        raise ValueError("step_cost has no effect on a model without increments=.")
+    return check_number(step_cost, "step_cost")
 
 
 def on_components(idata: Result, chosen: list[Component], rule: Rule, cores: int) -> Outcome:
@@ -104,7 +118,7 @@ def on_regression(
 def store(idata: Result, outcome: Outcome, method: str, settings: dict[str, Any]) -> None:
     """As ``posterior_sparse``, with the settings and the loss among its attributes."""
     sparse, written, earlier, loss = outcome
-    sparse.attrs = {f"{method}_{name}": value for name, value in settings.items()}
+    sparse.attrs = {f"{method}_{name}": value for name, value in settings.items() if value is not None}
     sparse = sparse.assign(earlier).assign_attrs(earlier.attrs | loss.attributes(method))
     names = [*written, *map(str, earlier)]
     if (components := components_of(idata)) is not None:

@@ -9,6 +9,8 @@ import pandas as pd
 from .checks import Floats, penalty_vector
 from .rule import Rule, Solution, Terms, gram_of, times
 
+_STEP_COST = 8.0  # As in `project` by default.
+
 
 @dataclass(frozen=True)
 class Threshold(Rule):
@@ -20,6 +22,7 @@ class Threshold(Rule):
     converge: bool
     center: bool
     factors: Floats | float = 1.0
+    step_cost: float | None = None
 
     @property
     def needs_columns(self) -> str | None:
@@ -47,6 +50,17 @@ class Threshold(Rule):
             _minimise(alpha, columns, terms.weights, np.hstack(kappas), self.converge), 2
         )
         return level - ratio * mean, ratio
+
+    def step_costs(self, terms: Terms) -> Floats:
+        if self.center or not self.weighted:
+            option = "center=True" if self.center else "weighted=False"
+            raise ValueError(f"{option} cannot go with increments=, whose paths are cut into weighted steps.")
+        return (_STEP_COST if self.step_cost is None else self.step_cost) * (self.penalty[terms.index] > 0)
+
+    def solve_given_steps(self, terms: Terms) -> Solution:
+        """The steps stay. A drift that its scales multiply can be tiny, and its penalty would be huge."""
+        assert terms.drift is not None
+        return self.solve(terms._replace(drift=None))[0], (terms.drift != 0).astype(float)
 
     def solve_by_norms(self, parts: list[Floats], norms: list[Floats]) -> Solution:
         level, *drift = (

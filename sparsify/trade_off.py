@@ -16,8 +16,10 @@ from .labels import is_shrinkzoo
 from .loss import DRAWS
 from .project import project
 from .savs import savs
+from .steps import BREAKS
 
 _COSTS, _PENALTIES = (0.5, 1, 2, 4, 8, 16), (0.001, 0.01, 0.1, 1, 10)
+_SHARED = ("var_name", "X", "sigma", "model", "cores", "step_cost")
 
 
 def trade_off(
@@ -38,7 +40,8 @@ def trade_off(
     costs, penalties : lists of floats, optional
         If only one is given, only its rule is tried. By default, a range of each around its default.
     **options
-        ``var_name``, ``X``, ``sigma``, ``model`` and ``cores`` go to both rules, and the others to `savs`.
+        ``var_name``, ``X``, ``sigma``, ``model``, ``cores`` and ``step_cost`` go to both rules, and the
+        others to `savs`.
 
     Returns
     -------
@@ -54,7 +57,7 @@ def trade_off(
         costs, penalties = _COSTS, _PENALTIES
     settings = [("project", value) for value in _numbers(costs, "costs")]
     settings += [("savs", value) for value in _numbers(penalties, "penalties")]
-    shared = {name: options[name] for name in ("var_name", "X", "sigma", "model", "cores") if name in options}
+    shared = {name: options[name] for name in _SHARED if name in options}
     if penalties is None and (unused := sorted(options.keys() - shared.keys())):
         raise ValueError(f"{unused} would go to savs, which runs only if you give penalties.")
     groups = {name: find_group(idata, name) for name in ("constant_data", "observed_data")}
@@ -84,5 +87,9 @@ def _zeros(idata: Result) -> float:
     sparse = get_group(idata, SPARSE)
     paths = {component.name for component in components_of(idata) or () if component.drift}
     rebuilt = {"beta"} if is_shrinkzoo(idata) and "beta0" in sparsified(sparse) else paths
+    rebuilt |= {BREAKS} if "beta" in rebuilt else set()
+    rebuilt |= {
+        str(name) for c in components_of(idata) or () if c.increments for name in (c.breaks, c.innovations)
+    }
     parts = [sparse[name] for name in sparsified(sparse) if name not in rebuilt]
     return sum(int((part == 0).sum()) for part in parts) / sum(part.size for part in parts)

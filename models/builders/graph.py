@@ -8,7 +8,8 @@ import pytensor.tensor as pt
 
 from ..checks import check_flag, check_number
 from ..components.errors import ERRORS, ErrorModel
-from ..components.random_walk import check_initial_variance, unit_walks
+from ..components.increments import DynamicTripleGamma, check_increments
+from ..components.random_walk import add_walks, check_initial_variance
 from ..components.volatility import VOLATILITIES, Volatility
 from ..components.volatility.law import PREFIX
 from ..data import Design
@@ -66,6 +67,7 @@ def build(
     own_lag_mean: Any = 0.0,
     shared_scale: bool = False,
     initial_variance: float = 0.0,
+    increments: DynamicTripleGamma | None = None,
 ) -> pm.Model:
     """The number of random variables does not depend on the number of equations."""
     if not isinstance(volatility, Volatility):
@@ -76,6 +78,7 @@ def build(
         raise TypeError(f"errors must be {kinds} or None for normal ones, got {errors!r}.")
     check_flag(shared_scale, "shared_scale")
     check_initial_variance(initial_variance)
+    check_increments(increments)
     if rounding is not None and rounding != 0:
         check_number(rounding, "rounding, unless 0,")
     n, names, is_var = len(design.labels), design.variables, design.kind == "var"
@@ -105,9 +108,9 @@ def build(
         if drifting:
             dims = ("time", "coefficient")
             drift = _collect("sqrt_theta", built, n + np.arange(n))
-            walks, innovations = unit_walks("innovations", dims, initial_variance)
+            walks, moving = add_walks("", dims, initial_variance, increments)
             beta = beta + drift * walks
-            moving = ("sqrt_theta", innovations, float(initial_variance))
+            moving = ("sqrt_theta", *moving)
         coefficients = Coefficients("standardized_beta", blocks, design.equation_index, "beta0", *moving)
         beta = mark(guarded(beta), coefficients)
         pm.Deterministic("beta", _in_user_units(design, beta), dims=dims)
@@ -127,4 +130,5 @@ def build(
     later = [errors, standardize == BY_RESIDUALS, design.own_lag_mean.any() and design.own_lag_mean.tolist()]
     later += [(name, np.flatnonzero(marks).tolist()) for name, marks in restrictions.variables().items()]
     later.append(design.gaps and design.gaps.stand_in.astype(np.float32).tobytes())
+    later.append(increments)
     return seal(model, recipe, choices, volatility, rounding, recipe.initial_variance, *filter(None, later))

@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 from pytensor.raise_op import CheckAndRaise
 
 from ..components.errors import ErrorModel, Tails
+from ..components.increments import DynamicTripleGamma
 from ..components.volatility import Volatility
 from ..components.volatility.base import LogVariance
 from ..conjugate.hierarchy import Hierarchy
@@ -68,6 +69,10 @@ class Recipe:
     @property
     def initial_variance(self) -> float:
         return self.coefficients.initial_variance
+
+    @property
+    def increments(self) -> DynamicTripleGamma | None:
+        return self.coefficients.scales and self.coefficients.scales.law
 
     @property
     def volatility(self) -> Volatility:

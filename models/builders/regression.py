@@ -6,6 +6,7 @@ from typing import Any, Literal
 import pymc as pm
 
 from ..components.errors import ErrorModel
+from ..components.increments import DynamicTripleGamma
 from ..components.volatility import StochasticVolatility, Volatility
 from ..data import regression_design
 from ..data.levels import is_standardized
@@ -29,6 +30,7 @@ def tvp_regression(
     errors: ErrorModel | None = None,
     zeros: str | Sequence[str] | None = None,
     unshrunk: str | Sequence[str] | None = None,
+    increments: DynamicTripleGamma | None = None,
 ) -> pm.Model:
     """A regression whose coefficients follow random walks: beta_t = beta0 + sqrt_theta * (a unit walk).
 
@@ -65,6 +67,8 @@ def tvp_regression(
         are wildcards.
     unshrunk
         Labels of coefficients whose constant part gets a nearly flat prior, and survives sparsifying.
+    increments
+        `DynamicTripleGamma` lets a coefficient move in some periods only. By default all steps have one size.
 
     Returns
     -------
@@ -88,6 +92,7 @@ def tvp_regression(
         unshrunk=unshrunk,
         shared_scale=shared_scale,
         initial_variance=initial_variance,
+        increments=increments,
     )
 
 

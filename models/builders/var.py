@@ -7,6 +7,7 @@ from typing import Any, Literal
 import pymc as pm
 
 from ..components.errors import ErrorModel
+from ..components.increments import DynamicTripleGamma
 from ..components.volatility import StochasticVolatility, Volatility
 from ..data.assembly import Known
 from ..data.levels import checked_means, is_standardized
@@ -67,6 +68,7 @@ def tvp_var(
     levels: Any = None,
     transformations: Mapping[str, Any] | None = None,
     factors: int = 1,
+    increments: DynamicTripleGamma | None = None,
 ) -> pm.Model:
     """A VAR whose coefficients follow random walks. Each equation has hyperparameters of its own.
 
@@ -105,7 +107,9 @@ def tvp_var(
         values, or the ``"growth"`` of their mean where those are growth rates.
     levels, transformations
         As in `forecast`. Where a level is missing, the draws of its differences then lead to the next one.
-    drift_prior, shared_scale, volatility, errors, intercept, standardize, initial_variance, rounding
+    drift_prior, increments, initial_variance, shared_scale
+        As in `tvp_regression`.
+    volatility, errors, intercept, standardize, rounding
         As in `tvp_regression`.
 
     Returns
@@ -141,6 +145,7 @@ def tvp_var(
         own_lag_mean=means,
         shared_scale=shared_scale,
         initial_variance=initial_variance,
+        increments=increments,
     )
 
 

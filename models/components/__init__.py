@@ -1,11 +1,13 @@
 """Parts of a time-series model, for the builders and for users' own models."""
 
 from .errors import HeavyTails, Outliers
+from .increments import DynamicTripleGamma
 from .random_walk import random_walk_coefficients
 from .volatility import ConstantVariance, RandomWalkVolatility, StochasticVolatility
 
 __all__ = [
     "ConstantVariance",
+    "DynamicTripleGamma",
     "HeavyTails",
     "Outliers",
     "RandomWalkVolatility",

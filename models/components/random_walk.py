@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -13,6 +12,7 @@ from ..marks import mark, take_mark
 from ..priors import Horseshoe, Prior
 from ..priors.base import Coefficients, check_prior, lengths_of
 from ..priors.scope import Parameter
+from .increments import PREFIX, DynamicTripleGamma, Scales, check_increments
 
 
 def check_initial_variance(value: Any) -> None:
@@ -20,11 +20,17 @@ def check_initial_variance(value: Any) -> None:
         check_number(value, "initial_variance, unless 0,")
 
 
-def unit_walks(name: str, dims: Sequence[str], initial_variance: float) -> tuple[Any, Parameter]:
-    """Walks along the first dim, from N(0, initial_variance) before the first date, and their innovations."""
-    innovations = pm.Normal(name, dims=tuple(dims))
-    walks = pt.cumsum(innovations, axis=0) + (np.sqrt(1.0 + initial_variance) - 1.0) * innovations[0]
-    return walks, Parameter.of(innovations)
+def add_walks(
+    prefix: str, dims: Sequence[str], initial_variance: float, increments: DynamicTripleGamma | None
+) -> tuple[Any, tuple[Parameter, float, Scales | None]]:
+    """Walks over the first dim, from N(0, initial_variance) before the first date, with the mark's fields."""
+    innovations = pm.Normal(f"{prefix}innovations", dims=tuple(dims))
+    steps, first, scales = innovations, 1.0, None
+    if increments:
+        log_psi, scales = increments._add(f"{prefix}{PREFIX}", dims)
+        steps, first = pt.exp(log_psi / 2) * innovations, pt.exp(log_psi[0])
+    walks = pt.cumsum(steps, axis=0) + ((first + initial_variance) ** 0.5 - first**0.5) * innovations[0]
+    return walks, (Parameter.of(innovations), float(initial_variance), scales)
 
 
 def random_walk_coefficients(
@@ -34,6 +40,7 @@ def random_walk_coefficients(
     drift_prior: Prior | None = None,
     dims: Sequence[str],
     initial_variance: float = 0.0,
+    increments: DynamicTripleGamma | None = None,
 ) -> Any:
     """Add the paths ``beta0 + sqrt_theta * (a unit random walk)`` to the model in context.
 
@@ -50,6 +57,8 @@ def random_walk_coefficients(
         Time first, then the coefficients' dims.
     initial_variance
         Of the unit random walk before the first date.
+    increments
+        `DynamicTripleGamma` gives each step a scale of its own, in ``{name}_increments_log_psi``.
 
     Examples
     --------
@@ -60,6 +69,7 @@ def random_walk_coefficients(
     check_prior(prior, "prior")
     check_prior(drift_prior, "drift_prior")
     check_initial_variance(initial_variance)
+    check_increments(increments)
     if isinstance(dims, str) or len(dims) < 2:
         raise ValueError(
             f"dims must name time and then the coefficients, like ('time', 'feature'); got {dims!r}."
@@ -67,7 +77,7 @@ def random_walk_coefficients(
     lengths_of(dims)
     level = prior.create_variable(f"{name}_beta0", dims=dims[1:])
     drift = drift_prior.create_variable(f"{name}_sqrt_theta", dims=dims[1:])
-    walks, innovations = unit_walks(f"{name}_innovations", dims, initial_variance)
+    walks, moving = add_walks(f"{name}_", dims, initial_variance, increments)
     values = level + drift * walks
     paths = pm.Deterministic(name, values, dims=tuple(dims))
     # The paths take the place of their two parts as a component.
@@ -75,6 +85,6 @@ def random_walk_coefficients(
     if levels and drifts:
         (first,), (second,) = levels.blocks, drifts.blocks
         blocks = (first, replace(second, members=second.members + second.members.size))
-        parts = (level.name, drift.name, innovations, float(initial_variance))
+        parts = (level.name, drift.name, *moving)
         mark(values, Coefficients(paths.name, blocks, levels.equation_index, *parts))
     return paths

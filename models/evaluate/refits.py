@@ -45,7 +45,7 @@ def recipe_for(idata: Result, problem: Problem, model: Any) -> Recipe | Conjugat
     )
     if same and isinstance(recipe, Recipe):
         own = Store(Layout(recipe), 1, 1, keep_paths=False, log_likelihood=False).constant_data()
-        attrs, names = own.attrs, ["time_varying", "initial_variance", "errors", "factors"]
+        attrs, names = own.attrs, ["time_varying", "initial_variance", "errors", "factors", "increments"]
         names += [name for name in attrs if name.endswith("prior")]
         given, fitted = (
             re.sub(r" at 0x\w+", "", str([str(a.get(n)) for n in names])) for a in (attrs, constant.attrs)

@@ -65,6 +65,7 @@ class Correlation(GibbsForm):
             concentration=float(self.lkj_concentration),
             standard=aligned(size, dates),
             others=aligned(dates),
+            precision=aligned(dates),
             factor=aligned(size, round_up(size)),
             root=aligned(size, round_up(size)),
             solved=aligned(size, round_up(size)),

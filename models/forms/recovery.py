@@ -9,14 +9,16 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from ..components.increments import LOG_PSI
 from ..components.volatility.law import FACTOR, INNOVATIONS, Dynamics, Law
 from ..data.design import Design, Floats, Integers
+from ..gibbs.state import dated_steps
+from ..priors.base import RESOLUTION
 from .base import Read, Recovered
 
 BLOCKS = "coefficient_variables"
 """The posterior's attribute that names the random variable of each block of coefficients."""
 
-_RESOLUTION = 1e-11  # A term that is a smaller share of a sum keeps under five of its digits.
 _TINY = 1e-290
 
 
@@ -61,8 +63,9 @@ def paths(design: Design, law: Law, constant: xr.Dataset, posterior: xr.Dataset)
     """The innovations of the coefficients and of the log variances."""
     read, dates = partial(values_of, posterior), {"time": len(design.time)}
     if "sqrt_theta" in posterior:
-        first_sd = np.sqrt(1 + constant.attrs["initial_variance"])
-        compute = partial(_innovations, design, first_sd, read("beta"), read("beta0"), read("sqrt_theta"))
+        log_psi = read(LOG_PSI) if "increments" in constant.attrs else None
+        parts = (read("beta"), read("beta0"), read("sqrt_theta"), log_psi)
+        compute = partial(_innovations, design, float(constant.attrs["initial_variance"]), *parts)
         yield Recovered("innovations", dates | {"coefficient": len(design.labels)}, compute)
     series = {"variable": len(design.variables)} if design.kind == "var" else {}
     groups: list[tuple[str, Read, dict[str, int]]] = [(INNOVATIONS, read, series)]
@@ -75,29 +78,29 @@ def paths(design: Design, law: Law, constant: xr.Dataset, posterior: xr.Dataset)
 
 def _innovations(
     design: Design,
-    first_sd: float,
+    initial_variance: float,
     beta: Floats,
     beta0: Floats,
     sqrt_theta: Floats,
+    log_psi: Floats | None,
     chain: int,
     draws: slice,
     dates: slice,
 ) -> Floats:
     level, drift = beta0[chain, draws, None], sqrt_theta[chain, draws, None]
     path = design.to_standard_units(beta[chain, draws, max(dates.start - 1, 0) : dates.stop])
-    if dates.start:
-        steps = np.diff(path, axis=1)
-    else:
-        steps = np.diff(path, axis=1, prepend=level)
-        steps[:, 0] /= first_sd
+    steps = np.diff(path, axis=1) if dates.start else np.diff(path, axis=1, prepend=level)
+    own = None if log_psi is None else log_psi[chain, draws, dates]
+    sd = drift * np.sqrt(dated_steps(steps.shape[1], 0.0 if dates.start else initial_variance, own))
     # A first lag is stored as a sum with its mean, and an intercept with every slope's share of the centring.
     lag0, lag1, mean = design.carried
+    level = path[:, -steps.shape[1] :]
     size = np.abs(level) + np.abs(design.prior_mean) / design.units
     size[..., lag1] += np.abs(mean * (level * design.units)[..., lag0]) / design.units[lag1]
     terms = (size + np.abs(drift)) * np.abs(design.units * design.centers)
     starts = np.flatnonzero(design.column_index == 0)
     size[..., starts] += (np.add.reduceat(terms, starts, axis=-1) + np.abs(design.y_center)) / design.y_scale
-    return steps / np.where(np.abs(drift) > _RESOLUTION * size + _TINY, drift, np.nan)
+    return steps / np.where(np.abs(sd) > RESOLUTION * size + _TINY, sd, np.nan)
 
 
 def _volatility_innovations(
@@ -110,4 +113,4 @@ def _volatility_innovations(
     if not dates.start:
         first = path[:, :1] * (np.sqrt(1 - persistence**2) if stationary else 1.0)
         steps = np.concatenate([first, steps], axis=1)
-    return steps / np.where(scale > _RESOLUTION * (1 + np.abs(mean)), scale, np.nan)
+    return steps / np.where(scale > RESOLUTION * (1 + np.abs(mean)), scale, np.nan)

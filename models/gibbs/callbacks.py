@@ -1,9 +1,12 @@
-"""The compiled functions through which the sampler knows a prior (see `PriorKernel`) or an error model."""
+"""The signatures of what kernels call by address: a prior (see `PriorKernel`), an error model, or a move."""
 
 import numpy as np
 from numba import boolean, float64, none, typeof
 
+from . import law
 from .jit import caller
+from .scratch import make_work
+from .state import GROUP, Data, IncrementPrior, Moves, Priors, Regression, State
 
 _RNG, _VECTOR, _MATRIX = typeof(np.random.default_rng(0)), float64[::1], float64[:, ::1]
 
@@ -20,3 +23,19 @@ SCALES = none(_RNG, _VECTOR, _VECTOR, boolean, _VECTOR, _VECTOR, float64, _VECTO
 parameter moves too. Neither may depend on the precisions before.
 """
 call_scales = caller(SCALES)
+
+
+def _move_signature() -> object:
+    """From records of the right types."""
+    row, rows, steps, index = np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1, 1)), np.zeros(1, np.int64)
+    laws = np.zeros(1, law.PRIOR)
+    data = Data(rows, rows, rows, rows, rows, index, 0, 0, True, row, IncrementPrior(), laws, 0, row, Moves())
+    model = Regression(0, rows, rows, index, index, row, row, row, row, row, 0, True, steps)
+    priors = Priors(index, index, index, row, np.zeros(1, GROUP), index, rows, rows)
+    state = State(row, row, rows, rows, rows, steps, rows, rows, rows, rows)
+    return none(_RNG, *map(typeof, (data, model, priors, state, make_work(1, 1))), float64)
+
+
+MOVE = _move_signature()
+"""``(rng, data, model, priors, state, work, setting)``. Each move says what its setting means."""
+call_move = caller(MOVE)

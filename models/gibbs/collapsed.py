@@ -11,18 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from . import lanes
-from .callbacks import call_draw, call_link
+from .callbacks import call_draw, call_link, call_move
 from .draws import fill_normal, normal_lanes, pick
 from .jit import Floats, Rng, kernel, move, step
 from .lanes import WIDTH, Lanes, load, splat, store, total
 from .regression import add_term
 from .scratch import Work, named_rows
-from .state import Data, Priors, Regression, State, value_of
+from .state import VARIANCE, Data, Priors, Regression, State, value_of
 
 _STRIDE = 2  # New pool entries for each slot.
 
 
-class _Dates(NamedTuple):
+class Dates(NamedTuple):
     precision: Floats  # With the score, what each date says of the coefficient.
     score: Floats
     variance: Floats  # Of a step of the walk given the position before, as a share of its prior's.
@@ -146,10 +146,10 @@ def _filter_backward(
 
 @step
 def _sample_forward(
-    rng: Rng, model: Regression, level: float, drift: float, path: Floats, rows: _Dates
+    rng: Rng, model: Regression, level: float, drift: float, path: Floats, steps: Floats, rows: Dates
 ) -> None:
-    """Draw the unit random walk. Running the filter again is cheaper than having stored all eight lanes."""
-    variance, pull, grown, steps = rows.variance, rows.pull, rows.grown, model.step_variance
+    """Draw the walk. Running the filter again is cheaper than having stored all eight lanes."""
+    variance, pull, grown = rows.variance, rows.pull, rows.grown
     theta, top, linear, bottom = drift * drift, 0.0, 0.0, 1.0
     for t in range(model.n_dates - 1, -1, -1):
         top += rows.precision[t] * bottom
@@ -181,7 +181,7 @@ def _information(x: Floats, weight: Floats, residual: Floats) -> tuple[float, fl
 
 @step
 def _draw_drift(
-    rng: Rng, model: Regression, j: int, pool: _Pool, z: Floats, rows: _Dates, ladder: bool
+    rng: Rng, model: Regression, j: int, steps: Floats, pool: _Pool, z: Floats, rows: Dates, ladder: bool
 ) -> tuple[float, float]:
     """With the level and the path integrated out. Returns the precision and score left for the level."""
     slot = model.drift_slot[j]
@@ -197,7 +197,7 @@ def _draw_drift(
             theta = np.exp(pool.log_prior_variance[slot]) * trial * trial
             log_weight = rung - 0.5 * trial * trial
         log_integral, precision, score = _filter_backward(
-            model.n_dates, rows.precision, rows.score, theta, model.step_variance
+            model.n_dates, rows.precision, rows.score, theta, steps
         )
         k = pick(rng, log_weight + log_integral + _total_evidence(level_variances, precision, score))
         z[slot] = lanes.lane(trial, k)
@@ -209,20 +209,32 @@ def _draw_drift(
 
 
 @step
-def _update_drifting(
-    rng: Rng, model: Regression, j: int, pool: _Pool, z: Floats, rows: _Dates, ladder: bool
-) -> None:
-    x, path, residual = model.x[j], model.paths[j], model.residual
-    level_slot, slot, log_variance = model.level_slot[j], model.drift_slot[j], pool.log_prior_variance
-    add_term(residual, x, path, value_of(z, log_variance, level_slot), value_of(z, log_variance, slot))
+def _take_out(model: Regression, j: int, state: State, rows: Dates) -> None:
+    """Add the coefficient's term to the residual, and write what each date says of it."""
+    x, z, log_variance = model.x[j], state.z, state.log_prior_variance
+    level, drift = (
+        value_of(z, log_variance, model.level_slot[j]),
+        value_of(z, log_variance, model.drift_slot[j]),
+    )
+    add_term(model.residual, x, model.paths[j], level, drift)
     for t in range(0, len(x), WIDTH):
         weighted = load(x, t) * load(model.weight, t)
         store(rows.precision, t, weighted * load(x, t))
-        store(rows.score, t, weighted * load(residual, t))
-    precision, score = _draw_drift(rng, model, j, pool, z, rows, ladder)
+        store(rows.score, t, weighted * load(model.residual, t))
+
+
+@step
+def _update_drifting(
+    rng: Rng, model: Regression, j: int, pool: _Pool, z: Floats, rows: Dates, ladder: bool
+) -> None:
+    """Once it is taken out."""
+    x, path, residual = model.x[j], model.paths[j], model.residual
+    level_slot, slot, log_variance = model.level_slot[j], model.drift_slot[j], pool.log_prior_variance
+    steps = model.steps[j % len(model.steps), VARIANCE]
+    precision, score = _draw_drift(rng, model, j, steps, pool, z, rows, ladder)
     level = _draw_linear(rng, pool, z, level_slot, precision, score)
     drift = value_of(z, log_variance, slot)
-    _sample_forward(rng, model, level, drift, path, rows)
+    _sample_forward(rng, model, level, drift, path, steps, rows)
     if pool.priors.groups[pool.priors.group_of[slot]].discrete:
         # A wide slab seldom proposes a small drift, so draw the indicator with the drift integrated out.
         add_term(residual, x, path, -level, 0.0)
@@ -247,7 +259,7 @@ def update_each(
     rng: Rng, data: Data, model: Regression, priors: Priors, state: State, work: Work, ladder: float
 ) -> None:
     """With a `ladder` of 1, multiples of each drift are tried too."""
-    rows, slots = named_rows(_Dates, work.dates), named_rows(_Slots, work.slots)
+    rows, slots = named_rows(Dates, work.dates), named_rows(_Slots, work.slots)
     pool = _Pool(
         priors=priors,
         local=state.local,
@@ -262,6 +274,9 @@ def update_each(
     _refill(rng, pool, priors.first_group[model.equation + 1])
     for j in range(len(model.x)):
         if model.drifting:
+            _take_out(model, j, state, rows)
+            if data.moves.increments:
+                call_move(data.moves.increments, (rng, data, model, priors, state, work, float(j)))
             _update_drifting(rng, model, j, pool, state.z, rows, ladder > 0.0)
         else:
             _update_constant(rng, model, j, pool, state.z)

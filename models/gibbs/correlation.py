@@ -31,6 +31,7 @@ class Errors(NamedTuple):
     concentration: float
     standard: Floats  # (M, T), the errors over their standard deviations
     others: Floats  # (T,), the sum of (R^-1)_ik standard_k over the other equations k
+    precision: Floats  # (T,), room for an equation's row of `Data.precision`
     factor: Floats  # L, the Cholesky factor of R
     root: Floats  # A lower triangular matrix.
     solved: Floats  # L^-1 root
@@ -195,8 +196,9 @@ def _couple(model: Regression, errors: Errors) -> float:
         else:
             add_term(others, errors.standard[k], others, element, 0.0)
     for t in range(model.n_dates):
-        model.residual[t] += others[t] / (own * np.sqrt(model.weight[t]))
         model.weight[t] *= own
+        model.lean[t] = others[t] / np.sqrt(own)
+        model.residual[t] += model.lean[t] / np.sqrt(model.weight[t])
     return own
 
 
@@ -221,7 +223,10 @@ def run_correlation(
             for i in range(len(data.y)):
                 model = _standardise(data, priors, state, work, i, errors.standard)
                 own = _couple(model, errors)
-                update_regression(rng, data, model, priors, state, work, number, False)
+                copy(errors.precision, data.precision[i])  # For these moves, that given the other errors.
+                add_term(data.precision[i], errors.precision, errors.precision, own - 1.0, 0.0)
+                update_regression(rng, data, model, priors, state, work, number, True)
+                copy(data.precision[i], errors.precision)
                 observe(model, data, state, data.y[i])
                 without_scales(model.residual, model.residual, data.precision[i])
                 noise = (data.observed[i], data.rounding[i], data.volatility_priors[i])

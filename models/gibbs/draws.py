@@ -13,7 +13,7 @@ from .lanes import WIDTH, Lanes
 
 
 @kernel
-def _key(rng: Rng) -> int:
+def random_key(rng: Rng) -> int:
     return int(rng.random() * 2.0**53)
 
 
@@ -29,7 +29,7 @@ def _box_muller(key: int, counter: int) -> tuple[Lanes, Lanes]:
 @kernel
 def fill_normal(rng: Rng, out: Floats, size: int) -> None:
     """`size` is rounded up to a multiple of eight."""
-    key = _key(rng)
+    key = random_key(rng)
     for i in range(0, size, 2 * WIDTH):
         first, second = _box_muller(key, i)
         lanes.store(out, i, first)
@@ -39,12 +39,12 @@ def fill_normal(rng: Rng, out: Floats, size: int) -> None:
 
 @kernel
 def normal_lanes(rng: Rng) -> Lanes:
-    return _box_muller(_key(rng), 0)[0]
+    return _box_muller(random_key(rng), 0)[0]
 
 
 @kernel
 def uniform_lanes(rng: Rng) -> Lanes:
-    return lanes.hashed_uniform(_key(rng), 0)
+    return lanes.hashed_uniform(random_key(rng), 0)
 
 
 @kernel
@@ -80,6 +80,21 @@ def log_gamma_draw(rng: Rng, shape: float) -> float:
         if v > 0.0 and (u < 1.0 - 0.0331 * x**4 or np.log(u) < 0.5 * x * x + d * (1.0 - v + np.log(v))):
             return np.log(d * v) + boost
     return np.nan
+
+
+@kernel
+def log_gamma_lanes(rng: Rng, shape: Lanes) -> Lanes:
+    """The same for eight finite shapes, each through G(a + 1)."""
+    key, counter, d, log_v = random_key(rng), WIDTH, shape + 2.0 / 3.0, lanes.splat(np.inf)
+    c = 1.0 / lanes.sqrt(9.0 * d)
+    while lanes.any_less(1e300, log_v):
+        x = _box_muller(key, counter)[0]
+        v = (1.0 + c * x) * (1.0 + c * x) * (1.0 + c * x)
+        trial = lanes.log(lanes.maximum(v, 1e-300))
+        level = lanes.log(lanes.hashed_uniform(key, counter + 2 * WIDTH))
+        trial = lanes.where_less(level, 0.5 * x * x + d * (1.0 - v + trial), trial, np.inf)
+        log_v, counter = lanes.where_less(1e300, log_v, trial, log_v), counter + 3 * WIDTH
+    return lanes.log(d) + log_v + lanes.log(lanes.hashed_uniform(key, 0)) / shape
 
 
 @kernel

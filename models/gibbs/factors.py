@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import lanes
-from .callbacks import call_scales
+from .callbacks import call_move, call_scales
 from .draws import slice_sampler
 from .factor_free import is_due, update_without_factors
 from .factor_roots import Factors, common_part, draw_factors, read_loadings, take_in_all
@@ -17,7 +17,6 @@ from .gaps import Gaps, update_gaps
 from .jit import Floats, Rng, entry, kernel, step
 from .lanes import WIDTH, copy, load, store
 from .law import dynamics, read_parameters
-from .moves import call_move
 from .record import Draws, Units, record_equation, record_norms, record_priors
 from .regression import add_term
 from .scratch import Work, named_rows
@@ -43,9 +42,9 @@ class _Dates(NamedTuple):
 @kernel
 def _on_factors(model: Regression, factors: Factors, equation: int, i: int) -> Regression:
     """The regression with the same residual and weight on equation i's loadings, under another number."""
-    slot, rows = factors.slot[i], (model.residual, model.weight, model.coupling, model.gap)
+    slot, rows = factors.slot[i], (model.residual, model.weight, model.coupling, model.gap, model.lean)
     return Regression(
-        equation, factors.value, factors.value, slot, slot, *rows, model.n_dates, False, model.step_variance
+        equation, factors.value, factors.value, slot, slot, *rows, model.n_dates, False, model.steps
     )
 
 

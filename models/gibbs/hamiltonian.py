@@ -79,7 +79,7 @@ def _log_chance(kalman: Filter, weight: Floats) -> float:
         moved = splat(0.0)
         for c in range(0, width, WIDTH):
             term = load(kalman.drift, c) * load(kalman.x, t * width + c)
-            moved += term * term
+            moved += term * term * load(kalman.step_variance, t * width + c)
         share += 1.0 - 1.0 / (1.0 + total(moved) * weight[t])
     return 2.0 * np.log(
         min(share / (_LARGE_SHARE * kalman.n_dates), 1.0) * min(12.0 / kalman.size, 1.0) * 0.7
@@ -150,7 +150,7 @@ def _pull_on_drifts(kalman: Filter, score: Floats, slots: _Slots, position: Floa
         later = square = splat(0.0)
         for t in range(kalman.n_dates - 1, -1, -1):
             later += score[t] * load(kalman.x, t * width + c)
-            square += kalman.step_variance[t] * later * later
+            square += load(kalman.step_variance, t * width + c) * later * later
         store(squares, c, square)
     for j in range(kalman.size):
         if slots.reach[j]:
@@ -171,6 +171,7 @@ def _set_slopes(model: Regression, run: Run, score: Floats, rounding: Floats, ro
         pull = load(model.coupling, t) * inverse
         error = load(score, t) * inverse - pull * load(model.gap, t)
         excess = own * (error * error - load(rows.diagonal, t) * inverse * inverse) - pull
+        excess -= load(score, t) * load(model.lean, t) * lanes.sqrt(inverse)
         share = 1.0 / (1.0 + load(rounding, t) * lanes.exp(0.0 - load(rows.log_variance, t)))
         store(rows.slope, t, lanes.where_less(0.0, own, 0.5 * share * excess, 0.0))
 

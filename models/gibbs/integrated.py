@@ -18,7 +18,7 @@ from .marginal import Marginal, Run, integrate_out, is_reversible, log_likelihoo
 from .paths import Filter, make_filter, simulate, spare_tables
 from .regression import add_fit
 from .scratch import Work, named_rows
-from .state import Data, Priors, Regression, State, padded
+from .state import VARIANCE, Data, Priors, Regression, State, padded
 from .volatility import set_weight
 
 
@@ -91,7 +91,7 @@ def update_paths(
     rng: Rng, data: Data, model: Regression, priors: Priors, state: State, work: Work, with_volatility: float
 ) -> None:
     """Move the drifts and, if `with_volatility` is 1, the volatility. Then draw the levels and the paths."""
-    kalman, free = make_filter(model.x, model.n_dates, model.step_variance, work), with_volatility > 0.0
+    kalman, free = make_filter(model.x, model.n_dates, model.steps[:, VARIANCE], work), with_volatility > 0.0
     rows, (gains, trial_gains) = named_rows(_Dates, work.dates), spare_tables(work)
     current = Run(rows.weight, rows.target, rows.precision, gains)
     trial = Run(rows.trial_weight, rows.trial_target, rows.trial_precision, trial_gains)

@@ -6,7 +6,7 @@ import numpy as np
 
 from . import lanes
 from .jit import Floats, kernel, step
-from .lanes import WIDTH, load, splat, store, total
+from .lanes import WIDTH, Lanes, load, splat, store, total
 from .linalg import dot, sum_of
 from .paths import Filter, compute_gains, prediction_errors
 from .regression import add_term
@@ -59,14 +59,20 @@ def is_reversible(marginal: Marginal, run: Run) -> bool:
     return marginal.lowest <= sum_of(run.weight) < marginal.highest
 
 
+@kernel
+def _from_others(model: Regression, t: int, weight: Lanes) -> Lanes:
+    """What the other equations add to the response at eight dates, given the whole weight."""
+    added = load(model.coupling, t) * load(model.gap, t) / weight + load(model.lean, t) / lanes.sqrt(weight)
+    return lanes.where_less(0.0, weight, added, 0.0)
+
+
 @step
 def uncouple(model: Regression, response: Floats) -> None:
-    """Take out the pull of later equations, which depends on the volatility."""
+    """Take out the pull of the other equations, which depends on the volatility."""
     for t in range(0, len(response), WIDTH):
-        weight = load(model.weight, t)
-        pull = lanes.where_less(0.0, weight, load(model.coupling, t) / weight, 0.0)
-        store(response, t, load(response, t) - pull * load(model.gap, t))
-        store(model.residual, t, load(model.residual, t) - pull * load(model.gap, t))
+        added = _from_others(model, t, load(model.weight, t))
+        store(response, t, load(response, t) - added)
+        store(model.residual, t, load(model.residual, t) - added)
 
 
 @step
@@ -87,7 +93,7 @@ def log_likelihood(model: Regression, marginal: Marginal, run: Run) -> float:
         pull = lanes.where_less(0.0, both, load(model.coupling, t) / both, 0.0)
         value += lanes.where_less(0.0, both, lanes.log(own / both), 0.0) - own * pull * gap * gap
         store(run.weight, t, both)
-        store(run.target, t, load(response, t) + pull * gap)
+        store(run.target, t, load(response, t) + _from_others(model, t, both))
         store(error, t, load(run.target, t))
     compute_gains(kalman, run.weight, run.gains, run.precision)
     prediction_errors(kalman, run.gains, error)

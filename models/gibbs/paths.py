@@ -1,6 +1,6 @@
 """The Kalman filter and the simulation smoother of Durbin and Koopman (2002), in O(T K^2).
 
-    y_t = x_t' b_t + N(0, 1 / weight_t),    b_t = level + drift * s_t,    s_t = s_(t-1) + N(0, step_t I)
+    y_t = x_t' b_t + N(0, 1 / weight_t),    b_t = level + drift * s_t,    s_t = s_(t-1) + N(0, diag(step_t))
 
 The observation is scalar and the transition is the identity, so a date costs one rank-one update and
 nothing is factorised. A weight of zero skips the date. Arrays by date are flat, (T, padded K).
@@ -12,23 +12,24 @@ import numpy as np
 
 from .draws import fill_normal
 from .jit import Floats, Rng, entry, kernel, step
-from .lanes import WIDTH, load, splat, store, total
-from .linalg import dot, fill, sum_of
+from .lanes import WIDTH, load, splat, sqrt, store, total
+from .linalg import dot, fill
 from .scratch import Work, make_work, named_rows
-from .state import aligned, padded, unit_steps
+from .state import aligned, padded, scaled_steps, unit_steps
 
 
 class Filter(NamedTuple):
     n_dates: int
     size: int  # K
     x: Floats  # By date, with a row of zeros after the last.
-    step_variance: Floats
+    step_variance: Floats  # By date.
     matrix: Floats
     level_sd: Floats
     drift: Floats
     level: Floats  # The last draw of level / level_sd.
     vector: Floats  # Scratch, which each pass names for its own use.
     other: Floats
+    elapsed: Floats  # The sum of the steps' variances so far.
 
 
 class _Slots(NamedTuple):
@@ -37,6 +38,7 @@ class _Slots(NamedTuple):
     level: Floats
     vector: Floats
     other: Floats
+    elapsed: Floats
 
 
 class _Dates(NamedTuple):
@@ -46,26 +48,28 @@ class _Dates(NamedTuple):
 
 @kernel
 def make_filter(x: Floats, n_dates: int, step_variance: Floats, work: Work) -> Filter:
-    """Lay `x` (K, T) out by date, in the first third of the table. The caller fills in the scales."""
-    size = len(x)
+    """Lay `x` (K, T) and the steps (K or 1, T) out in half of the table. The caller fills in the scales."""
+    size, steps = len(x), work.table[len(work.table) // 4 :]
     width = padded(size)
     fill(work.table, 0.0, (n_dates + 1) * width)
+    fill(steps, 0.0, n_dates * width)
     for j in range(size):
+        own = step_variance[j % len(step_variance)]
         for t in range(n_dates):
-            work.table[t * width + j] = x[j, t]
-    level_sd, drift, level, vector, other = named_rows(_Slots, work.slots)
+            work.table[t * width + j], steps[t * width + j] = x[j, t], own[t]
+    level_sd, drift, level, vector, other, elapsed = named_rows(_Slots, work.slots)
     fill(level_sd, 0.0, width)
     fill(drift, 0.0, width)
     return Filter(
-        n_dates, size, work.table, step_variance, work.matrix, level_sd, drift, level, vector, other
+        n_dates, size, work.table, steps, work.matrix, level_sd, drift, level, vector, other, elapsed
     )
 
 
 @step
 def spare_tables(work: Work) -> tuple[Floats, Floats]:
     """Two arrays by date that the filter leaves free."""
-    third = len(work.table) // 3
-    return work.table[third:], work.table[2 * third :]
+    quarter = len(work.table) // 4
+    return work.table[2 * quarter :], work.table[3 * quarter :]
 
 
 @kernel
@@ -79,10 +83,9 @@ def compute_gains(model: Filter, weight: Floats, gains: Floats, precision: Float
     fill(learned, 0.0, rows * width)
     fill(root, 0.0, width)
     fill(precision, 0.0, len(precision))
-    elapsed = 0.0
+    fill(model.elapsed, 0.0, width)
     for t in range(model.n_dates):
         now, variance = t * width, splat(0.0)
-        elapsed += model.step_variance[t]
         for c in range(0, width, WIDTH):
             column = load(root, c)
             s0 = s1 = s2 = s3 = splat(0.0)
@@ -99,6 +102,8 @@ def compute_gains(model: Filter, weight: Floats, gains: Floats, precision: Float
                 store(learned, at + 2 * WIDTH, p2)
                 store(learned, at + 3 * WIDTH, p3)
             level, drift = load(model.level_sd, c), load(model.drift, c)
+            elapsed = load(model.elapsed, c) + load(model.step_variance, now + c)
+            store(model.elapsed, c, elapsed)
             prior = level * level + elapsed * drift * drift
             product = prior * load(x, now + c) - ((s0 + s1) + (s2 + s3))
             store(spread, c, product)
@@ -137,14 +142,14 @@ def smooth(model: Filter, gains: Floats, precision: Floats, y: Floats) -> None:
 def inverse_diagonal(model: Filter, gains: Floats, precision: Floats) -> None:
     """Overwrite the filter's precisions with the diagonal of Var(y)^-1 (de Jong 1989).
 
-    `model.level` gets the trace of that inverse times the derivative of Var(y) by each drift's square.
+    `model.level` gets the trace of that inverse times the derivative of Var(y) by each drift's square. It
+    must follow `compute_gains`, whose `elapsed` it uses up.
     """
     width, rows = padded(model.size), (model.size + 1) // 2 * 2
     x, information, product, half = model.x, model.matrix, model.vector, model.other
     fill(information, 0.0, rows * width)
     fill(half, 0.0, width)
     fill(model.level, 0.0, width)
-    elapsed = sum_of(model.step_variance)
     for t in range(model.n_dates - 1, -1, -1):
         now, later = t * width, (t + 1) * width
         for c in range(0, width, WIDTH):  # Take in date t + 1, and multiply by the gain of date t.
@@ -160,8 +165,9 @@ def inverse_diagonal(model: Filter, gains: Floats, precision: Floats) -> None:
         precision[t] += dot(gains, now, product, 0, width)
         for c in range(0, width, WIDTH):
             store(half, c, load(product, c) - 0.5 * precision[t] * load(x, now + c))
+            elapsed = load(model.elapsed, c)
             store(model.level, c, load(model.level, c) - 2.0 * elapsed * load(half, c) * load(x, now + c))
-        elapsed -= model.step_variance[t]
+            store(model.elapsed, c, elapsed - load(model.step_variance, now + c))
 
 
 @step
@@ -173,9 +179,9 @@ def _subtract_prior_draw(rng: Rng, model: Filter, weight: Floats, y: Floats, ste
     for c in range(0, width, WIDTH):
         store(running, c, load(model.level, c) * load(model.level_sd, c))
     for t in range(model.n_dates):
-        sd = np.sqrt(model.step_variance[t])
         for c in range(0, width, WIDTH):
-            move = load(steps, t * width + c) * sd
+            move = load(steps, t * width + c) * sqrt(load(model.step_variance, t * width + c))
+            store(steps, t * width + c, move)
             store(running, c, load(running, c) + load(model.drift, c) * move)
         if weight[t] > 0.0:
             y[t] -= dot(model.x, t * width, running, 0, width) + rng.standard_normal() / np.sqrt(weight[t])
@@ -189,8 +195,8 @@ def _add_smoothed_mean(model: Filter, score: Floats, steps: Floats) -> None:
         later, drift = splat(0.0), load(model.drift, c)
         for t in range(model.n_dates - 1, -1, -1):
             later += score[t] * load(model.x, t * width + c)
-            sd = np.sqrt(model.step_variance[t])
-            store(steps, t * width + c, sd * (load(steps, t * width + c) + sd * drift * later))
+            pull = load(model.step_variance, t * width + c) * drift * later
+            store(steps, t * width + c, load(steps, t * width + c) + pull)
         store(model.level, c, load(model.level, c) + load(model.level_sd, c) * later)
         position = splat(0.0)
         for t in range(model.n_dates):
@@ -246,11 +252,12 @@ def draw_paths(
     drift: Floats,
     *,
     initial_variance: float = 0.0,
+    log_psi: Floats | None = None,
     draws: int = 1,
 ) -> Floats:
     """Run the sampler's path draw alone, filter included, on `x` (T, K). Returns b, (draws, T, K)."""
     out = aligned(draws, *x.shape)
     arrays = (np.array(a, dtype=float, order="C") for a in (x.T, y, weight, level_sd, drift))
-    steps = unit_steps(len(x), initial_variance)
+    steps = scaled_steps(unit_steps(len(x), initial_variance), log_psi)
     _draw_paths(rng, *arrays, steps, make_work(*x.shape), out)  # type: ignore[call-arg,arg-type]
     return out

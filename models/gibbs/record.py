@@ -7,7 +7,7 @@ import numpy as np
 from .jit import Floats, kernel, step
 from .lanes import WIDTH, copy, load, splat, total
 from .scratch import Work, named_rows
-from .state import Data, Priors, Regression, State, value_of
+from .state import LOG_PSI, PERSISTENCE, Data, Priors, Regression, State, value_of
 
 
 class Units(NamedTuple):
@@ -35,6 +35,8 @@ class Draws(NamedTuple):
     tails: Floats
     missing: Floats  # The position along each direction of the gaps.
     beta: Floats  # (the last so many dates, n), in the user's units
+    increments: Floats  # (the last so many dates, up to 2, n): log psi and log lambda
+    persistence: Floats  # (n or 0,), unconstrained
     log_variance: Floats  # (T, M + factors), in the user's units
     error_scale: Floats  # (T, M), or no dates under normal errors
 
@@ -93,12 +95,24 @@ def _record_paths(
         beta[start] += offset  # The intercept comes first; without one, nothing is centred.
 
 
+@step
+def _record_increments(data: Data, state: State, i: int, out: Draws, draw: int) -> None:
+    kept, parts = out.increments.shape[1:3]
+    for j in range(data.first[i], data.first[i + 1]):
+        for part in range(parts):
+            for row in range(kept):
+                out.increments[draw, row, part, j] = state.steps[j, LOG_PSI + part, data.n_dates - kept + row]
+        if out.persistence.shape[1]:
+            out.persistence[draw, j] = state.steps[j, PERSISTENCE, 0]
+
+
 @kernel
 def record_equation(
     data: Data, priors: Priors, state: State, work: Work, units: Units, i: int, out: Draws, draw: int
 ) -> None:
     record_priors(priors, state, i, out, draw)
     _record_paths(data, priors, state, work, units, i, out, draw)
+    _record_increments(data, state, i, out, draw)
     copy(out.volatility[draw, i], state.volatility[i])
     copy(out.dependence[draw, i], state.dependence[i])
     copy(out.tails[draw, i], state.tails[i])

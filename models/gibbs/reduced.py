@@ -6,11 +6,11 @@ Equation i's residual enters every later u, so its conditional takes a term from
 from typing import NamedTuple
 
 from . import lanes
+from .callbacks import call_move
 from .gaps import Gaps, update_gaps
 from .jit import Floats, Rng, entry, kernel
 from .lanes import WIDTH, copy, load, store
 from .linalg import fill
-from .moves import call_move
 from .record import Draws, Units, record_equation, record_norms
 from .regression import add_term
 from .scratch import Work, named_rows
@@ -122,10 +122,14 @@ def run_reduced(
         for number in range(sweep + draw * thin, sweep + (draw + 1) * thin):
             _begin(rng, data, priors, state, work, shocks, True)
             for i in range(len(data.y)):
-                model = _couple(data, priors, state, work, i, shocks)
-                update_regression(rng, data, model, priors, state, work, number, True)
-                model = _pass_on(data, priors, state, work, i, shocks)
-                if i:
+                if i + 1 < len(data.y):
+                    model = _couple(data, priors, state, work, i, shocks)
+                    update_regression(rng, data, model, priors, state, work, number, True)
+                    model = _pass_on(data, priors, state, work, i, shocks)
+                else:  # No later equation takes its residual, so all its terms can move together.
+                    model = regression_on(data, priors, state, work, i, 0, data.n_common + i)
+                    observe(model, data, state, data.y[i])
+                if len(model.x):
                     update_regression(rng, data, model, priors, state, work, number, True)
                 call_move(data.moves.volatility, (rng, data, model, priors, state, work, 0.0))
             update_gaps(rng, data, priors, state, gaps, state.dependence[:0])

@@ -24,7 +24,7 @@ class Work(NamedTuple):
     dates: Floats  # Rows of T.
     slots: Floats  # Rows of an equation's slots.
     both: Floats  # Rows of T + K + 8.
-    table: Floats  # Flat, room for (3, T + 1, K) and for (3, T, 16).
+    table: Floats  # Flat, room for (4, T + 1, K) and for (3, T, 16).
     matrix: Floats  # Flat, room for (2 K, 2 K).
     pool: Floats  # (any, local parameters)
     trial: Floats  # (any, local parameters)
@@ -37,7 +37,7 @@ def make_work(n_dates: int, n_regressors: int, n_local: int = 1, n_hyper: int = 
         dates=aligned(2 * ROWS, dates),
         slots=aligned(2 * ROWS, round_up(max(2 * width + WIDTH, n_hyper))),
         both=aligned(ROWS, dates + width + WIDTH),
-        table=aligned(3 * (dates + 1) * max(width, 2 * WIDTH)),
+        table=aligned(4 * (dates + 1) * max(width, 2 * WIDTH)),
         matrix=aligned((2 * width + WIDTH) ** 2),
         pool=aligned(4 * width + 16 * WIDTH, n_local),
         trial=aligned(2 * width + WIDTH, n_local),

@@ -29,6 +29,19 @@ GROUP = np.dtype(
     ]
 )
 
+VARIANCE, LOG_PSI, LOG_LAMBDA, PERSISTENCE = range(4)
+"""The rows of a coefficient's steps. The first is by row of the data, the next two by date."""
+
+
+class IncrementPrior(NamedTuple):
+    """The constants of the dynamic triple gamma."""
+
+    a: float = 0.0
+    c: float = 0.0
+    persistence: float = 0.0  # NaN if it is learned.
+    alpha: float = 0.0  # With beta, of its prior.
+    beta: float = 0.0
+
 
 class Moves(NamedTuple):
     """The addresses of the moves on one regression, or 0 for any that the model does not need."""
@@ -38,6 +51,7 @@ class Moves(NamedTuple):
     each: int = 0
     scales: int = 0
     volatility: int = 0
+    increments: int = 0
 
 
 class Data(NamedTuple):
@@ -50,7 +64,8 @@ class Data(NamedTuple):
     n_dates: int
     n_common: int  # Columns that are not contemporaneous terms.
     drifting: bool
-    step_variance: Floats  # (T,), of the unit walks' step into each date
+    step_variance: Floats  # (T,), of a unit walk's step into each row: 0 between rows that share a date
+    increment_prior: IncrementPrior
     volatility_priors: Any  # (M,) of law.PRIOR
     draw_scales: int  # The address of the error model's function, or 0 for normal errors.
     tail_prior: Floats  # Its constants.
@@ -75,7 +90,8 @@ class State(NamedTuple):
     log_prior_variance: Floats  # (slots,)
     local: Floats  # (slots, local parameters), unconstrained
     hyper: Floats  # (groups, hyperparameters), unconstrained
-    paths: Floats  # (n, T), unit random walks
+    paths: Floats  # (n, T), the walks that the drifts multiply
+    steps: Floats  # (n, 4, T), or (1, 1, T) if all are unit walks
     log_variance: Floats  # (M, T)
     volatility: Floats  # (M, 3), the law.Parameters of each log variance
     dependence: Floats  # (M, any), the form's own parameters, unconstrained
@@ -94,9 +110,10 @@ class Regression(NamedTuple):
     weight: Floats  # (T,)
     coupling: Floats  # (T,), the part of the weight that comes from later equations
     gap: Floats  # (T,), the residual that those imply less the equation's own
+    lean: Floats  # (T,), what correlated errors add to the residual, in its standard deviations
     n_dates: int
     drifting: bool
-    step_variance: Floats  # (T,). Rows that share a date have 0 between them.
+    steps: Floats  # These coefficients' part of `State.steps`.
 
 
 @kernel
@@ -129,6 +146,32 @@ def unit_steps(n_dates: int, initial_variance: float) -> Floats:
     steps[:n_dates] = 1.0
     steps[0] += initial_variance
     return steps
+
+
+def scaled_steps(unit: Floats, log_psi: Floats | None) -> Floats:
+    """Those variances (..., K, rows) under scales (..., dates, K), or (1, rows) without any."""
+    if log_psi is None:
+        return unit[None]
+    psi = np.exp(log_psi.mT).take(np.cumsum(unit > 0) - 1, axis=-1)
+    return np.where(unit > 0, psi + (unit - 1), 0.0)
+
+
+def dated_steps(n_dates: int, initial_variance: float, log_psi: Floats | None) -> Floats:
+    """The same with one row for each date, as (..., dates, K or 1)."""
+    return scaled_steps(unit_steps(n_dates, initial_variance)[:n_dates], log_psi).mT
+
+
+def make_steps(count: int, unit: Floats, scaled: bool) -> Floats:
+    """The `State.steps` of so many coefficients, with any scales at one."""
+    steps = aligned(*((count, 4) if scaled else (1, 1)), len(unit))
+    steps[:, VARIANCE] = unit
+    return steps
+
+
+def set_scales(steps: Floats, unit: Floats, values: Floats) -> None:
+    """Write their other rows (K, 3, dates), and the variances that follow."""
+    steps[:, LOG_PSI:, : values.shape[2]] = values
+    steps[:, VARIANCE] = scaled_steps(unit, values[:, 0].T)
 
 
 def round_up(size: int) -> int:

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .callbacks import call_move
 from .gaps import Gaps, update_gaps
 from .jit import Floats, Rng, entry, kernel, needs_compiler, step
 from .lanes import copy
 from .linalg import fill
-from .moves import call_move
 from .record import Draws, Units, record_equation, record_norms
 from .regression import add_fit
 from .scratch import Work, named_rows
@@ -22,6 +22,7 @@ class _Rows(NamedTuple):
     weight: Floats
     coupling: Floats
     gap: Floats
+    lean: Floats
 
 
 @kernel
@@ -32,6 +33,7 @@ def regression_on(
     low, high, rows = data.first[i] + start, data.first[i] + stop, named_rows(_Rows, work.regression)
     fill(rows.coupling, 0.0, len(rows.coupling))
     fill(rows.gap, 0.0, len(rows.gap))
+    fill(rows.lean, 0.0, len(rows.lean))
     return Regression(
         i,
         data.x[start:stop],
@@ -42,9 +44,10 @@ def regression_on(
         rows.weight,
         rows.coupling,
         rows.gap,
+        rows.lean,
         data.n_dates,
         data.drifting,
-        data.step_variance,
+        state.steps[low:high] if state.steps.shape[1] > 1 else state.steps,
     )
 
 

@@ -14,6 +14,7 @@ from ..gibbs.observations import Observations
 from ..gibbs.scratch import make_work
 from .integrals import Uncertainty, integrated_density
 from .kernels import LogVariances, delete_dates, neighbours
+from .problem import packed
 
 _NO_WEIGHT = 1e-50
 
@@ -22,7 +23,7 @@ class Paths(NamedTuple):
     """K paths over rows in order of date."""
 
     observation: Integers  # Of each row, or -1.
-    step_variance: Floats
+    step_variance: Floats  # (K, rows)
     x: Floats  # (K, rows)
     drift: Floats  # (K,)
     walks: Floats  # (K, rows)
@@ -50,7 +51,9 @@ def _delete(paths: Paths, seen: Observations) -> tuple[Integers, Floats, Floats]
     error += paths.drift @ (paths.x * paths.walks)
     work = make_work(len(filled), len(paths.x))
     drift = paths.drift[None]
-    delete_dates(paths.x[None], 0 * drift, drift, weight, paths.step_variance, work, error, spread)
+    delete_dates(
+        paths.x[None], 0 * drift, drift, weight, packed(paths.step_variance[None]), work, error, spread
+    )
     rows = paths.observation[counted := weight[0] > 0]
     return rows, seen.response[rows] - error[0, counted], spread[0, counted]
 

@@ -15,11 +15,11 @@ _BATCHES = 4  # Of eight copies of a date's latent values, where they are averag
 _WIDE = 1e7  # Times the series' mean squared change. A term is off by its inverse, and loses as many digits.
 
 
-def _given_neighbours(beta: Floats, level: Floats, initial_variance: float) -> tuple[Floats, Floats]:
+def _given_neighbours(beta: Floats, level: Floats, steps: Floats) -> tuple[Floats, Floats]:
     """The mean of each date's coefficients given the other dates', and its variance as a share of theta."""
-    first = (1 + initial_variance) / (2 + initial_variance)
-    mean = np.vstack([level + first * (beta[1] - level), (beta[:-2] + beta[2:]) / 2, beta[-2]])
-    return mean, np.array([first, *[0.5] * (len(beta) - 2), 1.0])[:, None]
+    before, later = np.vstack([level, beta[:-1]]), steps[:-1] / (steps[:-1] + steps[1:])
+    mean = np.vstack([before[:-1] + later * (beta[1:] - before[:-1]), before[-1]])
+    return mean, np.vstack([later * steps[1:], steps[-1]])
 
 
 def one_draw(
@@ -34,15 +34,16 @@ def one_draw(
     share, drift = np.zeros((dates, 1)), np.zeros(len(level))
     if problem.drifting:
         beta, drift = design.to_standard_units(draws["beta"][s]), draws["sqrt_theta"][s]
-        mean, share = _given_neighbours(beta, level, problem.initial_variance)
+        mean, share = _given_neighbours(beta, level, problem.steps(draws, s))
+    variance = share * drift**2
     error = y - np.einsum("...ik,...k->...i", mean[:, lagged].reshape(len(mean), size, -1), x)
-    spread = share * np.einsum("ik,tk->ti", drift[lagged].reshape(size, -1) ** 2, x**2)
+    spread = np.einsum("tik,tk->ti", variance[:, lagged].reshape(dates, size, -1), x**2)
     source, apart = error, np.zeros(spread.shape)
     if design.same_date == "responses":
         source, spread, apart = draws["x"][s, :, design.n_common :], apart, spread
     if design.has_gaps:
         spread = np.where(np.isnan(design.y), _WIDE * np.mean(np.diff(y, axis=0) ** 2, axis=0), spread)
-    terms = np.broadcast_arrays(beta[:, ~lagged], mean[:, ~lagged], np.sqrt(share) * drift[~lagged])
+    terms = np.broadcast_arrays(beta[:, ~lagged], mean[:, ~lagged], np.sqrt(variance[:, ~lagged]))
     joining = draws[name][s] if (name := problem.form.error_matrix) != "none" else np.eye(size)
     return (
         Residuals(*map(packed, (error, source, spread, apart, problem.standard_rounding))),

@@ -7,7 +7,6 @@ import numpy as np
 from ..components.errors.base import SCALE
 from ..gibbs.jit import Floats
 from ..gibbs.scratch import make_work
-from ..gibbs.state import unit_steps
 from .kernels import LogVariances, Mixture, add_densities, delete_dates
 from .problem import Problem, packed
 
@@ -34,6 +33,12 @@ class Errors(NamedTuple):
 def weights_of(problem: Problem, draws: dict[str, Floats], volatility: LogVariances, i: int) -> Floats:
     weight = problem.fitted / (np.exp(volatility.paths) + problem.standard_rounding[:, i])
     return weight / draws[SCALE].reshape(*weight.shape, -1)[:, :, i] ** 2 if problem.tails else weight
+
+
+def equation_steps(problem: Problem, draws: dict[str, Floats], i: int) -> Floats:
+    """(S or 1, K or 1, T), as the filter takes them."""
+    steps = problem.steps(draws, np.s_[..., problem.design.equation_index == i]).mT
+    return packed(steps.reshape(-1, *steps.shape[-2:]))
 
 
 def errors_of(problem: Problem, draws: dict[str, Floats], i: int) -> Errors:
@@ -66,7 +71,7 @@ def errors_of(problem: Problem, draws: dict[str, Floats], i: int) -> Errors:
         )
     if problem.drifting or level_sd.any():
         drift = packed(draws["sqrt_theta"][:, own]) if problem.drifting else np.zeros(level.shape)
-        steps, work = unit_steps(x.shape[2], problem.initial_variance), make_work(x.shape[2], size)
+        steps, work = equation_steps(problem, draws, i), make_work(x.shape[2], size)
         delete_dates(x, level_sd, drift, weight, steps, work, error, spread)
     return Errors(
         error, spread, problem.standard_rounding[:, i], volatility, problem.mixture(draws, np.s_[:, i])

@@ -89,14 +89,14 @@ def delete_dates(
 ) -> None:
     """For each draw, replace `error`, y less the levels whose `level_sd` is 0, by its deletion residual.
 
-    `spread` gets the variance that the coefficients add. `x` is (draws or 1, K, T), and the rest
-    (draws, K or T).
+    `spread` gets the variance that the coefficients add. `x` is (draws or 1, K, T), the steps
+    (draws or 1, K or 1, T), and the rest (draws, K or T).
     """
     gains, _ = spare_tables(work)
     precision = named_rows(_Dates, work.dates).precision
     for draw in range(len(error)):
-        if draw < len(x):
-            model = make_filter(x[draw], x.shape[2], step_variance, work)
+        if draw < max(len(x), len(step_variance)):
+            model = make_filter(x[draw % len(x)], x.shape[2], step_variance[draw % len(step_variance)], work)
         for j in range(model.size):
             model.level_sd[j], model.drift[j] = level_sd[draw, j], drift[draw, j]
         compute_gains(model, weight[draw], gains, precision)

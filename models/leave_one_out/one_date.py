@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..components.increments import LOG_PSI
 from ..components.volatility.law import FACTOR_VARIANCE
 from ..gibbs.jit import Floats
 from .coupled import coupled_terms, one_draw
@@ -34,7 +35,7 @@ def one_date(problem: Problem, draws: dict[str, Floats], t: int, part: int, seed
 
         return OneDate(error[:, [at]], of_equation)
     design, by_date = problem.design, ["y", "x", "log_variance", *["beta"] * problem.drifting]
-    by_date += [FACTOR_VARIANCE] * problem.form.has_factors
+    by_date += [FACTOR_VARIANCE] * problem.form.has_factors + [LOG_PSI] * bool(problem.increments)
     near = draws | {name: packed(draws[name][:, window]) for name in by_date}
     short = replace(design, time=design.time[window], y=design.y[window], X=design.X[window])
     still = problem._replace(design=short, rounding=problem.rounding[window])

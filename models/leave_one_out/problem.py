@@ -9,13 +9,16 @@ import xarray as xr
 from ..compat import Result
 from ..components.errors import Tails
 from ..components.errors.base import SCALE
+from ..components.increments import LOG_PSI, DynamicTripleGamma
 from ..components.volatility import Law
 from ..components.volatility.law import FACTOR
 from ..data import Design
 from ..forms import Form, Integration
 from ..gibbs.jit import Floats, Integers
+from ..gibbs.state import dated_steps
+from ..results.components import BREAKS
 from ..results.data_groups import read_design, rounding_variance
-from ..results.labels import form_of, law_of, read_group, tails_of
+from ..results.labels import form_of, increments_of, law_of, read_group, tails_of
 from ..results.missing import MISSING, read_missing
 from .kernels import LogVariances, Mixture
 
@@ -39,6 +42,7 @@ class Problem(NamedTuple):
     rounding: Floats  # (T, M), in the user's units
     unchanged: bool  # Whether the posterior is the builder's. A user's potential may join the equations.
     tails: Tails | None = None
+    increments: DynamicTripleGamma | None = None
 
     @property
     def integration(self) -> Integration:
@@ -83,6 +87,11 @@ class Problem(NamedTuple):
     def columns(self, draws: dict[str, Floats], i: int) -> Floats:
         """Those of one equation, (S, T, K), or (1, T, K) if all draws share them."""
         return draws["x"][: None if self.design.has_gaps else 1, :, : self.design.equation_sizes[i]]
+
+    def steps(self, draws: dict[str, Floats], index: Any) -> Floats:
+        """The variances (..., T, K) of the steps at an index into (S, T, n), or (T, 1) if all agree."""
+        log_psi = draws[LOG_PSI][index] if self.increments else None
+        return dated_steps(len(self.design.y), self.initial_variance, log_psi)
 
     @property
     def data_size(self) -> int:
@@ -132,6 +141,7 @@ def problem_of(idata: Result) -> Problem:
         rounding_variance(constant),
         "changed_by" not in constant.attrs,
         tails_of(constant),
+        increments_of(constant),
     )
 
 
@@ -145,6 +155,7 @@ def in_chunks(
     names = ["beta0", "sqrt_theta", "beta", "log_variance", form.error_matrix, *problem.law.variables]
     names += [f"{FACTOR}_{name}" for name in ("log_variance", *problem.law.variables) if form.has_factors]
     names += ["beta0_log_prior_variance"] * levels + (problem.tails.variables if problem.tails else [SCALE])
+    names += [LOG_PSI, BREAKS] * bool(problem.increments)
     order = ("chain", "draw", "time", "variable", ...)
     arrays = [
         {k: group[k].transpose(*order, missing_dims="ignore").to_numpy() for k in names if k in group}

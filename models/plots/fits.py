@@ -11,6 +11,7 @@ import xarray as xr
 from ..compat import Result, get_group
 from ..components.volatility.law import FACTOR, FACTOR_VARIANCE, LOADING
 from ..predict.arguments import choose
+from ..predict.breaks import break_draws
 from ..predict.outliers import outlier_probabilities
 from ..predict.summary import DRAWS
 from ..results.components import coefficient_draws, is_own, log_variance_draws, sparse_coefficients
@@ -40,6 +41,8 @@ def paths(
     idata: Result, *, coefficients: Names = None, equation: Names = None, interval: float = 0.9
 ) -> Figure:
     """Coefficient paths in the user's units: medians and bands, the sparse over the non-sparse.
+
+    Under ``increments=``, bars at the foot of each panel give the `break_probabilities`.
 
     Parameters
     ----------
@@ -80,18 +83,38 @@ def paths(
         shown = [shown[j] for j in np.sort(np.argsort(-np.array(drifts))[:MOST_PANELS])]
 
     dates = {name: _dates(offered[name][1]["beta"], idata) for name in shown}
+    stepping = {
+        str(own["coefficient"].item()): own
+        for draws in break_draws(idata)
+        for own in draws.transpose("coefficient", ...)
+    }
     entries, (result, axes) = {}, panels(shown)
     for ax, name in zip(axes, shown, strict=True):
         (label, draws, sparse), (time, x) = offered[name], dates[name]
         layers: dict[str, Any] = {"non-sparse": (draws, GREY), "sparse": (sparse, BLUE)}
         for key, (group, color) in ({"posterior": (draws, BLUE)} if sparse is None else layers).items():
             entries[key] = band(ax, x, group["beta"].sel(coefficient=label, time=time), interval, color)
+        if name in stepping:
+            chance = stepping[name].sel(time=time).mean(DRAWS)
+            entries["chance of a break"] = _breaks(ax, x, chance.to_numpy())
         zero_line(ax)
         time_axis(ax.xaxis, x)
     if "sparse" in entries:
         legend(result, entries)
     result.suptitle(f"{title}: medians and {100 * interval:g}% bands")
     return result
+
+
+def _breaks(ax: Any, x: Any, chance: Any) -> Any:
+    """On an axis of their own, in the lowest quarter of the panel."""
+    low, high = ax.get_ylim()
+    ax.set_ylim(low - 0.4 * (high - low), high)
+    foot = ax.twinx()
+    foot.set(ylim=(0, 4), yticks=[0, 1])
+    foot.tick_params(labelsize=8, colors=ORANGE)
+    foot.spines[:].set_visible(False)
+    foot.margins(x=0)
+    return foot.vlines(x, 0, chance, color=ORANGE, linewidth=1.4)
 
 
 class _Grid(NamedTuple):

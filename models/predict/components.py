@@ -1,12 +1,15 @@
 """Continue the paths and log variances of a user's model."""
 
 import json
+from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..compat import Result, get_group
+from ..components.increments import from_settings
 from ..components.volatility import LAWS
 from ..gibbs.jit import Floats, Rng
 from ..notices import warn
@@ -37,17 +40,24 @@ class _Component:
         draws = draws if self.about.time in draws.dims else draws.expand_dims(self.about.time)
         return draws.transpose(*self.dims).to_numpy()
 
-    def paths(self, steps: int, rng: Rng) -> tuple[Floats, Floats]:
-        """With the innovations from which the graph makes them: the first carries the past."""
-        about, past = self.about, self.read(self.about.innovations)
-        first = np.sqrt(1 + about.initial_variance)
+    def paths(self, steps: int, rng: Rng) -> dict[Any, Floats]:
+        """With the variables from which the graph makes them: the first innovation carries the past."""
+        about, past, names = self.about, self.read(self.about.innovations), self.about.parameters or {}
         innovations = rng.standard_normal((*past.shape[:2], steps, *past.shape[3:]))
-        innovations[:, :, 0] += past.sum(axis=2) + (first - 1) * past[:, :, 0]
-        paths = self.read(about.level) + self.read(about.drift) * innovations.cumsum(axis=2)
-        innovations[:, :, 0] /= first
-        return paths, innovations
+        earlier, later, found = np.ones_like(past[:1, :1]), np.ones_like(innovations[:1, :1]), {}
+        if about.increments:
+            law, earlier = from_settings(about.increments), np.exp(self.read(names["log_psi"]))
+            future = law._future(lambda key: self.read(names[key])[:, :, -1], past[:, :, 0].shape, rng)
+            later, mixing = (np.stack(own, axis=2) for own in zip(*islice(future, steps), strict=True))
+            found = dict(zip(names.values(), np.log([later, mixing]), strict=False))
+        earlier[:, :, 0] += about.initial_variance
+        moves = np.sqrt(later) * innovations
+        moves[:, :, 0] += np.sum(np.sqrt(earlier) * past, axis=2)
+        innovations[:, :, 0] = moves[:, :, 0] / np.sqrt(later[:, :, 0] + about.initial_variance)
+        paths = self.read(about.level) + self.read(about.drift) * moves.cumsum(axis=2)
+        return {about.name: paths, about.innovations: innovations, **found}
 
-    def log_variances(self, steps: int, rng: Rng) -> tuple[Floats, Floats | None]:
+    def log_variances(self, steps: int, rng: Rng) -> dict[Any, Floats]:
         law, names = LAWS[str(self.about.law)], self.about.parameters or {}
         parameters = {key: self.read(name) for key, name in names.items()}
         path = [self.read(self.about.name)[:, :, -1:]]
@@ -55,11 +65,11 @@ class _Component:
             path.append(law.advance(parameters.__getitem__, path[-1], rng))
         h = np.concatenate(path[1:], axis=2)
         if not law.changes:
-            return h, None
+            return {self.about.name: h}
         mean, persistence, scale = law.dynamics(parameters.__getitem__)
         first = (h[:, :, :1] - mean) * (np.sqrt(1 - persistence**2) if law.stationary else 1.0)
         later = h[:, :, 1:] - mean - persistence * (h[:, :, :-1] - mean)
-        return h, np.concatenate([first, later], axis=2) / scale
+        return {self.about.name: h, self.about.innovations: np.concatenate([first, later], axis=2) / scale}
 
 
 def continue_components(idata: Result, steps: int, group: str, rng: Rng) -> xr.Dataset:
@@ -90,8 +100,6 @@ def continue_components(idata: Result, steps: int, group: str, rng: Rng) -> xr.D
     for about in dated:
         component = _Component(idata, group, about)
         check_memory((2, *component.read(about.name)[:, :, 0].shape, steps), "Ask for fewer steps.")
-        values, innovations = (component.log_variances if about.law else component.paths)(steps, rng)
-        out[about.name] = (component.dims, values)
-        if innovations is not None:
-            out[about.innovations] = (component.dims, innovations)
+        for name, values in (component.log_variances if about.law else component.paths)(steps, rng).items():
+            out[name] = (component.dims, values)
     return comparable_dates(out).drop_attrs(deep=False).assign_attrs(group=group)

@@ -15,7 +15,7 @@ from ..data.design import Floats
 from ..forms.system import System
 from ..periods import describe
 from ..results.data_groups import read_design, rounding_variance
-from ..results.labels import form_of, law_of, read_draws, read_group, tails_of
+from ..results.labels import form_of, increments_of, law_of, read_draws, read_group, tails_of
 from ..results.missing import read_missing
 
 # Draws are handled in blocks of about this many coefficients, which bounds the working memory.
@@ -32,7 +32,7 @@ class Draws:
         self.constant = read_group(idata, "constant_data")
         self.time_varying = "time" in self.dataset["beta"].dims
         self.form, self.law = form_of(self.constant), law_of(self.constant)
-        self.tails = tails_of(self.constant)
+        self.tails, self.increments = tails_of(self.constant), increments_of(self.constant)
         self.shape = (self.dataset.sizes["chain"], self.dataset.sizes["draw"])
         self.count = self.shape[0] * self.shape[1]
         self.last = len(self.design.time) - 1

@@ -20,7 +20,7 @@ from .growth import BAND, Growth, forecast_remedy, warn_of_explosion
 from .identification import Identification, selected_last
 from .imputed import continued_levels, future_figures
 from .scenarios import Drivers
-from .spread import warn_if_too_wide, warn_if_unprecedented
+from .spread import warn_if_breaks_decide_means, warn_if_too_wide, warn_if_unprecedented
 
 
 def forecast(
@@ -99,9 +99,9 @@ def forecast(
     Warns
     -----
     UserWarning
-        If explosive draws decide the 90% band or the mean at the last step, or if that band is over ten
-        times the widest move in the sample. Also if a VAR ends on a move five times any earlier one, and
-        if conditions are implausible or leave few effective draws.
+        If explosive draws or huge future breaks decide the 90% band or the mean at the last step, or if that
+        band is over ten times the widest move in the sample. Also if a VAR ends on a move five times any
+        earlier one, and if conditions are implausible or leave few effective draws.
 
     Examples
     --------
@@ -149,6 +149,7 @@ def forecast(
         effect, design.variables, f"At step {steps}, the forecasts", forecast_remedy(drop_explosive)
     )
     warn_if_too_wide(draws, y[kept, -1], error_sds[kept], steps, effect == BAND)
+    warn_if_breaks_decide_means(draws, y[kept, -1], steps, effect > 0)
     warn_if_unprecedented(draws)
     arrays = {"y": y}
     if design.aggregates:

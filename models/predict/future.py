@@ -2,10 +2,12 @@
 
 import copy
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
+from ..components.increments import PREFIX
 from ..data.design import Floats
 from ..forms.system import System, times
 from ..results.labels import check_all_dates
@@ -20,8 +22,9 @@ class Future:
 
     Attributes
     ----------
-    coefficients, factors
-        Of the system that was made last: its flat coefficients, and any factors on its error variances.
+    coefficients, drift, factors
+        Of the system that was made last: its flat coefficients, the standard deviations of their steps to it,
+        and any factors on its error variances.
     """
 
     def __init__(self, block: Block, exog: Floats, rng: np.random.Generator) -> None:
@@ -51,9 +54,11 @@ class Future:
     def _simulate(self) -> Iterator[System]:
         block, beta, last = self.block, self.beta, self.block.draws.last
         log_variance, system, (lag0, lag1, mean) = block.log_variance(last), None, block.design.carried
+        drifts = self._drifts()
         for position in range(last + 1, last + 1 + len(self.exog)):
             if self.sqrt_theta is not None:
-                change = self.sqrt_theta * self.rng.standard_normal(beta.shape)
+                self.drift = next(drifts)
+                change = self.drift * self.rng.standard_normal(beta.shape)
                 change[:, lag1] -= mean * change[:, lag0]
                 beta = beta + change
             log_variance = block.draws.law.advance(block.read_volatility, log_variance, self.rng)
@@ -61,6 +66,15 @@ class Future:
                 system = block.system(beta, block.rounded(log_variance, last))
             self.coefficients, self.factors = beta, block.factors(position, self.rng)
             yield system.widened(self.factors)
+
+    def _drifts(self) -> Iterator[Any]:
+        block, law = self.block, self.block.draws.increments
+        if law is None:
+            return repeat(self.sqrt_theta)
+        scales = law._future(
+            lambda key: block.read(f"{PREFIX}_{key}", block.draws.last), self.beta.shape, self.rng
+        )
+        return (self.sqrt_theta * np.sqrt(psi) for psi, _ in scales)
 
     def without_own_drift(self) -> Floats:
         """The slopes of the system that was made last, had they moved only with the terms at lag 0."""

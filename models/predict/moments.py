@@ -25,14 +25,17 @@ def conditional_moments(
     """For each horizon, of what is published of the chosen variables.
 
     All errors up to the horizon are integrated out, and so is the drift of every coefficient whose
-    regressor is known at the origin. The rest of the drift, and the volatilities, are simulated: they are the
-    future's systems, which `source` may pass on one by one.
+    regressor is known at the origin. The rest of the drift, its scales and the volatilities are simulated:
+    they are the future's systems, which `source` may pass on one by one.
     """
-    systems, factors, steady, weights = [], [], [], future.block.design.publication_weights(chosen)
+    systems, factors, steady, drifts = [], [], [], []
+    weights = future.block.design.publication_weights(chosen)
     for system in future.systems() if source is None else source:
         systems.append(system)
         factors.append(future.factors)
-        steady += [] if future.sqrt_theta is None else [future.without_own_drift()]
+        if future.sqrt_theta is not None:
+            steady.append(future.without_own_drift())
+            drifts.append(future.block.unpack(future.drift)[0])
     if future.sqrt_theta is None:
         # With constant coefficients one recursion serves every horizon.
         path = list(future.run(systems, noise=False))
@@ -41,7 +44,7 @@ def conditional_moments(
         if future.sqrt_theta is None:
             covariance = _error_covariance(loadings, systems[:horizon])
         else:
-            path, covariance = _with_drift(future, future.sqrt_theta, systems[:horizon], steady, weights)
+            path, covariance = _with_drift(future, drifts[:horizon], systems[:horizon], steady, weights)
         latest = [*future.block.recent(len(weights) - 1).swapaxes(0, 1)]
         latest += [future.center + y for _, y in path[:horizon]]
         # By index, since a weight of zero would not keep out another variable's overflow.
@@ -52,7 +55,7 @@ def conditional_moments(
 
 
 def _with_drift(
-    future: Future, sqrt_theta: Floats, systems: list[System], steady: list[Floats], weights: Floats
+    future: Future, drifts: list[Floats], systems: list[System], steady: list[Floats], weights: Floats
 ) -> tuple[list[Any], Floats]:
     block = future.block
     lag_columns = block.draws.lag_columns
@@ -65,11 +68,10 @@ def _with_drift(
     covariance = _error_covariance(loadings, systems)
 
     # A coefficient's innovation at one date stays in it, so its effects at all later dates add up.
-    drift = block.unpack(sqrt_theta)[0][:, None, :, known]
     effect: Any = 0.0
-    for loading, system, (x, _) in zip(loadings, systems[::-1], path[::-1], strict=True):
-        effect = effect + _mixed(loading, system)[..., None] * (drift * x[:, None, None, known])
-        covariance += _square(effect.reshape(len(x), weights.shape[1], -1))
+    for loading, system, (x, _), drift in zip(loadings, systems[::-1], path[::-1], drifts[::-1], strict=True):
+        effect = effect + _mixed(loading, system)[..., None] * x[:, None, None, known]
+        covariance += _square((effect * drift[:, None, :, known]).reshape(len(x), weights.shape[1], -1))
     return path, covariance
 
 

@@ -10,6 +10,7 @@ from ..periods import describe
 from .draws import Draws
 
 _WIDEST = 10
+_MOVED = 0.1  # Of the 90% band. Ordinary tails move a mean by a hundredth.
 _UNPRECEDENTED, _FEWEST_MOVES = 5, 40
 
 
@@ -46,6 +47,21 @@ def warn_if_too_wide(draws: Draws, last: Floats, error_sds: Floats, steps: int, 
         f"dates in the sample. The cause is {cause}.",
         stacklevel=3,
     )
+
+
+def warn_if_breaks_decide_means(draws: Draws, last: Floats, steps: int, explained: Any) -> None:
+    """Heavy-tailed increments may leave a forecast without a mean, and that of its draws erratic."""
+    with np.errstate(all="ignore"):
+        low, least, most, high = np.quantile(last, [0.05, 0.01, 0.99, 0.95], axis=0)
+        moved = ~(np.abs(last.mean(axis=0) - last.clip(least, most).mean(axis=0)) <= _MOVED * (high - low))
+    if draws.increments and (
+        names := [draws.design.variables[i] for i in np.flatnonzero(moved & ~explained)]
+    ):
+        warnings.warn(
+            f"At step {steps}, the forecasts of {', '.join(map(repr, names))} have means that are decided "
+            "by a few draws with huge future breaks. Use medians and quantiles, which stand, or a larger c.",
+            stacklevel=3,
+        )
 
 
 def warn_if_unprecedented(draws: Draws) -> None:

@@ -1,7 +1,7 @@
 """What every prior is: a PyMC component, and three compiled functions for the Gibbs sampler."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -9,8 +9,12 @@ import numpy as np
 import pymc as pm
 
 from ..gibbs.jit import Floats, Integers
+from ..gibbs.state import dated_steps
 from ..marks import mark
 from .scope import Parameter, Scope
+
+RESOLUTION = 1e-11
+"""A term that is a smaller share of a sum keeps under five of its digits."""
 
 
 @dataclass(frozen=True)
@@ -132,7 +136,7 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """The mark on coefficients in a graph, or on their paths ``level + drift * (unit walks)``."""
+    """The mark on coefficients in a graph, or on their paths ``level + drift * (walks)``."""
 
     name: str
     blocks: tuple[Block, ...]
@@ -141,24 +145,42 @@ class Coefficients:
     drift: str | None = None
     innovations: Parameter | None = None
     initial_variance: float = 0.0
+    scales: Any = None  # The `Scales` of the increments, unless they all have a variance of one.
 
     @property
     def parameters(self) -> list[Parameter]:
         """All its random variables."""
         own = [parameter for block in self.blocks for parameter in block.parameters]
-        return [*own, *filter(None, [self.innovations])]
+        return [*own, *filter(None, [self.innovations]), *(self.scales.parameters if self.scales else ())]
 
-    def walks(self, innovations: Floats) -> Floats:
-        """The unit walks, with time first."""
-        steps = np.array(innovations, dtype=float)
-        steps[0] *= np.sqrt(1 + self.initial_variance)
-        return steps.cumsum(axis=0)
+    @property
+    def walk_parameters(self) -> list[Parameter]:
+        """Those that `walks` reads."""
+        return [
+            parameter for parameter in (self.innovations, self.scales and self.scales.log_psi) if parameter
+        ]
 
-    def innovations_of(self, walks: Floats) -> Floats:
-        """The inverse of `walks`."""
-        steps = np.diff(walks, axis=0, prepend=0.0)
-        steps[0] /= np.sqrt(1 + self.initial_variance)
-        return steps
+    def log_psi(self, point: Mapping[str, Any]) -> Floats | None:
+        """(dates, coefficients), from a point of the graph."""
+        if not self.scales:
+            return None
+        return point[self.scales.log_psi.name].reshape(-1, self.equation_index.size)
+
+    def walks(self, point: Mapping[str, Any]) -> Floats:
+        """(dates, coefficients), likewise."""
+        assert self.innovations
+        innovations = point[self.innovations.name].reshape(-1, self.equation_index.size)
+        sds = np.sqrt(dated_steps(len(innovations), self.initial_variance, self.log_psi(point)))
+        return np.cumsum(sds * innovations, axis=0)
+
+    def innovations_of(self, walks: Floats, point: Mapping[str, Any]) -> Floats:
+        """The inverse of `walks`, under the point's scales."""
+        sds = np.sqrt(dated_steps(len(walks), self.initial_variance, self.log_psi(point)))
+        innovations = np.diff(walks, axis=0, prepend=0.0) / sds
+        # A step that is lost in the walk's rounding has no effect, so its posterior is its prior.
+        if (lost := sds < RESOLUTION * np.abs(walks)).any():
+            innovations[lost] = np.random.default_rng(walks[lost].view(np.uint64)).standard_normal(lost.sum())
+        return innovations
 
 
 def lengths_of(dims: Sequence[str]) -> tuple[int, ...]:

@@ -33,14 +33,15 @@ def log_gamma(name: str, shape: Any, shift: Any = 0.0, sign: float = 1.0, /, **o
     return _custom(name, (shape, shift), draw, density, support_point=_zero, class_name="LogGamma", **options)
 
 
-def log_beta_prime(name: str, a: Any, b: Any, **options: Any) -> Any:
-    """The log of a ratio of Gamma(a, 1) and Gamma(b, 1) variables."""
+def log_beta_prime(name: str, a: Any, b: Any, *, shift: float = 0.0, **options: Any) -> Any:
+    """`shift` plus the log of a ratio of Gamma(a, 1) and Gamma(b, 1) variables."""
 
     def draw(a: Any, b: Any, size: Any) -> Any:
-        return _log_gamma_draw(a, size) - _log_gamma_draw(b, size)
+        return shift + _log_gamma_draw(a, size) - _log_gamma_draw(b, size)
 
     def density(value: Any, a: Any, b: Any) -> Any:
-        return a * value - (a + b) * pt.softplus(value) + pt.gammaln(a + b) - pt.gammaln(a) - pt.gammaln(b)
+        x = value - shift
+        return a * x - (a + b) * pt.softplus(x) + pt.gammaln(a + b) - pt.gammaln(a) - pt.gammaln(b)
 
     return _custom(name, (a, b), draw, density, support_point=_zero, class_name="LogBetaPrime", **options)
 

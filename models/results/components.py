@@ -10,6 +10,9 @@ import xarray as xr
 from ..compat import Result, get_group, group_names
 from .labels import KIND, check_format
 
+BREAKS = "breaks"
+"""The variable of a sparse group that marks each step, after a component's name if it has one."""
+
 
 class Description(NamedTuple):
     """Its strings are names of variables of the result. ``sparsify`` reads the same fields."""
@@ -28,9 +31,12 @@ class Description(NamedTuple):
     """Whether they are "fixed", or "varying" with other variables."""
     why_not_linear: str | None = None
     dependents: list[str] | None = None
+    increments: str | None = None
+    """The settings of their law, unless the paths are random walks."""
     # Of a log variance.
     law: str | None = None
     parameters: dict[str, str] | None = None
+    """The variables of either law, by their keys."""
 
 
 def is_own(idata: Result) -> bool:
@@ -87,8 +93,13 @@ def _joined(key: tuple[Any, ...]) -> str:
     return ", ".join(map(str, key))
 
 
+def _parts(about: Description) -> dict[str, str | None]:
+    breaks = about.increments and f"{about.name}_{BREAKS}"
+    return {"beta": about.name, "beta0": about.level, "sqrt_theta": about.drift, BREAKS: breaks}
+
+
 def coefficient_draws(idata: Result, group: str) -> list[xr.Dataset]:
-    """``beta``, ``beta0`` and any ``sqrt_theta``: a builder's group itself, or each component's as such."""
+    """A builder's group itself, or each component's coefficients under a builder's names."""
     if not is_own(idata):
         return [get_group(idata, group)]
     found = [about for about in descriptions(idata) if about.level]
@@ -100,7 +111,7 @@ def coefficient_draws(idata: Result, group: str) -> list[xr.Dataset]:
                 key: flat(
                     draws_of(idata, group, name, about.time), about, "coefficient", named=len(found) > 1
                 )
-                for key, name in {"beta": about.name, "beta0": about.level, "sqrt_theta": about.drift}.items()
+                for key, name in _parts(about).items()
                 if name and (key == "beta" or name in get_group(idata, group))
             }
         )

@@ -6,6 +6,7 @@ from numba import none, typeof
 from ..gibbs.gaps import draw_gaps
 from ..gibbs.jit import Floats, address_of
 from ..gibbs.law import MEAN, Parameters
+from ..gibbs.moves import located_moves
 from ..gibbs.record import Draws
 from ..gibbs.scratch import make_work
 from ..gibbs.state import aligned_copy
@@ -18,15 +19,21 @@ _TAILS_START = -2.0  # Heavy enough that no outlier is taken for volatility from
 class Chain:
     """A chain is made of *units* that can run at once: the equations if they are independent, else one.
 
-    Each unit has random numbers of its own, so the draws do not depend on what runs where.
+    Each unit has random numbers of its own, so the draws do not depend on what runs where. A chain that
+    only records given states has no `sweeps`, and compiles no move.
     """
 
-    def __init__(self, layout: Layout, seed: np.random.SeedSequence, threads: int = 1) -> None:
+    def __init__(
+        self, layout: Layout, seed: np.random.SeedSequence, threads: int = 1, sweeps: bool = True
+    ) -> None:
         self.layout, self.state = layout, layout.empty_state()
         self.gaps, joined = layout.gaps.for_chain(), bool(layout.gaps.size)
         data = layout.data._replace(
             precision=aligned_copy(layout.data.observed), y=aligned_copy(layout.data.y)
         )
+        if sweeps:
+            recipe = layout.recipe
+            data = data._replace(moves=located_moves(recipe.drifting, True, bool(recipe.increments)))
         if joined:
             data = data._replace(x=aligned_copy(data.x))
         self.run, self.data, self.sizes, self.arguments = layout.recipe.form.sweeps(data, joined, threads)

@@ -33,7 +33,7 @@ def convert(
         values = {p.value_name: p.unconstrain(raw[p.name].to_numpy()) for p in layout.parameters}
     store = Store(layout, raw.sizes["chain"], raw.sizes["draw"], keep_paths, log_likelihood, unchanged)
     store.allocate()
-    chain, (chains, draws) = Chain(layout, np.random.SeedSequence(0)), store.size
+    chain, (chains, draws) = Chain(layout, np.random.SeedSequence(0), sweeps=False), store.size
     for c in range(chains):
         for start in range(0, draws, store.longest_window):
             window = store.window(c, start, min(start + store.longest_window, draws))

@@ -7,9 +7,8 @@ import numpy as np
 from ..builders.recipe import Recipe
 from ..gibbs import callbacks, law
 from ..gibbs.jit import INTERPRETED, Floats, address_of
-from ..gibbs.moves import located_moves
 from ..gibbs.record import Units
-from ..gibbs.state import Data, State, aligned, round_up, unit_steps
+from ..gibbs.state import Data, IncrementPrior, Moves, State, aligned, make_steps, round_up, unit_steps
 from ..priors.scope import Parameter
 from ..results.missing import POSITION
 from .gap_layout import GapLayout
@@ -58,10 +57,11 @@ class Layout(Slots):
             n_common=int(design.n_common),
             drifting=recipe.drifting,
             step_variance=unit_steps(self.n_dates, recipe.initial_variance),
+            increment_prior=recipe.increments._constants if recipe.increments else IncrementPrior(),
             volatility_priors=volatility_priors,
             draw_scales=address,
             tail_prior=np.array(constants, float),
-            moves=located_moves(recipe.drifting, volatility=True),
+            moves=Moves(),
         )
         self.units = Units(
             factor=design.units,
@@ -100,6 +100,7 @@ class Layout(Slots):
         state = super().empty_state()
         return state._replace(
             paths=aligned(self.n, dates if self.recipe.drifting else 0),
+            steps=make_steps(self.n, self.data.step_variance, bool(self.recipe.increments)),
             log_variance=aligned(self.n_variances, dates),
             volatility=aligned(self.n_variances, len(law.COLUMNS)),
             dependence=aligned(size, self.recipe.form.dependence_width(size)),

@@ -9,6 +9,7 @@ from ..compat import Result, get_group
 from ..components.volatility.law import LOADING
 from ..gibbs.jit import Floats
 from ..gibbs.law import MEAN
+from ..gibbs.state import LOG_PSI, set_scales
 from ..results.labels import select
 from ..results.missing import POSITION, carried_over
 from .chain import Chain
@@ -21,7 +22,9 @@ def load_point(chain: Chain, point: Mapping[str, Floats]) -> None:
     layout, state, dates = chain.layout, chain.state, chain.layout.n_dates
     layout.load(state, point, chain.rng)
     if (coefficients := layout.recipe.coefficients).innovations:
-        state.paths[:, :dates] = coefficients.walks(point[coefficients.innovations.value_name]).T
+        state.paths[:, :dates] = coefficients.walks(point).T
+    if coefficients.scales:
+        set_scales(state.steps, layout.data.step_variance, coefficients.scales.read(point))
     for note, rows in layout.recipe.log_variances:
         state.log_variance[rows, :dates] = note.path(state.volatility[rows], point, dates).T
     if layout.gaps.size:
@@ -32,8 +35,10 @@ def dump_point(chain: Chain) -> dict[str, Floats]:
     """The inverse of `load_point`."""
     recipe, state, dates = chain.layout.recipe, chain.state, chain.layout.n_dates
     point = chain.layout.dump(state)
+    if scales := recipe.coefficients.scales:
+        point |= scales.point(state.steps[:, LOG_PSI:, :dates], (dates, chain.layout.n))
     if steps := recipe.coefficients.innovations:
-        point[steps.value_name] = recipe.coefficients.innovations_of(state.paths[:, :dates].T)
+        point[steps.value_name] = recipe.coefficients.innovations_of(state.paths[:, :dates].T, point)
     for note, rows in recipe.log_variances:
         if steps := note.innovations:
             innovations = note.innovations_of(state.volatility[rows], state.log_variance[rows, :dates].T)
@@ -47,6 +52,8 @@ def last_draws(start: Result, layout: Layout) -> xr.Dataset:
     """The last draw of each chain of an earlier fit of the same model, perhaps to other dates."""
     posterior = get_group(start, "posterior")
     needed = ["beta0", "log_variance", *["sqrt_theta"] * layout.recipe.drifting]
+    if scales := layout.recipe.coefficients.scales:
+        needed += [parameter.name for parameter in scales.parameters]
     for name in [*needed, *(place.parameter.name for place in layout.places)]:
         if name not in posterior:
             raise ValueError(f"start is the result of another model: it has no {name!r}.")
@@ -78,6 +85,13 @@ def load_draw(chain: Chain, draw: xr.Dataset) -> None:
     if design.gaps:
         chain.place_gaps(design.gaps.nearest(carried_over(design, draw)))
     known = draw.indexes["time"]
+    if (scales := layout.recipe.coefficients.scales) and known.dtype.kind == design.time.dtype.kind:
+        own = draw[[parameter.name for parameter in scales.parameters]].reindex(
+            time=design.time, fill_value=0.0
+        )
+        own = own.transpose("time", "coefficient")
+        point = {p.value_name: p.unconstrain(own[p.name].to_numpy()) for p in scales.parameters}
+        set_scales(state.steps, layout.data.step_variance, scales.read(point))
     if layout.law.changes and len(known) > 1 and known.dtype.kind == design.time.dtype.kind:
         for note, rows in layout.recipe.log_variances:
             path = draw[note.name].transpose("time", ...).to_numpy().reshape(len(known), -1)

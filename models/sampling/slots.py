@@ -120,7 +120,7 @@ class Slots:
         n_local = int((self.priors.groups["continuous"] + self.priors.groups["discrete"]).max())
         size, nothing = len(self.slot), aligned(1, 0)
         local, hyper = aligned(size, max(n_local, 1)), aligned(*self.priors.powers.shape)
-        state = State(aligned(size), aligned(size), local, hyper, *[nothing] * 5)
+        state = State(aligned(size), aligned(size), local, hyper, nothing, aligned(1, 1, 0), *[nothing] * 4)
         for g, (block, _, slots) in enumerate(self.groups):
             for h, fixed in enumerate(block.scope._hypers):
                 state.hyper[g, h] = 0.0 if isinstance(fixed, Parameter) else fixed

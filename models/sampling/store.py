@@ -20,12 +20,13 @@ from ..results.missing import MISSING, POSITION, gap_coords
 from .layout import Layout
 from .slots import standardise
 
-_BY_DATE = ("beta", "log_variance", "error_scale")
+_BY_DATE = ("beta", "increments", "log_variance", "error_scale")
 
 
 def _shapes(layout: Layout, beta_dates: int, variance_dates: int) -> dict[str, tuple[int, ...]]:
     """Of one draw, for each field of `Draws`."""
-    state = layout.empty_state()
+    state, law = layout.empty_state(), layout.recipe.increments
+    scales = len(law._keys) if law else 0
     return {
         "value": state.z.shape,
         "log_prior_variance": state.z.shape,
@@ -37,6 +38,8 @@ def _shapes(layout: Layout, beta_dates: int, variance_dates: int) -> dict[str, t
         "tails": state.tails.shape,
         "missing": (layout.gaps.size,),
         "beta": (beta_dates, layout.n),
+        "increments": (variance_dates, min(scales, 2), layout.n),
+        "persistence": (layout.n * (scales > 2),),
         "log_variance": (variance_dates, layout.n_variances),
         "error_scale": (variance_dates * bool(layout.recipe.errors), layout.n_equations),
     }
@@ -83,6 +86,7 @@ class Store:
             recipe.rounding,
             unchanged,
             recipe.tails,
+            recipe.increments,
         )
         self.observed = self.problem.observed
         self.n_equations_scored = self.problem.n_parts * self.problem.separable
@@ -96,7 +100,7 @@ class Store:
         """At the peak, when all but the paths are copied into the result's order."""
         sizes = {name: math.prod(shape) for name, shape in self.shapes.items()}
         kept = sum(sizes.values())
-        copied = kept - sizes["beta"] - sizes["log_variance"] - sizes["error_scale"]
+        copied = kept - sum(sizes[name] for name in _BY_DATE)
         terms = (
             self.log_likelihood * self.layout.n_dates * (1 + self.problem.n_parts + self.n_equations_scored)
         )
@@ -110,6 +114,7 @@ class Store:
         numbers = (
             self.window_dates * layout.n * (not self.keep_paths) + 8 * layout.n_dates * layout.n_equations
         )
+        numbers += 4 * layout.n_dates * layout.n * bool(layout.recipe.increments)
         numbers += 4 * self.problem.data_size * self.log_likelihood
         return max(1, 12_000_000 // (numbers * self.size[0]))
 
@@ -135,8 +140,8 @@ class Store:
         if not self.keep_paths:
             owned = np.isin(self.layout.equation_index, equations) if equations else parts
             for name in _BY_DATE:
-                columns = owned if name == "beta" else parts
-                getattr(self.draws, name)[rows][..., columns] = getattr(window, name)[:, -1:, columns]
+                columns = owned if name in ("beta", "increments") else parts
+                getattr(self.draws, name)[rows][..., columns] = getattr(window, name)[:, -1:][..., columns]
         if self.log_likelihood:
             arrays, terms = self.arrays(window), partial(terms_of, self.problem, equations=equations)
             if self.problem.separable:
@@ -166,6 +171,10 @@ class Store:
         for name in ("log_variance", "error_scale")[: 1 + bool(recipe.errors)]:
             values = getattr(draws, name)[..., : layout.n_equations]
             variables[name] = (("time", "variable"), values) if is_var else (("time",), values[..., 0])
+        if scales := recipe.coefficients.scales:
+            drawn = [*np.moveaxis(draws.increments, -2, 0), draws.persistence]
+            for parameter, values in zip(scales.parameters, drawn, strict=False):
+                variables[parameter.name] = (parameter.dims, parameter.constrain(values))
         if recipe.latent:
             dims, slots = ("variable", FACTOR), layout.slots_of(recipe.latent.loadings)
             loading, log_variance = draws.value.take(slots, -1), draws.log_prior_variance.take(slots, -1)
@@ -240,6 +249,11 @@ class Store:
             constant.attrs["factors"] = len(recipe.coords[FACTOR])
         if recipe.tails:
             constant.attrs |= recipe.tails.attributes() | {"errors_prior": repr(recipe.errors)}
+        if scales := recipe.coefficients.scales:
+            constant.attrs |= {
+                "increments": scales.law._settings,
+                "increments_variables": " ".join(parameter.name for parameter in scales.parameters),
+            }
         for name, marked in recipe.restrictions.variables().items():
             constant[name] = ("coefficient", marked.astype(np.int64))
         if not law.changes:

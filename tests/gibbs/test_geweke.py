@@ -162,6 +162,31 @@ CASES |= {
     ),
 }
 
+INCREMENTS = {
+    "default": models.DynamicTripleGamma(),
+    "independent": models.DynamicTripleGamma(0.3, 1.2, persistence=0.0),
+    "fixed": models.DynamicTripleGamma(2.0, 0.8, persistence=0.9),
+    "learned": models.DynamicTripleGamma(0.7, 1.5, persistence_prior=(2.0, 1.5)),
+}
+CASES |= {
+    f"{name} increments": partial(regression, increments=law, initial_variance=0.7, missing=(0, 5))
+    for name, law in INCREMENTS.items()
+}
+CASES |= {
+    f"increments, {form}": partial(var, form=form, increments=INCREMENTS["learned"])
+    for form in (FORM_NAMES if LONG else ["reduced"])
+}
+CASES |= {
+    f"increments, {name}": partial(regression, increments=INCREMENTS["default"], drift_prior=prior)
+    for name, prior in PRIORS.items()
+    if LONG
+}
+if LONG:
+    CASES["increments, many dates"] = partial(
+        regression, dates=70, increments=INCREMENTS["default"], prior=models.Horseshoe(global_prior=0.01)
+    )
+    CASES["increments, smallest a"] = partial(regression, increments=models.DynamicTripleGamma(0.1, 1.0))
+
 
 def with_gaps(builder=models.tvp_var, *, aggregate=None, dates=14, **options):
     data, known = gappy(np.random.default_rng(0).standard_normal((dates + 2, 3)), aggregate)
@@ -198,7 +223,8 @@ for form in FORM_NAMES:
         for kind, law in laws.items()
         if LONG
     }
-
+if LONG:
+    CASES["gaps, increments"] = partial(with_gaps, increments=INCREMENTS["learned"])
 
 ONLY_LONG = ("gaps, reduced", "gaps, correlation", "growth figures, structural", "growth figures, factor")
 for name in () if LONG else (*ONLY_LONG, "Outliers, factor"):
@@ -299,7 +325,12 @@ def test_the_factors_own_moves_preserve_it_alone_and_only_under_the_right_prior(
 
 @pytest.mark.filterwarnings("ignore:.*stays at one value")
 @pytest.mark.parametrize(
-    "case", ["reduced, rounded", *["Horseshoe", "Ridge, constant", "missing", "correlation"] * LONG]
+    "case",
+    [
+        *["reduced, rounded", "correlation, rounded"],
+        *["Horseshoe", "Ridge, constant", "missing", "correlation", "HeavyTails, correlation"] * LONG,
+        *["learned increments"] * LONG,
+    ],
 )
 def test_the_moves_without_paths_preserve_it_alone(case):
     """The other moves would mend much of what these got wrong."""
@@ -319,4 +350,26 @@ def test_the_moves_without_paths_preserve_it_alone(case):
 )
 def test_a_trajectory_with_a_wrong_ratio_fails(right, wrong):
     experiment = misprints.PathsAlone(CASES["Horseshoe"](), right, wrong)
+    assert statistics(experiment).z.abs().max() > THRESHOLD
+
+
+@pytest.mark.skipif(not LONG, reason="Each compiles the move anew.")
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [
+        ("lanes.log(ratio * second_ratio)", "lanes.log(ratio)"),
+        ("((t > 0) + (t < n_dates - 1))", "2.0"),
+        (" + _log_prior(prior, new) - _log_prior(prior, old)", ""),
+        ("score * score + lanes.log(shrink))", "score * score)"),
+    ],
+)
+def test_a_wrong_step_on_the_increments_scales_fails(right, wrong):
+    experiment = misprints.WrongScales(CASES["learned increments"](), right, wrong)
+    assert statistics(experiment).z.abs().max() > THRESHOLD
+
+
+def test_increments_with_their_shapes_exchanged_fail():
+    experiment = Experiment(CASES["independent increments"]())
+    prior = experiment.chain.data.increment_prior
+    experiment.chain.data = experiment.chain.data._replace(increment_prior=prior._replace(a=prior.c, c=prior.a))
     assert statistics(experiment).z.abs().max() > THRESHOLD

@@ -123,6 +123,13 @@ def an_unordered_panel_with_empty_dates():
     pm.Normal("y", (X * paths()[date]).sum(axis=1), pt.exp(volatility()[date]), observed=data())
 
 
+def a_panel_whose_paths_break():
+    date = np.array([7, 2, 2, 9, 3, 7, 7, 5, 2, 4, 9])
+    law = models.DynamicTripleGamma(0.7, 1.5, persistence_prior=(2.0, 1.5))
+    mean = (X * paths(increments=law, initial_variance=0.5)[date]).sum(axis=1)
+    pm.Normal("y", mean, pt.exp(volatility()[date] / 2), observed=data())
+
+
 def several_components_and_a_known_variance():
     beta = models.NMIG(variance_prior=(6.0, 4.0)).create_variable("beta", shape=(2, 2))
     mean = (X * paths(prior=models.SpikeAndSlab(scale=1.0))).sum(axis=1)
@@ -147,6 +154,7 @@ def slopes_and_scales_that_depend_on_other_variables():
     [
         columns_that_share_paths_and_a_volatility,
         an_unordered_panel_with_empty_dates,
+        a_panel_whose_paths_break,
         several_components_and_a_known_variance,
         *[columns_with_their_own, components_that_multiply_each_other] * LONG,
         *[slopes_and_scales_that_depend_on_other_variables] * LONG,

@@ -75,6 +75,20 @@ SCALES = {"HeavyTails": t_scales, "Outliers": outlier_scales}
 """Each error model's law of the scales, written out from its unconstrained parameter."""
 
 
+def scale_quantities(found):
+    """What joins the increments' scales across dates, to each other and to the innovations."""
+    more = {}
+    for name in (name for name in found if name.endswith(("log_psi", "log_lambda"))):
+        prefix, bounded = name.partition("increments")[0], np.tanh(found[name] / 3)
+        other = np.tanh(found[f"{prefix}increments_log_psi"] / 3)
+        more[f"first {name}"], more[f"last {name}"] = bounded[:, 0], bounded[:, -1]
+        more[f"largest {name}"] = found[name].max(axis=1)
+        more[f"neighbours of {name}"] = np.mean(bounded[:, 1:] * bounded[:, :-1], axis=1)
+        more[f"{name} by log psi"] = np.mean(bounded * other, axis=1)
+        more[f"{name} by the steps"] = np.mean(bounded * (found[f"{prefix}innovations"] ** 2 - 1), axis=1)
+    return more
+
+
 class Experiment:
     """One model, built with ``standardize=False``.
 
@@ -199,6 +213,7 @@ class Experiment:
         if self.recipe.errors:
             found["mean log scale"] = np.log(scales).mean(axis=1)
             found["mean log size of errors"] = np.log1p((shocks * scales) ** 2).mean(axis=1)
+        found |= scale_quantities(found)
         for name in [name for name in found if name.endswith("innovations")]:
             steps = found.pop(name)
             found[f"first {name}"], found[f"last {name}"] = steps[:, 0], steps[:, -1]

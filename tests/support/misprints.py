@@ -7,11 +7,10 @@ import numba
 import numpy as np
 
 from shrinkzoo import models
-from shrinkzoo.models.gibbs import hamiltonian, integrated
-from shrinkzoo.models.gibbs.callbacks import SCALES
+from shrinkzoo.models.gibbs import hamiltonian, increments, integrated
+from shrinkzoo.models.gibbs.callbacks import MOVE, SCALES
 from shrinkzoo.models.gibbs.draws import softplus
 from shrinkzoo.models.gibbs.jit import OPTIONS, address_of
-from shrinkzoo.models.gibbs.moves import MOVE
 from shrinkzoo.models.gibbs.state import Moves
 from shrinkzoo.models.priors import compiled, mixtures, triple_gamma
 
@@ -121,3 +120,13 @@ class PathsAlone(Experiment):
         for _ in range(8):
             super().advance(y, 0)
         return y
+
+
+class WrongScales(Experiment):
+    """With a mistake in the move on the increments' scales."""
+
+    def __init__(self, model, *mistake):
+        super().__init__(model)
+        self.names, data = _miswritten(increments, *mistake), self.chain.data
+        moves = data.moves._replace(increments=address_of(self.names["update_increments"], MOVE))
+        self.chain.data = data._replace(moves=moves)

@@ -5,12 +5,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...components.increments import KEYS
 from ...gibbs import law
 from ...gibbs.jit import Floats, Integers, Rng
 from ...gibbs.moves import located_moves
 from ...gibbs.observations import Equation, Observations, Reach
 from ...gibbs.scratch import make_work
-from ...gibbs.state import Data, Regression, aligned, round_up
+from ...gibbs.state import (
+    LOG_PSI,
+    Data,
+    IncrementPrior,
+    Regression,
+    aligned,
+    make_steps,
+    round_up,
+    set_scales,
+)
 from ...priors.base import Coefficients
 from ..slots import Slots, values_of
 from .likelihoods import Likelihoods
@@ -36,6 +46,7 @@ class CoefficientMoves:
         self.state = self.slots.empty_state()
         self.n_dates = shape[0] if self.drifting else 1
         self._walks = np.zeros((self.n_dates, self.slots.n))
+        self._scales = np.zeros((self.slots.n, len(KEYS), self.n_dates))
         self._equations: list[_Laid] = []
 
     @property
@@ -50,15 +61,32 @@ class CoefficientMoves:
         for columns, rows, _, arguments in self._equations if self.drifting else ():
             arguments.model.paths[:, : len(rows.date)] = walks[:, columns][rows.date].T
 
+    @property
+    def scales(self) -> Floats:
+        """Of the increments, as `Scales` reads them."""
+        for columns, *_, arguments in self._equations if self.note.scales else ():
+            self._scales[columns] = arguments.model.steps[:, LOG_PSI:, : self.n_dates]
+        return self._scales
+
+    @scales.setter
+    def scales(self, values: Floats) -> None:
+        self._scales = values
+        for columns, *_, arguments in self._equations if self.note.scales else ():
+            set_scales(arguments.model.steps, arguments.data.step_variance, values[columns])
+
     def load(self, point: Mapping[str, Any], rng: Rng) -> None:
         self.slots.load(self.state, point, rng)
-        if steps := self.note.innovations:
-            self.walks = self.note.walks(point[steps.value_name]).reshape(self.n_dates, -1)
+        if self.drifting:
+            self.walks = self.note.walks(point)
+        if self.note.scales:
+            self.scales = self.note.scales.read(point)
 
     def dump(self) -> dict[str, Floats]:
         point = self.slots.dump(self.state)
+        if self.note.scales:
+            point |= self.note.scales.point(self.scales, self.shape)
         if steps := self.note.innovations:
-            point[steps.value_name] = self.note.innovations_of(self.walks).reshape(self.shape)
+            point[steps.value_name] = self.note.innovations_of(self.walks, point).reshape(self.shape)
         return point
 
     def value(self) -> Floats:
@@ -72,9 +100,10 @@ class CoefficientMoves:
         return dict(zip([self.note.level, self.note.drift or ""], values.reshape(-1, *shape), strict=False))
 
     def probe(self, likelihoods: Likelihoods, inputs: Mapping[str, Any]) -> None:
-        walks, self.slopes = self.walks, find_slopes(likelihoods, inputs, self.note.name, self.slots.n)
+        walks, scales = self.walks, self.scales
+        self.slopes = find_slopes(likelihoods, inputs, self.note.name, self.slots.n)
         self._equations = [self._equation(i) for i in range(self.slots.n_equations)]
-        self.walks = walks
+        self.walks, self.scales = walks, scales
 
     def _equation(self, i: int) -> _Laid:
         priors, columns = self.slots.priors, np.flatnonzero(self.slots.equation_index == i)
@@ -82,11 +111,13 @@ class CoefficientMoves:
         count, length = len(rows.date), round_up(len(rows.date))
         x, paths = aligned(2, len(columns), length)
         x[:, :count] = regressors(self.slopes, columns, rows)
-        steps, residual, weight, coupling, gap = aligned(5, length)
+        steps, residual, weight, coupling, gap, lean = aligned(6, length)
         steps[:count] = rows.step_variance
         slots = (priors.level_slot[columns], priors.drift_slot[columns])
-        model = Regression(0, x, paths, *slots, residual, weight, coupling, gap, count, self.drifting, steps)
-        # Of the data, the moves read only what concerns the volatility.
+        scales, dated = self.note.scales, (residual, weight, coupling, gap, lean)
+        own_steps = make_steps(len(columns), steps, bool(scales))
+        model = Regression(0, x, paths, *slots, *dated, count, self.drifting, own_steps)
+        # Of the data, the moves read only what concerns the volatility and the steps.
         precision, rounding = aligned(2, 1, length)
         unread: dict[str, Any] = {"x": x, "y": x, "observed": x, "first": columns, "tail_prior": steps}
         data = Data(
@@ -96,9 +127,10 @@ class CoefficientMoves:
             n_common=0,
             drifting=self.drifting,
             step_variance=steps,
+            increment_prior=scales.law._constants if scales else IncrementPrior(),
             volatility_priors=np.zeros(1, law.PRIOR),
             draw_scales=0,
-            moves=located_moves(self.drifting, volatility=False),
+            moves=located_moves(self.drifting, volatility=False, increments=bool(scales)),
             **unread,
         )
         work = make_work(count, len(columns), self.state.local.shape[1], self.state.hyper.shape[1])
@@ -130,13 +162,19 @@ class CoefficientMoves:
         """Once the slopes are known, to coefficients that add about 1 to the predictor."""
         self.slots.randomise(self.state, rng)
         self.walks = rng.standard_normal(self._walks.shape).cumsum(axis=0)
+        if self.note.scales:
+            self.scales = rng.uniform(-1, 1, self._scales.shape)
         if self._equations:
             self.state.z[:] /= max(1.0, np.abs(self.slopes.fit(self.value())).max(initial=0.0))
 
     def log_prior(self) -> float:
         """As the kernels have it."""
         total = sum(self.slots.log_density(self.state, block) for block in self.note.blocks)
-        return total - (0.5 * np.sum(self.note.innovations_of(self.walks) ** 2) if self.drifting else 0.0)
+        if self.note.scales:
+            total += self.note.scales.law._log_density(self.scales)
+        return total - (
+            0.5 * np.sum(self.dump()[steps.value_name] ** 2) if (steps := self.note.innovations) else 0.0
+        )
 
     def moved(self, seen: Observations, old: Floats) -> Observations:
         """The observations, as the kernels would have them after a change from the value `old`."""

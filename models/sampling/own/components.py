@@ -40,6 +40,11 @@ class Component:
     def is_whole(self) -> bool:
         return len(self.variables) == len(self.note.parameters)
 
+    @property
+    def path_parameters(self) -> list[Any]:
+        """Those without whose draws its path cannot be taken apart."""
+        return [self.note.innovations] if self.is_volatility else self.note.walk_parameters
+
     def refuse(self, reason: str, *, linear: bool = False) -> None:
         """Leave it to PyMC. If it is still `linear`, it can be sparsified. The first reason stands."""
         self.why_not_gibbs = self.why_not_gibbs or reason
@@ -72,7 +77,7 @@ def find_components(model: pm.Model) -> list[Component]:
         for parameter in component.note.parameters:
             if parameter.value_name not in free:
                 reason = f"its {parameter.name!r} has been fixed or transformed"
-                component.refuse(reason, linear=parameter is not component.note.innovations)
+                component.refuse(reason, linear=parameter not in component.path_parameters)
         for term, found in reads.items():
             if term is not component.output and term not in component.variables:
                 _add_dependent(model, component, term, found, likelihoods.get(term), term in read)

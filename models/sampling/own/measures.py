@@ -8,6 +8,7 @@ import xarray as xr
 
 from ...gibbs.jit import Floats
 from ...gibbs.observations import Observations
+from ...gibbs.state import scaled_steps
 from ...leave_one_out.components import Paths, Variances, component_terms
 from ...leave_one_out.kernels import LogVariances
 from ..computed import each_draw
@@ -69,7 +70,7 @@ class Measures:
             if component.is_volatility:
                 names += [p.name for p in note.by_column.values() if component in self._plan.gibbs]
             elif note.drift:
-                names += [note.drift, note.innovations.name]
+                names += [note.drift, *(parameter.name for parameter in note.walk_parameters)]
         return list({*names, *(component.name for component in self.linear)})
 
     def _probe(self, inputs: Mapping[str, Any]) -> None:
@@ -87,7 +88,7 @@ class Measures:
         note, slopes = component.note, self._found[component]
         squares = {note.level: slopes.x**2}
         if note.drift:
-            walks = note.walks(inputs[note.innovations.name]).reshape(-1, slopes.x.shape[1])
+            walks = note.walks(inputs)
             squares[note.drift] = (slopes.x * walks[slopes.date]) ** 2
         for name, columns in squares.items():
             if name not in self.norms:
@@ -112,13 +113,13 @@ class Measures:
                 variances += self._variances(component, inputs)
                 continue
             for own in self._paths(component, inputs):
-                key = own.observation.tobytes() + own.step_variance.tobytes()
+                key = own.observation.tobytes()
                 # Paths that multiply each other are not jointly Gaussian.
                 if self._roots[component].isdisjoint(self._system.cuts.values()):
                     if key in joinable:
                         first = paths[joinable[key]]
-                        joined = (np.concatenate(pair) for pair in zip(first[2:], own[2:], strict=True))
-                        paths[joinable[key]] = Paths(own.observation, own.step_variance, *joined)
+                        joined = (np.concatenate(pair) for pair in zip(first[1:], own[1:], strict=True))
+                        paths[joinable[key]] = Paths(own.observation, *joined)
                         continue
                     joinable[key] = len(paths)
                 paths.append(own)
@@ -129,7 +130,7 @@ class Measures:
         note, slopes = component.note, self._found[component]
         if not note.drift:
             return
-        walks = note.walks(inputs[note.innovations.name]).reshape(-1, slopes.x.shape[1])
+        walks = note.walks(inputs)
         if component not in self._layouts:
             self._layouts[component] = []
             for i in np.unique(note.equation_index):
@@ -137,8 +138,9 @@ class Measures:
                 rows = rows_by_date(slopes, columns, len(walks), note.initial_variance)
                 self._layouts[component].append((columns, rows, regressors(slopes, columns, rows)))
         for columns, rows, x in self._layouts[component]:
-            drift = np.ravel(inputs[note.drift])[columns]
-            yield Paths(rows.observation, rows.step_variance, x, drift, walks[rows.date][:, columns].T)
+            drift, log_psi = np.ravel(inputs[note.drift])[columns], note.log_psi(inputs)
+            steps = scaled_steps(rows.step_variance, None if log_psi is None else log_psi[:, columns])
+            yield Paths(rows.observation, steps * np.ones(x.shape), x, drift, walks[rows.date][:, columns].T)
 
     def _variances(self, component: Component, inputs: Mapping[str, Any]) -> Iterator[Variances]:
         note, scaling, law = component.note, self._found[component], component.note.volatility._law

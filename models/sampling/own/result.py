@@ -9,6 +9,7 @@ import xarray as xr
 from pytensor.graph.traversal import ancestors
 
 from ...compat import Result, groups_of, make_result
+from ...components.increments import KEYS
 from ...graphs import Function
 from ...results.components import Description, comparable_dates
 from ...results.labels import FORMAT, KIND
@@ -105,6 +106,11 @@ def _describe(plan: Plan, component: Component, draws: xr.Dataset, measures: Mea
             law=law.name,
             parameters=dict(zip(law.variables, names, strict=True)),
             dependents=_dependents(plan.model, component, [note.name]),
+        )
+    if scales := note.scales:
+        names = (parameter.name for parameter in scales.parameters)
+        about = about._replace(
+            increments=scales.law._settings, parameters=dict(zip(KEYS, names, strict=False))
         )
     parts, values = [note.level, *filter(None, [note.drift])], [block.value.name for block in note.blocks]
     # A builder's priors need not each cover one part.
