@@ -21,6 +21,7 @@ from ..data import Design
 from ..forms import Conjugate, GibbsForm
 from ..forms.gibbs_form import Latent
 from ..gibbs.jit import Floats
+from ..gibbs.moves import needed_moves
 from ..marks import mark
 from ..priors.base import Block, Coefficients, Prior
 from ..priors.minnesota import Minnesota
@@ -73,6 +74,10 @@ class Recipe:
     @property
     def increments(self) -> DynamicTripleGamma | None:
         return self.coefficients.scales and self.coefficients.scales.law
+
+    @property
+    def moves(self) -> list[str]:
+        return needed_moves(self.drifting, volatility=True, increments=bool(self.increments))
 
     @property
     def volatility(self) -> Volatility:

@@ -42,7 +42,8 @@ from .state import (
 )
 
 MOST_PERSISTENCE = 0.95
-_RENEWALS = 0.125  # The share of sweeps that try whole chains from the prior.
+_LEAST_CHANCE = 0.25  # Of a turn, for a coefficient whose drift is negligible.
+_RENEWALS = 0.25  # The share of turns that try whole chains from the prior.
 
 
 class _Dates(NamedTuple):
@@ -50,6 +51,7 @@ class _Dates(NamedTuple):
     score: Floats
     later_precision: Floats  # The same of that date and all later ones.
     later_score: Floats
+    variance: Floats  # Of the coefficient's steps before the move.
     mixing: Floats  # l
     counts: Floats  # kappa, which is 0 before the first date and after the last.
     trial_counts: Floats
@@ -161,20 +163,20 @@ def _update_pairs(
     exchangeable. Four have the dates swapped, which moves a break.
     """
     n_dates, theta, log_psi = walk.n_dates, walk.theta, walk.log_psi
+    for t in range(0, n_dates, WIDTH):
+        store(rows.variance, t, theta * lanes.exp(load(log_psi, t)))
     precision = score = 0.0
     for t in range(n_dates - 1, -1, -1):
         precision = rows.later_precision[t] = precision + rows.precision[t]
         score = rows.later_score[t] = score + rows.score[t]
-        shrink = 1.0 / (1.0 + theta * np.exp(log_psi[t]) * precision)
+        shrink = 1.0 / (1.0 + rows.variance[t] * precision)
         precision, score = precision * shrink, score * shrink
     mean, variance, first = 0.0, walk.start, int(2.0 * rng.random())
     if first:
-        mean, variance = _filtered(
-            mean, variance + theta * np.exp(log_psi[0]), rows.precision[0], rows.score[0]
-        )
+        mean, variance = _filtered(mean, variance + rows.variance[0], rows.precision[0], rows.score[0])
     fill_normal(rng, noise, WIDTH * n_dates)
     key, lane = random_key(rng), lanes.ramp(0.0)
-    stride = 0.7 * np.sqrt((1.0 + prior.a) / prior.a**2 + (1.0 + prior.c) / prior.c**2)
+    stride = 1.1 * np.sqrt((1.0 + prior.a) / prior.a**2 + (1.0 + prior.c) / prior.c**2)
     for t in range(first, n_dates - 1, 2):
         one = log_psi[t] + stride * (load(noise, WIDTH * t) - noise[WIDTH * t])
         other = log_psi[t + 1] + stride * (load(noise, WIDTH * (t + 1)) - noise[WIDTH * (t + 1)])
@@ -276,9 +278,13 @@ def update_increments(
     rng: Rng, data: Data, model: Regression, priors: Priors, state: State, work: Work, coefficient: float
 ) -> None:
     """`collapsed` calls it with the evidence on that coefficient, and then draws its level and path anew."""
-    j, prior, rows = int(coefficient), data.increment_prior, named_rows(_Dates, work.both)
-    n_dates, own = _gather(data.step_variance, named_rows(collapsed.Dates, work.dates), rows), model.steps[j]
+    j, prior, evidence = int(coefficient), data.increment_prior, named_rows(collapsed.Dates, work.dates)
     theta = value_of(state.z, state.log_prior_variance, model.drift_slot[j]) ** 2
+    # The chance may depend on what the move holds. This is how far a unit walk goes, in standard errors.
+    if rng.random() > max(_LEAST_CHANCE, np.sqrt(theta * model.n_dates * sum_of(evidence.precision))):
+        return
+    own, rows = model.steps[j], named_rows(_Dates, work.both)
+    n_dates = _gather(data.step_variance, evidence, rows)
     start = np.exp(state.log_prior_variance[model.level_slot[j]]) + theta * (data.step_variance[0] - 1.0)
     walk = _Walk(n_dates, theta, start, own[LOG_PSI], own[LOG_LAMBDA], own[PERSISTENCE])
     persistent = prior.persistence != 0.0

@@ -82,6 +82,13 @@ def address_of(function: Any, signature: Any) -> int:
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
 
+def awaits_caching(function: Any) -> bool:
+    """Whether it has a cache that another process could fill, with nothing in it yet."""
+    if INTERPRETED or function.overloads or not function.stats.cache_path:
+        return False
+    return not any(Path(function.stats.cache_path).glob(f"*.{function.py_func.__qualname__}-*.nbi"))
+
+
 def caller(signature: Any) -> Any:
     """Make ``call(address, arguments)``, for kernels to call what `address_of` located."""
 

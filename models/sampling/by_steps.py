@@ -11,7 +11,7 @@ from ..builders.recipe import Recipe
 from ..compat import Result, get_group, set_group
 from ..notices import say, warn
 from ..results.components import descriptions
-from .convergence import identified, warn_if_any_stuck, warn_if_unconverged
+from .convergence import identified, warn_if_unconverged
 from .convert import builders_result
 from .memory import check_memory
 from .nuts import run_nuts, warn_if_diverged
@@ -20,6 +20,7 @@ from .own.plan import Plan
 from .own.result import own_result
 from .settings import DEFAULTS, Settings
 from .step import Gibbs
+from .stuck import warn_if_any_stuck
 
 _COPIES = 4  # Of the free variables: a path is as large as its innovations, and PyMC copies the trace once.
 

@@ -32,8 +32,7 @@ class Chain:
             precision=aligned_copy(layout.data.observed), y=aligned_copy(layout.data.y)
         )
         if sweeps:
-            recipe = layout.recipe
-            data = data._replace(moves=located_moves(recipe.drifting, True, bool(recipe.increments)))
+            data = data._replace(moves=located_moves(layout.recipe.moves))
         if joined:
             data = data._replace(x=aligned_copy(data.x))
         self.run, self.data, self.sizes, self.arguments = layout.recipe.form.sweeps(data, joined, threads)

@@ -14,10 +14,11 @@ from ..compat import Result, get_group
 from ..gibbs.jit import Floats, Integers
 from ..notices import warn
 from .chain import Chain
-from .convergence import Assessment, assess, identified, stuck_equations
+from .convergence import Assessment, assess, identified
 from .run import check_finished, run_chains
 from .settings import Settings
 from .store import Store
+from .stuck import stuck_equations
 
 INTERRUPTED = "interrupted"
 """An attribute of a posterior in which a longer run was cut short."""
@@ -30,16 +31,29 @@ _AIM = 1200  # The ESS at which R-hat seldom exceeds 1.01 by chance.
 def _work(chain: Chain) -> Floats:
     """Of one sweep of each unit. It is counted and not timed, so that a seed fixes the draws."""
     recipe = chain.layout.recipe
-    coefficients = np.array(recipe.design.equation_sizes) * (8 if recipe.drifting else 1)
+    coefficients = np.array(recipe.design.equation_sizes) * (
+        16 if recipe.increments else 8 if recipe.drifting else 1
+    )
     each = chain.layout.n_dates * (24.0 + coefficients)
     return each if len(chain.sizes) > 1 else each.sum(keepdims=True)
+
+
+def _slow(found: Assessment, settings: Settings) -> Any:
+    """The quantities that thinning would help. It does nothing for draws that are nearly independent."""
+    return found.failed & (found.ess < 0.5 * settings.chains * settings.draws)
+
+
+def warn_if_unfinished(found: Assessment, settings: Settings, thin: int) -> None:
+    if _slow(found, settings).any():
+        found.warn(f"the runs have stopped at thin={thin}. Set a larger max_thin to go on")
+    else:
+        found.warn("the draws are nearly independent, so keep more of them")
 
 
 def _longer(thins: Integers, found: Assessment, chain: Chain, settings: Settings) -> Integers:
     """Each unit's next thin, which is its last one if it has passed or cannot go further."""
     names, wanted = chain.layout.recipe.design.variables, thins.copy()
-    # Thinning does nothing for draws that are nearly independent.
-    slow = found.failed & (found.ess < 0.5 * settings.chains * settings.draws)
+    slow = _slow(found, settings)
     for equation, ess in zip(found.equations[slow], found.ess[slow], strict=True):
         unit = names.index(equation) if len(thins) > 1 else 0
         wanted[unit] = max(wanted[unit], thins[unit] * np.clip(round(_AIM / ess), 2, 10))

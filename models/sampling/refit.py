@@ -17,7 +17,7 @@ from ..gibbs.jit import Floats
 from ..gibbs.state import aligned_copy
 from ..leave_one_out.one_date import OneDate, one_date
 from .chain import Chain
-from .convergence import diagnostics
+from .diagnostics import diagnostics
 from .points import load_draw
 from .store import Store, scratch_draws
 

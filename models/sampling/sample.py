@@ -1,5 +1,6 @@
 """The one call that fits any model of the zoo."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,20 +12,22 @@ from ..checks import check_count, check_flag
 from ..compat import Result, get_group, set_group
 from ..cores import available_cores
 from ..gibbs.jit import announce_compilation
+from ..gibbs.moves import compiled_meanwhile
 from .additions import with_additions
 from .agreement import check_priors
 from .by_steps import sample_changed, sample_own
 from .chain import Chain
-from .convergence import identified, warn_if_stuck, warn_if_unconverged
+from .convergence import identified, warn_if_unconverged
 from .convert import builders_result, convert
 from .exact import draw_exact, exact_bytes
 from .layout import Layout
-from .length import run_long_enough
+from .length import run_long_enough, warn_if_unfinished
 from .memory import check_memory
 from .nuts import run_nuts
 from .points import last_draws, load_draw
 from .settings import DEFAULTS, DRAWS, Settings
-from .store import Store
+from .store import Store, scratch_draws
+from .stuck import warn_if_stuck
 
 
 def _seed(random_seed: Any) -> int:
@@ -154,15 +157,11 @@ def _sample_recipe(origin: Origin, settings: Settings, keep_paths: bool, start: 
         return draw_exact(recipe, settings)
 
     with announce_compilation():
-        layout = Layout(recipe)
-        check_priors(origin, layout, gibbs=method == "gibbs")
-        store = Store(layout, chains, draws, keep_paths, log_likelihood)
-        # NUTS holds every step's innovations until they are converted.
-        walks = layout.n * recipe.drifting + 1
-        raw = 16 * chains * draws * options["thin"] * walks * layout.n_dates if method == "nuts" else 0
-        check_memory(
-            raw + store.result_bytes, raw + Store(layout, chains, draws, False, log_likelihood).result_bytes
-        )
+        with compiled_meanwhile(recipe.moves * (method == "gibbs"), settings.cores) as compiling:
+            store = _checked_store(origin, settings, keep_paths)
+            layout = store.layout
+            if compiling:  # The form's own kernel, which records without any move.
+                Chain(layout, np.random.SeedSequence(0), sweeps=False).advance(0, scratch_draws(layout), 0, 0)
         if method == "nuts":
             trace = run_nuts(model, **options)
             result, found = convert(get_group(trace, "posterior"), layout, keep_paths, log_likelihood), None
@@ -170,13 +169,24 @@ def _sample_recipe(origin: Origin, settings: Settings, keep_paths: bool, start: 
         else:
             result, found = run_long_enough(_started_chains(layout, settings, start), store, settings)
     posterior = get_group(result, "posterior")
-    if not warn_if_stuck(posterior, recipe.design.variables, method) and settings.check_convergence:
-        if found is None:
-            warn_if_unconverged(identified(posterior, recipe.form), method)
-        else:
-            thin = posterior.attrs["thin"]
-            found.warn(f"the runs have stopped at thin={thin}. Set a larger max_thin to go on")
+    if found is not None:  # No chain is stuck, and the checks have been made.
+        if settings.check_convergence:
+            warn_if_unfinished(found, settings, posterior.attrs["thin"])
+    elif not warn_if_stuck(posterior, recipe.design.variables, method) and settings.check_convergence:
+        warn_if_unconverged(identified(posterior, recipe.form), method)
     return result
+
+
+def _checked_store(origin: Origin, settings: Settings, keep_paths: bool) -> Store:
+    """Once the priors agree with their kernels, and the result is known to fit in memory."""
+    layout, size, gibbs = Layout(origin.recipe), (settings.chains, settings.draws), settings.method == "gibbs"
+    check_priors(origin, layout, gibbs=gibbs)
+    store, least = (Store(layout, *size, paths, settings.log_likelihood) for paths in (keep_paths, False))
+    # NUTS holds every step's innovations and scales until they are converted.
+    walks = layout.n * (origin.recipe.drifting + 2 * bool(origin.recipe.increments)) + 1
+    raw = 0 if gibbs else 16 * math.prod(size) * settings.options()["thin"] * walks * layout.n_dates
+    check_memory(raw + store.result_bytes, raw + least.result_bytes)
+    return store
 
 
 def _started_chains(layout: Layout, settings: Settings, start: Result | None) -> list[Chain]:

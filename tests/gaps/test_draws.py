@@ -14,7 +14,7 @@ from shrinkzoo.models.data.inputs import as_table
 from shrinkzoo.models.gibbs.gaps import draw_gaps
 from shrinkzoo.models.graphs import Function
 from shrinkzoo.models.sampling.chain import Chain
-from shrinkzoo.models.sampling.convergence import diagnostics
+from shrinkzoo.models.sampling.diagnostics import diagnostics
 from shrinkzoo.models.sampling.layout import Layout
 from shrinkzoo.models.sampling.points import dump_point
 from shrinkzoo.models.sampling.store import Store

@@ -371,5 +371,7 @@ def test_a_wrong_step_on_the_increments_scales_fails(right, wrong):
 def test_increments_with_their_shapes_exchanged_fail():
     experiment = Experiment(CASES["independent increments"]())
     prior = experiment.chain.data.increment_prior
-    experiment.chain.data = experiment.chain.data._replace(increment_prior=prior._replace(a=prior.c, c=prior.a))
+    experiment.chain.data = experiment.chain.data._replace(
+        increment_prior=prior._replace(a=prior.c, c=prior.a)
+    )
     assert statistics(experiment).z.abs().max() > THRESHOLD

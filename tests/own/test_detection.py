@@ -10,7 +10,7 @@ import pytest
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group
-from shrinkzoo.models.sampling.convergence import diagnostics
+from shrinkzoo.models.sampling.diagnostics import diagnostics
 from support.fits import short_runs
 from support.own_models import VOLATILITY, T, X, paths, small_model
 from support.zoo import long_only

@@ -7,7 +7,8 @@ from scipy.signal import lfilter
 from shrinkzoo import models
 from shrinkzoo.models.compat import get_group
 from shrinkzoo.models.sampling.chain import Chain
-from shrinkzoo.models.sampling.convergence import diagnostics, warn_if_stuck
+from shrinkzoo.models.sampling.diagnostics import diagnostics
+from shrinkzoo.models.sampling.stuck import warn_if_stuck
 from support.fits import fit, small_data
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...components.increments import KEYS
 from ...gibbs import law
 from ...gibbs.jit import Floats, Integers, Rng
-from ...gibbs.moves import located_moves
+from ...gibbs.moves import located_moves, needed_moves
 from ...gibbs.observations import Equation, Observations, Reach
 from ...gibbs.scratch import make_work
 from ...gibbs.state import (
@@ -130,7 +130,7 @@ class CoefficientMoves:
             increment_prior=scales.law._constants if scales else IncrementPrior(),
             volatility_priors=np.zeros(1, law.PRIOR),
             draw_scales=0,
-            moves=located_moves(self.drifting, volatility=False, increments=bool(scales)),
+            moves=located_moves(needed_moves(self.drifting, volatility=False, increments=bool(scales))),
             **unread,
         )
         work = make_work(count, len(columns), self.state.local.shape[1], self.state.hyper.shape[1])
