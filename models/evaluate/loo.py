@@ -116,6 +116,8 @@ def _terms(idata: Result, problem: Problem, draws: xr.Dataset, group: str) -> tu
     posterior = _of_draws(read_draws(idata, "posterior"), draws, group)
     if group == "posterior":
         return (dense_terms(problem, posterior, levels=True),) * 2
+    # Where a path is cut depends on each response in a way that only the path's own weights undo.
+    problem = problem._replace(holds_paths=bool(problem.increments))
     scored = sparse_terms(problem, posterior, draws)
     return dense_terms(problem, posterior), scored
 

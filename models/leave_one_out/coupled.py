@@ -34,7 +34,8 @@ def one_draw(
     share, drift = np.zeros((dates, 1)), np.zeros(len(level))
     if problem.drifting:
         beta, drift = design.to_standard_units(draws["beta"][s]), draws["sqrt_theta"][s]
-        mean, share = _given_neighbours(beta, level, problem.steps(draws, s))
+        steps = problem.steps(draws, s)
+        mean, share = (beta, share) if problem.holds_paths else _given_neighbours(beta, level, steps)
     variance = share * drift**2
     error = y - np.einsum("...ik,...k->...i", mean[:, lagged].reshape(len(mean), size, -1), x)
     spread = np.einsum("tik,tk->ti", variance[:, lagged].reshape(dates, size, -1), x**2)

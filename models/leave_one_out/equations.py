@@ -35,12 +35,6 @@ def weights_of(problem: Problem, draws: dict[str, Floats], volatility: LogVarian
     return weight / draws[SCALE].reshape(*weight.shape, -1)[:, :, i] ** 2 if problem.tails else weight
 
 
-def equation_steps(problem: Problem, draws: dict[str, Floats], i: int) -> Floats:
-    """(S or 1, K or 1, T), as the filter takes them."""
-    steps = problem.steps(draws, np.s_[..., problem.design.equation_index == i]).mT
-    return packed(steps.reshape(-1, *steps.shape[-2:]))
-
-
 def errors_of(problem: Problem, draws: dict[str, Floats], i: int) -> Errors:
     """The constant parts are integrated out too, if the draws have their prior variances and no other
     equation depends on them."""
@@ -69,9 +63,13 @@ def errors_of(problem: Problem, draws: dict[str, Floats], i: int) -> Errors:
         error -= level[:, direct + j, None] * residual(
             j, draws["beta0"][:, design.equation_index == j][:, :direct]
         )
-    if problem.drifting or level_sd.any():
+    if problem.holds_paths:
+        moves = design.to_standard_units(draws["beta"])[:, :, own] - level[:, None]
+        error -= np.sum(moves * x.mT, axis=2)
+    elif problem.drifting or level_sd.any():
         drift = packed(draws["sqrt_theta"][:, own]) if problem.drifting else np.zeros(level.shape)
-        steps, work = equation_steps(problem, draws, i), make_work(x.shape[2], size)
+        steps = problem.steps(draws, np.s_[..., own]).mT
+        steps, work = packed(steps.reshape(-1, *steps.shape[-2:])), make_work(x.shape[2], size)
         delete_dates(x, level_sd, drift, weight, steps, work, error, spread)
     return Errors(
         error, spread, problem.standard_rounding[:, i], volatility, problem.mixture(draws, np.s_[:, i])

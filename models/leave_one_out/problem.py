@@ -16,7 +16,6 @@ from ..data import Design
 from ..forms import Form, Integration
 from ..gibbs.jit import Floats, Integers
 from ..gibbs.state import dated_steps
-from ..results.components import BREAKS
 from ..results.data_groups import read_design, rounding_variance
 from ..results.labels import form_of, increments_of, law_of, read_group, tails_of
 from ..results.missing import MISSING, read_missing
@@ -43,6 +42,7 @@ class Problem(NamedTuple):
     unchanged: bool  # Whether the posterior is the builder's. A user's potential may join the equations.
     tails: Tails | None = None
     increments: DynamicTripleGamma | None = None
+    holds_paths: bool = False  # Whether the terms are given the paths, which are otherwise integrated out.
 
     @property
     def integration(self) -> Integration:
@@ -155,7 +155,7 @@ def in_chunks(
     names = ["beta0", "sqrt_theta", "beta", "log_variance", form.error_matrix, *problem.law.variables]
     names += [f"{FACTOR}_{name}" for name in ("log_variance", *problem.law.variables) if form.has_factors]
     names += ["beta0_log_prior_variance"] * levels + (problem.tails.variables if problem.tails else [SCALE])
-    names += [LOG_PSI, BREAKS] * bool(problem.increments)
+    names += [LOG_PSI] * bool(problem.increments)
     order = ("chain", "draw", "time", "variable", ...)
     arrays = [
         {k: group[k].transpose(*order, missing_dims="ignore").to_numpy() for k in names if k in group}

@@ -59,6 +59,7 @@ def sparse_terms(problem: Problem, posterior: xr.Dataset, sparse: xr.Dataset) ->
     """The same of sparse draws, for weights from the dense terms without `levels`."""
     out = _empty(problem, sparse)
     for chain, rows, (theirs, draws) in in_chunks(problem, "Scoring 'posterior_sparse'", posterior, sparse):
-        errors = partial(sparse_errors, dense=theirs) if problem.drifting else errors_of
+        linear = problem.drifting and not problem.holds_paths
+        errors = partial(sparse_errors, dense=theirs) if linear else errors_of
         out[chain, rows] = terms_of(problem, draws, chain, rows.start, errors)
     return out

@@ -145,11 +145,11 @@ def forecast(
         error_sds[future.block.rows] = future.error_sds()
     kept = slice(None) if stable is None else stable
     effect = growth.effect(y[kept, -1:], steps, kept)
+    effect = effect * ~warn_if_breaks_decide_means(draws, y[kept, -1], steps, effect == BAND)
     warn_of_explosion(
         effect, design.variables, f"At step {steps}, the forecasts", forecast_remedy(drop_explosive)
     )
     warn_if_too_wide(draws, y[kept, -1], error_sds[kept], steps, effect == BAND)
-    warn_if_breaks_decide_means(draws, y[kept, -1], steps, effect > 0)
     warn_if_unprecedented(draws)
     arrays = {"y": y}
     if design.aggregates:

@@ -49,19 +49,21 @@ def warn_if_too_wide(draws: Draws, last: Floats, error_sds: Floats, steps: int, 
     )
 
 
-def warn_if_breaks_decide_means(draws: Draws, last: Floats, steps: int, explained: Any) -> None:
-    """Heavy-tailed increments may leave a forecast without a mean, and that of its draws erratic."""
+def warn_if_breaks_decide_means(draws: Draws, last: Floats, steps: int, explained: Any) -> Any:
+    """Heavy-tailed increments may leave a forecast without a mean. Returns the variables warned of."""
+    if not draws.increments:
+        return np.zeros(last.shape[1], bool)
     with np.errstate(all="ignore"):
         low, least, most, high = np.quantile(last, [0.05, 0.01, 0.99, 0.95], axis=0)
-        moved = ~(np.abs(last.mean(axis=0) - last.clip(least, most).mean(axis=0)) <= _MOVED * (high - low))
-    if draws.increments and (
-        names := [draws.design.variables[i] for i in np.flatnonzero(moved & ~explained)]
-    ):
+        stands = np.abs(last.mean(axis=0) - last.clip(least, most).mean(axis=0)) <= _MOVED * (high - low)
+    if (moved := ~(stands | explained)).any():
+        names = ", ".join(repr(draws.design.variables[i]) for i in np.flatnonzero(moved))
         warnings.warn(
-            f"At step {steps}, the forecasts of {', '.join(map(repr, names))} have means that are decided "
-            "by a few draws with huge future breaks. Use medians and quantiles, which stand, or a larger c.",
+            f"At step {steps}, the forecasts of {names} have means that are decided by a few draws with huge "
+            "future breaks. Use medians and quantiles, which stand.",
             stacklevel=3,
         )
+    return moved
 
 
 def warn_if_unprecedented(draws: Draws) -> None:

@@ -52,6 +52,25 @@ def test_our_own_kernels_are_cached():
     assert models.Horseshoe().kernel(1, 1).link.stats.cache_path
 
 
+IN_A_HELPER = """
+from shrinkzoo.models.gibbs import moves
+
+with moves.compiled_meanwhile(["jointly"], cores=1) as compiling:
+    assert not compiling
+with moves.compiled_meanwhile(["jointly"], cores=2) as compiling:
+    assert compiling
+with moves.compiled_meanwhile(["jointly"], cores=2) as compiling:
+    assert not compiling
+assert moves.located_moves(["jointly"]).jointly
+assert moves.update_jointly.stats.cache_hits and not moves.update_jointly.stats.cache_misses
+"""
+
+
+def test_another_process_fills_the_cache_once(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", IN_A_HELPER], env=environment, cwd=tmp_path, check=True)
+
+
 WITHOUT_COMPILER = """
 import sys
 import numpy as np, pytest

@@ -103,6 +103,22 @@ def test_a_warning_names_separate_modes():
     assert "modes" not in str(said[0].message)
 
 
+def test_a_warning_names_modes_that_the_chains_cross_between():
+    values = np.random.default_rng(0).normal(size=(4, 200, 2))
+    values[1, 50:150, 1] = 9 + 2 * values[1, 50:150, 1]
+    values[2, 140:, 1] = 9 + 2 * values[2, 140:, 1]
+    modes = r"modes, and spend 0%, (49|50)%, (29|30)%, 0% of their .*b of 1 is near \S+ against [89]"
+    with pytest.warns(UserWarning, match=modes):
+        assess({"b": xr.DataArray(values, dims=("chain", "draw", "term"))}).warn("wait")
+
+
+def test_independent_draws_that_are_too_few_are_not_thinned_further():
+    model = models.regression(small_data()["a"], volatility=models.ConstantVariance())
+    with pytest.warns(UserWarning, match="nearly independent, so keep more of them"):
+        found = fit(model, draws=100, thin=10, max_thin=100, check_convergence=True)
+    assert get_group(found, "posterior").attrs["thin"] == 10
+
+
 def test_a_limit_that_cannot_apply_is_refused():
     with pytest.raises(ValueError, match="max_thin must be at least thin, which is 3"):
         fit(MODEL, max_thin=2)
