@@ -1,6 +1,7 @@
 """The dynamic triple gamma beside the random walk (see docs/breaks.md).
 
 python benchmarks/breaks.py simulate
+python benchmarks/breaks.py nile
 python benchmarks/breaks.py backtest --fred-qd current.csv
 
 Backtests resume from their folders. Remove those when the code has changed.
@@ -72,6 +73,20 @@ def simulate(options: argparse.Namespace) -> None:
     print(table.round(3).to_string())
 
 
+def nile(_: argparse.Namespace) -> None:
+    from statsmodels.datasets.nile import load_pandas
+
+    data = load_pandas().data
+    model = models.tvp_regression(
+        data["volume"].set_axis(data["year"].astype(int)), increments=INCREMENTS["dynamic"]
+    )
+    idata = sparsify.project(models.sample(model, random_seed=1, progressbar=False))
+    chances = {
+        f"window={k}": models.break_probabilities(idata, window=k)[:, 0].to_series() for k in (0, WINDOW)
+    }
+    print(pd.DataFrame(chances).nlargest(5, "window=0").round(2))
+
+
 def backtest(options: argparse.Namespace) -> None:
     levels = models.datasets.read_fred(options.fred_qd, series="medium", transform=False)
     growth = 400 * np.log(levels[TARGETS[:2]]).diff()
@@ -97,7 +112,11 @@ def backtest(options: argparse.Namespace) -> None:
         )
         print(f"\n## {name}, {result.sizes['origin']} origins")
         for period, origins in {"To 2018Q4": slice("2018Q4"), "All": slice(None)}.items():
-            print(f"\n{period}\n{compared(result.sel(origin=origins)).round(2).to_string()}")
+            print(f"\n{period}\n{compared(result.sel(origin=origins)).to_string(float_format=_short)}")
+
+
+def _short(value: float) -> str:
+    return f"{value:.2f}" if abs(value) < 100 else f"{value:.0e}"
 
 
 def compared(result) -> pd.DataFrame:
@@ -121,9 +140,12 @@ def compared(result) -> pd.DataFrame:
     )
 
 
+STUDIES = {study.__name__: study for study in (simulate, nile, backtest)}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("study", choices=["simulate", "backtest"])
+    parser.add_argument("study", choices=list(STUDIES))
     parser.add_argument("--samples", type=int, default=40, help="of each kind of path")
     parser.add_argument("--fred-qd", type=Path, metavar="CSV")
     parser.add_argument("--output", type=Path, default=Path("output/breaks"))
@@ -131,7 +153,7 @@ def main() -> None:
     options = parser.parse_args()
     if options.study == "backtest" and not (options.fred_qd and options.fred_qd.is_file()):
         parser.error("backtest needs your download of FRED-QD, as --fred-qd")
-    {"simulate": simulate, "backtest": backtest}[options.study](options)
+    STUDIES[options.study](options)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from support.fits import short_runs
 from support.gaps import takes_gaps
 
 EXAMPLES = sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("examples/*.py"))
-PAGES = ["tutorial", "levels", "own-models", "loo", "conditions", "gaps", "shocks"]
+PAGES = ["tutorial", "levels", "own-models", "loo", "conditions", "gaps", "shocks", "breaks"]
 # Short chains leave many dates to refit, so these pages get a short sample.
 REFITTING, DATES = ("docs/tutorial.md", "docs/loo.md"), 60
 GALLERY = (ROOT / "docs" / "gallery.md").read_text("utf-8")

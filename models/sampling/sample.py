@@ -92,8 +92,8 @@ def sample(
     method
         ``"gibbs"``, or ``"nuts"`` on the same graph, through nutpie where it is installed.
     keep_paths
-        If False, keep only the last date of ``beta`` and ``log_variance``. That is enough to sparsify, to
-        forecast, and for ``az.loo``. Like `start`, it is for the builders' own posteriors.
+        If False, keep only the last date of ``beta`` and ``log_variance``. That is enough to forecast, for
+        ``az.loo``, and mostly for `savs`. Like `start`, it is for the builders' own posteriors.
     start
         An earlier result of the same model, perhaps on other dates, from whose last draws to start.
     log_likelihood
