@@ -46,7 +46,7 @@ class DynamicTripleGamma:
     ----------
     a, c
         From 0.1 to 20. The smaller ``a``, the calmer most dates; the smaller ``c``, the larger the breaks.
-        Forecasts have a mean only if ``c`` exceeds 0.5, and those of a VAR beyond one step may have none.
+        Forecasts have a mean only if ``c`` exceeds 0.5, and those of a VAR may have none even then.
     persistence
         How far large scales cluster in time, from 0 for independent dates to 0.95. By default it is learned
         for each coefficient.

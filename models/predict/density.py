@@ -16,9 +16,10 @@ from .arguments import choose, future_exog, future_rows
 from .draws import Draws
 from .explosive import stable_rows
 from .future import Future, futures
-from .growth import BAND, Growth, forecast_remedy, warn_of_explosion
+from .growth import BAND, MEAN, Growth, forecast_remedy, warn_of_explosion
 from .moments import Moments, conditional_moments
 from .nowcasts import nowcast_moments
+from .spread import decided_by_breaks
 
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 # Far ahead, an explosive draw's correlation matrix is singular to rounding; this is that rounding.
@@ -34,7 +35,7 @@ class Mixture(NamedTuple):
     joint: Floats
     observed: Floats
     explosive: Floats
-    """What explosive draws decide (H, q): see `Growth.effect`."""
+    """What explosive draws or huge future breaks decide (H, q): see `Growth.effect`."""
 
     def log_density(self) -> Floats:
         """Marginal log densities (H, q)."""
@@ -86,7 +87,8 @@ def predictive_mixture(
         growth.effect(values[:, [h]], horizon, kept) if horizon > 0 else np.zeros(len(chosen))
         for h, horizon in enumerate(horizons)
     ]
-    return Mixture(mean, sd, joint[kept], observed, np.array(explosive))
+    effect = np.maximum(explosive, MEAN * decided_by_breaks(draws, values, mean))
+    return Mixture(mean, sd, joint[kept], observed, effect)
 
 
 def _over_factors(future: Future, moments: Moments, errors: Floats) -> Floats:

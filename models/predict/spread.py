@@ -49,14 +49,22 @@ def warn_if_too_wide(draws: Draws, last: Floats, error_sds: Floats, steps: int, 
     )
 
 
-def warn_if_breaks_decide_means(draws: Draws, last: Floats, steps: int, explained: Any) -> Any:
-    """Heavy-tailed increments may leave a forecast without a mean. Returns the variables warned of."""
+def decided_by_breaks(draws: Draws, values: Floats, means: Floats) -> Any:
+    """Whether the outer 2% of draws (S, ...) of some means move their average, beside the band of the values.
+
+    Heavy-tailed increments may leave a forecast without a mean.
+    """
     if not draws.increments:
-        return np.zeros(last.shape[1], bool)
+        return np.zeros(values.shape[1:], bool)
     with np.errstate(all="ignore"):
-        low, least, most, high = np.quantile(last, [0.05, 0.01, 0.99, 0.95], axis=0)
-        stands = np.abs(last.mean(axis=0) - last.clip(least, most).mean(axis=0)) <= _MOVED * (high - low)
-    if (moved := ~(stands | explained)).any():
+        low, high = np.quantile(values, [0.05, 0.95], axis=0)
+        shift = np.mean(means - means.clip(*np.quantile(means, [0.01, 0.99], axis=0)), axis=0)
+        return np.abs(shift) > _MOVED * (high - low)
+
+
+def warn_if_breaks_decide_means(draws: Draws, last: Floats, steps: int, explained: Any) -> Any:
+    """Returns the variables warned of."""
+    if (moved := decided_by_breaks(draws, last, last) & ~explained).any():
         names = ", ".join(repr(draws.design.variables[i]) for i in np.flatnonzero(moved))
         warnings.warn(
             f"At step {steps}, the forecasts of {names} have means that are decided by a few draws with huge "

@@ -233,3 +233,17 @@ def test_your_own_graph_gives_the_sparse_paths_and_their_continuation(own, rule,
         future["path_increments_log_psi"].isel(date=0, drop=True) / 2
     )
     assert (abs(first) <= 5 * sd + 1e-12).all() and "path_breaks" not in future
+
+
+def test_a_backtest_marks_means_that_future_breaks_decide():
+    def build(train):
+        idata = fit(models.tvp_var(train, 1, increments=LAW, **STEADY), draws=200, keep_paths=False)
+        if len(train) == 23:
+            get_group(idata, "posterior")["sqrt_theta"].loc[0, 0, "c ~ a.L0"] = 1e9
+        return idata
+
+    with pytest.warns(UserWarning, match="decide the mean of forecasts by 'breaks' at 1 of 2 origins"):
+        result = models.backtest(
+            DATA, {"breaks": build}, first_origin=DATA.index[-3], workers=1, random_seed=0, progressbar=False
+        )
+    assert result["explosive_effect"].to_numpy().ravel().tolist() == [0, 0, 0, 0, 0, 1]
