@@ -36,15 +36,15 @@ def one_draw(
         beta, drift = design.to_standard_units(draws["beta"][s]), draws["sqrt_theta"][s]
         steps = problem.steps(draws, s)
         mean, share = (beta, share) if problem.holds_paths else _given_neighbours(beta, level, steps)
-    variance = share * drift**2
+    sd = np.sqrt(share) * drift
     error = y - np.einsum("...ik,...k->...i", mean[:, lagged].reshape(len(mean), size, -1), x)
-    spread = np.einsum("tik,tk->ti", variance[:, lagged].reshape(dates, size, -1), x**2)
+    spread = np.einsum("tik,tk->ti", sd[:, lagged].reshape(dates, size, -1) ** 2, x**2)
     source, apart = error, np.zeros(spread.shape)
     if design.same_date == "responses":
         source, spread, apart = draws["x"][s, :, design.n_common :], apart, spread
     if design.has_gaps:
         spread = np.where(np.isnan(design.y), _WIDE * np.mean(np.diff(y, axis=0) ** 2, axis=0), spread)
-    terms = np.broadcast_arrays(beta[:, ~lagged], mean[:, ~lagged], np.sqrt(variance[:, ~lagged]))
+    terms = np.broadcast_arrays(beta[:, ~lagged], mean[:, ~lagged], sd[:, ~lagged])
     joining = draws[name][s] if (name := problem.form.error_matrix) != "none" else np.eye(size)
     return (
         Residuals(*map(packed, (error, source, spread, apart, problem.standard_rounding))),
