@@ -143,7 +143,6 @@ def _rows() -> list[Row]:
     for name, title, series, response in [
         ("dynamic-9", "K = 9", SMALL, "FEDFUNDS"),
         ("dynamic-inflation", "Change in inflation", SMALL, "GDPCTPI"),
-        ("dynamic-24", "K = 24", MEDIUM, "FEDFUNDS"),
     ]:
         case = Case(name, f"{title}, dynamic horseshoe", series, response, Chain.of(40_000, 5), dynamic=True)
         rows.append(Row(name, case, "shrinkTVP", Chain.of(60_000, 10), 30))
