@@ -107,9 +107,9 @@ def test_everything_works_from_a_file_and_without_paths(form, law, tmp_path):
     model = models.tvp_var(
         DATA, 1, form=form, increments=law, zeros="a ~ b (drift)", own_lag_mean=0.5, **STEADY
     )
-    idata = sparsify.project(fit(model), step_cost=0.5)
+    idata = sparsify.project(fit(model, draws=20), step_cost=0.5)
     models.save(idata, tmp_path / "fit.nc")
-    loaded, last = models.load(tmp_path / "fit.nc"), fit(model, keep_paths=False)
+    loaded, last = models.load(tmp_path / "fit.nc"), fit(model, draws=20, keep_paths=False)
     xr.testing.assert_equal(models.break_probabilities(loaded), chance := models.break_probabilities(idata))
     assert chance.any() and not chance.sel(coefficient="a ~ b.L1").any()
     for other, group in [(loaded, "posterior_sparse"), (last, "posterior")]:
