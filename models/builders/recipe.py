@@ -77,7 +77,11 @@ class Recipe:
 
     @property
     def moves(self) -> list[str]:
-        return needed_moves(self.drifting, volatility=True, increments=bool(self.increments))
+        return [
+            *needed_moves(self.drifting, bool(self.increments)),
+            "volatility",
+            *self.form.moves(self.drifting),
+        ]
 
     @property
     def volatility(self) -> Volatility:

@@ -31,7 +31,7 @@ from .gibbs_form import DENSITY, GibbsForm, Latent, Noise, Sweeps, fit_of
 _SHAPE = 0.1
 _PRIOR = NormalGamma(_SHAPE, global_prior=(1.0, 1.0))
 _SHARES = 8  # Of the equations, each with random numbers of its own, whatever the number of threads.
-_PERIOD = 7  # Of the moves that threads cannot share. It is coprime to the turns of the others.
+_PERIOD = 7  # Of the dear moves that threads cannot share. It is coprime to the turns of the others.
 _LARGE = 3_000_000  # Coefficients times dates, from which Python's part in a sweep is negligible.
 
 
@@ -84,13 +84,16 @@ class Factor(GibbsForm):
             )
         return {}
 
+    def moves(self, drifting: bool) -> list[str]:
+        return ["constants"]  # For the loadings.
+
     def sweeps(self, data: Data, joined: bool, threads: int) -> Sweeps:
         (size, dates), count, n = data.y.shape, self.factors, int(data.first[-1])
         large = n * dates * (8 if data.drifting else 1) >= _LARGE
         table = (dates // WIDTH, WIDTH * count * (count + 1))
         factors = Factors(
             shape=_SHAPE,
-            period=_PERIOD if large else 1,
+            period=_PERIOD if large or len(data.x) > 64 else 1,
             slot=n * (1 + data.drifting) + np.arange(size * count, dtype=np.int64).reshape(size, count),
             value=aligned(count, dates),
             error=aligned(size, dates),

@@ -75,6 +75,10 @@ class GibbsForm(Form):
     def dependence_width(self, n_equations: int) -> int:
         return 0
 
+    def moves(self, drifting: bool) -> list[str]:
+        """The fields of `Moves` that its kernel calls, beside those of any regression."""
+        return []
+
     @abstractmethod
     def sweeps(self, data: Data, joined: bool, threads: int) -> Sweeps:
         """With `joined`, missing values make all equations depend on each other. A unit may use `threads`."""

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..data.design import Design, Floats
-from ..gibbs.reduced import Shocks, run_reduced
+from ..gibbs.reduced import run_reduced
+from ..gibbs.shocks import Shocks
 from ..gibbs.state import Data, aligned, aligned_copy
 from ..priors.scope import Parameter
 from .base import Integration
@@ -26,6 +27,9 @@ class Reduced(GibbsForm):
             fit = fit + (residual * design.on_residual * beta) @ by_equation(design)
         observe_independent(design, fit, noise)
         return {}
+
+    def moves(self, drifting: bool) -> list[str]:
+        return ["trade"] * drifting
 
     def sweeps(self, data: Data, joined: bool, threads: int) -> Sweeps:
         x = aligned_copy(data.x)  # The chain writes its residuals there.

@@ -29,8 +29,10 @@ def _move_signature() -> object:
     """From records of the right types."""
     row, rows, steps, index = np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1, 1)), np.zeros(1, np.int64)
     laws = np.zeros(1, law.PRIOR)
-    data = Data(rows, rows, rows, rows, rows, index, 0, 0, True, row, IncrementPrior(), laws, 0, row, Moves())
-    model = Regression(0, rows, rows, index, index, row, row, row, row, row, 0, True, steps)
+    data = Data(
+        rows, rows, rows, rows, rows, index, 0, 0, True, True, row, IncrementPrior(), laws, 0, row, Moves()
+    )
+    model = Regression(0, rows, rows, index, index, row, row, row, row, row, row, 0, True, steps)
     priors = Priors(index, index, index, row, np.zeros(1, GROUP), index, rows, rows)
     state = State(row, row, rows, rows, rows, steps, rows, rows, rows, rows)
     return none(_RNG, *map(typeof, (data, model, priors, state, make_work(1, 1))), float64)

@@ -48,21 +48,41 @@ def uniform_lanes(rng: Rng) -> Lanes:
 
 
 @kernel
+def pick_by_weight(uniform: float, weight: Lanes) -> int:
+    """A lane in proportion to its weight, or lane 0 if their sum is NaN."""
+    running = lanes.running_total(weight)
+    return lanes.count_less(running, uniform * lanes.lane(running, WIDTH - 1))
+
+
+@kernel
 def pick(rng: Rng, log_weight: Lanes) -> int:
     """Draw a lane in proportion to its weight. A candidate that overflowed to NaN has none."""
     log_weight = lanes.where_less(log_weight, np.inf, log_weight, -np.inf)
-    weight = lanes.exp(log_weight - lanes.largest(log_weight))
-    left = rng.random() * lanes.total(weight)
-    for k in range(WIDTH):
-        left -= lanes.lane(weight, k)
-        if left < 0.0:
-            return k
-    return 0
+    return pick_by_weight(rng.random(), lanes.exp(log_weight - lanes.largest(log_weight)))
 
 
 @kernel
 def accept(rng: Rng, log_ratio: float) -> bool:
-    return log_ratio > np.log(rng.random())
+    uniform = rng.random()
+    return log_ratio > uniform - 1.0 or log_ratio > np.log(uniform)  # The first spares most logarithms.
+
+
+@kernel
+def log_half_cauchy_lanes(rng: Rng) -> Lanes:
+    """log tan of a uniform angle. Beyond pi / 4 it is minus that of the complement."""
+    sine = lanes.small_sine((uniform_lanes(rng) - 0.5) * (0.5 * np.pi))
+    log_tangent = 0.5 * lanes.log(sine * sine / (1.0 - sine * sine))
+    return lanes.where_less(sine, 0.0, log_tangent, 0.0 - log_tangent)
+
+
+@kernel
+def store_column(matrix: Floats, row: int, column: int, value: Lanes) -> None:
+    """From that row on, as far as the matrix goes."""
+    if matrix.shape[1] == 1:
+        lanes.store_within(matrix, row, value)
+    else:
+        for k in range(min(WIDTH, len(matrix) - row)):
+            matrix[row + k, column] = lanes.lane(value, k)
 
 
 @kernel
@@ -111,14 +131,11 @@ def logit_beta_density(x: float, a: float, b: float) -> float:
 @kernel
 def logit_beta_densities(x: Floats, a: float, b: float, constant: float) -> None:
     """Overwrite each element with its `logit_beta_density` plus the constant."""
-    whole = len(x) // WIDTH * WIDTH
-    for i in range(0, whole, WIDTH):
-        value = lanes.load(x, i)
+    for i in range(0, len(x), WIDTH):
+        value = lanes.load_within(x, i)
         positive = lanes.maximum(value, 0.0)
         softened = positive + lanes.log(1.0 + lanes.exp(value - 2.0 * positive))
-        lanes.store(x, i, constant + a * value - (a + b) * softened)
-    for i in range(whole, len(x)):
-        x[i] = constant + logit_beta_density(x[i], a, b)
+        lanes.store_within(x, i, constant + a * value - (a + b) * softened)
 
 
 def slice_sampler(log_density: Callable[[float, Any], float]) -> Callable[[Rng, float, Any], float]:

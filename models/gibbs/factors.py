@@ -24,6 +24,8 @@ from .state import Data, Priors, Regression, State, value_of
 from .sweep import observe, regression_on, update_regression
 from .volatility import set_weight
 
+_JOINT_PERIOD = 3  # Given the factors. Constant lags are also drawn jointly whenever they move without them.
+
 
 class Turn(NamedTuple):
     """The parts of a sweep that one call makes, so that threads can share out the equations."""
@@ -42,10 +44,9 @@ class _Dates(NamedTuple):
 @kernel
 def _on_factors(model: Regression, factors: Factors, equation: int, i: int) -> Regression:
     """The regression with the same residual and weight on equation i's loadings, under another number."""
-    slot, rows = factors.slot[i], (model.residual, model.weight, model.coupling, model.gap, model.lean)
-    return Regression(
-        equation, factors.value, factors.value, slot, slot, *rows, model.n_dates, False, model.steps
-    )
+    slot, value = factors.slot[i], factors.value
+    rows = (model.residual, model.weight, model.coupling, model.gap, model.lean, model.information)
+    return Regression(equation, value, value, slot, slot, *rows, model.n_dates, False, model.steps)
 
 
 @kernel
@@ -131,11 +132,10 @@ def _update_equation(
     for k in range(len(factors.value)):
         loading = value_of(state.z, state.log_prior_variance, factors.slot[i, k])
         add_term(model.residual, factors.value[k], model.residual, -loading, 0.0)
-    if not is_due(factors, i, sweep):
-        update_regression(rng, data, model, priors, state, work, sweep, True)
-    update_regression(
-        rng, data, _on_factors(model, factors, len(data.y) + i, i), priors, state, work, sweep, False
-    )
+    loadings = _on_factors(model, factors, len(data.y) + i, i)
+    for part in range(int(is_due(factors, i, sweep)), 2):  # The lags may have moved without the factors.
+        own, joint_period = (loadings, 1) if part else (model, _JOINT_PERIOD)
+        update_regression(rng, data, own, priors, state, work, sweep, not part, joint_period)
     call_move(data.moves.volatility, (rng, data, model, priors, state, work, 0.0))
 
 

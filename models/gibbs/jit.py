@@ -12,6 +12,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import cgutils, event
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -23,8 +24,26 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 INTERPRETED = bool(numba.config.DISABLE_JIT)
 """Under ``NUMBA_DISABLE_JIT=1`` kernels are plain Python: enough to record and score draws, not to sample."""
 
+
+class _Compiler(Compiler):
+    """Numba optimises each function alone, and then twice with its callees. This leaves out the first.
+
+    That saves a fifth of the time. Should Numba rename the method, nothing but that saving is lost.
+    """
+
+    def compile_extra(self, function: Any) -> Any:
+        if self.state.library is None:
+            library = self.state.library = self.state.targetctx.codegen().create_library(
+                function.__qualname__
+            )
+            library.enable_object_caching()
+            library._optimize_functions = lambda module: None
+        return super().compile_extra(function)
+
+
 # Kernels never allocate, so reference counting is off: that halves the compile time.
 OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "fastmath": {"contract"}}
+OPTIONS["pipeline_class"] = _Compiler
 
 # Numba's cache watches a function's own file only, not those of the kernels it calls.
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))

@@ -10,10 +10,12 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+from numpy.polynomial import Chebyshev, Polynomial
 
 from . import plain_lanes
 from .jit import INTERPRETED
@@ -25,6 +27,7 @@ _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
 _INDEX = ir.IntType(32)
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+_EXP2 = Chebyshev.interpolate(np.exp2, 10, (-0.5, 0.5)).convert(kind=Polynomial).coef.tolist()
 
 
 class _LanesType(types.Type):
@@ -49,8 +52,13 @@ def _bits(value: int) -> Any:
     return ir.Constant(_BITS, [value] * WIDTH)
 
 
+def _pair(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
+    """Lanes of either, those of `b` numbered from eight."""
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
+
+
 def _shuffle(builder: Any, value: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
+    return _pair(builder, value, value, order)
 
 
 def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
@@ -132,6 +140,14 @@ def _exp(builder: Any, x: Any) -> Any:
     return _where_less(builder, _constant(709.0), x, _constant(math.inf), value)
 
 
+def _exp2(builder: Any, x: Any) -> Any:
+    """2^x, in two thirds of the operations of `exp`, for x below 1,000. Below -1,000 it is 2^-1000."""
+    x, rounder = _maximum(builder, x, _constant(-1000.0)), _constant(1.5 * 2.0**52 + 1023)
+    shifted = builder.fadd(x, rounder)
+    power = builder.bitcast(builder.shl(builder.bitcast(shifted, _BITS), _bits(52)), _VECTOR)
+    return builder.fmul(_polynomial(builder, builder.fsub(x, builder.fsub(shifted, rounder)), _EXP2), power)
+
+
 def _log(builder: Any, x: Any) -> Any:
     """log(x) = k log 2 + 2 atanh((m - 1) / (m + 1)) for positive normal x = 2^k m; NaN if x is not finite."""
     bits = builder.bitcast(x, _BITS)
@@ -154,6 +170,30 @@ def _any_less(builder: Any, a: Any, b: Any) -> Any:
     return builder.icmp_unsigned("!=", mask, mask.type(0))
 
 
+def _count_less(builder: Any, a: Any, b: Any) -> Any:
+    mask = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH))
+    return builder.zext(builder.ctpop(mask), ir.IntType(64))
+
+
+def _running_total(builder: Any, value: Any) -> Any:
+    for distance in (1, 2, 4):
+        earlier = [k - distance if k >= distance else WIDTH for k in range(WIDTH)]
+        value = builder.fadd(value, _pair(builder, value, _constant(0.0), earlier))
+    return value
+
+
+def _totals(builder: Any, *values: Any) -> Any:
+    """The total of each of eight values, in its lane."""
+    for distance in (1, 2, 4):
+        low = [k - distance + WIDTH if k & distance else k for k in range(WIDTH)]
+        high = [k + distance for k in low]
+        values = tuple(
+            builder.fadd(_pair(builder, a, b, low), _pair(builder, a, b, high))
+            for a, b in zip(values[::2], values[1::2], strict=True)
+        )
+    return values[0]
+
+
 splat = _operation(lambda builder, value: value)
 ramp = _operation(
     lambda builder, start: builder.fadd(start, ir.Constant(_VECTOR, list(map(float, range(8)))))
@@ -165,6 +205,10 @@ log = _operation(_log)
 where_less = _operation(_where_less)
 maximum = _operation(_maximum)  # Gives its second argument where the first is NaN.
 any_less = _operation(_any_less, types.boolean)
+count_less = _operation(_count_less, types.intp)
+running_total = _operation(_running_total)
+totals = _operation(_totals)
+exp2 = _operation(_exp2)
 total = _reduction(lambda builder, a, b: builder.fadd(a, b))
 largest = _reduction(_maximum)
 
@@ -195,6 +239,40 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     return (types.none(array, types.intp, _LANES), generate) if _contiguous(array) else None
 
 
+def _within(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """The mask of the lanes that lie inside the array."""
+    left = builder.sub(context.make_array(signature.args[0])(context, builder, values[0]).nitems, values[1])
+    left = _shuffle(builder, builder.insert_element(_bits(0), left, _INDEX(0)), [0] * WIDTH)
+    return builder.icmp_signed("<", ir.Constant(_BITS, list(range(WIDTH))), left)
+
+
+def _masked(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.masked.{name}.v8f64.p0")
+    return builder.call(function, values)
+
+
+@intrinsic
+def load_within(_: Any, array: Any, offset: Any) -> Any:
+    """For an array that is not padded. Lanes past its end are 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer, mask = (part(context, builder, signature, values) for part in (_pointer, _within))
+        return _masked(builder, "load", _VECTOR, pointer, _INDEX(8), mask, _constant(0.0))
+
+    return (_LANES(array, types.intp), generate) if _contiguous(array) else None
+
+
+@intrinsic
+def store_within(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer, mask = (part(context, builder, signature, values) for part in (_pointer, _within))
+        _masked(builder, "store", ir.VoidType(), values[2], pointer, _INDEX(8), mask)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, _LANES), generate) if _contiguous(array) else None
+
+
 @intrinsic
 def copy(_: Any, out: Any, source: Any) -> Any:
     """All of the vector `source`, to the start of `out`. A loop would be unrolled anew at every use."""
@@ -206,6 +284,16 @@ def copy(_: Any, out: Any, source: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(out, source), generate) if _contiguous(out) and _contiguous(source) else None
+
+
+@intrinsic
+def square_root(_: Any, value: Any) -> Any:
+    """Of one number. Numba's own is a call, around which all lanes are saved and restored."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.call(builder.module.declare_intrinsic("llvm.sqrt", [ir.DoubleType()]), values)
+
+    return types.float64(types.float64), generate
 
 
 @intrinsic

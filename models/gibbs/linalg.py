@@ -6,7 +6,7 @@ Vectors are padded with zeros to a multiple of eight. Matrices are flat, by rows
 import numpy as np
 
 from .jit import Floats, kernel
-from .lanes import WIDTH, Lanes, load, splat, sqrt, store, total
+from .lanes import WIDTH, Lanes, load, splat, sqrt, square_root, store, total
 
 
 @kernel
@@ -69,7 +69,7 @@ def cholesky(matrix: Floats, size: int, stride: int) -> bool:
         pivot = matrix[i * stride + i]
         if not pivot > 1e-10 * before:
             return False
-        factor = 1.0 / np.sqrt(pivot)
+        factor = 1.0 / square_root(pivot)
         for j in range(start, size, WIDTH):
             store(matrix, i * stride + j, factor * load(matrix, i * stride + j))
     return True

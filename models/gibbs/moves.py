@@ -1,50 +1,68 @@
-"""The moves on one regression, which all forms and users' models share. Each is compiled and cached apart."""
+"""The large moves, which forms and users' models call by address. Each is compiled and cached apart."""
 
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from .callbacks import MOVE
 from .collapsed import update_each
+from .constants import update_constants
 from .increments import update_increments
 from .integrated import update_paths
 from .jit import address_of, awaits_caching
 from .regression import update_jointly
 from .scales import update_scales
 from .state import Moves
+from .trades import TRADE, trade
 from .volatility import update_volatility
 
 FUNCTIONS = {
     "paths": update_paths,
+    "trade": trade,
     "each": update_each,
-    "volatility": update_volatility,
     "increments": update_increments,
     "scales": update_scales,
+    "volatility": update_volatility,
     "jointly": update_jointly,
+    "constants": update_constants,
 }
 """By their fields in `Moves`, with the slowest to compile first."""
 
 # The package is entered below its __init__, which would import PyMC.
 _HELPER = """
 import importlib, sys, types
-package, folder, *names = sys.argv[1:]
+package, folder, claims, *names = sys.argv[1:]
 sys.modules[package] = module = types.ModuleType(package)
 module.__path__ = [folder]
-importlib.import_module(package + ".gibbs.moves").located_moves(names)
+importlib.import_module(package + ".gibbs.moves").compile_unclaimed(claims, names)
 """
 _MOST_HELPERS = 3
 
 
-def needed_moves(drifting: bool, volatility: bool, increments: bool) -> list[str]:
-    optional = {"paths": drifting, "volatility": volatility, "increments": increments}
-    return [name for name in FUNCTIONS if optional.get(name, True)]
+def needed_moves(drifting: bool, increments: bool) -> list[str]:
+    """For a regression's coefficients."""
+    return [
+        "scales",
+        "jointly",
+        *(["paths", "each"] if drifting else ["constants"]),
+        *["increments"] * increments,
+    ]
 
 
 def located_moves(names: list[str]) -> Moves:
     """Compile them, or read them from the cache."""
-    return Moves(**{name: address_of(FUNCTIONS[name], MOVE) for name in names})
+    return Moves(**{name: address_of(FUNCTIONS[name], TRADE if name == "trade" else MOVE) for name in names})
+
+
+def compile_unclaimed(claims: str, names: list[str]) -> None:
+    """A process claims a move by making a folder of its name in `claims`."""
+    for name in names:
+        with suppress(FileExistsError):
+            Path(claims, name).mkdir()
+            located_moves([name])
 
 
 @contextmanager
@@ -53,27 +71,32 @@ def compiled_meanwhile(names: list[str], cores: int) -> Iterator[bool]:
 
     They only save time: whatever they leave undone, `located_moves` compiles.
     """
-    missing = [name for name in names if awaits_caching(FUNCTIONS[name])]
+    missing = [name for name, function in FUNCTIONS.items() if name in names and awaits_caching(function)]
     count = 0 if getattr(sys, "frozen", False) else min(cores - 1, _MOST_HELPERS, len(missing))
-    command = [
-        sys.executable,
-        "-P",
-        "-c",
-        _HELPER,
-        __name__.rsplit(".", 2)[0],
-        str(Path(__file__).parents[1]),
-    ]
-    kept = missing[2:] if count == 1 else []  # A single helper would finish long after this process.
-    silent = subprocess.DEVNULL
+    package, folder, silent = __name__.rsplit(".", 2)[0], str(Path(__file__).parents[1]), subprocess.DEVNULL
     with ExitStack() as stack:
         helpers = []
-        for k in range(count):
-            share = missing[k : len(missing) - len(kept) : count]
-            with suppress(OSError):
-                helper = subprocess.Popen([*command, *share], stdin=silent, stdout=silent, stderr=silent)
+        with suppress(OSError):
+            claims = stack.enter_context(tempfile.TemporaryDirectory()) if count else ""
+            for name in missing[
+                :count
+            ]:  # Each begins with one of the slowest, whenever this process is free.
+                command = [
+                    sys.executable,
+                    "-P",
+                    "-c",
+                    _HELPER,
+                    package,
+                    folder,
+                    claims,
+                    name,
+                    *missing[count:],
+                ]
+                helper = subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent)
                 helpers.append(stack.enter_context(helper))
                 stack.callback(helper.kill)
         yield bool(helpers)
-        located_moves(kept)
+        if helpers:
+            compile_unclaimed(claims, missing[count:])
         for helper in helpers:
             helper.wait()

@@ -17,7 +17,7 @@ from .lanes import WIDTH, copy, load, splat, store, total
 from .law import Parameters, VolatilityPrior, log_prior, read_parameters, write_parameters
 from .linalg import dot, fill
 from .regression import add_fit
-from .scratch import Work, named_rows
+from .scratch import ROWS, Work, named_rows
 from .state import Data, Priors, Regression, State
 from .sweep import update_regression
 from .volatility import ROUNDS, Dates, draw_errors, linearise, mixture, propose, take_logs
@@ -174,7 +174,7 @@ def _redraw_path(
     length, dates = len(rows.error), named_rows(_ByDate, work.regression)
     summed = Dates(rows.error, rows.log_square, rows.used, dates.precision, dates.score, dates.path)
     take_logs(rows, 1e-12 * dot(rows.error, 0, rows.error, 0, length) / max(reach.size, 1))
-    weights, trial_weights, table = work.table, work.table[9 * length :], work.table[18 * length :]
+    weights, trial_weights = work.table, work.table[9 * length :]
     before = mixture(rows.log_square, rows.used, dates.current, weights)
     for _ in range(ROUNDS):
         linearise(rng, reach.observed, rows, weights)
@@ -183,7 +183,7 @@ def _redraw_path(
         for r in range(reach.size):
             dates.precision[reach.date[r]] += reach.power[r] ** 2 * rows.precision[r]
             dates.score[reach.date[r]] += reach.power[r] * rows.score[r]
-        proposal = propose(rng, n_dates, prior, read_parameters(parameters), summed, table)
+        proposal = propose(rng, n_dates, prior, read_parameters(parameters), summed, work.dates[ROWS:])
         _gather(reach, dates.path, rows.path)
         after = mixture(rows.log_square, rows.used, rows.path, trial_weights)
         if accept(rng, total(after - before)):

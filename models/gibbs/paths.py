@@ -12,7 +12,7 @@ import numpy as np
 
 from .draws import fill_normal
 from .jit import Floats, Rng, entry, kernel, step
-from .lanes import WIDTH, load, splat, sqrt, store, total
+from .lanes import WIDTH, load, splat, sqrt, square_root, store, total
 from .linalg import dot, fill
 from .scratch import Work, make_work, named_rows
 from .state import aligned, padded, scaled_steps, unit_steps
@@ -110,7 +110,7 @@ def compute_gains(model: Filter, weight: Floats, gains: Floats, precision: Float
             variance += product * load(x, now + c)
         # x'Px is negative only by rounding.
         inverse = precision[t] = weight[t] / (1.0 + weight[t] * max(total(variance), 0.0))
-        factor = np.sqrt(inverse)
+        factor = square_root(inverse)
         for c in range(0, width, WIDTH):
             store(root, c, factor * load(spread, c))
             store(gains, now + c, inverse * load(spread, c))
@@ -184,7 +184,9 @@ def _subtract_prior_draw(rng: Rng, model: Filter, weight: Floats, y: Floats, ste
             store(steps, t * width + c, move)
             store(running, c, load(running, c) + load(model.drift, c) * move)
         if weight[t] > 0.0:
-            y[t] -= dot(model.x, t * width, running, 0, width) + rng.standard_normal() / np.sqrt(weight[t])
+            y[t] -= dot(model.x, t * width, running, 0, width) + rng.standard_normal() / square_root(
+                weight[t]
+            )
 
 
 @step

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import Floats, kernel, step
-from .lanes import WIDTH, copy, load, splat, total
+from .lanes import WIDTH, copy, load, load_within, splat, total
 from .scratch import Work, named_rows
 from .state import LOG_PSI, PERSISTENCE, Data, Priors, Regression, State, value_of
 
@@ -81,18 +81,22 @@ def _record_paths(
     for j in range(start, stop):
         level[j - start] = units.factor[j] * out.value[draw, priors.level_slot[j]]
         drift[j - start] = units.factor[j] * out.value[draw, priors.drift_slot[j]] if data.drifting else 0.0
-    kept, lags, lag0 = out.beta.shape[1], start + units.first_lag, start + data.n_common
+    kept, lags, lag0, size = out.beta.shape[1], start + units.first_lag, start + data.n_common, stop - start
+    paths, center = state.paths[start:stop], units.center[start:stop]
     for row in range(kept):
-        beta, t, offset = out.beta[draw, row], data.n_dates - kept + row, units.y_center[i]
-        for j in range(start, stop):
-            beta[j] = level[j - start] + (drift[j - start] * state.paths[j, t] if data.drifting else 0.0)
+        beta, t, taken = out.beta[draw, row], data.n_dates - kept + row, splat(0.0)
+        own = beta[start:stop]
+        for j in range(size):
+            own[j] = level[j] + (drift[j] * paths[j, t] if data.drifting else 0.0)
         if units.own_lag_mean[i]:
             beta[lags + i] += units.own_lag_mean[i]
         for k in range(stop - lag0):
             beta[lags + k] -= units.carried[k] * beta[lag0 + k]
-        for j in range(start, stop):
-            offset -= beta[j] * units.center[j]
-        beta[start] += offset  # The intercept comes first; without one, nothing is centred.
+        for j in range(0, size, WIDTH):
+            taken += load_within(own, j) * load_within(center, j)
+        own[0] += units.y_center[i] - total(
+            taken
+        )  # The intercept comes first; without one, nothing is centred.
 
 
 @step

@@ -9,7 +9,7 @@ import numpy as np
 
 from .draws import fill_normal
 from .jit import Floats, Rng, kernel, move, step
-from .lanes import WIDTH, load, splat, sqrt, store, total
+from .lanes import WIDTH, load, sqrt, store
 from .linalg import cholesky, dot, fill, gram, rotate_in, solve, solve_transposed
 from .scratch import Work, named_rows
 from .state import Data, Priors, Regression, State, padded, value_of
@@ -52,17 +52,6 @@ def add_fit(out: Floats, model: Regression, z: Floats, log_prior_variance: Float
 
 
 @kernel
-def information_on(model: Regression, i: int) -> float:
-    """The weighted sum of squares of column `i`, of the constant parts and then the drifts."""
-    count, information = len(model.x), splat(0.0)
-    x, path = model.x[i % count], model.paths[i % count]
-    for t in range(0, len(x), WIDTH):
-        column = load(x, t) if i < count else load(x, t) * load(path, t)
-        information += column * column * load(model.weight, t)
-    return total(information)
-
-
-@kernel
 def slot_of(model: Regression, i: int) -> int:
     return model.level_slot[i] if i < len(model.x) else model.drift_slot[i - len(model.x)]
 
@@ -80,7 +69,7 @@ def _choose(model: Regression, state: State, slots: _Slots) -> tuple[int, float]
     size, largest = 0, 0.0
     for i in range(len(model.x) * (2 if model.drifting else 1)):
         sd = np.exp(0.5 * state.log_prior_variance[slot_of(model, i)])
-        ratio = sd * sd * information_on(model, i)
+        ratio = sd * sd * model.information[i]
         if ratio > _NEGLIGIBLE:
             slots.chosen[size], slots.sd[size] = i, sd
             size, largest = size + 1, max(largest, ratio)
@@ -90,10 +79,11 @@ def _choose(model: Regression, state: State, slots: _Slots) -> tuple[int, float]
 @kernel
 def _scale_column(model: Regression, root: Floats, slots: _Slots, k: int, out: Floats) -> None:
     """Column `k` of Z."""
-    fill(out, 0.0, len(out))
-    add_column(out, model, int(slots.chosen[k]), slots.sd[k])
+    i, count = int(slots.chosen[k]), len(model.x)
+    x, path = model.x[i % count], model.paths[i % count]
     for t in range(0, len(out), WIDTH):
-        store(out, t, load(out, t) * load(root, t))
+        column = load(x, t) if i < count else load(x, t) * load(path, t)
+        store(out, t, slots.sd[k] * column * load(root, t))
 
 
 @kernel

@@ -4,12 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from . import lanes
 from .callbacks import call_density, call_link
-from .draws import accept, slice_sampler
+from .draws import accept, fill_normal, slice_sampler, uniform_lanes
 from .jit import Floats, Rng, kernel, move, step
-from .lanes import WIDTH, copy, load, splat, total
+from .lanes import WIDTH, copy, load, load_within, splat, store, store_within, total
 from .linalg import fill
-from .regression import add_column, add_term, information_on, slot_of
+from .regression import add_column, add_term, slot_of
 from .scratch import Work, named_rows
 from .state import Data, Priors, Regression, State, value_of
 
@@ -21,12 +22,13 @@ class _Dates(NamedTuple):
 class _Slots(NamedTuple):
     hyper: Floats
     log_variance: Floats
+    z: Floats
     density: Floats
     spare: Floats
 
 
 class _Group(NamedTuple):
-    """One group's part of the state, and room for a trial value of it."""
+    """One group's part of the state, and room for a trial value of it. Only that room is padded."""
 
     info: Any
     constants: Floats
@@ -38,16 +40,20 @@ class _Group(NamedTuple):
     trial_hyper: Floats
     trial_local: Floats
     trial_log_variance: Floats
+    trial_z: Floats
     density: Floats
     spare: Floats
 
 
 @kernel
 def _density(group: _Group, hyper: Floats, local: Floats) -> float:
-    value = call_density(group.info.density, (group.constants, hyper, local, group.density))
-    for term in group.density:
-        value += term
-    return value
+    value, terms = (
+        call_density(group.info.density, (group.constants, hyper, local, group.density)),
+        splat(0.0),
+    )
+    for j in range(0, len(group.z), WIDTH):
+        terms += load_within(group.density, j)
+    return value + total(terms)
 
 
 @kernel
@@ -58,47 +64,56 @@ def _link(group: _Group, hyper: Floats, local: Floats, out: Floats) -> None:
 @kernel
 def _reset_trial(group: _Group) -> None:
     copy(group.trial_hyper, group.hyper)
-    for j in range(len(group.z)):
-        copy(group.trial_local[j], group.local[j])
+    copy(group.trial_local, group.local)
 
 
 @kernel
-def _hold_value(z: float, old: float, new: float) -> tuple[float, float]:
-    """The z that keeps a slot's value as its log variance changes, and the change in its log density."""
-    if old == new:
-        return z, 0.0
-    moved = z * np.exp(0.5 * (old - new))
-    return moved, 0.5 * (old - new + z * z - moved * moved)
+def _hold_values(z: Floats, old: Floats, new: Floats, moved: Floats, change: Floats) -> float:
+    """Write the z that keep the values under new log variances. Add to `change` that in their log density."""
+    changes = splat(0.0)
+    for j in range(0, len(z), WIDTH):
+        before, after, own = load_within(old, j), load_within(new, j), load_within(z, j)
+        fall = lanes.where_less(0.0, lanes.maximum(after - before, before - after), before - after, 0.0)
+        held = own * lanes.exp(0.5 * fall)
+        term = 0.5 * (fall + own * own - held * held)
+        store(moved, j, held)
+        store(change, j, load(change, j) + term)
+        changes += term
+    return total(changes)
 
 
-@kernel
+@step
 def _update_local(rng: Rng, group: _Group, p: int) -> None:
     """A random-walk Metropolis step on local parameter `p` of every slot, given its value."""
+    excess, reach = group.spare, 2.5 / group.info.local_power
     _reset_trial(group)
+    fill_normal(rng, excess, len(excess))
+    for j in range(len(excess)):
+        group.trial_local[j, p] += reach * excess[j]
     _density(group, group.hyper, group.local)
-    before = group.spare
-    copy(before, group.density)
-    for j in range(len(group.z)):
-        group.trial_local[j, p] += 2.5 / group.info.local_power * rng.standard_normal()
+    for j in range(0, len(excess), WIDTH):
+        store(excess, j, 0.0 - load(group.density, j) - lanes.log(uniform_lanes(rng)))
     _density(group, group.hyper, group.trial_local)
     _link(group, group.hyper, group.trial_local, group.trial_log_variance)
-    for j in range(len(group.z)):
-        z, change = _hold_value(group.z[j], group.log_variance[j], group.trial_log_variance[j])
-        if accept(rng, change + group.density[j] - before[j]):
-            group.z[j], group.log_variance[j] = z, group.trial_log_variance[j]
-            group.local[j, p] = group.trial_local[j, p]
+    _hold_values(group.z, group.log_variance, group.trial_log_variance, group.trial_z, excess)
+    for j in range(0, len(excess), WIDTH):
+        store(excess, j, load(excess, j) + load(group.density, j))
+        for kept, trial in ((group.z, group.trial_z), (group.log_variance, group.trial_log_variance)):
+            store_within(
+                kept, j, lanes.where_less(0.0, load(excess, j), load(trial, j), load_within(kept, j))
+            )
+    for j in range(len(excess)):
+        old, new = group.local[j, p], group.trial_local[j, p]
+        group.local[j, p] = new if excess[j] > 0.0 else old
 
 
 @kernel
 def _shape_density(shift: float, context: tuple[_Group, int]) -> float:
     group, h = context
     group.trial_hyper[h] = group.hyper[h] + shift
-    value = _density(group, group.trial_hyper, group.local)
     _link(group, group.trial_hyper, group.local, group.trial_log_variance)
-    for j in range(len(group.z)):
-        _, change = _hold_value(group.z[j], group.log_variance[j], group.trial_log_variance[j])
-        value += change
-    return value
+    change = _hold_values(group.z, group.log_variance, group.trial_log_variance, group.trial_z, group.spare)
+    return change + _density(group, group.trial_hyper, group.local)
 
 
 _slice_shape = slice_sampler(_shape_density)
@@ -109,9 +124,8 @@ def _update_shape(rng: Rng, group: _Group, h: int) -> None:
     """Draw hyperparameter `h` given the values and the local parameters."""
     _reset_trial(group)
     group.hyper[h] += _slice_shape(rng, 1.0 + 8.0 / np.sqrt(len(group.z)), (group, h))
-    for j in range(len(group.z)):
-        group.z[j], _ = _hold_value(group.z[j], group.log_variance[j], group.trial_log_variance[j])
-        group.log_variance[j] = group.trial_log_variance[j]
+    copy(group.z, group.trial_z)
+    copy(group.log_variance, group.trial_log_variance)
 
 
 @kernel
@@ -120,8 +134,9 @@ def _scale_density(shift: float, context: tuple[_Group, int, float, float, float
     group, h, power, precision, score, penalty = context
     held = group.spare
     group.trial_hyper[h] = group.hyper[h] + shift / power
+    offset = shift / group.info.local_power
     for j in range(len(group.z)):
-        group.trial_local[j, 0] = group.local[j, 0] - held[j] * shift / group.info.local_power
+        group.trial_local[j, 0] = group.local[j, 0] - held[j] * offset
     growth = np.exp(0.5 * shift) - 1.0
     fit = growth * (score - 0.5 * precision * growth) - 0.5 * penalty * (1.0 + growth) ** 2
     return _density(group, group.trial_hyper, group.trial_local) + fit
@@ -154,7 +169,7 @@ def _release_weak(
         slot = slot_of(model, i)
         if group.info.start <= slot < group.info.stop and held[slot - group.info.start]:
             value = value_of(state.z, state.log_prior_variance, slot)
-            strength = weak * value * value * information_on(model, i)
+            strength = weak * value * value * model.information[i]
             if accept(rng, -0.5 * strength):
                 held[slot - group.info.start] = 0.0
                 penalty += strength
@@ -183,11 +198,10 @@ def _update_scale(
         weighted = load(fit, t) * load(model.weight, t)
         precision += weighted * load(fit, t)
         score += weighted * load(model.residual, t)
-    width = 60.0 if rng.random() < 0.1 else 6.0  # Small shapes spread a scale over hundreds of log units.
+    width = 60.0 if rng.random() < 0.1 else 10.0  # Small shapes spread a scale over hundreds of log units.
     shift = _slice_scale(rng, width, (group, h, power, total(precision), total(score), penalty))
     group.hyper[h] = group.trial_hyper[h]
-    for j in range(len(group.z)):
-        group.local[j, 0] = group.trial_local[j, 0]
+    copy(group.local, group.trial_local)
     _link(group, group.hyper, group.local, group.log_variance)
     add_term(model.residual, fit, fit, 1.0 - np.exp(0.5 * shift), 0.0)
 
@@ -212,6 +226,7 @@ def update_scales(
             rows.hyper[: state.hyper.shape[1]],
             work.trial[:size],
             rows.log_variance[:size],
+            rows.z[:size],
             rows.density[:size],
             rows.spare[:size],
         )

@@ -18,15 +18,17 @@ ROWS = 8
 
 
 class Work(NamedTuple):
-    """Nothing in it outlives a move, apart from `regression`."""
+    """Nothing in it outlives a move, apart from `regression` and `information`."""
 
     regression: Floats  # Rows of T, for the `Regression` that is being updated.
+    information: Floats  # Likewise.
     dates: Floats  # Rows of T.
     slots: Floats  # Rows of an equation's slots.
     both: Floats  # Rows of T + K + 8.
     table: Floats  # Flat, room for (4, T + 1, K) and for (3, T, 16).
     matrix: Floats  # Flat, room for (2 K, 2 K).
     pool: Floats  # (any, local parameters)
+    entries: Floats  # Rows as long as the pool.
     trial: Floats  # (any, local parameters)
 
 
@@ -34,12 +36,14 @@ def make_work(n_dates: int, n_regressors: int, n_local: int = 1, n_hyper: int = 
     dates, width = round_up(n_dates), round_up(n_regressors)
     return Work(
         regression=aligned(ROWS, dates),
+        information=aligned(2 * width),
         dates=aligned(2 * ROWS, dates),
         slots=aligned(2 * ROWS, round_up(max(2 * width + WIDTH, n_hyper))),
         both=aligned(ROWS, dates + width + WIDTH),
         table=aligned(4 * (dates + 1) * max(width, 2 * WIDTH)),
         matrix=aligned((2 * width + WIDTH) ** 2),
-        pool=aligned(4 * width + 16 * WIDTH, n_local),
+        pool=aligned((2 * width + 1) * WIDTH, n_local),
+        entries=aligned(4, (2 * width + 1) * WIDTH),
         trial=aligned(2 * width + WIDTH, n_local),
     )
 

@@ -44,7 +44,7 @@ class IncrementPrior(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """The addresses of the moves on one regression, or 0 for any that the model does not need."""
+    """The addresses of the large moves, or 0 for any that the model does not need."""
 
     paths: int = 0
     jointly: int = 0
@@ -52,6 +52,8 @@ class Moves(NamedTuple):
     scales: int = 0
     volatility: int = 0
     increments: int = 0
+    constants: int = 0
+    trade: int = 0
 
 
 class Data(NamedTuple):
@@ -64,6 +66,7 @@ class Data(NamedTuple):
     n_dates: int
     n_common: int  # Columns that are not contemporaneous terms.
     drifting: bool
+    persistent: bool  # Whether any series is. It decides only how often a move is made.
     step_variance: Floats  # (T,), of a unit walk's step into each row: 0 between rows that share a date
     increment_prior: IncrementPrior
     volatility_priors: Any  # (M,) of law.PRIOR
@@ -111,6 +114,9 @@ class Regression(NamedTuple):
     coupling: Floats  # (T,), the part of the weight that comes from later equations
     gap: Floats  # (T,), the residual that those imply less the equation's own
     lean: Floats  # (T,), what correlated errors add to the residual, in its standard deviations
+    # (2 K,), the weighted sums of squares of the constant parts' columns and then the drifts'. The move on
+    # single coefficients writes them for those that follow it.
+    information: Floats
     n_dates: int
     drifting: bool
     steps: Floats  # These coefficients' part of `State.steps`.

@@ -45,6 +45,7 @@ def regression_on(
         rows.coupling,
         rows.gap,
         rows.lean,
+        work.information,
         data.n_dates,
         data.drifting,
         state.steps[low:high] if state.steps.shape[1] > 1 else state.steps,
@@ -58,6 +59,12 @@ def observe(model: Regression, data: Data, state: State, y: Floats) -> None:
     set_weight(model.weight, state.log_variance[i], data.precision[i], data.rounding[i])
     copy(model.residual, y)
     add_fit(model.residual, model, state.z, state.log_prior_variance, -1.0)
+
+
+@step
+def paths_are_due(data: Data, size: int, sweep: int) -> bool:
+    """For `size` regressors. Drawing all paths at once repays its cost where series are persistent."""
+    return sweep % ((4 if size <= 32 else 8) * (1 if data.persistent else 8)) == 0
 
 
 @needs_compiler
@@ -78,15 +85,17 @@ def update_regression(
     `with_volatility` says that the volatility may be moved along with the paths. Constant coefficients are
     drawn jointly once in `joint_period` sweeps.
     """
-    moves, arguments = data.moves, (rng, data, model, priors, state, work)
-    if model.drifting and sweep % (4 if len(model.x) <= 32 else 8) == 0:
-        call_move(moves.paths, (*arguments, 1.0 * with_volatility))
-    if (sweep % 8 == 1) if model.drifting else (sweep % joint_period == 0):
-        call_move(moves.jointly, (*arguments, 0.0))
-    call_move(moves.each, (*arguments, 1.0 * (sweep % 4 == 2)))
-    for turn, weak in enumerate((0.2, np.inf)):
-        if model.drifting or len(model.x) <= 64 or sweep % 2 == turn:
-            call_move(moves.scales, (*arguments, weak))
+    moves, drifting, size = data.moves, model.drifting, len(model.x)
+    both = drifting or size <= 64
+    for address, setting, due in (  # In a loop, since each call of a move is slow to compile.
+        (moves.paths, 1.0 * with_volatility, drifting and paths_are_due(data, size, sweep)),
+        (moves.each if drifting else moves.constants, float(sweep), True),
+        (moves.jointly, 0.0, sweep % 8 == 1 if drifting else sweep % joint_period == 0),
+        (moves.scales, 0.2, both or sweep % 2 == 0),
+        (moves.scales, np.inf, both or sweep % 2 == 1),
+    ):
+        if due:
+            call_move(address, (rng, data, model, priors, state, work, setting))
 
 
 @kernel

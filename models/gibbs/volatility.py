@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from . import lanes
-from .draws import accept, fill_normal, log_gamma_draw, normal_lanes, pick, uniform_lanes
+from .draws import accept, log_gamma_draw, normal_lanes, pick, uniform_lanes
 from .jit import Floats, Rng, kernel, move, step
 from .lanes import WIDTH, Lanes, copy, load, splat, store, total
-from .law import MEAN, Parameters, VolatilityPrior, dynamics, log_prior, read_parameters, write_parameters
-from .linalg import dot
-from .scratch import Work, named_rows
+from .law import MEAN, Parameters, VolatilityPrior, log_prior, read_parameters, write_parameters
+from .linalg import dot, fill, sum_of
+from .scratch import ROWS, Work, named_rows
 from .state import Data, Priors, Regression, State
 from .tails import without_scales
+from .walks import Scratch, draw_walk
 
 _WEIGHT = np.array([0.00609, 0.04775, 0.13057, 0.20674, 0.22715, 0.18842, 0.12047, 0.05591, 0.01575, 0.00115])
 _MEAN = np.array(
@@ -27,6 +28,11 @@ _PRECISION = 1 / np.array(
     [0.11265, 0.17788, 0.26768, 0.40611, 0.62699, 0.98583, 1.57469, 2.54498, 4.16591, 7.33342]
 )
 _LOG_HEIGHT = np.log(_WEIGHT * np.sqrt(_PRECISION))
+# log2 of each weight over the last, which dominates both tails, as a quadratic.
+_SQUARE, _LINEAR, _CONSTANT = (
+    (terms - terms[-1])[:-1] / np.log(2)
+    for terms in (-0.5 * _PRECISION, _PRECISION * _MEAN, _LOG_HEIGHT - 0.5 * _PRECISION * _MEAN**2)
+)
 ROUNDS = 2  # The scale mixes slowly given the components, and a round costs less than the coefficients do.
 
 
@@ -37,14 +43,6 @@ class Dates(NamedTuple):
     precision: Floats  # With the score, the likelihood given the components.
     score: Floats
     path: Floats  # The proposal.
-
-
-class _Filtered(NamedTuple):
-    """What the backward filter leaves for the draw of the path: eight candidates at each date."""
-
-    shrink: Floats
-    linear: Floats
-    cross: Floats
 
 
 @kernel
@@ -66,9 +64,7 @@ def mixture(log_square: Floats, used: Floats, log_variance: Floats, cumulative: 
         widest = _LOG_HEIGHT[9] - 0.5 * _PRECISION[9] * (x - _MEAN[9]) * (x - _MEAN[9])
         running = splat(0.0)
         for k in range(9):
-            running += lanes.exp(
-                _LOG_HEIGHT[k] - widest - 0.5 * _PRECISION[k] * (x - _MEAN[k]) * (x - _MEAN[k])
-            )
+            running += lanes.exp2((_SQUARE[k] * x + _LINEAR[k]) * x + _CONSTANT[k])
             store(cumulative, 9 * t + k * WIDTH, running)
         excess += load(used, t) * (0.5 * x - widest - lanes.log(running + 1.0)) - 0.5 * lanes.exp(x)
     return excess
@@ -92,37 +88,30 @@ def linearise(rng: Rng, observed: Floats, rows: Dates, cumulative: Floats) -> No
 
 @step
 def _integrate(
-    n_dates: int,
-    rows: Dates,
-    prior: VolatilityPrior,
-    phi: Lanes,
-    variance: Lanes,
-    first: Lanes,
-    out: _Filtered,
+    n_dates: int, rows: Dates, prior: VolatilityPrior, phi: Lanes, variance: Lanes, first: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """A backward information filter on h - mean. Returns the log evidence, the mean's precision and score."""
-    precision, score = rows.precision, rows.score
+    """A backward information filter on h - mean. Returns the log evidence, the mean's precision and score.
+
+    As in `walks`, its three sums are carried times `bottom`.
+    """
+    precision, score, square = rows.precision, rows.score, phi * phi
     own = linear = cross = evidence = splat(0.0)
-    mean_precision, mean_score = splat(1.0 / prior.sd**2), splat(prior.mean / prior.sd**2)
-    determinant = splat(1.0)
+    mean_precision = splat(1.0 / prior.sd**2 + sum_of(precision))
+    mean_score, bottom = splat(prior.mean / prior.sd**2 + sum_of(score)), splat(1.0)
     for t in range(n_dates - 1, -1, -1):
-        own, linear, cross = own + precision[t], linear + score[t], cross + precision[t]
+        own = precision[t] * bottom + square * own
+        linear, cross = score[t] * bottom + phi * linear, precision[t] * bottom + phi * cross
         innovation = variance if t else variance * first
-        ratio = 1.0 + innovation * own
-        shrink = 1.0 / ratio
-        posterior = innovation * shrink
-        store(out.shrink, WIDTH * t, shrink)
-        store(out.linear, WIDTH * t, linear)
-        store(out.cross, WIDTH * t, cross)
-        evidence += posterior * linear * linear
-        mean_precision += precision[t] - posterior * cross * cross
-        mean_score += score[t] - posterior * cross * linear
-        own, linear, cross = phi * phi * own * shrink, phi * linear * shrink, phi * cross * shrink
-        determinant *= ratio
-        if t % 8 == 0:
-            evidence -= lanes.log(determinant)
-            determinant = splat(1.0)
-    evidence += mean_score * mean_score / mean_precision - lanes.log(mean_precision)
+        grown = bottom + innovation * own
+        share = innovation / (bottom * grown)
+        evidence += share * linear * linear
+        mean_precision -= share * cross * cross
+        mean_score -= share * cross * linear
+        bottom = grown
+        if lanes.any_less(1e60, bottom):
+            evidence -= lanes.log(bottom)
+            own, linear, cross, bottom = own / bottom, linear / bottom, cross / bottom, splat(1.0)
+    evidence += mean_score * mean_score / mean_precision - lanes.log(mean_precision * bottom)
     return 0.5 * evidence, mean_precision, mean_score
 
 
@@ -146,53 +135,35 @@ def _candidates(
 @step
 def _describe(prior: VolatilityPrior, logits: Lanes, log_scales: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Each candidate's `dynamics` and log prior density."""
-    phis = firsts = densities = splat(1.0)
+    densities, odds = splat(0.0), lanes.exp(logits)
     for k in range(WIDTH):
         candidate = Parameters(prior.mean, lanes.lane(logits, k), lanes.lane(log_scales, k))
-        phi, first = dynamics(prior, candidate.logit)
-        phis, firsts = lanes.with_lane(phis, k, phi), lanes.with_lane(firsts, k, first)
         densities = lanes.with_lane(densities, k, log_prior(prior, candidate))
-    return phis, firsts, densities
-
-
-@step
-def _draw_path(
-    rng: Rng, n_dates: int, prior: VolatilityPrior, new: Parameters, filtered: _Filtered, k: int, path: Floats
-) -> None:
-    """Forward, under candidate `k`."""
-    phi, first = dynamics(prior, new.logit)
-    variance, deviation = np.exp(2.0 * new.log_scale), 0.0
-    fill_normal(rng, path, n_dates)
-    for t in range(n_dates, len(path)):
-        path[t] = 0.0
-    for t in range(n_dates):
-        at = WIDTH * t + k
-        posterior = filtered.shrink[at] * (variance if t else variance * first)
-        pull = (
-            posterior * (filtered.linear[at] - new.mean * filtered.cross[at]) + np.sqrt(posterior) * path[t]
-        )
-        deviation = filtered.shrink[at] * phi * deviation + pull
-        path[t] = new.mean + deviation
+    if prior.stationary:
+        return 1.0 - 2.0 / (odds + 1.0), 0.25 * (odds + 2.0 + 1.0 / odds), densities
+    return splat(1.0), splat(1.0), densities
 
 
 @kernel
 def propose(
-    rng: Rng, n_dates: int, prior: VolatilityPrior, old: Parameters, rows: Dates, table: Floats
+    rng: Rng, n_dates: int, prior: VolatilityPrior, old: Parameters, rows: Dates, spare: Floats
 ) -> Parameters:
     """Draw the parameters and `rows.path`, reversibly under the linearised likelihood."""
-    filtered = _Filtered(table, table[WIDTH * n_dates :], table[2 * WIDTH * n_dates :])
-    logit, log_scale = old.logit, old.log_scale
+    logit, log_scale, steps, path = old.logit, old.log_scale, spare[0], rows.path
     for _ in range(2):
         logits, log_scales = _candidates(rng, n_dates, prior, logit, log_scale)
         phi, first, density = _describe(prior, logits, log_scales)
-        variance = lanes.exp(2.0 * log_scales)
-        evidence, precision, score = _integrate(n_dates, rows, prior, phi, variance, first, filtered)
+        evidence, precision, score = _integrate(n_dates, rows, prior, phi, lanes.exp(2.0 * log_scales), first)
         k = pick(rng, density + evidence - log_scales)
         logit, log_scale = lanes.lane(logits, k), lanes.lane(log_scales, k)
-    sd = 1.0 / np.sqrt(lanes.lane(precision, k))
-    new = Parameters(sd * (sd * lanes.lane(score, k) + rng.standard_normal()), logit, log_scale)
-    _draw_path(rng, n_dates, prior, new, filtered, k, rows.path)
-    return new
+    sd, scale = 1.0 / np.sqrt(lanes.lane(precision, k)), np.exp(log_scale)
+    mean = sd * (sd * lanes.lane(score, k) + rng.standard_normal())
+    fill(steps, 1.0, len(steps))
+    steps[0], scratch = lanes.lane(first, k), named_rows(Scratch, spare[1:])
+    draw_walk(rng, n_dates, rows.precision, rows.score, mean, scale, lanes.lane(phi, k), steps, scratch, path)
+    for t in range(0, len(path), WIDTH):
+        store(path, t, lanes.where_less(lanes.ramp(t), n_dates, mean + scale * load(path, t), 0.0))
+    return Parameters(mean, logit, log_scale)
 
 
 @step
@@ -234,11 +205,11 @@ def update_volatility(
             log_variance[t] = parameters[MEAN]
         return
     take_logs(rows, 1e-12 * squares / count)
-    weights, trial_weights, table = work.table, work.table[9 * length :], work.table[18 * length :]
+    weights, trial_weights = work.table, work.table[9 * length :]
     before = mixture(rows.log_square, rows.used, log_variance, weights)
     for _ in range(ROUNDS):
         linearise(rng, observed, rows, weights)
-        proposal = propose(rng, data.n_dates, prior, read_parameters(parameters), rows, table)
+        proposal = propose(rng, data.n_dates, prior, read_parameters(parameters), rows, work.dates[ROWS:])
         after = mixture(rows.log_square, rows.used, rows.path, trial_weights)
         if accept(rng, total(after - before)):
             write_parameters(parameters, proposal)

@@ -8,8 +8,15 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..checks import check_fields, check_number, optional
-from ..gibbs.draws import logit_beta_densities, logit_beta_density, softplus
+from ..gibbs.draws import (
+    log_half_cauchy_lanes,
+    logit_beta_densities,
+    logit_beta_density,
+    softplus,
+    store_column,
+)
 from ..gibbs.jit import Floats, Rng, entry
+from ..gibbs.lanes import WIDTH
 from .base import Prior, PriorKernel, refuse_unused
 from .links import log_gamma_density
 from .scope import Scope
@@ -17,9 +24,9 @@ from .scope import Scope
 
 @entry
 def _draw(rng: Rng, constants: Floats, hyper: Floats, local: Floats) -> None:
-    for j in range(len(local)):
-        for p in range(int(constants[1])):
-            local[j, p] = np.log(abs(rng.standard_normal() / rng.standard_normal()))
+    for p in range(int(constants[1])):
+        for j in range(0, len(local), WIDTH):
+            store_column(local, j, p, log_half_cauchy_lanes(rng))
 
 
 @entry
@@ -35,10 +42,13 @@ def _density(constants: Floats, hyper: Floats, local: Floats, out: Floats) -> fl
 
 @entry
 def _link(constants: Floats, hyper: Floats, local: Floats, feature: Floats, out: Floats) -> None:
+    shared = hyper[0]
     for j in range(len(local)):
-        out[j] = 2.0 * (hyper[0] + local[j, 0] + (local[j, 1] if constants[1] == 2 else 0.0))
-        if constants[2]:
-            out[j] = hyper[1] - softplus(hyper[1] - out[j])
+        out[j] = 2.0 * (shared + local[j, 0])
+    for j in range(len(local) if constants[1] == 2 else 0):
+        out[j] += 2.0 * local[j, 1]
+    for j in range(len(local) if constants[2] else 0):
+        out[j] = hyper[1] - softplus(hyper[1] - out[j])
 
 
 @dataclass(frozen=True, kw_only=True)

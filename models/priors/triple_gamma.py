@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..checks import check_fields, check_flag, check_number, check_pair, optional
-from ..gibbs.draws import log_gamma_draw, logit_beta_densities, logit_beta_density
+from ..gibbs.draws import log_gamma_lanes, logit_beta_densities, logit_beta_density, store_column
 from ..gibbs.jit import Floats, Rng, entry, kernel
+from ..gibbs.lanes import WIDTH, splat
 from .base import Prior, PriorKernel, refuse_unused
 from .distributions import log_beta_prime, scaled_beta
 from .links import bounded
@@ -29,8 +30,8 @@ def _shapes(constants: Floats, hyper: Floats) -> tuple[float, float]:
 @entry
 def _draw(rng: Rng, constants: Floats, hyper: Floats, local: Floats) -> None:
     a, c = _shapes(constants, hyper)
-    for j in range(len(local)):
-        local[j, 0] = log_gamma_draw(rng, a) - log_gamma_draw(rng, c)
+    for j in range(0, len(local), WIDTH):
+        store_column(local, j, 0, log_gamma_lanes(rng, splat(a)) - log_gamma_lanes(rng, splat(c)))
 
 
 @entry

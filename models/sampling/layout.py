@@ -14,12 +14,21 @@ from ..results.missing import POSITION
 from .gap_layout import GapLayout
 from .slots import Place, Slots
 
+_PERSISTENT = 0.7  # An autocorrelation.
+
 
 def _by_date(values: Any) -> Floats:
     """(T, k) as the kernels' (k, padded T)."""
     out = aligned(values.shape[1], round_up(len(values)))
     out[:, : len(values)] = values.T
     return out
+
+
+def _any_persistent(series: Floats) -> bool:
+    """Drift in such a series' coefficient is a rival to others' drift, and to the noise."""
+    centred = np.nan_to_num(series - np.nanmean(series, axis=0))
+    products, squares = np.sum(centred[1:] * centred[:-1], axis=0), np.sum(centred**2, axis=0)
+    return bool(np.any(products > _PERSISTENT * squares))
 
 
 def _scales(recipe: Recipe) -> tuple[int, tuple[float, ...]]:
@@ -56,6 +65,7 @@ class Layout(Slots):
             n_dates=self.n_dates,
             n_common=int(design.n_common),
             drifting=recipe.drifting,
+            persistent=_any_persistent(np.hstack([design.rough.X_std, design.rough.y_std])),
             step_variance=unit_steps(self.n_dates, recipe.initial_variance),
             increment_prior=recipe.increments._constants if recipe.increments else IncrementPrior(),
             volatility_priors=volatility_priors,

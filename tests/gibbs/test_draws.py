@@ -35,6 +35,49 @@ def count_picks(rng, log_weight, counts):
         counts[draws.pick(rng, lanes.load(log_weight, 0))] += 1
 
 
+@entry
+def half_cauchies(rng, out):
+    for row in range(0, len(out), 8):
+        draws.store_column(out, row, out.shape[1] - 1, draws.log_half_cauchy_lanes(rng))
+
+
+@entry
+def sums_and_powers(x, out):
+    a, b, c, d = lanes.load(x, 0), lanes.load(x, 8), lanes.load(x, 16), lanes.load(x, 24)
+    e, f, g, h = lanes.load(x, 32), lanes.load(x, 40), lanes.load(x, 48), lanes.load(x, 56)
+    lanes.store(out, 0, lanes.totals(a, b, c, d, e, f, g, h))
+    lanes.store(out, 8, lanes.running_total(a))
+    lanes.store(out, 16, lanes.exp2(a))
+
+
+@entry
+def doubled_within(x, out):
+    lanes.store_within(out, 0, 2.0 * lanes.load_within(x, 0))
+
+
+@given(arrays(float, (8, 8), elements=st.floats(-900, 900)))
+def test_sums_across_lanes_and_powers_of_two(x):
+    out = np.zeros((3, 8))
+    sums_and_powers(x, out)
+    np.testing.assert_allclose(out[:2], [x.sum(axis=1), x[0].cumsum()], rtol=0, atol=1e-11)
+    np.testing.assert_allclose(out[2], np.exp2(x[0]), rtol=4e-15)
+
+
+@given(st.integers(1, 9), st.integers(1, 9))
+def test_arrays_without_padding_are_not_overrun(read, written):
+    x, out = np.arange(1.0, 10), np.full(9, -1.0)
+    doubled_within(x[:read], out[:written])
+    assert out.tolist() == [2 * (k + 1) * (k < read) if k < min(written, 8) else -1 for k in range(9)]
+
+
+@pytest.mark.parametrize("columns", [1, 2])
+def test_half_cauchy_draws(columns):
+    out = np.zeros((100_004, columns))
+    half_cauchies(np.random.default_rng(0), out[:-1])
+    assert stats.kstest(np.exp(out[:-1, -1]), stats.halfcauchy.cdf).pvalue > 1e-3
+    assert not out[-1].any() and not out[:, :-1].any()
+
+
 @given(arrays(float, 8, elements=st.floats(-700, 700)), arrays(float, 8, elements=st.floats(1e-300, 1e300)))
 def test_exp_and_log_are_accurate(x, positive):
     out = np.zeros(16)

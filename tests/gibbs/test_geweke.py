@@ -12,6 +12,7 @@ from shrinkzoo.models import components
 from shrinkzoo.models.components import volatility
 from shrinkzoo.models.forms import FORMS, GibbsForm
 from shrinkzoo.models.forms import factor as factor_form
+from shrinkzoo.models.gibbs import collapsed, hamiltonian, increments, knots, pool, trades
 from support import misprints
 from support.gaps import GapExperiment, gappy
 from support.geweke import MOST_TESTS, SCALES, THRESHOLD, Experiment, compare
@@ -122,6 +123,22 @@ CASES |= {
     "factor, rounded": partial(var, models.var, size=4, form="factor", factors=2, **TIED),
     "factor, constant": partial(
         var, models.var, form="factor", factors=2, volatility=VOLATILITIES["constant"]
+    ),
+    "small drifts": partial(
+        regression,
+        dates=37,
+        drift_prior=models.Horseshoe(global_scale=0.1),
+        initial_variance=2.0,
+        missing=(15, 16),
+    ),
+    # Drift often exceeds the noise here, and the variances differ enough to change places.
+    "reduced, little noise": partial(
+        var,
+        dates=5,
+        form="reduced",
+        prior=models.Ridge(1.5),
+        covariance_prior=models.Horseshoe(global_scale=1.0),
+        volatility=models.StochasticVolatility(mean_prior=(-1.5, 2.0), scale_prior=0.6),
     ),
     "more regressors than dates": partial(regression, models.regression, columns=20, prior=models.Ridge(0.7)),
 }
@@ -349,8 +366,63 @@ def test_the_moves_without_paths_preserve_it_alone(case):
     ],
 )
 def test_a_trajectory_with_a_wrong_ratio_fails(right, wrong):
-    experiment = misprints.PathsAlone(CASES["Horseshoe"](), right, wrong)
+    experiment = misprints.PathsAlone(CASES["Horseshoe"](), "paths", hamiltonian, right, wrong)
     assert statistics(experiment).z.abs().max() > THRESHOLD
+
+
+@pytest.mark.filterwarnings("ignore:.*stays at one value")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        *[{"tied": range(1, 5), "rounding": 0.5}, {"volatility": models.ConstantVariance(0.7, 0.05)}] * LONG,
+        *[{"volatility": models.RandomWalkVolatility(start_prior=(-1.5, 2.0), scale_prior=0.1)}] * LONG,
+    ],
+)
+def test_the_trades_preserve_it_alone(options):
+    table = statistics(misprints.TradesAlone(CASES["reduced, little noise"](**options)))
+    assert table.query("correlation < 0.9999").z.abs().max() < THRESHOLD
+    assert table.correlation["last log_variance [2]"] < 0.97  # Only an exchange moves it.
+
+
+@pytest.mark.skipif(not LONG, reason="Each compiles the move anew.")
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [
+        ("log_ratio += 2.0 * log_factor - 0.5", "log_ratio += log_factor - 0.5"),
+        ("(odds if gives else -odds)", "0.0"),
+        ("lanes.log(ratio) - weight * u * u", "0.0 - weight * u * u"),
+    ],
+)
+def test_a_trade_with_a_wrong_ratio_fails(right, wrong):
+    experiment = misprints.TradesAlone(CASES["reduced, little noise"](), "trade", trades, right, wrong)
+    assert statistics(experiment).query("correlation < 0.9999").z.abs().max() > THRESHOLD
+
+
+@pytest.mark.parametrize(
+    "case", ["small drifts", *["many dates", "shared scale", "constant Horseshoe"] * LONG]
+)
+def test_the_moves_on_single_coefficients_preserve_it_alone(case):
+    table = statistics(misprints.SinglyAlone(CASES[case]()))
+    moved = table.query("correlation < 0.9999")  # The rest differ only by rounding.
+    assert moved.z.abs().max() < THRESHOLD
+    assert table.correlation["last beta"] < 0.9999
+
+
+@pytest.mark.skipif(not LONG, reason="Each compiles the move anew.")
+@pytest.mark.parametrize(
+    ("module", "right", "wrong"),
+    [
+        (collapsed, "bound, log_weight, -np.inf", "np.inf, log_weight, -np.inf"),
+        (collapsed, "(bridge_score - 0.5 * bridge_precision * drifts)", "bridge_score"),
+        (knots, "rise -= drift * drift * left * cross * before", "pass"),
+        (pool, "= old, lanes.lane(variances, 0)", "= old, pool.variance[at]"),
+    ],
+    ids=["free to cross", "bridges", "knots", "pool"],
+)
+def test_a_wrong_step_on_a_single_coefficient_fails(module, right, wrong):
+    table = statistics(misprints.SinglyAlone(CASES["small drifts"](), "each", module, right, wrong))
+    assert table.query("correlation < 0.9999").z.abs().max() > THRESHOLD
 
 
 @pytest.mark.skipif(not LONG, reason="Each compiles the move anew.")
@@ -364,7 +436,7 @@ def test_a_trajectory_with_a_wrong_ratio_fails(right, wrong):
     ],
 )
 def test_a_wrong_step_on_the_increments_scales_fails(right, wrong):
-    experiment = misprints.WrongScales(CASES["learned increments"](), right, wrong)
+    experiment = misprints.Mistaken(CASES["learned increments"](), "increments", increments, right, wrong)
     assert statistics(experiment).z.abs().max() > THRESHOLD
 
 

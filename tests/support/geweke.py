@@ -103,6 +103,7 @@ class Experiment:
         assert not self.design.standardize
         self.bound, self.rng, self.form = bound, np.random.default_rng(seed), self.design.form
         self.chain = Chain(Layout(self.recipe), np.random.SeedSequence(seed + 1))
+        self.chain.data = self.chain.data._replace(persistent=True)  # Or the paths would seldom get a turn.
         store = Store(self.chain.layout, 1, 1, True, False)
         store.allocate()
         self.out = store.window(0, 0, 1)

@@ -7,11 +7,11 @@ import numba
 import numpy as np
 
 from shrinkzoo import models
-from shrinkzoo.models.gibbs import hamiltonian, increments, integrated
-from shrinkzoo.models.gibbs.callbacks import MOVE, SCALES
+from shrinkzoo.models.gibbs import moves
+from shrinkzoo.models.gibbs.callbacks import MOVE, SCALES, call_move
 from shrinkzoo.models.gibbs.draws import softplus
 from shrinkzoo.models.gibbs.jit import OPTIONS, address_of
-from shrinkzoo.models.gibbs.state import Moves
+from shrinkzoo.models.gibbs.linalg import fill
 from shrinkzoo.models.priors import compiled, mixtures, triple_gamma
 
 from .geweke import SWEEPS, Experiment
@@ -96,6 +96,12 @@ def _stay(rng, data, model, priors, state, work, setting):
     pass
 
 
+@numba.njit(no_cpython_wrapper=True, **OPTIONS)
+def _paths_given_volatility(rng, data, model, priors, state, work, setting):
+    fill(model.coupling, 0.0, len(model.coupling))
+    call_move(int(data.tail_prior[0]), (rng, data, model, priors, state, work, 0.0))
+
+
 def _miswritten(module, right, wrong):
     """The module's names, with a mistake in its source."""
     source, names = inspect.getsource(module), {"__name__": "miswritten", "__package__": module.__package__}
@@ -104,17 +110,43 @@ def _miswritten(module, right, wrong):
     return names
 
 
-class PathsAlone(Experiment):
-    """Of the shared moves, only that with all paths integrated out. Its trajectory may have a mistake."""
+def _with_mistake(name, module, right, wrong):
+    """That move, with a mistake in its own module or in one that it imports from."""
+    function = moves.FUNCTIONS[name].py_func
+    home = inspect.getmodule(function)
+    names = _miswritten(module, right, wrong)
+    if module is not home:
+        mistaken, names = names, _miswritten(home, "import numpy as np", "import numpy as np")
+        names |= {
+            key: mistaken[key]
+            for key, own in names.items()
+            if getattr(own, "__module__", "") == module.__name__
+        }
+    return names[function.__name__]
+
+
+class Mistaken(Experiment):
+    """With a mistake in a move, as the name of that, a module, and the right and the wrong source."""
 
     def __init__(self, model, *mistake):
         super().__init__(model)
-        stay, paths = address_of(_stay, MOVE), self.chain.data.moves.paths
         if mistake:
-            self.names = _miswritten(integrated, "from .hamiltonian import update_along_ridge", "")
-            self.names["update_along_ridge"] = _miswritten(hamiltonian, *mistake)["update_along_ridge"]
-            paths = address_of(self.names["update_paths"], MOVE)
-        self.chain.data = self.chain.data._replace(moves=Moves(paths, stay, stay, stay, stay))
+            self.move, name = _with_mistake(*mistake), mistake[0]
+            self.use(**{name: address_of(self.move, moves.TRADE if name == "trade" else MOVE)})
+
+    def use(self, **addresses):
+        self.chain.data = self.chain.data._replace(moves=self.chain.data.moves._replace(**addresses))
+
+    def leave_out(self, *names):
+        self.use(**dict.fromkeys(names, address_of(_stay, MOVE)))
+
+
+class PathsAlone(Mistaken):
+    """Of the shared moves, only those with all paths integrated out."""
+
+    def __init__(self, model, *mistake):
+        super().__init__(model, *mistake)
+        self.leave_out("jointly", "each", "constants", "scales", "volatility")
 
     def advance(self, y, sweep):
         for _ in range(8):
@@ -122,11 +154,19 @@ class PathsAlone(Experiment):
         return y
 
 
-class WrongScales(Experiment):
-    """With a mistake in the move on the increments' scales."""
+class TradesAlone(PathsAlone):
+    """Nothing else moves a log variance."""
 
     def __init__(self, model, *mistake):
-        super().__init__(model)
-        self.names, data = _miswritten(increments, *mistake), self.chain.data
-        moves = data.moves._replace(increments=address_of(self.names["update_increments"], MOVE))
-        self.chain.data = data._replace(moves=moves)
+        super().__init__(model, *mistake)
+        # The wrapper finds the real move's address among the error model's constants, which are unused here.
+        self.chain.data = self.chain.data._replace(tail_prior=np.array([self.chain.data.moves.paths], float))
+        self.use(paths=address_of(_paths_given_volatility, MOVE))
+
+
+class SinglyAlone(Mistaken):
+    """Only the moves on single coefficients."""
+
+    def __init__(self, model, *mistake):
+        super().__init__(model, *mistake)
+        self.leave_out("paths", "jointly", "scales", "volatility")

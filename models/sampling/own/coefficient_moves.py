@@ -116,7 +116,9 @@ class CoefficientMoves:
         slots = (priors.level_slot[columns], priors.drift_slot[columns])
         scales, dated = self.note.scales, (residual, weight, coupling, gap, lean)
         own_steps = make_steps(len(columns), steps, bool(scales))
-        model = Regression(0, x, paths, *slots, *dated, count, self.drifting, own_steps)
+        model = Regression(
+            0, x, paths, *slots, *dated, aligned(2 * len(columns)), count, self.drifting, own_steps
+        )
         # Of the data, the moves read only what concerns the volatility and the steps.
         precision, rounding = aligned(2, 1, length)
         unread: dict[str, Any] = {"x": x, "y": x, "observed": x, "first": columns, "tail_prior": steps}
@@ -126,11 +128,12 @@ class CoefficientMoves:
             n_dates=count,
             n_common=0,
             drifting=self.drifting,
+            persistent=True,  # The response is not known here.
             step_variance=steps,
             increment_prior=scales.law._constants if scales else IncrementPrior(),
             volatility_priors=np.zeros(1, law.PRIOR),
             draw_scales=0,
-            moves=located_moves(needed_moves(self.drifting, volatility=False, increments=bool(scales))),
+            moves=located_moves(needed_moves(self.drifting, bool(scales))),
             **unread,
         )
         work = make_work(count, len(columns), self.state.local.shape[1], self.state.hyper.shape[1])
