@@ -22,7 +22,7 @@ from .draws import accept
 from .jit import Floats, Rng, caller, kernel, move, step
 from .lanes import WIDTH, copy, load, splat, total
 from .law import MEAN, Parameters, log_prior, read_parameters
-from .linalg import dot, fill
+from .linalg import dot, fill, sum_of
 from .marginal import Run, integrate_out, log_likelihood
 from .paths import make_filter, spare_tables
 from .regression import add_fit
@@ -97,7 +97,9 @@ def _evidence(
 
 @kernel
 def _level(data: Data, state: State, i: int) -> float:
-    return dot(state.log_variance[i], 0, data.observed[i], 0, data.observed.shape[1]) / data.n_dates
+    """The mean log variance."""
+    observed = data.observed[i]
+    return dot(state.log_variance[i], 0, observed, 0, len(observed)) / sum_of(observed)
 
 
 @step

@@ -172,11 +172,12 @@ def draw_errors(
 ) -> None:
     """The part of each observed residual that is not rounding."""
     for t in range(0, len(error), WIDTH):
-        store(error, t, load(residual, t) * load(observed, t))
-    for t in range(len(error)):
-        if rounding[t] > 0.0 and observed[t] > 0.0:
-            share = 1.0 / (1.0 + rounding[t] * np.exp(-log_variance[t]))
-            error[t] = share * error[t] + np.sqrt(share * rounding[t]) * rng.standard_normal()
+        own, known = load(residual, t), load(rounding, t)
+        if lanes.any_less(0.0, known):
+            share = 1.0 / (1.0 + known * lanes.exp(0.0 - load(log_variance, t)))
+            drawn = share * own + lanes.sqrt(share * known) * normal_lanes(rng)
+            own = lanes.where_less(0.0, known, drawn, own)
+        store(error, t, own * load(observed, t))
 
 
 @step

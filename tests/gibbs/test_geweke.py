@@ -19,6 +19,7 @@ from support.geweke import MOST_TESTS, SCALES, THRESHOLD, Experiment, compare
 from support.zoo import ERROR_MODELS, LONG, PRIORS
 
 REPLICATIONS, ROUNDS = (1600, 6) if LONG else (400, 4)
+TRADES = REPLICATIONS * (3 if LONG else 1)  # Two variances seldom change places.
 FORM_NAMES = ("structural", "reduced", "correlation", "factor")
 
 # No two arguments are equal, and few are defaults, so that one in the wrong place shows.
@@ -254,9 +255,9 @@ def test_every_form_volatility_and_error_model_has_a_row():
     assert set(SCALES) == set(ERROR_MODELS) == {kind.__name__ for kind in components.errors.ERRORS}
 
 
-def statistics(experiment):
-    start, end = experiment.run(REPLICATIONS, ROUNDS)
-    assert len(start["last beta"]) > REPLICATIONS / 4
+def statistics(experiment, replications=REPLICATIONS):
+    start, end = experiment.run(replications, ROUNDS)
+    assert len(start["last beta"]) > replications / 4
     with np.errstate(invalid="ignore"):
         table = compare(start, end)
     print(
@@ -380,7 +381,7 @@ def test_a_trajectory_with_a_wrong_ratio_fails(right, wrong):
     ],
 )
 def test_the_trades_preserve_it_alone(options):
-    table = statistics(misprints.TradesAlone(CASES["reduced, little noise"](**options)))
+    table = statistics(misprints.TradesAlone(CASES["reduced, little noise"](**options)), TRADES)
     assert table.query("correlation < 0.9999").z.abs().max() < THRESHOLD
     assert table.correlation["last log_variance [2]"] < 0.97  # Only an exchange moves it.
 
@@ -396,7 +397,7 @@ def test_the_trades_preserve_it_alone(options):
 )
 def test_a_trade_with_a_wrong_ratio_fails(right, wrong):
     experiment = misprints.TradesAlone(CASES["reduced, little noise"](), "trade", trades, right, wrong)
-    assert statistics(experiment).query("correlation < 0.9999").z.abs().max() > THRESHOLD
+    assert statistics(experiment, TRADES).query("correlation < 0.9999").z.abs().max() > THRESHOLD
 
 
 @pytest.mark.parametrize(
