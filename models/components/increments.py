@@ -15,6 +15,7 @@ from scipy.special import betaln, gammaln
 from ..checks import check_fields, check_number, check_pair, optional
 from ..gibbs.increments import MOST_PERSISTENCE, log_density
 from ..gibbs.jit import Floats, Rng
+from ..gibbs.lanes import WIDTH
 from ..gibbs.state import IncrementPrior, aligned, round_up
 from ..priors.base import lengths_of, refuse_unused
 from ..priors.distributions import log_beta_prime, log_gamma
@@ -113,7 +114,7 @@ class DynamicTripleGamma:
     def _log_density(self, values: Floats) -> float:
         """As the kernels have it, of the values that `Scales` reads, but for a constant."""
         return log_density(
-            np.random.default_rng(0), self._constants, values, aligned(2, round_up(values.shape[2]) + 8)
+            np.random.default_rng(0), self._constants, values, aligned(2, round_up(values.shape[2]) + WIDTH)
         )
 
     def _next_lambda(self, last: Any, rho: Any, size: tuple[int, ...], rng: Rng) -> Floats:

@@ -1,5 +1,7 @@
 """The signatures of what kernels call by address: a prior (see `PriorKernel`), an error model, or a move."""
 
+from typing import Any
+
 import numpy as np
 from numba import boolean, float64, none, typeof
 
@@ -25,7 +27,7 @@ parameter moves too. Neither may depend on the precisions before.
 call_scales = caller(SCALES)
 
 
-def _move_signature() -> object:
+def _move_signature() -> Any:
     """From records of the right types."""
     row, rows, steps, index = np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1, 1)), np.zeros(1, np.int64)
     laws = np.zeros(1, law.PRIOR)

@@ -25,7 +25,7 @@ class Work(NamedTuple):
     dates: Floats  # Rows of T.
     slots: Floats  # Rows of an equation's slots.
     both: Floats  # Rows of T + K + 8.
-    table: Floats  # Flat, room for (4, T + 1, K) and for (3, T, 16).
+    table: Floats  # Flat, room for (4, T + 1, K) and for (4, T, 16).
     matrix: Floats  # Flat, room for (2 K, 2 K).
     pool: Floats  # (any, local parameters)
     entries: Floats  # Rows as long as the pool.
