@@ -28,14 +28,13 @@ INTERPRETED = bool(numba.config.DISABLE_JIT)
 class _Compiler(Compiler):
     """Numba optimises each function alone, and then twice with its callees. This leaves out the first.
 
-    That saves a fifth of the time. Should Numba rename the method, nothing but that saving is lost.
+    That saves about a seventh of the time. Should Numba rename the method, nothing but that saving is lost.
     """
 
     def compile_extra(self, function: Any) -> Any:
         if self.state.library is None:
-            library = self.state.library = self.state.targetctx.codegen().create_library(
-                function.__qualname__
-            )
+            codegen = self.state.targetctx.codegen()
+            library = self.state.library = codegen.create_library(function.__qualname__)
             library.enable_object_caching()
             library._optimize_functions = lambda module: None
         return super().compile_extra(function)

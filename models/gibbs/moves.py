@@ -44,12 +44,8 @@ _MOST_HELPERS = 3
 
 def needed_moves(drifting: bool, increments: bool) -> list[str]:
     """For a regression's coefficients."""
-    return [
-        "scales",
-        "jointly",
-        *(["paths", "each"] if drifting else ["constants"]),
-        *["increments"] * increments,
-    ]
+    singly = ["paths", "each"] if drifting else ["constants"]
+    return ["scales", "jointly", *singly, *["increments"] * increments]
 
 
 def located_moves(names: list[str]) -> Moves:
@@ -74,29 +70,19 @@ def compiled_meanwhile(names: list[str], cores: int) -> Iterator[bool]:
     missing = [name for name, function in FUNCTIONS.items() if name in names and awaits_caching(function)]
     count = 0 if getattr(sys, "frozen", False) else min(cores - 1, _MOST_HELPERS, len(missing))
     package, folder, silent = __name__.rsplit(".", 2)[0], str(Path(__file__).parents[1]), subprocess.DEVNULL
+    rest = missing[count:]
     with ExitStack() as stack:
         helpers = []
         with suppress(OSError):
             claims = stack.enter_context(tempfile.TemporaryDirectory()) if count else ""
-            for name in missing[
-                :count
-            ]:  # Each begins with one of the slowest, whenever this process is free.
-                command = [
-                    sys.executable,
-                    "-P",
-                    "-c",
-                    _HELPER,
-                    package,
-                    folder,
-                    claims,
-                    name,
-                    *missing[count:],
-                ]
+            # Each begins with one of the slowest, so that none of those waits for this process.
+            for name in missing[:count]:
+                command = [sys.executable, "-P", "-c", _HELPER, package, folder, claims, name, *rest]
                 helper = subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent)
                 helpers.append(stack.enter_context(helper))
                 stack.callback(helper.kill)
         yield bool(helpers)
         if helpers:
-            compile_unclaimed(claims, missing[count:])
+            compile_unclaimed(claims, rest)
         for helper in helpers:
             helper.wait()

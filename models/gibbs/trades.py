@@ -70,11 +70,8 @@ def _evidence(
     """The log likelihood, and a mark of which levels it had to condition on."""
     for k in range(i, len(data.y)):
         refresh(data, priors, state, work, k, shocks)
-    model, rows, value = (
-        couple(data, priors, state, work, i, shocks),
-        named_rows(_Dates, work.dates),
-        splat(0.0),
-    )
+    model = couple(data, priors, state, work, i, shocks)
+    rows, value = named_rows(_Dates, work.dates), splat(0.0)
     for k in range(i, len(data.y)):  # The density of each u where e_i fits them best.
         if k == i:
             fill(rows.loading, -1.0, len(rows.loading))
@@ -154,9 +151,8 @@ def _exchange(rng: Rng, data: Data, priors: Priors, state: State, work: Work, i:
     odds = (
         fall / _FALL - 0.5 * ((new_own - own) / _SPREAD) ** 2 + np.log(_FALL / _SPREAD / np.sqrt(2 * np.pi))
     )
-    log_ratio = _prior_change(data, state, i, k, new_own - later) + _prior_change(
-        data, state, k, i, new_later - own
-    )
+    log_ratio = _prior_change(data, state, i, k, new_own - later)
+    log_ratio += _prior_change(data, state, k, i, new_later - own)
     log_ratio = log_ratio + (odds if gives else -odds) if fall >= 0.0 else -np.inf
     return _Proposal(log_ratio, k, new_own - later, new_later - own, 1.0, z, out[0])
 
