@@ -6,6 +6,7 @@ import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -42,7 +43,7 @@ class _Compiler(Compiler):
 
 # Kernels never allocate, so reference counting is off: that halves the compile time.
 OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "fastmath": {"contract"}}
-OPTIONS["pipeline_class"] = _Compiler
+_njit = partial(numba.njit, pipeline_class=_Compiler, **OPTIONS)
 
 # Numba's cache watches a function's own file only, not those of the kernels it calls.
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
@@ -51,19 +52,19 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdi
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other compiled functions may call."""
-    return numba.njit(no_cpython_wrapper=True, **OPTIONS)(function)
+    return _njit(no_cpython_wrapper=True)(function)
 
 
 def step(function: Function) -> Function:
     """A part of a kernel, compiled into its caller. By itself, it would be optimised once more."""
-    return numba.njit(inline="always", **OPTIONS)(function)
+    return _njit(inline="always")(function)
 
 
 def _cached(function: Function, **options: bool) -> Function:
     if INTERPRETED:
         return np.errstate(all="ignore")(function)  # Compiled code overflows in silence too.
     function.__qualname__ += f"_{_DIGEST}"
-    compiled = numba.njit(**options, **OPTIONS)(function)
+    compiled = _njit(**options)(function)
     with suppress(RuntimeError):  # No writable folder, or no source file: compile in every process.
         compiled.enable_caching()
     return compiled
