@@ -26,7 +26,7 @@ from .memory import check_memory
 from .nuts import run_nuts
 from .points import last_draws, load_draw
 from .settings import DEFAULTS, DRAWS, Settings
-from .store import Store, scratch_draws
+from .store import Store
 from .stuck import warn_if_stuck
 
 
@@ -160,8 +160,8 @@ def _sample_recipe(origin: Origin, settings: Settings, keep_paths: bool, start: 
         with compiled_meanwhile(recipe.moves * (method == "gibbs"), settings.cores) as compiling:
             store = _checked_store(origin, settings, keep_paths)
             layout = store.layout
-            if compiling:  # The form's own kernel, which records without any move.
-                Chain(layout, np.random.SeedSequence(0), sweeps=False).advance(0, scratch_draws(layout), 0, 0)
+            if compiling:
+                _rehearse(layout, settings.log_likelihood)
         if method == "nuts":
             trace = run_nuts(model, **options)
             result, found = convert(get_group(trace, "posterior"), layout, keep_paths, log_likelihood), None
@@ -175,6 +175,16 @@ def _sample_recipe(origin: Origin, settings: Settings, keep_paths: bool, start: 
     elif not warn_if_stuck(posterior, recipe.design.variables, method) and settings.check_convergence:
         warn_if_unconverged(identified(posterior, recipe.form), method)
     return result
+
+
+def _rehearse(layout: Layout, log_likelihood: bool) -> None:
+    """Record and score a starting point, which compiles all that a fit needs but the moves."""
+    chain = Chain(layout, np.random.SeedSequence(0), sweeps=False)
+    store = Store(layout, 1, 1, True, log_likelihood)
+    store.allocate()
+    chain.scatter()
+    chain.advance_all(window := store.window(0, 0, 1), 0, 0)
+    store.close(0, 0, window)
 
 
 def _checked_store(origin: Origin, settings: Settings, keep_paths: bool) -> Store:

@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import numba
 import numpy as np
@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models.compat import make_result
+from shrinkzoo.models.compat import get_group, make_result
 from shrinkzoo.models.gibbs import jit
 from shrinkzoo.models.gibbs.sweep import run_structural
 from shrinkzoo.models.priors import compiled
@@ -69,6 +69,21 @@ assert moves.update_jointly.stats.cache_hits and not moves.update_jointly.stats.
 def test_another_process_fills_the_cache_once(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", IN_A_HELPER], env=environment, cwd=tmp_path, check=True)
+
+
+@pytest.mark.filterwarnings("ignore:data has .* missing value")
+@pytest.mark.parametrize("form", ["structural", "reduced", "correlation", "factor"])
+@pytest.mark.parametrize("holes", [0, 1])
+def test_what_is_done_beside_the_other_process_changes_no_draw(form, holes, monkeypatch):
+    data = small_data()
+    data.iloc[9 : 9 + holes, 1] = np.nan
+    model = models.tvp_var(data, 1, form=form, errors=models.HeavyTails())
+    expected = fit(model, draws=2)
+    module = sys.modules[models.sample.__module__]
+    monkeypatch.setattr(module, "compiled_meanwhile", lambda *_: nullcontext(True))
+    found = fit(model, draws=2)
+    for group in ("posterior", "log_likelihood"):
+        xr.testing.assert_equal(get_group(found, group), get_group(expected, group))
 
 
 WITHOUT_COMPILER = """
