@@ -19,7 +19,7 @@ from .jit import Floats, Rng, kernel, step
 from .lanes import WIDTH, copy, load, splat, store, total
 from .law import Parameters, VolatilityPrior, dynamics, log_prior, read_parameters, write_parameters
 from .linalg import dot, fill
-from .marginal import Marginal, Run, is_reversible, log_likelihood
+from .marginal import Marginal, Run, drift_share, is_reversible, log_likelihood
 from .paths import Filter, inverse_diagonal, smooth
 from .regression import add_term
 from .scratch import ROWS, Work, named_rows
@@ -72,18 +72,9 @@ class _Frame(NamedTuple):
 
 
 @kernel
-def _log_chance(kalman: Filter, weight: Floats) -> float:
-    """Of running the trajectory. The drifts' share of one date's new variance is averaged over the dates."""
-    width, share = padded(kalman.size), 0.0
-    for t in range(kalman.n_dates):
-        moved = splat(0.0)
-        for c in range(0, width, WIDTH):
-            term = load(kalman.drift, c) * load(kalman.x, t * width + c)
-            moved += term * term * load(kalman.step_variance, t * width + c)
-        share += 1.0 - 1.0 / (1.0 + total(moved) * weight[t])
-    return 2.0 * np.log(
-        min(share / (_LARGE_SHARE * kalman.n_dates), 1.0) * min(12.0 / kalman.size, 1.0) * 0.7
-    )
+def _log_chance(share: float, size: int) -> float:
+    """Of running the trajectory."""
+    return 2.0 * np.log(min(share / _LARGE_SHARE, 1.0) * min(12.0 / size, 1.0) * 0.7)
 
 
 @kernel
@@ -258,10 +249,11 @@ def update_along_ridge(
     current: Run,
     trial: Run,
     free: bool,
+    least_share: float,
 ) -> bool:
     """Whether the state has moved to that of `trial`. The volatility takes part if it is `free`."""
     kalman, i = marginal.kalman, model.equation
-    log_chance = _log_chance(kalman, current.weight)
+    log_chance = _log_chance(drift_share(model, kalman.drift, current.weight), kalman.size)
     if not accept(rng, log_chance):
         return False
     rows, slots = named_rows(_Dates, work.dates[ROWS:]), named_rows(_Slots, work.slots[ROWS:])
@@ -279,8 +271,9 @@ def update_along_ridge(
         before += density if k == 0 else 0.0
         add_term(phase.momentum, phase.gradient, phase.gradient, stride if k % _STEPS else 0.5 * stride, 0.0)
         add_term(phase.position, phase.momentum, phase.momentum, stride, 0.0)
-    after = density + _log_chance(kalman, trial.weight) + _log_auxiliary(phase, log_error, trial)
-    if not (is_reversible(marginal, trial) and accept(rng, after - before)):
+    share = drift_share(model, kalman.drift, trial.weight)
+    after = density + _log_chance(share, kalman.size) + _log_auxiliary(phase, log_error, trial)
+    if not (is_reversible(marginal, trial) and share >= least_share and accept(rng, after - before)):
         copy(kalman.drift, slots.drift[: kalman.size])
         return False
     for j in range(kalman.size):

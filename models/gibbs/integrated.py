@@ -14,12 +14,26 @@ from .hamiltonian import update_along_ridge
 from .jit import Floats, Rng, kernel, move, step
 from .lanes import copy
 from .law import Parameters, log_prior, read_parameters, write_parameters
-from .marginal import Marginal, Run, integrate_out, is_reversible, log_likelihood, recouple, uncouple
+from .marginal import (
+    Marginal,
+    Run,
+    drift_share,
+    integrate_out,
+    is_reversible,
+    log_likelihood,
+    recouple,
+    uncouple,
+)
 from .paths import Filter, make_filter, simulate, spare_tables
 from .regression import add_fit
 from .scratch import Work, named_rows
-from .state import VARIANCE, Data, Priors, Regression, State, padded
+from .state import VARIANCE, Data, Priors, Regression, State, padded, value_of
 from .volatility import set_weight
+
+HELD, FREE, IF_ABSORBED = 0.0, 1.0, 2.0
+"""Whether the volatility moves. Under the last, the move acts only where drift has absorbed the noise."""
+
+_ABSORBED = 0.5  # The drifts' share of the noise in those states.
 
 
 class _Dates(NamedTuple):
@@ -56,7 +70,14 @@ def stretch_into(out: Floats, h: Floats, old: Parameters, new: Parameters, n_dat
 
 @step
 def _move_volatility(
-    rng: Rng, data: Data, model: Regression, state: State, marginal: Marginal, current: Run, trial: Run
+    rng: Rng,
+    data: Data,
+    model: Regression,
+    state: State,
+    marginal: Marginal,
+    current: Run,
+    trial: Run,
+    least_share: float,
 ) -> tuple[Run, Run]:
     """Metropolis steps on the filter's likelihood. Returns the run of the final volatility, and the other."""
     i, own_weight = model.equation, marginal.own_weight
@@ -67,7 +88,8 @@ def _move_volatility(
         stretch_into(own_weight, h, old, new, model.n_dates)
         set_weight(own_weight, own_weight, data.precision[i], data.rounding[i])
         proposed = log_likelihood(model, marginal, trial) + log_prior(prior, new)
-        if turn == 0 or (is_reversible(marginal, trial) and accept(rng, proposed - density)):
+        inside = drift_share(model, marginal.kalman.drift, trial.weight) >= least_share
+        if turn == 0 or (inside and is_reversible(marginal, trial) and accept(rng, proposed - density)):
             density, current, trial = proposed, trial, current
             write_parameters(state.volatility[i], new)
             stretch_into(h, h, old, new, model.n_dates)
@@ -88,10 +110,15 @@ def _draw(rng: Rng, model: Regression, state: State, kalman: Filter, run: Run, s
 
 @move
 def update_paths(
-    rng: Rng, data: Data, model: Regression, priors: Priors, state: State, work: Work, with_volatility: float
+    rng: Rng, data: Data, model: Regression, priors: Priors, state: State, work: Work, volatility: float
 ) -> None:
-    """Move the drifts and, if `with_volatility` is 1, the volatility. Then draw the levels and the paths."""
-    kalman, free = make_filter(model.x, model.n_dates, model.steps[:, VARIANCE], work), with_volatility > 0.0
+    """Move the drifts and perhaps the volatility. Then draw the levels and the paths."""
+    drifts, least_share = work.slots[0], _ABSORBED if volatility == IF_ABSORBED else 0.0
+    for j in range(len(model.x)):
+        drifts[j] = value_of(state.z, state.log_prior_variance, model.drift_slot[j])
+    if drift_share(model, drifts, model.weight) < least_share:
+        return
+    kalman, free = make_filter(model.x, model.n_dates, model.steps[:, VARIANCE], work), volatility != HELD
     rows, (gains, trial_gains) = named_rows(_Dates, work.dates), spare_tables(work)
     current = Run(rows.weight, rows.target, rows.precision, gains)
     trial = Run(rows.trial_weight, rows.trial_target, rows.trial_precision, trial_gains)
@@ -100,11 +127,11 @@ def update_paths(
     marginal = integrate_out(model, state, kalman, rows.response, rows.own_weight)
     if free:
         uncouple(model, rows.response)
-        current, trial = _move_volatility(rng, data, model, state, marginal, current, trial)
+        current, trial = _move_volatility(rng, data, model, state, marginal, current, trial, least_share)
     else:
         copy(rows.own_weight, model.weight)
         log_likelihood(model, marginal, current)
-    if update_along_ridge(rng, data, model, state, work, marginal, current, trial, free):
+    if update_along_ridge(rng, data, model, state, work, marginal, current, trial, free, least_share):
         current, trial = trial, current
     recouple(model, rows.response, current)
     _draw(rng, model, state, kalman, current, trial.gains)

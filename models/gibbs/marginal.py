@@ -10,7 +10,7 @@ from .lanes import WIDTH, Lanes, load, splat, store, total
 from .linalg import dot, sum_of
 from .paths import Filter, compute_gains, prediction_errors
 from .regression import add_term
-from .state import Regression, State, value_of
+from .state import VARIANCE, Regression, State, value_of
 
 # A level whose prior variance exceeds its sampling variance by more would cost the filter half its
 # digits. It is conditioned on instead, and left to the other moves.
@@ -57,6 +57,19 @@ def integrate_out(
 def is_reversible(marginal: Marginal, run: Run) -> bool:
     """A move must leave the same levels integrated out."""
     return marginal.lowest <= sum_of(run.weight) < marginal.highest
+
+
+@kernel
+def drift_share(model: Regression, drift: Floats, weight: Floats) -> float:
+    """The drifts' share of one date's new variance, averaged over the dates."""
+    share = splat(0.0)
+    for t in range(0, len(weight), WIDTH):
+        moved = splat(0.0)
+        for j in range(len(model.x)):
+            term = drift[j] * load(model.x[j], t)
+            moved += term * term * load(model.steps[j if len(model.steps) > 1 else 0, VARIANCE], t)
+        share += 1.0 - 1.0 / (1.0 + moved * load(weight, t))
+    return total(share) / model.n_dates
 
 
 @kernel

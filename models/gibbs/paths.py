@@ -184,9 +184,8 @@ def _subtract_prior_draw(rng: Rng, model: Filter, weight: Floats, y: Floats, ste
             store(steps, t * width + c, move)
             store(running, c, load(running, c) + load(model.drift, c) * move)
         if weight[t] > 0.0:
-            y[t] -= dot(model.x, t * width, running, 0, width) + rng.standard_normal() / square_root(
-                weight[t]
-            )
+            error = rng.standard_normal() / square_root(weight[t])
+            y[t] -= dot(model.x, t * width, running, 0, width) + error
 
 
 @step

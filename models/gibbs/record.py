@@ -94,9 +94,8 @@ def _record_paths(
             beta[lags + k] -= units.carried[k] * beta[lag0 + k]
         for j in range(0, size, WIDTH):
             taken += load_within(own, j) * load_within(center, j)
-        own[0] += units.y_center[i] - total(
-            taken
-        )  # The intercept comes first; without one, nothing is centred.
+        # The intercept comes first; without one, nothing is centred.
+        own[0] += units.y_center[i] - total(taken)
 
 
 @step

@@ -47,10 +47,8 @@ class _Group(NamedTuple):
 
 @kernel
 def _density(group: _Group, hyper: Floats, local: Floats) -> float:
-    value, terms = (
-        call_density(group.info.density, (group.constants, hyper, local, group.density)),
-        splat(0.0),
-    )
+    value = call_density(group.info.density, (group.constants, hyper, local, group.density))
+    terms = splat(0.0)
     for j in range(0, len(group.z), WIDTH):
         terms += load_within(group.density, j)
     return value + total(terms)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .callbacks import call_move
 from .gaps import Gaps, update_gaps
+from .integrated import FREE, HELD, IF_ABSORBED
 from .jit import Floats, Rng, entry, kernel, needs_compiler, step
 from .lanes import copy
 from .linalg import fill
@@ -62,9 +63,15 @@ def observe(model: Regression, data: Data, state: State, y: Floats) -> None:
 
 
 @step
+def paths_period(size: int) -> int:
+    """Of the draws of all paths at once, for `size` regressors."""
+    return 4 if size <= 32 else 8
+
+
+@step
 def paths_are_due(data: Data, size: int, sweep: int) -> bool:
-    """For `size` regressors. Drawing all paths at once repays its cost where series are persistent."""
-    return sweep % ((4 if size <= 32 else 8) * (1 if data.persistent else 8)) == 0
+    """In any state. Without a persistent series, the other turns pay only if drift has absorbed the noise."""
+    return sweep % (paths_period(size) * (1 if data.persistent else 8)) == 0
 
 
 @needs_compiler
@@ -86,9 +93,11 @@ def update_regression(
     drawn jointly once in `joint_period` sweeps.
     """
     moves, drifting, size = data.moves, model.drifting, len(model.x)
-    both = drifting or size <= 64
+    both, anyway = drifting or size <= 64, paths_are_due(data, size, sweep)
+    volatility = (FREE if anyway else IF_ABSORBED) if with_volatility else HELD
+    turn = sweep % paths_period(size) == 0 if with_volatility else anyway
     for address, setting, due in (  # In a loop, since each call of a move is slow to compile.
-        (moves.paths, 1.0 * with_volatility, drifting and paths_are_due(data, size, sweep)),
+        (moves.paths, volatility, drifting and turn),
         (moves.each if drifting else moves.constants, float(sweep), True),
         (moves.jointly, 0.0, sweep % 8 == 1 if drifting else sweep % joint_period == 0),
         (moves.scales, 0.2, both or sweep % 2 == 0),

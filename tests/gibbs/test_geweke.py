@@ -12,7 +12,7 @@ from shrinkzoo.models import components
 from shrinkzoo.models.components import volatility
 from shrinkzoo.models.forms import FORMS, GibbsForm
 from shrinkzoo.models.forms import factor as factor_form
-from shrinkzoo.models.gibbs import collapsed, hamiltonian, increments, knots, pool, trades
+from shrinkzoo.models.gibbs import collapsed, hamiltonian, increments, integrated, knots, pool, trades
 from support import misprints
 from support.gaps import GapExperiment, gappy
 from support.geweke import MOST_TESTS, SCALES, THRESHOLD, Experiment, compare
@@ -362,13 +362,29 @@ def test_the_moves_without_paths_preserve_it_alone(case):
     ("right", "wrong"),
     [
         ("density += np.log(jacobian) - 0.5", "density -= 0.5"),
-        ("density + _log_chance(kalman, trial.weight)", "density + log_chance"),
+        ("density + _log_chance(share, kalman.size)", "density + log_chance"),
         ("density -= 0.5 * weighted * innovation", "density -= 0.45 * weighted * innovation"),
     ],
 )
 def test_a_trajectory_with_a_wrong_ratio_fails(right, wrong):
     experiment = misprints.PathsAlone(CASES["Horseshoe"](), "paths", hamiltonian, right, wrong)
     assert statistics(experiment).z.abs().max() > THRESHOLD
+
+
+@pytest.mark.parametrize("case", ["Horseshoe", *["reduced", "factor"] * LONG])
+def test_the_turns_kept_for_absorbed_noise_preserve_it_alone(case):
+    table = statistics(misprints.AbsorbedAlone(CASES[case]()))
+    assert table.query("correlation < 0.9999").z.abs().max() < THRESHOLD
+    assert table.correlation["spread of sqrt_theta_z"] < 0.95
+
+
+@pytest.mark.skipif(not LONG, reason="Each compiles the move anew.")
+@pytest.mark.parametrize(
+    ("module", "right"), [(integrated, "inside and "), (hamiltonian, "share >= least_share and ")]
+)
+def test_such_a_turn_that_may_leave_those_states_fails(module, right):
+    table = statistics(misprints.AbsorbedAlone(CASES["Horseshoe"](), "paths", module, right, ""))
+    assert table.query("correlation < 0.9999").z.abs().max() > THRESHOLD
 
 
 @pytest.mark.filterwarnings("ignore:.*stays at one value")

@@ -144,14 +144,26 @@ class Mistaken(Experiment):
 class PathsAlone(Mistaken):
     """Of the shared moves, only those with all paths integrated out."""
 
+    sweep = 0
+
     def __init__(self, model, *mistake):
         super().__init__(model, *mistake)
         self.leave_out("jointly", "each", "constants", "scales", "volatility")
 
     def advance(self, y, sweep):
         for _ in range(8):
-            super().advance(y, 0)
+            super().advance(y, self.sweep)
         return y
+
+
+class AbsorbedAlone(PathsAlone):
+    """At the turns that act only where drift is most of the noise."""
+
+    sweep = 4
+
+    def __init__(self, model, *mistake):
+        super().__init__(model, *mistake)
+        self.chain.data = self.chain.data._replace(persistent=False)
 
 
 class TradesAlone(PathsAlone):
