@@ -102,7 +102,8 @@ def test_a_constant_variance_is_that_of_least_squares_for_series_in_levels(form,
     rng = np.random.default_rng(0)
     steps = 1 + rng.normal(size=(200, 2)) * [0.02, 1.0]
     data, constant = steps.cumsum(axis=0) * [1e-3, 1.0], models.ConstantVariance()
-    idata = fit(models.var(data, 1, form=form, volatility=constant, standardize=standardize), draws=300)
+    model = models.var(data, 1, form=form, volatility=constant, standardize=standardize)
+    idata = fit(model, draws=300, tune=300)  # Unstandardised, a chain needs about 100 sweeps to arrive.
     found = np.exp(idata["posterior"]["log_variance"].mean(["chain", "draw", "time"]) / 2)
     np.testing.assert_allclose(found, np.sqrt(VAR(data).fit(1).sigma_u.diagonal()), rtol=0.03)
 

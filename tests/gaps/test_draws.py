@@ -33,6 +33,8 @@ def stopped(form, aggregate, differences=1, lags=2, **options):
     """A chain after some sweeps, and its state as a result."""
     data, known = gappy(TRUTH, aggregate, differences)
     priors = {"prior": models.Ridge(0.5), "drift_prior": models.Ridge(0.05)}
+    # An error variance near zero, which the default allows, would cost the references their digits.
+    options.setdefault("volatility", models.StochasticVolatility(mean_prior=(-1.0, 1.0)))
     options |= {"factors": 2} if form == "factor" else {}
     model = models.tvp_var(data, lags, form=form, exog=OIL, **known, **priors, **options)
     chain = Chain(Layout(model._shrinkzoo), np.random.SeedSequence(3))

@@ -243,4 +243,6 @@ def test_a_fit_starts_from_the_missing_values_of_an_earlier_one():
     load_draw(chain, last_draws(earlier, chain.layout).isel(chain=1))
     design = model._shrinkzoo.design
     series = design.series_with(design.gaps.values(chain.gaps.z))
-    np.testing.assert_allclose(series[2:30], models.imputed(earlier)[1, -1, :28], rtol=0.05, atol=0.05)
+    # The new figures move the last months, and the ones before by less and less.
+    moved = abs(series[2:30] - models.imputed(earlier)[1, -1, :28].to_numpy()) / TRUTH.std(axis=0)
+    assert moved.max() < 0.05 and moved[:14].max() < 1e-3

@@ -37,10 +37,11 @@ def slow_b(monkeypatch):
 
 @pytest.mark.parametrize("keep_paths", [True, False])
 def test_the_slow_equation_alone_goes_on_and_keeps_one_stretch_of_its_chain(slow_b, keep_paths):
-    options = {"tune": 8, "thin": 2, "keep_paths": keep_paths}
+    # Each run counts its sweeps from zero, so all are whole cycles of the moves' turns.
+    options = {"tune": 32, "draws": 16, "thin": 2, "keep_paths": keep_paths}
     found = fit(MODEL, max_thin=40, cores=3, **options)
     attrs = get_group(found, "posterior").attrs
-    assert (attrs["thin_by_equation"], attrs["thin"], attrs["tuning_steps"]) == ([2, 40, 2], 40, 8 + 12 * 22)
+    assert (attrs["thin_by_equation"], attrs["thin"], attrs["tuning_steps"]) == ([2, 40, 2], 40, 32 + 16 * 22)
     short, long = fit(MODEL, **options), fit(MODEL, **options | {"tune": attrs["tuning_steps"], "thin": 40})
     for name, expected in {"a": short, "b": long, "c": short}.items():
         for group in ("posterior", "log_likelihood_by_equation"):

@@ -44,9 +44,9 @@ def quickly():
     return {"progressbar": False, "compile_kwargs": {"mode": Mode(linker="py", optimizer=None)}}
 
 
-def replicate(idata, model):
+def replicate(idata, model, seed=1):
     with model:
-        drawn = pm.sample_posterior_predictive(idata, random_seed=1, **quickly())
+        drawn = pm.sample_posterior_predictive(idata, random_seed=seed, **quickly())
     return drawn["posterior_predictive"]["y"].to_numpy()
 
 
@@ -99,7 +99,7 @@ def test_replications_scatter_about_each_draws_own_fit(case):
     model, idata = case
     seen = ~np.isnan(read_design(idata).y[:, 0])
     mean, covariance = (array[:, seen] for array in residuals(idata))
-    errors = replicate(idata, model).reshape(mean.shape) - mean
+    errors = np.array([replicate(idata, model, seed).reshape(mean.shape) for seed in range(1, 9)]) - mean
     shocks = np.linalg.solve(np.linalg.cholesky(covariance), errors[..., None])
     assert stats.kstest(shocks.ravel(), "norm").pvalue > 1e-3
 
