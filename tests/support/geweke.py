@@ -21,8 +21,8 @@ from shrinkzoo.models.sampling.store import Store
 
 from .ancestral import draw_many
 
-# By Bonferroni's bound, a correct sampler passes 100,000 tests at this |z| with probability 98%.
-THRESHOLD, MOST_TESTS = 5.2, 100_000
+# By Bonferroni's bound, a correct sampler passes 150,000 tests at this |z| with probability 97%.
+THRESHOLD, MOST_TESTS = 5.2, 150_000
 SWEEPS = 3  # For each response. Coprime to 8, so every move gets its turn straight after a fresh one.
 
 
