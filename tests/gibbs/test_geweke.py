@@ -18,7 +18,7 @@ from support.geweke_cases import CASES, ERRORS, VOLATILITIES, regression, var
 from support.zoo import ERROR_MODELS, LONG
 
 REPLICATIONS, ROUNDS = (1600, 6) if LONG else (400, 4)
-TRADES = REPLICATIONS * (3 if LONG else 1)  # Two variances seldom change places.
+TRADES = REPLICATIONS * (6 if LONG else 1)  # Two variances seldom change places.
 
 
 def test_every_form_volatility_and_error_model_has_a_row():
