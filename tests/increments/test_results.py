@@ -166,10 +166,11 @@ def test_refits_agree_with_importance_sampling(form, monkeypatch):
     model = models.tvp_var(DATA.iloc[:12, :2], 1, form=form, increments=LAW, **STEADY)
     idata = fit(model, draws=400, tune=200)
     plain = models.loo(idata)
-    order = np.sort(plain.pareto_k.to_numpy())
-    monkeypatch.setattr(models.evaluate.loo, "good_k", lambda _: order[-4])
+    k = plain.pareto_k.to_numpy()
+    # Down to the hardest date at which importance sampling is reliable, however many lie above it.
+    monkeypatch.setattr(models.evaluate.loo, "good_k", lambda _: np.sort(k[k < 0.7])[-2])
     refitted = models.loo(idata, model=model, random_seed=1, progressbar=False)
-    chosen = (refitted.refitted > 0).to_numpy() & (plain.pareto_k < 0.7).to_numpy()
+    chosen = (refitted.refitted > 0).to_numpy() & (k < 0.7)
     assert chosen.any()
     np.testing.assert_allclose(pointwise(refitted)[chosen], pointwise(plain)[chosen], atol=0.3)
 
