@@ -83,13 +83,13 @@ def r_with_faster_blas(row: Row, options: argparse.Namespace) -> Callable[..., R
 
     def run(data: pd.DataFrame, chain: Chain, seed: int) -> Run:
         candidates = options.blas or debian_blas()
-        if len(candidates) == 1:
-            return run_r(row, data, chain, seed, candidates[0])
+        if len(candidates) < 2:
+            return run_r(row, data, chain, seed, candidates[0] if candidates else None)
         if (trial := stored(file, {"blas": candidates})) is None:
             short = Chain(chain.sweeps // 40, 50, 1)
             seconds = {blas: run_r(row, data, short, seed, blas).cpu for blas in candidates}
             store(file, trial := {"settings": {"blas": candidates}, "seconds": seconds})
-        return run_r(row, data, chain, seed, min(trial["seconds"], key=trial["seconds"].get, default=None))
+        return run_r(row, data, chain, seed, min(trial["seconds"], key=trial["seconds"].get))
 
     return run
 
