@@ -6,6 +6,7 @@ led from its prediction to its value, and the ratio between neighbouring rungs i
 (Meng and Wong 1996).
 """
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ _THIN, _BATCH = 6, 100
 _WIDE = 1e6  # Times the square of the largest response.
 _ENOUGH, _BRIDGED = 0.4, 0.1  # Shares of effective draws: to finish by weighting alone, and for a next rung.
 _MOST_RUNGS = 16
+# Refits share their indexes of dates, whose first lookup pandas 2 gets wrong if two threads make it at once.
+_LOADING = threading.Lock()
 
 
 class _Rung(NamedTuple):
@@ -89,7 +92,8 @@ class _Chains:
             seed.spawn(CHAINS), self._rng.permutation(CHAINS * starts.sizes["chain"]), strict=False
         ):
             self._chains.append(chain := Chain(store.layout, own))
-            load_draw(chain, starts.isel(chain=c % starts.sizes["chain"]))
+            with _LOADING:
+                load_draw(chain, starts.isel(chain=c % starts.sizes["chain"]))
             chain.data = chain.data._replace(rounding=self._rounding)
 
     def run(self, rung: _Rung, sweeps: int) -> _Draws:

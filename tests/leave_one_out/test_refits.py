@@ -1,5 +1,9 @@
 """Refits against a closed form, and against importance sampling where that is reliable."""
 
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from threading import Barrier, BrokenBarrierError
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -12,7 +16,7 @@ from shrinkzoo.models.compat import groups_of, make_result
 from shrinkzoo.models.leave_one_out.problem import BY_EQUATION
 from shrinkzoo.models.sampling import refit as module
 from shrinkzoo.models.sampling.layout import Layout
-from shrinkzoo.models.sampling.points import last_draws
+from shrinkzoo.models.sampling.points import last_draws, load_draw
 from shrinkzoo.models.sampling.store import Store
 from support.fits import fit, pointwise, short_runs, small_data
 
@@ -63,6 +67,22 @@ def test_that_check_catches_a_wrong_bridge(outlier, monkeypatch):
     model, idata, expected = outlier
     monkeypatch.setattr(module, "_bridge", lambda lower, upper: lower.log_ratio(upper.rung).mean())
     assert abs(pointwise(models.loo(idata, model=model, **QUIET))[8] - expected[8]) > 2
+
+
+def test_no_two_threads_read_the_starting_draws_at_once(outlier, monkeypatch):
+    model, idata, _ = outlier
+    store = Store(Layout(model._shrinkzoo), 1, 1, True, False)
+    starts, both, met = last_draws(idata, store.layout), Barrier(2, timeout=1), []
+
+    def load_after_waiting(chain, draw):
+        with suppress(BrokenBarrierError):
+            met.append(both.wait())
+        load_draw(chain, draw)
+
+    monkeypatch.setattr(module, "load_draw", load_after_waiting)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda t: module.refit(store, starts, t, 0, 900, np.random.SeedSequence(t)), (0, 1)))
+    assert both.broken and not met
 
 
 @short_runs
