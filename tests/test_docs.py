@@ -10,13 +10,15 @@ import pytest
 
 from shrinkzoo import models, sparsify
 from support import ROOT
-from support.fits import short_runs
+from support.fits import may_explode, short_runs
 from support.gaps import takes_gaps
 
 EXAMPLES = sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("examples/*.py"))
 PAGES = ["tutorial", "levels", "own-models", "loo", "conditions", "gaps", "shocks", "breaks"]
 # Short chains leave many dates to refit, so these pages get a short sample.
 REFITTING, DATES = ("docs/tutorial.md", "docs/loo.md"), 60
+# Its 16 fits of 50 draws warn of explosive draws for about one seed in five.
+MARKS = {"examples/forecast_comparison.py": may_explode}
 GALLERY = (ROOT / "docs" / "gallery.md").read_text("utf-8")
 
 pytestmark = [short_runs, takes_gaps]
@@ -46,7 +48,7 @@ def test_the_code_of_a_page_runs(page, monkeypatch):
         exec(compile(block, f"{page}, block {number}", "exec"), names)
 
 
-@pytest.mark.parametrize("script", EXAMPLES)
+@pytest.mark.parametrize("script", [pytest.param(name, marks=MARKS.get(name, ())) for name in EXAMPLES])
 def test_an_example_runs(script, tmp_path, monkeypatch, capsys):
     # In this process, so that imports and compiled kernels are shared.
     path = ROOT / script
