@@ -56,10 +56,16 @@ def largest(experiment, name, size=SIZE):
     return table.z.abs().max()
 
 
+def largest_under(likelihood, name):
+    # A wrong draw for the binomial moves little: 1,000 replications give a |z| of only about 5.
+    size = (4000, 4) if LONG and likelihood == "binomial" else SIZE
+    # Compiling NUTS takes longer than the test, so the quick form leaves it out.
+    return largest(OwnExperiment(with_likelihood(likelihood), nuts=LONG), name, size)
+
+
 @pytest.mark.parametrize("name", LIKELIHOODS)
 def test_each_likelihood_beside_nuts(name):
-    # Compiling NUTS takes longer than the test, so the quick form leaves it out.
-    assert largest(OwnExperiment(with_likelihood(name), nuts=LONG), name) < THRESHOLD
+    assert largest_under(name, name) < THRESHOLD
 
 
 @entry
@@ -102,7 +108,7 @@ PLANTED = {
 @pytest.mark.parametrize("name", PLANTED if LONG else ["asymmetric Laplace"])
 def test_a_wrong_auxiliary_draw_is_caught(name, monkeypatch):
     monkeypatch.setattr(PLANTED[name][0], "augment", staticmethod(PLANTED[name][1]))
-    assert largest(OwnExperiment(with_likelihood(name), nuts=LONG), f"wrong {name}") > THRESHOLD
+    assert largest_under(name, f"wrong {name}") > THRESHOLD
 
 
 def columns_that_share_paths_and_a_volatility():
