@@ -67,7 +67,7 @@ def conjugate_var(
             "standardize must be True or False. This prior is scaled by the residuals in any case."
         )
     design = form.design(data, lags, exog=exog, intercept=intercept, standardize=standardize)
-    extremes = find_extremes(design.time, extreme_dates)
+    extremes = find_extremes(design.dates, extreme_dates)
     posterior, hierarchy = fit_posterior(design, prior, extremes)
     check_identities(design)
     named = {"extreme_date": design.time[extremes.positions]} if extremes else {}

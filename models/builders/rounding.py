@@ -110,7 +110,7 @@ def stated_rounding(design: Design, rounding: float) -> Floats:
             variance[tied, i] = (rounding * design.y[dates, i].std(ddof=1)) ** 2
             warnings.warn(
                 f"{name!r} stays at one value for {_SHORTEST_RUN} or more dates in a row ({len(tied)} in "
-                f"all, the first {describe(design.time, int(tied[0]))}). Those values are treated as "
+                f"all, the first {describe(design.dates, int(tied[0]))}). Those values are treated as "
                 f"rounded, with an error of {rounding:g} standard deviations. Leave `rounding` out to have "
                 "shorter ties covered too.",
                 stacklevel=4,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..data.design import Integers
 from ..notices import warn
-from ..periods import describe, locate
+from ..periods import describe, locate, side
 
 SCALES, DECAY = "extreme_scale", "extreme_decay"
 """The variables of the graph. Each scale is Pareto(1, 1)."""
@@ -43,7 +43,7 @@ def find_extremes(time: pd.Index, labels: Any) -> Extremes | None:
     if labels is None:
         return None
     labels = list(labels) if np.ndim(labels) else [labels]
-    if later := [label for label in labels if _is_after(time, label)]:
+    if later := [label for label in labels if side(time, label) > 0]:
         warn(
             f"extreme_dates {[str(label) for label in later]} lie after the sample, which ends at "
             f"{describe(time, -1)}. They get no factor of their own in forecasts."
@@ -52,13 +52,3 @@ def find_extremes(time: pd.Index, labels: Any) -> Extremes | None:
     if len(set(positions)) < len(positions):
         raise ValueError(f"extreme_dates names a date twice: {labels}.")
     return Extremes(np.array(positions), len(time)) if positions else None
-
-
-def _is_after(time: pd.Index, label: Any) -> bool:
-    try:
-        if not isinstance(time, pd.DatetimeIndex):
-            return bool(label > time[-1])
-        start = pd.Period(label).start_time if isinstance(label, str | pd.Period) else pd.Timestamp(label)
-        return bool(start.tz_localize(None) > time[-1])
-    except (TypeError, ValueError):  # `locate` says what is wrong with it.
-        return False

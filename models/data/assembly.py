@@ -73,7 +73,7 @@ def _design(
         if not isinstance(flag, bool | np.bool_):
             raise TypeError(f"{name} must be True or False, got {flag!r}.")
     if exog is None:
-        regressors = Table(argument, np.empty((len(response.time), 0)), (), response.time, False)
+        regressors = response._replace(argument=argument, values=response.values[:, :0], names=())
     else:
         response, regressors = align(response, as_table(exog, argument, "x"))
     regressors = _from_row(regressors, lags)
@@ -116,6 +116,7 @@ def _design(
         own_lag_mean=np.zeros(len(variables)),
         aggregates=tuple(own._replace(figures=own.figures[lags:]) for own in aggregates),
         gaps=gaps,
+        calendar=regressors.calendar,
     )
 
 

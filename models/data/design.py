@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from ..calendars import with_calendar
 from ..periods import future
 from .aggregates import Aggregate
 from .gaps import Gaps
@@ -64,6 +65,12 @@ class Design:
     """With a figure, or NaN, for each fitted date."""
     gaps: Gaps | None = None
     """What sampling a VAR's missing values needs. A result does not keep it."""
+    calendar: str = ""
+
+    @cached_property
+    def dates(self) -> pd.Index:
+        """`time` as the user gave it, to read and print labels by."""
+        return with_calendar(self.time, self.calendar)
 
     @property
     def n_common(self) -> int:
@@ -109,7 +116,7 @@ class Design:
 
     @property
     def table(self) -> Table:
-        return Table("data", self.y, self.variables, self.time, True)
+        return Table("data", self.y, self.variables, self.time, True, self.calendar)
 
     @cached_property
     def has_gaps(self) -> bool:
@@ -276,4 +283,4 @@ class Design:
 
     def future_time(self, steps: int) -> pd.Index:
         """The dates of the next ``steps`` periods."""
-        return future(self.time, steps)
+        return future(self.dates, steps)

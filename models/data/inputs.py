@@ -10,8 +10,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..calendars import calendar_of, with_calendar
 from ..periods import check_order, describe, without_zone
 from ..readers.frames import from_foreign
+from ..spacing import stamps
+from .matching import matching_rows
 
 
 class Table(NamedTuple):
@@ -23,6 +26,12 @@ class Table(NamedTuple):
     time: pd.Index
     indexed: bool
     """False for a bare array, whose rows take the dates of the other arguments."""
+    calendar: str = ""
+
+    @property
+    def dates(self) -> pd.Index:
+        """`time` as the user gave it, to read and print labels by."""
+        return with_calendar(self.time, self.calendar)
 
 
 def as_table(data: Any, argument: str, prefix: str, *, end: Any = None) -> Table:
@@ -32,28 +41,31 @@ def as_table(data: Any, argument: str, prefix: str, *, end: Any = None) -> Table
     """
     frame, indexed = as_frame(data, argument)
     names = _names(frame.columns, argument, prefix)
-    time = as_time(frame.index, argument, end)
+    dates = as_dates(frame.index, argument, end)
     values = np.empty(frame.shape)
     for j, name in enumerate(names):
-        values[:, j] = as_floats(frame.iloc[:, j], f"Column {name!r} of {argument}", time)
-    return Table(argument, values, names, time, indexed)
+        values[:, j] = as_floats(frame.iloc[:, j], f"Column {name!r} of {argument}", dates)
+    return Table(argument, values, names, _plain(dates), indexed, calendar_of(dates))
 
 
 def align(first: Table, second: Table) -> tuple[Table, Table]:
     """Give both tables one index, or say where theirs differ."""
     both = f"{first.argument} and {second.argument}"
     if first.indexed and second.indexed and not first.time.equals(second.time):
-        one, other = (second, first) if first.time.isin(second.time).all() else (first, second)
-        where = describe(one.time, int(np.argmin(one.time.isin(other.time))))
-        raise ValueError(
-            f"{both} have different indexes: {where} is in {one.argument} but not in {other.argument}. "
-            f"Select the same rows of both, for example with {first.argument}.align({second.argument}, "
-            "join='inner', axis=0)."
-        )
+        rows = matching_rows(second.dates, first.dates, second.argument)
+        in_second, in_first = rows >= 0, np.isin(np.arange(len(second.time)), rows)
+        for one, other, shared in ((first, second, in_second), (second, first, in_first)):
+            if not shared.all():
+                raise ValueError(
+                    f"{both} have different indexes: {describe(one.dates, int(shared.argmin()))} is in "
+                    f"{one.argument} but not in {other.argument}. Select the same rows of both, for example "
+                    f"with {first.argument}.align({second.argument}, join='inner', axis=0)."
+                )
     if len(first.time) != len(second.time):
         raise ValueError(f"{both} must have as many rows, but have {len(first.time)} and {len(second.time)}.")
-    time = first.time if first.indexed else second.time
-    return first._replace(time=time), second._replace(time=time)
+    dated = first if first.indexed else second
+    time, calendar = dated.time, dated.calendar
+    return first._replace(time=time, calendar=calendar), second._replace(time=time, calendar=calendar)
 
 
 def check_finite(table: Table, *, allow_missing: bool = False) -> None:
@@ -71,7 +83,7 @@ def check_finite(table: Table, *, allow_missing: bool = False) -> None:
             more = f" ({found.sum()} values in all)" if found.sum() > 1 else ""
             raise ValueError(
                 f"Column {table.names[column]!r} of {table.argument} {what} at "
-                f"{describe(table.time, row)}{more}. {advice}"
+                f"{describe(table.dates, row)}{more}. {advice}"
             )
 
 
@@ -88,8 +100,8 @@ def check_varies(table: Table, *, allow_one: bool = False, advice: str = "Drop i
             allow_one = False
             continue
         raise ValueError(
-            f"Column {table.names[j]!r} of {table.argument} is constant from {describe(table.time, 0)} "
-            f"to {describe(table.time, -1)}. {advice}"
+            f"Column {table.names[j]!r} of {table.argument} is constant from {describe(table.dates, 0)} "
+            f"to {describe(table.dates, -1)}. {advice}"
         )
 
 
@@ -150,17 +162,21 @@ def check_unique(names: tuple[str, ...], argument: str) -> None:
             raise ValueError(f"The name {name!r} is a duplicate in {argument}. Rename or drop one column.")
 
 
-def as_time(index: pd.Index, argument: str, end: Any = None) -> pd.Index:
-    """Check an index and return it as naive timestamps or integers, which netCDF can store."""
-    time = _storable(index, argument, end)
-    check_order(time, argument)
-    return time
+def as_dates(index: pd.Index, argument: str, end: Any = None) -> pd.Index:
+    """Check an index, and return it as periods, integers, or naive timestamps with any frequency."""
+    dates = with_calendar(_storable(index, argument, end), calendar_of(index))
+    check_order(dates, argument)
+    return dates
+
+
+def _plain(dates: pd.Index) -> pd.Index:
+    return pd.Index(stamps(dates).to_numpy(), name="time")
 
 
 def _storable(index: pd.Index, argument: str, end: Any) -> pd.Index:
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    elif index.inferred_type in ("date", "datetime"):
+    """Naive timestamps or integers, which netCDF can store."""
+    index = stamps(index)
+    if index.inferred_type in ("date", "datetime"):
         index = pd.DatetimeIndex(index)
     if isinstance(index, pd.DatetimeIndex):
         return pd.DatetimeIndex(without_zone(index, argument, end).to_numpy(), name="time")

@@ -5,10 +5,12 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ..periods import describe
 from .inputs import Table, as_table
+from .matching import matching_rows
 
 Floats = NDArray[np.float64]
 
@@ -99,9 +101,7 @@ def find_transformations(
     names = data.names if len(data.names) == len(table.names) == 1 else table.names
     for name in given.keys() - (set(names) & set(data.names)):
         raise ValueError(f"transformations names {name!r}, which must be in both levels and the model.")
-    end = table.time.get_indexer(data.time[-1:])[0] + 1 if table.indexed else len(table.time)
-    if not end:
-        raise ValueError(f"levels must hold the last fitted date, {describe(data.time, -1)}.")
+    end = _rows_up_to(table, data.dates) if table.indexed else len(table.time)
     columns = dict(zip(names, table.values[:end].T, strict=True))
     others = [history for name, history in columns.items() if name not in data.names]
     found = {}
@@ -125,6 +125,16 @@ def find_transformations(
     if not found:
         raise ValueError(f"No column of levels is the level of any of {list(data.names)}.")
     return found
+
+
+def _rows_up_to(levels: Table, dates: pd.Index) -> int:
+    """The number of rows up to the last fitted date. Counted back from there, they are the fitted dates."""
+    rows = matching_rows(levels.dates, dates, "levels")
+    if rows[-1] < 0:
+        raise ValueError(f"levels must hold the last fitted date, {describe(dates, -1)}.")
+    if len(absent := np.flatnonzero((rows < 0) & np.maximum.accumulate(rows >= 0))):
+        raise ValueError(f"levels lacks the fitted date {describe(dates, absent[0])}. Add the row, with NaN.")
+    return int(rows[-1]) + 1
 
 
 def _confirm(name: str, fitted: Floats, history: Floats, given: Any) -> Transformation | None:

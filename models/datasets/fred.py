@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.inputs import as_floats, as_frame, as_time, check_unique
+from ..data.inputs import as_dates, as_floats, as_frame, check_unique
 from ..notices import warn
 from ..readers.columns import select
 from ..readers.dates import parse_dates
@@ -214,7 +214,7 @@ def _check_rows(index: pd.Index) -> None:
         with suppress(ValueError):
             index = index_of_text(index)
     if index.inferred_type in (*known, "integer"):
-        as_time(index, "The data")
+        as_dates(index, "The data")
     elif len(index) > 1 and index.is_monotonic_decreasing:
         raise ValueError(f"The data run backwards, from {index[0]!r} to {index[-1]!r}. Use sort_index().")
     elif index.inferred_type not in ("floating", "timedelta64") or not index.is_monotonic_increasing:

@@ -10,7 +10,8 @@ import pandas as pd
 from ..checks import check_count
 from ..data.design import Design, Floats
 from ..data.inputs import Table, as_table, check_finite
-from ..periods import describe
+from ..data.matching import rows_after
+from ..periods import describe, extended
 from ..sampling.memory import available_bytes
 
 
@@ -45,8 +46,9 @@ def future_rows(
 ) -> Table:
     """The columns ``names`` of a table from the first date after the sample on.
 
-    A table whose index holds that date may begin earlier. One without dates begins there, unless it
-    holds ``fitted``, the sample's values of those columns. One without names has the model's order.
+    A dated table is matched by date, may begin earlier, and comes back dated as a forecast is. One without
+    dates begins there, unless it holds ``fitted``, the sample's values of those columns. One without names
+    has the model's order.
     """
     table = as_table(data, argument, prefix, end=design.time[-1])
     if all(name in table.names for name in names):
@@ -57,35 +59,22 @@ def future_rows(
         absent = [name for name in names if name not in table.names]
         raise ValueError(f"{argument} lacks the columns {absent}; it has {list(table.names)}.")
     table = table._replace(values=table.values[:, columns], names=tuple(names))
-    first = _first_future_row(design, table, fitted)
+    # Rows numbered from zero are as good as undated: the numbers need not be those of the fit.
+    numbered = table.time.equals(pd.RangeIndex(len(table.time)))
+    ends = _ends_of_sample(table.values, fitted) if numbered else []
+    if len(ends) == 1 or not len(table.time):
+        first = ends[0] if ends else 0
+    elif numbered and not (table.indexed and _continues(table.time, design.time)):
+        first = _agreed_start(table, ends)
+    else:
+        first, time = rows_after(table.dates, design.dates, argument)
+        return table._replace(values=table.values[first:], time=time, calendar=design.calendar)
     return table._replace(values=table.values[first:], time=table.time[first:])
 
 
-def _first_future_row(design: Design, table: Table, fitted: Floats) -> int:
-    dated = isinstance(table.time, pd.DatetimeIndex)
-    if not len(table.time):
-        return 0
-    expected = design.future_time(2)
-    # Rows numbered from zero are as good as undated: the numbers need not be those of the fit.
-    numbered = not dated and table.time.equals(pd.RangeIndex(len(table.time)))
-    ends = _ends_of_sample(table.values, fitted) if numbered else []
-    if len(ends) == 1:
-        return ends[0]
-    if table.indexed and dated == isinstance(design.time, pd.DatetimeIndex):
-        first = int(table.time.searchsorted(design.time[-1], side="right"))
-        if first and table.time[first - 1] == design.time[-1]:
-            return first
-        # Trading days may skip a holiday that the calendar of the sample cannot foresee.
-        daily = dated and (design.time[1:] - design.time[:-1]).min() <= pd.Timedelta(days=1)
-        slack = pd.Timedelta(days=5 if daily else 0) if dated else 0
-        if first < len(table.time) and table.time[first] < expected[1] + slack:
-            return first
-    if numbered:
-        return _agreed_start(table, ends)
-    raise ValueError(
-        f"{table.argument} runs from {describe(table.time, 0)} to {describe(table.time, -1)}, but must "
-        f"hold the periods after the sample, starting with {describe(expected, 0)}."
-    )
+def _continues(numbers: pd.Index, time: pd.Index) -> bool:
+    """Whether row numbers reach the end of a sample whose rows are numbered one by one too."""
+    return not isinstance(time, pd.DatetimeIndex) and time[-1] - time[-2] == 1 and time[-1] in numbers
 
 
 def _ends_of_sample(values: Floats, fitted: Floats) -> list[int]:
@@ -119,13 +108,13 @@ def future_exog(design: Design, exog: Any, steps: int) -> Floats:
     if exog is None:
         raise ValueError(
             f"The model has the regressors {list(design.exog_names)}: pass their values for the "
-            f"{steps} periods from {describe(design.future_time(1), 0)} as exog=."
+            f"{steps} periods from {describe(extended(design.dates, 1), -1)} as exog=."
         )
     fitted = design.X[:, design.intercept : design.intercept + len(design.exog_names)]
     table = future_rows(design, exog, "exog", design.exog_names, "x", fitted)
     if len(table.time) < steps:
         raise ValueError(
-            f"exog has {len(table.time)} rows after the sample, which ends at {describe(design.time, -1)}, "
+            f"exog has {len(table.time)} rows after the sample, which ends at {describe(design.dates, -1)}, "
             f"but {steps} are needed."
         )
     table = table._replace(values=table.values[:steps])

@@ -13,19 +13,19 @@ from ..components.increments import from_settings
 from ..components.volatility import LAWS
 from ..gibbs.jit import Floats, Rng
 from ..notices import warn
-from ..periods import check_order, future
+from ..periods import check_order
 from ..results.components import Description, comparable_dates, descriptions, draws_of, fitted_dates
+from ..spacing import Dated, following
 from .arguments import check_memory
 
 
 def _future_dates(time: pd.Index, dim: str, steps: int) -> pd.Index:
-    if isinstance(time, pd.PeriodIndex):
-        check_order(time.to_timestamp(), f"The dim {dim!r}")
-        return pd.period_range(time[-1] + 1, periods=steps, name=dim)
-    if not isinstance(time, pd.DatetimeIndex) and time.dtype.kind not in "iuf":
+    if time.inferred_type == "date":
+        return pd.Index(_future_dates(pd.DatetimeIndex(time), dim, steps).date, name=dim)
+    if not isinstance(time, Dated) and time.dtype.kind not in "iuf":
         return pd.RangeIndex(len(time), len(time) + steps, name=dim)  # Labels such as strings have no next.
     check_order(time, f"The dim {dim!r}")
-    return future(time, steps).rename(dim)
+    return following(time, steps).rename(dim)
 
 
 class _Component:

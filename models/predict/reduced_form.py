@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..compat import Result
 from ..forms.system import System
-from ..periods import locate
+from ..periods import locate, positions
 from .arguments import check_memory
 from .draws import Draws
 
@@ -27,14 +27,14 @@ class Dates:
         if isinstance(time, str) and time == "all":
             self.positions = list(range(len(design.time)))
         elif isinstance(time, slice):
-            first = 0 if time.start is None else locate(design.time, time.start, "time")
-            last = self.draws.last if time.stop is None else locate(design.time, time.stop, "time")
+            first = 0 if time.start is None else positions(design.dates, time.start, "time")[0]
+            last = self.draws.last if time.stop is None else positions(design.dates, time.stop, "time")[-1]
             self.positions = list(range(first, last + 1, time.step or 1))
         elif np.ndim(time):
-            self.positions = [locate(design.time, label, "time") for label in time]
+            self.positions = [locate(design.dates, label, "time") for label in time]
         else:
             self.several = False
-            self.positions = [self.draws.last if time is None else locate(design.time, time, "time")]
+            self.positions = [self.draws.last if time is None else locate(design.dates, time, "time")]
         if not self.positions:
             raise ValueError(f"time={time!r} holds no date.")
 

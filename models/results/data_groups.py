@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..calendars import CALENDAR
 from ..compat import Result
 from ..components.volatility import Law
 from ..data.aggregates import Aggregate
@@ -46,8 +47,9 @@ def constant_data(
     if design.own_lag_mean.any():
         arrays["prior_mean"] = ("coefficient", design.prior_mean)
     aggregates = {design.variables[own.variable]: (own.kind, own.period) for own in design.aggregates}
+    optional = {"aggregates": json.dumps(aggregates) if aggregates else "", CALENDAR: design.calendar}
     return _dataset(design, arrays, coords).assign_attrs(
-        {"aggregates": json.dumps(aggregates)} if aggregates else {},
+        {name: text for name, text in optional.items() if text},
         shrinkzoo_format=FORMAT,
         kind=design.kind,
         form=design.form,
@@ -107,6 +109,7 @@ def read_design(idata: Result) -> Design:
         x_scale=vector("x_scale"),
         own_lag_mean=means,
         aggregates=aggregates,
+        calendar=str(constant.attrs.get(CALENDAR, "")),
     )
 
 

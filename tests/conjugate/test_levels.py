@@ -232,7 +232,7 @@ def test_dates_after_the_sample_get_a_warning():
 @pytest.mark.parametrize(
     ("prior", "options", "message"),
     [
-        ({}, {"extreme_dates": ["1988-02"]}, "matches none of the dates"),
+        ({}, {"extreme_dates": ["1888-02"]}, "matches none of the dates"),
         ({}, {"extreme_dates": ["1988Q1", "1988-01-01"]}, "names a date twice"),
         ({"tightness": [0.1, 0.2]}, {"extreme_dates": "1988Q1"}, "give one tightness"),
         ({"tightness": 0.1, "hierarchical": True}, {}, "so leave that out"),
