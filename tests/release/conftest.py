@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from release import listing
+from release import later_programs, listing, programs
 
 
 class Release(SimpleNamespace):
@@ -32,11 +32,24 @@ class Release(SimpleNamespace):
 
 
 @pytest.fixture(scope="session")
-def release(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("release")
-    with tarfile.open(Path(__file__).with_name("results.tar.xz")) as archive:
-        archive.extractall(folder, **{"filter": "data"} if hasattr(tarfile, "data_filter") else {})
-    with np.load(folder / "numbers.npz") as numbers:
-        yield Release(
-            folder=folder, numbers=numbers, **json.loads((folder / "record.json").read_text("utf-8"))
-        )
+def releases(tmp_path_factory):
+    found = {}
+    for commit, own in {"1e9f590": programs, "fdf88e0": later_programs}.items():
+        folder = tmp_path_factory.mktemp(commit)
+        with tarfile.open(Path(__file__).with_name(f"{commit}.tar.xz")) as archive:
+            archive.extractall(folder, **{"filter": "data"} if hasattr(tarfile, "data_filter") else {})
+        with np.load(folder / "numbers.npz") as numbers:
+            record = json.loads((folder / "record.json").read_text("utf-8"))
+            found[commit] = Release(folder=folder, programs=own, numbers=dict(numbers), **record)
+    return found
+
+
+@pytest.fixture
+def commit():
+    """Unless a test names another."""
+    return "1e9f590"
+
+
+@pytest.fixture
+def release(releases, commit):
+    return releases[commit]

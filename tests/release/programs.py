@@ -1,4 +1,4 @@
-"""A user's programs, written against the release. `write.py` ran them there, and the tests run them here."""
+"""A user's programs, written against 1e9f590. `write.py` ran them there, and the tests run them here."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -145,14 +145,14 @@ class Own(Prior):
         return PriorKernel(draw, density, link, constants=(self.centre,))
 
 
-def _backtest(first, last, **options):
+def backtest(first, last, **options):
     short = {"draws": 20, "chains": 1, "tune": 100, "thin": 2}
     origins = {"first_origin": MACRO.index[first], "last_origin": MACRO.index[last]}
     return partial(models.backtest, MACRO, sample_kwargs=short, progressbar=False, **origins, **options)
 
 
 BACKTESTS = {
-    "plain": _backtest(
+    "plain": backtest(
         20,
         36,
         models={"minnesota": partial(models.conjugate_var, lags=1), "var": partial(models.var, lags=1)},
@@ -160,7 +160,7 @@ BACKTESTS = {
         horizons=[1, 2],
         variables=["gdp", "inflation"],
     ),
-    "objects": _backtest(
+    "objects": backtest(
         35,
         36,
         models={
@@ -172,11 +172,11 @@ BACKTESTS = {
         postprocess={"mild": partial(sparsify.savs, penalty=0.1)},
         window=30,
     ),
-    "warm": _backtest(
+    "warm": backtest(
         34, 36, models={"tvp": partial(models.tvp_var, lags=1)}, warm_start=True, warm_tune=20, cold_every=5
     ),
     # Known by their bytecode, and so only to the Python that wrote the folder.
-    "own code": _backtest(35, 36, models={"own": lambda train: models.var(train, 1, prior=Own())}),
+    "own code": backtest(35, 36, models={"own": lambda train: models.var(train, 1, prior=Own())}),
 }
 
 

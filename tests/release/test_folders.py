@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pytest
 import xarray as xr
-from release import programs
+from release import later_programs, programs
 
 from shrinkzoo import models
 from shrinkzoo.models.evaluate.fingerprint import fingerprint
@@ -17,7 +17,7 @@ from shrinkzoo.models.evaluate.folder import Folder
 from shrinkzoo.models.priors import compiled
 from support.fits import short_runs
 
-pytestmark = short_runs
+pytestmark = [short_runs, pytest.mark.filterwarnings("ignore:data has .* missing value")]
 
 
 class Counter(Executor):
@@ -35,16 +35,20 @@ def resume(release, tmp_path):
 
     def run(case, **changes):
         folder = shutil.copytree(release.folder / case, tmp_path / case, dirs_exist_ok=True)
-        return programs.BACKTESTS[case](
+        return release.programs.BACKTESTS[case](
             folder=folder, executor=(counter := Counter()), **changes
         ), counter.fits
 
     return run
 
 
-@pytest.mark.parametrize("case", programs.BACKTESTS)
+@pytest.mark.parametrize(
+    ("commit", "case"),
+    [("1e9f590", case) for case in programs.BACKTESTS]
+    + [("fdf88e0", case) for case in later_programs.BACKTESTS],
+)
 def test_a_folder_resumes_without_fitting(release, resume, case):
-    if case == "own code" and platform.python_version() != release.python:
+    if case in ("own code", "lambdas") and platform.python_version() != release.python:
         pytest.skip(f"the folder knows these functions by the bytecode of Python {release.python}")
     result, fits = resume(case)
     assert fits == 0
@@ -68,8 +72,10 @@ def test_a_folder_still_refuses_another_model(resume, other):
         resume("objects", models={"constant": partial(build, **other)})
 
 
+@pytest.mark.parametrize("commit", ["1e9f590", "fdf88e0"])
 def test_every_builder_and_prior_keeps_its_digest(release):
-    assert {name: fingerprint(value) for name, value in programs.IN_BACKTESTS.items()} == release.fingerprints
+    found = {name: fingerprint(value) for name, value in release.programs.IN_BACKTESTS.items()}
+    assert found == release.fingerprints
 
 
 def test_a_prior_may_move_and_gain_a_field(release):

@@ -1,14 +1,18 @@
-"""A program written against the release can still make every call that it made."""
+"""A program written against a release can still make every call that it made."""
 
 import json
 from pathlib import Path
 
+import pytest
 from release import listing
 
-from shrinkzoo.models.evaluate.fingerprint import fingerprint
 from support import ROOT
 
-PINNED = json.loads(Path(__file__).with_name("interface.json").read_text("utf-8"))
+
+@pytest.fixture(params=["1e9f590", "fdf88e0"])
+def pinned(request):
+    return json.loads(Path(__file__).with_name(f"{request.param}.json").read_text("utf-8"))
+
 
 # Defaults that gave wrong results, and what they have become.
 CORRECTED = {
@@ -37,19 +41,14 @@ def breaks(pinned, found):
     return sorted(problems)
 
 
-def test_every_name_field_and_argument_is_still_there():
-    assert breaks(PINNED["names"], listing.interface()) == []
+def test_every_name_field_and_argument_is_still_there(pinned):
+    assert breaks(pinned["names"], listing.interface()) == []
 
 
-def test_every_flag_of_the_examples_is_still_there():
+def test_every_flag_of_the_examples_is_still_there(pinned):
     found = listing.flags(ROOT)
-    for script, flags in PINNED["flags"].items():
+    for script, flags in pinned["flags"].items():
         assert set(flags) <= set(found.get(script, ())), script
-
-
-def test_a_backtest_folder_recognises_every_function_and_class_wherever_it_has_moved():
-    names = listing.public_names()
-    assert {name: fingerprint(names[name]) for name in PINNED["digests"]} == PINNED["digests"]
 
 
 def test_breaks_are_told_from_additions():

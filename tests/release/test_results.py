@@ -5,14 +5,22 @@ from functools import cache
 
 import numpy as np
 import pytest
-from release import listing, programs
+from release import later_programs, listing, programs
 
 from shrinkzoo import models
 from support.fits import may_explode, short_runs
 
 # The chains are short and the samples tiny. What is warned of is not promised.
-pytestmark = short_runs
-every_fit = pytest.mark.parametrize(("case", "fit"), programs.FITS.items(), ids=programs.FITS)
+pytestmark = [short_runs, pytest.mark.filterwarnings("ignore:data has .* missing value")]
+every_fit = pytest.mark.parametrize(
+    ("commit", "case", "fit"),
+    [
+        pytest.param(commit, case, fit, id=f"{commit}-{case}")
+        for commit, own in {"1e9f590": programs, "fdf88e0": later_programs}.items()
+        for case, fit in own.FITS.items()
+    ],
+)
+COEFFICIENTS = ("posterior_sparse/beta0", "posterior_sparse/path_beta0")
 load = cache(models.load)
 
 
@@ -21,14 +29,22 @@ def idata(release, case):
     return deepcopy(load(release.folder / f"{case}.nc"))
 
 
-@pytest.mark.parametrize("case", programs.FITS)
-def test_a_saved_result_opens_whole(release, case, idata):
+@every_fit
+def test_a_saved_result_opens_whole(release, case, fit, idata):
     release.assert_layout(case, idata)
     found = listing.digests(idata)
     assert {key: found.get(key) for key in release.digests[case]} == release.digests[case]
 
 
-@pytest.mark.parametrize("case", ["conjugate", "regression-drifting"])
+@pytest.mark.parametrize(
+    ("commit", "case"),
+    [
+        ("1e9f590", "conjugate"),
+        ("1e9f590", "regression-drifting"),
+        ("fdf88e0", "aggregates"),
+        ("fdf88e0", "own-model"),
+    ],
+)
 def test_it_can_be_saved_again(case, idata, tmp_path):
     models.save(idata, tmp_path / "again.nc")
     assert listing.digests(models.load(tmp_path / "again.nc")) == listing.digests(idata)
@@ -36,7 +52,7 @@ def test_it_can_be_saved_again(case, idata, tmp_path):
 
 @every_fit
 def test_functions_of_it_give_the_same_numbers(release, case, fit, idata):
-    for name, call in programs.of_a_fit(fit, idata).items():
+    for name, call in release.programs.of_a_fit(fit, idata).items():
         # Corrected since: the release smoothed the sparse paths afresh, or pooled independent equations.
         corrected = (
             name == "_loo of posterior_sparse" and idata["constant_data"].attrs["form"] == "structural"
@@ -46,13 +62,18 @@ def test_functions_of_it_give_the_same_numbers(release, case, fit, idata):
 
 @every_fit
 def test_it_can_be_forecast_from(release, case, fit, idata):
-    for name, call in programs.drawn_from_a_fit(fit, idata).items():
+    # The result's own gaps are passed on, and quarterly values exist only where a quarter ends.
+    stored = {key: values for key, values in listing.arrays(idata).items() if values.dtype.kind == "f"}
+    with_gaps = {key for key, values in stored.items() if not np.isfinite(values).all()}
+    if case == "aggregates":
+        with_gaps |= {"dataset/aggregate", "dataset/marginal", "dataset/joint"}
+    for name, call in release.programs.drawn_from_a_fit(fit, idata).items():
         release.assert_layout(f"{case}, {name}", output := call())
         for key, values in listing.arrays(output).items():
-            if values.dtype.kind == "f" and not key.startswith("observed_data"):
+            if values.dtype.kind == "f" and key not in with_gaps:
                 assert np.isfinite(values).all(), f"{name}: {key}"
     (found, error), (pinned, pinned_error) = (
-        programs.next_date(fit, idata),
+        release.programs.next_date(fit, idata),
         release.numbers[f"{case}, next date"],
     )
     assert (abs(found - pinned) < 4 * np.hypot(error, pinned_error)).all()
@@ -65,7 +86,7 @@ def test_it_is_sparsified_to_the_same_draws(release, case, fit, idata):
     if fit.sparse:
         del idata["posterior_sparse"]
     after = listing.arrays(fit.sparsify(idata))
-    assert (after["posterior_sparse/beta0"] == 0).any()
+    assert any((values == 0).any() for key, values in after.items() if key in COEFFICIENTS)
     for key, values in before.items():
         if values.dtype.kind == "f":
             np.testing.assert_allclose(after[key], values, 1e-6, 1e-9, err_msg=key)
@@ -75,14 +96,17 @@ def test_it_is_sparsified_to_the_same_draws(release, case, fit, idata):
 @pytest.mark.filterwarnings("ignore:.* treated as rounded")
 @may_explode
 def test_a_fit_can_start_from_it_and_has_all_that_it_had(release, case, fit, idata):
-    fresh = fit.sample(start=idata, tune=0)
+    is_own = fit.build.func is later_programs.own_model  # Which takes no start.
+    fresh = fit.sample() if is_own else fit.sample(start=idata, tune=0)
     release.assert_layout(case, fit.sparsify(fresh) if fit.sparse else fresh)
     found, stored = listing.arrays(fresh), listing.arrays(idata)
     for key, values in stored.items():
         if values.dtype.kind != "f":  # Dates and labels.
             np.testing.assert_array_equal(found[key], values, err_msg=key)
-    assert np.isfinite(found["posterior/beta"]).all()
-    for name, call in (programs.of_a_fit(fit, fresh) | programs.drawn_from_a_fit(fit, fresh)).items():
+    assert np.isfinite(found["posterior/path" if is_own else "posterior/beta"]).all()
+    for name, call in (
+        release.programs.of_a_fit(fit, fresh) | release.programs.drawn_from_a_fit(fit, fresh)
+    ).items():
         release.assert_layout(f"{case}, {name}", call())
 
 

@@ -1,10 +1,11 @@
-"""Write what tests/release compares against. It runs under the released commit only.
+"""Write what tests/release compares against. It runs under a released commit only.
 
-git worktree add ../release 1e9f590
+git worktree add ../release fdf88e0
 python -m pip install --editable ../release
-python tests/release/write.py
+PYTHONPATH=tests python tests/release/write.py fdf88e0
 """
 
+import importlib
 import json
 import platform
 import subprocess
@@ -14,30 +15,29 @@ import tempfile
 import warnings
 from pathlib import Path
 
-import listing
 import numpy as np
-import programs
+from release import listing
 
 from shrinkzoo import models
 from shrinkzoo.models.evaluate.fingerprint import fingerprint
 
-RELEASE = "1e9f590"
+PROGRAMS = {"1e9f590": "release.programs", "fdf88e0": "release.later_programs"}
 HERE = Path(__file__).parent
 
 
-def released_tree():
+def released_tree(release):
     """The clone from which shrinkzoo was imported, if it is the release, unedited."""
     root = Path(models.__file__).resolve().parents[1]
     commit, edits = (
         subprocess.run(["git", "-C", root, *command], capture_output=True, text=True).stdout
         for command in (["rev-parse", "HEAD"], ["status", "--porcelain"])
     )
-    if not commit.startswith(RELEASE) or edits:
-        sys.exit(f"shrinkzoo comes from {root}, which is not a clean checkout of {RELEASE}.")
+    if not commit.startswith(release) or edits:
+        sys.exit(f"shrinkzoo comes from {root}, which is not a clean checkout of {release}.")
     return root
 
 
-def write_results(folder):
+def write_results(programs, folder):
     record = {"python": platform.python_version(), "layouts": {}, "digests": {}}
     numbers = {}
 
@@ -76,23 +76,22 @@ def anonymous(member):
     return member.replace(uid=0, gid=0, uname="", gname="", mtime=0, deep=False)
 
 
-def main():
-    listed = {"names": listing.interface(), "flags": listing.flags(released_tree())}
-    listed["digests"] = {name: fingerprint(v) for name, v in listing.public_names().items() if callable(v)}
+def main(release):
+    listed = {"names": listing.interface(), "flags": listing.flags(released_tree(release))}
     sections = [
         f'"{section}": {{\n'
         + ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in rows.items())
         + "\n}"
         for section, rows in listed.items()
     ]
-    (HERE / "interface.json").write_text("{" + ",\n".join(sections) + "}\n", "utf-8")
+    (HERE / f"{release}.json").write_text("{" + ",\n".join(sections) + "}\n", "utf-8")
     warnings.simplefilter("ignore")  # The chains are short.
     with tempfile.TemporaryDirectory() as folder:
-        write_results(Path(folder))
+        write_results(importlib.import_module(PROGRAMS[release]), Path(folder))
         # Most of a small netCDF file is padding.
-        with tarfile.open(HERE / "results.tar.xz", "w:xz") as archive:
+        with tarfile.open(HERE / f"{release}.tar.xz", "w:xz") as archive:
             archive.add(folder, ".", filter=anonymous)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1])
