@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..data.inputs import as_dates, as_floats, as_frame, check_unique
 from ..notices import warn
@@ -15,8 +16,9 @@ from ..readers.dates import parse_dates
 from ..readers.files import naming, read_grid
 from ..readers.frames import index_of_text
 from ..readers.grid import Grid
-from ..readers.layout import DATE_NAME, Layout
+from ..readers.layout import DATE_NAME, Layout, without_margin
 from ..readers.numerals import Markers, parse_numbers
+from ..spacing import Dated, stamps
 
 # Huber, Koop and Onorante, Table 4.
 _SETS = {
@@ -119,7 +121,8 @@ def transform(data: Any, codes: int | Sequence[int] | Mapping[str, int] | pd.Ser
     Parameters
     ----------
     data
-        Levels, one row a period, oldest first, in any container that the builders take.
+        Levels, one row a period, oldest first, in any container that the builders take. A series of a lower
+        frequency, such as quarterly values on monthly rows, is differenced between its own periods.
     codes
         One code for all columns, or one for each, by name or in order. 1: level; 2: difference; 3: second
         difference; 4: log; 5: difference of the log; 6: second difference of the log; 7: difference of the
@@ -171,7 +174,9 @@ def _split(grid: Grid, series: str | Sequence[str] | None) -> tuple[dict[str, st
     names, codes = grid.rows([named[-1] if len(named) else extra[0] - 1, row]).strings().tolist()
     # pandas saves its row numbers before the dates.
     numbering = {j for j in range(column) if names[j] == "" or names[j].startswith("Unnamed: ")}
-    body = grid.rows(slice(extra[-1] + 1, None))
+    names, body = without_margin(
+        Layout(names, grid.rows(slice(extra[-1] + 1, None))), quiet=series is not None
+    )
     body = body.rows(np.delete(body.at, list(numbering), axis=1).any(axis=1))
     if not len(body):
         raise ValueError("There are no data under the transformation codes.")
@@ -232,6 +237,38 @@ def _transform(levels: pd.Series, code: int) -> pd.Series:
             f"Series {levels.name!r} is {levels[date]:g} at {date}, but its code {code} "
             f"{'divides by it' if code == 7 else 'takes the log'}. Give it another code, or leave it out."
         )
+    if code in (1, 4):
+        return _apply(levels, code)
+    rows = np.flatnonzero(levels.notna())
+    periods = _own_periods(levels.index, rows)
+    own = pd.Series(levels.to_numpy()[rows], periods).reindex(range(periods.max(initial=0) + 1))
+    values = np.full(len(levels), np.nan)
+    values[rows] = _apply(own, code).to_numpy()[periods]
+    if np.isnan(values).all() and (np.diff(periods) > 1).any():
+        warn(
+            f"Series {levels.name!r} has too few values in consecutive periods for its code {code}, so all "
+            "of it is NaN. Transform it at its own frequency, or give it another code."
+        )
+    return pd.Series(values, levels.index)
+
+
+def _own_periods(index: pd.Index, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Number the periods of a series that has values in these rows, such as quarters among months."""
+    if len(rows) < 3 or np.median(np.diff(rows)) == 1:
+        return rows
+    # Months are not evenly spaced among days or weeks, nor are weeks among trading days.
+    clocks = [rows] if np.diff(rows).min() > 1 else []
+    if isinstance(index, Dated):
+        dates = stamps(index)[rows].tz_localize(None)
+        clocks += [dates.to_period(unit).asi8 for unit in ("W", "M")]
+    for ticks in clocks:
+        gaps = np.diff(ticks)
+        if (step := np.gcd.reduce(gaps)) and gaps.min() == step:
+            return (ticks - ticks[0]) // step
+    return rows
+
+
+def _apply(levels: pd.Series, code: int) -> pd.Series:
     if code == 7:
         return (levels / levels.shift() - 1).diff()
     values: Any = np.log(levels) if code > 3 else levels

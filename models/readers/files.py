@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 
 from .grid import Grid, Kind, TooLarge, check_bytes, check_cells
-from .text import read_text
+from .text import read_text, split_cells
 
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01")
 _PACKED = (b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
@@ -41,7 +41,7 @@ def read_grid(
         grid = _from_frame(_read_frame(content)) if named else read_text(content, encoding, decimal)
     if not len(grid):
         raise ValueError("The file is empty.")
-    return grid, named
+    return grid if named else split_cells(grid, decimal), named
 
 
 @contextmanager

@@ -44,6 +44,8 @@ class Grid:
     """For each row and column, its position in ``text``. Position 0 is the empty cell."""
     lines: NDArray[np.int64]
     """For each row, its line in the file."""
+    places: NDArray[np.int64]
+    """For each column, its position in the file, where empty columns count too."""
     typed: NDArray[np.bool_] | None = None
     """Which of ``text`` were stored as numbers, and so have a decimal point."""
     delimiter: str | None = None
@@ -54,7 +56,8 @@ class Grid:
         text = pc.utf8_trim_whitespace(pa.concat_arrays([pa.array([""]), *chunks]))
         if (empty := pc.binary_length(text).to_numpy() == 0)[1:].any():
             at[empty[at]] = 0
-        grid = cls(text, at, np.asarray(lines), None if typed is None else np.append(False, typed))
+        typed = None if typed is None else np.append(False, typed)
+        grid = cls(text, at, np.asarray(lines), np.arange(at.shape[1]), typed)
         used = at.any(axis=0)
         return (grid if used.all() else grid.columns(used)).rows(at.any(axis=1))
 
@@ -82,7 +85,14 @@ class Grid:
 
     def columns(self, which: Any) -> "Grid":
         """Some columns, by a slice, a mask or positions."""
-        return replace(self, at=self.at.take(np.arange(self.at.shape[1])[which], axis=1))
+        chosen = np.arange(self.at.shape[1])[which]
+        return replace(self, at=self.at.take(chosen, axis=1), places=self.places[chosen])
+
+    def beyond_gap(self, width: int) -> NDArray[np.bool_]:
+        """Which columns have an empty column of the file between them and the first ``width`` columns."""
+        gaps = np.diff(self.places, prepend=self.places[:1]) > 1
+        gaps[:width] = False
+        return np.logical_or.accumulate(gaps)
 
     def sample(self) -> "Grid":
         """Rows spread evenly, enough to tell what each column holds."""

@@ -7,14 +7,15 @@ from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ..notices import warn
 from .columns import STAMP_NAME, choose, is_dated
-from .dates import NUMERIC
-from .grid import Grid, Kind, check_cells
-from .layout import Layout
+from .dates import NUMERIC, WRITTEN, matches
+from .grid import MISSING, Grid, Kind, check_cells
+from .layout import DATE_NAME, Layout
 
 _VALUE_NAME = re.compile(r"(obs.?)?value|wert|valeur|valor", re.IGNORECASE)
 _ATTRIBUTE = re.compile(r"flag|status|note|comment", re.IGNORECASE)
@@ -52,9 +53,26 @@ def find_roles(
     elif found or (values and all(_is_constant(body, j) for j in words)):
         others |= {*found, *words}
         if values and words:
-            # A constant before the values is a code, such as the base year.
-            others |= (no_numbers - set(values)) | {j for j in free if j < last and _is_constant(body, j)}
+            others |= no_numbers - set(values)
+        if found or words:
+            others |= _attributes(body, found, [j for j in free if j not in others], values)
     return found, others
+
+
+def _attributes(body: Grid, keys: list[int], columns: list[int], values: list[int]) -> set[int]:
+    """The columns that describe a series, such as its base year: they have one entry at all its dates."""
+    series = pd.factorize(labels(body, keys))[0] if keys else np.zeros(len(body), dtype=int)
+    found = set()
+    for j in set(columns) - set(values):
+        entries = body.columns([j]).cells().dictionary_encode()
+        codes = entries.indices.to_numpy()
+        given = ~matches(entries.dictionary, MISSING)[codes]
+        counts = np.bincount(series[given])
+        # Unless a column is named as that of the values, a few equal values may be chance.
+        if counts.max(initial=0) > (0 if values else 2):
+            one_each = _refine(series[given], codes[given]).max() + 1 == np.count_nonzero(counts)
+            found |= {j} if one_each else set()
+    return found if len(found) < len(columns) else set()
 
 
 def _is_constant(body: Grid, position: int) -> bool:
@@ -118,8 +136,8 @@ def pivot(frame: pd.DataFrame, names: NDArray[Any], lines: Any) -> pd.DataFrame:
     return table.set_axis(columns, axis=1)
 
 
-def find_dates_across(grid: Grid, top: int | None) -> tuple[Layout, int] | None:
-    """If a line of dates heads the table, the table and the position of its first date."""
+def find_dates_across(grid: Grid, top: int | None) -> Layout | None:
+    """The table, if a line of dates heads it."""
     filled = np.count_nonzero(grid.at[:50], axis=1)
     # Titles are shorter than the line of names.
     rows = (
@@ -143,7 +161,7 @@ def find_dates_across(grid: Grid, top: int | None) -> tuple[Layout, int] | None:
         for j in range(first):
             down[j] |= is_dated(sample.columns([j]).cells())
         if all(STAMP_NAME.search(names[j]) for j in np.flatnonzero(down)):
-            return _wide(Layout(names, below), dated, first)
+            return Layout(names, below)
     return None
 
 
@@ -152,9 +170,15 @@ def _are_years(dates: Any) -> bool:
     return is_dated(dates) or all(re.fullmatch(r"(19|20)\d\d", year) for year in text)
 
 
-def _wide(layout: Layout, dated: Any, first: int) -> tuple[Layout, int]:
-    """Leave out the notes below, and the flags beside and inside the values."""
+def keys_and_values(layout: Layout, *, quiet: bool) -> tuple[Layout, int]:
+    """A wide table without its headings, notes and flags, and the position of its first date."""
     names, body = layout
+    dated = matches(pa.array(names), f"{WRITTEN}|{NUMERIC}")
+    first = int(dated.argmax())
+    # Where the line of dates calls itself TIME, the line under it may name the keys.
+    unnamed = all(name == "" or DATE_NAME.fullmatch(name) for name in names[:first])
+    if unnamed and len(body) > 1 and body.at[0, :first].all() and not body.at[0, first:].any():
+        names, body = [*body.rows([0]).strings()[0, :first], *names[first:]], body.rows(slice(1, None))
     if first and "\\time" in names[first - 1].lower():
         # Eurostat writes a provisional 1.5 as "1.5 p".
         body = replace(body, text=pc.replace_substring_regex(body.text, r"^([-\d.,]+|:) [a-z@C]+$", r"\1"))
@@ -162,14 +186,39 @@ def _wide(layout: Layout, dated: Any, first: int) -> tuple[Layout, int]:
     values = (dated | numbers) & (np.arange(len(names)) >= first)
     keys = np.arange(first) if first else np.flatnonzero(~values)
     columns = [*keys, *np.flatnonzero(values)]
-    end = len(body)
-    while end > 1 and (line := body.rows([end - 1]).columns(dated)).kinds().max() < Kind.NUMBER:
-        if (line.kinds()[line.at > 0] == Kind.MISSING).any() or (
-            first > 1 and body.at[end - 1, :first].all()
-        ):
+    body = body.rows(_is_series(body, dated, first))
+    if (stray := _is_stray(body, keys, dated)).any() and not quiet:
+        warn(
+            f"Line {body.lines[stray.argmax()]} has numbers, but has no name or stands apart from the table. "
+            "It was not read. If it is a series, name it and move it into the table."
+        )
+    body = body.rows(~stray)
+    return Layout([names[j] for j in columns], body.columns(columns)), len(keys)
+
+
+def _is_series(body: Grid, dated: Any, first: int) -> NDArray[np.bool_]:
+    """Which rows of a wide table are neither headings nor notes below it."""
+    # A row with all of several keys is a series even if it is empty, as in the World Bank's files.
+    keyed = (np.count_nonzero(body.at[:, :first], axis=1) == first) & (first > 1)
+    kept = (np.count_nonzero(body.at[:, dated], axis=1) > 0) | keyed
+    for row in range(len(body) - 1, 0, -1):
+        line = body.rows([row]).columns(dated)
+        kinds = line.kinds()[line.at > 0]
+        if (kinds != Kind.WORD).any():
             break
-        end -= 1
-    return Layout([names[j] for j in columns], body.rows(slice(end)).columns(columns)), len(keys)
+        kept[row] = keyed[row]
+        if body.lines[row] > body.lines[row - 1] + 1:
+            kept[row:] = False
+    return kept if kept.any() else ~kept
+
+
+def _is_stray(body: Grid, keys: Any, dated: Any) -> NDArray[np.bool_]:
+    """Rows without a key among rows that have one, and single numbers below the table and an empty line."""
+    named = body.at[:, keys].any(axis=1)
+    single = (np.count_nonzero(body.at[:, dated], axis=1) == 1) & (dated.sum() > 3)
+    at_end = np.logical_and.accumulate(single[::-1])[::-1]
+    apart = np.diff(body.lines, prepend=body.lines[0]) > 1
+    return (~named & named.any()) | np.logical_or.accumulate(at_end & apart)
 
 
 def name_rows(layout: Layout, first: int, keys: Any) -> list[Any]:

@@ -4,10 +4,11 @@ import re
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from ..notices import warn
-from .dates import NUMERIC, WRITTEN
+from .dates import NUMERIC, WRITTEN, matches
 from .grid import Grid, Kind
 
 DATE_NAME = re.compile(
@@ -34,7 +35,8 @@ def locate(grid: Grid, header: int | None) -> Layout:
     filled = np.count_nonzero(grid.at, axis=1)
     note = (filled == 1) & (grid.at[:, 0] > 0) & ~data & (len(of_values) > 1)
     # The column of dates often has no name.
-    full = ~data & ~note & (filled >= max(of_values.sum() - 1, 1))
+    width = np.count_nonzero(of_values & ~_stray_columns(grid, data))
+    full = ~data & ~note & (filled >= max(width - 1, 1))
     others = np.flatnonzero(~data)
     full[others] &= (grid.rows(others).kinds() != Kind.MISSING).any(axis=1) | (others == 0)
     if header is None:
@@ -54,6 +56,30 @@ def locate(grid: Grid, header: int | None) -> Layout:
         return Layout(list(range(body.at.shape[1])), body)
     names = grid.rows([top]).strings()[0].tolist()
     return Layout(_line_up(names, body, grid.lines[top]) if grid.delimiter == " " else names, body)
+
+
+def without_margin(layout: Layout, *, quiet: bool) -> Layout:
+    """Leave out the notes and scratch cells that an empty column parts from the table's right edge."""
+    names, body = layout
+    if names[0] == 0 or not body.beyond_gap(0).any():
+        return layout
+    filled = np.count_nonzero(body.at, axis=0)
+    heads = pa.array(map(str, names))
+    # A series may be named by a number, but so is a scratch cell that lies on the line of names.
+    scratch = matches(heads, r"-?\d+[.,]\d+") & (2 * filled < len(body))
+    named = ~matches(heads, "") & ~scratch & (filled > 0)
+    in_table = np.flatnonzero(named | (body.sample().kinds() == Kind.DATE).all(axis=0))
+    if not len(in_table) or not (beyond := body.beyond_gap(in_table[-1] + 1)).any():
+        return layout
+    margin = body.columns(beyond)
+    margin = margin.rows(margin.at.any(axis=1))
+    if not quiet and (numbers := (margin.kinds() == Kind.NUMBER).any(axis=1)).any():
+        warn(
+            f"Line {margin.lines[numbers.argmax()]} has numbers beside the table, in a column with no name. "
+            "They were not read. If they are a series, name the column."
+        )
+    body = body.columns(~beyond)
+    return Layout(names[: body.at.shape[1]], body.rows(body.at.any(axis=1)))
 
 
 def row_of(grid: Grid, header: int) -> int:
@@ -97,6 +123,13 @@ def _columns_of_values(grid: Grid) -> NDArray[np.bool_]:
     return (shares[0] >= 0.5) | (shares[1] > 0.5)
 
 
+def _stray_columns(grid: Grid, data: Any) -> NDArray[np.bool_]:
+    """Those to the right of all names and titles that are mostly empty, or lie beyond an empty column."""
+    width = 1 + int(np.flatnonzero(grid.at[~data].any(axis=0)).max(initial=0))
+    sparse = 2 * np.count_nonzero(grid.at, axis=0) < data.sum()
+    return (sparse & (np.arange(len(sparse)) >= width)) | grid.beyond_gap(width)
+
+
 def _starts_with_value(grid: Grid) -> NDArray[np.bool_]:
     """Whether the first cell of each row that is not missing is a number or a date."""
     first = grid.columns([0]).kinds()[:, 0]
@@ -123,6 +156,12 @@ def _header(grid: Grid, data: Any, full: Any, note: Any) -> int:
 
 def _check_unnamed(grid: Grid, data: Any, titles: Any) -> None:
     """Refuse to take for data a first line that may well hold names, such as the maturities 1, 5 and 10."""
+    if len(titles) and not titles[-1]:
+        line = grid.lines[len(titles) - 1]
+        raise ValueError(
+            f"Line {line} has fewer names than the data have columns. If it holds the names, pass "
+            f"header={line} and choose among them with series=. If the file has no names, pass header=False."
+        )
     rows = grid.rows(np.flatnonzero(data)[:30])
     whole, dated = rows.matching(r"\d+"), rows.kinds() == Kind.DATE
     fractional = rows.rows(slice(1, None)).matching(r".*[.,]\d.*").any(axis=0) & ~dated.any(axis=0)

@@ -14,8 +14,8 @@ from ..notices import warn
 from .columns import as_list, choose, find_dates, repeated_dates, select
 from .dates import Dates, parse_dates
 from .files import naming, read_grid
-from .keys import find_dates_across, find_roles, labels, name_rows, pivot
-from .layout import Layout, locate, row_of
+from .keys import find_dates_across, find_roles, keys_and_values, labels, name_rows, pivot
+from .layout import Layout, locate, row_of, without_margin
 from .numerals import Markers, parse_numbers
 
 
@@ -85,6 +85,7 @@ def read_table(
     dates = partial(parse_dates, dayfirst=dayfirst, frequency=frequency)
     numbers = partial(parse_numbers, decimal=decimal, missing=missing)
     series = None if series is None else as_list(series)
+    quiet = series is not None  # The user has chosen, so needs no word of what else the file holds.
     with naming(path):
         grid, named = read_grid(path, sheet, encoding, decimal)
         if grid.rows(slice(1, 4)).columns(slice(2)).matching("transform:?").any():
@@ -92,9 +93,12 @@ def read_table(
         header = 1 if named else header
         if date_column is None and header is not False:
             wide = find_dates_across(grid, None if header is None else row_of(grid, header))
-            if wide and not (series and set(series) <= set(wide[0].names)):
-                return _read_across(*wide, series, keys, dates, numbers)
+            if wide and not (series and set(series) <= set(wide.names)):
+                wide, first = keys_and_values(without_margin(wide, quiet=quiet), quiet=quiet)
+                return _read_across(wide, first, series, keys, dates, numbers)
         layout = locate(grid, header)
+        if date_column is None:
+            layout = without_margin(layout, quiet=quiet)
         cells, skip = find_dates(layout, date_column)
         if cells is None:
             if keys is not None or frequency is not None:

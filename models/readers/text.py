@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from statistics import mode
 from typing import Any
@@ -16,6 +17,7 @@ import pyarrow.csv
 
 from ..notices import warn
 from .grid import NUMBER, Grid, Kind, check_cells
+from .layout import DATE_NAME
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -26,6 +28,7 @@ _MARKS = (
 )
 _WESTERN = set("àáâãäåæçèéêëìíîïñòóôõöøùúûüßœÀÁÂÄÅÆÇÈÉÊÍÑÓÖØÚÜ€£°²©®§±µ·\xa0\u2013—\u2018\u2019“”…")
 _INVISIBLE = "[\ufeff\u200b\u200e\u200f\x1a]"
+_QUOTED_LINE = re.compile(rb'(?m)^"((?:[^"\n]|"")*+)"$')
 _MAX_COLUMNS = 100_000
 _BLOCK = 2**24
 
@@ -43,12 +46,37 @@ def read_text(content: bytes, encoding: str | None, decimal: str | None) -> Grid
     width = max(mode([len(row) for row in _rows(sample, delimiter)] or [1]), 1)
     if width > _MAX_COLUMNS:
         raise ValueError(f"The table has {width:,} columns, and the size limit is {_MAX_COLUMNS:,}.")
+    if b'""' in content:
+        content = _QUOTED_LINE.sub(partial(_unquoted, delimiter=delimiter, width=width), content)
     check_cells(count := content.count(b"\n"), width)
     if delimiter == " ":
         content = b"\n".join(b" ".join(line.split()) for line in content.split(b"\n"))
     elif b'"' in content and b' "' in content:
         content = re.sub(f'(?m)(^|{re.escape(delimiter)}) +"'.encode(), rb'\1"', content)
     return replace(_split(content, delimiter, width, count), delimiter=delimiter)
+
+
+def split_cells(grid: Grid, decimal: str | None) -> Grid:
+    """A spreadsheet that expects another delimiter puts each line into one cell, and saves it so."""
+    if grid.at.shape[1] != 1:
+        return grid
+    # 1970,15 is one number unless its name shows that it holds a date.
+    joined = grid.rows([0]).matching(f"({DATE_NAME.pattern}),[^ ].*").all()
+    if not joined and (grid.sample().kinds() == Kind.WORD).mean() <= 0.5:
+        return grid
+    lines = np.full(grid.lines[-1], "", dtype=object)
+    lines[grid.lines - 1] = grid.cells().to_pylist()
+    split = read_text("\n".join(lines).encode(), None, decimal)
+    return split if split.at.shape[1] > 1 else grid
+
+
+def _unquoted(line: re.Match[bytes], delimiter: str, width: int) -> bytes:
+    """Such a spreadsheet may quote only the lines that hold quotes."""
+    inner = line[1].replace(b'""', b'"')
+    is_row = (
+        b'"' in inner and width > 1 and len(_rows([inner.decode(errors="ignore")], delimiter)[0]) == width
+    )
+    return inner if is_row else line[0]
 
 
 def _decode(content: bytes, encoding: str | None) -> str:
@@ -105,9 +133,11 @@ def _delimiter(sample: list[str], decimal: str | None) -> str:
         illegible = {}
         for delimiter in delimiters:
             grid = Grid.of_rows(_rows(sample, delimiter))
-            cut = grid.at[:, 1:].any(axis=1)
-            if 2 * cut.sum() > len(grid) and any(delimiter.replace("\t", " ") in line for line in others):
-                illegible[delimiter] = sum(map(len, grid.strings()[grid.kinds() < Kind.NUMBER]))
+            cut, values = grid.at[:, 1:].any(axis=1), grid.kinds() >= Kind.NUMBER
+            # Titles, headings and notes may outnumber the few long lines of a wide table.
+            most = max(cut.sum(), values[:, 1:].sum() // 2) > (~cut).sum()
+            if most and any(delimiter.replace("\t", " ") in line for line in others):
+                illegible[delimiter] = sum(map(len, grid.strings()[~values]))
         if illegible:
             return min(illegible, key=illegible.__getitem__)
     # One column, or a table that is mostly gaps.

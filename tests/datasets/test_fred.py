@@ -200,3 +200,26 @@ def test_the_bundled_data_are_statsmodels_made_stationary():
     np.testing.assert_allclose(data["gdp_growth"], 400 * np.diff(np.log(source["realgdp"])))
     np.testing.assert_allclose(data["rate_change"], np.diff(source["tbilrate"]))
     assert all(adfuller(column)[1] < 0.05 for _, column in datasets.us_macro(series="all").items())
+
+
+@pytest.mark.parametrize("code", range(1, 8))
+@pytest.mark.parametrize(
+    ("rows", "own"),
+    [("MS", "Q"), ("MS", "Y"), ("QS", "Y"), ("W-FRI", "M"), ("B", "M"), ("B", "Q"), ("C", "W")],
+)
+def test_a_series_of_a_lower_frequency_is_transformed_at_that_frequency(rows, own, code):
+    index = pd.date_range("2001", "2012-12-31", freq=rows.replace("C", "B"))
+    index = index.delete(slice(5, None, 23)) if rows == "C" else index
+    dense = pd.Series(np.random.default_rng(code).uniform(1, 2, len(index)), index)
+    sparse = dense.groupby(index.to_period(own)).tail(1)
+    sparse.iloc[5] = np.nan
+    result = datasets.transform(pd.DataFrame({"dense": dense, "sparse": sparse}), code)
+    for name, series in {"dense": dense, "sparse": sparse}.items():
+        base = series.pct_change(fill_method=None) if code == 7 else np.log(series) if code > 3 else series
+        expected = [base, base.diff(), base.diff().diff()][1 if code == 7 else (code - 1) % 3]
+        np.testing.assert_allclose(result[name], expected.reindex(index), atol=1e-12)
+
+
+def test_a_series_whose_differences_are_all_missing_gets_a_warning():
+    with pytest.warns(UserWarning, match="too few values in consecutive periods"):
+        assert np.isnan(datasets.transform([1, np.nan, 2, np.nan, np.nan, 4], 2)).all()
