@@ -4,7 +4,7 @@ An index that declares its frequency is taken at its word. Otherwise the rule is
 """
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pandas import offsets
 
 DAY, WEEK = pd.Timedelta(days=1), pd.Timedelta(days=7)
-Dated = pd.DatetimeIndex | pd.PeriodIndex
+Dated: TypeAlias = pd.DatetimeIndex | pd.PeriodIndex
 
 _BEGINS = (offsets.QuarterBegin, offsets.BQuarterBegin, offsets.YearBegin, offsets.BYearBegin)
 _ENDS = (offsets.QuarterEnd, offsets.BQuarterEnd, offsets.YearEnd, offsets.BYearEnd)

@@ -52,7 +52,7 @@ def add_principal_components(data: Any, keep: str | Sequence[str], *, components
         raise ValueError(f"components is {components}, but the series not kept have only {rank}.")
     signs = [np.sign(row[np.argmax(np.abs(row))]) for row in loadings[:components]]
     factors = scores[:, :components] * signs * np.sqrt(len(rest) - 1)
-    index = data.index if isinstance(data, pd.DataFrame) else table.time
+    index = data.index if isinstance(data, pd.DataFrame) else table.dates
     frame = pd.DataFrame(np.hstack([table.values[:, kept], factors]), index, [*keep, *names])
     shares = singular**2 / np.sum(singular**2)
     frame.attrs["variance_explained"] = dict(zip(names, shares[:components].tolist(), strict=True))

@@ -42,7 +42,7 @@ def announce_gaps(table: Table, aggregates: tuple[Aggregate, ...], undone: dict[
     for own in aggregates:
         if (first := int(np.isnan(own.figures).argmin())) < usable_rows(own)[0]:
             lines.append(
-                f"The figure of {table.names[own.variable]!r} at {describe(table.time, first)} is not used, "
+                f"The figure of {table.names[own.variable]!r} at {describe(table.dates, first)} is not used, "
                 "as it covers dates before the data."
             )
     warn(" ".join(lines))

@@ -61,7 +61,7 @@ def rows_after(given: pd.Index, fitted: pd.Index, argument: str) -> tuple[int, p
     # Trading days skip holidays that the dates of the sample cannot foretell.
     trading = isinstance(fitted, Dated) and not declared(fitted) and is_trading_days(stamps(fitted))
     same_kind = isinstance(given, Dated) == isinstance(fitted, Dated)
-    later = np.count_nonzero(stamps(given) >= stamps(fitted)[-1]) if same_kind else 0
+    later = int((stamps(given) >= stamps(fitted)[-1]).sum()) if same_kind else 0
     dates = extended(fitted, 2 * later + 10 if trading else later + 1)
     last = len(fitted) - 1
     # The table's own history need not have the holidays of the sample.

@@ -14,7 +14,9 @@ from ..components.errors.base import SCALE
 from ..conjugate.posterior import Posterior
 from ..data.design import Design, Floats
 from ..data.inputs import as_table, check_finite
+from ..data.matching import matching_rows
 from ..forms import Conjugate
+from ..periods import describe, extended
 from ..results.data_groups import read_design
 from ..results.labels import check_all_dates, form_of, read_group
 
@@ -177,8 +179,10 @@ def _one_row(values: Any, argument: str, names: tuple[str, ...], design: Design)
     if len(table.time) != 1 or not table.names:
         raise ValueError(f"{argument} must hold one date, the next, but has shape {table.values.shape}.")
     dated = all(isinstance(time, pd.DatetimeIndex) for time in (table.time, design.time))
-    if dated and table.time[0] != (due := design.future_time(1)[0]):
-        raise ValueError(f"{argument} is for {table.time[0]:%Y-%m-%d}, but the next date is {due:%Y-%m-%d}.")
+    if dated and matching_rows(table.dates, dates := extended(design.dates, 1), argument)[-1] < 0:
+        raise ValueError(
+            f"{argument} is for {describe(table.dates, 0)}, but the next date is {describe(dates, -1)}."
+        )
     if unknown := [name for name in table.names if name not in names]:
         raise ValueError(f"{argument} has {unknown}, which the model lacks. It has {list(names)}.")
     return pd.Series(table.values[0], index=table.names)

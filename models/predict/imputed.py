@@ -84,8 +84,8 @@ def continued_levels(draws: Draws, levels: Any, given: Mapping[str, Any] | None)
         if not np.isfinite(undone[i].undo(np.zeros((1, 1)))).all():
             raise ValueError(
                 f"The level of {design.variables[i]!r} is missing at or just before "
-                f"{describe(design.time, -1)}, where the forecast starts. Fit up to the last date that has a "
-                "value."
+                f"{describe(design.dates, -1)}, where the forecast starts. Fit up to the last date that has "
+                "a value."
             )
     return undone
 
@@ -94,7 +94,7 @@ def _check_not_ahead(undone: Transformation, design: Design, i: int) -> None:
     """The paths would start from a level that contradicts their drawn lags."""
     unknown = int(np.isnan(design.y[::-1, i]).argmin())
     if (ahead := np.isfinite(undone.apply()[::-1][:unknown])).any():
-        when = describe(design.time, -1 - int(ahead.argmax()))
+        when = describe(design.dates, -1 - int(ahead.argmax()))
         raise ValueError(
             f"levels gives {design.variables[i]!r} at {when}, where the fit lacked it. Blank that level, or "
             "fit again with the value."

@@ -85,8 +85,8 @@ def warn_if_unprecedented(draws: Draws) -> None:
     ratios = np.divide(moves[-1], largest, out=np.zeros(len(largest)), where=largest > 0)
     if ratios[worst := ratios.argmax()] > _UNPRECEDENTED:
         warnings.warn(
-            f"At {describe(design.time, -1)}, {design.variables[worst]!r} moved {ratios[worst]:.0f} times as "
-            "far as ever before. The forecast carries that on through the lags like any shock, whatever the "
-            "model of the errors, and its bands do not allow for the move's being temporary.",
+            f"At {describe(design.dates, -1)}, {design.variables[worst]!r} moved {ratios[worst]:.0f} times "
+            "as far as ever before. The forecast carries that on through the lags like any shock, whatever "
+            "the model of the errors, and its bands do not allow for the move's being temporary.",
             stacklevel=3,
         )

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from pandas import offsets
 from pandas.tseries.holiday import USFederalHolidayCalendar
 
+from shrinkzoo import models
+from shrinkzoo.models.calendars import CALENDAR
 from shrinkzoo.models.data.assembly import regression_design
 from shrinkzoo.models.data.inputs import as_table
 from shrinkzoo.models.data.transformations import find_transformations
@@ -219,3 +221,42 @@ def test_builders_and_levels_match_by_period():
         regression_design(change, monthly[3:22])
     with pytest.raises(ValueError, match="levels must have the data's frequency"):
         find_transformations(as_table(change, "data", "y"), monthly, {"a": 2})
+
+
+@pytest.mark.parametrize(
+    ("index", "label", "row"),
+    [
+        (pd.period_range("2001Q1", periods=44, freq="Q-MAR"), "2008Q2", 29),
+        (pd.date_range("2021-05-06", periods=44, freq=DECLARED[0]), "2021-06-01 12:00", 17),
+    ],
+)
+def test_a_result_keeps_its_calendar_on_disk(tmp_path, index, label, row):
+    data = pd.DataFrame(np.random.default_rng(2).normal(size=(44, 2)), index, ["a", "b"])
+    starts = index.start_time if isinstance(index, pd.PeriodIndex) else index
+    model = models.conjugate_var(data[["a"]][:40], 1, exog=data[["b"]][:40], extreme_dates=label)
+    assert list(model.coords["extreme_date"]) == [starts[row]]
+    idata = models.sample(
+        model, draws=20, chains=1, cores=1, progressbar=False, check_convergence=False, random_seed=1
+    )
+    models.save(idata, tmp_path / "fit.nc")
+    idata = models.load(tmp_path / "fit.nc")
+    assert models.reduced_form(idata, time=label)["time"] == starts[row]
+    assert (
+        models.forecast(idata, 4, exog=data, random_seed=1).indexes["time"].tolist() == starts[40:].tolist()
+    )
+    # Earlier releases stored no calendar, and their labels are those of the dates alone.
+    del idata["constant_data"].attrs[CALENDAR]
+    assert models.reduced_form(idata, time=label)["time"] == pd.Period(label).start_time.normalize()
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.period_range("2001Q1", periods=12, freq="Q-MAR").astype(object),
+        pd.date_range("2000-04-01", periods=12, freq="QS", tz="Asia/Tokyo"),
+        pd.Index(pd.date_range("2000-04-01", periods=12, freq="QS").date),
+    ],
+)
+def test_labels_on_the_indexes_of_own_models(index):
+    assert locate(index, "2001-02-14", "time") == 3
+    assert locate(index, index[7], "time") == 7
