@@ -15,9 +15,9 @@ from ..data.design import Design, Floats
 from ..data.inputs import as_table
 from ..periods import describe
 from ..predict.arguments import future_exog
-from ..predict.density import predictive_mixture
 from ..predict.draws import Draws
 from ..predict.explosive import explosive_share
+from ..predict.mixture import predictive_mixture
 from ..results.data_groups import read_design
 from ..sampling import sample
 from ..sampling.length import INTERRUPTED
@@ -111,12 +111,12 @@ class Job:
             if not np.isfinite(mixture.mean + mixture.sd)[:, np.array(horizons) > 0].all():
                 raise FloatingPointError("Some forecasts are not finite. Try drop_explosive=True.")
             values = np.sort(mixture.mean + mixture.sd * rng.standard_normal(mixture.sd.shape), axis=0)
-            normalized = mixture.normalized_error()
+            normalized = mixture.normalized_error
             row = {
                 "forecast_mean": mixture.mean.mean(axis=0),
                 "forecast_quantile": np.moveaxis(np.quantile(values, QUANTILES, axis=0), 0, -1),
-                "log_score": mixture.log_density(),
-                "joint_log_score": mixture.joint_log_density(),
+                "log_score": mixture.log_density,
+                "joint_log_score": mixture.joint_log_density,
                 "crps": crps(values, observed),
                 "pit": ndtr(normalized),
                 "normalized_error": normalized,

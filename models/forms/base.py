@@ -11,6 +11,7 @@ import xarray as xr
 from ..components.volatility import Law
 from ..data.assembly import var_design
 from ..data.design import Design, Floats, SameDate
+from .system import Sources
 
 Read = Callable[[str], Floats]
 """Gives some draws of a variable of the result, by its name."""
@@ -73,3 +74,7 @@ class Form(ABC):
     @abstractmethod
     def errors(self, terms: Floats | None, sd: Floats, root: Any) -> tuple[Floats | None, Floats]:
         """A `System`'s mixing and impact, from any lag-0 terms (S, M, M - 1) and the errors' sds (S, any)."""
+
+    def error_sources(self, terms: Floats | None, identity: Floats, root: Any) -> Sources:
+        """The same errors apart from their sds. ``identity`` is (S, M, M)."""
+        return Sources.independent(self.errors(terms, identity.sum(axis=2), root)[1])

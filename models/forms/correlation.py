@@ -17,6 +17,7 @@ from ..priors.distributions import scaled_beta
 from ..priors.scope import Parameter
 from .base import Integration, Read
 from .gibbs_form import DENSITY, GibbsForm, Noise, Sweeps, fit_of
+from .system import Sources
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,9 @@ class Correlation(GibbsForm):
 
     def errors(self, terms: Floats | None, sd: Floats, root: Any) -> tuple[Floats | None, Floats]:
         return None, sd[:, :, None] * root
+
+    def error_sources(self, terms: Floats | None, identity: Floats, root: Any) -> Sources:
+        return Sources(identity, root @ root.mT)
 
 
 def _correlation_factor(size: int, concentration: float) -> tuple[Any, Parameter]:

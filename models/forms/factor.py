@@ -27,6 +27,7 @@ from ..priors.base import Block
 from ..priors.scope import Parameter, Scope
 from .base import Integration, Read
 from .gibbs_form import DENSITY, GibbsForm, Latent, Noise, Sweeps, fit_of
+from .system import Sources
 
 _SHAPE = 0.1
 _PRIOR = NormalGamma(_SHAPE, global_prior=(1.0, 1.0))
@@ -124,6 +125,9 @@ class Factor(GibbsForm):
             column = impact[:, i + 1 :, i] = (later @ own[..., None])[..., 0] / pivot[:, None]
             later -= column[..., None] * (own / (pivot + sd[:, i])[:, None])[:, None]
         return None, impact
+
+    def error_sources(self, terms: Floats | None, identity: Floats, root: Any) -> Sources:
+        return Sources.independent(np.concatenate([identity, root], axis=2))
 
 
 def _run_in_shares(threads: int, rng: Rng, *arguments: Any) -> None:

@@ -36,6 +36,17 @@ class System(NamedTuple):
         return self.slopes if self.mixing is None else self.mixing @ self.slopes
 
 
+class Sources(NamedTuple):
+    """One date's errors in the M responses as V errors that each have a variance of their own."""
+
+    loadings: Floats  # (S, M, V)
+    correlation: Floats  # (S, V, V), or (S, 0, 0) if they are independent
+
+    @classmethod
+    def independent(cls, loadings: Floats) -> "Sources":
+        return cls(loadings, np.empty((len(loadings), 0, 0)))
+
+
 def times(matrices: Floats, vectors: Floats) -> Floats:
     """Matrices (S, M, K) times vectors (S, K) or (K,)."""
     return (matrices @ vectors[..., None])[..., 0]

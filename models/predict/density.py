@@ -1,127 +1,18 @@
-"""Predictive densities as mixtures of one Gaussian a draw."""
+"""The log score of outcomes after the sample."""
 
 from collections.abc import Sequence
-from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from ..compat import Result
-from ..data.design import Floats
 from ..data.inputs import as_table, check_finite
 from ..periods import describe
 from .arguments import choose, future_exog, future_rows
 from .draws import Draws
-from .explosive import stable_rows
-from .future import Future, futures
-from .growth import BAND, MEAN, Growth, forecast_remedy, warn_of_explosion
-from .moments import Moments, conditional_moments
-from .nowcasts import nowcast_moments
-from .spread import decided_by_breaks
-
-_LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
-# Far ahead, an explosive draw's correlation matrix is singular to rounding; this is that rounding.
-_ROUNDING = 1e-13
-_COPIES, _FLATTENING = 16, 0.4
-
-
-class Mixture(NamedTuple):
-    """Means and standard deviations (S, H, q), and joint log densities (S, H) of the outcomes (H, q)."""
-
-    mean: Floats
-    sd: Floats
-    joint: Floats
-    observed: Floats
-    explosive: Floats
-    """What explosive draws or huge future breaks decide (H, q): see `Growth.effect`."""
-
-    def log_density(self) -> Floats:
-        """Marginal log densities (H, q)."""
-        return _log_mean(-0.5 * self._errors() ** 2 - np.log(self.sd) - _LOG_ROOT_2PI)
-
-    def joint_log_density(self) -> Floats:
-        """Joint log densities (H,)."""
-        return _log_mean(self.joint)
-
-    def normalized_error(self) -> Floats:
-        """The normal quantile of the PIT (H, q), from the nearer tail so that outliers stay finite."""
-        below, above = _log_mean(log_ndtr(self._errors())), _log_mean(log_ndtr(-self._errors()))
-        return np.sign(above - below) * ndtri_exp(np.minimum(below, above))
-
-    def _errors(self) -> Floats:
-        return (self.observed - self.mean) / self.sd
-
-
-def predictive_mixture(
-    draws: Draws,
-    observed: Floats,
-    horizons: Sequence[int],
-    chosen: Sequence[int],
-    exog: Floats,
-    rng: np.random.Generator,
-    drop_explosive: bool,
-) -> Mixture:
-    """The predictive distribution of the chosen variables at ascending horizons, one row of outcomes each.
-
-    Horizons up to 0 are nowcasts, and NaN for what the data hold.
-    """
-    kept = stable_rows(draws) if drop_explosive else slice(None)
-    mean, sd = np.empty((2, draws.count, *observed.shape))
-    joint = np.empty((draws.count, len(horizons)))
-    growth, past = Growth(draws, max(len(exog), 1), chosen), [h for h in horizons if h < 1]
-    for future in futures(draws, exog, rng):
-        rows = future.block.rows
-        moments = conditional_moments(future, horizons[len(past) :], chosen, growth.watch(future))
-        for h, own in enumerate(chain(nowcast_moments(future, past, chosen), moments if len(exog) else ())):
-            mean[rows, h], sd[rows, h] = own.mean, np.sqrt(np.diagonal(own.covariance, axis1=1, axis2=2))
-            if draws.tails and own.factors is not None:
-                joint[rows, h] = _over_factors(future, own, observed[h] - own.mean)
-            else:
-                joint[rows, h] = _log_normal(observed[h] - own.mean, own.covariance)
-    mean, sd = mean[kept], sd[kept]
-    # A stream of its own, so that the check leaves the caller's numbers as they are.
-    values = mean + sd * np.random.default_rng(0).standard_normal(sd.shape)
-    explosive = [
-        growth.effect(values[:, [h]], horizon, kept) if horizon > 0 else np.zeros(len(chosen))
-        for h, horizon in enumerate(horizons)
-    ]
-    effect = np.maximum(explosive, MEAN * decided_by_breaks(draws, values, mean))
-    return Mixture(mean, sd, joint[kept], observed, effect)
-
-
-def _over_factors(future: Future, moments: Moments, errors: Floats) -> Floats:
-    """The joint log density, averaged over copies of the last date's factors.
-
-    One draw of those would seldom hold the several outliers that a date like April 2020 needs. So every other
-    copy comes from flattened probabilities, and is weighted back.
-    """
-    tails, rng = future.block.draws.tails, future.rng.spawn(1)[0]
-    assert tails and moments.factors is not None
-    factors, weights = tails.kind._mixture(future.block.tail_parameters())
-    flat = weights**_FLATTENING / (weights**_FLATTENING).sum(axis=-1, keepdims=True)
-    bounds, logs = [own.cumsum(axis=-1)[..., :-1] for own in (weights, flat)], []
-    for copy in range(_COPIES):
-        node = (rng.random((*factors.shape[:2], 1)) > bounds[copy % 2]).sum(axis=-1, keepdims=True)
-        new, prior, proposal = (np.take_along_axis(own, node, -1)[..., 0] for own in (factors, weights, flat))
-        change = (moments.impact * (new / moments.factors - 1)[:, None]) @ moments.impact.mT
-        log_weight = np.log(2) - np.logaddexp(0, np.log(proposal / prior).sum(axis=1))
-        logs.append(log_weight + _log_normal(errors, moments.covariance + change))
-    return _log_mean(np.array(logs))
-
-
-def _log_normal(errors: Floats, covariance: Floats) -> Floats:
-    size, sd = errors.shape[1], np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
-    if np.isnan(errors).all(axis=0).any():
-        return np.full(len(errors), np.nan)
-    root = np.linalg.cholesky(covariance / sd[:, :, None] / sd[:, None, :] + _ROUNDING * np.eye(size))
-    white = np.linalg.solve(root, (errors / sd)[..., None])[..., 0]
-    return -(0.5 * white**2 + np.log(sd * np.diagonal(root, axis1=1, axis2=2)) + _LOG_ROOT_2PI).sum(axis=1)
-
-
-def _log_mean(terms: Floats) -> Floats:
-    return logsumexp(terms, axis=0) - np.log(len(terms))
+from .growth import BAND, forecast_remedy, warn_of_explosion
+from .mixture import predictive_mixture
 
 
 def log_predictive_density(
@@ -136,8 +27,9 @@ def log_predictive_density(
 ) -> xr.Dataset:
     """Score outcomes after the sample by the log of their predictive density.
 
-    The density is the average over draws of a Gaussian one, given the draw's simulated coefficients
-    and volatilities. Each row is scored on its own, given the fitted sample alone.
+    The density is averaged over the posterior draws and over the future coefficients, volatilities and error
+    scales. An outcome far in the tail, such as 2020Q2, takes some seconds longer. Each row is scored on its
+    own, given the fitted sample alone.
 
     Parameters
     ----------
@@ -180,12 +72,12 @@ def log_predictive_density(
         rows = np.flatnonzero(~np.isnan(table.values[:, chosen.index(own.variable)]))
         if len(early := rows[~own.is_due(draws.last + 1 + rows)]):
             raise ValueError(
-                f"observed has {design.variables[own.variable]!r} at {describe(table.time, early[0])}, where "
+                f"observed has {design.variables[own.variable]!r} at {describe(table.dates, early[0])}, where "
                 "none of its periods ends. Date its figures as in the data."
             )
     steps = len(table.time)
     if not steps:
-        raise ValueError(f"observed has no rows after the sample, which ends at {describe(design.time, -1)}.")
+        raise ValueError(f"observed has no rows after the sample, which ends at {describe(design.dates, -1)}.")
     horizons = range(1, steps + 1)
     regressors, rng = future_exog(design, exog, steps), np.random.default_rng(random_seed)
     mixture = predictive_mixture(draws, table.values, horizons, chosen, regressors, rng, drop_explosive)
@@ -196,8 +88,8 @@ def log_predictive_density(
     time = table.time if table.time.dtype.kind == "M" else design.future_time(steps)
     density = xr.Dataset(
         {
-            "marginal": (("time", "variable"), mixture.log_density()),
-            "joint": ("time", mixture.joint_log_density()),
+            "marginal": (("time", "variable"), mixture.log_density),
+            "joint": ("time", mixture.joint_log_density),
         },
         {"time": time, "horizon": ("time", np.array(horizons)), "variable": np.array(names)},
     )

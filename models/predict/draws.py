@@ -12,7 +12,7 @@ from ..compat import Result
 from ..components.errors.base import SCALE
 from ..conjugate.extremes import DECAY, decayed
 from ..data.design import Floats
-from ..forms.system import System
+from ..forms.system import Sources, System
 from ..periods import describe
 from ..results.data_groups import read_design, rounding_variance
 from ..results.labels import form_of, increments_of, law_of, read_draws, read_group, tails_of
@@ -97,7 +97,7 @@ class Draws:
             return -1
         if kept[position] < 0:
             raise ValueError(
-                f"The result has no {name} for {describe(self.design.time, position)}. A fit with "
+                f"The result has no {name} for {describe(self.design.dates, position)}. A fit with "
                 "keep_paths=False keeps the last date only: sample again with keep_paths=True."
             )
         return int(kept[position])
@@ -179,6 +179,11 @@ class Block:
         """The system of flat coefficients (S, n) and those log variances."""
         slopes, terms = self.unpack(beta)
         return System(slopes, *self.draws.form.errors(terms, np.exp(log_variance / 2), self.root))
+
+    def error_sources(self, beta: Floats) -> Sources:
+        """The errors of the system of flat coefficients (S, n), apart from their variances."""
+        identity = np.tile(np.eye(len(self.design.variables)), (len(beta), 1, 1))
+        return self.draws.form.error_sources(self.unpack(beta)[1], identity, self.root)
 
     def unpack(self, beta: Floats) -> tuple[Floats, Floats | None]:
         """Split flat coefficients into slopes (S, M, K) and any lag-0 terms (S, M, M - 1)."""

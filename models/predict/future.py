@@ -54,11 +54,11 @@ class Future:
     def _simulate(self) -> Iterator[System]:
         block, beta, last = self.block, self.beta, self.block.draws.last
         log_variance, system, (lag0, lag1, mean) = block.log_variance(last), None, block.design.carried
-        drifts = self._drifts()
+        steps = self.steps()
         for position in range(last + 1, last + 1 + len(self.exog)):
             if self.sqrt_theta is not None:
-                self.drift = next(drifts)
-                change = self.drift * self.rng.standard_normal(beta.shape)
+                self.drift, normals = next(steps)
+                change = self.drift * normals
                 change[:, lag1] -= mean * change[:, lag0]
                 beta = beta + change
             log_variance = block.draws.law.advance(block.read_volatility, log_variance, self.rng)
@@ -67,14 +67,11 @@ class Future:
             self.coefficients, self.factors = beta, block.factors(position, self.rng)
             yield system.widened(self.factors)
 
-    def _drifts(self) -> Iterator[Any]:
-        block, law = self.block, self.block.draws.increments
-        if law is None:
-            return repeat(self.sqrt_theta)
-        scales = law._future(
-            lambda key: block.read(f"{PREFIX}_{key}", block.draws.last), self.beta.shape, self.rng
-        )
-        return (self.sqrt_theta * np.sqrt(psi) for psi, _ in scales)
+    def steps(self) -> Iterator[tuple[Floats, Floats]]:
+        """The sds of the coefficients' steps at each date, and the steps in those sds."""
+        assert self.sqrt_theta is not None
+        for psi, _ in increment_scales(self.block, self.beta.shape, self.rng):
+            yield self.sqrt_theta * np.sqrt(psi), self.rng.standard_normal(self.beta.shape)
 
     def without_own_drift(self) -> Floats:
         """The slopes of the system that was made last, had they moved only with the terms at lag 0."""
@@ -106,6 +103,15 @@ class Future:
                 y += times(system.impact, self.shocks(step))
             yield x, y
             lagged = np.hstack([y, lagged])[:, : lagged.shape[1]]
+
+
+def increment_scales(
+    block: Block, size: tuple[int, ...], rng: np.random.Generator
+) -> Iterator[tuple[Any, Any]]:
+    """psi and lambda of the coefficients' steps at each later date. A random walk's are one."""
+    if (law := block.draws.increments) is None:
+        return repeat((1.0, 1.0))
+    return law._future(lambda key: block.read(f"{PREFIX}_{key}", block.draws.last), size, rng)
 
 
 def futures(draws: Draws, exog: Floats, rng: np.random.Generator) -> Iterator[Future]:

@@ -15,8 +15,8 @@ class Moments(NamedTuple):
 
     mean: Floats  # (S, q)
     covariance: Floats  # (S, q, q)
-    impact: Floats  # (S, q, M), of that date's independent errors
-    factors: Floats | None  # (S, M or 1), those on their variances, which the impact includes
+    drift: Floats  # (S, q, q), the part of the covariance that the coefficients' drift causes
+    loadings: list[Floats]  # Each (S, q, M), on the errors 0, 1, ... dates before
 
 
 def conditional_moments(
@@ -28,11 +28,10 @@ def conditional_moments(
     regressor is known at the origin. The rest of the drift, its scales and the volatilities are simulated:
     they are the future's systems, which `source` may pass on one by one.
     """
-    systems, factors, steady, drifts = [], [], [], []
+    systems, steady, drifts = [], [], []
     weights = future.block.design.publication_weights(chosen)
     for system in future.systems() if source is None else source:
         systems.append(system)
-        factors.append(future.factors)
         if future.sqrt_theta is not None:
             steady.append(future.without_own_drift())
             drifts.append(future.block.unpack(future.drift)[0])
@@ -40,23 +39,23 @@ def conditional_moments(
         # With constant coefficients one recursion serves every horizon.
         path = list(future.run(systems, noise=False))
         loadings = _loadings(systems, future.block.draws.lag_columns, weights)
+        drift = np.zeros((len(future.beta), len(chosen), len(chosen)))
     for horizon in horizons:
-        if future.sqrt_theta is None:
-            covariance = _error_covariance(loadings, systems[:horizon])
-        else:
-            path, covariance = _with_drift(future, drifts[:horizon], systems[:horizon], steady, weights)
+        if future.sqrt_theta is not None:
+            path, loadings, drift = _with_drift(future, drifts[:horizon], systems[:horizon], steady, weights)
         latest = [*future.block.recent(len(weights) - 1).swapaxes(0, 1)]
         latest += [future.center + y for _, y in path[:horizon]]
         # By index, since a weight of zero would not keep out another variable's overflow.
         own = weights[:, np.arange(len(chosen)), chosen]
         mean: Any = sum(weight * y[:, chosen] for weight, y in zip(own[::-1], latest[::-1], strict=False))
-        impact = own[-1, :, None] * systems[horizon - 1].impact[:, chosen]
-        yield Moments(mean, covariance, impact, factors[horizon - 1])
+        covariance = drift + _error_covariance(loadings, systems[:horizon])
+        yield Moments(mean, covariance, drift, loadings[:horizon])
 
 
 def _with_drift(
     future: Future, drifts: list[Floats], systems: list[System], steady: list[Floats], weights: Floats
-) -> tuple[list[Any], Floats]:
+) -> tuple[list[Any], list[Floats], Floats]:
+    """The mean path, the loadings on the errors, and the covariance that the drift adds."""
     block = future.block
     lag_columns = block.draws.lag_columns
     column = np.arange(block.design.n_common) - lag_columns.start
@@ -65,14 +64,14 @@ def _with_drift(
     systems = [system._replace(slopes=np.where(known, start, system.slopes)) for system, start in pairs]
     path = list(future.run(systems, noise=False))
     loadings = _loadings(systems, lag_columns, weights)
-    covariance = _error_covariance(loadings, systems)
+    covariance = np.zeros((len(future.beta), weights.shape[1], weights.shape[1]))
 
     # A coefficient's innovation at one date stays in it, so its effects at all later dates add up.
     effect: Any = 0.0
     for loading, system, (x, _), drift in zip(loadings, systems[::-1], path[::-1], drifts[::-1], strict=True):
         effect = effect + _mixed(loading, system)[..., None] * x[:, None, None, known]
         covariance += _square((effect * drift[:, None, :, known]).reshape(len(x), weights.shape[1], -1))
-    return path, covariance
+    return path, loadings, covariance
 
 
 def _loadings(systems: list[System], lag_columns: slice, weights: Floats) -> list[Floats]:

@@ -5,29 +5,34 @@ else in the draw.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..components.errors.base import SCALE
 from ..data.design import Floats
 from ..forms.system import times
+from ..gibbs.jit import Integers
 from ..results.missing import read_missing
-from .draws import Draws
+from .draws import Block, Draws
 from .future import Future
-from .moments import Moments
+from .outlook import Outlook, Values, VarianceLaw
 
 
-def nowcast_moments(future: Future, horizons: Sequence[int], chosen: Sequence[int]) -> Iterator[Moments]:
+class Nowcast(NamedTuple):
+    """Of q variables at one horizon, in the user's units."""
+
+    mean: Floats  # (S, q)
+    covariance: Floats  # (S, q, q)
+
+
+def nowcast_moments(future: Future, horizons: Sequence[int], chosen: Sequence[int]) -> Iterator[Nowcast]:
     """For ascending horizons up to 0, the last fitted date. NaN for a variable with nothing to integrate."""
     if not horizons:
         return
-    design = future.block.design
-    weights = design.publication_weights(chosen)
-    dates = len(weights) - horizons[0]
-    if dates > len(design.time):
-        raise ValueError(f"The horizon {horizons[0]} reaches back beyond the sample.")
-    free = _untied(future.block.draws)[-dates:]
+    weights, free = _window(future.block.draws, horizons[0], chosen)
+    dates = len(free)
     values, root = _given_the_rest(future, free)
     for horizon in horizons:
         own = np.zeros((dates, *weights.shape[1:]))
@@ -36,7 +41,74 @@ def nowcast_moments(future: Future, horizons: Sequence[int], chosen: Sequence[in
         unknown = np.where(on_free.any(axis=1), 1.0, np.nan)
         loading = on_free @ root
         mean = unknown * np.einsum("tqm,stm->sq", own, values)
-        yield Moments(mean, np.outer(unknown, unknown) * (loading @ loading.mT), loading, None)
+        yield Nowcast(mean, np.outer(unknown, unknown) * (loading @ loading.mT))
+
+
+@dataclass(frozen=True)
+class Unpublished:
+    """An outcome at a horizon up to 0, of the variables at the positions ``scored`` among the chosen.
+
+    The values that `nowcast_moments` takes as given are the outlook's data, since they inform the variances.
+    """
+
+    draws: Draws
+    earliest: int
+    horizon: int
+    chosen: Sequence[int]
+    scored: list[int]
+    outcome: Floats
+
+    def outlook(self, rows: Integers) -> Outlook:
+        draws, block = self.draws, Block(self.draws, rows)
+        free = _window(draws, self.earliest, self.chosen)[1]
+        positions = range(draws.last + 1 - len(free), draws.last + 1)
+        law = VarianceLaw.after(block, positions[0] - 1, draws.rounding[positions])
+        log_variances = np.stack([block.log_variance(position) for position in positions], axis=1)
+        log_factors = np.zeros((len(rows), len(free), 1))
+        if draws.tails and draws.design.has_gaps:
+            log_factors = 2 * np.log(
+                np.stack([block.read(SCALE, position) for position in positions], axis=1)
+            )
+        values = Values.joined(map(self._of_block, draws.blocks(rows)))
+        return Outlook(values, law, int((~free).sum()), law.nearest(log_variances, log_factors))
+
+    def _of_block(self, block: Block) -> Values:
+        weights, free = _window(self.draws, self.earliest, self.chosen)
+        values = np.nan_to_num(block.recent(len(free))) * np.ones((len(block.rows), 1, 1))
+        effects, correlation = _effects(block, values)
+        weights, span = weights[:, self.scored], self.horizon - self.earliest + np.arange(len(weights))
+        published = np.einsum("tqm,stme->sqe", weights, effects[:, span])
+        published[..., -1] += self.outcome - np.einsum("tqm,stm->sq", weights, values[:, span])
+        effects = np.concatenate([effects[:, ~free], published], axis=1)
+        count, length = effects.shape[:2]
+        loadings = effects[..., :-1].mT.reshape(count, len(free), -1, length)
+        return Values(effects[..., -1], loadings, correlation, np.zeros((count, length, length)))
+
+
+def _effects(block: Block, values: Floats) -> tuple[Floats, Floats]:
+    """How the last dates' values (S, D, M) depend on the errors of those dates, and the errors' correlation.
+
+    The last axis has a place for each date and error, and then the values' distance from their means.
+    """
+    draws, lags, (count, dates, size) = block.draws, block.design.lags, values.shape
+    sources = block.log_variance(draws.last).shape[1]
+    effects = np.zeros((count, lags + dates, size, dates * sources + 1))
+    for k, position in enumerate(range(draws.last + 1 - dates, draws.last + 1)):
+        system, errors = block.at(position), block.error_sources(block.read("beta", position))
+        lagged = effects[:, k : k + lags][:, ::-1].reshape(count, lags * size, effects.shape[-1])
+        effects[:, lags + k] = system.reduced_slopes()[..., draws.lag_columns] @ lagged
+        effects[:, lags + k, :, k * sources : (k + 1) * sources] = errors.loadings
+        effects[:, lags + k, :, -1] += values[:, k] - system.mean(block.regressors(position))
+    return effects[:, lags:], errors.correlation
+
+
+def _window(draws: Draws, earliest: int, chosen: Sequence[int]) -> tuple[Floats, Any]:
+    """What is published of the chosen variables, and which values are free at the dates that matter."""
+    weights = draws.design.publication_weights(chosen)
+    dates = len(weights) - earliest
+    if dates >= len(draws.design.time):
+        raise ValueError(f"The horizon {earliest} reaches back beyond the sample.")
+    return weights, _untied(draws)[-dates:]
 
 
 def _untied(draws: Draws) -> Any:

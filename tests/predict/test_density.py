@@ -7,9 +7,9 @@ from scipy import stats
 from shrinkzoo import models
 from shrinkzoo.models.compat import get_group
 from shrinkzoo.models.predict.arguments import future_exog
-from shrinkzoo.models.predict.density import predictive_mixture
 from shrinkzoo.models.predict.draws import Draws
 from shrinkzoo.models.predict.future import futures
+from shrinkzoo.models.predict.mixture import predictive_mixture
 from shrinkzoo.models.predict.moments import conditional_moments
 from shrinkzoo.models.results.data_groups import read_design
 from support.results import (
@@ -58,7 +58,7 @@ def test_densities_of_a_known_var_are_exact_to_24_steps(form, order):
 def test_the_density_is_the_mixture_of_each_draws_own_at_its_last_date(form, dates):
     idata, truth = varied_var(form, dates=dates)
     density = models.log_predictive_density(idata, AHEAD[:5])
-    pits = stats.norm.cdf(mixture_of(idata, AHEAD.to_numpy()[:5], None).normalized_error())
+    pits = stats.norm.cdf(mixture_of(idata, AHEAD.to_numpy()[:5], None).normalized_error)
     assert density["horizon"].data.tolist() == [1, 2, 3, 4, 5]
     assert density.indexes["time"].equals(AHEAD.index[:5])
     for step, moments in enumerate(zip(*(hand_recursion(5, *path[-1]) for path in truth), strict=True)):
@@ -109,7 +109,7 @@ def test_the_mixture_is_the_distribution_of_a_plain_simulation(form, volatility,
     plain = simulate_plainly(idata, exog[:5], 50_000, np.random.default_rng(2))
     for level in (0.05, 0.3, 0.8):
         point = np.quantile(plain, level, axis=0)
-        pit = stats.norm.cdf(mixture_of(idata, point, exog).normalized_error())
+        pit = stats.norm.cdf(mixture_of(idata, point, exog).normalized_error)
         assert np.abs(pit - level).max() < 4 * np.sqrt(level * (1 - level) * (1 / 10_000 + 1 / 50_000))
 
     # Smoothing a density with a Gaussian kernel gives what a kernel estimate is unbiased for.
@@ -149,7 +149,7 @@ def test_densities_are_averaged_before_the_logarithm():
 def test_outliers_and_explosive_draws_keep_finite_scores():
     mean, covariance = next(hand_recursion(1))
     far = mean + np.array([60, -60, 0.5]) * np.sqrt(np.diag(covariance))
-    errors = mixture_of(known_var("structural"), far[None], None).normalized_error()
+    errors = mixture_of(known_var("structural"), far[None], None).normalized_error
     np.testing.assert_allclose(errors[0], [60, -60, 0.5])
     with pytest.warns(UserWarning, match="explosive"):
         density = models.log_predictive_density(known_var("structural", lags=9 * LAGS), AHEAD)

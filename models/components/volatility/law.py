@@ -58,6 +58,12 @@ class Law:
         persistence = read(f"{PREFIX}_{self.persistence}") if self.stationary else 1.0
         return Dynamics(read(f"{PREFIX}_{self.mean}"), persistence, read(f"{PREFIX}_{self.scale}"))
 
+    def ahead(self, read: Callable[[str], Floats]) -> tuple[Floats | float, Floats | float, Floats | float]:
+        """The mean, persistence and scale of the step to the next date, under any law."""
+        if self.stationary:
+            return self.dynamics(read)
+        return 0.0, 1.0, read(f"{PREFIX}_{self.scale}") if self.changes else 0.0
+
     def of_factors(self, read: Callable[[str], Floats]) -> Callable[[str], Floats]:
         """Read the factors' parameters under the names of the series'. Their mean is zero."""
 
@@ -78,7 +84,5 @@ class Law:
         """Draw the next date's log variances."""
         if not self.changes:
             return log_variance
-        if self.stationary:
-            mean, persistence, _ = self.dynamics(read)
-            log_variance = mean + persistence * (log_variance - mean)
-        return log_variance + read(f"{PREFIX}_{self.scale}") * rng.standard_normal(log_variance.shape)
+        mean, persistence, scale = self.ahead(read)
+        return mean + persistence * (log_variance - mean) + scale * rng.standard_normal(log_variance.shape)

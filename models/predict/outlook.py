@@ -1,0 +1,153 @@
+"""An outcome's Gaussian distribution as a function of the error variances that the data have not shown."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..gibbs.jit import Floats, Integers, Rng
+from .draws import Block
+
+_LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
+# Far ahead, an explosive draw's correlation matrix is singular to rounding; this is that rounding.
+_ROUNDING = 1e-13
+_OUTLIER = np.log(50.0**2)  # The log factor of an error of 50 standard deviations.
+
+
+class Latent(NamedTuple):
+    """What decides the variances of V errors at D dates, in each of N rows."""
+
+    steps: Floats
+    """(N, D, V): the log variances' innovations, in standard deviations."""
+    nodes: Integers
+    """(N, D, F): the position of each factor of the error model among `VarianceLaw.log_factors`."""
+
+    def of(self, rows: Integers) -> "Latent":
+        return Latent(self.steps[rows], self.nodes[rows])
+
+
+class VarianceLaw(NamedTuple):
+    """A variance is (exp(h) + known) times a factor, where h is an AR(1) and the factor one of K values."""
+
+    start: Floats  # (N, V), the log variances before the first date
+    mean: Floats  # (N, V)
+    persistence: Floats  # (N, V)
+    scale: Floats  # (N, V)
+    known: Floats  # (N, D, V)
+    log_factors: Floats  # (N, F, K), with F = V, or 1 if the errors of a date share a factor
+    log_weights: Floats  # (N, F, K)
+
+    @classmethod
+    def after(cls, block: Block, position: int, known: Floats) -> "VarianceLaw":
+        """For the dates after the fitted one numbered ``position``, with rounding variances (D, M)."""
+        draws, start = block.draws, block.log_variance(position)
+        count, size = start.shape
+        dynamics = draws.law.ahead(block.read_volatility)
+        mean, persistence, scale = (np.full(start.shape, part) for part in dynamics)
+        factors = weights = np.ones((count, 1, 1))
+        if draws.tails:
+            factors, weights = draws.tails.kind._mixture(block.tail_parameters())
+        known = np.tile(np.pad(known, [(0, 0), (0, size - known.shape[1])]), (count, 1, 1))
+        with np.errstate(divide="ignore"):
+            return cls(start, mean, persistence, scale, known, np.log(factors), np.log(weights))
+
+    def of(self, rows: Integers) -> "VarianceLaw":
+        return VarianceLaw(*(part[rows] for part in self))
+
+    def draw(self, rng: Rng) -> Latent:
+        bounds = np.exp(self.log_weights).cumsum(axis=2)[..., :-1]
+        nodes = [(rng.random((*bounds.shape[:2], 1)) > bounds).sum(axis=2) for _ in self.known[0]]
+        return Latent(rng.standard_normal(self.known.shape), np.stack(nodes, axis=1))
+
+    def explanations(self) -> Iterator[Latent]:
+        """Where to look for a peak: from ordinary errors, and from outliers at the last date."""
+        nodes = self.log_weights.argmax(axis=2)[:, None].repeat(self.known.shape[1], axis=1)
+        yield Latent(np.zeros(self.known.shape), nodes.copy())
+        if self.log_factors.shape[2] > 1:
+            nodes[:, -1] = np.abs(self.log_factors - _OUTLIER).argmin(axis=2)
+            yield Latent(np.zeros(self.known.shape), nodes)
+
+    def nearest(self, log_variances: Floats, log_factors: Floats) -> Latent:
+        """The latent values behind these log variances (N, D, V) and log factors (N, D, F)."""
+        before = np.concatenate([self.start[:, None], log_variances[:, :-1]], axis=1)
+        mean, persistence, scale = self.mean[:, None], self.persistence[:, None], self.scale[:, None]
+        change = log_variances - mean - persistence * (before - mean)
+        steps = np.divide(change, scale, out=np.zeros(change.shape), where=scale != 0)
+        return Latent(steps, np.abs(log_factors[..., None] - self.log_factors[:, None]).argmin(axis=3))
+
+    def log_prior(self, latent: Latent) -> Floats:
+        """But for a constant."""
+        return _at(self.log_weights, latent.nodes).sum(axis=(1, 2)) - 0.5 * (latent.steps**2).sum(axis=(1, 2))
+
+    def sds(self, latent: Latent) -> Floats:
+        """The errors' standard deviations (N, D, V)."""
+        paths, last = np.empty(self.known.shape), self.start
+        for date in range(paths.shape[1]):
+            last = self.mean + self.persistence * (last - self.mean) + self.scale * latent.steps[:, date]
+            paths[:, date] = last
+        return np.sqrt((np.exp(paths) + self.known) * np.exp(_at(self.log_factors, latent.nodes)))
+
+
+def _at(table: Floats, nodes: Integers) -> Floats:
+    return np.take_along_axis(table, nodes.mT, axis=2).mT
+
+
+class Values(NamedTuple):
+    """n values that are jointly normal given the variances, in each of N rows."""
+
+    errors: Floats  # (N, n), the values less their means
+    loadings: Floats  # (N, D, V, n), of the values on each error
+    correlation: Floats  # (N, V, V), of a date's errors, or (N, 0, 0) if they are independent
+    drift: Floats  # (N, n, n), the part of the covariance that the errors do not cause
+
+    @classmethod
+    def joined(cls, parts: Iterable["Values"]) -> "Values":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def of(self, rows: Integers) -> "Values":
+        return Values(*(part[rows] for part in self))
+
+
+class Outlook(NamedTuple):
+    """Each row belongs to one posterior draw. The first `given` values are data, and the rest the outcome."""
+
+    values: Values
+    law: VarianceLaw
+    given: int = 0
+    drawn: Latent | None = None
+    """The posterior draws' own latent values, if the dates lie in the sample."""
+
+    def of(self, rows: Integers) -> "Outlook":
+        return Outlook(
+            self.values.of(rows), self.law.of(rows), self.given, self.drawn and self.drawn.of(rows)
+        )
+
+    def normal(self, latent: Latent) -> "Normal":
+        errors, loadings, correlation, drift = self.values
+        scaled = loadings * self.law.sds(latent)[..., None]
+        mixed = correlation[:, None] @ scaled if correlation.size else scaled
+        shape = (len(errors), -1, errors.shape[1])
+        return Normal.at(errors, drift + scaled.reshape(shape).mT @ mixed.reshape(shape))
+
+    def log_density(self, latent: Latent) -> Floats:
+        """Of the outcome, given the data among the values."""
+        return self.normal(latent).log_density(self.given)
+
+
+class Normal(NamedTuple):
+    """Normal vectors (N, n), as a sequence of values that are each given the ones before."""
+
+    whitening: Floats  # (N, n, n), the inverse of the covariance's Cholesky factor
+    scores: Floats  # (N, n), the errors in standard deviations
+
+    @classmethod
+    def at(cls, errors: Floats, covariance: Floats) -> "Normal":
+        sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+        correlation = covariance / sd[:, :, None] / sd[:, None, :] + _ROUNDING * np.eye(errors.shape[1])
+        whitening = np.linalg.inv(np.linalg.cholesky(correlation)) / sd[:, None, :]
+        return cls(whitening, (whitening @ errors[..., None])[..., 0])
+
+    def log_density(self, given: int = 0) -> Floats:
+        """Of all values but the first `given`, given those."""
+        log_sds = -np.log(np.diagonal(self.whitening, axis1=1, axis2=2))
+        return -(0.5 * self.scores**2 + log_sds + _LOG_ROOT_2PI)[:, given:].sum(axis=1)

@@ -1,0 +1,133 @@
+"""The density of an outcome that few simulated variances can explain, by sequential Monte Carlo.
+
+Particles start from the variances' own law, and take on the outcome's density in stages (Del Moral, Doucet
+and Jasra 2006). Far in the tail a few posterior draws carry the whole density, and resampling could lose
+them. So the draws are first ranked by the peak that each can reach, and each class of
+ranks keeps particles of its own throughout.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import log_softmax
+
+from ..gibbs.jit import Floats, Integers, Rng
+from .ahead import Ahead
+from .outlook import Latent, Outlook
+from .particles import Particles
+from .variance_moves import move_variances
+
+ENOUGH = 100
+"""With this many effective terms, the log of their mean has a standard error of at most 0.1."""
+
+_MOST_PARTICLES, _FEWEST_PARTICLES = 2000, 200
+_WORK = 2e7  # Multiplications of a sweep over all particles, beyond which there are fewer particles.
+_COST_OF_DRIFT = 10  # Multiplications, for each coefficient and date.
+_KEPT = 0.88  # The effective share of the particles after a stage.
+_SWEEPS = 4  # A stage.
+_CLIMBS, _SHARPNESS = 20, 20.0
+
+
+class Terms(NamedTuple):
+    """Terms whose sum estimates the density, and for each the normal distribution of the last value."""
+
+    logs: Floats
+    scores: Floats
+    sds: Floats
+
+
+def effective_count(log_terms: Floats) -> Floats:
+    """The number of equal terms that would give as precise a mean, along the first axis."""
+    terms = np.exp(log_terms - log_terms.max(axis=0))
+    return terms.sum(axis=0) ** 2 / (terms**2).sum(axis=0)
+
+
+def integrate(rows: Integers, outlook: Outlook, ahead: Ahead | None, rng: Rng) -> Terms:
+    """Average an outcome's density over the outlook's posterior draws, which are numbered ``rows``.
+
+    If the outlook is of a date after the sample, ``ahead`` made it.
+    """
+
+    def particles_of(positions: Integers) -> Particles:
+        return Particles.given_the_data(rows[positions], outlook.of(positions), ahead, rng)
+
+    size = _affordable_particles(outlook, ahead)
+    if len(rows) < size:
+        copies = particles_of(np.arange(len(rows)).repeat(math.ceil(size / len(rows))))
+        if effective_count(logs := copies.log_density()) >= ENOUGH:
+            return _terms(copies, logs - np.log(len(logs)))
+
+    ranks = np.argsort(np.argsort(-_peaks(outlook, rng)))
+    classes = np.log2(1 + ranks).astype(int)  # The best draw, the next two, the next four and so on.
+    kept, log_weights = _resample(np.full(len(rows), -np.log(len(rows))), classes, size, rng)
+    particles, classes, power = particles_of(kept), classes[kept], 0.0
+    while True:
+        gain = particles.log_density()
+        rise = _next_rise(gain, classes, 1 - power)
+        if rise == 1 - power:
+            return _terms(particles, log_weights + rise * gain)
+        kept, log_weights = _resample(log_weights + rise * gain, classes, size, rng)
+        classes, power = classes[kept], power + rise
+        particles.keep(kept)
+        particles.move(power, _SWEEPS, rng)
+
+
+def _affordable_particles(outlook: Outlook, ahead: Ahead | None) -> int:
+    _, dates, sources, values = outlook.values.loadings.shape
+    drifting = ahead.draws.dataset.sizes["coefficient"] if ahead and ahead.draws.time_varying else 0
+    cost = dates * (sources * values**2 + _COST_OF_DRIFT * drifting)
+    return int(np.clip(_WORK / cost, _FEWEST_PARTICLES, _MOST_PARTICLES))
+
+
+def _terms(particles: Particles, logs: Floats) -> Terms:
+    normal = particles.outlook.normal(particles.latent)
+    return Terms(logs, normal.scores[:, -1], 1 / normal.whitening[:, -1, -1])
+
+
+def _peaks(outlook: Outlook, rng: Rng) -> Floats:
+    """Roughly each draw's log density of the outcome. Only the precision of the estimate depends on it."""
+
+    def peak(power: float) -> Floats:
+        return np.max([climbed(latent, power) for latent in outlook.law.explanations()], axis=0)
+
+    def climbed(latent: Latent, power: float) -> Floats:
+        move_variances(outlook, latent, power, _CLIMBS, rng, _SHARPNESS)
+        normal = outlook.normal(latent)
+        tempered = normal.log_density() - (1 - power) * normal.log_density(outlook.given)
+        return outlook.law.log_prior(latent) + tempered
+
+    return peak(1.0) - (peak(0.0) if outlook.given else 0.0)
+
+
+def _next_rise(gain: Floats, classes: Integers, most: float) -> float:
+    """The step in the density's power that leaves a typical class its effective share of particles."""
+    sizes = np.bincount(classes)
+    gain = gain - _largest(gain, classes)
+
+    def surplus(log_rise: float) -> float:
+        weights = np.exp(np.exp(log_rise) * gain)
+        totals, squares = (np.bincount(classes, own)[sizes > 0] for own in (weights, weights**2))
+        return (totals**2 / squares).sum() / len(gain) - _KEPT
+
+    if surplus(np.log(most)) >= 0:
+        return most
+    # Over so small a step no weight is more than 1.01 times another.
+    return float(np.exp(brentq(surplus, np.log(-0.01 / gain.min()), np.log(most), xtol=0.01)))
+
+
+def _resample(log_weights: Floats, classes: Integers, size: int, rng: Rng) -> tuple[Integers, Floats]:
+    """Positions and their new log weights. Half go by weight, and half in equal numbers to the classes."""
+    relative = log_weights - _largest(log_weights, classes)
+    within = relative - np.log(np.bincount(classes, np.exp(relative))[classes] * len(np.unique(classes)))
+    log_chances = np.logaddexp(log_softmax(log_weights), within) - np.log(2)
+    kept = np.searchsorted(np.exp(log_chances).cumsum()[:-1], (rng.random() + np.arange(size)) / size)
+    return kept, (log_weights - log_chances)[kept] - np.log(size)
+
+
+def _largest(values: Floats, classes: Integers) -> Floats:
+    """For each of the values, the largest in its class."""
+    largest = np.full(classes.max() + 1, -np.inf)
+    np.maximum.at(largest, classes, values)
+    return largest[classes]
