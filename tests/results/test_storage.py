@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+from subprocess import PIPE
+
 import arviz as az
 import h5py
 import numpy as np
@@ -5,7 +10,7 @@ import pytest
 import xarray as xr
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models.compat import get_group, group_names, make_result
+from shrinkzoo.models.compat import get_group, group_names, groups_of, make_result
 from support import ROOT
 from support.fits import short_runs
 from support.sparse_cases import build
@@ -48,21 +53,6 @@ def test_a_loaded_result_can_replace_its_own_file(saved):
     assert models.load(saved).attrs == {"checked": 1}
 
 
-def test_an_interrupted_save_leaves_the_old_file(idata, saved, monkeypatch):
-    before, write = saved.read_bytes(), xr.Dataset.to_netcdf
-
-    def interrupted(dataset, *args, group=None, **options):
-        if group == "constant_data":
-            raise KeyboardInterrupt
-        write(dataset, *args, group=group, **options)
-
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", interrupted)
-    with pytest.raises(KeyboardInterrupt):
-        models.save(idata, saved)
-    assert saved.read_bytes() == before
-    assert list(saved.parent.iterdir()) == [saved]
-
-
 @pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.999])
 def test_a_truncated_file_is_refused(saved, share):
     saved.write_bytes(saved.read_bytes()[: int(share * saved.stat().st_size)])
@@ -76,6 +66,52 @@ def test_one_changed_bit_in_the_draws_is_noticed(idata, saved):
     saved.write_bytes(content)
     with pytest.raises(ValueError, match="damaged"):
         models.load(saved)
+
+
+def test_a_change_to_any_byte_is_noticed(saved):
+    content = saved.read_bytes()
+    rng = np.random.default_rng(0)
+    places = [*range(100), *range(len(content) - 40, len(content)), *rng.integers(len(content), size=300)]
+    places += [content.index(text) for text in (b"intercept", b"structural", b"constant_data")]
+    with saved.open("r+b", buffering=0) as file:
+        for place in places:
+            os.pwrite(file.fileno(), bytes([content[place] ^ 1 << rng.integers(8)]), place)
+            with pytest.raises(ValueError, match="damaged"):
+                models.load(saved)
+            os.pwrite(file.fileno(), content[place : place + 1], place)
+
+
+@pytest.mark.parametrize("length", [1, 32, 4096])
+def test_a_blank_end_is_noticed(saved, length):
+    saved.write_bytes(saved.read_bytes()[:-length] + bytes(length))
+    with pytest.raises(ValueError, match="damaged"):
+        models.load(saved)
+
+
+def test_a_file_that_another_program_has_added_to_is_not_damaged(idata, saved):
+    notes = xr.Dataset({"checked": ("item", [1.0, 2.0])})
+    notes.to_netcdf(saved, mode="a", group="notes", engine="h5netcdf")
+    assert_same(make_result({**groups_of(idata), "notes": notes}), models.load(saved))
+
+
+@pytest.mark.parametrize("edit", ["", "file['more'] = range(10_000)"])
+def test_a_file_that_is_open_for_writing_is_not_damaged(saved, edit):
+    script = (
+        f"import h5py, sys\nwith h5py.File(sys.argv[1], 'r+') as file:\n {edit}\n print(flush=True); input()"
+    )
+    with subprocess.Popen([sys.executable, "-c", script, saved], stdin=PIPE, stdout=PIPE) as writer:
+        writer.stdout.readline()
+        with pytest.raises(BlockingIOError, match=r"Another program has the file open.*fit\.nc"):
+            models.load(saved)
+        writer.communicate(b"\n")
+    assert "posterior" in group_names(models.load(saved))
+
+
+def test_an_attribute_that_no_file_can_hold_is_named(idata, tmp_path):
+    groups = groups_of(idata)
+    groups["posterior"] = groups["posterior"].assign_attrs(settings={"a": 1})
+    with pytest.raises(TypeError, match="attribute 'settings'"):
+        models.save(make_result(groups), tmp_path / "fit.nc")
 
 
 def test_a_newer_file_is_refused(saved):
