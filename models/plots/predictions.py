@@ -1,27 +1,21 @@
-"""Forecast fans and impulse responses."""
+"""Impulse responses."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..compat import Result
-from ..data.inputs import as_table
 from ..periods import describe
-from ..predict.arguments import choose, whole_number
-from ..predict.summary import DRAWS, quantiles
-from ..results.data_groups import read_design
+from ..predict.arguments import choose
+from ..predict.summary import DRAWS
 from .canvas import (
     BLUE,
     COLORS,
     MOST_PANELS,
-    ORANGE,
     Figure,
     Names,
     band,
-    by_variable,
     legend,
     panels,
     require,
@@ -31,127 +25,6 @@ from .canvas import (
 
 _DATE_COLORS = COLORS[:4]
 _MOST_RESPONSES = 36
-
-
-def forecast(
-    paths: xr.Dataset | xr.DataArray,
-    data: Any = None,
-    *,
-    variables: Names = None,
-    level: bool = False,
-    history: int = 24,
-    intervals: Sequence[float] = (0.5, 0.7, 0.9),
-) -> Figure:
-    """Fan charts of a forecast, after the last observations.
-
-    Parameters
-    ----------
-    paths : Dataset or DataArray
-        The result of `models.forecast`, whose conditions are marked, or one of its arrays. A series in the
-        builder's ``aggregate=`` is shown as it is published.
-    data : result or DataFrame, optional
-        The fit, or a table of the series. A table may go on past the start of the forecast.
-    variables : str or list of str, optional
-        The variables to show. By default all.
-    level : bool
-        Show the result's ``level`` in place of its ``y``.
-    history : int
-        How many observations to show before the forecast.
-    intervals : list of float
-        The probabilities of the bands.
-
-    Examples
-    --------
-    >>> models.plots.forecast(models.forecast(idata, steps=8), idata)
-    """
-    draws = paths.get("level" if level else "y") if isinstance(paths, xr.Dataset) else paths
-    require(
-        draws, ("chain", "draw", "time"), "paths", f"models.forecast(idata, steps{', levels=...' * level})"
-    )
-    assert draws is not None
-    history = whole_number(history, "history", 0)
-    observed = None if data is None else _observed(data, draws.name)
-    draws = by_variable(draws.sortby("time"), "y" if observed is None else observed.columns[0])
-    # `level` is missing for the variables whose levels were not given.
-    names = draws.dropna("variable", how="all")["variable"].to_numpy().tolist()
-    shown = [names[i] for i in choose(variables, names, "variables")]
-    time = draws.indexes["time"]
-    if observed is not None:
-        choose(shown, observed.columns.tolist(), "The forecast")
-        if isinstance(observed.index, pd.DatetimeIndex) != isinstance(time, pd.DatetimeIndex):
-            raise ValueError("data and the forecast must both have dates, or both have none.")
-        observed = observed.iloc[max(observed.index.searchsorted(time[0]) - history, 0) :].loc[: time[-1]]
-
-    result, axes = panels(shown)
-    conditions, marks = _conditions(paths, level), {}
-    for ax, name in zip(axes, shown, strict=True):
-        past, own = None if observed is None else observed[name], draws.sel(variable=name)
-        if not level and (figures := _figures(paths, name)) is not None:
-            past, own = None if past is None else past.dropna(), figures
-        entries = _fan(ax, own, past, sorted(np.atleast_1d(intervals), reverse=True))
-        for _, condition in conditions.iterrows():
-            if condition["variable"] == name or "variable" not in paths.coords:
-                marks["condition"] = _mark(ax, condition)
-        time_axis(ax.xaxis, time)
-    legend(result, entries | marks, 6)
-    result.suptitle("Forecasts")
-    return result
-
-
-def _figures(paths: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray | None:
-    """The forecasts of a variable's aggregate, if it has any."""
-    if not isinstance(paths, xr.Dataset) or "aggregate" not in paths:
-        return None
-    figures = by_variable(paths["aggregate"].sortby("time"), name).sel(variable=name).dropna("time")
-    return figures if figures.sizes["time"] else None
-
-
-def _conditions(paths: xr.Dataset | xr.DataArray, level: bool) -> pd.DataFrame:
-    """Those on the series that is shown, one a row."""
-    if not isinstance(paths, xr.Dataset) or "condition" not in paths.dims:
-        return pd.DataFrame()
-    table = paths[["condition_value", "condition_sd"]].to_dataframe().filter(like="condition_")
-    table = table.rename(columns=lambda name: name.removeprefix("condition_"))
-    return table[table["level"] == level]
-
-
-def _mark(ax: Any, condition: pd.Series) -> Any:
-    """A dot, or a line over the dates of a mean, with bars of one sd. A sum is drawn as its mean."""
-    ends = condition[["first", "last"]].unique().tolist()
-    value, sd = condition["value"] / condition["terms"], condition["sd"] / condition["terms"]
-    bars = ax.errorbar(ends, [value] * len(ends), sd or None, fmt="o-", color=ORANGE, markersize=3, zorder=4)
-    return bars[0]
-
-
-def _observed(data: Result | pd.DataFrame, forecast_of: Any) -> pd.DataFrame:
-    if isinstance(data, xr.DataTree) or hasattr(data, "add_groups"):
-        if forecast_of == "level":
-            raise ValueError("The fit holds transformed data. To plot levels, pass their table as data.")
-        design = read_design(data)
-        return pd.DataFrame(design.published, design.time, list(design.variables))
-    table = as_table(data, "data", "y")
-    return pd.DataFrame(table.values, table.time, list(table.names))
-
-
-def _fan(ax: Any, draws: xr.DataArray, observed: pd.Series | None, intervals: list[float]) -> dict[str, Any]:
-    from matplotlib.colors import to_rgb
-
-    time, entries = draws.indexes["time"], {}
-    median = draws.median(DRAWS).to_series()
-    start = median.iloc[:0]
-    if observed is not None:
-        entries["observed"] = ax.plot(observed.index, observed, color="black", linewidth=1.1, zorder=3)[0]
-        start = observed[observed.index < time[0]].iloc[-1:].dropna()
-    # The fan opens from the last observation.
-    x = start.index.append(time)
-    for k, interval in enumerate(intervals):
-        lower, _, upper = (np.r_[start, edge] for edge in quantiles(draws, interval).to_numpy())
-        shade = 1 - 0.6 * (k + 1) / len(intervals) * (1 - np.array(to_rgb(BLUE)))
-        entries[f"{100 * interval:g}%"] = ax.fill_between(
-            x, lower, upper, color=shade, linewidth=8 * (len(x) == 1)
-        )
-    entries["median"] = ax.plot(x, np.r_[start, median], color=BLUE, marker="o" if len(x) == 1 else "")[0]
-    return entries
 
 
 def impulse_responses(

@@ -1,19 +1,19 @@
 """Prior and posterior densities of the shrinkage factors."""
 
-import ast
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .. import priors
 from ..checks import check_count
-from ..compat import Result, get_group
-from ..predict.arguments import choose
-from ..priors import profiles
+from ..compat import Result
+from ..priors import SSVS, profiles
 from ..priors.base import Prior
+from ..priors.minnesota import Minnesota
 from ..priors.shrinkage import shrinkage_factors
+from ..results.components import is_own
 from .canvas import BLUE, Figure, Names, legend, line_styles, panels
+from .fitted_priors import fitted_priors
 
 _PARTS = {"beta0": "Constant parts", "sqrt_theta": "Drifts"}
 
@@ -22,7 +22,7 @@ def shrinkage_profiles(
     source: Result | Prior | Mapping[str, Prior],
     *,
     coefficients: Names = None,
-    prior: Prior | None = None,
+    prior: Prior | Minnesota | None = None,
     definition: str = "total",
     bins: int = 25,
 ) -> Figure:
@@ -33,7 +33,8 @@ def shrinkage_profiles(
     source : result, prior, or dict of priors
         A fit, whose posterior is drawn under its prior; or priors to compare.
     coefficients : str or list of str, optional
-        The coefficients of a fit to pool. By default all, but for those under a ``covariance_prior``.
+        The coefficients of a fit to pool. By default all, but for those under a ``covariance_prior`` and
+        the terms in ``zeros`` or ``unshrunk``. The prior's density is that of the same coefficients.
     prior : Prior, optional
         The prior to draw over a fit. It is needed only for a prior of your own.
     definition : {"total", "local"}
@@ -53,28 +54,27 @@ def shrinkage_profiles(
         density = profiles.shrinkage_profile(prior, definition=definition, bins=bins, random_seed=0, **size)
         return ax.stairs(density, edges, baseline=None, **style)
 
-    named = {type(source).__name__: source} if isinstance(source, Prior) else source
-    if isinstance(named, dict):
-        if coefficients is not None or prior is not None or not named:
+    if isinstance(source, Prior | Minnesota | dict):
+        if coefficients is not None or prior is not None or not source:
             raise ValueError("Give a fit, or at least one prior without coefficients= and prior=.")
+        named = dict(_named(source))
         result, axes = panels(["Priors"])
         styles = line_styles(list(named))
         entries = {name: draw_prior(axes[0], named[name], styles[name]) for name in named}
     else:
+        if is_own(source):
+            raise ValueError(
+                "Only a builder's result records the prior variances behind shrinkage factors, and this is "
+                "of your own model. To draw a prior alone, pass it in place of the result."
+            )
         factors = shrinkage_factors(source, definition=definition)
-        attrs = get_group(source, "constant_data").attrs
-        if any(name.startswith("covariance_") for name in attrs):
-            factors = factors.isel(coefficient=factors["lag"].to_numpy() != 0)
-        count = round(factors.sizes["coefficient"] / len(np.unique(factors["equation"])))
-        count *= len(factors) if "shared_prior" in attrs else 1
-        shown = choose(coefficients, factors["coefficient"].to_numpy().tolist(), "coefficients")
-        own = {part: prior or _recorded_prior(attrs, str(part)) for part in factors}
-        result, axes = panels([_PARTS[str(part)] for part in factors], sharey=True)
-        for ax, part in zip(axes, factors, strict=True):
-            density = np.histogram(factors[part].isel(coefficient=shown), edges, density=True)[0]
+        fitted = fitted_priors(source, list(map(str, factors)), prior, coefficients)
+        result, axes = panels([_PARTS[part] for part in fitted], sharey=True)
+        for ax, (part, own) in zip(axes, fitted.items(), strict=True):
+            density = np.histogram(factors[part].sel(coefficient=own.labels), edges, density=True)[0]
             entries = {
                 "posterior": ax.stairs(density, edges, fill=True, color=BLUE, alpha=0.5, linewidth=0),
-                "prior": draw_prior(ax, own[part], {"color": "black"}, coefficients=count),
+                "prior": draw_prior(ax, own, {"color": "black"}, coefficients=own.count),
             }
     for ax in axes:
         ax.set(yscale="log", xlim=(0, 1), ylim=(1e-3, 2 * bins))
@@ -139,21 +139,13 @@ def bivariate_shrinkage(source: Prior | Mapping[str, Prior], *, bins: int = 20) 
 
 
 def _named(source: Any) -> list[tuple[str, Prior]]:
-    if isinstance(source, Prior):
-        return [(type(source).__name__, source)]
-    if not isinstance(source, dict) or not source:
+    named = {type(source).__name__: source} if isinstance(source, Prior | Minnesota) else source
+    if not isinstance(named, dict) or not named:
         raise ValueError("Give a prior, or a dict of at least one.")
-    return list(source.items())
-
-
-def _recorded_prior(attrs: Mapping[Any, Any], part: str) -> Prior:
-    """Rebuild a prior from its repr. Only literals are evaluated, because the text may come from a file."""
-    written = attrs.get(f"{part}_prior", attrs["prior"])
-    try:
-        call: Any = ast.parse(written, mode="eval").body
-        family = getattr(priors, call.func.id)
-        if issubclass(family, Prior):
-            return family(**{word.arg: ast.literal_eval(word.value) for word in call.keywords})
-    except (AttributeError, SyntaxError, TypeError, ValueError):
-        pass
-    raise ValueError(f"The prior {written} cannot be rebuilt from the result. Pass it as prior=.")
+    for prior in named.values():
+        if isinstance(prior, Minnesota) or (isinstance(prior, SSVS) and prior.variances is None):
+            raise ValueError(
+                f"The variances of {type(prior).__name__} are scaled by the data, so it cannot be drawn "
+                "alone. Fit models.var with it, and pass the result to shrinkage_profiles."
+            )
+    return list(named.items())

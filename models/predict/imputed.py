@@ -49,18 +49,25 @@ def imputed(idata: Result, *, variables: Any = None, aggregate: bool = False) ->
         )
     chosen = choose(variables, design.variables, "variables")
     check_memory(shape := (draws.count, len(design.time), len(chosen)), "Choose variables=.")
-    values, sums = np.empty(shape), {own.variable: own for own in design.aggregates if aggregate}
+    values = np.empty(shape)
     for k, i in enumerate(chosen):
-        series = draws.series(np.s_[:, i])
-        values[..., k] = (moving_sums(series, sums[i].weights) if i in sums else series)[:, design.lags :]
-        if i in sums:
-            values[:, ~sums[i].is_due(np.arange(len(design.time))), k] = np.nan
+        values[..., k] = filled(draws, i, aggregate)
     given = (design.published if aggregate else design.y)[:, chosen]
     np.copyto(values, given, where=~np.isnan(given))
     array = draws.label(values, time=design.time, variable=np.array(design.variables)[chosen])
     held = ~np.isnan(values[0])
     array = array.assign_coords(missing=(("time", "variable"), held & np.isnan(given))).rename("y")
     return array if held.any(axis=1).all() else array.isel(time=held.any(axis=1))
+
+
+def filled(draws: Draws, i: int, aggregate: bool) -> Floats:
+    """Variable `i` at the fitted dates, (S or 1, T). With `aggregate`, any figures, and NaN between them."""
+    design, series = draws.design, draws.series(np.s_[:, i])
+    for own in design.aggregates:
+        if aggregate and own.variable == i:
+            figures = moving_sums(series, own.weights)[:, design.lags :]
+            return np.where(own.is_due(np.arange(len(design.time))), figures, np.nan)
+    return series[:, design.lags :]
 
 
 def future_figures(draws: Draws, y: Floats) -> Floats:
