@@ -8,7 +8,7 @@ import pymc as pm
 
 from ..compat import Result, compare_scores
 from .footing import check_footing, footing_of
-from .loo import loo
+from .loo import check_enough_draws, loo
 
 
 def compare(
@@ -49,6 +49,8 @@ def compare(
     first, *others = fits
     for name in others:
         check_footing({first: footings[first], name: footings[name]})
+    for name in results:
+        check_enough_draws(fits[name], f"the result {name!r}")
     for name, fit in fits.items():
         scores[name] = loo(fit, model=models.get(name), **options) if name in results else fit
     return compare_scores(scores).assign(mcse=pd.Series({name: score.mcse for name, score in scores.items()}))

@@ -22,6 +22,7 @@ from .footing import footing_of
 from .refits import recipe_for, with_refits
 
 _SAMPLE = ("chain", "draw")
+_FEWEST_DRAWS = 25  # The Pareto distribution is fitted to the largest fifth of the weights, and needs five.
 
 
 def loo(
@@ -77,6 +78,7 @@ def loo(
     recipe = None if model is None else recipe_for(idata, problem, model)
     draws, design = read_draws(idata, group), problem.design
     weighting, scored = _terms(idata, problem, draws, group)
+    check_enough_draws(idata)
     found = estimate(weighting, scored)
     chosen, variance = np.zeros(found.elpd.shape, bool), np.zeros(found.elpd.shape)
     if isinstance(recipe, Recipe):
@@ -91,6 +93,15 @@ def loo(
     learned = "hyperparameters" in get_group(idata, "constant_data").attrs
     can_refit = group == "posterior" and problem.unchanged and not learned and model is None
     return _result(idata, sums, found, variance, chosen, " Pass model= to refit them." * can_refit)
+
+
+def check_enough_draws(idata: Result, subject: str = "the result") -> None:
+    sizes = get_group(idata, "posterior").sizes
+    if (count := sizes.get("chain", 1) * sizes.get("draw", 1)) < _FEWEST_DRAWS:
+        raise ValueError(
+            f"Leave-one-out needs more draws: {subject} has {count} in all chains, and smoothing the "
+            f"importance weights takes at least {_FEWEST_DRAWS}. For reliable values, sample 1,000 or more."
+        )
 
 
 def checked_problem(idata: Result) -> Problem:
@@ -147,6 +158,7 @@ def _own_loo(idata: Result, group: str, model: Any) -> Any:
     if len(arrays) > 1 or terms.ndim != 3:
         values = np.concatenate([array.to_numpy().reshape(*array.shape[:2], -1) for array in arrays], axis=2)
         terms = xr.DataArray(values, dims=(*_SAMPLE, "observation"))
+    check_enough_draws(idata)
     found = estimate(*[terms.to_numpy()[..., None]] * 2)
     none = np.zeros(found.elpd.shape)
     return _result(idata, terms, found, none, none.astype(bool), "")

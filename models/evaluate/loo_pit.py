@@ -14,7 +14,7 @@ from ..leave_one_out.ranks import exact_ranks, ranks_of
 from ..leave_one_out.terms import dense_terms
 from ..predict.closed_forms import posterior_of
 from ..results.labels import read_draws
-from .loo import checked_problem, warn_of_high_k
+from .loo import check_enough_draws, checked_problem, warn_of_high_k
 
 _DRAWS = 400
 
@@ -49,9 +49,7 @@ def loo_pit(idata: Result, *, random_seed: int | np.random.Generator | None = No
         values = exact_ranks(posterior_of(idata))
         pareto_k = np.zeros(values.shape)
     else:
-        values, pareto_k = _weighted(
-            problem, read_draws(idata, "posterior"), np.random.default_rng(random_seed)
-        )
+        values, pareto_k = _weighted(idata, problem, np.random.default_rng(random_seed))
     design, dims = problem.design, ("time", "variable")
     coords = {
         "time": design.time[problem.observed],
@@ -65,6 +63,7 @@ def loo_pit(idata: Result, *, random_seed: int | np.random.Generator | None = No
 
 def _over_hyperparameters(idata: Result, names: list[str]) -> tuple[Floats, Floats]:
     """The exact ones given some draws of those. An extreme date keeps the scale that it has been given."""
+    check_enough_draws(idata)
     draws = read_draws(idata, "posterior")
     draws = draws[[*names, *[SCALE] * (SCALE in draws)]].stack(sample=("chain", "draw"))
     some = np.unique(np.linspace(0, draws.sizes["sample"] - 1, _DRAWS).astype(int))
@@ -76,11 +75,13 @@ def _over_hyperparameters(idata: Result, names: list[str]) -> tuple[Floats, Floa
     return values, pareto_k[:, None].repeat(values.shape[1], axis=1)
 
 
-def _weighted(problem: Problem, posterior: xr.Dataset, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _weighted(idata: Result, problem: Problem, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    posterior = read_draws(idata, "posterior")
     terms = dense_terms(problem, posterior, levels=True)
     ranks, earlier = np.empty((2, *terms.shape[:3], len(problem.design.variables)))
     for chain, rows, (draws,) in in_chunks(problem, "Leave-one-out", posterior, levels=True):
         ranks[chain, rows], earlier[chain, rows] = ranks_of(problem, draws, rng)
+    check_enough_draws(idata)
     parts = [smoothed_weights(own, relative_efficiency(own)) for own in np.moveaxis(terms, -1, 0)]
     log_weights, pareto_k = (np.stack(arrays, axis=-1) for arrays in zip(*parts, strict=True))
     warn_of_high_k(pareto_k, good_k(len(log_weights)), "")
