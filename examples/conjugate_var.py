@@ -15,7 +15,7 @@ from shrinkzoo import models, sparsify
 
 
 def plot_inclusion(idata, path):
-    """Heat maps of the probability that a first lag, or a link between two errors, is not zero."""
+    """Heat maps of the probability that a first lag, or a link between two errors, is not negligible."""
     names = list(idata["posterior"]["variable"].to_numpy())
     share = sparsify.inclusion_probabilities(idata)["constant"]
     panels = {
@@ -30,7 +30,7 @@ def plot_inclusion(idata, path):
         ax.set_title(title)
         ax.set_xticks(range(len(names)), names, rotation=90)
         ax.set_yticks(range(len(names)), names)
-    figure.colorbar(image, ax=axes, label="Inclusion probability", shrink=0.8)
+    figure.colorbar(image, ax=axes, label="Probability of not being negligible", shrink=0.8)
     figure.savefig(path, bbox_inches="tight")
 
 

@@ -50,7 +50,7 @@ def main():
             "truth": truth,
             "mean": idata["posterior"]["beta"].mean(["chain", "draw"]).to_series(),
             "sparse mean": idata["posterior_sparse"]["beta"].mean(["chain", "draw"]).to_series(),
-            "inclusion": sparsify.inclusion_probabilities(idata)["constant"],
+            "P(not negligible)": sparsify.inclusion_probabilities(idata)["constant"],
         },
         index=X.columns,
     )

@@ -38,9 +38,9 @@ def convergence(idata):
 
 
 def classify(idata):
-    """The most probable of zero, constant and drifting for each coefficient, with its probability."""
+    """The most probable of negligible, constant and drifting for each coefficient, with its probability."""
     probabilities = models.summary(idata)[["p_zero", "p_constant", "p_drifting"]]
-    likeliest = probabilities.idxmax(axis=1).str.removeprefix("p_")
+    likeliest = probabilities.idxmax(axis=1).str.removeprefix("p_").replace("zero", "negligible")
     return likeliest + probabilities.max(axis=1).map(" {:.2f}".format)
 
 
@@ -93,7 +93,8 @@ def main():
     print(pd.DataFrame.from_dict(checks, orient="index").round(3).to_string())
     print("\nLeave-one-out comparison, best first")
     print(models.compare(scores).round(2).to_string())
-    print("\nZero, constant or drifting, and how probably, by elimination. SAVS may zero a centred intercept")
+    print("\nNegligible, constant or drifting, and how probably, by elimination.")
+    print("SAVS may zero a centred intercept")
     print(pd.DataFrame(classes).to_string())
     print(f"\nThe plots are in {arguments.output}")
 

@@ -10,7 +10,11 @@ from .labels import fitted_labels, in_order, is_shrinkzoo
 
 
 def inclusion_probabilities(idata: Result, *, var_name: str | None = None) -> pd.DataFrame:
-    """The probability that each coefficient's constant part is not zero, and that it drifts.
+    """The probability that each coefficient's constant part, and its drift, is not negligible.
+
+    This is the share of sparse draws that keep the term. It is not the probability that the term differs from
+    zero, because sparsification also removes terms that are merely small. For that probability, fit under
+    ``models.SpikeAndSlab`` and call ``models.summary(idata, probabilities="exact")``.
 
     Parameters
     ----------
@@ -18,13 +22,13 @@ def inclusion_probabilities(idata: Result, *, var_name: str | None = None) -> pd
         A result that `project`, `savs` or `graphical_lasso` has been run on.
     var_name : str, optional
         Which sparsified variable to summarise; the coefficients by default. ``"precision"`` gives the
-        probability that two variables' errors are linked, given the others.
+        probability that the link between two variables' errors, given the others, is not negligible.
 
     Returns
     -------
     DataFrame
         One row a coefficient, with the column ``constant`` and, in a TVP model, ``drift``. Under
-        ``own_lag_mean``, ``constant`` is the probability of differing from the column ``prior_mean``. For a
+        ``own_lag_mean``, ``constant`` is that of the difference from the column ``prior_mean``. For a
         precision matrix, one row and one column a variable.
 
     Examples

@@ -141,7 +141,10 @@ def _own_grid(components: list[xr.Dataset]) -> _Grid:
 
 
 def inclusion_probabilities(idata: Result) -> Figure:
-    """Heat maps of the probability that each constant part, and each drift, is not zero.
+    """Heat maps of the probability that each constant part, and each drift, is not negligible.
+
+    These are shares of the sparse draws, in which small terms are zero too. They are not the probabilities
+    that a term differs from zero.
 
     Parameters
     ----------
@@ -182,7 +185,9 @@ def inclusion_probabilities(idata: Result) -> Figure:
             ax.text(j, i, f"{table[i, j]:.2f}", ha="center", va="center", fontsize=8, color=color)
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if numbered else {"rotation": 90}
     _name_ticks(ax.xaxis, grid.columns, _MOST_TICKS, **slant)
-    result.colorbar(image, ax=axes, label="Inclusion probability", fraction=0.04, pad=0.02, aspect=30)
+    result.colorbar(
+        image, ax=axes, label="Probability of not being negligible", fraction=0.04, pad=0.02, aspect=30
+    )
     return result
 
 

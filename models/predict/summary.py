@@ -2,17 +2,19 @@
 
 import warnings
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 import xarray as xr
 
+from ..calendars import CALENDAR, with_calendar
 from ..compat import Result, get_group
 from ..periods import locate
-from ..results.components import coefficient_draws, is_own, sparse_coefficients
+from ..results.components import coefficient_draws, descriptions, is_own, sparse_coefficients
 from ..results.labels import check_format
 
 DRAWS = ("chain", "draw")
+_CORNERS = {"sparse": "zero = negligible", "exact": "zero = exactly 0"}
 
 
 def summary(
@@ -21,9 +23,13 @@ def summary(
     time: Any = None,
     interval: float = 0.9,
     group: str = "posterior",
-    probabilities: bool = True,
+    probabilities: bool | Literal["exact", "sparse"] = True,
 ) -> pd.DataFrame:
     """Estimate, interval, and the probabilities of zero, constant and drifting, for each coefficient.
+
+    The probabilities are of one of two kinds. Those of sparse draws give the chance that a term is
+    *negligible*, which is not the chance that it is zero: small terms count too. A fit under `SpikeAndSlab`
+    also has *exact* posterior probabilities that a term is zero, which need no sparsification.
 
     Parameters
     ----------
@@ -35,8 +41,9 @@ def summary(
         The probability of the equal-tailed interval.
     group : {"posterior", "posterior_sparse"}
         The draws for the estimate and the interval.
-    probabilities : bool
-        Whether to add the probabilities, which are shares of the sparse draws.
+    probabilities : bool, "sparse" or "exact"
+        Which kind to add, if any. True takes those of the sparse draws if the result has them, and otherwise
+        the exact ones of a `SpikeAndSlab` fit.
 
     Returns
     -------
@@ -45,24 +52,26 @@ def summary(
         constant part nor drift), ``p_constant`` (a constant part alone) and ``p_drifting``, which sum to
         one. Under ``own_lag_mean``, zero stands for the column ``prior_mean``. An intercept is zero on
         standardised data, where the fit passes through the means. Where your own model has several
-        components, a row is named like ``path[inflation]``.
+        components, a row is named like ``path[inflation]``. The table's top left corner says which kind of
+        probabilities it holds, and so does ``attrs["probabilities"]``.
 
     Examples
     --------
     >>> models.summary(sparsify.savs(idata)).query("p_zero < 0.5")
+    >>> models.summary(models.sample(models.regression(y, X, prior=models.SpikeAndSlab())))
     """
     constant = get_group(idata, "constant_data")
     check_format(constant.attrs, "The result")
-    tables, sparse = [], sparse_coefficients(idata)
-    for draws, zeros in zip(coefficient_draws(idata, group), sparse, strict=True):
+    tables, (kind, counted) = [], _draws_with_zeros(idata, probabilities)
+    for draws, zeros in zip(coefficient_draws(idata, group), counted, strict=True):
         beta = draws["beta"]
         if not is_own(idata):
-            beta = _at(beta, constant.indexes["time"].sort_values(), time)
+            beta = _at(beta, constant.indexes["time"].sort_values(), time, constant.attrs.get(CALENDAR, ""))
         elif "time" in beta.dims:
             beta = _at(beta, beta.indexes["time"], time)
         lower, estimate, upper = quantiles(beta, interval)
         columns = {"estimate": estimate, "lower": lower, "upper": upper}
-        if probabilities and zeros is not None:
+        if kind and zeros is not None:
             level = zeros["beta0"] != 0
             drift = zeros["sqrt_theta"] != 0 if "sqrt_theta" in zeros else xr.zeros_like(level)
             classes = {"p_zero": ~level & ~drift, "p_constant": level & ~drift, "p_drifting": drift}
@@ -73,17 +82,52 @@ def summary(
         tables.append(
             pd.DataFrame({name: c.sel(coefficient=labels).to_series() for name, c in columns.items()})
         )
-    if probabilities and all(zeros is None for zeros in sparse):
+    table = pd.concat(tables)
+    if kind:
+        table.columns.name, table.attrs["probabilities"] = _CORNERS[kind], kind
+    elif probabilities:
         warnings.warn(
-            "The probabilities of zero, constant and drifting need sparse draws. Call sparsify.savs(idata) "
-            "first, or pass probabilities=False.",
+            "The probabilities that a term is negligible, constant or drifting need sparse draws. Call "
+            "sparsify.savs(idata) first, or pass probabilities=False.",
             stacklevel=2,
         )
-    return pd.concat(tables)
+    return table
 
 
-def _at(beta: xr.DataArray, dates: pd.Index, time: Any) -> xr.DataArray:
-    position = -1 if time is None else locate(dates, time, "time")
+def _draws_with_zeros(idata: Result, asked: bool | str) -> tuple[str | None, list[xr.Dataset | None]]:
+    """The kind of probabilities, if any, and each component's draws whose zeros give them."""
+    if isinstance(asked, str) and asked not in _CORNERS:
+        raise ValueError(f"probabilities must be True, False, 'sparse' or 'exact'; got {asked!r}.")
+    sparse = sparse_coefficients(idata)
+    if asked and asked != "exact" and any(draws is not None for draws in sparse):
+        return "sparse", sparse
+    if asked == "sparse":
+        raise ValueError("probabilities='sparse' needs sparse draws. Call sparsify.project(idata) first.")
+    exact = _spike_and_slab_draws(idata) if asked else []
+    if any(draws is not None for draws in exact):
+        return "exact", exact
+    if asked == "exact":
+        raise ValueError(
+            "probabilities='exact' needs a fit under models.SpikeAndSlab. Under the other priors, NMIG and "
+            "SSVS too, no term is exactly zero. sparsify.project gives the chance that a term is negligible."
+        )
+    return None, sparse
+
+
+def _spike_and_slab_draws(idata: Result) -> list[xr.Dataset | None]:
+    """The posterior of each component, or None where no prior of it has indicators of inclusion."""
+    names = [str(name) for name in get_group(idata, "posterior") if str(name).endswith("_included")]
+    priors = {name.removesuffix("_included") for name in names}
+    if is_own(idata):
+        found = [bool(priors & {about.level, about.drift}) for about in descriptions(idata) if about.level]
+    else:
+        found = [any(f"{prior}_prior" in get_group(idata, "constant_data").attrs for prior in priors)]
+    pairs = zip(coefficient_draws(idata, "posterior"), found, strict=True)
+    return [draws if has_zeros else None for draws, has_zeros in pairs]
+
+
+def _at(beta: xr.DataArray, dates: pd.Index, time: Any, calendar: str = "") -> xr.DataArray:
+    position = -1 if time is None else locate(with_calendar(dates, calendar), time, "time")
     if "time" not in beta.dims:
         return beta
     if dates[position] not in beta.indexes["time"]:

@@ -1,7 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from shrinkzoo import models, sparsify
+from support.fits import fit, small_data
 from support.sparse_cases import build
 
 
@@ -25,6 +27,13 @@ def test_the_table_agrees_with_numpy(group, time, position):
     for k, name in enumerate(["p_zero", "p_constant", "p_drifting"]):
         assert (classes == k).any()
         np.testing.assert_allclose(table[name], (classes == k).mean(axis=0))
+
+
+def test_a_fiscal_quarter_is_that_of_the_data():
+    y = small_data(12)["a"].set_axis(pd.period_range("2001Q1", periods=12, freq="Q-MAR"))
+    idata = fit(models.tvp_regression(y))
+    table = models.summary(idata, time="2002Q2", probabilities=False)
+    np.testing.assert_allclose(table["estimate"], np.median(pooled(idata, "posterior", "beta")[:, 5], axis=0))
 
 
 def test_a_constant_model_never_drifts():
