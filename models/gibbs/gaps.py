@@ -18,6 +18,10 @@ EFFECT = np.dtype([("direction", "i8"), ("target", "i8"), ("weight", "f8")])
 DATE = np.dtype([("t", "i8"), ("start", "i8"), ("stop", "i8"), ("low", "i8"), ("high", "i8")])
 """A date's span of the effects, and of the directions. `high` never falls from one date to the next."""
 
+# Where more directions reach a date than it has errors, each further reflection works on the rounding errors
+# of those before, which shrink by 1e-16 at a time. Near 1e-308 a square has no digits and no reciprocal.
+_NEGLIGIBLE = 1e-200
+
 
 class Gaps(NamedTuple):
     """One chain's. With D directions, of which at most W reach one date."""
@@ -42,7 +46,7 @@ def _take_in(upper: Floats, low: int, count: int, errors: Floats) -> None:
         square = 0.0
         for i in range(size):
             square += errors[d, i] ** 2
-        if square == 0.0:
+        if square < _NEGLIGIBLE:
             continue
         length = np.sqrt(upper[low + d, 0] ** 2 + square)
         pivot, upper[low + d, 0] = upper[low + d, 0] + length, length
