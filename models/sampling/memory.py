@@ -9,9 +9,9 @@ from ..cgroups import folders, positive, read
 
 
 def available_bytes() -> int:
-    """Free memory, within the limits of a container, a service or a Slurm job."""
+    """Free memory, within the limits of a container, a service, a Slurm job or ``ulimit``."""
     own = psutil.Process().memory_info().rss
-    rooms = [psutil.virtual_memory().available, _room_in_job(own)]
+    rooms = [psutil.virtual_memory().available, _room_in_job(own), _room_in_process()]
     rooms += [_room_in_group(folder, own) for folder in folders("memory")]
     return max(0, min(int(room) for room in rooms if room is not None))
 
@@ -40,6 +40,19 @@ def _room_in_job(own: int) -> int | None:
     )
     megabytes = node or (per_core and per_core * (cores or task_cores or 1))
     return megabytes * 2**20 - own if megabytes else None
+
+
+def _room_in_process() -> int | None:
+    """``ulimit -v`` and ``-d`` count all that the process has mapped, whether it has been touched or not."""
+    if not (psutil.LINUX or psutil.FREEBSD):  # No other system of psutil's has these limits.
+        return None
+    process = psutil.Process()
+    mapped = process.memory_info()
+    rooms = []
+    for resource, used in ((psutil.RLIMIT_AS, mapped.vms), (psutil.RLIMIT_DATA, mapped.data)):
+        if (limit := process.rlimit(resource)[0]) != psutil.RLIM_INFINITY:
+            rooms.append(limit - used)
+    return min(rooms, default=None)
 
 
 def check_memory(needed: int, without_paths: int | None = None) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import joblib
+import numpy as np
 import psutil
 import pytest
 
@@ -40,7 +41,7 @@ def machine(monkeypatch):
 
     monkeypatch.setattr(joblib, "cpu_count", lambda: 64)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=100 * GB))
-    monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(rss=GB))
+    monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(rss=GB, vms=GB, data=GB))
     return set_up
 
 
@@ -109,6 +110,23 @@ def test_free_memory(machine, groups, files, slurm, free):
     check_memory(free * GB)
     with pytest.raises(MemoryError, match="fewer draws"):
         check_memory(free * GB + 1)
+
+
+@pytest.mark.skipif(not psutil.LINUX, reason="Other systems count mapped memory differently")
+@pytest.mark.parametrize("name", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_under_ulimit_the_free_memory_is_what_can_be_allocated(name):
+    process, resource, margin = psutil.Process(), getattr(psutil, name), 2**24
+    before, untouched = process.rlimit(resource), np.empty(GB // 4, np.uint8)
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    mapped = 1024 * int(status["VmSize" if name == "RLIMIT_AS" else "VmData"].split()[0])
+    process.rlimit(resource, (mapped + untouched.size, before[1]))
+    try:
+        free = available_bytes()
+        np.empty(free - margin, np.uint8)
+        with pytest.raises(MemoryError, match="Unable to allocate"):
+            np.empty(free + margin, np.uint8)
+    finally:
+        process.rlimit(resource, before)
 
 
 CORES = {
