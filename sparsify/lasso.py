@@ -6,6 +6,8 @@ from typing import Any
 import numba
 import numpy as np
 
+from shrinkzoo.models.gibbs.cache import cached
+
 from .checks import Floats
 
 _MOST_PASSES = 20_000
@@ -14,10 +16,7 @@ _MOST_PASSES = 20_000
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile without the GIL. Infinite penalties occur, so fastmath may only reorder and fuse."""
     options: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # nowhere to write a cache
-        return numba.njit(**options)(function)
+    return cached(numba.njit(**options)(function))
 
 
 @kernel

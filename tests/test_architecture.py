@@ -18,9 +18,10 @@ SOURCES = {
 def imports(module):
     """The modules of ours that one imports, also inside its functions."""
     for node in ast.walk(SOURCES[module]):
-        if isinstance(node, ast.ImportFrom) and node.level:
-            package = module[: -node.level]
-            for name in [node.module] if node.module else [alias.name for alias in node.names]:
+        if isinstance(node, ast.ImportFrom) and (node.level or node.module.startswith("shrinkzoo")):
+            package = module[: -node.level] if node.level else ()
+            path = (node.module or "").removeprefix("shrinkzoo").removeprefix(".")
+            for name in [path] if path else [alias.name for alias in node.names]:
                 target = (*package, *name.split("."))
                 yield target if target in SOURCES else (*target, "__init__")
 
@@ -33,9 +34,10 @@ def test_a_folder_imports_only_from_those_listed_before_it():
     def floor(module):
         return folders.index(module[1]) if len(module) > 2 else -1
 
-    for module in SOURCES.keys() - {("models", "__init__")}:
+    # `sparsify` comes last, and may import from all of `models`.
+    for module in {module for module in SOURCES if module[0] == "models"} - {("models", "__init__")}:
         for target in imports(module):
-            assert target[0] == module[0] and floor(target) <= floor(module), (module, target)
+            assert target[0] == "models" and floor(target) <= floor(module), (module, target)
 
 
 def test_no_modules_import_each_other():

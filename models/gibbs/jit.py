@@ -1,13 +1,11 @@
 """How kernels are compiled, cached and called by address."""
 
 import gc
-import hashlib
 import logging
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -16,6 +14,8 @@ from numba.core import cgutils, event
 from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from .cache import cached
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
@@ -45,9 +45,7 @@ class _Compiler(Compiler):
 OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "fastmath": {"contract"}}
 _njit = partial(numba.njit, pipeline_class=_Compiler, **OPTIONS)
 
-# Numba's cache watches a function's own file only, not those of the kernels it calls.
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+_ENTRIES_AND_MOVES: set[Any] = set()
 
 
 def kernel(function: Function) -> Function:
@@ -63,10 +61,8 @@ def step(function: Function) -> Function:
 def _cached(function: Function, **options: bool) -> Function:
     if INTERPRETED:
         return np.errstate(all="ignore")(function)  # Compiled code overflows in silence too.
-    function.__qualname__ += f"_{_DIGEST}"
-    compiled = _njit(**options)(function)
-    with suppress(RuntimeError):  # No writable folder, or no source file: compile in every process.
-        compiled.enable_caching()
+    compiled = cached(_njit(**options)(function))
+    _ENTRIES_AND_MOVES.add(compiled)
     return compiled
 
 
@@ -101,11 +97,14 @@ def address_of(function: Any, signature: Any) -> int:
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
 
-def awaits_caching(function: Any) -> bool:
-    """Whether it has a cache that another process could fill, with nothing in it yet."""
-    if INTERPRETED or function.overloads or not function.stats.cache_path:
-        return False
-    return not any(Path(function.stats.cache_path).glob(f"*.{function.py_func.__qualname__}-*.nbi"))
+def _call(context: Any, builder: Any, address: Any, signature: Any, arguments: list[Any]) -> Any:
+    """Emit a call by address. An exception in the callee leaves the caller too, as in a call by name."""
+    convention, returned, kinds = context.call_conv, signature.return_type, signature.args
+    pointer = builder.inttoptr(address, convention.get_function_type(returned, kinds).as_pointer())
+    status, result = convention.call_function(builder, pointer, returned, kinds, arguments)
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return result
 
 
 def caller(signature: Any) -> Any:
@@ -114,17 +113,10 @@ def caller(signature: Any) -> Any:
     @intrinsic
     def call(_: Any, address: Any, arguments: Any) -> Any:
         def generate(context: Any, builder: Any, __: Any, values: Any) -> Any:
-            convention = context.call_conv
-            kind = convention.get_function_type(signature.return_type, signature.args)
-            pointer = builder.inttoptr(values[0], kind.as_pointer())
-            unpacked = cgutils.unpack_tuple(builder, values[1])
-            return convention.call_function(
-                builder, pointer, signature.return_type, signature.args, unpacked
-            )[1]
+            return _call(context, builder, values[0], signature, cgutils.unpack_tuple(builder, values[1]))
 
-        return signature.return_type(address, arguments), generate if tuple(
-            arguments
-        ) == signature.args else None
+        matches = tuple(arguments) == signature.args
+        return signature.return_type(address, arguments), generate if matches else None
 
     return call
 
@@ -134,13 +126,9 @@ def call_each(_: Any, address: Any, items: Any, arguments: Any) -> Any:
     """``function(item, *arguments)`` for each item of a tuple, by the address of one for those types."""
 
     def generate(context: Any, builder: Any, __: Any, values: Any) -> Any:
-        convention, rest = context.call_conv, cgutils.unpack_tuple(builder, values[2])
+        rest = cgutils.unpack_tuple(builder, values[2])
         for kind, item in zip(items, cgutils.unpack_tuple(builder, values[1], len(items)), strict=True):
-            kinds = (kind, *arguments)
-            pointer = builder.inttoptr(
-                values[0], convention.get_function_type(numba.none, kinds).as_pointer()
-            )
-            convention.call_function(builder, pointer, numba.none, kinds, [item, *rest])
+            _call(context, builder, values[0], numba.none(kind, *arguments), [item, *rest])
         return context.get_dummy_value()
 
     return numba.none(address, items, arguments), generate
@@ -158,7 +146,7 @@ class _Compilation(event.Listener):
     def on_start(self, started: Any) -> None:
         function = started.data["dispatcher"]
         ours = str(function.__module__).startswith(__name__.removesuffix("jit"))
-        if not (ours and function.py_func.__qualname__.endswith(_DIGEST)):
+        if not (ours and function in _ENTRIES_AND_MOVES):
             return
         if gc.isenabled():  # Walking all of PyMC's objects again and again would add a twentieth.
             gc.disable()

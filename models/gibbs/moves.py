@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from .cache import awaits_caching
 from .callbacks import MOVE
 from .collapsed import update_each
 from .constants import update_constants
 from .increments import update_increments
 from .integrated import update_paths
-from .jit import address_of, awaits_caching
+from .jit import address_of
 from .regression import update_jointly
 from .scales import update_scales
 from .state import Moves

@@ -18,6 +18,8 @@ from numba.core.registry import CPUDispatcher
 
 from ..gibbs.jit import INTERPRETED, OPTIONS, Function
 
+# Unlike our kernels, these may allocate: an exception needs that to carry a value.
+_OPTIONS = OPTIONS | {"nopython": True, "nogil": True, "_nrt": True}
 _FROZEN = (Number, str, tuple, np.ndarray, np.generic)
 _COMPILED_FROM: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 
@@ -31,7 +33,7 @@ def compiled(function: Function) -> Function:
     Parameters
     ----------
     function
-        In the Python that Numba compiles, without creating arrays.
+        In the Python that Numba compiles. An exception that it raises ends the fit, and reaches you.
 
     Examples
     --------
@@ -42,7 +44,7 @@ def compiled(function: Function) -> Function:
     """
     if INTERPRETED:
         return function
-    return cast(Function, OwnKernel(function, targetoptions={"nopython": True, "nogil": True, **OPTIONS}))
+    return cast(Function, OwnKernel(function, targetoptions=dict(_OPTIONS)))
 
 
 class OwnKernel(CPUDispatcher):

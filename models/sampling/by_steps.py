@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pymc.sampling.parallel import ParallelSamplingError
 
 from ..builders.origin import Origin
 from ..builders.recipe import Recipe
@@ -97,7 +98,11 @@ def _run(
         if continuous:
             options["nuts"] = {"target_accept": 0.9}
         step._advance(start, 0)  # Compile here and not in every process.
-        trace = pm.sample(model=model, step=step, compute_convergence_checks=False, **options)
+        try:
+            trace = pm.sample(model=model, step=step, compute_convergence_checks=False, **options)
+        except ParallelSamplingError as error:  # Raise what a chain in this process would have raised.
+            own = error.__cause__ or error
+            raise own from own.__cause__
         if (done := get_group(trace, "posterior")["draw"].size) < settings.draws:
             warn(f"Interrupted: the result has {done} of {settings.draws} draws in each chain.")
         warn_if_diverged(trace, "Give its variables lighter tails, or a non-centred form.")
