@@ -186,7 +186,7 @@ def inclusion_probabilities(idata: Result) -> Figure:
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if numbered else {"rotation": 90}
     _name_ticks(ax.xaxis, grid.columns, _MOST_TICKS, **slant)
     result.colorbar(
-        image, ax=axes, label="Probability of not being negligible", fraction=0.04, pad=0.02, aspect=30
+        image, ax=axes, label="Probability of\nnot being negligible", fraction=0.04, pad=0.02, aspect=30
     )
     return result
 
