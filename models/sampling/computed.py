@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import xarray as xr
 
@@ -18,11 +19,18 @@ def dims_of(model: pm.Model, name: str, ndim: int) -> list[str]:
     return [dim or f"{name}_dim_{k}" for k, dim in enumerate(given)]
 
 
+def labels_of(model: pm.Model, dim: str, size: int) -> list[Any] | pd.Index:
+    """From a list, NumPy would make a matrix of tuples, and text of numbers that stand among text."""
+    labels = list(model.coords.get(dim) or range(size))
+    index = pd.Index(labels, tupleize_cols=False)
+    return index if index.inferred_type.startswith("mixed") else labels
+
+
 def labelled(model: pm.Model, name: str, values: Any, draws: xr.Dataset, dims: Any = None) -> xr.DataArray:
     """An array (chain, draw, ...) with the labels that it would have in a trace."""
     dims = ["chain", "draw", *(dims or dims_of(model, name, values.ndim - 2))]
     coords = {
-        dim: draws.indexes[dim] if dim in draws.indexes else list(model.coords.get(dim) or range(size))
+        dim: draws.indexes[dim] if dim in draws.indexes else labels_of(model, dim, size)
         for dim, size in zip(dims, values.shape, strict=True)
     }
     return xr.DataArray(values, coords, dims)

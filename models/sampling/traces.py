@@ -5,6 +5,7 @@ import xarray as xr
 
 from ..compat import Result, get_group
 from ..results.labels import select
+from .computed import labels_of
 
 ANOTHER = "The trace is of another model"
 
@@ -17,7 +18,7 @@ def in_model_order(model: pm.Model, trace: Result, needed: list[str]) -> xr.Data
         if model.coords[dim] is not None:
             if raw.sizes[dim] > len(model.coords[dim]):
                 raise ValueError(f"{ANOTHER}: its dim {dim!r} is longer.")
-            raw = select(raw, dim, list(model.coords[dim]), "posterior")
+            raw = select(raw, dim, labels_of(model, dim, 0), "posterior")
     raw = raw.transpose("chain", "draw", ...).copy()
     for name in raw.keys() & model.named_vars_to_dims.keys():
         if None not in (dims := model.named_vars_to_dims[name]) and set(dims) == set(raw[name].dims[2:]):

@@ -193,10 +193,13 @@ def test_a_builders_fit_of_any_century_forecasts_as_before(path, start):
 
 
 @short_runs
-def test_a_users_fit_is_summarised_as_before(path):
+@pytest.mark.parametrize(
+    "bands", [pd.interval_range(0, 2), pd.MultiIndex.from_product([["a"], [1, 2]]), ["const", 0]]
+)
+def test_a_users_fit_is_summarised_as_before(path, bands):
     rng = np.random.default_rng(0)
     time = pd.date_range("2020-10-24 20:00", periods=12, freq="h", tz="Europe/Paris")
-    with pm.Model(coords={"time": time, "band": pd.interval_range(0, 2)}) as model:
+    with pm.Model(coords={"time": time, "band": bands}) as model:
         b = models.random_walk_coefficients("b", dims=("time", "band"))
         pm.Normal("y", (rng.normal(size=(12, 2)) * b).sum(1), 1.0, observed=rng.normal(size=12), dims="time")
     idata = fit(model)

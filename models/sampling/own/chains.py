@@ -11,7 +11,7 @@ from pymc.backends.arviz import find_constants, find_observations
 
 from ...compat import Result, make_result
 from ...graphs import Function
-from ..computed import compute, dims_of, labelled
+from ..computed import compute, dims_of, labelled, labels_of
 from ..run import Round, Run, check_finished, run_rounds
 from ..settings import Settings
 from .plan import Plan
@@ -76,6 +76,4 @@ def _data_group(model: pm.Model, arrays: dict[str, Any]) -> xr.Dataset:
     group = xr.Dataset(
         {name: (dims_of(model, name, np.ndim(values)), values) for name, values in arrays.items()}
     )
-    return group.assign_coords(
-        {dim: list(model.coords.get(dim) or range(n)) for dim, n in group.sizes.items()}
-    )
+    return group.assign_coords({dim: labels_of(model, str(dim), n) for dim, n in group.sizes.items()})
