@@ -74,24 +74,25 @@ def _run(
     model: pm.Model, step: Gibbs | None, start: dict[str, Any], settings: Settings, owners: dict[Any, str]
 ) -> tuple[Result, str]:
     """The trace, and an account of the samplers, in which a component's name stands for its variables."""
-    check_memory(8 * _COPIES * settings.chains * settings.draws * sum(value.size for value in start.values()))
     taken = step._variables if step else []
     rest = [variable for variable in model.free_RVs if variable not in taken]
     discrete = [variable for variable in rest if not variable.dtype.startswith("float")]
     continuous = [variable for variable in rest if variable not in discrete]
+    only_nuts = step is None or not (taken or discrete)
+    options = (settings._replace(method="nuts") if only_nuts else settings).options()
+    held = settings.draws * (options["thin"] if only_nuts else 1)  # NUTS is thinned only at the end.
+    check_memory(8 * _COPIES * settings.chains * held * sum(value.size for value in start.values()))
     account = " ".join(
         f"{sampler}: {', '.join(dict.fromkeys(owners.get(v, v.name) for v in variables))}."
         for sampler, variables in {"Gibbs": taken, "NUTS": continuous, "Metropolis steps": discrete}.items()
         if variables
     )
     say(account)
-    if step is None or not (taken or discrete):
-        options = settings._replace(method="nuts").options()
+    if step is None or only_nuts:
         trace = run_nuts(model, kept=[variable.name for variable in model.deterministics], **options)
     elif not rest and isinstance(step._source, Plan):
         trace = sample_components(step._source, settings)
     else:
-        options = settings.options()
         options["tune"] = -(-options["tune"] // options.pop("thin"))
         if rest and settings.tune is None:
             options["tune"] = DEFAULTS["nuts"]["tune"]

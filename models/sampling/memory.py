@@ -58,7 +58,7 @@ def _room_in_process() -> int | None:
 def check_memory(needed: int, without_paths: int | None = None) -> None:
     if needed <= (available := available_bytes()):
         return
-    ways = "Keep fewer draws or chains (a larger thin keeps the precision)"
+    ways = "Keep fewer draws or chains (under the Gibbs sampler, a larger thin keeps the precision)"
     if without_paths is not None and without_paths < needed:
         size = f"{without_paths / 1e9:.3g} GB"
         ways += f", or pass keep_paths=False, which keeps the last date and needs {size}"

@@ -151,7 +151,8 @@ def _sample_recipe(origin: Origin, settings: Settings, keep_paths: bool, start: 
     model, recipe, method, options = origin.model, origin.recipe, settings.method, settings.options()
     chains, draws, log_likelihood = settings.chains, settings.draws, settings.log_likelihood
     if not isinstance(recipe, Recipe):
-        check_memory(exact_bytes(recipe.design, chains * draws))
+        held = draws * (options["thin"] if method == "nuts" else 1)  # NUTS is thinned only at the end.
+        check_memory(exact_bytes(recipe.design, chains * held))
         if method == "nuts":
             return builders_result(run_nuts(model, kept=["beta0", "precision"], **options), origin, True)
         return draw_exact(recipe, settings)

@@ -7,11 +7,14 @@ from types import SimpleNamespace
 import joblib
 import numpy as np
 import psutil
+import pymc as pm
 import pytest
 
+from shrinkzoo import models
 from shrinkzoo.models.cores import available_cores
 from shrinkzoo.models.sampling.memory import available_bytes, check_memory
 from shrinkzoo.sparsify.chunks import check_cores
+from support.fits import fit, small_data
 
 GB = 2**30
 UNLIMITED = 9223372036854771712
@@ -127,6 +130,20 @@ def test_under_ulimit_the_free_memory_is_what_can_be_allocated(name):
             np.empty(free + margin, np.uint8)
     finally:
         process.rlimit(resource, before)
+
+
+def own_model():
+    with pm.Model(coords={"time": range(9)}) as model:
+        log_variance = models.StochasticVolatility().create_variable("h", dims="time")
+        pm.Normal("y", 0.0, pm.math.exp(log_variance / 2), observed=np.sin(np.arange(1, 10)))
+    return model
+
+
+@pytest.mark.parametrize("size", [{"draws": 10**12}, {"chains": 10**12}, {"thin": 10**12, "method": "nuts"}])
+@pytest.mark.parametrize("builder", [models.var, models.conjugate_var, None])
+def test_a_fit_of_an_absurd_size_is_refused(builder, size):
+    with pytest.raises(MemoryError, match="GB are free"):
+        fit(builder(small_data(), 1) if builder else own_model(), **size)
 
 
 CORES = {
