@@ -9,7 +9,8 @@ from numbers import Integral
 from pathlib import Path
 
 import joblib
-from threadpoolctl import threadpool_limits
+
+from .blas import blas_limit
 
 _ELEMENTS = 500_000
 
@@ -52,6 +53,6 @@ def for_chunks(work: Callable[[slice], None], draws: int, elements_per_draw: int
         for rows in chunks:
             work(rows)
         return
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(cores) as pool:
+    with blas_limit(1), ThreadPoolExecutor(cores) as pool:
         # An error or Ctrl-C here cancels the chunks that have not begun.
         list(pool.map(work, chunks))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from threadpoolctl import threadpool_limits
 
+from ..blas import blas_limit
 from ..data.design import Floats
 from .posterior import Posterior
 
@@ -49,6 +49,6 @@ def draw(posterior: Posterior, count: int, seed: int, cores: int) -> ExactDraws:
     if count <= step:
         fill(0)
     else:
-        with threadpool_limits(1, "blas"), ThreadPoolExecutor(cores) as pool:
+        with blas_limit(1), ThreadPoolExecutor(cores) as pool:
             list(pool.map(fill, range(0, count, step)))
     return ExactDraws(beta0, beta, precision)

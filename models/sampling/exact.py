@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
+from ..blas import blas_limit
 from ..builders.recipe import ConjugateRecipe
 from ..compat import Result, make_result
 from ..components.errors.base import SCALE
@@ -56,7 +56,7 @@ def draw_exact(recipe: ConjugateRecipe, settings: Settings) -> Result:
         groups = _groups(recipe, [({}, recipe.posterior, drawn)], coords, settings.log_likelihood)
         return add_graph_variables(make_result(groups))
     # Threads would only slow the many small factorisations down.
-    with threadpool_limits(1 if recipe.design.n_common < 400 else settings.cores, "blas"):
+    with blas_limit(1 if recipe.design.n_common < 400 else settings.cores):
         groups = _groups(recipe, _chains(recipe, hierarchy, settings), coords, settings.log_likelihood)
     if settings.check_convergence:
         warn_if_unconverged({name: groups["posterior"][name] for name in _names(hierarchy)}, "gibbs")
