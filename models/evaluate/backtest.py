@@ -4,7 +4,8 @@ import os
 import warnings
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,9 @@ from .executors import Failure, as_executor, run_jobs
 from .explosions import report_explosions
 from .folder import Folder
 from .notices import Notice, pass_on
-from .origin import Outcome
-from .plan import Plan, Task, Windows, checked_sample_kwargs, checked_variables, named_functions
+from .origin import Job, Outcome
+from .plan import Plan, Task, Windows, checked_sample_kwargs, checked_variables, named_functions, try_model
+from .resume import Origins, resumed
 
 
 def backtest(
@@ -78,14 +80,15 @@ def backtest(
         or return it as a Dataset. Each gives every model a variant named ``"model + name"``.
     sample_kwargs : dict, optional
         Arguments of `sample`. Here a fit takes one core by default, and keeps no leave-one-out terms or
-        convergence check, and no paths unless there are nowcasts.
+        convergence check, and no paths unless nowcasts or a post-processor need them.
     warm_start : bool
         Start each origin from the last one's state, with ``warm_tune`` sweeps of tuning. Every
         ``cold_every``-th origin starts afresh, so that those stretches can run side by side.
     drop_explosive : bool
         As in `forecast`.
     folder : path, optional
-        Where each finished origin is kept. The same call then resumes, also with further models.
+        Where each finished origin is kept. The same call then resumes, also with further models. It is
+        refused if a function builds another model than it did, or a post-processor gives other draws.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Where to run the fits. By default local processes.
     workers : int, optional
@@ -141,30 +144,35 @@ def backtest(
     if late := [name for name in known if name in windows.lags]:
         raise ValueError(f"{late} cannot be both known in advance and published late. Take them out of exog.")
     store = None if folder is None else Folder(folder)
-    if random_seed is None:
-        random_seed = store.seed if store else None
-    if random_seed is None:
-        random_seed = int(np.random.default_rng().integers(2**31))
+    nowcasts = min(ahead) < 1
+    postprocess = named_functions(postprocess or {}, "postprocess", "{'sparse': sparsify.savs}")
+    sample_kwargs = checked_sample_kwargs(sample_kwargs, warm_start, nowcasts)
+    warm_sweeps = whole_number(warm_tune, "warm_tune", 0) if warm_start else None
+    cold_every = whole_number(cold_every, "cold_every")
+    fresh_seed = int(np.random.default_rng().integers(2**31))
+    seed = fresh_seed if random_seed is None else whole_number(random_seed, "random_seed", 0)
+    trials = {name: try_model(windows, name, function, sample_kwargs) for name, function in models.items()}
     plan = Plan(
         windows=windows,
         models=models,
         horizons=tuple(sorted(ahead)),
         exog=known,
-        postprocess=named_functions(postprocess or {}, "postprocess", "{'sparse': sparsify.savs}"),
-        sample_kwargs=checked_sample_kwargs(sample_kwargs, warm_start, nowcasts=min(ahead) < 1),
-        warm_tune=whole_number(warm_tune, "warm_tune", 0) if warm_start else None,
-        cold_every=whole_number(cold_every, "cold_every"),
+        postprocess=postprocess,
+        sample_kwargs=sample_kwargs,
+        warm_tune=warm_sweeps,
+        cold_every=cold_every,
         drop_explosive=bool(drop_explosive),
-        seed=whole_number(random_seed, "random_seed", 0),
-        variables=checked_variables(windows, models, variables, known, nowcasts=min(ahead) < 1),
+        seed=seed,
+        variables=checked_variables(windows, trials, variables, known, nowcasts),
+        with_paths=frozenset(name for name, trial in trials.items() if trial.has_paths),
     )
     check_unique(tuple(label for model in models for label in plan.labels(model)), "models and postprocess")
     workers = _default_workers(plan) if workers is None else whole_number(workers, "workers")
-    if store:
-        store.claim(plan.settings(), models, plan.seed)
-    outcomes, failures, notices = _run(plan, store, executor, workers, progressbar)
+    taken = resumed(store, plan, any_seed=random_seed is None) if store else nullcontext((plan, Origins()))
+    with taken as (plan, finished):
+        outcomes, failures, notices = _run(plan, store, finished, executor, workers, progressbar)
     pass_on(
-        {(model, describe(table.time, row)): own for (model, row), own in notices.items()}, len(windows.rows)
+        {(model, describe(table.dates, row)): own for (model, row), own in notices.items()}, len(windows.rows)
     )
     _report(plan, failures, any_finished=bool(outcomes))
     result = plan.assemble(outcomes, {task: failure.message for task, failure in failures.items()})
@@ -178,27 +186,38 @@ def _default_workers(plan: Plan) -> int:
 
 
 def _run(
-    plan: Plan, store: Folder | None, executor: Any, workers: int, progressbar: bool
+    plan: Plan, store: Folder | None, finished: Origins, executor: Any, workers: int, progressbar: bool
 ) -> tuple[dict[Task, Outcome], dict[Task, Failure], dict[Task, list[Notice]]]:
     tasks = [(model, row) for row in plan.windows.rows for model in plan.models]
     outcomes: dict[Task, Outcome] = {}
     failures: dict[Task, Failure] = {}
     notices: dict[Task, list[Notice]] = {task: [] for task in tasks}
     starts: dict[Task | None, Any] = {}
+    probed, rows = {model for model, origins in finished.items() if origins}, plan.windows.rows
+    probed_rows = {rows[0], rows[len(rows) // 2], rows[-1]}
 
     def finish(task: Task, outcome: Outcome) -> None:
-        outcomes[task] = outcome._replace(state=None)
+        outcomes[task] = outcome._replace(state=None, traits=None, probe=None)
         starts.pop(task, None)
         starts[plan.successor(task)] = outcome.state
 
-    for task in tasks:
-        if store and (stored := store.read(*task)):
-            outcome, notices[task] = stored
-            finish(task, outcome)
+    def wants_probe(model: str, row: int) -> bool:
+        """At three origins, and at any that may be the first to be stored."""
+        return bool(store and plan.postprocess) and (model not in probed or row in probed_rows)
+
+    def job(task: Task) -> Job:
+        own = plan.job(task, starts.get(task), keeps_paths[task[0]])
+        return replace(own, keep_traits=store is not None, keep_probe=wants_probe(*task))
+
+    for model, row in tasks:
+        if stored := finished.get(model, {}).get(row):
+            outcome, notices[model, row] = stored
+            finish((model, row), outcome)
     to_do = [task for task in tasks if task not in outcomes]
     waiting = {plan.successor(task) for task in to_do}
     ready = deque(task for task in to_do if task not in waiting)
-    jobs = run_jobs(ready, lambda task: plan.job(task, starts.get(task)), executor, min(workers, len(ready)))
+    keeps_paths = {model: plan.keeps_paths(model) for model in {model for model, _ in to_do}}
+    jobs = run_jobs(ready, job, executor, min(workers, len(ready)))
 
     with progress_bar("Backtest", len(tasks), show=progressbar, done=len(outcomes)) as update, closing(jobs):
         for task, result, raised in jobs:
@@ -207,7 +226,8 @@ def _run(
                 failures[task] = result
             else:
                 if store:
-                    store.write(*task, result, notices[task])
+                    store.write(*task, result if wants_probe(*task) else result._replace(probe=None), raised)
+                    probed.add(task[0])
                 finish(task, result)
             if (successor := plan.successor(task)) and successor not in outcomes:
                 ready.appendleft(successor)
@@ -219,7 +239,7 @@ def _report(plan: Plan, failures: Mapping[Task, Failure], *, any_finished: bool)
     if not failures:
         return
     (model, row), failure = min(failures.items())
-    where = f"{model!r} at {describe(plan.windows.table.time, row)}"
+    where = f"{model!r} at {describe(plan.windows.table.dates, row)}"
     if not any_finished:
         raise RuntimeError(f"Every fit of the backtest failed. {where} raised:\n{failure.traceback}")
     warnings.warn(

@@ -3,7 +3,7 @@
 import traceback
 from collections import deque
 from collections.abc import Callable, Generator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from queue import SimpleQueue
 from typing import Any, NamedTuple, TypeVar
 
@@ -39,8 +39,7 @@ def run_jobs(
         while ready or running:
             while ready and (executor is not None or len(running) < 2 * workers):
                 key = ready.popleft()
-                # Plain pickle, which most executors use, cannot carry the user's lambdas.
-                running[pool.submit(_unpack_and_attempt, cloudpickle.dumps(make(key)))] = key
+                running[_submit(pool, make(key))] = key
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 sent, _ = _attempt(future.result)
                 result, notices = (sent, []) if isinstance(sent, Failure) else sent
@@ -62,6 +61,16 @@ def as_executor(executor: Any) -> Any:
             "processes, leave it out and set workers=."
         )
     return executor
+
+
+def _submit(pool: Executor, job: Callable[[], Any]) -> Future[Any]:
+    try:
+        # Plain pickle, which most executors use, cannot carry the user's lambdas.
+        return pool.submit(_unpack_and_attempt, cloudpickle.dumps(job))
+    except BrokenExecutor as error:  # A worker has died. This job fails like those that were waiting.
+        failed: Future[Any] = Future()
+        failed.set_exception(error)
+        return failed
 
 
 def _attempt(job: Callable[[], Any]) -> tuple[Any, list[Notice]]:

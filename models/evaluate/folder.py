@@ -7,20 +7,28 @@ import re
 import uuid
 import warnings
 import zipfile
+import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from filelock import BaseFileLock, FileLock, Timeout
 
-from .fingerprint import fingerprint
 from .notices import Notice
 from .origin import DIMS, Outcome
+from .plan import name_digest
+from .postprocessing import Probe
+from .traits import from_json
 
-_FORMAT = 1
+FORMAT = 2
 _MANIFEST = "backtest.json"
 _UNFINISHED = ".partial"
+_DAMAGE = (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
+
+Finished = tuple[Outcome, list[Notice]]
+"""An origin, and the warnings of its fit."""
 
 
 class Folder:
@@ -28,83 +36,98 @@ class Folder:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
-        self.manifest: dict[str, Any] = {}
-        if (self.path / _MANIFEST).exists():
-            try:
-                self.manifest = json.loads((self.path / _MANIFEST).read_text(encoding="utf-8"))
-                readable = self.manifest["format"] == _FORMAT
-            except (ValueError, KeyError, TypeError):
-                readable = False
-            if not readable:
-                raise ValueError(
-                    f"{self.path / _MANIFEST} is damaged or from another version. Choose another folder."
-                )
-        elif self.path.is_file() or any(item.suffix != _UNFINISHED for item in self.path.glob("[!.]*")):
+        names = {item.name for item in self.path.glob("[!.]*") if item.suffix != _UNFINISHED}
+        if self.path.is_file() or (names and _MANIFEST not in names):
             raise ValueError(f"folder={str(path)!r} is not empty and holds no backtest. Choose another.")
+        self.read_manifest()  # A damaged one is refused before any work.
 
-    @property
-    def seed(self) -> int | None:
-        """The seed of the run that this folder holds, if any."""
-        return self.manifest.get("seed")
+    def manifest_lock(self) -> BaseFileLock:
+        """Held from reading the manifest until writing it."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        return FileLock(self.path / ".lock")
 
-    def claim(self, settings: Mapping[str, Any], models: Mapping[str, Any], seed: int) -> None:
-        """Record the run, or refuse if finished origins came from another. Models may be added."""
-        digests = {
-            name: fingerprint(value) for name, value in (dict(settings) | {"random_seed": seed}).items()
-        }
-        recipes = {name: fingerprint(build) for name, build in models.items()}
-        exact = {name: fingerprint(build, exact=True) for name, build in models.items()}
-        known = exact | self.manifest.get("exact", {})
-        finished = {
-            name: digest
-            for name, digest in self.manifest.get("models", {}).items()
-            if any(self._subfolder(name).glob("*.npz"))
-        }
-        if finished:
-            stored = self.manifest["settings"]
-            changed = [name for name in digests | stored if digests.get(name) != stored.get(name)]
-            changed += [
-                f"models[{name!r}]"
-                for name in recipes
-                if name in finished and (finished[name], known[name]) != (recipes[name], exact[name])
-            ]
-            if changed:
-                raise ValueError(
-                    f"The folder {self.path} holds a backtest with other {', '.join(changed)}. Choose "
-                    "another folder, or delete this one to start again."
-                )
-        self.manifest = {"format": _FORMAT, "seed": seed, "settings": digests, "models": finished | recipes}
-        self.manifest["exact"] = known | exact
-        _write(self.path / _MANIFEST, json.dumps(self.manifest, indent=1).encode())
+    def model_lock(self, model: str) -> BaseFileLock:
+        """Held throughout a run. It raises `Timeout` at once if another run holds it."""
+        return FileLock(self.path / f".{self.subfolder(model).name}.lock", timeout=0)
 
-    def read(self, model: str, row: int) -> tuple[Outcome, list[Notice]] | None:
-        """A finished origin, named by its row of the data, and its warnings."""
-        path = self._file(model, row)
-        if not path.exists():
-            return None
+    def is_in_use(self) -> bool:
+        """Whether any origin is finished or any run is under way."""
         try:
-            with path.open("rb") as file, np.load(file) as stored:
-                state = _decode_state(stored) if "state" in stored else None
-                # Earlier releases kept neither the effect of explosive draws nor the warnings.
-                arrays = {"explosive_effect": np.nan * stored["crps"], "warnings": np.array("[]"), **stored}
-                notices = [Notice(*fields) for fields in json.loads(arrays["warnings"].item())]
-                return Outcome({name: arrays[name] for name in DIMS}, state), notices
-        except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            warnings.warn(f"{path} is damaged, so that origin is run again.", stacklevel=2)
-            return None
+            for path in self.path.glob(".*.lock"):
+                with FileLock(path, timeout=0):
+                    pass
+        except Timeout:
+            return True
+        return any(self.path.glob("*/origin-*.npz"))
+
+    def read_manifest(self) -> dict[str, Any]:
+        """Empty in a new folder."""
+        if not (path := self.path / _MANIFEST).exists():
+            return {}
+        try:
+            manifest = json.loads(path.read_text(encoding="utf-8"))
+            readable = manifest["format"] <= FORMAT and {"seed", "settings"} <= manifest.keys()
+        except (ValueError, KeyError, TypeError):
+            readable = False
+        if not readable:
+            raise ValueError(f"{path} is damaged or from another version. Choose another folder.")
+        return manifest
+
+    def write_manifest(self, manifest: Mapping[str, Any]) -> None:
+        _write(self.path / _MANIFEST, json.dumps({**manifest, "format": FORMAT}, indent=1).encode())
+
+    def subfolder(self, model: str) -> Path:
+        return self.path / f"{re.sub(r'[^A-Za-z0-9]+', '-', model)[:40]}-{name_digest(model)[:8]}"
+
+    def read(self, model: str, step: int) -> dict[int, Finished]:
+        """A model's finished origins by their row of the data, with the warm starts that are still needed."""
+        finished: dict[int, Finished] = {}
+        for path in sorted(self.subfolder(model).glob("origin-*.npz"), reverse=True):
+            try:
+                row, (outcome, notices) = int(path.stem.removeprefix("origin-")), _read(path)
+            except _DAMAGE:
+                warnings.warn(f"{path} is damaged, so that origin is run again.", stacklevel=2)
+            else:
+                finished[row] = outcome._replace(state=None) if row + step in finished else outcome, notices
+        return finished
+
+    def amend(self, model: str, row: int, **fields: Any) -> None:
+        """Set some fields of a stored `Outcome`."""
+        outcome, notices = _read(self._file(model, row))
+        self.write(model, row, outcome._replace(**fields), notices)
 
     def write(self, model: str, row: int, outcome: Outcome, notices: Sequence[Notice]) -> None:
-        """Keep a finished origin and its warm start in one file, so that neither is without the other."""
+        """Keep all of a finished origin in one file, so that no part is without the others."""
+        arrays: dict[str, Any] = {
+            **outcome.arrays,
+            "warnings": json.dumps(notices),
+            "traits": json.dumps(outcome.traits),
+        }
+        if outcome.state is not None:
+            arrays |= _encode(outcome.state, "state", "")
+        if probe := outcome.probe:
+            arrays |= _encode(probe.groups, "probe", "probe.")
+            arrays |= {"probe_size": probe.size, "probe_traits": json.dumps(probe.traits)}
         buffer = io.BytesIO()
-        state = {} if outcome.state is None else _encode_state(outcome.state)
-        np.savez(buffer, allow_pickle=False, warnings=json.dumps(notices), **outcome.arrays, **state)
+        np.savez_compressed(buffer, allow_pickle=False, **arrays)
         _write(self._file(model, row), buffer.getvalue())
 
-    def _subfolder(self, model: str) -> Path:
-        return self.path / f"{re.sub(r'[^A-Za-z0-9]+', '-', model)[:40]}-{fingerprint(model)[:8]}"
-
     def _file(self, model: str, row: int) -> Path:
-        return self._subfolder(model) / f"origin-{row:05d}.npz"
+        return self.subfolder(model) / f"origin-{row:05d}.npz"
+
+
+def _read(path: Path) -> Finished:
+    with path.open("rb") as file, np.load(file) as stored:
+        # Earlier releases kept neither the effect of explosive draws, the warnings nor the traits.
+        absent = {"explosive_effect": np.nan * stored["crps"], "warnings": "[]", "traits": "null"}
+        arrays: dict[str, Any] = {**absent, **stored}
+    probe, traits = None, json.loads(str(arrays["traits"]))
+    if "probe" in arrays:
+        made = {name: from_json(own) for name, own in json.loads(str(arrays["probe_traits"])).items()}
+        probe = Probe(_decode(arrays, "probe", "probe."), tuple(arrays["probe_size"].tolist()), made)
+    state = _decode(arrays, "state", "") if "state" in arrays else None
+    outcome = Outcome({name: arrays[name] for name in DIMS}, state, traits and from_json(traits), probe)
+    return outcome, [Notice(*fields) for fields in json.loads(str(arrays["warnings"]))]
 
 
 def _write(path: Path, content: bytes) -> None:
@@ -121,21 +144,26 @@ def _write(path: Path, content: bytes) -> None:
         unfinished.unlink(missing_ok=True)
 
 
-def _encode_state(state: Mapping[str, xr.Dataset]) -> dict[str, Any]:
+def _encode(groups: Mapping[str, xr.Dataset], key: str, prefix: str) -> dict[str, Any]:
+    """Each variable as an array, and under ``key`` their layout."""
     arrays: dict[str, Any] = {}
     layout = {}
-    for group, dataset in state.items():
+    for group, dataset in groups.items():
         dims = {str(name): variable.dims for name, variable in dataset.variables.items()}
         layout[group] = {"dims": dims, "coords": list(dataset.coords), "attrs": dataset.attrs}
         for name in dims:
             values = dataset[name].to_numpy()
-            arrays[f"{group}.{name}"] = values.astype(str) if values.dtype.kind in "OT" else values
-    return arrays | {"state": json.dumps(layout, default=lambda value: np.asarray(value).tolist())}
+            arrays[f"{prefix}{group}.{name}"] = values.astype(str) if values.dtype.kind in "OT" else values
+    return arrays | {key: json.dumps(layout, default=_as_json)}
 
 
-def _decode_state(stored: Any) -> dict[str, xr.Dataset]:
-    state = {}
-    for group, layout in json.loads(stored["state"].item()).items():
-        variables = {name: (dims, stored[f"{group}.{name}"]) for name, dims in layout["dims"].items()}
-        state[group] = xr.Dataset(variables, attrs=layout["attrs"]).set_coords(layout["coords"])
-    return state
+def _as_json(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _decode(arrays: Mapping[str, Any], key: str, prefix: str) -> dict[str, xr.Dataset]:
+    groups = {}
+    for group, layout in json.loads(str(arrays[key])).items():
+        variables = {name: (dims, arrays[f"{prefix}{group}.{name}"]) for name, dims in layout["dims"].items()}
+        groups[group] = xr.Dataset(variables, attrs=layout["attrs"]).set_coords(layout["coords"])
+    return groups

@@ -1,19 +1,24 @@
 """The unit of work of a backtest: fit one model at one origin, forecast, and score."""
 
-from collections.abc import Callable, Mapping
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
+from types import FrameType
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
-from ..compat import Result, get_group, group_names, make_result
+from ..blas import blas_limit
+from ..compat import Result, get_group, make_result
 from ..data.design import Design, Floats
 from ..data.inputs import as_table
-from ..periods import describe
+from ..periods import describe, extended
 from ..predict.arguments import future_exog
 from ..predict.draws import Draws
 from ..predict.explosive import explosive_share
@@ -22,6 +27,9 @@ from ..results.data_groups import read_design
 from ..sampling import sample
 from ..sampling.length import INTERRUPTED
 from ..sampling.settings import DRAWS
+from .model_traits import model_traits
+from .postprocessing import PostProcessor, Probe, postprocessed
+from .traits import Traits
 
 QUANTILES = np.arange(1, 100) / 100
 
@@ -44,6 +52,46 @@ class Outcome(NamedTuple):
 
     arrays: dict[str, Floats]
     state: dict[str, xr.Dataset] | None
+    traits: Traits | None
+    """Of the model. With the probe, they let a folder recognise the functions."""
+    probe: Probe | None
+
+
+@contextmanager
+def fitting(sample_kwargs: Mapping[str, Any]) -> Iterator[None]:
+    """Run a user's function with one thread for each core asked for, so that all executors agree.
+
+    Ctrl-C ends it, although a sampler inside may answer with the draws so far.
+    """
+    threads = sample_kwargs.get("cores") or 1
+    # OpenMP's limit, unlike that of BLAS, is the calling thread's own.
+    openmp = ThreadpoolController().select(user_api="openmp")
+    with blas_limit(threads), openmp.limit(limits=threads), _ended_by_ctrl_c():
+        yield
+
+
+@contextmanager
+def _ended_by_ctrl_c() -> Iterator[None]:
+    """Raise `KeyboardInterrupt` again at the end, if the code inside has caught it."""
+    usual, interrupted = signal.getsignal(signal.SIGINT), threading.Event()
+    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+        yield
+        return
+
+    def note(number: int, frame: FrameType | None) -> None:
+        try:
+            usual(number, frame)
+        except KeyboardInterrupt:
+            interrupted.set()
+            raise
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if interrupted.is_set():
+            raise KeyboardInterrupt
 
 
 @dataclass(frozen=True)
@@ -58,25 +106,29 @@ class Job:
     """The columns known in advance, after the origin."""
     horizons: tuple[int, ...]
     variables: tuple[str, ...]
-    postprocess: Mapping[str, Callable[[Result], Any]]
+    postprocess: Mapping[str, PostProcessor]
     sample_kwargs: Mapping[str, Any]
     drop_explosive: bool
     seeds: tuple[int, int]
     start: dict[str, xr.Dataset] | None
     keep_state: bool
+    keep_traits: bool = False
+    keep_probe: bool = False
 
     def __call__(self) -> Outcome:
-        # One BLAS thread for each core asked for, so that every executor gives the same numbers.
-        with threadpool_limits(self.sample_kwargs.get("cores") or 1):
-            idata = self._fit()
+        with fitting(self.sample_kwargs):
+            model = self.build(self.train.copy())
+            idata = self._fit(model)
+            traits = model_traits(model) if self.keep_traits else None
+            # Before the whole fit, whose output should be the last that a post-processor writes anywhere.
+            probe = Probe.of(idata, self.postprocess) if self.keep_probe else None
             rows = [self._score(Draws(idata, "posterior"))]
             for name, function in self.postprocess.items():
-                rows.append(self._score(Draws(_postprocessed(idata, name, function), "posterior_sparse")))
+                rows.append(self._score(Draws(postprocessed(idata, name, function), "posterior_sparse")))
         arrays = {name: np.stack([row[name] for row in rows]) for name in DIMS}
-        return Outcome(arrays, _last_draw(idata) if self.keep_state else None)
+        return Outcome(arrays, _last_draw(idata) if self.keep_state else None, traits, probe)
 
-    def _fit(self) -> Result:
-        model = self.build(self.train.copy())
+    def _fit(self, model: Any) -> Result:
         check_design(
             design_of(model), self.train, self.variables, tuple(self.exog.columns), self.horizons[0] < 1
         )
@@ -84,7 +136,7 @@ class Job:
             return model
         start = {} if self.start is None else {"start": make_result(self.start)}
         idata = sample(model, **self.sample_kwargs, **start, random_seed=self.seeds[0])
-        # sample answers Ctrl-C with the draws so far, which must not be recorded as a finished origin.
+        # A signal to one of PyMC's processes alone also cuts a fit short.
         posterior = get_group(idata, "posterior")
         if posterior.sizes["draw"] < self.sample_kwargs.get("draws", DRAWS) or INTERRUPTED in posterior.attrs:
             raise KeyboardInterrupt
@@ -99,7 +151,8 @@ class Job:
             known = None
             if design.exog_names and horizons[-1] > 0:
                 # Labelled, so that dummies that repeat the sample are not taken for it.
-                known = self.exog.set_axis(design.future_time(len(self.exog)))[list(design.exog_names)]
+                dates = extended(design.dates, len(self.exog))[len(design.time) :]
+                known = self.exog.set_axis(dates)[list(design.exog_names)]
             exog = (
                 future_exog(design, known, horizons[-1])
                 if horizons[-1] > 0
@@ -157,8 +210,8 @@ def check_design(
     table = as_table(train, "data", "y")
     if design.time[-1] != table.time[-1]:
         raise ValueError(
-            f"The model is fitted up to {describe(design.time, -1)}, but the origin is "
-            f"{describe(table.time, -1)}. Build it from the window passed to its function, index and all."
+            f"The model is fitted up to {describe(design.dates, -1)}, but the origin is "
+            f"{describe(table.dates, -1)}. Build it from the window passed to its function, index and all."
         )
     if absent := [name for name in variables if name not in design.variables]:
         raise ValueError(f"The model does not forecast {absent}. Choose variables= that every model has.")
@@ -183,20 +236,6 @@ def check_design(
                 f"The model's {name!r} is not the column of data with that name. Transform it in data, "
                 "not in the model's function."
             )
-
-
-def _postprocessed(idata: Result, name: str, function: Callable[[Result], Any]) -> Result:
-    """Apply a post-processor to a container of its own, so that none sees another's work."""
-    groups = {group: get_group(idata, group).copy() for group in group_names(idata)}
-    groups.pop("posterior_sparse", None)
-    own = make_result(groups)
-    returned = function(own)
-    own = own if returned is None else returned
-    if isinstance(own, xr.Dataset):
-        return make_result(groups | {"posterior_sparse": own})
-    if "posterior_sparse" not in group_names(own):
-        raise ValueError(f"postprocess[{name!r}] must add the group posterior_sparse, or return a Dataset.")
-    return own
 
 
 def _last_draw(idata: Result) -> dict[str, xr.Dataset]:

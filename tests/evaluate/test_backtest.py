@@ -1,5 +1,4 @@
 from functools import partial
-from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,6 @@ from statsmodels.tsa.vector_ar.var_model import VARProcess, forecast
 
 from shrinkzoo import models
 from shrinkzoo.models.compat import get_group, group_names
-from shrinkzoo.models.evaluate.fingerprint import fingerprint
 from shrinkzoo.models.evaluate.origin import crps
 from support.backtests import SCATTER, SHARES, least_squares, run
 from support.results import var_data
@@ -186,26 +184,30 @@ def test_a_folder_from_other_data_or_settings_is_refused(tmp_path):
         run(DATA, folder=tmp_path)
 
 
-def test_fingerprints_follow_what_a_function_does():
-    def defined(source, **names):
-        exec(source, names)
-        return fingerprint(names["f"])
-
-    source = "f = lambda d: [g(d, lags) for _ in 'a']"
-    reference = defined(source, g=least_squares, lags=2)
-    assert reference == defined("\n\n" + source + "  # moved", g=least_squares, lags=2, unused=1)
-    assert reference != defined(source, g=least_squares, lags=3)
-    assert reference != defined(source, g=run, lags=2)
-    assert reference != defined(source.replace("'a'", "'b'"), g=least_squares, lags=2)
-    own, through_module = ModuleType("own"), []
-    for lags in (2, 3):
-        own.lags = lags
-        through_module.append(defined("f = lambda d: own.lags", own=own))
-    assert through_module[0] != through_module[1]
-    long = np.zeros(5000)
-    assert fingerprint(partial(run, long)) != fingerprint(
-        partial(run, np.where(np.arange(5000) == 2500, 1, long))
-    )
+@pytest.mark.parametrize(
+    ("dates", "first", "last"),
+    [
+        (pd.period_range("2000Q1", periods=64, freq="Q-MAR"), "2014Q2", "2014Q4"),
+        (pd.period_range("1950", periods=64, freq="Y-JUN"), "2007", 2009),
+        (pd.date_range("2020-01-01", periods=64, freq="SMS"), "2022-05-20", "2022-06-15"),
+        (
+            pd.bdate_range("2024-04-08", periods=64, freq="C", holidays=["2024-07-02"]),
+            "2024-06-26",
+            "2024-06-28",
+        ),
+    ],
+    ids=["fiscal quarters", "fiscal years", "half months", "holidays"],
+)
+def test_origins_and_targets_follow_the_calendar_of_the_data(dates, first, last):
+    functions = {"ols": partial(least_squares, exog="rate")}
+    options = {"exog": "rate", "window": 40, "horizons": [1, 4]}
+    result = run(DATA.set_axis(dates[:60]), functions, first_origin=first, last_origin=last, **options)
+    stamps = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+    np.testing.assert_array_equal(result["origin"], stamps[57:60])
+    np.testing.assert_array_equal(result["target"], stamps.to_numpy()[np.add.outer(range(57, 60), [1, 4])])
+    undated = run(DATA.reset_index(drop=True), functions, first_origin=57, last_origin=59, **options)
+    assert np.isfinite(undated["forecast_mean"][0, :2, 0]).all()
+    np.testing.assert_array_equal(result["forecast_mean"], undated["forecast_mean"])
 
 
 @pytest.mark.parametrize(

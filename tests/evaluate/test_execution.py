@@ -1,18 +1,24 @@
 """Backtests of real fits give the same numbers wherever they run, and however they are interrupted."""
 
+import multiprocessing
 import os
+import signal
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pytest
 import xarray as xr
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from shrinkzoo import models
+from shrinkzoo import models, sparsify
 from shrinkzoo.models.evaluate import origin
+from shrinkzoo.models.sampling.chain import Chain
 from support.backtests import SAMPLED, run, tvp
+from support.fits import fit, may_explode
 from support.results import var_data
 from support.sparse_cases import whatever_the_loss
 
@@ -51,6 +57,7 @@ KILLED = """
 import os, signal, sys
 from shrinkzoo.models.evaluate import folder
 from support.backtests import SAMPLED, run, tvp
+from support.fits import fit, may_explode
 from support.results import var_data
 
 def die_in_the_second_origins_write(descriptor, calls=[]):
@@ -110,6 +117,26 @@ def test_a_local_process_that_dies_takes_only_its_own_origin(serial, tmp_path):
     assert np.isfinite(result["forecast_mean"][:, 3]).all()
 
 
+def test_a_broken_pool_leaves_the_finished_origins_and_reports_the_others(tmp_path):
+    parent = os.getpid()
+
+    def build(train):
+        if len(train) == 57 and os.getpid() != parent:
+            os._exit(1)
+        return models.conjugate_var(train, 1)
+
+    options = {"warm_start": True, "sample_kwargs": {"draws": 20}, "folder": tmp_path}
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+        pytest.warns(UserWarning, match="3 of the backtest's fits failed, .* BrokenProcessPool"),
+    ):
+        result = run(DATA, {"m": build}, workers=None, executor=pool, **options)
+    assert (result["failure"][0] != "").data.tolist() == [False, True, True, True]
+    xr.testing.assert_identical(
+        run(DATA, {"m": build}, **options), run(DATA, {"m": build}, **options | {"folder": None})
+    )
+
+
 def test_a_standard_executor_gives_the_serial_numbers(serial):
     with ThreadPoolExecutor(2) as executor:
         result = run(DATA, {"tvp": tvp}, **SAMPLED, workers=None, executor=executor, progressbar=True)
@@ -137,6 +164,58 @@ def test_a_fit_cut_short_by_ctrl_c_stops_the_run_and_is_not_kept(tmp_path, monke
     with pytest.raises(KeyboardInterrupt):
         run(DATA, {"tvp": tvp}, **SAMPLED, folder=tmp_path)
     assert not list(tmp_path.glob("*/*.npz"))
+
+
+@pytest.mark.parametrize("caught_by", ["sample", "the function"])
+def test_ctrl_c_stops_a_function_that_samples_and_its_origin_is_not_kept(caught_by, tmp_path, monkeypatch):
+    check = Chain.check_finite
+
+    def interrupted(chain):
+        signal.raise_signal(signal.SIGINT)
+        check(chain)
+
+    def build(train):
+        if len(train) == 57 and caught_by == "sample":
+            monkeypatch.setattr(Chain, "check_finite", interrupted)
+        elif len(train) == 57:
+            with suppress(KeyboardInterrupt):  # As pm.sample does.
+                signal.raise_signal(signal.SIGINT)
+        return fit(models.var(train, 1), draws=30, tune=0, thin=1)
+
+    with pytest.raises(KeyboardInterrupt):
+        run(DATA, {"m": build}, folder=tmp_path)
+    assert [path.name for path in tmp_path.glob("*/*.npz")] == ["origin-00055.npz"]
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@may_explode
+@pytest.mark.filterwarnings("ignore:In the backtest")
+@pytest.mark.parametrize(
+    ("options", "function", "needs_paths"),
+    [
+        ({"errors": models.HeavyTails()}, sparsify.project, True),
+        ({"increments": models.DynamicTripleGamma(1.0, 3.0)}, lambda idata: sparsify.savs(idata), True),
+        ({}, partial(sparsify.savs, converge=True), True),
+        ({}, sparsify.savs, False),
+    ],
+)
+def test_paths_are_kept_where_a_post_processor_needs_them(options, function, needs_paths):
+    dates = []
+
+    def watched(idata):
+        dates.append(idata["posterior"].sizes["time"])
+        return function(idata)
+
+    functions, short = (
+        {"m": partial(models.tvp_var, lags=1, **options)},
+        SAMPLED["sample_kwargs"] | {"draws": 10},
+    )
+    result, reference = (
+        run(DATA, functions, first_origin="2004Q3", postprocess={"p": own}, sample_kwargs=short | more)
+        for own, more in [(watched, {}), (function, {"keep_paths": True})]
+    )
+    assert dates[-1] == (58 if needs_paths else 1)
+    xr.testing.assert_allclose(result, reference)
 
 
 def test_unknown_sample_arguments_are_refused():

@@ -4,6 +4,7 @@ import dataclasses
 import platform
 import shutil
 from concurrent.futures import Executor, Future
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -11,10 +12,9 @@ import pytest
 import xarray as xr
 from release import later_programs, programs
 
-from shrinkzoo import models
-from shrinkzoo.models.evaluate.fingerprint import fingerprint
-from shrinkzoo.models.evaluate.folder import Folder
-from shrinkzoo.models.priors import compiled
+from shrinkzoo import models, sparsify
+from shrinkzoo.models.evaluate.format_1 import migration
+from shrinkzoo.models.evaluate.format_1.fingerprint import fingerprint
 from support.fits import short_runs
 
 pytestmark = [short_runs, pytest.mark.filterwarnings("ignore:data has .* missing value")]
@@ -31,10 +31,11 @@ class Counter(Executor):
 
 @pytest.fixture
 def resume(release, tmp_path):
-    """Call a backtest again on a copy of its folder, and count the fits."""
+    """Call a backtest again on a copy of its folder, and count the origins that are run."""
 
     def run(case, **changes):
-        folder = shutil.copytree(release.folder / case, tmp_path / case, dirs_exist_ok=True)
+        if not (folder := tmp_path / case).exists():
+            shutil.copytree(release.folder / case, folder)
         return release.programs.BACKTESTS[case](
             folder=folder, executor=(counter := Counter()), **changes
         ), counter.fits
@@ -48,11 +49,14 @@ def resume(release, tmp_path):
     + [("fdf88e0", case) for case in later_programs.BACKTESTS],
 )
 def test_a_folder_resumes_without_fitting(release, resume, case):
-    if case in ("own code", "lambdas") and platform.python_version() != release.python:
-        pytest.skip(f"the folder knows these functions by the bytecode of Python {release.python}")
-    result, fits = resume(case)
-    assert fits == 0
-    release.assert_numbers(case, result)
+    if case == "own code" and platform.python_version() != release.python:
+        pytest.skip(
+            "under another Python only the same draws would prove this chain's model, and they may change"
+        )
+    for _ in ("migrated", "read in the present format"):
+        result, fits = resume(case)
+        assert fits == 0
+        release.assert_numbers(case, result)
 
 
 def test_a_warm_run_goes_on_from_its_stored_state(release, resume):
@@ -95,20 +99,53 @@ def test_a_backtest_gives_the_same_tables(release, resume, source):
         release.assert_layout(f"plain, {name}", call())
 
 
-def test_a_folder_learns_what_the_release_did_not_record(tmp_path):
-    def own(expression):
-        link = compiled(eval(f"lambda: {expression}", {}))
-        return lambda train: link
+@pytest.mark.parametrize("commit", ["fdf88e0"])
+@pytest.mark.parametrize("migrated", [False, True])
+@pytest.mark.parametrize(
+    ("setting", "named"), [("tightness", r"models\['tight'\]"), ("penalty", "postprocess")]
+)
+def test_it_refuses_a_setting_that_its_digests_overlook(
+    release, resume, monkeypatch, migrated, setting, named
+):
+    if migrated:
+        resume("lambdas")
+    with monkeypatch.context() as patch, pytest.raises(ValueError, match=f"other {named}"):
+        patch.setattr(later_programs.Settings, setting, 0.21)
+        resume("lambdas")
+    release.assert_numbers("lambdas", resume("lambdas")[0])
 
-    default, given = (
-        partial(models.var, volatility=models.ConstantVariance(**k)) for k in ({}, {"rate": 0.01})
+
+@pytest.mark.parametrize("commit", ["fdf88e0"])
+def test_it_resumes_after_a_harmless_edit(release, resume):
+    build = partial(models.conjugate_var, lags=1, prior=models.Minnesota(tightness=0.2))
+    sparse = partial(sparsify.savs, penalty=0.1)
+    release.assert_numbers(
+        "lambdas", resume("lambdas", models={"tight": build}, postprocess={"sparse": sparse})[0]
     )
-    assert (fingerprint(default, exact=True) == fingerprint(given, exact=True)) == (
-        default.keywords == given.keywords
-    )
-    Folder(tmp_path).claim({}, {"own": own(1)}, 1)
-    (subfolder := Folder(tmp_path)._subfolder("own")).mkdir()
-    (subfolder / "origin-00001.npz").touch()
-    Folder(tmp_path).claim({}, {"own": own(1)}, 1)
-    with pytest.raises(ValueError, match=r"other models\['own'\]"):
-        Folder(tmp_path).claim({}, {"own": own(2)}, 1)
+
+
+@pytest.mark.parametrize("commit", ["fdf88e0"])
+def test_its_models_are_migrated_one_at_a_time(release, resume):
+    functions = later_programs.BACKTESTS["choices"].keywords["models"]
+    resume("choices", models={"dummies": functions["dummies"]})
+    with pytest.raises(ValueError, match=r"other models\['minnesota'\]"):
+        resume("choices", models={"minnesota": partial(functions["minnesota"], prior=models.Minnesota())})
+    release.assert_numbers("choices", resume("choices")[0])
+
+
+@pytest.mark.parametrize("shift", [0.0, 30.0])
+def test_unchanged_code_need_only_agree_within_monte_carlo_error(
+    release, resume, monkeypatch, tmp_path, shift
+):
+    """As if the sampler's random stream had changed since, or else a setting in a class."""
+    monkeypatch.setattr(migration, "is_plain", lambda value: False)
+    shutil.copytree(release.folder / "warm", tmp_path / "warm")
+    for path in (tmp_path / "warm").glob("*/*.npz"):
+        with np.load(path) as stored:
+            arrays = dict(stored)
+        np.savez(
+            path,
+            **arrays | {name: arrays[name] + 0.05 + shift for name in ("forecast_mean", "forecast_quantile")},
+        )
+    with pytest.raises(ValueError, match=r"other models\['tvp'\]") if shift else nullcontext():
+        assert resume("warm")[1] == 0

@@ -1,4 +1,4 @@
-"""A digest of data and functions that is the same in every process, to recognise a backtest's folder."""
+"""The digests by which format 1 knew data and functions. They must never change."""
 
 import dataclasses
 import hashlib
@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import partial
+from numbers import Number
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -14,19 +15,28 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..priors.own_kernels import OwnKernel, names_in, source_digest
+from ...priors.own_kernels import OwnKernel, names_in, source_digest
 from . import released
 
 
 def fingerprint(value: Any, *, exact: bool = False) -> str:
     """Digest a value. A user's function counts by its code and all that it refers to, not by its line.
 
-    `exact` adds what released folders do not record: the code of a user's prior, and corrected defaults.
+    `exact` adds what 1e9f590 did not record: the code of a user's prior, and corrected defaults.
     """
     digest = hashlib.sha256()
     for part in _parts(value, (), exact):
         digest.update((part if isinstance(part, bytes) else part.encode()) + b"\0")
     return digest.hexdigest()[:16]
+
+
+def is_plain(value: Any) -> bool:
+    """Whether a value is made of our functions and classes and of plain data, so that its digest says all."""
+    if isinstance(value, type | FunctionType):
+        return released.is_ours(value)
+    if isinstance(value, Number | str | np.generic | pd.Timestamp | pd.Period | None):
+        return True
+    return (contents := _contents(value)) is not None and all(map(is_plain, contents))
 
 
 def _parts(value: Any, parents: tuple[int, ...], exact: bool) -> Iterator[str | bytes]:

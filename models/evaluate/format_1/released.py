@@ -5,32 +5,20 @@ Then a function may move and a prior gain a field without locking anyone out of 
 
 from typing import Any
 
-# Where each public function and class was defined. Plots share some names with other functions.
+# Where the functions and classes that a backtest may use were defined, in the first release that had them.
 _MODULES = {
     "models.builders.regression": ("regression", "tvp_regression"),
     "models.builders.var": ("tvp_var", "var"),
+    "models.components.errors.heavy_tails": ("HeavyTails",),
+    "models.components.errors.outliers": ("Outliers",),
+    "models.components.increments": ("DynamicTripleGamma",),
     "models.components.random_walk": ("random_walk_coefficients",),
     "models.components.volatility": ("ConstantVariance", "RandomWalkVolatility", "StochasticVolatility"),
     "models.conjugate.builder": ("conjugate_var",),
     "models.conjugate.closed_forms": ("log_marginal_likelihood", "one_step_predictive"),
     "models.conjugate.factors": ("add_principal_components",),
     "models.conjugate.minnesota": ("Minnesota",),
-    "models.data.bundled": ("us_macro",),
     "models.data.fred": ("fred_codes", "read_fred", "transform"),
-    "models.data.simulate.mixture_var": ("mixture_var",),
-    "models.data.simulate.sparse_tvp_regression": ("sparse_tvp_regression",),
-    "models.data.simulate.sparse_tvp_var": ("sparse_tvp_var",),
-    "models.data.simulate.sparse_var": ("sparse_var",),
-    "models.data.table": ("read_table",),
-    "models.evaluate.backtest": ("backtest",),
-    "models.evaluate.calibration": ("calibration",),
-    "models.evaluate.comparisons": ("amisano_giacomini", "diebold_mariano", "model_confidence_set"),
-    "models.evaluate.scores": ("log_bayes_factors", "scores"),
-    "models.evaluate.selection": ("combine_models", "model_weights"),
-    "models.plots._backtests": ("plots.log_bayes_factors", "plots.model_weights", "plots.pits"),
-    "models.plots._fits": ("plots.inclusion_probabilities", "plots.paths", "plots.volatilities"),
-    "models.plots._predictions": ("plots.forecast", "plots.impulse_responses"),
-    "models.plots._shrinkage": ("plots.shrinkage_profiles",),
     "models.predict.density": ("log_predictive_density",),
     "models.predict.forecast": ("forecast",),
     "models.predict.loo": ("loo",),
@@ -54,12 +42,11 @@ _MODULES = {
     "sparsify._graphical_lasso": ("graphical_lasso",),
     "sparsify._inclusion": ("inclusion_probabilities",),
     "sparsify._savs": ("savs",),
+    "sparsify.project": ("project",),
 }
-_PATHS = {
-    name: f"shrinkzoo.{module}.{name.removeprefix('plots.')}"
-    for module, names in _MODULES.items()
-    for name in names
-} | {"compiled": "shrinkzoo.models.gibbs.jit.entry"}
+_PATHS = {name: f"shrinkzoo.{module}.{name}" for module, names in _MODULES.items() for name in names} | {
+    "compiled": "shrinkzoo.models.gibbs.jit.entry"
+}
 
 _FIELDS: dict[str, tuple[str, ...]] = {
     "ConstantVariance": ("shape", "rate"),
@@ -93,8 +80,7 @@ def is_ours(definition: Any) -> bool:
 def path_of(definition: Any) -> str:
     """The full name of a library's function or class; for one of ours, that which it had."""
     module, name = definition.__module__, definition.__qualname__
-    key = f"plots.{name}" if module.startswith("shrinkzoo.models.plots.") else name
-    return _PATHS[key] if is_ours(definition) and key in _PATHS else f"{module}.{name}"
+    return _PATHS[name] if is_ours(definition) and name in _PATHS else f"{module}.{name}"
 
 
 def fields_of(choice: Any) -> dict[str, Any]:

@@ -1,0 +1,112 @@
+"""Take a folder for a run, or refuse it because its origins came from other data, settings or functions."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any, NoReturn
+
+from filelock import Timeout
+
+from ..periods import describe
+from .folder import FORMAT, Finished, Folder
+from .format_1 import migration
+from .origin import fitting
+from .plan import Plan, affordable
+from .postprocessing import Probe
+from .traits import Traits, differences, from_json
+
+Origins = dict[str, dict[int, Finished]]
+"""By model and row."""
+
+
+@contextmanager
+def resumed(folder: Folder, plan: Plan, *, any_seed: bool) -> Iterator[tuple[Plan, Origins]]:
+    """The plan, with the folder's seed if any will do, and its models' finished origins.
+
+    Until the context ends, no other run can take those models or change the settings.
+    """
+    with ExitStack() as locks:
+        with folder.manifest_lock():
+            manifest = folder.read_manifest()
+            if manifest and any_seed:
+                plan = replace(plan, seed=manifest["seed"])
+            if not (manifest and folder.is_in_use()):
+                manifest = {}
+            elif changed := _changed_settings(manifest, plan):
+                _refuse(folder, changed)
+            for model in plan.models:
+                try:
+                    locks.enter_context(folder.model_lock(model))
+                except Timeout:
+                    raise ValueError(
+                        f"Another backtest is running models[{model!r}] in the folder {folder.path}. Wait "
+                        "for it to end, or choose another folder."
+                    ) from None
+            finished = {model: folder.read(model, plan.windows.rows.step) for model in plan.models}
+            digests = migration.digests_in(manifest)
+            with warnings.catch_warnings(action="ignore"):  # Each origin has stored its own warnings.
+                if changed := _changed_functions(plan, finished):
+                    _refuse(folder, changed)
+                migration.migrate(folder, plan, finished, digests)
+            folder.write_manifest({"seed": plan.seed, "settings": plan.settings(), **digests})
+        yield plan, {model: _checked_origins(plan, model, own) for model, own in finished.items()}
+
+
+def _changed_settings(manifest: Mapping[str, Any], plan: Plan) -> list[str]:
+    if manifest["format"] < FORMAT:
+        return migration.changed_settings(manifest["settings"], plan)
+    return differences(from_json(manifest["settings"]), plan.settings())
+
+
+def _refuse(folder: Folder, changed: list[str]) -> NoReturn:
+    raise ValueError(
+        f"The folder {folder.path} holds a backtest with other {', '.join(changed)}. Choose another folder, "
+        "or delete this one to start again."
+    )
+
+
+def _changed_functions(plan: Plan, finished: Origins) -> list[str]:
+    """Those that do not produce what they did at the finished origins."""
+    changed = {}
+    for model, origins in finished.items():
+        stored = {row: outcome.traits for row, (outcome, _) in origins.items() if outcome.traits}
+        if found := _first_change(plan, stored, partial(plan.traits, model)):
+            changed[f"models[{model!r}]"] = found
+        probes = {row: outcome.probe for row, (outcome, _) in origins.items() if outcome.probe}
+        for name in plan.postprocess:
+            stored = {row: probe.traits[name] for row, probe in probes.items() if probe.traits[name]}
+            if found := _first_change(plan, stored, partial(_applied, plan, name, probes)):
+                changed[f"postprocess[{name!r}]"] = found
+    return [f"{name} ({found})" for name, found in changed.items()]
+
+
+def _applied(plan: Plan, name: str, probes: Mapping[int, Probe], row: int) -> Traits:
+    with fitting(plan.sample_kwargs):
+        return probes[row].apply(name, plan.postprocess[name])
+
+
+def _first_change(plan: Plan, stored: Mapping[int, Traits], produce: Callable[[int], Traits]) -> str | None:
+    """Say where a function's output differs from the stored one, apart from what is random in it."""
+    random: set[str] = set()
+    for row in affordable(stored):
+        changed = differences(stored[row], now := produce(row))
+        if set(changed) - random:
+            random.update(differences(now, produce(row)))
+        if changed := [name for name in changed if name not in random]:
+            how = f"it differs in {'; '.join(changed[:3])}" if now else "it fails"
+            return f"at {describe(plan.windows.table.dates, row)} {how}"
+    return None
+
+
+def _checked_origins(plan: Plan, model: str, origins: dict[int, Finished]) -> dict[int, Finished]:
+    """All, unless every file with a probe is lost."""
+    if origins and plan.postprocess and not any(outcome.probe for outcome, _ in origins.values()):
+        warnings.warn(
+            f"The folder has lost the draws by which it recognises the post-processors of {model!r}, so that "
+            "model's origins are run again.",
+            stacklevel=5,
+        )
+        return {}
+    return origins
