@@ -72,12 +72,14 @@ def log_predictive_density(
         rows = np.flatnonzero(~np.isnan(table.values[:, chosen.index(own.variable)]))
         if len(early := rows[~own.is_due(draws.last + 1 + rows)]):
             raise ValueError(
-                f"observed has {design.variables[own.variable]!r} at {describe(table.dates, early[0])}, where "
-                "none of its periods ends. Date its figures as in the data."
+                f"observed has {design.variables[own.variable]!r} at {describe(table.dates, early[0])}, "
+                "where none of its periods ends. Date its figures as in the data."
             )
     steps = len(table.time)
     if not steps:
-        raise ValueError(f"observed has no rows after the sample, which ends at {describe(design.dates, -1)}.")
+        raise ValueError(
+            f"observed has no rows after the sample, which ends at {describe(design.dates, -1)}."
+        )
     horizons = range(1, steps + 1)
     regressors, rng = future_exog(design, exog, steps), np.random.default_rng(random_seed)
     mixture = predictive_mixture(draws, table.values, horizons, chosen, regressors, rng, drop_explosive)

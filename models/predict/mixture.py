@@ -1,10 +1,11 @@
 """A predictive distribution as a mixture of one Gaussian a draw, and its scores."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 from scipy.stats import norm
 
@@ -14,8 +15,8 @@ from .draws import Draws
 from .explosive import stable_rows
 from .future import futures
 from .growth import MEAN, Growth
-from .moments import conditional_moments
-from .nowcasts import Unpublished, nowcast_moments
+from .moments import Moments, conditional_moments
+from .nowcasts import Nowcast, Unpublished, nowcast_moments
 from .outlook import Normal, Outlook
 from .spread import decided_by_breaks
 from .tails import ENOUGH, Terms, effective_count, integrate
@@ -56,7 +57,10 @@ def predictive_mixture(
     for future in futures(draws, exog, rng):
         rows = future.block.rows
         moments = conditional_moments(future, horizons[len(past) :], chosen, growth.watch(future))
-        for h, own in enumerate(chain(nowcast_moments(future, past, chosen), moments if len(exog) else ())):
+        each: Iterable[Nowcast | Moments] = chain(
+            nowcast_moments(future, past, chosen), moments if len(exog) else ()
+        )
+        for h, own in enumerate(each):
             mean[rows, h], sd[rows, h] = own.mean, np.sqrt(np.diagonal(own.covariance, axis1=1, axis2=2))
             if not np.isnan(errors := observed[h] - own.mean).all(axis=0).any():
                 joint[rows, h] = Normal.at(errors, own.covariance).log_density()
@@ -85,7 +89,7 @@ class _Integrals:
         self.horizons, self.chosen, self.exog = horizons, chosen, exog
         self.seed = int(rng.integers(2**63))
 
-    def needed(self, log_terms: Floats) -> Floats:
+    def needed(self, log_terms: Floats) -> NDArray[np.bool_]:
         """Where too few of the terms (S, ...) count. Missing outcomes need nothing."""
         with np.errstate(invalid="ignore"):
             few = effective_count(log_terms) < ENOUGH
@@ -116,7 +120,7 @@ class _Integrals:
 
 def _joint_scores(log_terms: Floats, integrals: _Integrals) -> Floats:
     scores = _log_mean(log_terms)
-    for h in np.flatnonzero(integrals.needed(log_terms)):
+    for h in np.flatnonzero(integrals.needed(log_terms)).tolist():
         scores[h] = logsumexp(integrals.terms(h, list(range(len(integrals.chosen)))).logs)
     return scores
 

@@ -81,8 +81,8 @@ class VarianceLaw(NamedTuple):
 
     def sds(self, latent: Latent) -> Floats:
         """The errors' standard deviations (N, D, V)."""
-        paths, last = np.empty(self.known.shape), self.start
-        for date in range(paths.shape[1]):
+        paths, last = np.empty_like(self.known), self.start
+        for date in range(self.known.shape[1]):
             last = self.mean + self.persistence * (last - self.mean) + self.scale * latent.steps[:, date]
             paths[:, date] = last
         return np.sqrt((np.exp(paths) + self.known) * np.exp(_at(self.log_factors, latent.nodes)))

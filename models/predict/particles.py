@@ -29,7 +29,8 @@ class Particles:
     @classmethod
     def given_the_data(cls, rows: Integers, outlook: Outlook, ahead: Ahead | None, rng: Rng) -> "Particles":
         """Before the outcome is known."""
-        if drift := ahead and ahead.drift(rows):
+        drift = ahead.drift(rows) if ahead else None
+        if ahead and drift:
             outlook = outlook._replace(values=ahead.values(rows, drift))
         latent = outlook.drawn or outlook.law.draw(rng)
         if outlook.drawn:
