@@ -1,4 +1,4 @@
-"""One limit on BLAS threads for the whole process. ``models/`` and ``sparsify/`` hold the same file.
+"""One limit on BLAS threads for the whole process.
 
 The number of threads is global. If each caller put back the number that it found, the first of two threads to
 finish would lift the other's limit, and the second would leave its own behind.
@@ -9,8 +9,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from threadpoolctl import LibController, ThreadpoolController
-
-import shrinkzoo
 
 
 class _Limits:
@@ -39,8 +37,7 @@ class _Limits:
             library.set_num_threads(min(self.wanted, default=threads))
 
 
-# The two packages do not import each other, so they meet on the namespace that holds both.
-_LIMITS: _Limits = vars(shrinkzoo).setdefault("_blas_limits", _Limits())
+_LIMITS = _Limits()
 
 
 @contextmanager

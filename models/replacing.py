@@ -15,6 +15,9 @@ from pathlib import Path
 
 import psutil
 
+PARTIAL = ".partial"
+"""The suffix of a file that is still being written."""
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[io.FileIO]:
@@ -27,7 +30,7 @@ def replacing(path: Path) -> Iterator[io.FileIO]:
     # In the same folder, because a rename is atomic only within one file system.
     prefix = f"{path.name[:40]}.{zlib.crc32(socket.gethostname().encode()):08x}-"
     _remove_abandoned(path.parent, prefix)
-    partial = path.with_name(f"{prefix}{os.getpid()}-{uuid.uuid4().hex[:8]}.partial")
+    partial = path.with_name(f"{prefix}{os.getpid()}-{uuid.uuid4().hex[:8]}{PARTIAL}")
     mode = 0o600 if exists else 0o666
     try:
         with io.FileIO(partial, "x+", opener=lambda name, flags: os.open(name, flags, mode)) as file:
@@ -42,7 +45,7 @@ def replacing(path: Path) -> Iterator[io.FileIO]:
 
 def _remove_abandoned(folder: Path, prefix: str) -> None:
     """Remove the partial files of this machine's processes that were killed while they wrote."""
-    for partial in folder.glob(f"{glob.escape(prefix)}*.partial"):
+    for partial in folder.glob(f"{glob.escape(prefix)}*{PARTIAL}"):
         process = partial.name.removeprefix(prefix).partition("-")[0]
         if process.isdecimal() and not psutil.pid_exists(int(process)):
             with suppress(FileNotFoundError, PermissionError):  # Another process's to remove.

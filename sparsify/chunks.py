@@ -10,7 +10,7 @@ from pathlib import Path
 
 import joblib
 
-from .blas import blas_limit
+from shrinkzoo.models.blas import blas_limit
 
 _ELEMENTS = 500_000
 

@@ -4,7 +4,6 @@ import io
 import json
 import os
 import re
-import uuid
 import warnings
 import zipfile
 import zlib
@@ -16,6 +15,7 @@ import numpy as np
 import xarray as xr
 from filelock import BaseFileLock, FileLock, Timeout
 
+from ..replacing import PARTIAL, replacing
 from .notices import Notice
 from .origin import DIMS, Outcome
 from .plan import name_digest
@@ -24,7 +24,6 @@ from .traits import from_json
 
 FORMAT = 2
 _MANIFEST = "backtest.json"
-_UNFINISHED = ".partial"
 _DAMAGE = (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
 
 Finished = tuple[Outcome, list[Notice]]
@@ -36,7 +35,7 @@ class Folder:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
-        names = {item.name for item in self.path.glob("[!.]*") if item.suffix != _UNFINISHED}
+        names = {item.name for item in self.path.glob("[!.]*") if item.suffix != PARTIAL}
         if self.path.is_file() or (names and _MANIFEST not in names):
             raise ValueError(f"folder={str(path)!r} is not empty and holds no backtest. Choose another.")
         self.read_manifest()  # A damaged one is refused before any work.
@@ -131,17 +130,10 @@ def _read(path: Path) -> Finished:
 
 
 def _write(path: Path, content: bytes) -> None:
-    """Write a file whole or not at all."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    unfinished = path.with_name(uuid.uuid4().hex + _UNFINISHED)
-    try:
-        with unfinished.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
+    with replacing(path) as file:
+        left = memoryview(content)
+        while left:  # An unbuffered file may take only a part.
+            left = left[file.write(left) :]
 
 
 def _encode(groups: Mapping[str, xr.Dataset], key: str, prefix: str) -> dict[str, Any]:

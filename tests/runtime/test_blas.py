@@ -4,8 +4,7 @@ from itertools import permutations
 
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from shrinkzoo.models import blas
-from shrinkzoo.sparsify import blas as sparsify_blas
+from shrinkzoo.models.blas import blas_limit
 from support import ROOT
 
 
@@ -14,10 +13,10 @@ def threads():
 
 
 def test_the_least_limit_holds_until_its_own_end_in_any_order():
-    callers = {2: blas.blas_limit, 1: sparsify_blas.blas_limit, 3: blas.blas_limit}
+    callers = (2, 1, 3)
     with threadpool_limits(4, "blas"):
         for order in permutations(callers):
-            active = {count: limit(count) for count, limit in callers.items()}
+            active = {count: blas_limit(count) for count in callers}
             for context in active.values():
                 context.__enter__()
             for count in order:
@@ -26,7 +25,6 @@ def test_the_least_limit_holds_until_its_own_end_in_any_order():
             assert threads() == {4}
 
 
-def test_both_packages_hold_the_same_file_and_no_other_sets_a_limit():
-    assert (ROOT / "models/blas.py").read_bytes() == (ROOT / "sparsify/blas.py").read_bytes()
+def test_no_other_code_sets_a_limit():
     sources = [path for top in ("models", "sparsify") for path in (ROOT / top).rglob("*.py")]
     assert [path for path in sources if "threadpool_limits" in path.read_text("utf-8")] == []
