@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from ..compat import Result
-from ..data.transformations import Transformation
 from ..results.components import is_own
+from ..results.missing import MISSING
 from .arguments import check_memory, future_exog, whole_number
 from .components import continue_components
 from .conditional import Conditioning
@@ -123,23 +123,24 @@ def forecast(
     sweeps, shape = whole_number(sweeps, "sweeps"), (draws.count, steps, len(design.variables))
     check_memory(shape, "Ask for fewer steps.")
 
-    def read(own: Draws) -> tuple[dict[int, Transformation], list[Restriction]]:
+    def read(own: Draws) -> list[Restriction]:
         undone = continued_levels(own, levels, transformations)
-        return undone, [] if conditions is None else read_conditions(own, conditions, steps, undone)
+        return [] if conditions is None else read_conditions(own, conditions, steps, undone)
 
     attrs: dict[str, Any] = {}
-    (undone, restrictions), drivers = read(draws), None
+    restrictions, drivers = read(draws), None
     if identification is not None or shocks is not None:
         drivers = Drivers(draws, identification, shocks, restrictions, random_seed)
         draws, attrs = selected_last(drivers.identifier, progressbar)
-        undone, restrictions = read(draws)  # Those may hold each draw's missing values.
-    conditioning = Conditioning(draws, restrictions, sweeps, drivers) if restrictions else None
-    stable = stable_rows(draws) if drop_explosive else None
+    stable, rng = stable_rows(draws) if drop_explosive else None, np.random.default_rng(random_seed)
+    conditioning, simulated = None, futures(draws, regressors, rng)
+    if restrictions:
+        conditioning = Conditioning(draws, read, regressors, drivers, stable, sweeps, progressbar, rng)
+        draws, stable, simulated = conditioning.draws, conditioning.stable, conditioning.futures(rng)
 
     y, growth = np.empty(shape), Growth(draws, steps, range(len(design.variables)))
     error_sds = np.empty((draws.count, len(design.variables)))
-    free = futures(draws, regressors, np.random.default_rng(random_seed))
-    for future in conditioning.meet(free, progressbar) if conditioning else free:
+    for future in simulated:
         for step, (_, values) in enumerate(future.run(growth.watch(future), noise=True)):
             y[future.block.rows, step] = future.center + values
         error_sds[future.block.rows] = future.error_sds()
@@ -154,14 +155,16 @@ def forecast(
     arrays = {"y": y}
     if design.aggregates:
         arrays["aggregate"] = future_figures(draws, y)
-    if undone:
+    if undone := continued_levels(draws, levels, transformations):
         arrays["level"] = np.full(shape, np.nan)
         for i, transformation in undone.items():
             arrays["level"][..., i] = transformation.undo(y[..., i])
 
     coords = {"time": design.future_time(steps), "variable": design.variables}
     paths = xr.Dataset({name: draws.label(values, **coords) for name, values in arrays.items()})
-    if "acceptance_rate" in attrs:
+    if conditioning and design.has_gaps:
+        paths[MISSING] = conditioning.missing()
+    if "acceptance_rate" in attrs or (conditioning and not drivers):
         paths = paths.assign_coords(source_draw=draws.label(draws.source))
     if stable is None:
         share, checked = explosive_share(draws)
@@ -171,5 +174,5 @@ def forecast(
         paths = paths.drop_vars(["chain", "draw"]).rename_dims(pooled="draw").transpose("draw", ...)
         paths = paths.assign_coords(draw=np.arange(stable.sum())).expand_dims(chain=[0])
     if conditioning:
-        paths = conditioning.report(paths, kept)
+        paths = conditioning.report(paths)
     return paths.assign_attrs(attrs, group=group, explosive_share=share, explosive_checked=checked)

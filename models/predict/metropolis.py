@@ -1,78 +1,182 @@
-"""Metropolis steps on the random numbers behind a simulation, with one chain for each draw.
+"""Sequential Monte Carlo over a simulation's inputs: a posterior draw and the random numbers that follow it.
 
-A proposal leaves the numbers' own law as it is, so the ratio of the likelihoods decides. Normal numbers take
-the step of Cotter, Roberts, Stuart and White (2013), which needs no shorter steps in more dimensions.
+The likelihood is brought in by stages (Del Moral, Doucet and Jasra 2006). Each stage resamples the particles
+and moves them by Metropolis steps. A proposal leaves the inputs' own law as it is, so the ratio of the
+likelihoods decides. Normal numbers take the step of Cotter, Roberts, Stuart and White (2013), which needs no
+shorter steps in more dimensions.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
+from scipy import optimize, special
 
-from ..data.design import Floats
+from ..data.design import Floats, Integers
 
-_STEPS = (1.0, 0.6, 0.4, 0.6, 0.25, 0.4, 0.6, 0.15)  # Taken in turn. 1 forgets the state.
-_FRESH, _WARM_UP = 8, 32
-_SETTLED = 0.1  # A rise in the mean log likelihood, over the later half of the sweeps, that is of no account.
-_FEWEST_MOVES = 3
+_KEPT = 0.5  # The share of effective particles that the weights of one stage leave.
+_DIVERSE = 0.25  # The share that the Metropolis steps then restore.
+_ACCEPTED = 0.3
+_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 16  # Of one stage.
 
 
 class Numbers:
-    """Stands in for a generator. Each call gives numbers (S, .) one step from those it gave ``earlier``."""
+    """Stands in for a generator. Each call gives numbers (S, .) one `step` from those it gave ``earlier``.
 
-    def __init__(self, rng: np.random.Generator, earlier: list[Any], step: float) -> None:
+    A step (S,) of 0 repeats them and one of 1 forgets them. Calls beyond the earlier ones give new numbers.
+    The law of the numbers that are kept must be the same for every posterior draw.
+    """
+
+    def __init__(self, rng: np.random.Generator, earlier: Sequence[Any] = (), step: Floats | None = None):
         self.rng, self.earlier, self.step = rng, earlier, step
         self.given: list[Any] = []
 
+    def standard_normal(self, size: Any) -> Floats:
+        def mix(old: Floats, new: Floats, step: Floats) -> Floats:
+            return np.sqrt(1 - step**2) * old + step * new
+
+        return self._next(lambda: self.rng.standard_normal(size), mix)
+
+    def chisquare(self, degrees: Floats) -> Floats:
+        """As quantiles, because the degrees of freedom differ between posterior draws."""
+        return 2 * special.gammaincinv(degrees / 2, special.ndtr(self.standard_normal(degrees.shape)))
+
+    def random(self, size: Any) -> Floats:
+        return self._next(lambda: self.rng.random(size), self._replace_some)
+
+    def integers(self, low: int, high: int, size: Any) -> Integers:
+        return self._next(lambda: self.rng.integers(low, high, size), self._replace_some)
+
+    def standard_exponential(self, size: Any) -> Floats:
+        return self._next(lambda: self.rng.standard_exponential(size), self._replace_some)
+
+    def standard_gamma(self, shape: float, size: Any) -> Floats:
+        return self._next(lambda: self.rng.standard_gamma(shape, size), self._replace_some)
+
+    def _replace_some(self, old: Any, new: Any, step: Floats) -> Any:
+        return np.where(self.rng.random(new.shape) < step**2, new, old)
+
+    def _next(self, draw: Callable[[], Any], mix: Callable[[Any, Any, Floats], Any]) -> Any:
+        if len(self.given) >= len(self.earlier):
+            numbers = draw()
+        else:
+            numbers = self.earlier[len(self.given)]
+            if self.step is not None:
+                numbers = mix(numbers, draw(), self.step[:, None])
+        self.given.append(numbers)
+        return numbers
+
+
+LogLikelihood = Callable[[slice, Integers, Numbers], Floats]
+"""Of the particles in a block, if they had these posterior draws and these numbers."""
+
+
+class Particles:
+    """They start at the posterior draws `source`, may move to any in the `pool`, and have `sweeps` to spend."""
+
+    def __init__(
+        self,
+        log_likelihood: LogLikelihood,
+        source: Integers,
+        pool: Integers,
+        blocks: list[slice],
+        sweeps: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self.source, self.pool, self.blocks, self.sweeps, self.rng = source.copy(), pool, blocks, sweeps, rng
+        self.log_likelihood, self.current = log_likelihood, np.empty(len(source))
+        self.numbers: list[Any] = []
+        for rows in blocks:
+            self.current[rows] = log_likelihood(rows, source[rows], first := Numbers(rng))
+            if not self.numbers:
+                self.numbers = [np.empty((len(source), own.shape[1]), own.dtype) for own in first.given]
+            for kept, own in zip(self.numbers, first.given, strict=True):
+                kept[rows] = own
+        self.power, self.step = 0.0, 0.5
+        self.inflation = 1.0
+        """Roughly, the particles for each independent set of numbers. Copies raise it and moves lower it."""
+
     @property
-    def is_fresh(self) -> bool:
-        return self.step == 1
+    def is_diverse(self) -> bool:
+        return not self.numbers or self.inflation <= 1 / _DIVERSE
 
-    def __getattr__(self, law: str) -> Callable[..., Any]:
-        def draw(*arguments: Any) -> Any:
-            new = getattr(self.rng, law)(*arguments)
-            if not self.is_fresh:
-                old = self.earlier[len(self.given)]
-                if law == "standard_normal":
-                    new = np.sqrt(1 - self.step**2) * old + self.step * new
-                else:
-                    new = np.where(self.rng.random(new.shape) < self.step**2, new, old)
-            self.given.append(new)
-            return new
+    def repeat(self, rows: slice, step: Floats | None = None) -> Numbers:
+        """The numbers of some particles, or a step from them."""
+        return Numbers(self.rng, [own[rows] for own in self.numbers], step)
 
-        return draw
+    def stages(self) -> Iterator[float]:
+        """Raise the likelihood's power to 1, and yield it after each stage."""
+        while self.power < 1:
+            logs, rest = self.current - self.current.max(), 1 - self.power
+            # Where nothing can move, stages would only add the noise of resampling.
+            rise = _largest_rise(logs, rest) if self.numbers and self.sweeps else rest
+            self.power = 1.0 if rise == rest else self.power + rise
+            self.take(_resampled(np.exp(rise * logs), self.rng))
+            self.move()
+            yield self.power
+
+    def take(self, parents: Integers) -> None:
+        """Replace the particles by these."""
+        self.source, self.current = self.source[parents], self.current[parents]
+        for own in self.numbers:
+            own[:] = own[parents]
+        self.inflation = min(self.inflation * len(parents) / effective_number(parents), len(parents))
+
+    def aim_at(self, log_likelihood: LogLikelihood) -> None:
+        """Go on under another likelihood."""
+        self.log_likelihood = log_likelihood
+        for rows in self.blocks:
+            self.current[rows] = log_likelihood(rows, self.source[rows], self.repeat(rows))
+
+    def move(self) -> None:
+        """Part the copies again, in rounds of two sweeps over the numbers and one over the draws."""
+        for turn in range(3 * _MOST_ROUNDS if self.numbers else 0):
+            if not self.sweeps or (turn >= 3 * _FEWEST_ROUNDS and self.is_diverse):
+                return
+            self.sweeps -= 1
+            if turn % 3 == 1:
+                self._sweep(self.rng.choice(self.pool, len(self.source)), None)
+                continue
+            # Draws with much drift need shorter steps than the others.
+            step = np.minimum(self.step * 2 ** self.rng.uniform(-1, 1, len(self.source)), 1.0)
+            taken = self._sweep(self.source, step)
+            self.inflation = 1 + (self.inflation - 1) * (1 - np.mean(taken * step**2))
+            self.step = min(self.step * np.exp(2 * (taken.mean() - _ACCEPTED)), 2.0)
+
+    def _sweep(self, source: Integers, step: Floats | None) -> Any:
+        """Propose these draws, and numbers a step away. Returns which particles moved."""
+        taken, threshold = np.empty(len(source), bool), -self.rng.standard_exponential(len(source))
+        for rows in self.blocks:
+            numbers = self.repeat(rows, None if step is None else step[rows])
+            proposed = self.log_likelihood(rows, source[rows], numbers)
+            taken[rows] = own = threshold[rows] < self.power * (proposed - self.current[rows])
+            pairs = [(self.source, source[rows]), (self.current, proposed)]
+            for old, new in [*pairs, *zip(self.numbers, numbers.given, strict=True)]:
+                old[rows][own] = new[own]
+        return taken
 
 
-class Outcome(NamedTuple):
-    numbers: Numbers
-    """Gives the chains' last states."""
-    moved: Any
-    """Whether each chain took a few steps since it was last checked."""
-    settled: bool
+def effective_number(source: Integers) -> float:
+    """Of distinct values, as Kish counts those of a weighted sample."""
+    return float(len(source) ** 2 / np.sum(np.bincount(source) ** 2))
 
 
-def run_chains(log_likelihood: Callable[[Numbers], Floats], rng: np.random.Generator, most: int) -> Outcome:
-    """The sweeps are doubled, up to ``most``, while the chains as a whole still climb."""
-    first = Numbers(rng, [], 1.0)
-    current, state = log_likelihood(first), first.given
-    halfway, moves, end = current, np.zeros(len(current)), most
-    for sweep in range(1, most + 1):
-        proposal = Numbers(rng, state, 1.0 if sweep < _FRESH else _STEPS[sweep % len(_STEPS)])
-        proposed = log_likelihood(proposal)
-        taken = np.log(rng.random(len(current))) < proposed - current
-        for old, new in zip(state, proposal.given, strict=True):
-            old[taken] = new[taken]
-        current, moves = np.where(taken, proposed, current), moves + taken
-        if sweep == end:
-            moved, settled = moves >= _FEWEST_MOVES, _has_settled(current - halfway)
-            if settled and moved.mean() > 0.95:
-                break
-        if sweep == end or (sweep == _WARM_UP and 2 * sweep <= most):
-            halfway, moves, end = current, 0 * moves, 2 * sweep if 4 * sweep <= most else most
-    return Outcome(Numbers(rng, state, 0.0), moved, settled)
+def _largest_rise(logs: Floats, most: float) -> float:
+    """Of the power, up to `most`, whose weights leave enough of the particles that have any likelihood."""
+    logs = logs[np.isfinite(logs)]
+
+    def surplus(log_rise: float) -> float:
+        weights = np.exp(np.exp(log_rise) * logs)
+        return float(weights.mean() ** 2 / np.mean(weights**2) - _KEPT)
+
+    if surplus(np.log(most)) >= 0:
+        return most
+    return float(np.exp(optimize.brentq(surplus, np.log(0.01 / -logs.min()), np.log(most), xtol=1e-3)))
 
 
-def _has_settled(rise: Floats) -> bool:
-    """In equilibrium the rise is symmetric about zero. Clipping keeps that, and tames a few wild chains."""
-    rise = np.clip(np.nan_to_num(rise), -10, 10)
-    return bool(rise.mean() < max(_SETTLED, 2 * rise.std() / np.sqrt(len(rise))))
+def _resampled(weights: Floats, rng: np.random.Generator) -> Integers:
+    """Systematic resampling. Survivors keep their places, and with them the shocks of a plain forecast."""
+    places, edges = np.arange(len(weights)), np.cumsum(weights)
+    counts = np.diff(np.floor(edges / edges[-1] * len(weights) + rng.random()), prepend=0).astype(int)
+    places[counts == 0] = rng.permutation(np.repeat(places, np.maximum(counts - 1, 0)))
+    return places

@@ -50,9 +50,9 @@ class Drivers:
         impact = self.identifier.impact(block, block.at(last), last)[..., self.chosen]
         return np.stack([np.linalg.qr(np.linalg.solve(own.impact, impact))[0] for own in systems], axis=1)
 
-    def check_power(self, root: Floats, effects: Floats) -> None:
-        """From the triangular factor of their effects on the imposed conditions, and all shocks' effects."""
-        powerless = np.abs(root.diagonal(axis1=1, axis2=2)) < _POWERLESS * np.linalg.norm(effects, axis=2)
+    def check_power(self, root: Floats, sds: Floats) -> None:
+        """From the triangular factor of their effects on the imposed conditions, and the sds of those."""
+        powerless = np.abs(root.diagonal(axis1=1, axis2=2)) < _POWERLESS * sds
         if powerless.any():
             label = self.imposed[powerless.any(axis=0).argmax()].label
             raise ValueError(

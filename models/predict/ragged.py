@@ -1,0 +1,94 @@
+"""The missing values of a VAR's last dates, which are normal given the rest of a posterior draw."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ..components.errors.base import SCALE
+from ..data.aggregates import moving_sums
+from ..data.design import Floats
+from ..forms.system import times
+from ..results.missing import read_missing
+from .draws import Block, Draws
+
+_MOST_DATES = 24  # The cost grows with their cube, and earlier values hardly reach the forecast.
+
+
+class Normal(NamedTuple):
+    """mean + root @ e for standard normal e, with mean (S, n) and root (S, n, k)."""
+
+    mean: Floats
+    root: Floats
+
+    def of(self, rows: Any) -> "Normal":
+        return Normal(self.mean[rows], self.root[rows])
+
+
+class RaggedEnd:
+    """The directions along which those values can move, while known figures and levels stay as they are.
+
+    They cover the last dates whose parameters the result holds. Other missing values change only with the
+    choice of the posterior draw.
+    """
+
+    def __init__(self, draws: Draws) -> None:
+        design = draws.design
+        self.dates = _last_dates(draws) if design.has_gaps else 0
+        self.moves = _free_directions(draws, self.dates)
+        """What each direction adds to `Design.series`, (rows, M, directions)."""
+        self.on_missing = self.moves[np.isnan(design.series) & design.has_gaps].T
+        """The same for the missing values, (directions, gaps)."""
+
+    def given(self, block: Block) -> Normal:
+        """How far to go along the directions, from each draw's own values."""
+        draws, lags, size = block.draws, block.design.lags, self.moves.shape[2]
+        if not size:
+            count = len(draws.source[block.rows])
+            return Normal(np.empty((count, 0)), np.empty((count, 0, 0)))
+        rows, values = [], block.recent(self.dates)
+        for k, (position, system) in enumerate(
+            block.each(range(draws.last + 1 - self.dates, draws.last + 1))
+        ):
+            impact = system.widened(block.read(SCALE, position) ** 2 if draws.tails else None).impact
+            error = values[:, k] - system.mean(block.regressors(position))
+            lagged = self.moves[position : position + lags][::-1].reshape(-1, size)
+            slopes = self.moves[position + lags] - system.reduced_slopes()[..., draws.lag_columns] @ lagged
+            rows.append(np.linalg.solve(impact, np.concatenate([slopes, error[..., None]], axis=2)))
+        upper = np.asarray(np.linalg.qr(np.concatenate(rows, axis=1), mode="r"))
+        root = np.linalg.inv(upper[:, :size, :size])
+        return Normal(-times(root, upper[:, :size, size]), root)
+
+
+def _last_dates(draws: Draws) -> int:
+    """Those that are lags of the forecast, are unpublished, or enter the next figure of an aggregate."""
+    design = draws.design
+    unpublished = np.isnan(design.published[::-1]).argmin(axis=0)
+    for own in design.aggregates:
+        unpublished[own.variable] += len(own.weights) - 1
+    wanted = min(max(design.lags, unpublished.max()), _MOST_DATES, len(design.time))
+    if draws.is_steady and not draws.tails:
+        return int(wanted)
+    kept = design.time[::-1][:wanted].isin(draws.dataset.indexes["time"])
+    return int(kept.cumprod().sum())
+
+
+def _free_directions(draws: Draws, dates: int) -> Floats:
+    design = draws.design
+    free = np.isnan(design.series) & design.has_gaps
+    if design.has_gaps:
+        # A result does not record the levels that tie values, so those values stay.
+        gaps = read_missing(design, draws.dataset)
+        aggregated = np.isin(np.nonzero(free)[1], [own.variable for own in design.aggregates])
+        free[free] = aggregated | (gaps["gap_tied"].to_numpy() == 0)
+    free[: len(free) - dates] = False
+    cells = np.zeros((free.sum(), *free.shape))
+    cells[np.arange(len(cells)), *np.nonzero(free)] = 1.0
+    figures = [np.empty((len(cells), 0))]
+    for own in design.aggregates:
+        sums = moving_sums(cells[..., own.variable], own.weights)[:, design.lags :]
+        figures.append(np.nan_to_num(sums[:, ~np.isnan(own.figures)]))
+    mixes = (
+        linalg.null_space(np.hstack(figures).T) if design.aggregates and len(cells) else np.eye(len(cells))
+    )
+    return np.tensordot(cells * design.y_scale, mixes, (0, 0))
