@@ -62,6 +62,11 @@ def detected_rounding(design: Design, identities: dict[int, Floats]) -> Floats:
     return variance
 
 
+def last_step(y: Floats) -> float:
+    """The step that a series' own ties imply at its last date."""
+    return float(_steps(_own_ties(y), len(y))[-1]) if len(y) >= _SHORTEST_RUN else 0.0
+
+
 def _own_ties(y: Floats) -> _Ties:
     """A value repeats, or a change does, or (where data were interpolated) a change of the change."""
     tolerance = _TIED * np.diff(y).std() + EXACT * y.std()

@@ -12,8 +12,10 @@ from ..checks import check_flag
 from ..data.aggregates import moving_sums
 from ..data.design import Design, Floats
 from ..data.inputs import as_floats, as_frame, check_unique
+from ..data.matching import check_frequency
 from ..data.transformations import Transformation
-from ..periods import describe, matches
+from ..periods import describe, extended, matches, side
+from ..spacing import Dated, stamps
 from .arguments import choose
 from .draws import Draws
 
@@ -105,7 +107,7 @@ def read_conditions(
     found = [restriction for condition in given for restriction in reader.restrictions(condition)]
     if not found and any(np.isfinite(condition.value).any() for condition in given):
         raise ValueError(
-            f"conditions has no value after the sample, which ends at {describe(design.time, -1)}."
+            f"conditions has no value after the sample, which ends at {describe(design.dates, -1)}."
         )
     return found
 
@@ -137,7 +139,7 @@ class _Reader:
         self.aggregates = {own.variable: own for own in design.aggregates}
         self.first, self.end = len(design.time), len(design.time) + steps
         # One date more shows a period that the forecast covers only in part.
-        self.time = design.time.append(design.future_time(steps + 1))
+        self.time = extended(design.dates, steps + 1)
 
     def restrictions(self, condition: Condition) -> Iterator[Restriction]:
         (i,) = choose(condition.variable, self.design.variables, "conditions")
@@ -166,7 +168,7 @@ class _Reader:
             if not np.abs(restriction.mean).max() <= tolerance:
                 raise ValueError(
                     f"The condition {restriction.label} lies in the sample, which ends at "
-                    f"{describe(self.design.time, -1)}, and contradicts its data."
+                    f"{describe(self.design.dates, -1)}, and contradicts its data."
                 )
 
     def _linear(self, i: int) -> tuple[Floats, Floats, Floats]:
@@ -182,7 +184,7 @@ class _Reader:
         values, sds = np.asarray(condition.value, float), np.asarray(condition.sd, float)
         dates: Any
         if _has_dates(condition.value):
-            dates = [self._row(label, value, i) for label, value in condition.value.items()]
+            dates = self._rows(condition.value, i)
         elif condition.time is not None:
             dates = self._published(self._positions(condition.time), i)[:, None]
         elif values.ndim:
@@ -205,11 +207,24 @@ class _Reader:
             if len(positions) and not np.isnan(value):
                 yield positions, float(value), float(sd)
 
+    def _rows(self, column: pd.Series, i: int) -> list[Any]:
+        """The positions of a table's rows. It may leave dates out, but not have more than the data."""
+        if isinstance(column.index, Dated):
+            check_frequency(
+                column.dropna().index.unique().sort_values(), self.time, "conditions", allow_lower=True
+            )
+        rows = [self._row(label, value, i) for label, value in column.items()]
+        named = pd.Index([row[0] for row in rows if len(row)])
+        if named.has_duplicates:
+            raise ValueError(
+                f"conditions has several rows for {describe(self.time, named[named.duplicated()][0])}. Give it "
+                "the data's frequency, for example with resample."
+            )
+        return rows
+
     def _row(self, label: Any, value: float, i: int) -> Any:
         """The position of a table's row. One that is free, or history from before the sample, has none."""
-        start = label.start_time if isinstance(label, pd.Period) else label
-        dated = isinstance(start, pd.Timestamp) and isinstance(self.time, pd.DatetimeIndex)
-        if np.isnan(value) or (dated and start.tz_localize(None) < self.time[0]):
+        if np.isnan(value) or side(self.time, label) < 0:
             return ()
         if len(found := self._published(self._positions(label), i)) > 1:
             raise ValueError(
@@ -259,7 +274,8 @@ class _Reader:
         label = f"level of {name}" if condition.level else name
         dates = " to ".join(describe(self.time, end) for end in np.unique(positions[[0, -1]]))
         label = f"{condition.aggregate} of " * bool(condition.aggregate) + f"{label} = {value:g} ({dates})"
-        stated = {"variable": name, "first": self.time[positions[0]], "last": self.time[positions[-1]]}
+        first, last = stamps(self.time)[positions[[0, -1]]]
+        stated = {"variable": name, "first": first, "last": last}
         stated |= {"terms": round(share * len(positions)), "level": condition.level, "value": value, "sd": sd}
 
         history, matrix, offset = np.atleast_2d(linear[0]), *linear[1:]

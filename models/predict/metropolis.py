@@ -72,7 +72,7 @@ LogLikelihood = Callable[[slice, Integers, Numbers], Floats]
 
 
 class Particles:
-    """They start at the posterior draws `source`, may move to any in the `pool`, and have `sweeps` to spend."""
+    """They start at the posterior draws `source`, may move to any in the `pool`, and have `sweeps` left."""
 
     def __init__(
         self,

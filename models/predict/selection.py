@@ -13,6 +13,7 @@ from .draws import Block, Draws
 from .future import Future
 from .metropolis import Numbers, Particles, effective_number
 from .ragged import Normal
+from .repeats import with_rounding
 from .restricted import Restricted, log_density, triangular, whitened
 from .revised import Revised, Smoothing
 
@@ -41,7 +42,8 @@ class Selection:
         rng: np.random.Generator,
         show: Callable[[float], None],
     ) -> None:
-        self.draws, self.restricted, self.exog = draws, restricted, exog[: restricted.reach]
+        self.draws, self.restricted = with_rounding(draws, restricted), restricted
+        self.exog = exog[: restricted.reach]
         self.offsets, self.pool, self.sweeps, self.rng = offsets, pool, sweeps, rng
         self.few = min(_FEW, _FEW_SHARE * len(pool))
         self.smoothing: Smoothing | None = None
