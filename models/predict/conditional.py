@@ -166,19 +166,15 @@ class Conditioning:
 def _warn_if_rough(selection: Selection, count: int) -> None:
     exact = "For an exact answer, append the conditions to the data and fit again."
     if selection.effective < selection.few:
-        remedy = "Sample more draws" if selection.particles.is_diverse else "Raise sweeps"
+        remedy = "Sample more draws"
+        if not selection.particles.sweeps:
+            remedy = f"They are hard to meet in {selection.sweeps} sweeps: raise sweeps"
         warn(
             f"The conditions leave few effective draws, {selection.effective:.0f} of {count}. The paths meet "
             f"them, but the other forecasts may be off. {remedy}, or use fewer conditions. {exact}"
         )
-    elif not selection.particles.is_diverse and not selection.particles.sweeps:
-        warn(
-            f"The conditions are hard to meet: after {selection.sweeps} sweeps the future volatilities and "
-            "coefficients had not adapted to them. The paths meet them, but the other forecasts may be off. "
-            "Raise sweeps, or use fewer conditions."
-        )
     elif selection.smoothing:
         warn(
             "The conditions leave few effective draws of the fit, so the forecast uses a partly normal "
-            f"approximation of its coefficients and variances. {exact}"
+            f"approximation to the posterior of its coefficients and variances. {exact}"
         )

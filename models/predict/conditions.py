@@ -210,9 +210,8 @@ class _Reader:
     def _rows(self, column: pd.Series, i: int) -> list[Any]:
         """The positions of a table's rows. It may leave dates out, but not have more than the data."""
         if isinstance(column.index, Dated):
-            check_frequency(
-                column.dropna().index.unique().sort_values(), self.time, "conditions", allow_lower=True
-            )
+            given = pd.Index(sorted(set(column.dropna().index)))
+            check_frequency(given, self.time, "conditions", allow_lower=True)
         rows = [self._row(label, value, i) for label, value in column.items()]
         named = pd.Index([row[0] for row in rows if len(row)])
         if named.has_duplicates:

@@ -165,7 +165,7 @@ def forecast(
     if conditioning and design.has_gaps:
         paths[MISSING] = conditioning.missing()
     if "acceptance_rate" in attrs or (conditioning and not drivers):
-        paths = paths.assign_coords(source_draw=draws.label(draws.source))
+        paths = paths.assign_coords(source_draw=(("chain", "draw"), draws.source.reshape(draws.shape)))
     if stable is None:
         share, checked = explosive_share(draws)
     else:

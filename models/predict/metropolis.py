@@ -14,10 +14,10 @@ from scipy import optimize, special
 
 from ..data.design import Floats, Integers
 
-_KEPT = 0.5  # The share of effective particles that the weights of one stage leave.
+_KEPT = 0.7  # The share of effective particles that the weights of one stage leave.
 _DIVERSE = 0.25  # The share that the Metropolis steps then restore.
 _ACCEPTED = 0.3
-_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 16  # Of one stage.
+_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 16  # Of one stage.
 
 
 class Numbers:

@@ -10,7 +10,7 @@ from ..data.design import Floats, Integers
 from ..results.missing import MISSING
 from .draws import Draws
 
-_NORMAL_SHARE = 0.5
+_NORMAL_SHARE = 0.75
 """Of the variance of smoothed parameters, the part that a normal distribution supplies."""
 
 _PRECISION = "precision"

@@ -155,7 +155,8 @@ def test_conditions_take_in_each_draws_missing_values():
     ]
     options = {"levels": KNOWN["levels"], "progressbar": False, "random_seed": 1}
     paths = models.forecast(idata, 5, conditions=conditions, **options)
-    first = pooled(models.imputed(idata))[:, -4:, 0].sum(axis=1) + pooled(paths["y"])[:, :2, 0].sum(axis=1)
+    series = read_design(idata).series_with(pooled(paths["missing"]))
+    first = series[:, -4:, 0].sum(axis=1) + pooled(paths["y"])[:, :2, 0].sum(axis=1)
     np.testing.assert_allclose(first / 6, 2.0)
     np.testing.assert_allclose(paths["aggregate"].sel(variable="y1").dropna("time"), 10.0)
     np.testing.assert_allclose(paths["level"].sel(variable="y2", time="2003-07"), level)

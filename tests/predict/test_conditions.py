@@ -13,7 +13,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 from shrinkzoo import models
 from shrinkzoo.models import Condition
 from shrinkzoo.models.compat import get_group, make_result, set_group
-from shrinkzoo.models.predict import conditional, metropolis
+from shrinkzoo.models.predict import restricted, selection
 from shrinkzoo.models.results.data_groups import read_design
 from support.fits import fit, short_runs
 from support.results import (
@@ -111,7 +111,8 @@ def test_soft_conditions_means_and_sums_hold_jointly(form):
 @any_plausibility
 @pytest.mark.parametrize("form", FORMS)
 def test_each_draw_is_conditioned_under_its_own_parameters(form, monkeypatch):
-    monkeypatch.setattr(conditional, "_CHUNK", 250)
+    monkeypatch.setattr(restricted, "_CHUNK", 250)
+    monkeypatch.setattr(selection, "log_density", lambda root, white: np.zeros(len(white)))  # Keeps all.
     (idata, truth), table = varied_var(form), scattered()
     free, bound = (
         pooled(models.forecast(idata, STEPS, conditions=given, random_seed=3)["y"]).reshape(len(truth), -1)
@@ -123,6 +124,16 @@ def test_each_draw_is_conditioned_under_its_own_parameters(form, monkeypatch):
         np.testing.assert_allclose(
             bound[s], conditioned(free[s], stacked(*parameters)[1], C, f)[0], atol=1e-8
         )
+
+
+@any_plausibility
+@pytest.mark.parametrize("form", FORMS)
+def test_draws_are_taken_as_often_as_they_predict_the_conditions(form):
+    (idata, truth), table = varied_var(form, draws=20), scattered().iloc[:1]
+    source = pooled(models.forecast(idata, STEPS, conditions=table, random_seed=3)["source_draw"])
+    laws = [stacked(*parameters) for (parameters,) in truth]
+    heights = np.array([stats.norm.pdf(table.iloc[0, 2], m[2], np.sqrt(v[2, 2])) for m, v in laws])
+    assert np.abs(np.bincount(source, minlength=40) - heights / heights.mean()).max() < 1
 
 
 def distance_from_selection(idata, free, **options):
@@ -143,18 +154,16 @@ def distance_from_selection(idata, free, **options):
 
 
 def ignore_the_conditions_density(monkeypatch):
-    def blind(log_likelihood, rng, most):
-        return metropolis.run_chains(lambda numbers: 0 * log_likelihood(numbers), rng, 16)
-
-    monkeypatch.setattr(conditional, "run_chains", blind)
+    monkeypatch.setattr(selection, "log_density", lambda root, white: np.zeros(len(white)))
+    monkeypatch.setattr(selection.Selection, "_for_own_targets", lambda self: np.arange(self.draws.count))
 
 
 @pytest.mark.parametrize(
     ("form", "volatility", "drift"),
     [("structural", "stochastic", 0.05), ("reduced", "constant", 0.15), ("regression", "random_walk", 0.0)],
 )
-def test_conditions_inform_future_volatilities_and_coefficients(form, volatility, drift, monkeypatch):
-    idata, exog = moving_model(form, volatility, drift=drift, kinds=1, draws=1500)
+def test_conditions_inform_volatilities_and_coefficients(form, volatility, drift, monkeypatch):
+    idata, exog = moving_model(form, volatility, drift=drift, draws=1500)
     free = simulate_plainly(idata, exog[:3], 300_000, np.random.default_rng(2))
     assert distance_from_selection(idata, free, exog=exog) < 4.5
     ignore_the_conditions_density(monkeypatch)
@@ -220,6 +229,7 @@ def test_any_way_of_writing_a_table_gives_the_same_paths():
     idata, table = known_var("structural"), scattered()
     ways = [
         table.to_period("Q"),
+        table.set_axis(table.index + pd.offsets.QuarterEnd()),
         table.dropna(how="all").iloc[::-1, ::-1],
         table.set_axis(table.index.to_period("Q").astype(str)),
         table.tz_localize("Europe/Vienna"),
@@ -239,6 +249,21 @@ def test_any_way_of_writing_a_table_gives_the_same_paths():
     free = models.forecast(idata, STEPS, random_seed=1)
     for nothing in (table * np.nan, []):
         xr.testing.assert_identical(models.forecast(idata, STEPS, conditions=nothing, random_seed=1), free)
+
+
+@any_plausibility
+def test_labels_follow_a_fiscal_calendar():
+    data = var_data().set_axis(pd.period_range("1990Q1", periods=60, freq="Q-SEP"))
+    idata, second = known_var("reduced", data=data), pd.Period("2005Q2", "Q-SEP")
+    for conditions in (
+        Condition("rate", 7.0, "2005Q2"),
+        Condition("rate", 7.0, "2005-02-15"),
+        pd.DataFrame({"rate": [7.0]}, [second]),
+    ):
+        paths = models.forecast(idata, 4, conditions=conditions, random_seed=1)
+        np.testing.assert_allclose(paths["y"].sel(variable="rate", time=second.start_time), 7.0)
+        assert paths["condition"].item() == "rate = 7 (2005Q2)"
+        assert paths["condition_first"].to_numpy() == second.start_time
 
 
 def test_a_model_without_dates_takes_steps_or_its_own_row_numbers():
@@ -296,9 +321,15 @@ def test_an_implausible_condition_is_named():
         (lambda: {"rate": [np.inf]}, "is infinite"),
         (lambda: {"rate": {"2005": 1.0}}, "holds several dates"),
         (
-            lambda: {"rate": {pd.Timestamp("2005-03-31"): 1.0}},
+            lambda: {"rate": {pd.Timestamp("2007-03-31"): 1.0}},
             "none of the forecast's, which run from 2005-01-01",
         ),
+        (
+            lambda: pd.Series(1.0, pd.period_range("2005-03", periods=2, freq="M"), name="rate"),
+            "1 month apart",
+        ),
+        (lambda: {"rate": {"2005-01": 1.0, "2005-02": 1.0}}, "several rows for 2005-01-01"),
+        (lambda: pd.Series(1.0, pd.period_range("2005", periods=1, freq="Y"), name="rate"), "several dates"),
         (lambda: {"rate": {1: 1.0, 2: 1.0}}, "none of the forecast's"),
         (lambda: var_data(), "no value after the sample"),
         (lambda: Condition("rate", 1.0, "2004Q4"), "lies in the sample.*contradicts its data"),
