@@ -5,6 +5,7 @@ linear in standard normal errors, of the future and of the ragged end, and condi
 scenario only the driving shocks move: a policy that is imagined is no evidence on parameters or on the past.
 """
 
+import copy
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..data.design import Floats
 from ..forms.system import System, times
-from ..notices import warn
+from ..notices import say, warn
 from ..progress import progress_bar
 from ..results.missing import gap_coords
 from .conditions import Restriction, stated_conditions
@@ -57,7 +58,7 @@ class Conditioning:
         self.exog, self.drivers, self.stable = exog, drivers, stable
         pool = np.arange(draws.count) if stable is None else np.flatnonzero(stable)
         # Streams of their own leave `rng` to the shocks, which are then those of a plain forecast.
-        for_targets, for_ranks, self.rng = rng.spawn(3)
+        for_targets, for_ranks, self.rng = np.random.default_rng(copy.deepcopy(rng).integers(2**63)).spawn(3)
         self.offsets = restricted.sd * for_targets.standard_normal(restricted.means.shape)
         with np.errstate(over="ignore", invalid="ignore"):
             free = futures(draws, exog[: restricted.reach], for_ranks)
@@ -174,7 +175,7 @@ def _warn_if_rough(selection: Selection, count: int) -> None:
             f"them, but the other forecasts may be off. {remedy}, or use fewer conditions. {exact}"
         )
     elif selection.smoothing:
-        warn(
-            "The conditions leave few effective draws of the fit, so the forecast uses a partly normal "
+        say(
+            "Few of the fit's draws predict these conditions, so the forecast uses a partly normal "
             f"approximation to the posterior of its coefficients and variances. {exact}"
         )

@@ -216,8 +216,8 @@ class _Reader:
         named = pd.Index([row[0] for row in rows if len(row)])
         if named.has_duplicates:
             raise ValueError(
-                f"conditions has several rows for {describe(self.time, named[named.duplicated()][0])}. Give it "
-                "the data's frequency, for example with resample."
+                f"conditions has several rows for {describe(self.time, named[named.duplicated()][0])}. Give "
+                "it the data's frequency, for example with resample."
             )
         return rows
 

@@ -55,14 +55,14 @@ def forecast(
     conditions : DataFrame, Condition or a list of these, optional
         What the future is to be. A table has dates by variables, and NaN where they are free; rows without
         dates are steps. A `Condition` may be soft, or on a level, a mean or a sum. All hold jointly, and all
-        shocks help to meet them. They inform the future volatilities and coefficients, but the posterior
-        draws are not reweighted.
+        shocks help to meet them. As new data would, they also inform the coefficients, the volatilities and
+        the missing values at the end of the sample.
     identification : Signs, LongRun, Instrument or MaxShare, optional
         What the ``shocks`` are: by default recursive ones. The forecast takes the draws and impacts that
         `impulse_responses` has at the last date. Without conditions, that gives a scenario's baseline.
     shocks : str or list of str, optional
-        These alone meet the conditions. The other shocks, and the future volatilities and coefficients, are
-        as they would be without.
+        These alone meet the conditions. The other shocks, the parameters and the missing values are as they
+        would be without conditions.
     group : {"posterior", "posterior_sparse"}
         The draws to forecast from.
     levels : DataFrame, optional
@@ -76,8 +76,8 @@ def forecast(
         Leave out draws with a root outside the unit circle at the last date, and pool the rest into
         one chain.
     sweeps : int
-        Under conditions, the most Metropolis steps in which each draw's future volatilities and
-        coefficients adapt to them.
+        Under conditions, the most Metropolis steps in which the draws and their future volatilities and
+        coefficients adapt to them. If the draws must be smoothed, the count starts again.
     progressbar : bool
         Show the progress of those steps, and of a search for rotations.
     random_seed : int or Generator, optional
@@ -92,7 +92,9 @@ def forecast(
         ``explosive_checked`` evenly spaced draws: all of them, except in large VARs.
         Conditions are listed along ``condition``, with ``condition_rank``, the share of unconditional
         forecasts below each. The attribute ``plausibility`` is the chance of shocks at least as large as
-        they need together, and ``effective_draws`` counts the draws whose Metropolis steps moved.
+        they need together. ``source_draw`` is each path's position among the fit's pooled draws,
+        ``effective_draws`` the effective number of those, and ``smoothed`` is 1 if they were too few by
+        themselves. ``missing`` holds a VAR's missing values given the conditions.
         For a model of your own: its variables with the paths and log variances on the next dates, which
         ``pm.sample_posterior_predictive`` turns into predictions after ``pm.set_data``.
 

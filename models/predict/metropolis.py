@@ -13,6 +13,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ..data.design import Floats, Integers
+from .arguments import check_memory
 
 _KEPT = 0.7  # The share of effective particles that the weights of one stage leave.
 _DIVERSE = 0.25  # The share that the Metropolis steps then restore.
@@ -89,6 +90,8 @@ class Particles:
         for rows in blocks:
             self.current[rows] = log_likelihood(rows, source[rows], first := Numbers(rng))
             if not self.numbers:
+                width = sum(own.shape[1] for own in first.given)
+                check_memory((len(source), width), "Use fewer draws, or conditions that end sooner.")
                 self.numbers = [np.empty((len(source), own.shape[1]), own.dtype) for own in first.given]
             for kept, own in zip(self.numbers, first.given, strict=True):
                 kept[rows] = own

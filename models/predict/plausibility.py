@@ -44,6 +44,8 @@ def _whole_start(restricted: Restricted) -> Normal:
     """
     within = restricted.on_start(restricted.unknown)
     expected = restricted.start + within.mean
-    between = covariance_root(expected - expected.mean(axis=0)).T
-    between = np.broadcast_to(between, (len(expected), *between.shape))
-    return Normal(expected.mean(axis=0) - restricted.start, np.concatenate([within.root, between], axis=2))
+    centre, varies = expected.mean(axis=0), np.ptp(expected, axis=0) > 0
+    root = covariance_root((expected - centre)[:, varies])
+    between = np.zeros((*expected.shape, len(root)))
+    between[:, varies] = root.T
+    return Normal(centre - restricted.start, np.concatenate([within.root, between], axis=2))

@@ -36,8 +36,10 @@ class RaggedEnd:
         design = draws.design
         self.dates = _last_dates(draws) if design.has_gaps else 0
         self.moves = _free_directions(draws, self.dates)
-        """What each direction adds to `Design.series`, (rows, M, directions)."""
-        self.on_missing = self.moves[np.isnan(design.series) & design.has_gaps].T
+        """What each direction adds to the last rows of `Design.series`, (rows, M, directions)."""
+        absent = np.isnan(design.series) & design.has_gaps
+        latest = self.moves[absent[-len(self.moves) :]].T
+        self.on_missing = np.pad(latest, [(0, 0), (absent.sum() - latest.shape[1], 0)])
         """The same for the missing values, (directions, gaps)."""
 
     def given(self, block: Block) -> Normal:
@@ -46,14 +48,13 @@ class RaggedEnd:
         if not size:
             count = len(draws.source[block.rows])
             return Normal(np.empty((count, 0)), np.empty((count, 0, 0)))
-        rows, values = [], block.recent(self.dates)
-        for k, (position, system) in enumerate(
-            block.each(range(draws.last + 1 - self.dates, draws.last + 1))
-        ):
+        rows, values, moves = [], block.recent(self.dates), self.moves[-self.dates - lags :]
+        positions = range(draws.last + 1 - self.dates, draws.last + 1)
+        for k, (position, system) in enumerate(block.each(positions)):
             impact = system.widened(block.read(SCALE, position) ** 2 if draws.tails else None).impact
             error = values[:, k] - system.mean(block.regressors(position))
-            lagged = self.moves[position : position + lags][::-1].reshape(-1, size)
-            slopes = self.moves[position + lags] - system.reduced_slopes()[..., draws.lag_columns] @ lagged
+            lagged = moves[k : k + lags][::-1].reshape(-1, size)
+            slopes = moves[k + lags] - system.reduced_slopes()[..., draws.lag_columns] @ lagged
             rows.append(np.linalg.solve(impact, np.concatenate([slopes, error[..., None]], axis=2)))
         upper = np.asarray(np.linalg.qr(np.concatenate(rows, axis=1), mode="r"))
         root = np.linalg.inv(upper[:, :size, :size])
@@ -74,6 +75,7 @@ def _last_dates(draws: Draws) -> int:
 
 
 def _free_directions(draws: Draws, dates: int) -> Floats:
+    """(rows, M, directions), over those dates and the rows before them that lags and figures take in."""
     design = draws.design
     free = np.isnan(design.series) & design.has_gaps
     if design.has_gaps:
@@ -82,13 +84,14 @@ def _free_directions(draws: Draws, dates: int) -> Floats:
         aggregated = np.isin(np.nonzero(free)[1], [own.variable for own in design.aggregates])
         free[free] = aggregated | (gaps["gap_tied"].to_numpy() == 0)
     free[: len(free) - dates] = False
+    free = free[-(dates + max([1, design.lags, *(len(own.weights) for own in design.aggregates)])) :]
     cells = np.zeros((free.sum(), *free.shape))
     cells[np.arange(len(cells)), *np.nonzero(free)] = 1.0
-    figures = [np.empty((len(cells), 0))]
-    for own in design.aggregates:
-        sums = moving_sums(cells[..., own.variable], own.weights)[:, design.lags :]
-        figures.append(np.nan_to_num(sums[:, ~np.isnan(own.figures)]))
-    mixes = (
-        linalg.null_space(np.hstack(figures).T) if design.aggregates and len(cells) else np.eye(len(cells))
-    )
+    mixes = np.eye(len(cells))
+    if design.aggregates and len(cells):
+        figures = [
+            moving_sums(cells[..., own.variable], own.weights)[:, -dates:][:, ~np.isnan(own.figures[-dates:])]
+            for own in design.aggregates
+        ]
+        mixes = linalg.null_space(np.nan_to_num(np.hstack(figures).T))
     return np.tensordot(cells * design.y_scale, mixes, (0, 0))

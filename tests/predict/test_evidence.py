@@ -61,7 +61,7 @@ def with_draws(idata, **arrays):
 
 
 def normal_regression(drift):
-    """A regression whose coefficients have a normal posterior, its future regressors, and the future's law."""
+    """A regression whose coefficients have a normal posterior, its regressors, and the future's law."""
     rng, count = np.random.default_rng(0), 4000
     exog = quarterly(1 + 2 * rng.standard_normal((66, 1)), ["oil"])
     design = regression_design(var_data()["rate"], exog[:60], standardize=False)
@@ -90,11 +90,11 @@ def test_conditions_inform_todays_coefficients(drift, sd, monkeypatch):
 
 
 @pytest.mark.parametrize("drift", [0.0, 0.1])
-def test_smoothing_reaches_coefficients_that_no_draw_has(drift):
+def test_smoothing_reaches_coefficients_that_no_draw_has(drift, caplog):
     idata, exog, mean, covariance = normal_regression(drift)
     f = mean[:4] + 5.5
-    with pytest.warns(UserWarning, match="few effective draws.*append the conditions"):
-        paths = models.forecast(idata, 6, exog=exog, conditions=Condition("rate", f), **QUIET)
+    paths = models.forecast(idata, 6, exog=exog, conditions=Condition("rate", f), **QUIET)
+    assert "partly normal approximation" in caplog.text
     assert paths.attrs["smoothed"] and paths.attrs["effective_draws"] > 40
     expected = conditioned(mean, covariance, np.eye(4, 6), f)
     assert_moments(pooled(paths["y"]), *expected, paths.attrs["effective_draws"])
