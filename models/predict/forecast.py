@@ -21,6 +21,7 @@ from .identification import Identification, selected_last
 from .imputed import continued_levels, future_figures
 from .scenarios import Drivers
 from .spread import warn_if_breaks_decide_means, warn_if_too_wide, warn_if_unprecedented
+from .unpublished import nowcasts
 
 
 def forecast(
@@ -94,7 +95,8 @@ def forecast(
         forecasts below each. The attribute ``plausibility`` is the chance of shocks at least as large as
         they need together. ``source_draw`` is each path's position among the fit's pooled draws,
         ``effective_draws`` the effective number of those, and ``smoothed`` is 1 if they were too few by
-        themselves. ``missing`` holds a VAR's missing values given the conditions.
+        themselves. ``missing`` holds a VAR's missing values given the conditions, and ``nowcast`` and
+        ``nowcast_level`` the unpublished values and levels that follow from them.
         For a model of your own: its variables with the paths and log variances on the next dates, which
         ``pm.sample_posterior_predictive`` turns into predictions after ``pm.set_data``.
 
@@ -165,7 +167,7 @@ def forecast(
     coords = {"time": design.future_time(steps), "variable": design.variables}
     paths = xr.Dataset({name: draws.label(values, **coords) for name, values in arrays.items()})
     if conditioning and design.has_gaps:
-        paths[MISSING] = conditioning.missing()
+        paths = paths.merge(nowcasts(draws, undone)).assign({MISSING: conditioning.missing()})
     if "acceptance_rate" in attrs or (conditioning and not drivers):
         paths = paths.assign_coords(source_draw=(("chain", "draw"), draws.source.reshape(draws.shape)))
     if stable is None:

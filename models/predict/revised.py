@@ -10,9 +10,6 @@ from ..data.design import Floats, Integers
 from ..results.missing import MISSING
 from .draws import Draws
 
-_NORMAL_SHARE = 0.75
-"""Of the variance of smoothed parameters, the part that a normal distribution supplies."""
-
 _PRECISION = "precision"
 
 
@@ -49,10 +46,12 @@ class Smoothing:
     """A normal distribution around each draw's coefficients, variances and missing values at the last date.
 
     Their mixture has the mean and covariance of the draws in the `pool` (West 1993), and reaches values that
-    no draw has. What is linear in the missing values can be smoothed with them, as `further` variables.
+    no draw has. The normal distributions supply the `share` of that covariance. What is linear in the
+    missing values can be smoothed with them, as `further` variables.
     """
 
-    def __init__(self, draws: Draws, pool: Integers, further: Mapping[str, Floats]) -> None:
+    def __init__(self, draws: Draws, pool: Integers, further: Mapping[str, Floats], share: float) -> None:
+        self.share = share
         names = ["beta", "log_variance" if draws.form.has_log_variance else _PRECISION]
         names += [FACTOR_VARIANCE] * draws.form.has_factors
         values = {name: draws.read(name, slice(None), draws.last) for name in names} | dict(further)
@@ -63,12 +62,12 @@ class Smoothing:
         self.names, self.ends = list(values), np.cumsum([own.shape[1] for own in values.values()])
         self.deviations = np.hstack(list(values.values()))
         self.deviations -= self.deviations[pool].mean(axis=0)
-        self.root = covariance_root(self.deviations[pool]) * np.sqrt(_NORMAL_SHARE)
+        self.root = covariance_root(self.deviations[pool]) * np.sqrt(share)
 
     def shifts(self, source: Integers, rng: Any) -> dict[str, Floats]:
         """From these draws to a value of their normal distributions."""
         shifts = rng.standard_normal((len(source), len(self.root))) @ self.root
-        shifts -= (1 - np.sqrt(1 - _NORMAL_SHARE)) * self.deviations[source]
+        shifts -= (1 - np.sqrt(1 - self.share)) * self.deviations[source]
         return dict(zip(self.names, np.hsplit(shifts, self.ends[:-1]), strict=True))
 
 

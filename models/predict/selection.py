@@ -18,6 +18,7 @@ from .restricted import Restricted, log_density, triangular, whitened
 from .revised import Revised, Smoothing
 
 _FEW, _FEW_SHARE = 40, 0.04  # With as many effective draws, quantiles were within 0.1 sd of a new fit.
+_NORMAL_SHARES = (0.0, 0.75, 1.0)  # Of the smoothing. Each is tried if the one before leaves few draws.
 _MEANS = "condition means"
 _TARGETS, _CANDIDATES = 64, 1024
 
@@ -47,15 +48,14 @@ class Selection:
         self.offsets, self.pool, self.sweeps, self.rng = offsets, pool, sweeps, rng
         self.few = min(_FEW, _FEW_SHARE * len(pool))
         self.smoothing: Smoothing | None = None
-        for power in self._run():
-            show(power)
-            if effective_number(self.particles.source) < self.few:
-                break
-        else:
-            return
-        self.smoothing = Smoothing(draws, pool, {_MEANS: restricted.means})
-        for power in self._run():
-            show(power)
+        for share in _NORMAL_SHARES:
+            self.smoothing = Smoothing(draws, pool, {_MEANS: restricted.means}, share) if share else None
+            for power in self._run():
+                show(power)
+                if share < 1 and effective_number(self.particles.source) < self.few:
+                    break
+            else:
+                return
 
     @property
     def effective(self) -> float:

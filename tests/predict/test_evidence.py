@@ -128,10 +128,8 @@ def test_smoothing_keeps_the_forecasts_of_each_form(form, monkeypatch):
     first = models.forecast(idata, 1, **QUIET)["y"].sel(variable="output")
     high = Condition("output", [float(first.quantile(0.95))])
     exact = pooled(models.forecast(idata, 3, conditions=high, **QUIET)["y"]).reshape(count, -1)
-    monkeypatch.setattr("shrinkzoo.models.predict.selection._FEW", count)
-    monkeypatch.setattr("shrinkzoo.models.predict.selection._FEW_SHARE", 1)
-    with pytest.warns(UserWarning, match="few effective draws"):
-        paths = models.forecast(idata, 3, conditions=high, progressbar=False, random_seed=2)
+    monkeypatch.setattr("shrinkzoo.models.predict.selection._NORMAL_SHARES", [0.75])
+    paths = models.forecast(idata, 3, conditions=high, progressbar=False, random_seed=2)
     assert paths.attrs["smoothed"]
     both = 1 / (1 / count + 1 / paths.attrs["effective_draws"])
     assert_moments(pooled(paths["y"]).reshape(count, -1), exact.mean(axis=0), np.cov(exact.T), both)
@@ -227,6 +225,9 @@ def test_conditions_inform_the_ragged_end(form, kept):
     np.testing.assert_allclose(figures[:, 0], f[0])
     logs = np.log(case.levels.iloc[-2, 0]) + whole.reshape(case.COUNT, -1, 3)[:, 39:, 2].cumsum(axis=1) / 100
     np.testing.assert_allclose(pooled(paths["level"])[..., 2], np.exp(logs[:, 1:]))
+
+    nowcast = paths["nowcast"].isel(unpublished=paths["unpublished_variable"] == "y1")[..., -1]
+    np.testing.assert_allclose(pooled(nowcast), whole[:, 1::3][:, 34:39] @ WEIGHTS["growth"])
 
     distance = (f - C @ case.mean) @ np.linalg.solve(C @ case.covariance @ C.T, f - C @ case.mean)
     assert stats.chi2.isf(paths.attrs["plausibility"], 3) == pytest.approx(distance, rel=0.1)
