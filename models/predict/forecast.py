@@ -174,7 +174,8 @@ def forecast(
         share, checked = explosive_share(draws)
     else:
         share, checked = float(1 - stable.mean()), draws.count
-        paths = paths.stack(pooled=("chain", "draw"), create_index=False).isel(pooled=stable)
+        chains, numbers = np.nonzero(stable.reshape(draws.shape))
+        paths = paths.isel(chain=xr.Variable("pooled", chains), draw=xr.Variable("pooled", numbers))
         paths = paths.drop_vars(["chain", "draw"]).rename_dims(pooled="draw").transpose("draw", ...)
         paths = paths.assign_coords(draw=np.arange(stable.sum())).expand_dims(chain=[0])
     if conditioning:

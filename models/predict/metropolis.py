@@ -72,7 +72,7 @@ LogLikelihood = Callable[[slice, Integers, Numbers], Floats]
 """Of the particles in a block, if they had these posterior draws and these numbers."""
 
 
-class Particles:
+class Population:
     """They start at the posterior draws `source`, may move to any in the `pool`, and have `sweeps` left."""
 
     def __init__(

@@ -11,7 +11,7 @@ import numpy as np
 from ..data.design import Floats, Integers
 from .draws import Block, Draws
 from .future import Future
-from .metropolis import Numbers, Particles, effective_number
+from .metropolis import Numbers, Population, effective_number
 from .ragged import Normal
 from .repeats import with_rounding
 from .restricted import Restricted, log_density, triangular, whitened
@@ -84,7 +84,7 @@ class Selection:
         source, blocks = np.arange(self.draws.count), [block.rows for block in self.draws.blocks()]
         outside = ~np.isin(source, self.pool)
         source[outside] = self.rng.choice(self.pool, outside.sum())
-        self.particles = Particles(self._blurred, source, self.pool, blocks, self.sweeps, self.rng)
+        self.particles = Population(self._blurred, source, self.pool, blocks, self.sweeps, self.rng)
         if not np.isfinite(self.particles.current).any():
             raise ValueError("The forecasts of all draws overflow before they reach the conditions.")
         yield from self.particles.stages()
