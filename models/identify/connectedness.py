@@ -5,11 +5,11 @@ from typing import Any
 import xarray as xr
 
 from ..compat import Result
-from ..predict.arguments import whole_number
 from ..predict.reduced_form import Dates
 from .generalized import Generalized
 from .request import Request
 from .responses import variance_shares
+from .sizes import checked_horizon
 
 
 def connectedness(
@@ -38,7 +38,7 @@ def connectedness(
     --------
     >>> models.plots.connectedness(models.connectedness(idata, steps=10, time="all"))
     """
-    steps, dates = whole_number(steps, "steps"), Dates(idata, group, time)
+    steps, dates = checked_horizon(steps, "steps", 1), Dates(idata, group, time)
     request = Request(dates, None, None, Generalized(), order=None, random_seed=None, progressbar=False)
     shares = variance_shares(request, range(steps, steps + 1)).squeeze("horizon", drop=True)
     shares = shares.rename(shock="source")

@@ -18,6 +18,17 @@ def lag_slopes(block: Block, system: System) -> Floats:
     return system.reduced_slopes()[..., block.draws.lag_columns]
 
 
+def error_sizes(system: System) -> Floats:
+    """(S, M), the standard deviations of the reduced form's errors."""
+    return np.linalg.norm(system.impact, axis=2)
+
+
+def unit_free_slopes(block: Block, system: System) -> Floats:
+    """The `lag_slopes` of the series divided by their `error_sizes`, which have the same roots."""
+    sizes = error_sizes(system)
+    return lag_slopes(block, system) * np.tile(sizes, block.design.lags)[:, None] / sizes[..., None]
+
+
 def propagate(slopes: Floats, impact: Floats, cumulative: Any = False) -> Iterator[Floats]:
     """The responses (S, M, shocks) at horizons 0, 1, ..., without end.
 
@@ -33,13 +44,12 @@ def propagate(slopes: Floats, impact: Floats, cumulative: Any = False) -> Iterat
 
 def long_run(block: Block, system: System, impact: Floats) -> Floats:
     """The sums of the responses over all horizons. NaN for a draw in which they have no limit."""
-    slopes, scale = lag_slopes(block, system), block.design.y_scale
+    slopes, scale = unit_free_slopes(block, system), error_sizes(system)[..., None]
     count, size = slopes.shape[:2]
-    slopes = slopes * np.tile(scale, block.design.lags) / scale[:, None]
     gap = np.eye(size) - slopes.reshape(count, size, -1, size).sum(axis=2)
     stable = ~has_large_root(slopes) & (np.linalg.svd(gap, compute_uv=False)[:, -1] > _SINGULAR)
     effects = np.full(impact.shape, np.nan)
-    effects[stable] = scale[:, None] * np.linalg.solve(gap[stable], impact[stable] / scale[:, None])
+    effects[stable] = scale[stable] * np.linalg.solve(gap[stable], (impact / scale)[stable])
     return effects
 
 
@@ -49,7 +59,17 @@ def errors_at(block: Block, system: System, position: int) -> Floats:
     return responses - system.mean(block.regressors(position))
 
 
+def whitened(root: Floats, columns: Floats) -> Floats:
+    """``root^-1 @ columns``. Each row is scaled first, since pivoting would depend on the series' units."""
+    sizes = np.linalg.norm(root, axis=-1, keepdims=True)
+    return np.linalg.solve(root / sizes, columns / sizes)
+
+
 def shocks_of(system: System, impact: Floats, errors: Floats) -> Floats:
-    """(S, shocks), in standard deviations, for shocks that are uncorrelated with all others."""
-    white = np.linalg.solve(system.impact, np.concatenate([impact, errors[..., None]], axis=2))
-    return np.einsum("smk,sm->sk", white[..., :-1], white[..., -1])
+    """(S, shocks), in standard deviations, for shocks that are uncorrelated with all others.
+
+    Only the direction of an impact counts, since an `Instrument` estimates its size separately.
+    """
+    white = whitened(system.impact, np.concatenate([impact, errors[..., None]], axis=2))
+    directions = white[..., :-1] / np.linalg.norm(white[..., :-1], axis=1, keepdims=True)
+    return np.einsum("smk,sm->sk", directions, white[..., -1])

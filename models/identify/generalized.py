@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ..data.design import Floats
 from ..forms.system import System
 from ..predict.draws import Block, Draws
 from ..predict.identification import Identification, Identifier, Shock
+from .dynamics import error_sizes
 
 OVERLAP = "shocks_overlap"
 """The attribute of answers that says so."""
@@ -41,4 +40,4 @@ class _Generalized(Identifier):
         return super().report() | {OVERLAP: 1}
 
     def impact(self, block: Block, system: System, position: int) -> Floats:
-        return system.impact @ system.impact.mT / np.linalg.norm(system.impact, axis=2)[:, None]
+        return system.impact @ system.impact.mT / error_sizes(system)[:, None]

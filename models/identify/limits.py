@@ -1,5 +1,6 @@
 """A pattern of signs and zeros at one date of some draws, and the importance weights of its zeros."""
 
+from collections import defaultdict
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -23,6 +24,10 @@ class Frame(NamedTuple):
     """Its effects in the long run, NaN in a draw that has none; or itself, where no zero needs those."""
     limits: Limits
 
+    def error_sizes(self) -> Floats:
+        """(M,), the median over the draws of each error's standard deviation."""
+        return np.median(np.linalg.norm(self.root, axis=2), axis=0)
+
     def of(self, rows: Any) -> "Frame":
         return Frame(self.root[rows], self.lasting[rows], self.limits.of(rows))
 
@@ -31,19 +36,20 @@ def frame_of(pattern: Pattern, block: Block, system: System, turns: Floats) -> F
     """`turns` are the draws' own orthogonal matrices, under which shared seeds give independent rotations."""
     variables, root = block.design.variables, system.impact @ turns
     responses = propagate(lag_slopes(block, system), root, np.isin(variables, pattern.cumulative))
-    path = list(islice(responses, 1 + max(own.horizons[-1] for own in pattern.signs)))
-    signs = [
-        SIGNS[own.sign] * path[h][:, variables.index(own.variable)]
-        for own in pattern.signs
-        for h in own.horizons
-    ]
+    signed = [(own, h) for own in pattern.signs for h in own.horizons]
+    rows = np.empty((len(root), len(signed), len(variables)))
+    places = defaultdict(list)
+    for k, (own, h) in enumerate(signed):
+        places[h].append((k, own))
+    for h, response in enumerate(islice(responses, 1 + pattern.horizon)):
+        for k, own in places[h]:
+            rows[:, k] = SIGNS[own.sign] * response[:, variables.index(own.variable)]
     lasting = long_run(block, system, root) if any(own.in_long_run for own in pattern.zeros) else root
     zeros = np.empty((len(root), len(pattern.zeros), len(variables)))
-    for k, own in enumerate(pattern.zeros):
-        zeros[:, k] = (lasting if own.in_long_run else root)[:, variables.index(own.variable)]
-    rows = np.stack(signs, axis=1)
+    for k, zero in enumerate(pattern.zeros):
+        zeros[:, k] = (lasting if zero.in_long_run else root)[:, variables.index(zero.variable)]
     rows[np.isnan(lasting[:, 0, 0])] = np.nan
-    owners = [own.shock for own in pattern.signs for _ in own.horizons], [own.shock for own in pattern.zeros]
+    owners = [own.shock for own, _ in signed], [own.shock for own in pattern.zeros]
     ends = [np.cumsum([0, *map(own.count, pattern.searched)], dtype=np.int64) for own in owners]
     return Frame(root, lasting, Limits(rows, ends[0], zeros, ends[1]))
 
@@ -56,16 +62,17 @@ def joined(frames: list[Frame]) -> Frame:
     return Frame(root, lasting, frames[0].limits._replace(signs=signs, zeros=zeros))
 
 
-def zero_weights(pattern: Pattern, frame: Frame, columns: Floats, lags: int) -> Floats:
+def zero_weights(pattern: Pattern, frame: Frame, columns: Floats, lags: int, units: Floats) -> Floats:
     """The volume element of the structural parameters over that of the search, for rotations (n, M, shocks).
 
-    Both are Gram determinants of the zeros' gradients: by the structural matrices, in the user's units, and
-    by the rotation. A lasting effect depends on lags + 1 of those matrices, and an impact on one.
+    Both are Gram determinants of the zeros' gradients: by the structural matrices, and by the rotation. A
+    lasting effect depends on lags + 1 of those matrices, and an impact on one. The first determinant adds up
+    effects on different series, so it takes each series in its `units` (M,).
     """
     rows, ends = frame.limits.zeros, frame.limits.zero_ends
     lasting = np.array([own.in_long_run for own in pattern.zeros])
     shocks = columns[:, :, np.repeat(np.arange(len(ends) - 1), np.diff(ends))]
-    effects = np.where(lasting, frame.lasting @ shocks, frame.root @ shocks)
+    effects = np.where(lasting, frame.lasting @ shocks, frame.root @ shocks) / units[:, None]
     structural = (rows @ rows.mT) * (effects.mT @ effects) * (1 + lags * np.outer(lasting, lasting))
     log_square = np.linalg.slogdet(structural)[1]
     for j in np.flatnonzero(np.diff(ends)):

@@ -86,6 +86,6 @@ class _LongRun(Identifier):
 def warn_of_unstable(draws: Draws, position: int, share: float) -> None:
     if share > _FEW_LOST:
         warn(
-            f"With the parameters of {describe(draws.design.time, position)}, {share:.0%} of the draws are "
+            f"With the parameters of {describe(draws.design.dates, position)}, {share:.0%} of the draws are "
             f"left out, as each {NO_LONG_RUN}."
         )

@@ -5,13 +5,14 @@ from itertools import islice
 
 import numpy as np
 
-from ..checks import check_count, check_flag
+from ..checks import check_flag
 from ..data.design import Floats
 from ..forms.system import System
 from ..predict.arguments import choose
 from ..predict.draws import Block, Draws
 from ..predict.identification import Identification, Identifier, Shock
 from .dynamics import lag_slopes, propagate
+from .sizes import checked_horizon
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class MaxShare(Identification):
     name: str | None = None
 
     def __post_init__(self) -> None:
-        check_count(self.horizon, "horizon", 1)
+        checked_horizon(self.horizon, "horizon", 1)
         check_flag(self.cumulative, "cumulative")
 
     def _identifier(self, draws: Draws, seed: int) -> Identifier:
@@ -55,11 +56,14 @@ class _MaxShare(Identifier):
         super().__init__(draws)
         (self.variable,), self.scheme = choose([scheme.variable], self.variables, "MaxShare"), scheme
         self.shocks = [Shock(str(scheme.name or scheme.variable), self.variable)]
+        self.horizon = scheme.horizon
 
     def impact(self, block: Block, system: System, position: int) -> Floats:
         responses = propagate(lag_slopes(block, system), system.impact, self.scheme.cumulative)
-        rows = np.stack([own[:, self.variable] for own in islice(responses, self.scheme.horizon)], axis=1)
-        direction = np.linalg.eigh(rows.mT @ rows)[1][:, :, -1:]
-        return system.impact @ np.where(
-            rows.sum(axis=1, keepdims=True) @ direction < 0, -direction, direction
-        )
+        squares, total = np.zeros(system.impact.shape), np.zeros(system.impact[:, :1].shape)
+        for response in islice(responses, self.horizon):
+            row = response[:, [self.variable]]
+            squares += row.mT @ row
+            total += row
+        direction = np.linalg.eigh(squares)[1][:, :, -1:]
+        return system.impact @ np.where(total @ direction < 0, -direction, direction)

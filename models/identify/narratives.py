@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.design import Design, Floats
-from ..periods import describe, matches
-from ..predict.arguments import choose
+from ..periods import describe, positions
+from ..predict.arguments import check_memory, choose
 from ..predict.draws import Draws
 from ..predict.moments import loadings_of
-from .dynamics import errors_at
+from .dynamics import errors_at, whitened
 
 SIGNS = {"+": 1.0, "-": -1.0}
 
-_FRESH = 2000  # Sets of shocks from which the chance of a narrative is estimated.
+# The chance of a narrative is estimated from batches of simulated shocks, until enough sets have met it.
+_BATCH, _MOST_BATCHES, _ENOUGH = 2048, 128, 50
 _CHUNK = 2**18
 
 
@@ -28,7 +29,8 @@ class Narrative:
     shock
         One of those in `Signs`.
     time
-        A date, a period such as ``"1979Q4"``, or a slice.
+        A date, a period such as ``"1979Q4"``, or a slice. A date inside one of the data's periods names
+        that period.
     sign
         ``"+"`` or ``"-"``: that of the shock at each of those dates.
     variable
@@ -74,31 +76,32 @@ class _Claim(NamedTuple):
     exceeds: str = ""
 
     def holds(self, shocks: Floats, effects: Floats | None) -> Any:
-        """(n or 1, sets), for shocks (width, n or 1, dates, sets) and their effects (M, n, dates)."""
+        """(n,), for each candidate's own shocks and their effects, both (width, n, dates)."""
         if effects is None:
             return (self.sign * shocks[self.shock] > 0).all(axis=1)
-        sizes = np.abs(effects[:, :, None] @ shocks)[:, :, 0]
+        return self.is_main_cause((effects * shocks).sum(axis=2))
+
+    def is_main_cause(self, contributions: Floats) -> Any:
+        """The first axis is the shock."""
+        sizes = np.abs(contributions)
         own = sizes[self.shock]
         return 2 * own > sizes.sum(axis=0) if self.exceeds == "sum" else own >= sizes.max(axis=0)
 
 
 def _positions(design: Design, time: Any) -> list[int]:
     start, stop = (time.start, time.stop) if isinstance(time, slice) else (time, time)
-    last = len(design.time) - 1
-    found = [[edge] if end is None else matches(design.time, end) for end, edge in ((start, 0), (stop, last))]
-    if not all(map(len, found)) or found[0][0] > found[-1][-1]:
-        raise ValueError(
-            f"A narrative's time={time!r} must lie in the fitted dates, {describe(design.time, 0)} to "
-            f"{describe(design.time, -1)}."
-        )
-    return list(range(found[0][0], found[-1][-1] + 1))
+    first = 0 if start is None else positions(design.dates, start, "A narrative's time")[0]
+    last = len(design.time) - 1 if stop is None else positions(design.dates, stop, "A narrative's time")[-1]
+    if first > last:
+        raise ValueError(f"A narrative's time={time!r} ends before it starts.")
+    return list(range(first, last + 1))
 
 
 def _claims(design: Design, narratives: list[Narrative], shocks: list[str]) -> list[_Claim]:
     claims = []
     for own in narratives:
         dates, shock = _positions(design, own.time), shocks.index(own.shock)
-        when = " to ".join(describe(design.time, end) for end in sorted({dates[0], dates[-1]}))
+        when = " to ".join(describe(design.dates, end) for end in sorted({dates[0], dates[-1]}))
         if own.sign:
             claims.append(_Claim(f"{own.shock!r} is {own.sign!r} at {when}", shock, dates, SIGNS[own.sign]))
         if own.variable is not None:
@@ -118,11 +121,19 @@ def _claims(design: Design, narratives: list[Narrative], shocks: list[str]) -> l
 class History:
     """The narratives of one search, and what each posterior draw says of their dates."""
 
-    def __init__(self, draws: Draws, narratives: list[Narrative], shocks: list[str], seed: Any) -> None:
+    def __init__(
+        self, draws: Draws, narratives: list[Narrative], shocks: list[str], seed: np.random.SeedSequence
+    ) -> None:
         self.claims, size = _claims(draws.design, narratives, shocks), len(draws.design.variables)
         self.dates = sorted({t for claim in self.claims for t in claim.dates})
         self.needs_all_shocks = any(claim.exceeds for claim in self.claims)
-        self.fresh = np.random.default_rng(seed).standard_normal((size, 1, len(self.dates), _FRESH))
+        self.seeds = seed.spawn(_MOST_BATCHES)
+        self.signs = np.zeros((size, len(draws.design.time)))
+        for claim in self.claims:
+            if claim.sign:
+                self.signs[claim.shock, claim.dates] = claim.sign
+        rows = len(self.dates) + sum(len(claim.dates) for claim in self.claims)
+        check_memory((draws.count, rows, size), "Thin the draws first.")
         # Errors, and the effects of errors on each claim's variable at its last date, in the user's units.
         self.errors = np.empty((draws.count, len(self.dates), size))
         self.loadings = [np.empty((draws.count, len(claim.dates), size)) for claim in self.claims]
@@ -139,37 +150,58 @@ class History:
     def weights(self, rows: Any, roots: Floats, columns: Floats) -> tuple[Floats, Any]:
         """Of candidates with those draws, and factors and rotations (n, dates, M, .) at the `dates`.
 
-        One that meets the narratives has one over the chance that fresh shocks would. Also returns which
-        claims hold, (claims, n).
+        One that meets the narratives has one over the chance that new shocks would. Also returns which
+        claims hold, (n, claims).
         """
-        white = np.linalg.solve(roots, self.errors[rows][..., None])
-        shocks, impacts = np.moveaxis(columns.mT @ white, 2, 0), roots @ columns
-        places = [np.searchsorted(self.dates, claim.dates) for claim in self.claims]
-        effects = [
-            np.einsum("ntm,ntmk->knt", loadings[rows], impacts[:, at]) if claim.exceeds else None
-            for claim, loadings, at in zip(self.claims, self.loadings, places, strict=True)
-        ]
-        parts = list(zip(self.claims, places, effects, strict=True))
-        holds = np.array([claim.holds(shocks[:, :, at], own)[:, 0] for claim, at, own in parts])
-        weights, kept = np.where(holds.all(axis=0), 1.0, 0.0), np.flatnonzero(holds.all(axis=0))
-        step = max(1, _CHUNK // (_FRESH * len(self.fresh)))
-        for some in np.split(kept, range(step, len(kept), step)):
-            for episode in _episodes(self.claims):
-                met = np.ones((len(some), _FRESH), bool)
-                for claim, at, own in (parts[k] for k in episode):
-                    met &= claim.holds(self.fresh[:, :, at], None if own is None else own[:, some])
-                # The actual shocks count as one more set, which makes the inverse all but unbiased.
-                weights[some] *= (_FRESH + 1) / (met.sum(axis=1) + 1)
+        white = whitened(roots, self.errors[rows][..., None])
+        shocks, impacts = np.moveaxis((columns.mT @ white)[..., 0], 2, 0), roots @ columns
+        holds, effects = np.empty((len(rows), len(self.claims)), bool), {}
+        for k, claim in enumerate(self.claims):
+            at = np.searchsorted(self.dates, claim.dates)
+            if claim.exceeds:
+                effects[k] = np.einsum("ntm,ntmk->knt", self.loadings[k][rows], impacts[:, at])
+            holds[:, k] = claim.holds(shocks[:, :, at], effects.get(k))
+        kept = holds.all(axis=1)
+        weights = kept.astype(float)
+        for episode in _episodes(self.claims):
+            weights[kept] /= self.chance(
+                [self.claims[k] for k in episode], [effects[k][:, kept] for k in episode]
+            )
         return weights, holds
+
+    def chance(self, claims: list[_Claim], effects: list[Floats]) -> Floats:
+        """(n,), that normal shocks with the narratives' signs meet some claims on their contributions.
+
+        The signs alone have the chance 2^-signs in every candidate, which cancels. So they are imposed on the
+        simulated shocks, all of which then count. Each claim has `effects` (M, n, dates).
+        """
+        first, last = min(own.dates[0] for own in claims), max(own.dates[-1] for own in claims)
+        signs, count = self.signs[:, first : last + 1, None], effects[0].shape[1]
+        # The actual shocks count as one more set, which makes the inverse all but unbiased.
+        met, tried = np.ones(count), np.ones(count)
+        step = max(1, _CHUNK // (_BATCH * len(signs)))
+        for seed in self.seeds:
+            if not len(pending := np.flatnonzero(met <= _ENOUGH)):
+                break
+            shocks = np.random.default_rng(seed).standard_normal((*signs.shape[:2], _BATCH))
+            shocks = np.where(signs, signs * np.abs(shocks), shocks)
+            for some in np.split(pending, range(step, len(pending), step)):
+                each = [
+                    claim.is_main_cause(own[:, some] @ shocks[:, np.subtract(claim.dates, first)])
+                    for claim, own in zip(claims, effects, strict=True)
+                ]
+                met[some] += np.all(each, axis=0).sum(axis=1)
+            tried[pending] += _BATCH
+        return met / tried
 
 
 def _episodes(claims: list[_Claim]) -> list[list[int]]:
-    """Groups that share no date, and so are independent. The chance of signs alone is the same for all."""
+    """The claims on contributions, in groups that share no date and so are independent."""
     episodes: list[list[int]] = []
     end = -1
-    for k in sorted(range(len(claims)), key=lambda k: claims[k].dates[0]):
+    for k in sorted((k for k, own in enumerate(claims) if own.exceeds), key=lambda k: claims[k].dates[0]):
         if claims[k].dates[0] > end:
             episodes.append([])
         episodes[-1].append(k)
         end = max(end, claims[k].dates[-1])
-    return [episode for episode in episodes if any(claims[k].exceeds for k in episode)]
+    return episodes

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..checks import check_count
 from ..notices import warn
 from ..predict.arguments import choose
 from ..predict.identification import Shock
 from .narratives import SIGNS, Narrative
+from .sizes import checked_horizon
 
 
 class Sign(NamedTuple):
@@ -39,6 +39,11 @@ class Pattern(NamedTuple):
     zeros: list[Zero]
     cumulative: list[str]
     narratives: list[Narrative]
+
+    @property
+    def horizon(self) -> int:
+        """The last with a sign."""
+        return max(own.horizons[-1] for own in self.signs)
 
     def check(self, variables: tuple[str, ...]) -> None:
         """Refuse what no VAR of these variables can meet."""
@@ -127,12 +132,11 @@ def _names(given: Any) -> list[str]:
 
 
 def _horizons(given: Any) -> tuple[int, ...]:
-    horizons = list(given) if np.iterable(given) else [given]
+    listed = given if np.iterable(given) else [given]
+    horizons = {checked_horizon(horizon, "Each of horizons", 0) for horizon in listed}
     if not horizons:
         raise ValueError("horizons is empty. 0 is the impact.")
-    for horizon in horizons:
-        check_count(horizon, "Each of horizons", 0)
-    return tuple(sorted(set(map(int, horizons))))
+    return tuple(sorted(horizons))
 
 
 def _effect(effect: Any, usual: tuple[int, ...], subject: str) -> dict[str, tuple[int, ...]]:

@@ -10,12 +10,13 @@ from ..checks import check_flag
 from ..data.design import Floats
 from ..forms.system import System
 from ..periods import describe
-from ..predict.arguments import choose
+from ..predict.arguments import check_memory, choose
 from ..predict.draws import Block, Draws
 from ..predict.growth import REFIT, Growth, warn_of_explosion
 from ..predict.identification import identifier_for
 from ..predict.reduced_form import Dates
 from ..progress import progress_bar
+from .sizes import check_steps
 
 Names = str | Sequence[str] | None
 
@@ -54,7 +55,11 @@ class Request:
         `steps` is how far the lags carry the last of those values, which are `what` in a warning.
         """
         dates, identifier = self.dates, self.identifier
-        values = dates.allocate(len(horizons), len(self.variables), len(self.shocks), advice=_ADVICE)
+        count, shape = dates.draws.count, (len(horizons), len(self.variables), len(self.shocks))
+        check_steps(count, len(dates.positions), steps + identifier.horizon)
+        # Working on one date takes up to two more copies of its answers.
+        check_memory((count, len(dates.positions) + 2, *shape), _ADVICE)
+        values = np.empty((count, len(dates.positions), *shape))
         effect, sources = np.zeros((len(dates.positions), len(self.variables))), np.full(values.shape[:2], -1)
         for k, (position, draws) in enumerate(self._selections()):
             if draws is None:
@@ -91,9 +96,9 @@ class Request:
         """Of the dates at which explosive draws decide the most."""
         draws, positions = self.dates.draws, self.dates.positions
         hit = np.flatnonzero(effect.max(axis=1) == effect.max())
-        when = describe(draws.design.time, positions[hit[0]])
+        when = describe(draws.design.dates, positions[hit[0]])
         if len(hit) > 1:
-            when = f"{len(hit)} dates from {when} to {describe(draws.design.time, positions[hit[-1]])}"
+            when = f"{len(hit)} dates from {when} to {describe(draws.design.dates, positions[hit[-1]])}"
         subject = f"At horizon {steps}, with the parameters of {when}, the {what}"
         remedy = f"ask for fewer steps{' or other dates' * draws.time_varying}, or {REFIT}"
         warn_of_explosion(effect.max(axis=0), [self.names[i] for i in self.variables], subject, remedy)

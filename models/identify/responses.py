@@ -10,12 +10,12 @@ import xarray as xr
 from ..compat import Result
 from ..data.design import Floats
 from ..forms.system import System
-from ..predict.arguments import whole_number
 from ..predict.draws import Block
 from ..predict.identification import Identification
 from ..predict.reduced_form import Dates
 from .dynamics import lag_slopes, propagate
 from .request import Names, Request
+from .sizes import checked_horizon
 
 
 def impulse_responses(
@@ -83,7 +83,7 @@ def impulse_responses(
     """
     if scale not in ("sd", "unit"):
         raise ValueError(f"scale must be 'sd' or 'unit', got {scale!r}.")
-    steps, dates = whole_number(steps, "steps", 0), Dates(idata, group, time)
+    steps, dates = checked_horizon(steps, "steps", 0), Dates(idata, group, time)
     request = Request(dates, variables, shocks, identification, order, random_seed, progressbar)
     summed, units = request.summed(cumulative), [request.identifier.shocks[j] for j in request.shocks]
     if scale == "unit" and (loose := [shock.name for shock in units if shock.variable is None]):
@@ -138,7 +138,7 @@ def variance_decomposition(
     --------
     >>> models.variance_decomposition(idata, 20).sel(horizon=20).mean(["chain", "draw"])
     """
-    steps, dates = whole_number(steps, "steps"), Dates(idata, group, time)
+    steps, dates = checked_horizon(steps, "steps", 1), Dates(idata, group, time)
     request = Request(dates, variables, shocks, identification, order, random_seed, progressbar)
     return variance_shares(request, range(1, steps + 1), request.summed(cumulative))
 
@@ -151,7 +151,8 @@ def variance_shares(request: Request, horizons: range, summed: Any = False) -> x
         both, count = np.concatenate([impact, system.impact], axis=2), impact.shape[2]
         for response in propagate(lag_slopes(block, system), both, summed):
             variance = variance + response[:, request.variables] ** 2
-            yield variance[..., :count] / variance[..., count:].sum(axis=2, keepdims=True)
+            # An instrument's shock has an estimated size, with which it could explain more than everything.
+            yield np.minimum(variance[..., :count] / variance[..., count:].sum(axis=2, keepdims=True), 1)
 
     def compute(block: Block, system: System, impact: Floats) -> Floats:
         return np.stack(list(islice(shares(block, system, impact), horizons[0] - 1, horizons[-1])), axis=1)

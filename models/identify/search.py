@@ -24,24 +24,26 @@ from .long_run import NO_LONG_RUN, warn_of_unstable
 from .narratives import History
 from .pattern import Pattern
 from .rotations import first_to_pass, which_pass
+from .sizes import check_steps
 from .weights import effective_number, resampled
 
 _FIRST, _GROWTH = 8, 6  # The seeds of the first round, and the most that a round multiplies them by.
 _ENOUGH = 3  # Effective candidates for each draw.
 _FEW, _FEW_SHARE = 100, 0.25  # Effective draws, and their share of a small result.
 _PIECE = 2**17  # Candidates that a thread takes at a time.
+_NUMBERS = 2**21  # In one array of the candidates' matrices at the narratives' dates.
 _RETRIES, _FEWEST_RETRIES = 4, 500  # At another date: times the seeds of the search, and at least.
 _DIAGNOSED = 2**19
 
 
 class _Found(NamedTuple):
-    """Candidates that meet the signs."""
+    """Candidates that meet all restrictions."""
 
     draw: Any
     seed: Any
     weight: Floats
-    holds: Any
-    """(n, claims), of the narratives."""
+    counts: Any
+    """(1, 1 + claims): how many met the signs, and how many of those met each narrative."""
 
 
 class _Outcome(NamedTuple):
@@ -66,13 +68,16 @@ class Search(Identifier):
         self.shocks, size = pattern.shocks(self.variables), len(self.variables)
         for_turns, for_seeds, for_history = np.random.SeedSequence(seed).spawn(3)
         self.history = History(draws, pattern.narratives, pattern.searched, for_history)
+        self.horizon, width = pattern.horizon, size if self.history.needs_all_shocks else len(self.shocks)
         rows = 3 * size + sum(len(own.horizons) for own in pattern.signs)
+        check_steps(draws.count, len(self.history.dates), self.horizon)
         check_memory((2 + len(self.history.dates), draws.count, rows, size), "Thin the draws first.")
+        check_memory((3, self.most, width, size), "Lower rotations.")
         normals = np.random.default_rng(for_turns).standard_normal((draws.count, size, size))
         turns, upper = np.linalg.qr(normals)
         self.turns = turns * np.sign(upper.diagonal(axis1=1, axis2=2))[:, None]
         self._rng = np.random.default_rng(for_seeds)
-        self._seeds = np.empty((0, size if self.history.needs_all_shocks else len(self.shocks), size))
+        self._seeds = np.empty((0, width, size))
         self._frames: dict[int, Frame] = {}
         self.outcomes: list[_Outcome] = []
 
@@ -95,15 +100,15 @@ class Search(Identifier):
 
     def select(self, position: int, advance: Callable[[float], None]) -> Draws | None:
         frames = [self.frame(t) for t in (position, *self.history.dates)]
-        tried, (draw, seed, weight, holds) = self._in_rounds(frames, advance)
+        tried, (draw, seed, weight, counts) = self._in_rounds(frames, advance)
         outcome = _Outcome(
             position,
             tried,
             unstable=float(np.isnan(frames[0].lasting[:, 0, 0]).mean()),
-            signed=len(weight),
+            signed=int(counts[:, 0].sum()),
             accepted=int(np.count_nonzero(weight)),
             effective=effective_number(np.bincount(draw, weight).astype(float)),
-            holds=holds.sum(axis=0),
+            holds=counts[:, 1:].sum(axis=0),
         )
         self.outcomes.append(outcome)
         if not weight.any():
@@ -135,23 +140,34 @@ class Search(Identifier):
     def _search(self, frames: list[Frame], first: int, seeds: Floats, rows: Any) -> _Found:
         """Some draws try the seeds from number `first`. `frames` are the date's and the narratives'."""
         draw, seed = np.nonzero(which_pass(frames[0].limits.of(rows), seeds[:, : len(self.shocks)]))
-        draw, weight, holds = rows[draw], np.ones(len(draw)), np.ones((0, len(draw)), bool)
+        draw, weight, holds = rows[draw], np.ones(len(draw)), np.ones((len(draw), 0), bool)
         if self.history.claims:
-            distinct = {id(frame): frame.limits for frame in frames[1:]}
-            rotated = {key: first_to_pass(own.of(draw), seeds[seed, None]) for key, own in distinct.items()}
-            columns = np.stack([rotated[id(frame)] for frame in frames[1:]], axis=1)
-            roots = np.stack([frame.root[draw] for frame in frames[1:]], axis=1)
-            weight, holds = self.history.weights(draw, roots, columns)
+            weight, holds = self._narrated(frames[1:], draw, seeds[seed, None])
+        counts, kept = np.array([[len(draw), *holds.sum(axis=0)]]), weight > 0
+        draw, seed, weight = draw[kept], seed[kept], weight[kept]
         if self.pattern.zeros:
-            frame = frames[0].of(draw[kept := weight > 0])
-            columns = first_to_pass(frame.limits, seeds[seed[kept], None])
-            weight[kept] *= zero_weights(self.pattern, frame, columns, self.draws.design.lags)
+            frame, lags = frames[0].of(draw), self.draws.design.lags
+            columns = first_to_pass(frame.limits, seeds[seed, None])
+            weight *= zero_weights(self.pattern, frame, columns, lags, frames[0].error_sizes())
             if not np.isfinite(weight).all():
                 raise ValueError(
                     "In some draws a shock's zeros are not distinct, as when sparsifying has made a "
                     "variable's impact its lasting effect. Drop one, or use group='posterior'."
                 )
-        return _Found(draw, first + seed, weight, holds.T)
+        return _Found(draw, first + seed, weight, counts)
+
+    def _narrated(self, frames: list[Frame], draw: Any, seeds: Floats) -> tuple[Floats, Any]:
+        """`History.weights`, a few candidates at a time, since each has matrices at every date."""
+        weight, holds = np.empty(len(draw)), np.empty((len(draw), len(self.history.claims)), bool)
+        distinct = {id(frame): frame.limits for frame in frames}
+        step = max(1, _NUMBERS // (len(frames) * len(self.variables) ** 2))
+        for first in range(0, len(draw), step):
+            some = slice(first, first + step)
+            rotated = {key: first_to_pass(own.of(draw[some]), seeds[some]) for key, own in distinct.items()}
+            columns = np.stack([rotated[id(frame)] for frame in frames], axis=1)
+            roots = np.stack([frame.root[draw[some]] for frame in frames], axis=1)
+            weight[some], holds[some] = self.history.weights(draw[some], roots, columns)
+        return weight, holds
 
     def impact(self, block: Block, system: System, position: int) -> Floats:
         """At another date a draw keeps its seed if that passes, and else takes the first that does."""
@@ -169,7 +185,7 @@ class Search(Identifier):
         worst, count = min(self.outcomes, key=lambda own: own.effective), self.draws.count
         rate, empty = worst.accepted / (worst.tried * count), sum(not own.accepted for own in self.outcomes)
         if worst.effective < min(_FEW, _FEW_SHARE * count):
-            when = f" at {describe(self.draws.design.time, worst.position)}" * (not self.draws.is_steady)
+            when = f" at {describe(self.draws.design.dates, worst.position)}" * (not self.draws.is_steady)
             message = (
                 f"Of {worst.tried * count:,} rotations{when}, {worst.accepted} met the restrictions, which "
                 f"leaves {worst.effective:.0f} effective draws. {self._culprit(worst)} Relax that, or raise "

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from ..checks import check_count
 from ..predict.draws import Draws
 from ..predict.identification import Identification, Identifier
 from .narratives import Narrative
 from .pattern import Pattern, read_pattern
 from .search import Search
+from .sizes import check_rotations
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Signs(Identification):
     rotations: int = 10_000
 
     def __post_init__(self) -> None:
-        check_count(self.rotations, "rotations", 1)
+        check_rotations(self.rotations)
         self._pattern()
 
     def _pattern(self) -> Pattern:

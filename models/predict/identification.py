@@ -28,6 +28,8 @@ class Identifier(ABC):
     shocks: list[Shock]
     searches: ClassVar[bool] = False
     """Whether it takes long enough for a progress bar."""
+    horizon = 0
+    """How far it follows the responses of each draw at each date."""
 
     def __init__(self, draws: Draws) -> None:
         self.draws, self.variables = draws, draws.design.variables

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import integrate, stats
 
 from shrinkzoo import models
 from shrinkzoo.models import Narrative, Signs
@@ -99,19 +100,22 @@ def test_retrying_until_a_rotation_passes_fails(monkeypatch):
 def near_the_zeros(zeros, width):
     """Within `width` of them in the space of structural matrices, by finite differences.
 
-    That is the posterior restricted to the zeros, as Arias, Rubio-Ramirez and Waggoner (2018) define it.
+    That is the posterior restricted to the zeros, as Arias, Rubio-Ramirez and Waggoner (2018) define it, for
+    series that are divided by their errors' median standard deviations.
     """
-    for kind, lags, impacts in uniform(150_000):
+    units = np.median([np.sqrt(KINDS[kind][1].diagonal()) for kind in WHICH], axis=0)
+    for kind, lags, impacts in uniform(150_000 * len(zeros) ** 2):
 
         def values(structural):
-            lasting = np.linalg.inv(structural[:, 0] - structural[:, 1:].sum(axis=1))
-            effects = {False: np.linalg.inv(structural[:, 0]), True: lasting}
-            return np.stack([effects[long_run][:, i, j] for i, j, long_run in zeros], axis=1)
+            """The effects times a determinant: the same zeros, but no poles to distort the distance."""
+            inverses = {False: structural[:, 0], True: structural[:, 0] - structural[:, 1:].sum(axis=1)}
+            minors = [np.delete(np.delete(inverses[lasting], j, 1), i, 2) for i, j, lasting in zeros]
+            return np.linalg.det(np.stack(minors, axis=1))
 
-        structural = np.linalg.inv(impacts)[:, None] @ np.array([np.eye(3), *lags])
+        structural = np.linalg.inv(impacts)[:, None] @ np.array([np.eye(3), *lags]) * units
         z = values(structural)
         # Only those that may be near.
-        near = (np.abs(z) < 12 * width * z.std(axis=0)).all(axis=1)
+        near = (np.abs(z) < 24 * width * z.std(axis=0)).all(axis=1)
         structural, z, impacts = structural[near], z[near], impacts[near]
         steps = 1e-6 * np.eye(27).reshape(27, 3, 3, 3)
         gradients = np.stack([(values(structural + step) - z) / 1e-6 for step in steps], axis=2)
@@ -124,7 +128,7 @@ ZEROS = {
     "impact and long run": (
         Signs({"a": {"rate": "+"}, "b": {"rate": "+", "S&P 500": "0"}}, long_run={"a": "output"}),
         [(0, 0, True), (1, 1, False)],
-        0.03,
+        0.015,
     ),
 }
 
@@ -153,14 +157,17 @@ def test_the_weights_of_zeros_are_the_numerical_volume_element():
     def zeros(impact, lasting):
         return np.array([impact[2, 0], lasting[1, 0], lasting[4, 0], impact[1, 1]])
 
+    units = np.linalg.norm(root, axis=1)
+
     def of_structure(matrices):
+        matrices = matrices / units
         return zeros(np.linalg.inv(matrices[0]), np.linalg.inv(matrices[0] - matrices[1:].sum(axis=0)))
 
     for impact, weight in zip(
-        frame.root @ columns, zero_weights(own.pattern, frame, columns, 2), strict=True
+        frame.root @ columns, zero_weights(own.pattern, frame, columns, 2, frame.error_sizes()), strict=True
     ):
         structural, lasting = (
-            np.linalg.inv(impact) @ [np.eye(5), *lags],
+            np.linalg.inv(impact) @ [np.eye(5), *lags] * units,
             np.linalg.solve(np.eye(5) - sum(lags), impact),
         )
         np.testing.assert_allclose(of_structure(structural), 0, atol=1e-12)
@@ -210,6 +217,95 @@ def test_narratives_match_plain_weighting_and_their_weights_cannot_be_left_out(e
     assert (shocks.sel(time="1994-10-01") < 0).all()
     monkeypatch.setattr(narratives, "_episodes", lambda _: [])
     assert distance(scheme, kept) > 4
+
+
+def chance(story, effects):
+    """Ours, of a story's claims on contributions, in candidates with those effects (M, n, dates)."""
+    draws = Draws(known_var("conjugate"), "posterior")
+    history = narratives.History(draws, story, ["policy", "demand"], np.random.SeedSequence(0))
+    claims = [claim for claim in history.claims if claim.exceeds]
+    return history.chance(claims, [effects[:, :, : len(claim.dates)] for claim in claims])
+
+
+def test_the_chance_of_a_main_cause_is_that_of_the_closed_form_however_small():
+    effects = np.random.default_rng(0).normal(size=(3, 6, 4))
+    effects[0] *= np.array([3, 1, 0.3, 0.1, 0.05, 0.03])[:, None]
+    found = chance([Narrative("policy", "1995", variable="rate")], effects)
+    for ours, (own, *others) in zip(found, np.linalg.norm(effects, axis=2).T, strict=True):
+        x = np.linspace(0, 8, 4001)
+        density = stats.halfnorm.pdf(x) * stats.halfnorm.cdf(np.outer(x, own / np.array(others))).prod(axis=1)
+        exact = integrate.trapezoid(density, x)
+        assert ours == pytest.approx(exact, rel=4 / np.sqrt(max(50, 2048 * exact)))
+    assert found.min() < 1 / 2048
+
+
+@pytest.mark.parametrize("exceeds", ["each", "sum"])
+def test_the_chance_of_a_long_signed_episode_is_that_of_brute_force(exceeds):
+    """Nine signs on two shocks, which one set of shocks in 512 meets."""
+    story = [
+        Narrative("policy", slice("1995Q1", "1996Q4"), variable="rate", exceeds=exceeds),
+        Narrative("policy", slice("1995Q1", "1996Q2"), sign="+"),
+        Narrative("policy", slice("1996Q3", "1996Q4"), sign="-"),
+        Narrative("demand", "1995Q2", sign="-"),
+    ]
+    rng, kept = np.random.default_rng(0), []
+    effects = rng.normal(size=(3, 8, 8))
+    for _ in range(20):
+        signed = rng.standard_normal((200_000, 9))
+        kept.append(signed[(signed[:, :6] > 0).all(axis=1) & (signed[:, 6:] < 0).all(axis=1)])
+    signed = np.vstack(kept)
+    shocks = rng.standard_normal((3, len(signed), 8))
+    shocks[0], shocks[1, :, 1] = signed[:, :8], signed[:, 8]
+    own, *others = np.abs(np.einsum("knt,kst->kns", effects, shocks))
+    expected = (own > (sum(others) if exceeds == "sum" else np.maximum(*others))).mean(axis=1)
+    error = np.sqrt(expected * (1 - expected) * (1 / 2048 + 1 / len(signed)))
+    assert (np.abs(chance(story, effects) - expected) < 4 * error).all()
+
+
+def test_narratives_with_eight_signed_dates_match_plain_weighting():
+    data, rng, kept = var_data().to_numpy(), np.random.default_rng(1), []
+    rows, dates = np.arange(20, 28), var_data().index[20:28]
+    errors = [data[rows] - INTERCEPT - data[rows - 1] @ a.T - data[rows - 2] @ b.T for (a, b), _ in KINDS]
+    signs = np.sign(errors[0] @ np.linalg.solve(COVARIANCE, [-0.5, 0, 0.5]))  # Those of one policy shock.
+
+    def is_main(contributions):
+        return np.abs(contributions).argmax(axis=-1) == 0
+
+    for kind, lags, impacts in uniform(200_000):
+        impacts = impacts * np.sign(impacts[:, 2:])
+        shocks = np.linalg.solve(impacts, errors[kind].T).mT
+        met = (impacts[:, 0, 0] < 0) & (shocks[:, :, 0] * signs > 0).all(axis=1)
+        impacts, shocks = impacts[met], shocks[met]
+        effects = np.einsum("tm,nmk->ntk", moving_averages(lags, 7)[::-1, 1], impacts)
+        met = is_main((effects * shocks).sum(axis=1))
+        new = rng.normal(size=(3000, 8, 3))
+        new[:, :, 0] = signs * np.abs(new[:, :, 0])
+        chances = is_main(np.einsum("ntk,stk->nsk", effects[met], new)).mean(axis=1)
+        kept.append((kind, impacts[met][:, :, :1], 1 / chances))
+    weights = np.concatenate([own for *_, own in kept])
+    scale = weights.sum() / (weights @ weights) / 2
+    kept = [(kind, own.repeat(rng.poisson(scale * weight), axis=0)) for kind, own, weight in kept]
+    story = [
+        Narrative("policy", t, sign="+" if sign > 0 else "-") for t, sign in zip(dates, signs, strict=True)
+    ]
+    story.append(Narrative("policy", slice(dates[0], dates[-1]), variable="S&P 500"))
+    assert distance(Signs(POLICY, narratives=story), kept) < 4
+
+
+@pytest.mark.parametrize("time", ["1996Q1", "1995-05", "1995-06-30", slice("1995-04-02", "1996Q1")])
+def test_a_narrative_reads_its_dates_by_the_calendar_of_the_data(time):
+    """April to June 1995 is the first quarter of the fiscal year 1996."""
+    fiscal = var_data().to_period("Q-MAR")
+    ours, plain = (
+        models.structural_shocks(
+            known_var("reduced", data=data, draws=50),
+            identification=Signs(POLICY, narratives=Narrative("policy", label, sign="+")),
+            **QUIET,
+        )
+        for data, label in [(fiscal, time), (var_data(), "1995-04-01")]
+    )
+    np.testing.assert_array_equal(ours, plain)
+    assert (ours.sel(time="1995-04-01") > 0).all()
 
 
 def test_the_acceptance_rate_is_the_share_of_the_sphere():
@@ -286,7 +382,7 @@ def test_a_search_that_fails_names_the_restriction_that_rejects_most():
         ),
         (
             lambda: Signs(POLICY, narratives=Narrative("policy", "1990Q1", sign="+")),
-            "must lie in the fitted dates",
+            "matches none of the dates, which run from 1990-07-01",
         ),
         (lambda: Signs(POLICY, narratives=Narrative("policy", "1995Q1")), "needs a sign, or a variable"),
         (
