@@ -22,7 +22,8 @@ lint: $(VENV)/installed-dev
 
 check-long: $(VENV)/installed-dev
 	SHRINKZOO_LONG=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 tests/gibbs/test_geweke.py tests/priors \
-		tests/own tests/errors tests/gaps tests/increments tests/readers/test_random_files.py $(ARGS)
+		tests/own tests/errors tests/gaps tests/increments tests/readers/test_random_files.py \
+		tests/identify/test_instrument.py $(ARGS)
 
 # From scratch, because Sphinx warns only of the pages that it reads anew.
 docs: $(VENV)/installed-docs

@@ -4,17 +4,17 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..data.design import Design, Floats
 from ..data.inputs import as_table, check_finite
+from ..data.matching import matching_rows
 from ..forms.system import System
 from ..notices import warn
 from ..periods import describe
-from ..predict.arguments import choose
+from ..predict.arguments import check_memory, choose
 from ..predict.draws import Block, Draws
 from ..predict.identification import Identification, Identifier, Shock
-from .dynamics import errors_at
+from .dynamics import error_sizes, errors_at, whitened
 
 _FEWEST_DATES, _STRONG = 10, 10.0
 
@@ -24,15 +24,16 @@ class Instrument(Identification):
     """The shock whose impact is in proportion to the errors' covariance with an external instrument.
 
     Each draw takes that covariance from its own errors, under a Bayesian bootstrap of the dates, so that the
-    bands carry the instrument's noise. The proportions are the same at every date. Answers have the first
+    bands carry the instrument's noise. The proportions are the same at every date. The size of one standard
+    deviation is corrected for that noise, which would otherwise make it too small. Answers have the first
     stage among their attributes: ``first_stage_f``, ``first_stage_robust_f`` and ``first_stage_r2``.
 
     Parameters
     ----------
     series
-        The instrument, by date. It may cover only part of the sample, and have NaN. Without dates, it must
-        have the rows of the data. Dates at which one of the VAR's series is missing are left out, so it
-        cannot go with ``aggregate=``.
+        The instrument, by date and at the data's frequency. Any day may date a period. It may cover only
+        part of the sample, and have NaN. Without dates, it must have the rows of the data. Dates at which one
+        of the VAR's series is missing are left out, so it cannot go with ``aggregate=``.
     variable
         The one that the shock raises, and that the first stage explains.
     name
@@ -60,8 +61,9 @@ def _aligned(series: Any, design: Design) -> Floats:
         raise ValueError(f"The instrument must be one series, but has {len(table.names)} columns.")
     check_finite(table, allow_missing=True)
     if table.indexed:
-        _check_dates(table.time, design.time)
-        values = pd.Series(table.values[:, 0], table.time).reindex(design.time).to_numpy()
+        rows = matching_rows(table.dates, design.dates, "The instrument")
+        values = np.full(len(rows), np.nan)
+        values[rows >= 0] = table.values[rows[rows >= 0], 0]
     elif len(table.time) == len(design.series):
         values = table.values[design.lags :, 0]
     else:
@@ -72,8 +74,8 @@ def _aligned(series: Any, design: Design) -> Floats:
     values = _at_whole_dates(values, design)
     if (count := np.count_nonzero(~np.isnan(values))) < _FEWEST_DATES:
         raise ValueError(
-            f"The instrument has {count} values at the fitted dates, {describe(design.time, 0)} to "
-            f"{describe(design.time, -1)}, and needs {_FEWEST_DATES}. Date it as the data are dated."
+            f"The instrument has {count} values at the fitted dates, {describe(design.dates, 0)} to "
+            f"{describe(design.dates, -1)}, and needs {_FEWEST_DATES}. Date it as the data are dated."
         )
     if np.nanmin(values) == np.nanmax(values):
         raise ValueError("The instrument is constant over the fitted dates.")
@@ -95,18 +97,6 @@ def _at_whole_dates(values: Floats, design: Design) -> Floats:
     return left
 
 
-def _check_dates(given: pd.Index, fitted: pd.Index) -> None:
-    """Of a monthly instrument, a quarterly VAR would otherwise take every third value."""
-    if given.dtype.kind != fitted.dtype.kind or not len(given):
-        return
-    odd = given.symmetric_difference(fitted)
-    if len(odd := odd[(odd >= max(given[0], fitted[0])) & (odd <= min(given[-1], fitted[-1]))]):
-        raise ValueError(
-            f"The instrument must have the data's frequency and dates, but only one of them has "
-            f"{describe(odd, 0)}. Sum it over each period, and date it as the data are dated."
-        )
-
-
 class _Instrument(Identifier):
     def __init__(self, draws: Draws, scheme: Instrument, seed: int) -> None:
         super().__init__(draws)
@@ -114,20 +104,25 @@ class _Instrument(Identifier):
         self.shocks = [Shock(str(scheme.name or scheme.variable), i)]
         values = _aligned(scheme.series, draws.design)
         z, positions = values[~np.isnan(values)], np.flatnonzero(~np.isnan(values))
-        weights = np.random.default_rng(seed).standard_exponential((draws.count, len(z)))
-        weights *= z - (weights @ z / weights.sum(axis=1))[:, None]
-        self.direction, mean_error = np.zeros((draws.count, len(self.variables))), np.zeros(len(z))
+        check_memory((3, draws.count, len(z)), "Thin the draws first.")
+        weights = np.random.default_rng(seed).dirichlet(np.ones(len(z)), draws.count)
+        weights *= z - (weights @ z)[:, None]
+        plain = (z - z.mean()) / len(z)
+        # The errors' covariances with the instrument (S, M): in the sample, and in a bootstrap of it.
+        self.sample, self.bootstrap = np.zeros((2, draws.count, len(self.variables)))
+        mean_error = np.zeros(len(z))
         for block in draws.blocks():
             for k, (position, system) in enumerate(block.each(positions.tolist())):
                 errors = errors_at(block, system, position)
-                self.direction[block.rows] += weights[block.rows, k, None] * errors
+                self.sample[block.rows] += plain[k] * errors
+                self.bootstrap[block.rows] += weights[block.rows, k, None] * errors
                 mean_error[k] += errors[:, i].sum() / draws.count
-        self.direction *= np.where(self.direction[:, [i]] < 0, -1, 1)
-        self.first_stage = _first_stage(mean_error, z)
+        self.variable, self.first_stage = i, _first_stage(mean_error, z)
 
     def impact(self, block: Block, system: System, position: int) -> Floats:
-        direction = self.direction[block.rows, :, None]
-        return direction / np.linalg.norm(np.linalg.solve(system.impact, direction), axis=1, keepdims=True)
+        sample, bootstrap = self.sample[block.rows], self.bootstrap[block.rows]
+        loading = _loading(system, self.variable, sample, bootstrap)
+        return (bootstrap / np.copysign(loading, bootstrap[:, self.variable])[:, None])[..., None]
 
     def report(self) -> dict[str, Any]:
         plain, robust = self.first_stage["first_stage_f"], self.first_stage["first_stage_robust_f"]
@@ -138,6 +133,34 @@ class _Instrument(Identifier):
                 "you mean, and its bands too narrow."
             )
         return super().report() | self.first_stage
+
+
+def _loading(system: System, variable: int, sample: Floats, bootstrap: Floats) -> Floats:
+    """Draws (S,) of the instrument's covariance with the shock, by which its covariances exceed the impacts.
+
+    That is the length of the covariances with orthonormal errors. The first of those errors is the
+    variable's own, on which the first stage is strong. On the others the covariances may be mostly noise.
+    """
+    sizes = error_sizes(system)
+    own = system.impact[:, variable] / sizes[:, [variable]]
+    white = whitened(system.impact, np.stack([sample, bootstrap], axis=2))
+    first = own[:, None] @ white
+    others = white - own[..., None] * first
+    loading = np.hypot(first[:, 0, 1], _length_without_noise(others[..., 0], others[..., 1]))
+    # No shock moves a series by more than the standard deviation of its whole error.
+    return np.maximum(loading, np.abs(bootstrap / sizes).max(axis=1))
+
+
+def _length_without_noise(estimate: Floats, bootstrap: Floats) -> Floats:
+    """Draws (S,) from the confidence distribution of a vector's length, given an estimate (S, M) of it.
+
+    Noise across a vector can only lengthen it: once in the estimate, and again in the bootstrap. So each draw
+    is the length that its own bootstrap noise would have turned into the estimate's length, or else zero.
+    """
+    length, noise = np.linalg.norm(estimate, axis=1), estimate - bootstrap
+    along = np.divide((noise * estimate).sum(axis=1), length, out=np.zeros(len(length)), where=length > 0)
+    across = (noise**2).sum(axis=1) - along**2
+    return np.maximum(np.sqrt(np.maximum(length**2 - across, 0)) - along, 0)
 
 
 def _first_stage(errors: Floats, z: Floats) -> dict[str, float]:

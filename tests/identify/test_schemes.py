@@ -100,7 +100,9 @@ def test_shares_and_unit_shocks_follow_from_the_same_responses(name):
     np.testing.assert_allclose(pooled(responses), averages @ pooled(responses)[:, :1], atol=1e-10)
     variances = (averages @ COVARIANCE @ averages.mT).diagonal(axis1=1, axis2=2).cumsum(axis=0)
     shares = models.variance_decomposition(idata, 5, cumulative=["output"], **options)
-    np.testing.assert_allclose(shares, (responses**2).cumsum("horizon") / variances[..., None], atol=1e-10)
+    expected = (responses**2).cumsum("horizon") / variances[..., None]
+    # An instrument's shock has an estimated size, and this one explains nearly all of the rate.
+    np.testing.assert_allclose(shares, expected.clip(max=1) if name == "Instrument" else expected, atol=1e-10)
     assert shares.attrs["effective_draws"] > 100
     shock, own = {"Signs": ("policy", "rate"), "LongRun": ("b", "output")}.get(
         name, [responses["shock"].data[-1]] * 2
@@ -192,11 +194,10 @@ def test_an_instrument_leaves_out_the_dates_whose_errors_were_drawn_without_it()
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (
-            lambda: models.Instrument(var_data()["rate"].shift(1, freq="D"), "rate"),
-            "only one of them has 1990-07-01",
-        ),
-        (lambda: models.Instrument(var_data()["rate"].resample("MS").ffill(), "rate"), "has 1990-08-01"),
+        (lambda: models.Instrument(var_data()["rate"].resample("MS").ffill(), "rate"), "are 1 month apart"),
+        (lambda: models.Instrument(var_data()["rate"][::4], "rate"), "are 1 year apart"),
+        (lambda: models.Instrument(var_data()["rate"].to_period("Q-JAN"), "rate"), "frequency and dates"),
+        (lambda: models.Instrument(var_data()["rate"].reset_index(drop=True), "rate"), "has 0 values"),
         (lambda: models.Instrument(var_data()["rate"][:9], "rate"), "7 values at the fitted dates"),
         (lambda: models.Instrument(np.arange(50.0), "rate"), "needs the data's 60 rows"),
         (lambda: models.Instrument(np.ones(60), "rate"), "is constant"),
