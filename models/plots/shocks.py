@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..identify.generalized import OVERLAP
-from ..identify.history import EXOGENOUS, INITIAL, OTHER
+from ..identify.history import EXOGENOUS, EXPLOSIVE_SHARE, INITIAL, OTHER, START
 from ..predict.arguments import choose
 from ..predict.summary import DRAWS
 from .canvas import BLUE, COLORS, GREY, Figure, Names, band, legend, panels, require, time_axis, zero_line
@@ -18,7 +18,8 @@ _REST = "#cccccc"
 def historical_decomposition(parts: xr.DataArray, *, variables: Names = None, shocks: Names = None) -> Figure:
     """The posterior means of the shocks' parts in the data, stacked, and their sum as a line.
 
-    That sum is the data less what the exogenous terms and the initial conditions explain.
+    That sum is the data less what the exogenous terms and the initial conditions explain. Means, unlike
+    medians, add up. The title tells of any explosive draws that were left out, and of a later start.
 
     Parameters
     ----------
@@ -44,7 +45,12 @@ def historical_decomposition(parts: xr.DataArray, *, variables: Names = None, sh
         zero_line(ax)
         time_axis(ax.xaxis, time)
     legend(result, entries, 5)
-    result.suptitle("The shocks' parts in the data, posterior means")
+    title = "The shocks' parts in the data, posterior means"
+    if START in parts.attrs:
+        title += f"\nShocks from {parts.attrs[START]} on"
+    if share := parts.attrs.get(EXPLOSIVE_SHARE):
+        title += f"\nWithout the {100 * share:.2g}% of the draws whose parts explode"
+    result.suptitle(title)
     return result
 
 
@@ -126,7 +132,8 @@ def _layers(means: xr.DataArray, total: Any, shocks: Names) -> xr.DataArray:
         sizes = abs(means).sum(set(means.dims) - {"variable", "shock"})
         shown = sorted(np.argsort(-(sizes / sizes.sum("shock")).max("variable").to_numpy())[: len(_PALETTE)])
     rest = total - means.isel(shock=shown).sum("shock", skipna=False)
-    others = [rest.expand_dims(shock=[OTHER])] * bool(abs(rest).max() > 1e-9 * abs(means).max())
+    rounding = 1e-9 * abs(means).max(set(means.dims) - {"variable"})
+    others = [rest.expand_dims(shock=[OTHER])] * bool((abs(rest) > rounding).any())
     return xr.concat([means.isel(shock=shown), *others], "shock")
 
 

@@ -11,16 +11,21 @@ from scipy import stats
 from shrinkzoo import models, sparsify
 from shrinkzoo.models import Condition, Signs
 from shrinkzoo.models.compat import get_group
+from support.designs import var_design
 from support.fits import fit, short_runs
 from support.gaps import parameters_of, takes_gaps
 from support.results import (
     COVARIANCE,
     FORMS,
     NAMES,
+    build,
     hand_recursion,
+    kinds_of,
+    known_parameters,
     known_var,
     moving_model,
     pooled,
+    quarterly,
     var_data,
 )
 from support.schemes import ORTHOGONAL, POLICY, QUIET, SCHEMES
@@ -119,6 +124,92 @@ def test_dates_that_cannot_meet_the_scheme_are_named_and_never_made_up():
     with pytest.warns(UserWarning, match="The answers at 1 dates without any are NaN"):
         responses = models.impulse_responses(idata, 1, time=["1995Q1", "2000Q1"], **options)
     assert responses[:, :, 0].isnull().all() and responses[:, :, 1].notnull().all()
+
+
+def in_levels(roots, dates=200, draws=50):
+    """Random walks far from zero, and draws in which the first series has one of these roots."""
+    rng = np.random.default_rng(3)
+    steps = rng.multivariate_normal([0.5, 0, 0], COVARIANCE, dates)
+    data = quarterly(np.array([900, 400, 5]) + steps.cumsum(axis=0))
+    sets = []
+    for root in roots:
+        lags = np.array([[root, 0, 0], [0.01, 0.97, 0], [-0.02, 0, 0.9]])
+        intercept = data[1:].mean() - lags @ data[:-1].mean()
+        sets.append(known_parameters("reduced", np.column_stack([intercept, lags]), COVARIANCE))
+    return data[1:], build(var_design(data, 1, form="reduced"), sets, draws=draws)
+
+
+def check_size_and_sum(parts, data):
+    np.testing.assert_allclose(pooled(parts.sum("part")) - data.to_numpy(), 0, atol=1e-7)
+    shocks, ranges = parts.drop_sel(part=["exogenous", "initial"]), np.ptp(data.to_numpy(), axis=0)
+    for own in (abs(shocks).max("part"), abs(shocks.sum("part"))):
+        assert (own.max([*DRAWS, "time"]) < 2.1 * ranges).all()
+
+
+@pytest.mark.parametrize("name", ["Recursive", "Signs"])
+def test_draws_are_left_out_only_if_their_parts_explode(name):
+    data, idata = in_levels([1.001, 1.003, 0.99, 1.06])
+    kinds, options = kinds_of(100, 4), {"identification": SCHEMES[name], **QUIET}
+    with pytest.warns(UserWarning, match="They may decide means and bands"):
+        whole = models.historical_decomposition(idata, drop_explosive=False, **options)
+    source = pooled(whole["source_draw"]) if name == "Signs" else np.arange(100)
+    tame = kinds[source] < 3
+    with pytest.warns(UserWarning, match=f"{100 - tame.sum()}% of the draws are explosive.*left out"):
+        parts = models.historical_decomposition(idata, **options)
+        rate = models.historical_decomposition(idata, variables="rate", **options)
+    check_size_and_sum(parts, data)
+    assert abs(whole.mean(DRAWS)).max() > 1e3
+    assert parts.attrs["explosive_share"] == pytest.approx(1 - tame.mean())
+    assert parts.attrs["effective_draws"] <= tame.sum()
+    assert set(pooled(parts["source_draw"])) == set(source[tame])
+    np.testing.assert_array_equal(pooled(parts)[tame], pooled(whole)[tame])
+    np.testing.assert_array_equal(rate, parts.sel(variable=["rate"]))
+
+    figure = models.plots.historical_decomposition(parts, variables="output")
+    baseline = parts.sel(variable="output", part=["exogenous", "initial"]).sum("part").mean(DRAWS)
+    np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), data["output"] - baseline, atol=1e-7)
+    assert f"Without the {100 - tame.sum()}% of the draws" in figure.get_suptitle()
+
+
+def test_the_parts_without_shocks_have_the_size_of_the_data():
+    """From zero, the level of the first series would move the rate by 18 a period in each."""
+    data, idata = in_levels([0.999, 1.001])
+    parts = models.historical_decomposition(idata)
+    assert "source_draw" not in parts.coords and parts.attrs["explosive_share"] == 0
+    for away in (parts.sel(part="initial"), parts.sel(part="exogenous") - data.mean().to_numpy()):
+        assert (abs(away).max([*DRAWS, "time"]) < 2 * np.ptp(data.to_numpy(), axis=0)).all()
+
+
+def test_a_history_starts_later_if_nearly_all_draws_explode():
+    data, idata = in_levels([1.04, 1.045], draws=5)
+    with pytest.warns(UserWarning, match="The decomposition starts at|They are left out") as caught:
+        parts = models.historical_decomposition(idata)
+    check_size_and_sum(parts, data)
+    start = parts.attrs["start"]
+    assert f"The decomposition starts at {start}" in str(caught[0].message)
+    assert start in models.plots.historical_decomposition(parts).get_suptitle()
+    with pytest.raises(ValueError, match=r"100% of the draws are explosive.*a later start="):
+        models.historical_decomposition(idata, start=data.index[0])
+
+
+def test_a_later_start_counts_the_shocks_from_there():
+    idata = known_var("conjugate")
+    parts = models.historical_decomposition(idata, start="2003Q1")
+    responses, shocks = models.impulse_responses(idata, 7), models.structural_shocks(idata)[:, :, -8:]
+    expected = (pooled(responses)[:, ::-1] * pooled(shocks)[:, :, None]).sum(axis=1)
+    np.testing.assert_allclose(pooled(parts)[:, -1, :, :3], expected, atol=1e-10)
+    np.testing.assert_allclose(parts.sum("part")[1, 2], var_data()[2:], atol=1e-10)
+    assert not parts[:, :, :-8, :, :-1].any()
+
+
+def test_a_draw_that_is_explosive_only_at_earlier_dates_is_left_out():
+    idata = fit(models.tvp_var(var_data(), 1, form="reduced", drift_prior=models.Ridge(0.02)))
+    beta = get_group(idata, "posterior")["beta"]
+    beta.loc[{"chain": 1, "draw": 4, "time": slice("1993", "1998"), "coefficient": "rate ~ rate.L1"}] = 1.5
+    with pytest.warns(UserWarning, match="4% of the draws are explosive"):
+        parts = models.historical_decomposition(idata)
+    check_size_and_sum(parts, var_data()[1:])
+    assert set(range(24)) - set(pooled(parts["source_draw"])) == {16}
 
 
 def test_a_history_needs_uncorrelated_shocks_and_the_paths():
