@@ -41,9 +41,17 @@ def uhlig2005(data):
 
 def arw2018_optimism(data):
     optimism = models.Signs({"optimism": {"productivity": "0", "stock_prices": "+"}})
-    shares = models.variance_decomposition(fit(100 * data, 4), 40, identification=optimism, random_seed=1)
-    ours = listed(shares.sel(horizon=40).median(DRAWS), 2)
-    yield "median variance shares at 40 quarters", ours, "0.10 0.27 0.16 0.19 0.18 (a separate computation)"
+    idata, options = fit(100 * data, 4), {"identification": optimism, "random_seed": 1}
+    shares = models.variance_decomposition(idata, 40, **options).sel(horizon=40, shock="optimism")
+    theirs = "0.10 0.27 0.16 0.19 0.18 (a separate computation)"
+    yield "median variance shares at 40 quarters", listed(shares.median(DRAWS), 2), theirs
+    # Under one zero a draw's weight is the length of its impacts, which the paper takes in percent.
+    impacts = models.impulse_responses(idata, 0, **options).to_numpy().reshape(-1, data.shape[1])
+    variances = models.reduced_form(idata)["covariance"].median(DRAWS).to_numpy().diagonal()
+    weights = np.linalg.norm(impacts, axis=1) / np.linalg.norm(impacts / np.sqrt(variances), axis=1)
+    pooled = shares.to_numpy().reshape(impacts.shape)
+    medians = np.quantile(pooled, 0.5, axis=0, weights=weights, method="inverted_cdf")
+    yield "the same, reweighted to the paper's units", listed(medians, 2), theirs
 
 
 def adrr2018_monetary(data):
