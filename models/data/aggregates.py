@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..periods import describe, per_year
+from ..spacing import last_month
 from .inputs import Table
 
 _KINDS = ("growth", "mean", "sum", "last")
@@ -63,9 +64,9 @@ def find_aggregates(table: Table, given: Any) -> tuple[Aggregate, ...]:
             at = rows[np.diff(rows).argmin()]
             raise ValueError(
                 f"{name!r} is in aggregate, so it must have one value a period, at the period's last date, "
-                f"and NaN between. Its values from {describe(table.time, at)} on are not spaced so."
+                f"and NaN between. Its values from {describe(table.dates, at)} on are not spaced so."
             )
-        _check_calendar(table.time, rows[0], period, name)
+        _check_calendar(table, rows[0], period, name)
         found.append(Aggregate(i, kind, period, table.values[:, i]))
     return tuple(found)
 
@@ -75,16 +76,18 @@ def spacing(values: NDArray[np.float64]) -> int:
     return int(np.gcd.reduce(np.diff(np.flatnonzero(~np.isnan(values)))))
 
 
-def _check_calendar(time: pd.Index, row: int, period: int, name: str) -> None:
+def _check_calendar(table: Table, row: int, period: int, name: str) -> None:
     """A figure that is dated at the start of its quarter would be taken for that of the months before."""
+    time = table.time
     if not isinstance(time, pd.DatetimeIndex) or (count := per_year(time)) not in (2, 4, 12):
         return
     assert count
     step = int(12 // count)
     months = period * step
-    if 12 % months == 0 and (time[row].month - 1) % months < months - step:
+    if 12 % months == 0 and (time[row].month - 1 - last_month(table.dates)) % months < months - step:
         raise ValueError(
-            f"{name!r} has a value at {describe(time, row)}, which is not the last date of its {months} "
-            "months. Move its values there, for example with series.set_axis(series.index.asfreq('M')) "
-            "on quarterly periods. For fiscal periods, number the rows with reset_index(drop=True)."
+            f"{name!r} has a value at {describe(table.dates, row)}, which is not the last date of its "
+            f"{months} months. Move its values there, for example with "
+            "series.set_axis(series.index.asfreq('M')) on quarterly periods. For fiscal periods among "
+            "months, number the rows with reset_index(drop=True)."
         )

@@ -156,7 +156,7 @@ def _under_levels(table: Table, i: int, undone: Transformation | None) -> _Freed
             continue
         if (implied := np.isfinite(np.diff(levels, order))).any():
             raise ValueError(
-                f"{table.names[i]!r} is missing in data at {describe(table.time, start + implied.argmax())}, "
+                f"{table.names[i]!r} is missing in data at {describe(table.dates, start + implied.argmax())}, "
                 "but follows from levels there. Fill it in, or blank that level too."
             )
         straight = np.interp(np.arange(len(levels)), known, levels[known])

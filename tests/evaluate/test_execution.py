@@ -55,7 +55,6 @@ def test_warm_starts_change_only_the_origins_that_use_them(serial):
 
 KILLED = """
 import os, signal, sys
-from shrinkzoo.models.evaluate import folder
 from support.backtests import SAMPLED, run, tvp
 from support.fits import fit, may_explode
 from support.results import var_data
@@ -66,7 +65,7 @@ def die_in_the_second_origins_write(descriptor, calls=[]):
         os.ftruncate(descriptor, 100)
         os.kill(os.getpid(), signal.SIGKILL)
 
-folder.os.fsync = die_in_the_second_origins_write
+os.fsync = die_in_the_second_origins_write
 run(var_data(), {"tvp": tvp}, **SAMPLED, folder=sys.argv[1])
 """
 

@@ -111,3 +111,12 @@ def test_the_scales_are_near_those_of_the_whole_series(standardize):
     ours = models.var(data.reindex(whole.index), 2, aggregate={"y1": "mean", "y2": "growth"}, **options)
     theirs = models.var(whole, 2, **options)
     np.testing.assert_allclose(ours._shrinkzoo.design.y_scale, theirs._shrinkzoo.design.y_scale, rtol=0.25)
+
+
+@pytest.mark.parametrize("freq", ["Q-MAR", "Q-JUN", "Q-SEP", "Q-DEC"])
+def test_a_yearly_figure_stands_at_the_end_of_the_datas_own_year(freq):
+    index = pd.period_range("1990Q1", periods=60, freq=freq)
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((60, 2)), index, ["a", "b"])
+    models.var(data.assign(b=data["b"].where(index.quarter == 4)), 1, aggregate={"b": "mean"})
+    with pytest.raises(ValueError, match="not the last date of its 12 months"):
+        models.var(data.assign(b=data["b"].where(index.quarter == 1)), 1, aggregate={"b": "mean"})
