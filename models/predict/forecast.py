@@ -95,8 +95,9 @@ def forecast(
         forecasts below each. The attribute ``plausibility`` is the chance of shocks at least as large as
         they need together. ``source_draw`` is each path's position among the fit's pooled draws,
         ``effective_draws`` the effective number of those, and ``smoothed`` is 1 if they were too few by
-        themselves. ``missing`` holds a VAR's missing values given the conditions, and ``nowcast`` and
-        ``nowcast_level`` the unpublished values and levels that follow from them.
+        themselves. ``missing`` holds a VAR's missing values given the conditions.
+        For a VAR with missing values, ``nowcast`` and ``nowcast_level`` hold those that each path continues,
+        as they would be published, along the dim ``unpublished``.
         For a model of your own: its variables with the paths and log variances on the next dates, which
         ``pm.sample_posterior_predictive`` turns into predictions after ``pm.set_data``.
 
@@ -166,8 +167,9 @@ def forecast(
 
     coords = {"time": design.future_time(steps), "variable": design.variables}
     paths = xr.Dataset({name: draws.label(values, **coords) for name, values in arrays.items()})
+    paths = paths.merge(nowcasts(draws, undone))
     if conditioning and design.has_gaps:
-        paths = paths.merge(nowcasts(draws, undone)).assign({MISSING: conditioning.missing()})
+        paths[MISSING] = conditioning.missing()
     if "acceptance_rate" in attrs or (conditioning and not drivers):
         paths = paths.assign_coords(source_draw=(("chain", "draw"), draws.source.reshape(draws.shape)))
     if stable is None:

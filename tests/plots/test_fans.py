@@ -26,7 +26,7 @@ def fan(paths, data, name, **options):
     """The lower edge, median and upper edge of the 90% band, and the observed line, by Matplotlib's dates."""
     ax = models.plots.forecast(paths, data, variables=name, **{"history": 36} | options).axes[0]
     vertices = pd.DataFrame(np.vstack([path.vertices for path in ax.collections[0].get_paths()]))
-    observed, median = (pd.Series(*line.get_xydata().T[::-1]) for line in ax.lines)
+    observed, median = (pd.Series(*line.get_xydata().T[::-1]) for line in ax.lines[:2])
     edges = vertices.groupby(0)[1]
     return pd.concat([edges.min(), median.dropna(), edges.max()], axis=1), observed
 
@@ -70,6 +70,30 @@ def test_holes_and_ragged_ends_of_monthly_series(idata):
     assert fan(paths, idata, "y2", history=0)[0].index.min() == day("2003-05")
     # The array y has the quarterly series by month, and so has its history.
     assert_shows(fan(paths["y"], idata, "y1")[0], "2002-02", missing(idata, "y1")["2002-02"])
+
+
+def test_a_table_does_as_well_as_the_fit(idata):
+    for steps in (1, 5):
+        paths = models.forecast(idata, steps, random_seed=1)
+        for name in DATA:
+            pd.testing.assert_frame_equal(fan(paths, DATA, name)[0], fan(paths, idata, name)[0])
+
+
+def test_missing_levels_follow_from_each_draws_growth(idata):
+    levels, growth = KNOWN["levels"], missing(idata, "y2")
+    bands, _ = fan(models.forecast(idata, 2, levels=levels, random_seed=1), levels, "y2", level=True)
+    for before, month in [("2000-06", "2000-07"), ("2003-03", "2003-04")]:
+        assert_shows(bands, month, levels.loc[before, "y2"] * np.exp(growth[month] / 100))
+    assert_shows(bands, "2000-08", [levels.loc["2000-08", "y2"]])
+
+
+@pytest.mark.filterwarnings("ignore:The conditions|The model finds")
+def test_under_conditions_the_nowcast_is_the_one_that_the_paths_continue(idata):
+    paths = models.forecast(
+        idata, 2, conditions=models.Condition("y0", 3.0, "2003-05"), progressbar=False, random_seed=1
+    )
+    last = paths["missing"].isel(gap=(paths["gap_variable"] == "y0").data).isel(gap=-1)
+    assert_shows(fan(paths, idata, "y0")[0], "2003-04", last)
 
 
 def test_a_regressions_missing_responses_are_predicted():
