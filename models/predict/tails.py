@@ -66,8 +66,8 @@ def integrate(rows: Integers, outlook: Outlook, ahead: Ahead | None, rng: Rng) -
     while True:
         gain = particles.log_density()
         rise = _next_rise(gain, classes, 1 - power)
-        if rise == 1 - power:
-            return _terms(particles, log_weights + rise * gain)
+        if math.isclose(rise, 1 - power):  # The search may end on its bound, rounded by log and exp.
+            return _terms(particles, log_weights + (1 - power) * gain)
         kept, log_weights = _resample(log_weights + rise * gain, classes, size, rng)
         classes, power = classes[kept], power + rise
         particles.keep(kept)
