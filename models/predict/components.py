@@ -81,6 +81,8 @@ def continue_components(idata: Result, steps: int, group: str, rng: Rng) -> xr.D
             "The model has no path or volatility to continue. Give it new data with pm.set_data, and pass "
             "the result to pm.sample_posterior_predictive."
         )
+    per_date = sum(draws[about.name].size // draws.sizes[str(about.time)] for about in dated)
+    check_memory((2, per_date, steps), "Ask for fewer steps.")
     dims = dict.fromkeys(str(about.time) for about in dated)
     dates = {dim: _future_dates(fitted_dates(idata, dim), dim, steps) for dim in dims}
     others = set(json.loads(attrs["other_variables"])) - set(json.loads(attrs["missing_responses"]))
@@ -99,7 +101,6 @@ def continue_components(idata: Result, steps: int, group: str, rng: Rng) -> xr.D
     )
     for about in dated:
         component = _Component(idata, group, about)
-        check_memory((2, *component.read(about.name)[:, :, 0].shape, steps), "Ask for fewer steps.")
         for name, values in (component.log_variances if about.law else component.paths)(steps, rng).items():
             out[name] = (component.dims, values)
     return comparable_dates(out).drop_attrs(deep=False).assign_attrs(group=group)

@@ -124,9 +124,9 @@ def forecast(
         return continue_components(idata, whole_number(steps, "steps"), group, rng)
     draws = Draws(idata, group)
     design, steps = draws.design, whole_number(steps, "steps")
-    regressors = future_exog(design, exog, steps)
     sweeps, shape = whole_number(sweeps, "sweeps"), (draws.count, steps, len(design.variables))
     check_memory(shape, "Ask for fewer steps.")
+    regressors = future_exog(design, exog, steps)
 
     def read(own: Draws) -> list[Restriction]:
         undone = continued_levels(own, levels, transformations)
