@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..notices import warn
-from .aggregates import Aggregate, find_aggregates
+from .aggregates import Aggregate, find_aggregates, spacing
 from .design import Design, Floats, SameDate
 from .gap_notices import announce_gaps
 from .gaps import Gaps, find_gaps, latent
@@ -145,12 +145,16 @@ def _from_row(table: Table, row: int) -> Table:
 def _check(response: Table, regressors: Table, lags: int, intercept: bool) -> None:
     check_finite(regressors)
     counts = np.count_nonzero(~np.isnan(response.values), axis=0)
-    if counts.min() < lags + _FEWEST_DATES:
-        reason = f" ({lags} for the lags and {_FEWEST_DATES} to fit)" if lags else ""
-        column = f"Column {response.names[counts.argmin()]!r} of " * bool(counts.min() < counts.max())
+    # The lags are counted in the VAR's dates, so they use up few values of a series of lower frequency.
+    periods = np.array([max(spacing(values), 1) for values in response.values.T])
+    for_lags = -(-lags // periods)
+    if (spare := counts - for_lags - _FEWEST_DATES).min() < 0:
+        i = spare.argmin()
+        reason = f" ({for_lags[i]} for the lags and {_FEWEST_DATES} to fit)" if lags else ""
+        column = f"Column {response.names[i]!r} of " * bool(counts[i] < counts.max())
         raise ValueError(
-            f"{column}{response.argument} has too few rows: {counts.min()} with values, where at least "
-            f"{lags + _FEWEST_DATES} are needed{reason}."
+            f"{column}{response.argument} has too few rows: {counts[i]} with values, where at least "
+            f"{for_lags[i] + _FEWEST_DATES} are needed{reason}."
         )
     fitted = _from_row(response, lags)
     check_varies(fitted, advice="A response must vary.")

@@ -69,7 +69,7 @@ CASES = {
     "growth": ("M", 115, 3, {"y1": ("growth", 12)}),
     "years and quarters": ("M", 104, 2, {"y1": ("growth", 3), "y2": ("sum", 12)}),
     "two yearly series": ("M", 104, 2, {"y1": ("mean", 12), "y2": ("growth", 12)}),
-    "a year of lags": ("M", 210, 12, {"y1": ("mean", 12)}),
+    "a year of lags": ("M", 102, 13, {"y1": ("mean", 12)}),
     "among quarters": ("Q", 51, 5, {"y1": ("growth", 4), "y2": ("mean", 4)}),
 }
 
