@@ -155,9 +155,10 @@ def _under_levels(table: Table, i: int, undone: Transformation | None) -> _Freed
             moves += [(row, np.ones(1)) for row in range(start, stop)]
             continue
         if (implied := np.isfinite(np.diff(levels, order))).any():
+            when = describe(table.dates, start + implied.argmax())
             raise ValueError(
-                f"{table.names[i]!r} is missing in data at {describe(table.dates, start + implied.argmax())}, "
-                "but follows from levels there. Fill it in, or blank that level too."
+                f"{table.names[i]!r} is missing in data at {when}, but follows from levels there. Fill it "
+                "in, or blank that level too."
             )
         straight = np.interp(np.arange(len(levels)), known, levels[known])
         values[start:stop], tied[start:stop] = undone.factor * np.diff(straight, order), True

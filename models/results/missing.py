@@ -20,7 +20,7 @@ def gap_coords(design: Design) -> dict[str, Any]:
     """The coordinates along ``gap``, as xarray's ``coords=`` takes them. The first fitted date is row 0."""
     rows, columns = np.nonzero(np.isnan(design.series))
     rows, names = rows - design.lags, np.array(design.variables)[columns]
-    dates = [describe(design.dates, row) if row >= 0 else f"presample {row}" for row in rows.tolist()]
+    dates = [describe(design.time, row) if row >= 0 else f"presample {row}" for row in rows.tolist()]
     coords = {"gap": np.array([f"{name} {date}" for name, date in zip(names, dates, strict=True)])}
     coords |= {"gap_row": rows, "gap_variable": names}
     if design.gaps:
