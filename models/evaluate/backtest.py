@@ -14,6 +14,7 @@ import xarray as xr
 
 from ..cores import available_cores
 from ..data.inputs import as_table, check_finite, check_unique
+from ..identify.sizes import checked_horizon
 from ..periods import describe
 from ..predict.arguments import choose, whole_number
 from ..progress import progress_bar
@@ -128,6 +129,7 @@ def backtest(
     models = named_functions(models, "models", "{'tvp': lambda train: models.tvp_var(train, lags=2)}")
     if not models:
         raise ValueError("models is empty. Give at least one.")
+    checked_horizon(max(ahead), "Each of horizons", least)
     if executor is not None and workers is not None:
         raise ValueError("Give executor or workers, not both: an executor has its own workers.")
     executor = as_executor(executor)
@@ -140,6 +142,7 @@ def backtest(
     ahead = {whole_number(h, "Each of horizons", least) for h in np.atleast_1d(np.asarray(horizons, object))}
     if not ahead:
         raise ValueError("horizons is empty. Give at least one.")
+    checked_horizon(max(ahead), "Each of horizons", least)
     known = () if exog is None else tuple(table.names[i] for i in choose(exog, table.names, "exog"))
     if late := [name for name in known if name in windows.lags]:
         raise ValueError(f"{late} cannot be both known in advance and published late. Take them out of exog.")

@@ -17,9 +17,9 @@ from .future import futures
 from .growth import MEAN, Growth
 from .moments import Moments, conditional_moments
 from .nowcasts import Nowcast, Unpublished, nowcast_moments
-from .outlook import Normal, Outlook
+from .outlook import Outlook, Sequential
 from .spread import decided_by_breaks
-from .tails import ENOUGH, Terms, effective_count, integrate
+from .tails import ENOUGH, DensityTerms, effective_count, integrate
 
 _LARGEST_OUTLOOK = 2**25  # Numbers.
 _FAR = 2.5  # Standard deviations.
@@ -63,7 +63,7 @@ def predictive_mixture(
         for h, own in enumerate(each):
             mean[rows, h], sd[rows, h] = own.mean, np.sqrt(np.diagonal(own.covariance, axis1=1, axis2=2))
             if not np.isnan(errors := observed[h] - own.mean).all(axis=0).any():
-                joint[rows, h] = Normal.at(errors, own.covariance).log_density()
+                joint[rows, h] = Sequential.at(errors, own.covariance).log_density()
     mean, sd, joint = mean[kept], sd[kept], joint[kept]
     integrals = _Integrals(draws, kept, observed, horizons, chosen, exog, rng)
     marginal, normalized = _marginal_scores((observed - mean) / sd, sd, integrals)
@@ -99,7 +99,7 @@ class _Integrals:
         )
         return few & np.isfinite(log_terms).all(axis=0) & bool(simulated)
 
-    def terms(self, h: int, scored: list[int]) -> Terms:
+    def terms(self, h: int, scored: list[int]) -> DensityTerms:
         """For row `h` of the outcomes, and its columns ``scored`` taken jointly."""
         draws, horizon, outcome = self.draws, self.horizons[h], self.observed[h, scored]
         variables = [self.chosen[k] for k in scored]
@@ -140,7 +140,7 @@ def _marginal_scores(errors: Floats, sd: Floats, integrals: _Integrals) -> tuple
     return density, -side * ndtri_exp(tail)
 
 
-def _log_tail(terms: Terms, side: float, errors: Floats) -> float:
+def _log_tail(terms: DensityTerms, side: float, errors: Floats) -> float:
     """The probability beyond the outcome: the density's terms times Mills' ratio.
 
     That ratio is huge where the mean lies far beyond the outcome. There a draw has nearly all its mass beyond

@@ -14,7 +14,7 @@ _ROUNDING = 1e-13
 _OUTLIER = np.log(50.0**2)  # The log factor of an error of 50 standard deviations.
 
 
-class Latent(NamedTuple):
+class VarianceState(NamedTuple):
     """What decides the variances of V errors at D dates, in each of N rows."""
 
     steps: Floats
@@ -22,8 +22,8 @@ class Latent(NamedTuple):
     nodes: Integers
     """(N, D, F): the position of each factor of the error model among `VarianceLaw.log_factors`."""
 
-    def of(self, rows: Integers) -> "Latent":
-        return Latent(self.steps[rows], self.nodes[rows])
+    def of(self, rows: Integers) -> "VarianceState":
+        return VarianceState(self.steps[rows], self.nodes[rows])
 
 
 class VarianceLaw(NamedTuple):
@@ -54,32 +54,32 @@ class VarianceLaw(NamedTuple):
     def of(self, rows: Integers) -> "VarianceLaw":
         return VarianceLaw(*(part[rows] for part in self))
 
-    def draw(self, rng: Rng) -> Latent:
+    def draw(self, rng: Rng) -> VarianceState:
         bounds = np.exp(self.log_weights).cumsum(axis=2)[..., :-1]
         nodes = [(rng.random((*bounds.shape[:2], 1)) > bounds).sum(axis=2) for _ in self.known[0]]
-        return Latent(rng.standard_normal(self.known.shape), np.stack(nodes, axis=1))
+        return VarianceState(rng.standard_normal(self.known.shape), np.stack(nodes, axis=1))
 
-    def explanations(self) -> Iterator[Latent]:
+    def explanations(self) -> Iterator[VarianceState]:
         """Where to look for a peak: from ordinary errors, and from outliers at the last date."""
         nodes = self.log_weights.argmax(axis=2)[:, None].repeat(self.known.shape[1], axis=1)
-        yield Latent(np.zeros(self.known.shape), nodes.copy())
+        yield VarianceState(np.zeros(self.known.shape), nodes.copy())
         if self.log_factors.shape[2] > 1:
             nodes[:, -1] = np.abs(self.log_factors - _OUTLIER).argmin(axis=2)
-            yield Latent(np.zeros(self.known.shape), nodes)
+            yield VarianceState(np.zeros(self.known.shape), nodes)
 
-    def nearest(self, log_variances: Floats, log_factors: Floats) -> Latent:
+    def nearest(self, log_variances: Floats, log_factors: Floats) -> VarianceState:
         """The latent values behind these log variances (N, D, V) and log factors (N, D, F)."""
         before = np.concatenate([self.start[:, None], log_variances[:, :-1]], axis=1)
         mean, persistence, scale = self.mean[:, None], self.persistence[:, None], self.scale[:, None]
         change = log_variances - mean - persistence * (before - mean)
         steps = np.divide(change, scale, out=np.zeros(change.shape), where=scale != 0)
-        return Latent(steps, np.abs(log_factors[..., None] - self.log_factors[:, None]).argmin(axis=3))
+        return VarianceState(steps, np.abs(log_factors[..., None] - self.log_factors[:, None]).argmin(axis=3))
 
-    def log_prior(self, latent: Latent) -> Floats:
+    def log_prior(self, latent: VarianceState) -> Floats:
         """But for a constant."""
         return _at(self.log_weights, latent.nodes).sum(axis=(1, 2)) - 0.5 * (latent.steps**2).sum(axis=(1, 2))
 
-    def sds(self, latent: Latent) -> Floats:
+    def sds(self, latent: VarianceState) -> Floats:
         """The errors' standard deviations (N, D, V)."""
         paths, last = np.empty_like(self.known), self.start
         for date in range(self.known.shape[1]):
@@ -114,7 +114,7 @@ class Outlook(NamedTuple):
     values: Values
     law: VarianceLaw
     given: int = 0
-    drawn: Latent | None = None
+    drawn: VarianceState | None = None
     """The posterior draws' own latent values, if the dates lie in the sample."""
 
     def of(self, rows: Integers) -> "Outlook":
@@ -122,26 +122,26 @@ class Outlook(NamedTuple):
             self.values.of(rows), self.law.of(rows), self.given, self.drawn and self.drawn.of(rows)
         )
 
-    def normal(self, latent: Latent) -> "Normal":
+    def normal(self, latent: VarianceState) -> "Sequential":
         errors, loadings, correlation, drift = self.values
         scaled = loadings * self.law.sds(latent)[..., None]
         mixed = correlation[:, None] @ scaled if correlation.size else scaled
         shape = (len(errors), -1, errors.shape[1])
-        return Normal.at(errors, drift + scaled.reshape(shape).mT @ mixed.reshape(shape))
+        return Sequential.at(errors, drift + scaled.reshape(shape).mT @ mixed.reshape(shape))
 
-    def log_density(self, latent: Latent) -> Floats:
+    def log_density(self, latent: VarianceState) -> Floats:
         """Of the outcome, given the data among the values."""
         return self.normal(latent).log_density(self.given)
 
 
-class Normal(NamedTuple):
+class Sequential(NamedTuple):
     """Normal vectors (N, n), as a sequence of values that are each given the ones before."""
 
     whitening: Floats  # (N, n, n), the inverse of the covariance's Cholesky factor
     scores: Floats  # (N, n), the errors in standard deviations
 
     @classmethod
-    def at(cls, errors: Floats, covariance: Floats) -> "Normal":
+    def at(cls, errors: Floats, covariance: Floats) -> "Sequential":
         sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
         correlation = covariance / sd[:, :, None] / sd[:, None, :] + _ROUNDING * np.eye(errors.shape[1])
         whitening = np.linalg.inv(np.linalg.cholesky(correlation)) / sd[:, None, :]

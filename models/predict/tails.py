@@ -15,8 +15,8 @@ from scipy.special import log_softmax
 
 from ..gibbs.jit import Floats, Integers, Rng
 from .ahead import Ahead
-from .outlook import Latent, Outlook
-from .particles import Particles
+from .outlook import Outlook, VarianceState
+from .swarm import Swarm
 from .variance_moves import move_variances
 
 ENOUGH = 100
@@ -30,7 +30,7 @@ _SWEEPS = 4  # A stage.
 _CLIMBS, _SHARPNESS = 20, 20.0
 
 
-class Terms(NamedTuple):
+class DensityTerms(NamedTuple):
     """Terms whose sum estimates the density, and for each the normal distribution of the last value."""
 
     logs: Floats
@@ -44,14 +44,14 @@ def effective_count(log_terms: Floats) -> Floats:
     return terms.sum(axis=0) ** 2 / (terms**2).sum(axis=0)
 
 
-def integrate(rows: Integers, outlook: Outlook, ahead: Ahead | None, rng: Rng) -> Terms:
+def integrate(rows: Integers, outlook: Outlook, ahead: Ahead | None, rng: Rng) -> DensityTerms:
     """Average an outcome's density over the outlook's posterior draws, which are numbered ``rows``.
 
     If the outlook is of a date after the sample, ``ahead`` made it.
     """
 
-    def particles_of(positions: Integers) -> Particles:
-        return Particles.given_the_data(rows[positions], outlook.of(positions), ahead, rng)
+    def particles_of(positions: Integers) -> Swarm:
+        return Swarm.given_the_data(rows[positions], outlook.of(positions), ahead, rng)
 
     size = _affordable_particles(outlook, ahead)
     if len(rows) < size:
@@ -81,9 +81,9 @@ def _affordable_particles(outlook: Outlook, ahead: Ahead | None) -> int:
     return int(np.clip(_WORK / cost, _FEWEST_PARTICLES, _MOST_PARTICLES))
 
 
-def _terms(particles: Particles, logs: Floats) -> Terms:
+def _terms(particles: Swarm, logs: Floats) -> DensityTerms:
     normal = particles.outlook.normal(particles.latent)
-    return Terms(logs, normal.scores[:, -1], 1 / normal.whitening[:, -1, -1])
+    return DensityTerms(logs, normal.scores[:, -1], 1 / normal.whitening[:, -1, -1])
 
 
 def _peaks(outlook: Outlook, rng: Rng) -> Floats:
@@ -92,7 +92,7 @@ def _peaks(outlook: Outlook, rng: Rng) -> Floats:
     def peak(power: float) -> Floats:
         return np.max([climbed(latent, power) for latent in outlook.law.explanations()], axis=0)
 
-    def climbed(latent: Latent, power: float) -> Floats:
+    def climbed(latent: VarianceState, power: float) -> Floats:
         move_variances(outlook, latent, power, _CLIMBS, rng, _SHARPNESS)
         normal = outlook.normal(latent)
         tempered = normal.log_density() - (1 - power) * normal.log_density(outlook.given)

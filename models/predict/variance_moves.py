@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..gibbs.jit import Floats, Integers, Rng, entry, kernel, step
-from .outlook import Latent, Outlook, VarianceLaw
+from .outlook import Outlook, VarianceLaw, VarianceState
 
 
 class _Whitened(NamedTuple):
@@ -40,7 +40,7 @@ class _Row(NamedTuple):
 
 
 def move_variances(
-    outlook: Outlook, latent: Latent, power: float, sweeps: int, rng: Rng, sharpness: float = 1.0
+    outlook: Outlook, latent: VarianceState, power: float, sweeps: int, rng: Rng, sharpness: float = 1.0
 ) -> None:
     """Move ``latent`` in place, under its law given the data times the outcome's density to that power.
 

@@ -216,6 +216,7 @@ def test_origins_and_targets_follow_the_calendar_of_the_data(dates, first, last)
         ({"first_origin": "2010Q1"}, "first_origin='2010Q1' matches none"),
         ({"first_origin": "2004Q4"}, "comes after the last origin"),
         ({"horizons": [0, 1]}, "Each of horizons must be"),
+        ({"horizons": 10**6}, "Each of horizons must be at most"),
         ({"window": 57}, "56 rows up to first_origin"),
         ({"exog": "rate"}, "both forecast and known"),
         ({"executor": object()}, "not both"),

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..gibbs.jit import Floats, Integers, Rng
 from .ahead import Ahead, Drift
-from .outlook import Latent, Outlook
+from .outlook import Outlook, VarianceState
 from .variance_moves import move_variances
 
 _SETTLING_SWEEPS = 20
@@ -16,18 +16,18 @@ _MOST_DRIFT_MOVES = 12
 
 
 @dataclass
-class Particles:
+class Swarm:
     rows: Integers
     """Each particle's posterior draw, among those of `ahead`."""
     outlook: Outlook
-    latent: Latent
+    latent: VarianceState
     ahead: Ahead | None
     drift: Drift | None
     reach: float = 1.0
     """Of the drift's moves. At one, a move draws the drift afresh."""
 
     @classmethod
-    def given_the_data(cls, rows: Integers, outlook: Outlook, ahead: Ahead | None, rng: Rng) -> "Particles":
+    def given_the_data(cls, rows: Integers, outlook: Outlook, ahead: Ahead | None, rng: Rng) -> "Swarm":
         """Before the outcome is known."""
         drift = ahead.drift(rows) if ahead else None
         if ahead and drift:
