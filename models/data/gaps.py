@@ -174,8 +174,8 @@ def _autoregression(figures: Floats, weights: Floats) -> _Autoregression:
     before, after = values[pairs], values[pairs + 1]
     persistence, sd = 0.0, float(values.std())
     if len(pairs) >= _FEWEST_PAIRS and before.std() > 0:
-        x = np.column_stack([np.ones(len(pairs)), before])
-        persistence = float(np.clip(np.linalg.lstsq(x, after)[0][1], 0, 1))
+        x = np.column_stack([np.ones(len(pairs)), before / before.std()])  # lstsq's rank depends on units.
+        persistence = float(np.clip(np.linalg.lstsq(x, after)[0][1] / before.std(), 0, 1))
         sd = max(robust_spread(after, x), 1e-3 * float(np.diff(values).std()), 1e-6 * sd)
     # Sums are smoother than their terms, so take the slope whose sums would be as persistent as the figures.
     variance, covariance = (_covariances(weights / weights.sum(), lag) for lag in (0, period))

@@ -129,7 +129,6 @@ def backtest(
     models = named_functions(models, "models", "{'tvp': lambda train: models.tvp_var(train, lags=2)}")
     if not models:
         raise ValueError("models is empty. Give at least one.")
-    checked_horizon(max(ahead), "Each of horizons", least)
     if executor is not None and workers is not None:
         raise ValueError("Give executor or workers, not both: an executor has its own workers.")
     executor = as_executor(executor)

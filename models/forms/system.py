@@ -52,6 +52,12 @@ def times(matrices: Floats, vectors: Floats) -> Floats:
     return (matrices @ vectors[..., None])[..., 0]
 
 
+def solve_rows(root: Floats, columns: Floats) -> Floats:
+    """``root^-1 @ columns``. Each row is scaled first, since pivoting would depend on the series' units."""
+    sizes = np.linalg.norm(root, axis=-1, keepdims=True)
+    return np.linalg.solve(root / sizes, columns / sizes)
+
+
 def invert_unit_triangle(below: Floats) -> Floats:
     """(I - L)^-1 for L the strictly lower part. Substitution, unlike pivoting, ignores the units."""
     count, size = below.shape[:2]

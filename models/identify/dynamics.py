@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..data.design import Floats
-from ..forms.system import System
+from ..forms.system import System, solve_rows
 from ..predict.draws import Block
 from ..predict.explosive import has_large_root
 
@@ -59,17 +59,11 @@ def errors_at(block: Block, system: System, position: int) -> Floats:
     return responses - system.mean(block.regressors(position))
 
 
-def whitened(root: Floats, columns: Floats) -> Floats:
-    """``root^-1 @ columns``. Each row is scaled first, since pivoting would depend on the series' units."""
-    sizes = np.linalg.norm(root, axis=-1, keepdims=True)
-    return np.linalg.solve(root / sizes, columns / sizes)
-
-
 def shocks_of(system: System, impact: Floats, errors: Floats) -> Floats:
     """(S, shocks), in standard deviations, for shocks that are uncorrelated with all others.
 
     Only the direction of an impact counts, since an `Instrument` estimates its size separately.
     """
-    white = whitened(system.impact, np.concatenate([impact, errors[..., None]], axis=2))
+    white = solve_rows(system.impact, np.concatenate([impact, errors[..., None]], axis=2))
     directions = white[..., :-1] / np.linalg.norm(white[..., :-1], axis=1, keepdims=True)
     return np.einsum("smk,sm->sk", directions, white[..., -1])

@@ -8,13 +8,13 @@ import numpy as np
 from ..data.design import Design, Floats
 from ..data.inputs import as_table, check_finite
 from ..data.matching import matching_rows
-from ..forms.system import System
+from ..forms.system import System, solve_rows
 from ..notices import warn
 from ..periods import describe
 from ..predict.arguments import check_memory, choose
 from ..predict.draws import Block, Draws
 from ..predict.identification import Identification, Identifier, Shock
-from .dynamics import error_sizes, errors_at, whitened
+from .dynamics import error_sizes, errors_at
 
 _FEWEST_DATES, _STRONG = 10, 10.0
 
@@ -143,7 +143,7 @@ def _loading(system: System, variable: int, sample: Floats, bootstrap: Floats) -
     """
     sizes = error_sizes(system)
     own = system.impact[:, variable] / sizes[:, [variable]]
-    white = whitened(system.impact, np.stack([sample, bootstrap], axis=2))
+    white = solve_rows(system.impact, np.stack([sample, bootstrap], axis=2))
     first = own[:, None] @ white
     others = white - own[..., None] * first
     loading = np.hypot(first[:, 0, 1], _length_without_noise(others[..., 0], others[..., 1]))

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.design import Design, Floats
+from ..forms.system import solve_rows
 from ..periods import describe, positions
 from ..predict.arguments import check_memory, choose
 from ..predict.draws import Draws
 from ..predict.moments import loadings_of
-from .dynamics import errors_at, whitened
+from .dynamics import errors_at
 
 SIGNS = {"+": 1.0, "-": -1.0}
 
@@ -153,7 +154,7 @@ class History:
         One that meets the narratives has one over the chance that new shocks would. Also returns which
         claims hold, (n, claims).
         """
-        white = whitened(roots, self.errors[rows][..., None])
+        white = solve_rows(roots, self.errors[rows][..., None])
         shocks, impacts = np.moveaxis((columns.mT @ white)[..., 0], 2, 0), roots @ columns
         holds, effects = np.empty((len(rows), len(self.claims)), bool), {}
         for k, claim in enumerate(self.claims):

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..components.errors.base import SCALE
 from ..data.design import Floats
-from ..forms.system import times
+from ..forms.system import solve_rows, times
 from ..gibbs.jit import Integers
 from ..results.missing import read_missing
 from .draws import Block, Draws
@@ -135,7 +135,7 @@ def _given_the_rest(future: Future, free: Any) -> tuple[Floats, Floats]:
         error = values[:, k] - system.mean(block.regressors(position))
         lagged = moves[k : k + lags][::-1].reshape(lags * size, count)
         slopes = moves[lags + k] - system.reduced_slopes()[..., draws.lag_columns] @ lagged
-        rows.append(np.linalg.solve(system.impact, np.concatenate([slopes, error[..., None]], axis=2)))
+        rows.append(solve_rows(system.impact, np.concatenate([slopes, error[..., None]], axis=2)))
     upper: Any = np.linalg.qr(np.concatenate(rows, axis=1), mode="r")
     root = np.linalg.inv(upper[:, :count, :count])
     values[:, free] -= times(root, upper[:, :count, count])

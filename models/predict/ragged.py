@@ -8,7 +8,7 @@ from scipy import linalg
 from ..components.errors.base import SCALE
 from ..data.aggregates import moving_sums
 from ..data.design import Floats
-from ..forms.system import times
+from ..forms.system import solve_rows, times
 from ..results.missing import read_missing
 from .draws import Block, Draws
 
@@ -55,7 +55,7 @@ class RaggedEnd:
             error = values[:, k] - system.mean(block.regressors(position))
             lagged = moves[k : k + lags][::-1].reshape(-1, size)
             slopes = moves[k + lags] - system.reduced_slopes()[..., draws.lag_columns] @ lagged
-            rows.append(np.linalg.solve(impact, np.concatenate([slopes, error[..., None]], axis=2)))
+            rows.append(solve_rows(impact, np.concatenate([slopes, error[..., None]], axis=2)))
         upper = np.asarray(np.linalg.qr(np.concatenate(rows, axis=1), mode="r"))
         root = np.linalg.inv(upper[:, :size, :size])
         return Normal(-times(root, upper[:, :size, size]), root)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..data.design import Floats
-from ..forms.system import System
+from ..forms.system import System, solve_rows
 from .arguments import choose
 from .conditions import Restriction, independent
 from .draws import Block, Draws
@@ -48,7 +48,7 @@ class Drivers:
         """Orthonormal columns (S, dates, M, shocks), along which each date's independent errors may move."""
         last = block.draws.last
         impact = self.identifier.impact(block, block.at(last), last)[..., self.chosen]
-        return np.stack([np.linalg.qr(np.linalg.solve(own.impact, impact))[0] for own in systems], axis=1)
+        return np.stack([np.linalg.qr(solve_rows(own.impact, impact))[0] for own in systems], axis=1)
 
     def check_power(self, root: Floats, sds: Floats) -> None:
         """From the triangular factor of their effects on the imposed conditions, and the sds of those."""
