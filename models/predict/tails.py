@@ -2,8 +2,8 @@
 
 Particles start from the variances' own law, and take on the outcome's density in stages (Del Moral, Doucet
 and Jasra 2006). Far in the tail a few posterior draws carry the whole density, and resampling could lose
-them. So the draws are first ranked by the peak that each can reach, and each class of
-ranks keeps particles of its own throughout.
+them. So the draws are first ranked by the peak that each can reach, and each class of ranks keeps
+particles of its own throughout.
 """
 
 import math
@@ -26,6 +26,7 @@ _MOST_PARTICLES, _FEWEST_PARTICLES = 2000, 200
 _WORK = 2e7  # Multiplications of a sweep over all particles, beyond which there are fewer particles.
 _COST_OF_DRIFT = 10  # Multiplications, for each coefficient and date.
 _KEPT = 0.88  # The effective share of the particles after a stage.
+_PATIENCE = 60  # Stages. Later ones keep ever less, which bounds the time that a hopeless forecast takes.
 _SWEEPS = 4  # A stage.
 _CLIMBS, _SHARPNESS = 20, 20.0
 
@@ -63,9 +64,10 @@ def integrate(rows: Integers, outlook: Outlook, ahead: Ahead | None, rng: Rng) -
     classes = np.log2(1 + ranks).astype(int)  # The best draw, the next two, the next four and so on.
     kept, log_weights = _resample(np.full(len(rows), -np.log(len(rows))), classes, size, rng)
     particles, classes, power = particles_of(kept), classes[kept], 0.0
+    stage = 0
     while True:
-        gain = particles.log_density()
-        rise = _next_rise(gain, classes, 1 - power)
+        gain, stage = particles.log_density(), stage + 1
+        rise = _next_rise(gain, classes, _KEPT ** (max(1, stage / _PATIENCE) ** 4), 1 - power)
         if math.isclose(rise, 1 - power):  # The search may end on its bound, rounded by log and exp.
             return _terms(particles, log_weights + (1 - power) * gain)
         kept, log_weights = _resample(log_weights + rise * gain, classes, size, rng)
@@ -101,15 +103,15 @@ def _peaks(outlook: Outlook, rng: Rng) -> Floats:
     return peak(1.0) - (peak(0.0) if outlook.given else 0.0)
 
 
-def _next_rise(gain: Floats, classes: Integers, most: float) -> float:
-    """The step in the density's power that leaves a typical class its effective share of particles."""
+def _next_rise(gain: Floats, classes: Integers, share: float, most: float) -> float:
+    """The step in the density's power that leaves a typical class this effective share of particles."""
     sizes = np.bincount(classes)
     gain = gain - _largest(gain, classes)
 
     def surplus(log_rise: float) -> float:
         weights = np.exp(np.exp(log_rise) * gain)
         totals, squares = (np.bincount(classes, own)[sizes > 0] for own in (weights, weights**2))
-        return (totals**2 / squares).sum() / len(gain) - _KEPT
+        return (totals**2 / squares).sum() / len(gain) - share
 
     if surplus(np.log(most)) >= 0:
         return most

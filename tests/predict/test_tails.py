@@ -9,7 +9,7 @@ from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from shrinkzoo import models
 from shrinkzoo.models.compat import get_group, groups_of, make_result
-from shrinkzoo.models.predict import mixture
+from shrinkzoo.models.predict import mixture, tails
 from shrinkzoo.models.predict.draws import Draws
 from support.fits import fit, short_runs
 from support.gaps import parameters_of, takes_gaps
@@ -224,3 +224,14 @@ def test_a_drifting_term_at_lag_zero_is_integrated_too():
         terms = stats.norm.logpdf(outcome[0, i], own["beta"].to_numpy()[rows] @ x[rows], sds)
         expected += logsumexp(terms + stats.norm.logpdf(steps), b=steps[1] - steps[0])
     assert found == pytest.approx(expected, abs=0.5)
+
+
+def test_a_hopeless_outcome_takes_a_bounded_number_of_stages(monkeypatch):
+    idata, exog = moving_model("regression", "stochastic", drift=0.0)
+    get_group(idata, "posterior")["volatility_scale"].values[:] = 0.01
+    next_rise, rises = tails._next_rise, []
+    monkeypatch.setattr(
+        tails, "_next_rise", lambda *arguments: rises.append(next_rise(*arguments)) or rises[-1]
+    )
+    score = models.log_predictive_density(idata, [1e6], exog=exog[:1], random_seed=0)["joint"].item()
+    assert np.isfinite(score) and tails._PATIENCE < len(rises) < 3 * tails._PATIENCE
