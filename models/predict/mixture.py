@@ -108,8 +108,9 @@ class _Integrals:
 
         ahead = Ahead(draws, self.exog[:horizon], variables, outcome, rng) if horizon > 0 else None
         target = ahead or Unpublished(draws, self.horizons[0], horizon, self.chosen, scored, outcome)
-        rows = self._affordable(target.outlook)
-        return integrate(rows, target.outlook(rows), ahead, rng)
+        with np.errstate(over="ignore", invalid="ignore"):
+            rows = self._affordable(target.outlook)
+            return integrate(rows, target.outlook(rows), ahead, rng)
 
     def _affordable(self, outlook_of: Callable[[Integers], Outlook]) -> Integers:
         """The kept draws, or as many evenly spaced ones as an outlook may hold."""

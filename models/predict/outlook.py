@@ -11,6 +11,7 @@ from .draws import Block
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 # Far ahead, an explosive draw's correlation matrix is singular to rounding; this is that rounding.
 _ROUNDING = 1e-13
+_HOPELESS = 1e6  # Standard deviations.
 _OUTLIER = np.log(50.0**2)  # The log factor of an error of 50 standard deviations.
 
 
@@ -127,7 +128,11 @@ class Outlook(NamedTuple):
         scaled = loadings * self.law.sds(latent)[..., None]
         mixed = correlation[:, None] @ scaled if correlation.size else scaled
         shape = (len(errors), -1, errors.shape[1])
-        return Sequential.at(errors, drift + scaled.reshape(shape).mT @ mixed.reshape(shape))
+        covariance = drift + scaled.reshape(shape).mT @ mixed.reshape(shape)
+        # A future that has overflowed gives the outcome no density, and must not stop the others.
+        finite = np.isfinite(errors.sum(axis=1) + covariance.sum(axis=(1, 2)))
+        covariance[~finite] = np.eye(errors.shape[1])
+        return Sequential.at(np.where(finite[:, None], errors, _HOPELESS), covariance)
 
     def log_density(self, latent: VarianceState) -> Floats:
         """Of the outcome, given the data among the values."""

@@ -10,6 +10,7 @@ from scipy.special import log_ndtr, logsumexp, ndtri_exp
 from shrinkzoo import models
 from shrinkzoo.models.compat import get_group, groups_of, make_result
 from shrinkzoo.models.predict import mixture, tails
+from shrinkzoo.models.predict.ahead import Ahead
 from shrinkzoo.models.predict.draws import Draws
 from support.fits import fit, short_runs
 from support.gaps import parameters_of, takes_gaps
@@ -235,3 +236,15 @@ def test_a_hopeless_outcome_takes_a_bounded_number_of_stages(monkeypatch):
     )
     score = models.log_predictive_density(idata, [1e6], exog=exog[:1], random_seed=0)["joint"].item()
     assert np.isfinite(score) and tails._PATIENCE < len(rises) < 3 * tails._PATIENCE
+
+
+def test_a_future_that_overflows_has_no_density(monkeypatch):
+    idata, values = two_draws("structural", "stochastic", "normal"), Ahead._of_block
+    expected = scores(idata.isel(draw=[0]), FAR, 1).joint_log_density[0] - np.log(2)
+
+    def overflowing(ahead, block, drift):
+        (found := values(ahead, block, drift)).loadings[block.rows == 1] = np.inf
+        return found
+
+    monkeypatch.setattr(Ahead, "_of_block", overflowing)
+    assert scores(idata, FAR, 1).joint_log_density[0] == pytest.approx(expected, abs=0.4)
