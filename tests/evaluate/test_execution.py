@@ -165,6 +165,7 @@ def test_a_fit_cut_short_by_ctrl_c_stops_the_run_and_is_not_kept(tmp_path, monke
     assert not list(tmp_path.glob("*/*.npz"))
 
 
+@pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize("caught_by", ["sample", "the function"])
 def test_ctrl_c_stops_a_function_that_samples_and_its_origin_is_not_kept(caught_by, tmp_path, monkeypatch):
     check = Chain.check_finite

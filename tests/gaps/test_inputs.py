@@ -113,6 +113,7 @@ def test_the_scales_are_near_those_of_the_whole_series(standardize):
     np.testing.assert_allclose(ours._shrinkzoo.design.y_scale, theirs._shrinkzoo.design.y_scale, rtol=0.25)
 
 
+@takes_gaps
 @pytest.mark.parametrize("freq", ["Q-MAR", "Q-JUN", "Q-SEP", "Q-DEC"])
 def test_a_yearly_figure_stands_at_the_end_of_the_datas_own_year(freq):
     index = pd.period_range("1990Q1", periods=60, freq=freq)
