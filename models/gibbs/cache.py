@@ -108,7 +108,7 @@ def cached(function: Any) -> Any:
     """Keep the machine code of a ``numba.njit`` function on disk."""
     if isinstance(function, Dispatcher):  # It is plain Python when the compiler is off.
         with suppress(RuntimeError, OSError):  # No writable folder, or no source: compile in every process.
-            function._cache = _Cache(function.py_func)
+            function._cache = _Cache(function.py_func)  # type: ignore[attr-defined]
     return function
 
 
@@ -116,4 +116,4 @@ def awaits_caching(function: Any) -> bool:
     """Whether it has a cache that another process could fill, with nothing in it yet."""
     if not isinstance(function, Dispatcher) or function.overloads or not function.stats.cache_path:
         return False
-    return not function._cache._cache_file._load_index()
+    return not function._cache._cache_file._load_index()  # type: ignore[attr-defined]

@@ -67,9 +67,9 @@ def _last_dates(draws: Draws) -> int:
     unpublished = np.isnan(design.published[::-1]).argmin(axis=0)
     for own in design.aggregates:
         unpublished[own.variable] += len(own.weights) - 1
-    wanted = min(max(design.lags, unpublished.max()), _MOST_DATES, len(design.time))
+    wanted = min(max(design.lags, int(unpublished.max())), _MOST_DATES, len(design.time))
     if draws.is_steady and not draws.tails:
-        return int(wanted)
+        return wanted
     kept = design.time[::-1][:wanted].isin(draws.dataset.indexes["time"])
     return int(kept.cumprod().sum())
 

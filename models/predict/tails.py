@@ -22,9 +22,10 @@ from .variance_moves import move_variances
 ENOUGH = 100
 """With this many effective terms, the log of their mean has a standard error of at most 0.1."""
 
-_MOST_PARTICLES, _FEWEST_PARTICLES = 2000, 200
+_FEWEST_PARTICLES = 200
+_WANTED_PARTICLES = (2000, 8000)  # Within this range, two for each draw.
 _WORK = 2e7  # Multiplications of a sweep over all particles, beyond which there are fewer particles.
-_COST_OF_DRIFT = 10  # Multiplications, for each coefficient and date.
+_COST_OF_ERROR, _COST_OF_DRIFT = 200, 10  # As multiplications, for each error or coefficient at each date.
 _KEPT = 0.88  # The effective share of the particles after a stage.
 _PATIENCE = 60  # Stages. Later ones keep ever less, which bounds the time that a hopeless forecast takes.
 _SWEEPS = 4  # A stage.
@@ -77,10 +78,10 @@ def integrate(rows: Integers, outlook: Outlook, ahead: Ahead | None, rng: Rng) -
 
 
 def _affordable_particles(outlook: Outlook, ahead: Ahead | None) -> int:
-    _, dates, sources, values = outlook.values.loadings.shape
+    draws, dates, sources, values = outlook.values.loadings.shape
     drifting = ahead.draws.dataset.sizes["coefficient"] if ahead and ahead.draws.time_varying else 0
-    cost = dates * (sources * values**2 + _COST_OF_DRIFT * drifting)
-    return int(np.clip(_WORK / cost, _FEWEST_PARTICLES, _MOST_PARTICLES))
+    cost = dates * (sources * (_COST_OF_ERROR + values**2) + _COST_OF_DRIFT * drifting)
+    return int(np.clip(_WORK / cost, _FEWEST_PARTICLES, np.clip(2 * draws, *_WANTED_PARTICLES)))
 
 
 def _terms(particles: Swarm, logs: Floats) -> DensityTerms:
@@ -92,7 +93,7 @@ def _peaks(outlook: Outlook, rng: Rng) -> Floats:
     """Roughly each draw's log density of the outcome. Only the precision of the estimate depends on it."""
 
     def peak(power: float) -> Floats:
-        return np.max([climbed(latent, power) for latent in outlook.law.explanations()], axis=0)
+        return np.stack([climbed(latent, power) for latent in outlook.law.explanations()]).max(axis=0)
 
     def climbed(latent: VarianceState, power: float) -> Floats:
         move_variances(outlook, latent, power, _CLIMBS, rng, _SHARPNESS)

@@ -100,7 +100,7 @@ def _fits_nanoseconds(labels: pd.Index) -> bool:
     return not ((labels < kind.min) | (labels > kind.max)).any()
 
 
-def _lacks_resolution(variable: xr.Variable) -> bool:
+def _lacks_resolution(variable: xr.Variable) -> bool:  # type: ignore[type-arg]
     """Dates that another writer stored are read as xarray would, where it can."""
     units = variable.encoding.get("units")
     return (
