@@ -43,6 +43,13 @@ def replacing(path: Path) -> Iterator[io.FileIO]:
         partial.unlink(missing_ok=True)
 
 
+def write_all(file: io.FileIO, content: bytes) -> None:
+    """One write to an unbuffered file may take only a part."""
+    left = memoryview(content)
+    while left:
+        left = left[file.write(left) :]
+
+
 def _remove_abandoned(folder: Path, prefix: str) -> None:
     """Remove the partial files of this machine's processes that were killed while they wrote."""
     for partial in folder.glob(f"{glob.escape(prefix)}*{PARTIAL}"):

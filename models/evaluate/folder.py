@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 from filelock import BaseFileLock, FileLock, Timeout
 
-from ..replacing import PARTIAL, replacing
+from ..replacing import PARTIAL, replacing, write_all
 from .notices import Notice
 from .origin import DIMS, Outcome
 from .plan import name_digest
@@ -131,9 +131,7 @@ def _read(path: Path) -> Finished:
 
 def _write(path: Path, content: bytes) -> None:
     with replacing(path) as file:
-        left = memoryview(content)
-        while left:  # An unbuffered file may take only a part.
-            left = left[file.write(left) :]
+        write_all(file, content)
 
 
 def _encode(groups: Mapping[str, xr.Dataset], key: str, prefix: str) -> dict[str, Any]:

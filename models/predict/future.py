@@ -22,9 +22,8 @@ class Future:
 
     Attributes
     ----------
-    coefficients, drift, factors
-        Of the system that was made last: its flat coefficients, the standard deviations of their steps to it,
-        and any factors on its error variances.
+    coefficients, drift
+        Of the system that was made last: its flat coefficients, and the standard deviations of their steps.
     """
 
     def __init__(self, block: Block, exog: Floats, rng: np.random.Generator) -> None:
@@ -64,8 +63,8 @@ class Future:
             log_variance = block.draws.law.advance(block.read_volatility, log_variance, self.rng)
             if system is None or self.sqrt_theta is not None or block.draws.law.changes:
                 system = block.system(beta, block.rounded(log_variance, last))
-            self.coefficients, self.factors = beta, block.factors(position, self.rng)
-            yield system.widened(self.factors)
+            self.coefficients = beta
+            yield system.widened(block.factors(position, self.rng))
 
     def steps(self) -> Iterator[tuple[Floats, Floats]]:
         """The sds of the coefficients' steps at each date, and the steps in those sds."""

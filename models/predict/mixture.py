@@ -130,8 +130,9 @@ def _marginal_scores(errors: Floats, sd: Floats, integrals: _Integrals) -> tuple
     """Log densities and normalized errors (H, q), from each draw's standardised errors (S, H, q)."""
     log_terms = norm.logpdf(errors) - np.log(sd)
     # The PIT comes from the nearer tail, so that the normalized error of an outlier stays finite.
-    side = np.where(_log_mean(log_ndtr(errors)) < _log_mean(log_ndtr(-errors)), -1.0, 1.0)
-    log_tails = log_ndtr(-side * errors)
+    below, above = log_ndtr(errors), log_ndtr(-errors)
+    side = np.where(_log_mean(below) < _log_mean(above), -1.0, 1.0)
+    log_tails = np.where(side < 0, below, above)
     density, tail, few_in_tail = _log_mean(log_terms), _log_mean(log_tails), integrals.needed(log_tails)
     for h, k in np.argwhere(integrals.needed(log_terms) | few_in_tail):
         terms = integrals.terms(h, [k])

@@ -8,6 +8,8 @@ import hashlib
 import io
 import os
 
+from ..replacing import write_all
+
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _LABEL = b"shrinkzoo sha256"
 _SIZE = len(_LABEL) + hashlib.sha256().digest_size
@@ -15,9 +17,7 @@ _BLOCK = 2**20
 
 
 def append_checksum(file: io.FileIO) -> None:
-    remaining = _LABEL + _digest(file, file.seek(0, os.SEEK_END))
-    while remaining:
-        remaining = remaining[file.write(remaining) :]
+    write_all(file, _LABEL + _digest(file, file.seek(0, os.SEEK_END)))
 
 
 def is_intact(file: io.FileIO) -> bool:
