@@ -257,8 +257,8 @@ def _decompose(past: _Past, first: int, chosen: list[int], values: Floats) -> ND
 
 def _report_runaway(share: float, start: str, dropping: bool, postponed: bool) -> None:
     fault = (
-        f"From {start} on, {share:.0%} of the draws are explosive and give the shocks parts of more than "
-        f"{RANGES} times the range of a series."
+        f"From {start} on, {share:.0%} of the draws are explosive: in them, the shocks' contributions to a "
+        f"series exceed {RANGES} times that series' range."
     )
     remedy = "To avoid that, pass a later start=, or refit with a tighter prior or in differences."
     if dropping and share == 1:
