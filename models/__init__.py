@@ -29,6 +29,14 @@ from .identify.max_share import MaxShare
 from .identify.narratives import Narrative
 from .identify.responses import impulse_responses, variance_decomposition
 from .identify.signs import Signs
+from .notices import (
+    AccuracyWarning,
+    DataWarning,
+    IdentificationWarning,
+    IncompleteWarning,
+    SamplingWarning,
+    ShrinkzooWarning,
+)
 from .predict.breaks import break_probabilities
 from .predict.closed_forms import log_marginal_likelihood, one_step_predictive
 from .predict.conditions import Condition
@@ -65,8 +73,10 @@ __all__ = [
     "NMIG",
     "R2D2",
     "SSVS",
+    "AccuracyWarning",
     "Condition",
     "ConstantVariance",
+    "DataWarning",
     "DirichletLaplace",
     "DynamicTripleGamma",
     "Generalized",
@@ -74,6 +84,8 @@ __all__ = [
     "HeavyTails",
     "Horseshoe",
     "HorseshoePlus",
+    "IdentificationWarning",
+    "IncompleteWarning",
     "Instrument",
     "Laplace",
     "Lasso",
@@ -86,6 +98,8 @@ __all__ = [
     "RandomWalkVolatility",
     "RegularizedHorseshoe",
     "Ridge",
+    "SamplingWarning",
+    "ShrinkzooWarning",
     "Signs",
     "SpikeAndSlab",
     "StochasticVolatility",

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from ..models.kinds import Floats
 
 
 def check_number(value: Any, name: str) -> float:

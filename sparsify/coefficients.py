@@ -6,7 +6,8 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
-from .checks import Floats, check_finite
+from ..models.kinds import Floats
+from .checks import check_finite
 from .chunks import for_chunks
 from .fit import Fit, flat_draws, like
 from .regressions import blocks, factor_effects, whole_path

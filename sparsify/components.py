@@ -2,14 +2,15 @@
 
 import json
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .checks import Floats, check_finite
+from ..models.kinds import Floats
+from ..models.notices import IncompleteWarning, warn
+from .checks import check_finite
 from .chunks import for_chunks
 from .compat import Result, find_group, get_group
 from .fit import spaced
@@ -76,7 +77,7 @@ def choose(components: list[Component], var_name: str | None) -> list[Component]
     if len(faults) == len(asked):
         raise ValueError(message)
     if faults:
-        warnings.warn(message, stacklevel=3)
+        warn(IncompleteWarning, message)
     return [component for component in asked if component.regressors]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from .checks import Floats
+from ..models.kinds import Floats
 
 MISSING = "missing"
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .checks import Floats
+from ..models.kinds import Floats
 from .fit import some_draws
 from .median import is_positive_definite
 

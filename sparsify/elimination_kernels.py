@@ -4,7 +4,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .checks import Floats
+from ..models.kinds import Floats
 from .lasso import inner, kernel, subtract
 
 _DEPENDENT = 1e-11  # The share of a column's squared norm that the others must leave unexplained.

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from .checks import Floats
+from ..models.kinds import Floats
 from .compat import Result, get_group
 from .data import MISSING, Data
 from .description import describe

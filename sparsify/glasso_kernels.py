@@ -7,7 +7,7 @@ correlation matrix here, and an infinite ``rho_jj`` keeps a variable out of its 
 
 import numpy as np
 
-from .checks import Floats
+from ..models.kinds import Floats
 from .lasso import cholesky, inner, kernel, minimise, subtract
 
 _MOST_PASSES = 2_000

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .checks import Floats, check_finite, check_flags, check_number
+from ..models.kinds import Floats
+from .checks import check_finite, check_flags, check_number
 from .chunks import check_cores, for_chunks
 from .compat import SPARSE, Result, find_group, set_sparse
 from .dependents import find_model, without_dependents

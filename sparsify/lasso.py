@@ -8,7 +8,7 @@ import numpy as np
 
 from shrinkzoo.models.gibbs.cache import cached
 
-from .checks import Floats
+from ..models.kinds import Floats
 
 _MOST_PASSES = 20_000
 

@@ -1,14 +1,14 @@
 """How much fit a sparsifier gave up: a Kullback-Leibler divergence a date, for each equation."""
 
 import json
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from .checks import Floats
+from ..models.kinds import Floats
+from ..models.notices import AccuracyWarning, warn
 from .fit import Fit, flat_draws, some_draws
 from .regressions import independent_errors
 
@@ -45,12 +45,12 @@ class Loss(NamedTuple):
             return
         worst = large[self.values[large].argmax()]
         others = f", and over {LARGE} in {len(large) - 1} more of {len(self.values)}" * (len(large) > 1)
-        warnings.warn(
+        warn(
+            AccuracyWarning,
             f"{method} gave up much of the fit, so forecasts from posterior_sparse may be far worse than the "
             f"dense ones. The loss at the {'last' if self.last_date_only else 'average'} date is "
             f"{self.values[worst]:.3g} in the equation of {self.equations[worst]!r}{others}; {LARGE} is like "
             f"moving the fit by one standard deviation. {remedy}",
-            stacklevel=3,
         )
 
 

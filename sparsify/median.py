@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from .checks import Floats
+from ..models.kinds import Floats
 from .chunks import for_chunks
 from .data import MISSING
 from .fit import Draws, Fit, flat_draws, like

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from .checks import Floats
+from ..models.kinds import Floats
 from .fit import Fit, flat_draws
 
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from .checks import Floats
+from ..models.kinds import Floats
 
 # A smaller drift is lost in the rounding of the stored path, so its column cannot be recovered.
 _SMALLEST_DRIFT = 1e-13

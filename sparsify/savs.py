@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .checks import Floats, check_flags, check_number
+from ..models.kinds import Floats
+from .checks import check_flags, check_number
 from .chunks import check_cores
 from .compat import Result
 from .components import choose, components_of

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .checks import Floats
+from ..models.kinds import Floats
 from .lasso import kernel
 
 _SILENT = 1e-6  # Of the mean weight. Where the data say nothing, a step then lies where the draw has it.

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .checks import Floats
+from ..models.kinds import Floats
 from .rule import Rule, Terms
 
 BREAKS = "breaks"

@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .checks import Floats, penalty_vector
+from ..models.kinds import Floats
+from .checks import penalty_vector
 from .rule import Rule, Solution, Terms, gram_of, times
 
 _STEP_COST = 8.0  # As in `project` by default.

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .checks import Floats, check_finite
+from ..models.kinds import Floats
+from .checks import check_finite
 from .chunks import for_chunks
 from .fit import some_draws
 from .loss import DRAWS, Loss, regression_loss

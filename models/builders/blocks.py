@@ -6,7 +6,7 @@ import numpy as np
 
 from ..data import Design
 from ..data.levels import residual_spreads
-from ..gibbs.jit import Floats, Integers
+from ..kinds import Floats, Integers
 from ..priors import Prior, Scope
 from ..priors.base import Block, Terms, check_prior
 from .restrictions import UNSHRUNK, Restrictions, Zero

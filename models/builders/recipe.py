@@ -20,8 +20,8 @@ from ..conjugate.posterior import Posterior
 from ..data import Design
 from ..forms import Conjugate, GibbsForm
 from ..forms.gibbs_form import Latent
-from ..gibbs.jit import Floats
 from ..gibbs.moves import needed_moves
+from ..kinds import Floats
 from ..marks import mark
 from ..priors.base import Block, Coefficients, Prior
 from ..priors.minnesota import Minnesota

@@ -5,7 +5,6 @@ faster than a volatility prior shrinks. Either the posterior does not exist, or 
 become so large that forecasts are useless.
 """
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,8 @@ from numpy.typing import NDArray
 
 from ..data import Design
 from ..data.identities import EXACT, rough_error_sds
-from ..gibbs.jit import Floats
+from ..kinds import Floats
+from ..notices import DataWarning, warn
 from ..periods import describe
 
 _SHORTEST_RUN = 5
@@ -53,11 +53,11 @@ def detected_rounding(design: Design, identities: dict[int, Floats]) -> Floats:
         flat = _in_long_runs(y).any()
         if i not in identities and own.number and (flat or sd.min() > _NOTABLE * errors[i]):
             fault = "stays at one value for long spells" if flat else "often repeats a value or a change"
-            warnings.warn(
+            warn(
+                DataWarning,
                 f"{name!r} {fault} ({own.number} of {len(y)} dates), where its error variance could "
                 "collapse. It is treated as rounded, which adds an error at every date; in forecasts its "
                 f"standard deviation is {sd[-1]:.2g}. rounding=0 turns this off.",
-                stacklevel=4,
             )
     return variance
 
@@ -113,12 +113,12 @@ def stated_rounding(design: Design, rounding: float) -> Floats:
         tied = dates[_in_long_runs(design.y[dates, i])]
         if len(tied) and rounding:
             variance[tied, i] = (rounding * design.y[dates, i].std(ddof=1)) ** 2
-            warnings.warn(
+            warn(
+                DataWarning,
                 f"{name!r} stays at one value for {_SHORTEST_RUN} or more dates in a row ({len(tied)} in "
                 f"all, the first {describe(design.dates, int(tied[0]))}). Those values are treated as "
                 f"rounded, with an error of {rounding:g} standard deviations. Leave `rounding` out to have "
                 "shorter ties covered too.",
-                stacklevel=4,
             )
     return variance
 

@@ -9,8 +9,8 @@ from scipy import stats
 from scipy.special import expit, gammaln
 
 from ..gibbs import auxiliary
-from ..gibbs.jit import Floats, Rng
 from ..gibbs.observations import Observations
+from ..kinds import Floats, Rng
 from .links import log_odds_of, log_of
 
 

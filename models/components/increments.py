@@ -14,9 +14,9 @@ from scipy.special import betaln, gammaln
 
 from ..checks import check_fields, check_number, check_pair, optional
 from ..gibbs.increments import MOST_PERSISTENCE, log_density
-from ..gibbs.jit import Floats, Rng
 from ..gibbs.lanes import WIDTH
 from ..gibbs.state import IncrementPrior, aligned, round_up
+from ..kinds import Floats, Rng
 from ..priors.base import lengths_of, refuse_unused
 from ..priors.distributions import log_beta_prime, log_gamma
 from ..priors.scope import Parameter

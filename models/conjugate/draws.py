@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from ..blas import blas_limit
-from ..data.design import Floats
+from ..kinds import Floats
 from .posterior import Posterior
 
 _ELEMENTS = 500_000

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data.design import Integers
-from ..notices import warn
+from ..kinds import Integers
+from ..notices import DataWarning, warn
 from ..periods import describe, locate, side
 
 SCALES, DECAY = "extreme_scale", "extreme_decay"
@@ -45,8 +45,9 @@ def find_extremes(time: pd.Index, labels: Any) -> Extremes | None:
     labels = list(labels) if np.ndim(labels) else [labels]
     if later := [label for label in labels if side(time, label) > 0]:
         warn(
+            DataWarning,
             f"extreme_dates {[str(label) for label in later]} lie after the sample, which ends at "
-            f"{describe(time, -1)}. They get no factor of their own in forecasts."
+            f"{describe(time, -1)}. They get no factor of their own in forecasts.",
         )
     positions = sorted(locate(time, label, "extreme_dates") for label in labels if label not in later)
     if len(set(positions)) < len(positions):

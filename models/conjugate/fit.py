@@ -1,6 +1,5 @@
 """From a design and a Minnesota prior to the posterior, with each hyperparameter fixed, chosen or learned."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -9,6 +8,7 @@ from scipy import optimize
 
 from ..data.design import Design
 from ..data.levels import own_lag_means
+from ..notices import AccuracyWarning, warn
 from ..priors.minnesota import Minnesota
 from .extremes import Extremes
 from .hierarchy import Hierarchy
@@ -70,9 +70,9 @@ def _warn_if_loose(posterior: Posterior) -> None:
     dates, columns = posterior.design.X.shape
     if columns > dates and (used := np.sum(1 - posterior.deletion[1])) > dates / 2:
         # With many variables the inverse Wishart favours small variances, which a loose prior delivers.
-        warnings.warn(
+        warn(
+            AccuracyWarning,
             f"The marginal likelihood chose a tightness of {posterior.tightness:.2g}, at which each equation "
             f"has {used:.0f} effective coefficients for {dates} dates and probably overfits. With more "
             "regressors than dates, fix it: for example prior=Minnesota(tightness=0.05).",
-            stacklevel=4,
         )

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, special, stats
 
-from ..data.design import Floats
-from ..notices import warn
+from ..kinds import Floats
+from ..notices import AccuracyWarning, warn
 from ..priors.minnesota import HYPERPRIORS
 from .extremes import DECAY, DECAY_PRIOR, SCALES, Extremes
 from .posterior import TIGHTNESSES, Posterior, reduce_rows
@@ -131,7 +131,10 @@ class Hierarchy:
     def log_marginal_likelihood(self) -> float:
         log_weights = self.approximation.log_weights
         if (error := np.sqrt(special.softmax(log_weights).var() * len(log_weights))) > 0.2:
-            warn(f"The log marginal likelihood has a Monte Carlo error of {error:.1f} or more.")
+            warn(
+                AccuracyWarning,
+                f"The log marginal likelihood has a Monte Carlo error of {error:.1f} or more.",
+            )
         return float(special.logsumexp(log_weights) - np.log(len(log_weights)))
 
     def chain(self, rng: np.random.Generator, thin: int | None) -> Iterator[tuple[dict[str, Any], Posterior]]:

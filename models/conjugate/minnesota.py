@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..data.design import Design, Floats
+from ..data.design import Design
+from ..kinds import Floats
 from .extremes import Extremes
 
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from ..data.design import Design, Floats
+from ..data.design import Design
+from ..kinds import Floats
 from .minnesota import dummy_observations, level_rows
 
 TIGHTNESSES = np.geomspace(1e-3, 1e2, 16)

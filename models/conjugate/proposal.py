@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special, stats
 
-from ..data.design import Floats
+from ..kinds import Floats
 from ..priors.minnesota import GammaPrior
 
 _DEGREES, _FROM_PRIORS = 5, 0.3

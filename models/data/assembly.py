@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..notices import warn
+from ..kinds import Floats
+from ..notices import DataWarning, warn
 from .aggregates import Aggregate, find_aggregates, spacing
-from .design import Design, Floats, SameDate
+from .design import Design, SameDate
 from .gap_notices import announce_gaps
 from .gaps import Gaps, find_gaps, latent
 from .inputs import Table, align, as_table, check_finite, check_unique, check_varies, constant_columns
@@ -174,8 +175,9 @@ def _without_unused(regressors: Table) -> Table:
     used = np.count_nonzero(regressors.values, axis=0) > 0
     for name in compress(regressors.names, ~used):
         warn(
+            DataWarning,
             f"Column {name!r} of {regressors.argument} is zero at every date, so its coefficient keeps its "
-            "prior. Forecasts for dates at which it is not zero rest on that prior alone."
+            "prior. Forecasts for dates at which it is not zero rest on that prior alone.",
         )
     return regressors._replace(
         values=regressors.values[:, used], names=tuple(compress(regressors.names, used))

@@ -10,13 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ..calendars import with_calendar
+from ..kinds import Floats, Integers
 from ..periods import future
 from .aggregates import Aggregate
 from .gaps import Gaps
 from .inputs import Table
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 SameDate = Literal["responses", "residuals", "none"]
 """What an equation holds of the earlier variables at lag 0."""

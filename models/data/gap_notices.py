@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..notices import warn
+from ..kinds import Floats
+from ..notices import DataWarning, warn
 from ..periods import describe
 from .aggregates import Aggregate, spacing
-from .gaps import Floats, latent, usable_rows
+from .gaps import latent, usable_rows
 from .inputs import Table
 from .transformations import Transformation
 
@@ -45,7 +46,7 @@ def announce_gaps(table: Table, aggregates: tuple[Aggregate, ...], undone: dict[
                 f"The figure of {table.names[own.variable]!r} at {describe(table.dates, first)} is not used, "
                 "as it covers dates before the data."
             )
-    warn(" ".join(lines))
+    warn(DataWarning, " ".join(lines))
 
 
 def _is_long_absent(values: Floats) -> bool:

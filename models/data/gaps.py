@@ -8,13 +8,12 @@ from numpy.typing import NDArray
 from scipy import sparse, special
 from scipy.sparse.linalg import spsolve
 
+from ..kinds import Floats
 from ..periods import describe
 from .aggregates import Aggregate
 from .inputs import Table
 from .spreads import robust_spread
 from .transformations import Transformation
-
-Floats = NDArray[np.float64]
 
 _FEWEST_PAIRS = 5
 _SLOPES = 1 - np.geomspace(1, 1e-4, 200)

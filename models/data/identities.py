@@ -1,12 +1,13 @@
 """Responses that the regressors and the other series fit exactly, or nearly."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .design import Design, Floats
+from ..kinds import Floats
+from ..notices import DataWarning, warn
+from .design import Design
 
 EXACT = 1e-9
 """An error below this many standard deviations of its series is floating-point noise."""
@@ -139,9 +140,9 @@ def _terms(design: Design, i: int, rows: Any = None) -> str:
 
 
 def _warn(design: Design, i: int, extent: str, rows: Any) -> None:
-    warnings.warn(
+    warn(
+        DataWarning,
         f"{design.variables[i]!r} is nearly an identity: it is a linear combination of "
         f"{_terms(design, i, rows)} {extent}. Its error is then mere rounding, which distorts scores, and "
         "the coefficients of these series cannot be told apart. Drop one of them.",
-        stacklevel=5,
     )

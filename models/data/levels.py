@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..checks import check_number
-from .design import Design, Floats
+from ..kinds import Floats
+from .design import Design
 from .spreads import robust_spread
 
 BY_RESIDUALS = "residuals"

@@ -6,13 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from ..kinds import Floats
 from ..periods import describe
 from .inputs import Table, as_table
 from .matching import matching_rows
-
-Floats = NDArray[np.float64]
 
 # The codes of McCracken and Ng as (what is differenced, how often).
 _CODES = {

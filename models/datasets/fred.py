@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..data.inputs import as_dates, as_floats, as_frame, check_unique
-from ..notices import warn
+from ..notices import DataWarning, warn
 from ..readers.columns import select
 from ..readers.dates import parse_dates
 from ..readers.files import naming, read_grid
@@ -224,8 +224,9 @@ def _check_rows(index: pd.Index) -> None:
         raise ValueError(f"The data run backwards, from {index[0]!r} to {index[-1]!r}. Use sort_index().")
     elif index.inferred_type not in ("floating", "timedelta64") or not index.is_monotonic_increasing:
         warn(
+            DataWarning,
             f"The index of the data, which starts with {index[0]!r}, could not be read as dates, so the rows "
-            "are taken as consecutive and oldest first. Make it a PeriodIndex to have that checked."
+            "are taken as consecutive and oldest first. Make it a PeriodIndex to have that checked.",
         )
 
 
@@ -246,8 +247,9 @@ def _transform(levels: pd.Series, code: int) -> pd.Series:
     values[rows] = _apply(own, code).to_numpy()[periods]
     if np.isnan(values).all() and (np.diff(periods) > 1).any():
         warn(
+            DataWarning,
             f"Series {levels.name!r} has too few values in consecutive periods for its code {code}, so all "
-            "of it is NaN. Transform it at its own frequency, or give it another code."
+            "of it is NaN. Transform it at its own frequency, or give it another code.",
         )
     return pd.Series(values, levels.index)
 

@@ -1,7 +1,6 @@
 """Recursive out-of-sample forecasts of several models."""
 
 import os
-import warnings
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, nullcontext
@@ -15,6 +14,7 @@ import xarray as xr
 from ..cores import available_cores
 from ..data.inputs import as_table, check_finite, check_unique
 from ..identify.sizes import checked_horizon
+from ..notices import IncompleteWarning, warn
 from ..periods import describe
 from ..predict.arguments import choose, whole_number
 from ..progress import progress_bar
@@ -244,8 +244,8 @@ def _report(plan: Plan, failures: Mapping[Task, Failure], *, any_finished: bool)
     where = f"{model!r} at {describe(plan.windows.table.dates, row)}"
     if not any_finished:
         raise RuntimeError(f"Every fit of the backtest failed. {where} raised:\n{failure.traceback}")
-    warnings.warn(
+    warn(
+        IncompleteWarning,
         f"{len(failures)} of the backtest's fits failed, such as {where}: {failure.message}\nTheir forecasts "
         "are missing, and the result's 'failure' lists them. A run on the same folder tries them again.",
-        stacklevel=3,
     )

@@ -6,7 +6,7 @@ import xarray as xr
 from scipy.optimize import minimize_scalar
 from scipy.special import chdtr, chdtrc, ndtr
 
-from ..data.design import Floats
+from ..kinds import Floats
 from .comparisons import enough_origins
 from .explosions import warn_of_explosions
 from .means import cosine_count, cosine_test

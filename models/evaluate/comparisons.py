@@ -1,14 +1,14 @@
 """Tests of equal predictive accuracy."""
 
 import copy
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..data.design import Floats
+from ..kinds import Floats
+from ..notices import IncompleteWarning, warn
 from ..predict.arguments import whole_number
 from .explosions import warn_of_explosions
 from .means import cosine_count, cosine_test, cosines, lag_test
@@ -140,14 +140,15 @@ def _equal_means(
                     "p_value": p_value,
                     "origins": count,
                 }
-    _warn_of_untested(untested, stacklevel=4)
+    _warn_of_untested(untested)
     return table(rows)
 
 
 def _warn_of_untested(untested: list[Cell], stacklevel: int) -> None:
     if untested:
         cell = untested[0]
-        warnings.warn(
+        warn(
+            IncompleteWarning,
             f"The p-values at the horizons {sorted({cell.horizon for cell in untested})} are NaN: at horizon "
             f"{cell.horizon} each of {len(cell.values)} forecasts overlaps with the next {cell.overlap}, "
             "which leaves nothing to estimate a variance from. Start the backtest earlier.",
@@ -241,7 +242,7 @@ def model_confidence_set(
             row = {"loss": cell.values[model].mean(), "p_value": p_value, "included": not p_value <= size}
             rows[cell.horizon, cell.variable, model] = row
     source.bit_generator.state = rng.bit_generator.state
-    _warn_of_untested(untested, stacklevel=3)
+    _warn_of_untested(untested)
     return table(rows)
 
 

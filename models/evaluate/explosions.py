@@ -1,11 +1,11 @@
 """Warn when explosive draws decide a backtest's forecasts or their scores."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
+from ..notices import AccuracyWarning, warn
 from ..periods import describe
 from ..predict.growth import BAND, MEAN, REFIT
 from .plan import JOINT
@@ -20,10 +20,10 @@ def report_explosions(result: xr.Dataset, dropping: bool) -> None:
     if (hit := effect > 0).any():
         what = "the mean and the band" if (effect > MEAN).any() else "the mean"
         remedy = "Ask" if dropping else "Pass drop_explosive=True if some draws are stable, ask"
-        warnings.warn(
+        warn(
+            AccuracyWarning,
             f"In the backtest, explosive draws decide {what} of forecasts by {_where(hit)}. The result's "
             f"'explosive_effect' marks them. {remedy} for shorter horizons, or {REFIT}.",
-            stacklevel=3,
         )
 
 
@@ -48,10 +48,10 @@ def warn_of_explosions(result: xr.Dataset, values: Mapping[str, xr.DataArray]) -
             stands = abs(series.sum("origin") / series.count("origin") - mean) <= error
         hit = hit | (marked & ~stands).reindex_like(hit, fill_value=False)
     if hit.any():
-        warnings.warn(
+        warn(
+            AccuracyWarning,
             f"These scores are decided by explosive draws, in forecasts by {_where(hit)}. Select the other "
             f"origins, run the backtest with drop_explosive=True if some draws are stable, or {REFIT}.",
-            stacklevel=3,
         )
 
 

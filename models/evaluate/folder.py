@@ -4,7 +4,6 @@ import io
 import json
 import os
 import re
-import warnings
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
@@ -15,6 +14,7 @@ import numpy as np
 import xarray as xr
 from filelock import BaseFileLock, FileLock, Timeout
 
+from ..notices import IncompleteWarning, warn
 from ..replacing import PARTIAL, replacing, write_all
 from .notices import Notice
 from .origin import DIMS, Outcome
@@ -85,7 +85,7 @@ class Folder:
             try:
                 row, (outcome, notices) = int(path.stem.removeprefix("origin-")), _read(path)
             except _DAMAGE:
-                warnings.warn(f"{path} is damaged, so that origin is run again.", stacklevel=2)
+                warn(IncompleteWarning, f"{path} is damaged, so that origin is run again.")
             else:
                 finished[row] = outcome._replace(state=None) if row + step in finished else outcome, notices
         return finished

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..compat import Result, get_group
-from ..gibbs.jit import Floats
+from ..kinds import Floats
 from ..results.components import is_own
 from ..results.data_groups import read_design
 

@@ -11,11 +11,11 @@ from ..checks import check_count, check_flag
 from ..compat import Result, get_group, group_names, loo_result
 from ..cores import available_cores
 from ..forms import Integration
-from ..gibbs.jit import Floats
+from ..kinds import Floats
 from ..leave_one_out.importance import Estimate, estimate, good_k
 from ..leave_one_out.problem import BY_EQUATION, Problem, problem_of
 from ..leave_one_out.terms import dense_terms, sparse_terms
-from ..notices import warn
+from ..notices import AccuracyWarning, warn
 from ..results.components import is_own
 from ..results.labels import check_all_dates, read_draws, read_group, select
 from .footing import footing_of
@@ -185,6 +185,7 @@ def warn_of_high_k(pareto_k: Floats, limit: float, advice: str) -> None:
     """It begins like ArviZ's warning, which users may filter."""
     if high := np.count_nonzero(pareto_k > limit):
         warn(
+            AccuracyWarning,
             f"Estimated shape parameter of Pareto distribution is greater than {limit:.2f} for {high} of "
-            f"{pareto_k.size} observations, so importance sampling is unreliable there.{advice}"
+            f"{pareto_k.size} observations, so importance sampling is unreliable there.{advice}",
         )

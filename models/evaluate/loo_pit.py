@@ -7,7 +7,7 @@ from scipy.special import softmax
 from ..compat import Result, get_group, smoothed_weights
 from ..components.errors.base import SCALE
 from ..forms import Integration
-from ..gibbs.jit import Floats
+from ..kinds import Floats
 from ..leave_one_out.importance import good_k, relative_efficiency
 from ..leave_one_out.problem import Problem, in_chunks
 from ..leave_one_out.ranks import exact_ranks, ranks_of

@@ -5,7 +5,7 @@ from scipy.fft import dct
 from scipy.special import stdtr
 from scipy.stats import skew
 
-from ..data.design import Floats
+from ..kinds import Floats
 
 
 def cosine_count(count: int, overlap: int) -> int:

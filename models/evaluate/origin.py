@@ -16,8 +16,9 @@ from threadpoolctl import ThreadpoolController
 
 from ..blas import blas_limit
 from ..compat import Result, get_group, make_result
-from ..data.design import Design, Floats
+from ..data.design import Design
 from ..data.inputs import as_table
+from ..kinds import Floats
 from ..periods import describe, extended
 from ..predict.arguments import future_exog
 from ..predict.draws import Draws

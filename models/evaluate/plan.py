@@ -15,8 +15,9 @@ import xarray as xr
 
 from ..builders.recipe import Recipe
 from ..compat import Result
-from ..data.design import Design, Floats
+from ..data.design import Design
 from ..data.inputs import Table
+from ..kinds import Floats
 from ..periods import describe, future, locate
 from ..predict.arguments import choose, whole_number
 from ..sampling import sample

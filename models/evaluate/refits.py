@@ -12,7 +12,8 @@ from ..builders.recipe import ConjugateRecipe, Recipe
 from ..builders.restrictions import Restrictions
 from ..compat import Result, get_group
 from ..data import Design
-from ..gibbs.jit import Floats, announce_compilation
+from ..gibbs.jit import announce_compilation
+from ..kinds import Floats
 from ..leave_one_out.importance import Estimate
 from ..leave_one_out.problem import Problem
 from ..predict.closed_forms import log_marginal_likelihood

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 from filelock import Timeout
 
+from ..notices import IncompleteWarning, warn
 from ..periods import describe
 from .folder import FORMAT, Finished, Folder
 from .format_1 import migration
@@ -103,10 +104,10 @@ def _first_change(plan: Plan, stored: Mapping[int, Traits], produce: Callable[[i
 def _checked_origins(plan: Plan, model: str, origins: dict[int, Finished]) -> dict[int, Finished]:
     """All, unless every file with a probe is lost."""
     if origins and plan.postprocess and not any(outcome.probe for outcome, _ in origins.values()):
-        warnings.warn(
+        warn(
+            IncompleteWarning,
             f"The folder has lost the draws by which it recognises the post-processors of {model!r}, so that "
             "model's origins are run again.",
-            stacklevel=5,
         )
         return {}
     return origins

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import log_ndtr, log_softmax, logsumexp, ndtr, ndtri_exp
 
-from ..data.design import Floats
+from ..kinds import Floats
 from ..predict.arguments import choose
 from ..predict.growth import MEAN
 from .explosions import warn_of_explosions

@@ -1,6 +1,5 @@
 """Cut a backtest into the series that scores and tests are computed from."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..notices import warn
+from ..notices import IncompleteWarning, warn
 from ..predict.arguments import choose
 from .origin import DIMS
 from .plan import JOINT
@@ -147,10 +146,10 @@ def warn_of_failures(result: xr.Dataset) -> None:
     """Say so when failed fits shorten the sample on which the models are compared."""
     failed = result["explosive_share"].isnull().any("model")
     if failed.any():
-        warnings.warn(
+        warn(
+            IncompleteWarning,
             f"{int(failed.sum())} of {failed.size} origins are left out for every model, because a fit "
             "failed there. See the backtest's 'failure'.",
-            stacklevel=3,
         )
 
 
@@ -183,9 +182,10 @@ def log_scores(result: xr.Dataset, variable: str | None) -> xr.DataArray:
     scores = _log_scores(result, variable)
     if not scores.notnull().all("model").any():
         warn(
+            IncompleteWarning,
             f"No origin has a log score of {str(scores['variable'].item())!r} at horizon "
             f"{result['horizon'].item()}, so nothing tells the models apart. Choose another variable= or "
-            "horizon=."
+            "horizon=.",
         )
     return scores
 

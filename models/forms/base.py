@@ -10,11 +10,9 @@ import xarray as xr
 
 from ..components.volatility import Law
 from ..data.assembly import var_design
-from ..data.design import Design, Floats, SameDate
+from ..data.design import Design, SameDate
+from ..kinds import Floats, Read
 from .system import Sources
-
-Read = Callable[[str], Floats]
-"""Gives some draws of a variable of the result, by its name."""
 
 
 class Integration(Enum):

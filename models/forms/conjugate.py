@@ -17,9 +17,10 @@ from ..conjugate.extremes import DECAY, DECAY_PRIOR, SCALES, Extremes
 from ..conjugate.hierarchy import Hierarchy
 from ..conjugate.minnesota import level_rows
 from ..conjugate.posterior import Posterior
-from ..data.design import Design, Floats
+from ..data.design import Design
+from ..kinds import Floats, Read
 from ..priors.minnesota import HYPERPRIORS
-from .base import Form, Integration, Read, Recovered
+from .base import Form, Integration, Recovered
 from .recovery import values_of
 from .system import invert_unit_triangle
 

@@ -10,12 +10,13 @@ import pytensor.tensor as pt
 
 from ..checks import check_number
 from ..components.errors import ErrorModel
-from ..data.design import Design, Floats
+from ..data.design import Design
 from ..gibbs.correlation import Errors, run_correlation
 from ..gibbs.state import Data, aligned, round_up
+from ..kinds import Floats, Read
 from ..priors.distributions import scaled_beta
 from ..priors.scope import Parameter
-from .base import Integration, Read
+from .base import Integration
 from .gibbs_form import DENSITY, GibbsForm, Noise, Sweeps, fit_of
 from .system import Sources
 

@@ -14,18 +14,18 @@ from ..checks import check_count
 from ..components.errors import ErrorModel
 from ..components.volatility import Volatility
 from ..components.volatility.law import FACTOR, LOADING
-from ..data.design import Design, Floats
+from ..data.design import Design
 from ..gibbs.factor_roots import Factors
 from ..gibbs.factors import Turn, run_factor
-from ..gibbs.jit import Rng
 from ..gibbs.lanes import WIDTH
 from ..gibbs.record import Draws
 from ..gibbs.scratch import ROWS, Work
 from ..gibbs.state import Data, aligned, aligned_copy
+from ..kinds import Floats, Read, Rng
 from ..priors import NormalGamma
 from ..priors.base import Block
 from ..priors.scope import Parameter, Scope
-from .base import Integration, Read
+from .base import Integration
 from .gibbs_form import DENSITY, GibbsForm, Latent, Noise, Sweeps, fit_of
 from .system import Sources
 

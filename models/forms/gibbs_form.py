@@ -12,8 +12,9 @@ import xarray as xr
 from ..components.errors import ErrorModel
 from ..components.volatility import Law, Volatility
 from ..components.volatility.base import LogVariance
-from ..data.design import Design, Floats
+from ..data.design import Design
 from ..gibbs.state import Data
+from ..kinds import Floats
 from ..priors.base import Block
 from ..priors.scope import Parameter
 from .base import Form, Recovered

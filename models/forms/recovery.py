@@ -11,10 +11,11 @@ import xarray as xr
 
 from ..components.increments import LOG_PSI
 from ..components.volatility.law import FACTOR, INNOVATIONS, Dynamics, Law
-from ..data.design import Design, Floats, Integers
+from ..data.design import Design
 from ..gibbs.state import dated_steps
+from ..kinds import Floats, Integers, Read
 from ..priors.base import RESOLUTION
-from .base import Read, Recovered
+from .base import Recovered
 
 BLOCKS = "coefficient_variables"
 """The posterior's attribute that names the random variable of each block of coefficients."""

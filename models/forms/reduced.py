@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..data.design import Design, Floats
+from ..data.design import Design
 from ..gibbs.reduced import run_reduced
 from ..gibbs.shocks import Shocks
 from ..gibbs.state import Data, aligned, aligned_copy
+from ..kinds import Floats
 from ..priors.scope import Parameter
 from .base import Integration
 from .gibbs_form import GibbsForm, Noise, Sweeps, by_equation, fit_of, observe_independent

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..data.design import Design, Floats
+from ..data.design import Design
 from ..gibbs.state import Data
 from ..gibbs.sweep import run_structural
+from ..kinds import Floats
 from ..priors.scope import Parameter
 from .base import Integration
 from .gibbs_form import GibbsForm, Noise, Sweeps, fit_of, observe_independent

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from ..data.design import Floats
+from ..kinds import Floats
 
 
 class System(NamedTuple):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .jit import Rng, entry, kernel
+from ..kinds import Rng
+from .jit import entry, kernel
 from .observations import Observations
 from .polya_gamma import polya_gamma
 

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats, Rng
 from . import lanes
 from .callbacks import call_move
 from .draws import normal_lanes, pick
-from .jit import Floats, Rng, move, step
+from .jit import move, step
 from .knots import Knots, draw_knots, integrate_knots, keep_bridges, lay_ramps
 from .lanes import WIDTH, Lanes, load, splat, store, total
 from .pool import Pool, adopt, candidates, draw_linear, make_pool, refill, total_evidence

@@ -1,7 +1,8 @@
 """Each constant coefficient alone, in O(T): its local parameters with it integrated out, then its value."""
 
+from ..kinds import Rng
 from . import lanes
-from .jit import Rng, move
+from .jit import move
 from .lanes import WIDTH, load, splat, store, total
 from .pool import candidates, draw_linear, make_pool, refill
 from .regression import add_term

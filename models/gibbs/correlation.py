@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats, Rng
 from . import lanes
 from .callbacks import call_scales
 from .draws import logit_beta_density, slice_sampler
 from .gaps import Gaps, update_gaps
-from .jit import Floats, Rng, entry, kernel, step
+from .jit import entry, kernel, step
 from .lanes import WIDTH, copy, load, store
 from .linalg import fill, rotate_in
 from .particles import Series, update_series

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..kinds import Floats, Rng
 from . import lanes
-from .jit import Floats, Rng, kernel
+from .jit import kernel
 from .lanes import WIDTH, Lanes
 
 # Paths take thousands of random numbers a sweep, so one number from NumPy's generator seeds a vector one.

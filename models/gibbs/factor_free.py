@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats, Rng
 from . import lanes
 from .draws import accept
 from .factor_roots import Factors, common_part, merge, read_loadings, start_table, take_in
 from .integrated import propose_level_or_scale, stretch_into
-from .jit import Floats, Rng, kernel, step
+from .jit import kernel, step
 from .lanes import WIDTH, copy, load, splat, store, total
 from .law import log_prior, read_parameters, write_parameters
 from .regression import add_term

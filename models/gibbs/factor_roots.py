@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats, Integers, Rng
 from . import lanes
 from .draws import normal_lanes
-from .jit import Floats, Integers, Rng, kernel
+from .jit import kernel
 from .lanes import WIDTH, Lanes, load, splat, store
 from .linalg import fill, rotate_lanes
 from .state import Data, State, value_of

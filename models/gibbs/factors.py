@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats, Rng
 from . import lanes
 from .callbacks import call_move, call_scales
 from .draws import slice_sampler
 from .factor_free import is_due, update_without_factors
 from .factor_roots import Factors, common_part, draw_factors, read_loadings, take_in_all
 from .gaps import Gaps, update_gaps
-from .jit import Floats, Rng, entry, kernel, step
+from .jit import entry, kernel, step
 from .lanes import WIDTH, copy, load, store
 from .law import dynamics, read_parameters
 from .record import Draws, Units, record_equation, record_norms, record_priors

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Rng, call_each, entry, kernel, step
+from ..kinds import Floats, Rng
+from .jit import call_each, entry, kernel, step
 from .state import Data, Priors, State, value_of
 
 EFFECT = np.dtype([("direction", "i8"), ("target", "i8"), ("weight", "f8")])

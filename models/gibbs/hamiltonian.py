@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats, Rng
 from . import lanes
 from .draws import accept, fill_normal
-from .jit import Floats, Rng, kernel, step
+from .jit import kernel, step
 from .lanes import WIDTH, copy, load, splat, store, total
 from .law import Parameters, VolatilityPrior, dynamics, log_prior, read_parameters, write_parameters
 from .linalg import dot, fill

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats, Rng
 from . import collapsed, lanes
 from .draws import (
     accept,
@@ -24,7 +25,7 @@ from .draws import (
     softplus,
     uniform_lanes,
 )
-from .jit import Floats, Rng, entry, kernel, move, step
+from .jit import entry, kernel, move, step
 from .lanes import WIDTH, Lanes, copy, load, splat, store, total
 from .linalg import fill, sum_of
 from .scratch import Work, named_rows

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats, Rng
 from .draws import accept
 from .hamiltonian import update_along_ridge
-from .jit import Floats, Rng, kernel, move, step
+from .jit import kernel, move, step
 from .lanes import copy
 from .law import Parameters, log_prior, read_parameters, write_parameters
 from .marginal import (

@@ -7,9 +7,10 @@ are a sixteenth as long. Within a block, s_t = start + ramp_t rise + bridge_t.
 
 from typing import NamedTuple
 
+from ..kinds import Floats, Rng
 from . import lanes
 from .draws import fill_normal
-from .jit import Floats, Rng, step
+from .jit import step
 from .lanes import WIDTH, Lanes, load, splat, store, total
 
 BLOCK = 2 * WIDTH

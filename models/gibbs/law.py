@@ -5,7 +5,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numba import float64, from_dtype
 
-from .jit import Floats, caller, kernel
+from ..kinds import Floats
+from .jit import caller, kernel
 
 PRIOR = np.dtype(
     [

@@ -5,7 +5,8 @@ Vectors are padded with zeros to a multiple of eight. Matrices are flat, by rows
 
 import numpy as np
 
-from .jit import Floats, kernel
+from ..kinds import Floats
+from .jit import kernel
 from .lanes import WIDTH, Lanes, load, splat, sqrt, square_root, store, total
 
 

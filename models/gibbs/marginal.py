@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats
 from . import lanes
-from .jit import Floats, kernel, step
+from .jit import kernel, step
 from .lanes import WIDTH, Lanes, load, splat, store, total
 from .linalg import dot, sum_of
 from .paths import Filter, compute_gains, prediction_errors

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import int64, none, typeof
 
+from ..kinds import Floats, Integers, Rng
 from . import lanes
 from .draws import accept
-from .jit import Floats, Integers, Rng, address_of, call_each, caller, entry, kernel, needs_compiler, step
+from .jit import address_of, call_each, caller, entry, kernel, needs_compiler, step
 from .lanes import WIDTH, copy, load, splat, store, total
 from .law import Parameters, VolatilityPrior, log_prior, read_parameters, write_parameters
 from .linalg import dot, fill

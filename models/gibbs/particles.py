@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats, Rng
 from . import lanes
 from .draws import fill_normal, slice_sampler, uniform_lanes
-from .jit import Floats, Rng, kernel, step
+from .jit import kernel, step
 from .lanes import WIDTH, Lanes, copy, load, splat, store, total
 from .law import (
     COLUMNS,

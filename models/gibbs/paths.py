@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats, Rng
 from .draws import fill_normal
-from .jit import Floats, Rng, entry, kernel, step
+from .jit import entry, kernel, step
 from .lanes import WIDTH, load, splat, sqrt, square_root, store, total
 from .linalg import dot, fill
 from .scratch import Work, make_work, named_rows

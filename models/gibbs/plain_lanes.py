@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Floats
+from ..kinds import Floats
 
 
 class _Value(np.ndarray[Any, Any]):

@@ -9,7 +9,8 @@ draws are biased for fractional shapes, which the negative binomial has, and far
 
 import numpy as np
 
-from .jit import Rng, entry, kernel
+from ..kinds import Rng
+from .jit import entry, kernel
 
 _FEWEST_TERMS, _MOST_TERMS = 8, 200
 _SMALLEST_TILT = 1e-3  # Below it the variance's formula cancels, and the law changes by 1e-7 at most.

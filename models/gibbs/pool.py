@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats, Integers, Rng
 from . import lanes
 from .callbacks import call_draw, call_link
 from .draws import pick_by_weight
-from .jit import Floats, Integers, Rng, kernel, step
+from .jit import kernel, step
 from .lanes import WIDTH, Lanes, load, splat, store
 from .linalg import fill
 from .scratch import Work, named_rows

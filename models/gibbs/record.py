@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, kernel, step
+from ..kinds import Floats
+from .jit import kernel, step
 from .lanes import WIDTH, copy, load, load_within, splat, total
 from .scratch import Work, named_rows
 from .state import LOG_PSI, PERSISTENCE, Data, Priors, Regression, State, value_of

@@ -1,8 +1,9 @@
 """The sampler for the reduced form."""
 
+from ..kinds import Rng
 from .callbacks import call_move
 from .gaps import Gaps, update_gaps
-from .jit import Rng, entry, kernel
+from .jit import entry, kernel
 from .lanes import copy
 from .record import Draws, Units, record_equation, record_norms
 from .scratch import Work

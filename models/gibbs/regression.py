@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats, Rng
 from .draws import fill_normal
-from .jit import Floats, Rng, kernel, move, step
+from .jit import kernel, move, step
 from .lanes import WIDTH, load, sqrt, store
 from .linalg import cholesky, dot, fill, gram, rotate_in, solve, solve_transposed
 from .scratch import Work, named_rows

@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats, Rng
 from . import lanes
 from .callbacks import call_density, call_link
 from .draws import accept, fill_normal, slice_sampler, uniform_lanes
-from .jit import Floats, Rng, kernel, move, step
+from .jit import kernel, move, step
 from .lanes import WIDTH, copy, load, load_within, splat, store, store_within, total
 from .linalg import fill
 from .regression import add_column, add_term, slot_of

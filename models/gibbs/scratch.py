@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from numba import types
 from numba.extending import intrinsic
 
-from .jit import INTERPRETED, Floats
+from ..kinds import Floats
+from .jit import INTERPRETED
 from .lanes import WIDTH
 from .state import aligned, round_up
 

@@ -5,8 +5,9 @@ Equation i's residual enters every later u, so its conditional takes a term from
 
 from typing import NamedTuple
 
+from ..kinds import Floats
 from . import lanes
-from .jit import Floats, kernel
+from .jit import kernel
 from .lanes import WIDTH, copy, load, store
 from .linalg import fill
 from .regression import add_term

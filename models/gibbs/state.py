@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Integers, kernel
+from ..kinds import Floats, Integers
+from .jit import kernel
 from .lanes import WIDTH
 
 GROUP = np.dtype(

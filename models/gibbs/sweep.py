@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats, Rng
 from .callbacks import call_move
 from .gaps import Gaps, update_gaps
 from .integrated import FREE, HELD, IF_ABSORBED
-from .jit import Floats, Rng, entry, kernel, needs_compiler, step
+from .jit import entry, kernel, needs_compiler, step
 from .lanes import copy
 from .linalg import fill
 from .record import Draws, Units, record_equation, record_norms

@@ -5,9 +5,10 @@ The graph has the scales integrated out, so every sweep draws them afresh before
 
 from typing import NamedTuple
 
+from ..kinds import Floats, Rng
 from . import lanes
 from .callbacks import call_scales
-from .jit import Floats, Rng, kernel
+from .jit import kernel
 from .lanes import WIDTH, load, store
 from .scratch import Work, named_rows
 from .state import Data, Regression, State

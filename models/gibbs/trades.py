@@ -16,10 +16,11 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64, none, typeof
 
+from ..kinds import Floats, Rng
 from . import lanes
 from .callbacks import MOVE, call_draw, call_link
 from .draws import accept
-from .jit import Floats, Rng, caller, kernel, move, step
+from .jit import caller, kernel, move, step
 from .lanes import WIDTH, copy, load, splat, total
 from .law import MEAN, Parameters, log_prior, read_parameters
 from .linalg import dot, fill, sum_of

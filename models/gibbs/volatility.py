@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats, Rng
 from . import lanes
 from .draws import accept, log_gamma_draw, normal_lanes, pick, uniform_lanes
-from .jit import Floats, Rng, kernel, move, step
+from .jit import kernel, move, step
 from .lanes import WIDTH, Lanes, copy, load, splat, store, total
 from .law import MEAN, Parameters, VolatilityPrior, log_prior, read_parameters, write_parameters
 from .linalg import dot, fill, sum_of

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kinds import Floats, Rng
 from . import lanes
 from .draws import fill_normal
-from .jit import Floats, Rng, kernel
+from .jit import kernel
 from .lanes import WIDTH, Lanes, load, splat, store
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..data.design import Floats
 from ..forms.system import System, solve_rows
+from ..kinds import Floats
 from ..predict.draws import Block
 from ..predict.explosive import has_large_root
 

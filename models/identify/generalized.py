@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..data.design import Floats
 from ..forms.system import System
+from ..kinds import Floats
 from ..predict.draws import Block, Draws
 from ..predict.identification import Identification, Identifier, Shock
 from .dynamics import error_sizes

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ..checks import check_flag
 from ..compat import Result
-from ..data.design import Floats, Integers
 from ..forms.system import System, times
-from ..notices import warn
+from ..kinds import Floats, Integers
+from ..notices import AccuracyWarning, IdentificationWarning, warn
 from ..periods import describe, locate
 from ..predict.arguments import check_memory, choose
 from ..predict.draws import Block, Draws
@@ -89,8 +89,9 @@ class _Past:
         (draws, attrs), share = self.selection, float(self.unmet[rows].mean())
         if share > _FEW:
             warn(
+                IdentificationWarning,
                 f"At {share:.0%} of the draws' dates no shocks meet the scheme, so there {fate}. Relax it, "
-                "or fit a model whose parameters change less."
+                "or fit a model whose parameters change less.",
             )
         array = draws.label(values, time=self.design.time, **coords).assign_attrs(
             attrs, unidentified_share=share
@@ -265,8 +266,12 @@ def _report_runaway(share: float, start: str, dropping: bool, postponed: bool) -
         raise ValueError(f"{fault} {remedy}")
     if postponed:
         warn(
+            AccuracyWarning,
             f"The decomposition starts at {start}, and earlier dates count as initial conditions. Over a "
-            f"longer span the parts explode in more than {_MOST_LEFT_OUT:.0%} of the draws."
+            f"longer span the parts explode in more than {_MOST_LEFT_OUT:.0%} of the draws.",
         )
     if share > _FEW:
-        warn(f"{fault} {'They are left out' if dropping else 'They may decide means and bands'}. {remedy}")
+        warn(
+            AccuracyWarning,
+            f"{fault} {'They are left out' if dropping else 'They may decide means and bands'}. {remedy}",
+        )

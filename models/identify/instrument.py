@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..data.design import Design, Floats
+from ..data.design import Design
 from ..data.inputs import as_table, check_finite
 from ..data.matching import matching_rows
 from ..forms.system import System, solve_rows
-from ..notices import warn
+from ..kinds import Floats
+from ..notices import IdentificationWarning, warn
 from ..periods import describe
 from ..predict.arguments import check_memory, choose
 from ..predict.draws import Block, Draws
@@ -93,7 +94,7 @@ def _at_whole_dates(values: Floats, design: Design) -> Floats:
         raise ValueError(
             f"Too few are left without {fault}. Fit all series at one frequency, or drop that one."
         )
-    warn(f"Identification leaves out {fault}.")
+    warn(IdentificationWarning, f"Identification leaves out {fault}.")
     return left
 
 
@@ -128,9 +129,10 @@ class _Instrument(Identifier):
         plain, robust = self.first_stage["first_stage_f"], self.first_stage["first_stage_robust_f"]
         if min(plain, robust) < _STRONG:
             warn(
+                IdentificationWarning,
                 f"The instrument is weak: its first-stage F is {plain:.1f}, and {robust:.1f} allowing for "
                 f"heteroskedasticity, where {_STRONG:g} is the usual least. The shock may be another than "
-                "you mean, and its bands too narrow."
+                "you mean, and its bands too narrow.",
             )
         return super().report() | self.first_stage
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.design import Floats
 from ..forms.system import System
+from ..kinds import Floats
 from ..predict.draws import Block
 from .dynamics import lag_slopes, long_run, propagate
 from .narratives import SIGNS

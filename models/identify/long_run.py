@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..data.design import Floats
 from ..data.inputs import check_unique
 from ..forms.system import System
-from ..notices import warn
+from ..kinds import Floats
+from ..notices import IdentificationWarning, warn
 from ..periods import describe
 from ..predict.draws import Block, Draws
 from ..predict.identification import Identification, Identifier, Shock, full_order, triangulating
@@ -86,6 +86,7 @@ class _LongRun(Identifier):
 def warn_of_unstable(draws: Draws, position: int, share: float) -> None:
     if share > _FEW_LOST:
         warn(
+            IdentificationWarning,
             f"With the parameters of {describe(draws.design.dates, position)}, {share:.0%} of the draws are "
-            f"left out, as each {NO_LONG_RUN}."
+            f"left out, as each {NO_LONG_RUN}.",
         )

@@ -6,8 +6,8 @@ from itertools import islice
 import numpy as np
 
 from ..checks import check_flag
-from ..data.design import Floats
 from ..forms.system import System
+from ..kinds import Floats
 from ..predict.arguments import choose
 from ..predict.draws import Block, Draws
 from ..predict.identification import Identification, Identifier, Shock

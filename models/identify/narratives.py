@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.design import Design, Floats
+from ..data.design import Design
 from ..forms.system import solve_rows
+from ..kinds import Floats
 from ..periods import describe, positions
 from ..predict.arguments import check_memory, choose
 from ..predict.draws import Draws

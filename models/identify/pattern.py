@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..notices import warn
+from ..notices import IdentificationWarning, warn
 from ..predict.arguments import choose
 from ..predict.identification import Shock
 from .narratives import SIGNS, Narrative
@@ -66,8 +66,9 @@ class Pattern(NamedTuple):
         for one, other in combinations(self.names, 2):
             if not self._are_distinct(one, other):
                 warn(
+                    IdentificationWarning,
                     f"Nothing tells the shocks {one!r} and {other!r} apart: one shock could meet the "
-                    "restrictions of both. Give them opposite signs on one variable and the same on another."
+                    "restrictions of both. Give them opposite signs on one variable and the same on another.",
                 )
 
     def shocks(self, variables: tuple[str, ...]) -> list[Shock]:

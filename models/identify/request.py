@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from ..checks import check_flag
-from ..data.design import Floats
 from ..forms.system import System
+from ..kinds import Floats
 from ..periods import describe
 from ..predict.arguments import check_memory, choose
 from ..predict.draws import Block, Draws

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ..compat import Result
-from ..data.design import Floats
 from ..forms.system import System
+from ..kinds import Floats
 from ..predict.draws import Block
 from ..predict.identification import Identification
 from ..predict.reduced_form import Dates

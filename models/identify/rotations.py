@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..gibbs.jit import Floats, Integers, entry, kernel
+from ..gibbs.jit import entry, kernel
+from ..kinds import Floats, Integers
 
 _REDUNDANT = 1e-10  # What is left of a zero restriction that the others imply.
 

@@ -7,7 +7,7 @@ has such a root and its parts, which cancel, also outgrow the data.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data.design import Floats, Integers
+from ..kinds import Floats, Integers
 from ..predict.draws import Draws
 from ..predict.explosive import has_large_root
 from .dynamics import unit_free_slopes

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..cores import available_cores
-from ..data.design import Floats
 from ..forms.system import System
-from ..notices import warn
+from ..kinds import Floats
+from ..notices import IdentificationWarning, warn
 from ..periods import describe
 from ..predict.arguments import check_memory
 from ..predict.draws import Block, Draws
@@ -193,7 +193,10 @@ class Search(Identifier):
             )
             if empty == len(self.outcomes):
                 raise ValueError(message)
-            warn(message + f" The answers at {empty} dates without any are NaN." * bool(empty))
+            warn(
+                IdentificationWarning,
+                message + f" The answers at {empty} dates without any are NaN." * bool(empty),
+            )
         least_stable = max(self.outcomes, key=lambda own: own.unstable)
         warn_of_unstable(self.draws, least_stable.position, least_stable.unstable)
         return {"effective_draws": round(worst.effective), "acceptance_rate": rate}

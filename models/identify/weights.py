@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.design import Floats
+from ..kinds import Floats
 
 
 def effective_number(weights: Floats) -> float:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import stats
 
 from ..conjugate.posterior import Posterior
-from ..data.design import Design, Floats
+from ..data.design import Design
+from ..kinds import Floats
 
 _ELEMENTS = 500_000
 # The trapezoid rule over the log of a Pareto(1, 1) scale less 1, which is logistic.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..components.families import Family
-from ..gibbs.jit import Floats, Integers, Rng
 from ..gibbs.observations import Observations
 from ..gibbs.scratch import make_work
+from ..kinds import Floats, Integers, Rng
 from .integrals import Uncertainty, integrated_density
 from .kernels import LogVariances, delete_dates, neighbours
 from .problem import packed

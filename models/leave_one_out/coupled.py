@@ -5,9 +5,9 @@ So is a missing response, by drowning it in a variance so wide that its value no
 
 import numpy as np
 
-from ..gibbs.jit import Floats, Integers
 from ..gibbs.lanes import WIDTH
 from ..gibbs.state import aligned
+from ..kinds import Floats, Integers
 from .kernels import COPY_ROWS, Loadings, LogVariances, Residuals, coupled_densities
 from .problem import Problem, packed
 

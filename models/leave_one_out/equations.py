@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..components.errors.base import SCALE
-from ..gibbs.jit import Floats
 from ..gibbs.scratch import make_work
+from ..kinds import Floats
 from .kernels import LogVariances, Mixture, add_densities, delete_dates
 from .problem import Problem, packed
 

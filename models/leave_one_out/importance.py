@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from ..compat import smoothed_weights
-from ..gibbs.jit import Floats
+from ..kinds import Floats
 
 _BATCHES = 40  # Of all chains together, for the variance of a mean.
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import expit, log_ndtr, logsumexp
 
 from ..components.families import AsymmetricLaplace, Family, Logistic, Normal, StudentT
-from ..gibbs.jit import Floats
 from ..gibbs.observations import Observations
+from ..kinds import Floats
 from .kernels import student_densities
 
 _NODES = np.linspace(0.0, 1.0, 41)[:, None]

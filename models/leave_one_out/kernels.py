@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..gibbs import lanes
-from ..gibbs.jit import Floats, Integers, entry, kernel, step
+from ..gibbs.jit import entry, kernel, step
 from ..gibbs.lanes import WIDTH, Lanes, load, splat, store, total
 from ..gibbs.linalg import fill, rotate_lanes
 from ..gibbs.paths import (
@@ -18,6 +18,7 @@ from ..gibbs.paths import (
     spare_tables,
 )
 from ..gibbs.scratch import Work, named_rows
+from ..kinds import Floats, Integers
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 _NEGLIGIBLE = 11.0  # A log density this far below the mode.

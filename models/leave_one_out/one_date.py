@@ -8,7 +8,7 @@ import numpy as np
 
 from ..components.increments import LOG_PSI
 from ..components.volatility.law import FACTOR_VARIANCE
-from ..gibbs.jit import Floats
+from ..kinds import Floats
 from .coupled import coupled_terms, one_draw
 from .equations import Errors, errors_of
 from .problem import Problem, packed

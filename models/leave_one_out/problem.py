@@ -14,8 +14,8 @@ from ..components.volatility import Law
 from ..components.volatility.law import FACTOR
 from ..data import Design
 from ..forms import Form, Integration
-from ..gibbs.jit import Floats, Integers
 from ..gibbs.state import dated_steps
+from ..kinds import Floats, Integers
 from ..results.data_groups import read_design, rounding_variance
 from ..results.labels import form_of, increments_of, law_of, read_group, tails_of
 from ..results.missing import MISSING, read_missing

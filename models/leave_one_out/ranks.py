@@ -7,7 +7,7 @@ from scipy import linalg, stats
 from scipy.special import ndtr
 
 from ..conjugate.posterior import Posterior
-from ..gibbs.jit import Floats, Rng
+from ..kinds import Floats, Rng
 from .coupled import one_draw
 from .equations import errors_of
 from .kernels import LogVariances, neighbours

@@ -6,8 +6,9 @@ predictive distribution without that date. The sparse fit is linear in b, so y* 
 
 import numpy as np
 
-from ..gibbs.jit import Floats, entry
+from ..gibbs.jit import entry
 from ..gibbs.state import unit_steps
+from ..kinds import Floats
 from ..results.missing import MISSING
 from .equations import Errors, errors_of, weights_of
 from .problem import Problem, packed

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..components.errors.base import SCALE
 from ..forms import Integration
-from ..gibbs.jit import Floats
+from ..kinds import Floats
 from .closed_form import given_draw
 from .coupled import coupled_terms
 from .equations import errors_of

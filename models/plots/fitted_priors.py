@@ -12,7 +12,7 @@ from .. import priors
 from ..builders.blocks import plan_blocks
 from ..builders.restrictions import Restrictions
 from ..compat import Result
-from ..gibbs.jit import Floats
+from ..kinds import Floats
 from ..predict.arguments import choose
 from ..priors import Prior, PriorKernel, Ridge, Scope
 from ..priors.base import Block, Terms

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ..forms.system import System
-from ..gibbs.jit import Floats, Integers, Rng
+from ..kinds import Floats, Integers, Rng
 from .draws import Block, Draws
 from .future import Future, increment_scales
 from .moments import conditional_moments

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..checks import check_count
-from ..data.design import Design, Floats
+from ..data.design import Design
 from ..data.inputs import Table, as_table, check_finite
 from ..data.matching import rows_after
+from ..kinds import Floats
 from ..periods import describe, extended
 from ..sampling.memory import available_bytes
 

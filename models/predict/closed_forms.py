@@ -12,10 +12,11 @@ from ..builders.recipe import ConjugateRecipe
 from ..compat import Result
 from ..components.errors.base import SCALE
 from ..conjugate.posterior import Posterior
-from ..data.design import Design, Floats
+from ..data.design import Design
 from ..data.inputs import as_table, check_finite
 from ..data.matching import matching_rows
 from ..forms import Conjugate
+from ..kinds import Floats
 from ..periods import describe, extended
 from ..results.data_groups import read_design
 from ..results.labels import check_all_dates, form_of, read_group

@@ -11,8 +11,8 @@ import xarray as xr
 from ..compat import Result, get_group
 from ..components.increments import from_settings
 from ..components.volatility import LAWS
-from ..gibbs.jit import Floats, Rng
-from ..notices import warn
+from ..kinds import Floats, Rng
+from ..notices import IncompleteWarning, warn
 from ..periods import check_order
 from ..results.components import Description, comparable_dates, descriptions, draws_of, fitted_dates
 from ..spacing import Dated, following
@@ -88,8 +88,9 @@ def continue_components(idata: Result, steps: int, group: str, rng: Rng) -> xr.D
     others = set(json.loads(attrs["other_variables"])) - set(json.loads(attrs["missing_responses"]))
     if lost := [name for name in sorted(others) if name in draws and set(dims) & set(draws[name].dims)]:
         warn(
+            IncompleteWarning,
             f"The forecast leaves out {lost}, which lie on the dates and are not our components. PyMC would "
-            "draw them from their prior, as if no date had passed: add their future values yourself."
+            "draw them from their prior, as if no date had passed: add their future values yourself.",
         )
     rows = [f"{about.name}_row" for about in descriptions(idata)]
     stale = [name for about in descriptions(idata) for name in about.dependents or ()]

@@ -12,9 +12,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..data.design import Floats
 from ..forms.system import System, times
-from ..notices import say, warn
+from ..kinds import Floats
+from ..notices import AccuracyWarning, say, warn
 from ..progress import progress_bar
 from ..results.missing import gap_coords
 from .conditions import Restriction, stated_conditions
@@ -148,10 +148,11 @@ class Conditioning:
         if self.plausibility < _IMPLAUSIBLE:
             worst = np.abs(self.rank - 0.5).argmax()
             warn(
+                AccuracyWarning,
                 "The model finds these conditions implausible: the chance of shocks as large as they need is "
                 f"{self.plausibility:.1g}. By itself the most extreme is {restrictions[worst].label}, with "
                 f"{self.rank[worst]:.1%} of unconditional forecasts below it. Check the units; a level needs "
-                "models.Condition with level=True."
+                "models.Condition with level=True.",
             )
         count = paths.sizes["chain"] * paths.sizes["draw"]
         if selection:
@@ -171,8 +172,9 @@ def _warn_if_rough(selection: Selection, count: int) -> None:
         if not selection.particles.sweeps:
             remedy = f"They are hard to meet in {selection.sweeps} sweeps: raise sweeps"
         warn(
+            AccuracyWarning,
             f"The conditions leave few effective draws, {selection.effective:.0f} of {count}. The paths meet "
-            f"them, but the other forecasts may be off. {remedy}, or use fewer conditions. {exact}"
+            f"them, but the other forecasts may be off. {remedy}, or use fewer conditions. {exact}",
         )
     elif selection.smoothing:
         say(

@@ -10,10 +10,11 @@ import xarray as xr
 
 from ..checks import check_flag
 from ..data.aggregates import moving_sums
-from ..data.design import Design, Floats
+from ..data.design import Design
 from ..data.inputs import as_floats, as_frame, check_unique
 from ..data.matching import check_frequency
 from ..data.transformations import Transformation
+from ..kinds import Floats
 from ..periods import describe, extended, matches, side
 from ..spacing import Dated, stamps
 from .arguments import choose

@@ -11,8 +11,8 @@ import xarray as xr
 from ..compat import Result
 from ..components.errors.base import SCALE
 from ..conjugate.extremes import DECAY, decayed
-from ..data.design import Floats
 from ..forms.system import Sources, System
+from ..kinds import Floats
 from ..periods import describe
 from ..results.data_groups import read_design, rounding_variance
 from ..results.labels import form_of, increments_of, law_of, read_draws, read_group, tails_of

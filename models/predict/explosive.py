@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data.design import Floats
 from ..forms.system import invert_unit_triangle
+from ..kinds import Floats
 from .draws import Draws
 
 # A unit root, which sparsified draws and random-walk priors produce, is not explosive.

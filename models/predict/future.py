@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..components.increments import PREFIX
-from ..data.design import Floats
 from ..forms.system import System, times
+from ..kinds import Floats
 from ..results.labels import check_all_dates
 from .draws import Block, Draws
 

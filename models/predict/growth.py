@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..data.design import Floats
 from ..forms.system import System
-from ..notices import warn
+from ..kinds import Floats
+from ..notices import AccuracyWarning, warn
 from .draws import Draws
 from .future import Future
 
@@ -143,7 +143,7 @@ def warn_of_explosion(effect: Floats, names: Sequence[str], subject: str, remedy
             f"{subject} of {listed} have means that are decided by a few explosive draws. Use medians and "
             "quantiles, which stand; or"
         )
-    warn(f"{message} {remedy}.")
+    warn(AccuracyWarning, f"{message} {remedy}.")
 
 
 def forecast_remedy(dropping: bool) -> str:

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..data.design import Floats
 from ..forms.system import System
+from ..kinds import Floats
 from ..progress import progress_bar
 from .arguments import choose
 from .draws import Block, Draws

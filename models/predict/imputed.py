@@ -9,8 +9,9 @@ import xarray as xr
 from ..checks import check_flag
 from ..compat import Result
 from ..data.aggregates import moving_sums
-from ..data.design import Design, Floats
+from ..data.design import Design
 from ..data.transformations import Transformation, find_transformations
+from ..kinds import Floats
 from ..periods import describe
 from .arguments import check_memory, choose
 from .draws import Draws

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from ..data.design import Floats, Integers
+from ..kinds import Floats, Integers
 from .arguments import check_memory
 
 _KEPT = 0.7  # The share of effective particles that the weights of one stage leave.

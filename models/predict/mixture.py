@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 from scipy.stats import norm
 
-from ..gibbs.jit import Floats, Integers, Rng
+from ..kinds import Floats, Integers, Rng
 from .ahead import Ahead
 from .draws import Draws
 from .explosive import stable_rows

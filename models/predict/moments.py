@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.design import Floats
 from ..forms.system import System
+from ..kinds import Floats
 from .future import Future
 
 

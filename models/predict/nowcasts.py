@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..components.errors.base import SCALE
-from ..data.design import Floats
 from ..forms.system import solve_rows, times
-from ..gibbs.jit import Integers
+from ..kinds import Floats, Integers
 from ..results.missing import read_missing
 from .draws import Block, Draws
 from .future import Future

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..gibbs.jit import Floats, Integers, Rng
+from ..kinds import Floats, Integers, Rng
 from .draws import Block
 
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import special
 
-from ..data.design import Floats
+from ..kinds import Floats
 from .future import Future
 from .ragged import Normal
 from .restricted import Restricted, triangular, whitened

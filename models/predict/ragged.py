@@ -7,8 +7,8 @@ from scipy import linalg
 
 from ..components.errors.base import SCALE
 from ..data.aggregates import moving_sums
-from ..data.design import Floats
 from ..forms.system import solve_rows, times
+from ..kinds import Floats
 from ..results.missing import read_missing
 from .draws import Block, Draws
 

@@ -9,8 +9,8 @@ import copy
 import numpy as np
 
 from ..builders.rounding import last_step
-from ..data.design import Floats
 from ..data.identities import rough_error_sds
+from ..kinds import Floats
 from .draws import Draws
 from .restricted import Restricted
 

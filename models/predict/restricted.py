@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.design import Floats
 from ..forms.system import System, times
+from ..kinds import Floats
 from ..results.missing import MISSING
 from .conditions import Restriction, independent
 from .draws import Block, Draws

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..components.volatility.law import FACTOR_VARIANCE
-from ..data.design import Floats, Integers
+from ..kinds import Floats, Integers
 from ..results.missing import MISSING
 from .draws import Draws
 

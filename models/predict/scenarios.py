@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..data.design import Floats
 from ..forms.system import System, solve_rows
+from ..kinds import Floats
 from .arguments import choose
 from .conditions import Restriction, independent
 from .draws import Block, Draws

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..data.design import Floats, Integers
+from ..kinds import Floats, Integers
 from .draws import Block, Draws
 from .future import Future
 from .metropolis import Numbers, Population, effective_number

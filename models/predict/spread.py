@@ -1,11 +1,11 @@
 """Forecasts that go far beyond anything in the sample, though no draw is explosive."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from ..data.design import Floats
+from ..kinds import Floats
+from ..notices import AccuracyWarning, warn
 from ..periods import describe
 from .draws import Draws
 
@@ -42,10 +42,10 @@ def warn_if_too_wide(draws: Draws, last: Floats, error_sds: Floats, steps: int, 
         return  # Only unit roots are left, whose bands rightly grow.
     others = np.count_nonzero(ratios > _WIDEST) - 1
     names = repr(design.variables[worst]) + f" (and {others} more)" * bool(others)
-    warnings.warn(
+    warn(
+        AccuracyWarning,
         f"At step {steps}, the 90% band of {names} is {ratios[worst]:.3g} times its widest move over as many "
         f"dates in the sample. The cause is {cause}.",
-        stacklevel=3,
     )
 
 
@@ -66,10 +66,10 @@ def warn_if_breaks_decide_means(draws: Draws, last: Floats, steps: int, explaine
     """Returns the variables warned of."""
     if (moved := decided_by_breaks(draws, last, last) & ~explained).any():
         names = ", ".join(repr(draws.design.variables[i]) for i in np.flatnonzero(moved))
-        warnings.warn(
+        warn(
+            AccuracyWarning,
             f"At step {steps}, the forecasts of {names} have means that are decided by a few draws with huge "
             "future breaks. Use medians and quantiles, which stand.",
-            stacklevel=3,
         )
     return moved
 
@@ -84,9 +84,9 @@ def warn_if_unprecedented(draws: Draws) -> None:
     largest = moves[:-2].max(axis=0)
     ratios = np.divide(moves[-1], largest, out=np.zeros(len(largest)), where=largest > 0)
     if ratios[worst := ratios.argmax()] > _UNPRECEDENTED:
-        warnings.warn(
+        warn(
+            AccuracyWarning,
             f"At {describe(design.dates, -1)}, {design.variables[worst]!r} moved {ratios[worst]:.0f} times "
             "as far as ever before. The forecast carries that on through the lags like any shock, whatever "
             "the model of the errors, and its bands do not allow for the move's being temporary.",
-            stacklevel=3,
         )

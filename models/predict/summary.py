@@ -1,6 +1,5 @@
 """One table of a fit."""
 
-import warnings
 from numbers import Real
 from typing import Any, Literal
 
@@ -9,6 +8,7 @@ import xarray as xr
 
 from ..calendars import CALENDAR, with_calendar
 from ..compat import Result, get_group
+from ..notices import IncompleteWarning, warn
 from ..periods import locate
 from ..results.components import coefficient_draws, descriptions, is_own, sparse_coefficients
 from ..results.labels import check_format
@@ -86,10 +86,10 @@ def summary(
     if kind:
         table.columns.name, table.attrs["probabilities"] = _CORNERS[kind], kind
     elif probabilities:
-        warnings.warn(
+        warn(
+            IncompleteWarning,
             "The probabilities that a term is negligible, constant or drifting need sparse draws. Call "
             "sparsify.savs(idata) first, or pass probabilities=False.",
-            stacklevel=2,
         )
     return table
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..gibbs.jit import Floats, Integers, Rng
+from ..kinds import Floats, Integers, Rng
 from .ahead import Ahead, Drift
 from .outlook import Outlook, VarianceState
 from .variance_moves import move_variances

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import log_softmax
 
-from ..gibbs.jit import Floats, Integers, Rng
+from ..kinds import Floats, Integers, Rng
 from .ahead import Ahead
 from .outlook import Outlook, VarianceState
 from .swarm import Swarm

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from ..data.design import Floats
 from ..data.transformations import Transformation
+from ..kinds import Floats
 from .draws import Draws
 from .imputed import filled
 

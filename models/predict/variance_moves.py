@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..gibbs.jit import Floats, Integers, Rng, entry, kernel, step
+from ..gibbs.jit import entry, kernel, step
+from ..kinds import Floats, Integers, Rng
 from .outlook import Outlook, VarianceLaw, VarianceState
 
 

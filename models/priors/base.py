@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from ..gibbs.jit import Floats, Integers
 from ..gibbs.state import dated_steps
+from ..kinds import Floats, Integers
 from ..marks import mark
 from .scope import Parameter, Scope
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..checks import check_fields, check_number
 from ..gibbs.draws import log_gamma_draw
-from ..gibbs.jit import Floats, Rng, entry
+from ..gibbs.jit import entry
+from ..kinds import Floats, Rng
 from .base import Prior, PriorKernel
 from .distributions import log_gamma
 from .links import log_gamma_density, no_draw

@@ -15,8 +15,9 @@ from ..gibbs.draws import (
     softplus,
     store_column,
 )
-from ..gibbs.jit import Floats, Rng, entry
+from ..gibbs.jit import entry
 from ..gibbs.lanes import WIDTH
+from ..kinds import Floats, Rng
 from .base import Prior, PriorKernel, refuse_unused
 from .links import log_gamma_density
 from .scope import Scope

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..gibbs.jit import Floats, Rng, entry, kernel
+from ..gibbs.jit import entry, kernel
+from ..kinds import Floats, Rng
 from .base import Terms
 
 

@@ -10,7 +10,8 @@ import pytensor.tensor as pt
 
 from ..checks import check_flag, check_number
 from ..data.levels import checked_means
-from ..gibbs.jit import Floats, entry
+from ..gibbs.jit import entry
+from ..kinds import Floats
 from .base import Prior, PriorKernel, Terms
 from .links import log_gamma_density, no_draw
 from .scope import Scope

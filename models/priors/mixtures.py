@@ -12,7 +12,8 @@ from scipy.special import logit
 
 from ..checks import check_fields, check_number, check_pair, optional
 from ..gibbs.draws import log_gamma_draw, logit_beta_density, softplus
-from ..gibbs.jit import Floats, Rng, entry
+from ..gibbs.jit import entry
+from ..kinds import Floats, Rng
 from .base import Prior, PriorKernel, Terms, refuse_unused
 from .links import bounded, log_gamma_density
 from .scope import Scope

@@ -10,7 +10,8 @@ import pytensor.tensor as pt
 
 from ..checks import check_fields, check_flag, check_number, check_pair, optional
 from ..gibbs.draws import log_gamma_draw, logit_beta_density
-from ..gibbs.jit import Floats, Rng, entry, kernel
+from ..gibbs.jit import entry, kernel
+from ..kinds import Floats, Rng
 from .base import Prior, PriorKernel, Terms, refuse_unused
 from .distributions import log_gamma, scaled_beta
 from .links import bounded, lag_features, log_gamma_density, sum_to_lag

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from scipy.special import expit
 
 from ..checks import check_count, check_number
-from ..gibbs.jit import Floats
+from ..kinds import Floats
 from .base import Prior, Terms, check_prior
 from .scope import Scope
 from .shrinkage import check_definition, log_local_variance

@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import expit
 
-from ..gibbs.jit import Floats, Integers
+from ..kinds import Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from scipy import special
 
 from ..checks import check_fields, check_flag, check_number, check_pair, optional
 from ..gibbs.draws import log_gamma_lanes, logit_beta_densities, logit_beta_density, store_column
-from ..gibbs.jit import Floats, Rng, entry, kernel
+from ..gibbs.jit import entry, kernel
 from ..gibbs.lanes import WIDTH, splat
+from ..kinds import Floats, Rng
 from .base import Prior, PriorKernel, refuse_unused
 from .distributions import log_beta_prime, scaled_beta
 from .links import bounded

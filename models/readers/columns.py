@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..notices import warn
+from ..notices import DataWarning, warn
 from .dates import NUMERIC, WRITTEN, matches, parse_dates, tidy
 from .grid import Kind
 from .layout import DATE_NAME, Layout
@@ -53,7 +53,10 @@ def find_dates(layout: Layout, chosen: Any) -> tuple[pa.Array | None, set[int]]:
         best = _column(layout, free)
     else:
         if _may_be_coded_dates(_column(layout, free).cells):
-            warn(f"Column {names[free]!r} was read as a series. If it holds dates, write them as 1970-01-31.")
+            warn(
+                DataWarning,
+                f"Column {names[free]!r} was read as a series. If it holds dates, write them as 1970-01-31.",
+            )
         return None, used
     return best.cells, used | {*best.positions, *map(int, written)}
 
@@ -134,8 +137,9 @@ def select(layout: Layout, series: Any, skip: set[int]) -> list[int]:
         )
     if series is not None and names[-1] == "" and _may_be_shifted(layout, skip):
         warn(
+            DataWarning,
             f"The dates stand under {names[0]!r}, and the last column has no name. If the names belong one "
-            "column to the right, the wrong series were read: add a name for the dates."
+            "column to the right, the wrong series were read: add a name for the dates.",
         )
     offered = [j for j in offered if names[j] != ""]
     position = {names[j]: j for j in offered}
@@ -182,7 +186,9 @@ def _candidates(layout: Layout, written: Any, used: set[int]) -> list[DateColumn
             return [*found, column]
         if not found and names[j] != "" and len(first) > 2 and _looks_spaced(column.cells):
             warn(
-                f"Column {names[j]!r} was read as a series. If it holds dates, pass date_column={names[j]!r}."
+                DataWarning,
+                f"Column {names[j]!r} was read as a series. If it holds dates, pass "
+                f"date_column={names[j]!r}.",
             )
     return found
 
@@ -192,7 +198,10 @@ def _warn_of_doubtful_choice(layout: Layout, best: DateColumn, written: Any, num
     names, position = layout.names, best.positions[0]
     name = names[position]
     if STAMP_NAME.search(str(name)) and len(best.cells.unique()) < len(best.cells):
-        warn(f"The rows were dated by {name!r}. If another column holds their dates, pass date_column=.")
+        warn(
+            DataWarning,
+            f"The rows were dated by {name!r}. If another column holds their dates, pass date_column=.",
+        )
     before_numbers = np.flatnonzero(numbers[1:]).tolist()
     if position not in before_numbers:
         return
@@ -200,8 +209,9 @@ def _warn_of_doubtful_choice(layout: Layout, best: DateColumn, written: Any, num
         is_rival = (j in written or names[j] == name) and not STAMP_NAME.search(str(names[j]))
         if is_rival and not _column(layout, j).cells.equals(_column(layout, position).cells):
             warn(
+                DataWarning,
                 f"All series were dated by {name!r}, but other dates stand before {names[j + 1]!r}. If they "
-                f"are its own, read it with date_column={j} and series=."
+                f"are its own, read it with date_column={j} and series=.",
             )
             return
 

@@ -6,7 +6,7 @@ import narwhals.stable.v2 as nw
 import pandas as pd
 import pyarrow as pa
 
-from ..notices import warn
+from ..notices import DataWarning, warn
 from .columns import is_dated
 from .dates import WRITTEN, matches, parse_dates
 from .layout import DATE_NAME
@@ -31,8 +31,9 @@ def from_foreign(data: Any, argument: str) -> tuple[pd.DataFrame, bool] | None:
     if not dated:
         for name in [name for name, column in frame.items() if _may_hold_dates(column)]:
             warn(
+                DataWarning,
                 f"Column {name!r} of {argument} looks like dates but holds numbers, so it is used as a "
-                "series. If it dates the rows, make it a column of dates or drop it."
+                "series. If it dates the rows, make it a column of dates or drop it.",
             )
         return frame, False
     frame = frame.set_index(dated[0])

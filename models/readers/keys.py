@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..notices import warn
+from ..notices import DataWarning, warn
 from .columns import STAMP_NAME, choose, is_dated
 from .dates import NUMERIC, WRITTEN, matches
 from .grid import MISSING, Grid, Kind, check_cells
@@ -128,7 +128,10 @@ def pivot(frame: pd.DataFrame, names: NDArray[Any], lines: Any) -> pd.DataFrame:
     spellings: dict[str, str] = {}
     for name in distinct:
         if (other := spellings.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)) != name:
-            warn(f"The keys {other!r} and {name!r} were read as two series. If one, spell them alike.")
+            warn(
+                DataWarning,
+                f"The keys {other!r} and {name!r} were read as two series. If one, spell them alike.",
+            )
             break
     check_cells(frame.index.nunique(), len(distinct) * frame.shape[1])
     table = frame.set_axis(rows).unstack().reindex(columns=distinct, level=1)
@@ -189,8 +192,9 @@ def keys_and_values(layout: Layout, *, quiet: bool) -> tuple[Layout, int]:
     body = body.rows(_is_series(body, dated, first))
     if (stray := _is_stray(body, keys, dated)).any() and not quiet:
         warn(
+            DataWarning,
             f"Line {body.lines[stray.argmax()]} has numbers, but has no name or stands apart from the table. "
-            "It was not read. If it is a series, name it and move it into the table."
+            "It was not read. If it is a series, name it and move it into the table.",
         )
     body = body.rows(~stray)
     return Layout([names[j] for j in columns], body.columns(columns)), len(keys)

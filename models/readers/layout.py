@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ..notices import warn
+from ..notices import DataWarning, warn
 from .dates import NUMERIC, WRITTEN, matches
 from .grid import Grid, Kind
 
@@ -75,8 +75,9 @@ def without_margin(layout: Layout, *, quiet: bool) -> Layout:
     margin = margin.rows(margin.at.any(axis=1))
     if not quiet and (numbers := (margin.kinds() == Kind.NUMBER).any(axis=1)).any():
         warn(
+            DataWarning,
             f"Line {margin.lines[numbers.argmax()]} has numbers beside the table, in a column with no name. "
-            "They were not read. If they are a series, name the column."
+            "They were not read. If they are a series, name the column.",
         )
     body = body.columns(~beyond)
     return Layout(names[: body.at.shape[1]], body.rows(body.at.any(axis=1)))
@@ -96,8 +97,10 @@ def _without_padding(body: Grid) -> Grid:
     filled = np.count_nonzero(body.at, axis=1)
     if filled.min() < filled.max():
         warn(
+            DataWarning,
             f"Line {body.lines[filled.argmin()]} has fewer cells than line {body.lines[filled.argmax()]}. "
-            "Spaces cannot show which are empty, so they were taken to be the last. If not, write NA in them."
+            "Spaces cannot show which are empty, so they were taken to be the last. If not, write NA in "
+            "them.",
         )
     return body.columns(body.at.any(axis=0))
 
@@ -212,8 +215,9 @@ def _end_of_block(grid: Grid, data: Any, full: Any, note: Any, top: int) -> int:
         if (names.kinds() == Kind.NUMBER).any() and names.at[0, 0]:
             continue  # Data with a faulty date.
         warn(
+            DataWarning,
             f"Only the first table of the file was read. Another{f', {title!r},' * bool(note[row - 1])} has "
-            f"its names on line {grid.lines[row]}: read it with header={grid.lines[row]}."
+            f"its names on line {grid.lines[row]}: read it with header={grid.lines[row]}.",
         )
         return int(row)
     return len(grid)
@@ -241,7 +245,10 @@ def _without_descriptions(grid: Grid, rows: Any, data: Any, note: Any, lead: int
     while start < inner[0] and is_description(start, below=False):
         start += 1
     if start > rows[0] and (grid.rows([start - 1]).kinds()[0, 1:] == Kind.NUMBER).any():
-        warn(f"Line {grid.lines[start - 1]} holds numbers but no date, and was taken to describe the series.")
+        warn(
+            DataWarning,
+            f"Line {grid.lines[start - 1]} holds numbers but no date, and was taken to describe the series.",
+        )
     while end > inner[-1] and is_description(end, below=True):
         end -= 1
     return np.arange(start, end + 1)

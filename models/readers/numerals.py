@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..notices import warn
+from ..notices import DataWarning, warn
 from .columns import as_list
 from .dates import matches, tidy
 from .grid import GROUPING, MISSING, NUMBER, Grid
@@ -73,8 +73,9 @@ def parse_numbers(
     lowest = np.fmin.reduce(table, axis=0)
     for j in np.flatnonzero(np.isin(lowest, _SENTINELS))[:1]:
         warn(
+            DataWarning,
             f"Column {names[j]!r} holds {lowest[j]:g} on line {grid.lines[np.nanargmin(table[:, j])]}, which "
-            f"was read as a number but often marks a missing value. If it does, pass missing={lowest[j]:g}."
+            f"was read as a number but often marks a missing value. If it does, pass missing={lowest[j]:g}.",
         )
     return table
 

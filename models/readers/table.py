@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..notices import warn
+from ..notices import DataWarning, warn
 from .columns import as_list, choose, find_dates, repeated_dates, select
 from .dates import Dates, parse_dates
 from .files import naming, read_grid
@@ -144,8 +144,9 @@ def _read_down(
     if not found:
         for row in np.flatnonzero(time.duplicated())[:1]:
             warn(
+                DataWarning,
                 f"Line {body.lines[row]} repeats the date {time[row]}. If a column tells several series "
-                "apart, name it with keys=."
+                "apart, name it with keys=.",
             )
         return _frame(layout, select(layout, series, skip), time, numbers)
     frame = _frame(layout, select(layout, series if by_column else None, skip), time, numbers)

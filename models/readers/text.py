@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ..notices import warn
+from ..notices import DataWarning, warn
 from .grid import NUMBER, Grid, Kind, check_cells
 from .layout import DATE_NAME
 
@@ -98,8 +98,9 @@ def _decode(content: bytes, encoding: str | None) -> str:
     if {letter for letter in set(text) if not letter.isascii()} - _WESTERN or re.search("[À-ÿ]{3}", text):
         raise ValueError(f"Line {line} is not UTF-8, and the file does not say what it is: {advice}")
     warn(
+        DataWarning,
         f"Line {line} is not UTF-8 and was read as Western European (encoding='cp1252'). If the names look "
-        f"wrong, {advice}"
+        f"wrong, {advice}",
     )
     return text
 

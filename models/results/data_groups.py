@@ -10,8 +10,9 @@ from ..calendars import CALENDAR
 from ..compat import Result
 from ..components.volatility import Law
 from ..data.aggregates import Aggregate
-from ..data.design import Design, Floats
+from ..data.design import Design
 from ..forms import FORMS
+from ..kinds import Floats
 from .labels import FORMAT, form_of, read_group, select
 
 

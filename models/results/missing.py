@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..data.design import Design, Floats
+from ..data.design import Design
+from ..kinds import Floats
 from ..periods import describe
 from .labels import select
 

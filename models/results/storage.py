@@ -8,7 +8,7 @@ import h5py
 import xarray as xr
 
 from ..compat import Result, get_group, groups_of, make_result
-from ..notices import warn
+from ..notices import IncompleteWarning, warn
 from ..replacing import replacing
 from .checksum import SIGNATURE, append_checksum, is_intact
 from .components import comparable_dates
@@ -55,7 +55,10 @@ def save(idata: Result, path: str | PathLike[str]) -> None:
             raise
         raise OSError(error.errno, f"{error.strerror}, so the result was not saved", str(path)) from None
     if unknown:
-        warn(f"Labels of the type {', '.join(sorted(unknown))} were saved as text, and will load as text.")
+        warn(
+            IncompleteWarning,
+            f"Labels of the type {', '.join(sorted(unknown))} were saved as text, and will load as text.",
+        )
 
 
 def load(path: str | PathLike[str]) -> Result:

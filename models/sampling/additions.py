@@ -3,7 +3,7 @@
 from ..builders.origin import Origin
 from ..compat import Result, get_group, set_group
 from ..graphs import Function
-from ..notices import warn
+from ..notices import IncompleteWarning, warn
 from ..results.graph_variables import INCOMPLETE
 from .computed import compute, labelled
 
@@ -27,7 +27,10 @@ def with_additions(result: Result, origin: Origin, seed: int) -> Result:
         return {root.name for root in Function(model, [variable], cuts, drawn=drawn).inputs}
 
     if lost := [variable.name for variable in added if not needs(variable) <= whole]:
-        warn(f"sample does not record {lost}, which need every date's draws. Pass keep_paths=True.")
+        warn(
+            IncompleteWarning,
+            f"sample does not record {lost}, which need every date's draws. Pass keep_paths=True.",
+        )
     kept = [variable for variable in added if variable.name not in lost]
     function = Function(model, kept, cuts, drawn=drawn, seed=seed)
     for name, values in compute(function, [variable.name for variable in kept], posterior).items():

@@ -10,7 +10,7 @@ from pymc.sampling.parallel import ParallelSamplingError
 from ..builders.origin import Origin
 from ..builders.recipe import Recipe
 from ..compat import Result, get_group, set_group
-from ..notices import say, warn
+from ..notices import SamplingWarning, say, warn
 from ..results.components import descriptions
 from .convergence import identified, warn_if_unconverged
 from .convert import builders_result
@@ -105,7 +105,10 @@ def _run(
             own = error.__cause__ or error
             raise own from own.__cause__
         if (done := get_group(trace, "posterior")["draw"].size) < settings.draws:
-            warn(f"Interrupted: the result has {done} of {settings.draws} draws in each chain.")
+            warn(
+                SamplingWarning,
+                f"Interrupted: the result has {done} of {settings.draws} draws in each chain.",
+            )
         warn_if_diverged(trace, "Give its variables lighter tails, or a non-centred form.")
     reasons = [
         f"{name} was left to NUTS, because {why}." for name, why in (step._left if step else {}).items()

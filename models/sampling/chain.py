@@ -4,12 +4,13 @@ import numpy as np
 from numba import none, typeof
 
 from ..gibbs.gaps import draw_gaps
-from ..gibbs.jit import Floats, address_of
+from ..gibbs.jit import address_of
 from ..gibbs.law import MEAN, Parameters
 from ..gibbs.moves import located_moves
 from ..gibbs.record import Draws
 from ..gibbs.scratch import make_work
 from ..gibbs.state import aligned_copy
+from ..kinds import Floats
 from .layout import Layout
 
 _START = Parameters(mean=0.0, logit=2.0, log_scale=-1.5)

@@ -9,8 +9,8 @@ import xarray as xr
 
 from ..components.volatility.law import FACTOR, FACTOR_VARIANCE, LOADING
 from ..forms import Form
-from ..gibbs.jit import Floats
-from ..notices import warn
+from ..kinds import Floats
+from ..notices import SamplingWarning, warn
 from ..results.missing import MISSING
 from .diagnostics import FEWEST_DRAWS, diagnostics
 from .modes import describe_modes
@@ -70,7 +70,10 @@ class Assessment(NamedTuple):
                 f"at worst {np.nanmin(self.ess):.0f} for {names[np.nanargmin(self.ess)]}."
             )
         if faults:
-            warn(" ".join([*faults, *describe_modes(self.slowest), f"Estimates may be imprecise: {advice}."]))
+            warn(
+                SamplingWarning,
+                " ".join([*faults, *describe_modes(self.slowest), f"Estimates may be imprecise: {advice}."]),
+            )
 
 
 def _assess(name: str, array: xr.DataArray) -> Assessment:
@@ -99,6 +102,9 @@ def assess(arrays: Mapping[str, xr.DataArray]) -> Assessment | None:
 
 def warn_if_unconverged(arrays: Mapping[str, xr.DataArray], method: str) -> None:
     if (found := assess(arrays)) is None:
-        warn(f"{next(iter(arrays.values())).sizes['draw']} draws are too few to judge convergence.")
+        warn(
+            SamplingWarning,
+            f"{next(iter(arrays.values())).sizes['draw']} draws are too few to judge convergence.",
+        )
     else:
         found.warn("use method='gibbs'" if method == "nuts" else "run longer, with a larger thin")

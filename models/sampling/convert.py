@@ -9,7 +9,7 @@ from ..builders.recipe import DIGEST, Recipe
 from ..compat import Result, groups_of, make_result
 from ..gibbs.jit import announce_compilation
 from ..graphs import downstream_of
-from ..notices import warn
+from ..notices import IncompleteWarning, warn
 from ..results.missing import MISSING
 from .agreement import check_priors
 from .chain import Chain
@@ -91,7 +91,7 @@ def builders_result(trace: Result, origin: Origin, log_likelihood: bool) -> Resu
         groups["constant_data"].attrs["changed_by"] = ", ".join(changes)
     if added:
         groups["constant_data"].attrs["added_terms"] = ", ".join(added)
-        warn(f"With {added} added to the model, the result has no {lost}.")
+        warn(IncompleteWarning, f"With {added} added to the model, the result has no {lost}.")
     free = {variable.name for variable in model.free_RVs}
     kept = [name for name in raw if name in model.named_vars and name not in origin.variables - free]
     groups["posterior"] = groups["posterior"].assign({name: raw[name] for name in kept})

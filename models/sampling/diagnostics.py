@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtri
 
-from ..gibbs.jit import Floats
+from ..kinds import Floats
 
 FEWEST_DRAWS = 8
 """In a chain, for any judgement."""

@@ -16,8 +16,9 @@ from ..conjugate.draws import ExactDraws
 from ..conjugate.extremes import DECAY, SCALES
 from ..conjugate.hierarchy import Hierarchy
 from ..conjugate.posterior import Posterior
-from ..data.design import Design, Floats
+from ..data.design import Design
 from ..forms.conjugate import bartlett_parts
+from ..kinds import Floats
 from ..leave_one_out.closed_form import given_precision
 from ..progress import progress_bar
 from ..results.data_groups import constant_data, observed_data

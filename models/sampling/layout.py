@@ -6,9 +6,10 @@ import numpy as np
 
 from ..builders.recipe import Recipe
 from ..gibbs import callbacks, law
-from ..gibbs.jit import INTERPRETED, Floats, address_of
+from ..gibbs.jit import INTERPRETED, address_of
 from ..gibbs.record import Units
 from ..gibbs.state import Data, IncrementPrior, Moves, State, aligned, make_steps, round_up, unit_steps
+from ..kinds import Floats
 from ..priors.scope import Parameter
 from ..results.missing import POSITION
 from .gap_layout import GapLayout

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..builders.recipe import Recipe
 from ..compat import Result, get_group
-from ..gibbs.jit import Floats, Integers
-from ..notices import warn
+from ..kinds import Floats, Integers
+from ..notices import SamplingWarning, warn
 from .chain import Chain
 from .convergence import Assessment, assess, identified
 from .run import check_finished, run_chains
@@ -71,7 +71,10 @@ def _run_again(chains: list[Chain], store: Store, settings: Settings, thins: dic
     remark = " longer" + f" for {len(thins)} of {units} equations" * (units > 1)
     done = run_chains(chains, store, settings._replace(tune=0, thin=max(thins.values())), thins, remark)
     if done < settings.draws:
-        warn(f"Interrupted in a longer run: only the first {done} draws of each chain are from it.")
+        warn(
+            SamplingWarning,
+            f"Interrupted in a longer run: only the first {done} draws of each chain are from it.",
+        )
     return done == settings.draws
 
 

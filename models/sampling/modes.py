@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ..gibbs.jit import Floats
+from ..kinds import Floats
 from .diagnostics import diagnostics
 
 _BINS, _STRETCHES = 40, 8  # Of the density, and of a chain.

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..compat import Result, groups_of
 from ..gibbs.jit import INTERPRETED
-from ..notices import warn
+from ..notices import SamplingWarning, warn
 
 
 def run_nuts(model: pm.Model, *, draws: int, thin: int, kept: Sequence[str] = (), **options: Any) -> Result:
@@ -44,4 +44,4 @@ def warn_if_diverged(trace: Result, advice: str) -> None:
     diverging = groups_of(trace).get("sample_stats", xr.Dataset()).get("diverging")
     if diverging is not None and diverging.any():
         share = f"{int(diverging.sum())} of {diverging.size}"
-        warn(f"NUTS diverged in {share} draws, so they may be biased. {advice}")
+        warn(SamplingWarning, f"NUTS diverged in {share} draws, so they may be biased. {advice}")

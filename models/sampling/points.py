@@ -7,9 +7,9 @@ import xarray as xr
 
 from ..compat import Result, get_group
 from ..components.volatility.law import LOADING
-from ..gibbs.jit import Floats
 from ..gibbs.law import MEAN
 from ..gibbs.state import LOG_PSI, set_scales
+from ..kinds import Floats
 from ..results.labels import select
 from ..results.missing import POSITION, carried_over
 from .chain import Chain

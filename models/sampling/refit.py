@@ -14,8 +14,8 @@ import xarray as xr
 from scipy.optimize import brentq
 from scipy.special import expit, logsumexp, softmax
 
-from ..gibbs.jit import Floats
 from ..gibbs.state import aligned_copy
+from ..kinds import Floats
 from ..leave_one_out.one_date import OneDate, one_date
 from .chain import Chain
 from .diagnostics import diagnostics

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..notices import warn
+from ..notices import SamplingWarning, warn
 from ..progress import progress_bar
 from .chain import Chain
 from .settings import Settings
@@ -92,7 +92,7 @@ def check_finished(done: int, settings: Settings) -> None:
     if not done:
         raise KeyboardInterrupt("Interrupted while tuning, before any draw was kept.")
     if done < settings.draws:
-        warn(f"Interrupted: the result has {done} of {settings.draws} draws in each chain.")
+        warn(SamplingWarning, f"Interrupted: the result has {done} of {settings.draws} draws in each chain.")
 
 
 def run_chains(

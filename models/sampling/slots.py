@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import expit, logsumexp
 
 from ..gibbs import callbacks
-from ..gibbs.jit import Floats, Integers, Rng, address_of
+from ..gibbs.jit import address_of
 from ..gibbs.state import GROUP, Priors, State, aligned
+from ..kinds import Floats, Integers, Rng
 from ..priors import PriorKernel
 from ..priors.base import Block
 from ..priors.scope import Parameter

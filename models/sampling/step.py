@@ -12,8 +12,9 @@ from pymc.util import get_random_generator
 from ..builders.origin import origin_of
 from ..builders.recipe import Recipe
 from ..checks import check_count
-from ..gibbs.jit import Rng, announce_compilation
+from ..gibbs.jit import announce_compilation
 from ..graphs import downstream_of
+from ..kinds import Rng
 from ..notices import say
 from .agreement import check_priors
 from .chain import Chain

@@ -10,8 +10,8 @@ import xarray as xr
 from ..compat import Result, make_result
 from ..components.volatility.law import FACTOR, FACTOR_VARIANCE, LOADING
 from ..forms.recovery import BLOCKS
-from ..gibbs.jit import Floats, Integers
 from ..gibbs.record import Draws
+from ..kinds import Floats, Integers
 from ..leave_one_out.problem import BY_EQUATION, Problem
 from ..leave_one_out.terms import terms_of
 from ..results.data_groups import constant_data, observed_data

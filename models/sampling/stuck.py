@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from ..notices import warn
+from ..notices import SamplingWarning, warn
 from .diagnostics import FEWEST_DRAWS
 
 _MOST_REPEATS = 0.95
@@ -39,8 +39,9 @@ def warn_if_stuck(posterior: xr.Dataset, variables: tuple[str, ...], method: str
     )
     for variable, fault in stuck.items():
         warn(
+            SamplingWarning,
             f"The sampler is stuck in the equation of {variable!r}: {fault}. These draws are not from the "
-            f"posterior, and more of them will not help. {advice}"
+            f"posterior, and more of them will not help. {advice}",
         )
     return bool(stuck)
 
@@ -55,8 +56,9 @@ def warn_if_any_stuck(arrays: Mapping[str, xr.DataArray]) -> bool:
             stuck += [name] * bool((repeats > _MOST_REPEATS).any())
     if stuck:
         warn(
+            SamplingWarning,
             f"The sampler is stuck: {', '.join(stuck)} hardly ever moves in a chain. These draws are not "
             "from the posterior, and more of them will not help. The usual cause is an error that vanishes "
-            "at some dates, through repeated values or an identity. Add a known variance to the scale."
+            "at some dates, through repeated values or an identity. Add a known variance to the scale.",
         )
     return bool(stuck)

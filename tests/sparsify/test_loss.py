@@ -135,7 +135,7 @@ def test_a_minnesota_var_in_levels_warns_and_the_remedy_mends_its_forecasts():
     worst = losses(idata)
     expected = f"average date is {worst.max():.3g} in the equation of {worst.idxmax()!r}"
     assert f"{expected}, and over 0.5 in 2 more of 3" in str(caught[0].message)
-    assert caught[0].category is UserWarning and caught[0].filename == __file__
+    assert caught[0].category is models.AccuracyWarning and caught[0].filename == __file__
     with warnings.catch_warnings(action="ignore"):
         assert error() > 3
         sparsify.savs(idata, weighted=True, converge=True, penalty=0.1)

@@ -9,7 +9,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from ...gibbs.jit import Floats, Rng
+from ...kinds import Floats, Rng
 from ...priors.scope import Parameter
 
 SCALE = "error_scale"

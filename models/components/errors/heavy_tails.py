@@ -13,9 +13,10 @@ from scipy.special import softmax
 from ...checks import check_number
 from ...gibbs import lanes
 from ...gibbs.draws import logit_beta_density, slice_sampler
-from ...gibbs.jit import Floats, Rng, entry, kernel
+from ...gibbs.jit import entry, kernel
 from ...gibbs.lanes import WIDTH, load, splat, total
 from ...gibbs.linalg import dot
+from ...kinds import Floats, Rng
 from ...priors.links import bounded
 from ...priors.scope import Parameter
 from .base import ErrorModel

@@ -11,9 +11,10 @@ import pytensor.tensor as pt
 from ...checks import check_fields, check_pair, optional
 from ...gibbs import lanes
 from ...gibbs.draws import log_gamma_draw
-from ...gibbs.jit import Floats, Rng, entry, kernel
+from ...gibbs.jit import entry, kernel
 from ...gibbs.lanes import WIDTH, load, store
 from ...gibbs.linalg import fill
+from ...kinds import Floats, Rng
 from ...periods import per_year
 from ...priors.links import bounded
 from ...priors.scope import Parameter

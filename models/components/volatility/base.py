@@ -10,8 +10,9 @@ import numpy as np
 import pymc as pm
 
 from ...checks import check_number
-from ...gibbs.jit import Floats, address_of
+from ...gibbs.jit import address_of
 from ...gibbs.law import LOG_PRIOR, MEAN, PERSISTENCE, PRIOR, SCALE
+from ...kinds import Floats
 from ...marks import mark
 from ...priors.base import lengths_of
 from ...priors.scope import Parameter

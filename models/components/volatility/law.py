@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...gibbs.jit import Floats
+from ...kinds import Floats
 
 PREFIX = "volatility"
 """Of the variables in a builder's model."""

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...builders.recipe import ConjugateRecipe
-from ...data.design import Floats
+from ...kinds import Floats
 from ...sampling.settings import DRAWS
 from ..folder import FORMAT, Finished, Folder
 from ..origin import fitting

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...components.increments import KEYS
 from ...gibbs import law
-from ...gibbs.jit import Floats, Integers, Rng
 from ...gibbs.moves import located_moves, needed_moves
 from ...gibbs.observations import Equation, Observations, Reach
 from ...gibbs.scratch import make_work
@@ -21,6 +20,7 @@ from ...gibbs.state import (
     round_up,
     set_scales,
 )
+from ...kinds import Floats, Integers, Rng
 from ...priors.base import Coefficients
 from ..slots import Slots, values_of
 from .likelihoods import Likelihoods

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...gibbs.jit import Floats
 from ...gibbs.observations import Observations
 from ...gibbs.state import scaled_steps
+from ...kinds import Floats
 from ...leave_one_out.components import Paths, Variances, component_terms
 from ...leave_one_out.kernels import LogVariances
 from ..computed import each_draw

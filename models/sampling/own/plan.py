@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from ...gibbs.jit import Rng
 from ...graphs import Function, log_densities, random_point
-from ...notices import warn
+from ...kinds import Rng
+from ...notices import DataWarning, warn
 from .components import Component, Moves, find_components
 from .dependence import Dependence
 from .likelihoods import Likelihood, Likelihoods
@@ -103,9 +103,10 @@ class Plan:
         run, value = max(((len(list(same)), value) for value, same in groupby(responses)), default=(0, 0))
         if run >= _LONG_RUN:
             warn(
+                DataWarning,
                 f"The response is {value:g} at {run} dates in a row, where the variance {component.name!r} "
                 "can collapse and make the fit useless. Add a known variance to the scale, as in "
-                f"sqrt(exp({component.name}) + step**2 / 12) for data that are rounded to a step."
+                f"sqrt(exp({component.name}) + step**2 / 12) for data that are rounded to a step.",
             )
 
     def _values(self, point: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...gibbs.jit import Floats, Integers
+from ...kinds import Floats, Integers
 from .likelihoods import Likelihoods
 
 _STEP = 2.0**20  # So long that the predictor's other terms cost the slopes no digits.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...gibbs.jit import Rng, address_of
+from ...gibbs.jit import address_of
 from ...gibbs.observations import (
     FAMILY,
     LIKELIHOOD,
@@ -15,6 +15,7 @@ from ...gibbs.observations import (
     move_volatility,
     run_components,
 )
+from ...kinds import Rng
 from .coefficient_moves import CoefficientMoves
 from .components import Moves
 from .likelihoods import Likelihoods

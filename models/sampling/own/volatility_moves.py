@@ -7,10 +7,10 @@ import numpy as np
 
 from ...components.volatility.base import LogVariance
 from ...gibbs import law
-from ...gibbs.jit import Floats, Integers, Rng
 from ...gibbs.observations import Observations, Reach, Series
 from ...gibbs.scratch import make_work
 from ...gibbs.state import aligned, round_up
+from ...kinds import Floats, Integers, Rng
 from .likelihoods import Likelihoods
 from .probes import Scaling, find_scaling
 
