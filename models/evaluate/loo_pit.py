@@ -5,7 +5,7 @@ import xarray as xr
 from scipy.special import softmax
 
 from ..compat import Result, get_group, smoothed_weights
-from ..components.errors.base import SCALE
+from ..components.errors.law import SCALE
 from ..forms import Integration
 from ..kinds import Floats
 from ..leave_one_out.importance import good_k, relative_efficiency

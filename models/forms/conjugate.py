@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from ..components.errors.base import SCALE
+from ..components.errors.law import SCALE
 from ..components.volatility import Law
 from ..conjugate.draws import ExactDraws, draw
 from ..conjugate.extremes import DECAY, DECAY_PRIOR, SCALES, Extremes

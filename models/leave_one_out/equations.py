@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..components.errors.base import SCALE
+from ..components.errors.law import SCALE
 from ..gibbs.scratch import make_work
 from ..kinds import Floats
 from .kernels import LogVariances, Mixture, add_densities, delete_dates

@@ -8,8 +8,8 @@ import xarray as xr
 
 from ..compat import Result
 from ..components.errors import Tails
-from ..components.errors.base import SCALE
-from ..components.increments import LOG_PSI, DynamicTripleGamma
+from ..components.errors.law import SCALE
+from ..components.increments.law import LOG_PSI, TripleGammaSteps
 from ..components.volatility import Law
 from ..components.volatility.law import FACTOR
 from ..data import Design
@@ -41,7 +41,7 @@ class Problem(NamedTuple):
     rounding: Floats  # (T, M), in the user's units
     unchanged: bool  # Whether the posterior is the builder's. A user's potential may join the equations.
     tails: Tails | None = None
-    increments: DynamicTripleGamma | None = None
+    increments: TripleGammaSteps | None = None
     holds_paths: bool = False  # Whether the terms are given the paths, which are otherwise integrated out.
 
     @property

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..components.errors.base import SCALE
+from ..components.errors.law import SCALE
 from ..forms import Integration
 from ..kinds import Floats
 from .closed_form import given_draw

@@ -10,7 +10,7 @@ from scipy import linalg, special
 from ..builders.origin import origin_of
 from ..builders.recipe import ConjugateRecipe
 from ..compat import Result
-from ..components.errors.base import SCALE
+from ..components.errors.law import SCALE
 from ..conjugate.posterior import Posterior
 from ..data.design import Design
 from ..data.inputs import as_table, check_finite

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..compat import Result, get_group
-from ..components.increments import from_settings
+from ..components.increments.law import from_settings
 from ..components.volatility import LAWS
 from ..kinds import Floats, Rng
 from ..notices import IncompleteWarning, warn
@@ -47,7 +47,7 @@ class _Component:
         earlier, later, found = np.ones_like(past[:1, :1]), np.ones_like(innovations[:1, :1]), {}
         if about.increments:
             law, earlier = from_settings(about.increments), np.exp(self.read(names["log_psi"]))
-            future = law._future(lambda key: self.read(names[key])[:, :, -1], past[:, :, 0].shape, rng)
+            future = law.future(lambda key: self.read(names[key])[:, :, -1], past[:, :, 0].shape, rng)
             later, mixing = (np.stack(own, axis=2) for own in zip(*islice(future, steps), strict=True))
             found = dict(zip(names.values(), np.log([later, mixing]), strict=False))
         earlier[:, :, 0] += about.initial_variance

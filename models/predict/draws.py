@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..compat import Result
-from ..components.errors.base import SCALE
+from ..components.errors.law import SCALE
 from ..conjugate.extremes import DECAY, decayed
 from ..forms.system import Sources, System
 from ..kinds import Floats

@@ -110,7 +110,7 @@ def increment_scales(
     """psi and lambda of the coefficients' steps at each later date. A random walk's are one."""
     if (law := block.draws.increments) is None:
         return repeat((1.0, 1.0))
-    return law._future(lambda key: block.read(f"{PREFIX}_{key}", block.draws.last), size, rng)
+    return law.future(lambda key: block.read(f"{PREFIX}_{key}", block.draws.last), size, rng)
 
 
 def futures(draws: Draws, exog: Floats, rng: np.random.Generator) -> Iterator[Future]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..components.errors.base import SCALE
+from ..components.errors.law import SCALE
 from ..forms.system import solve_rows, times
 from ..kinds import Floats, Integers
 from ..results.missing import read_missing

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..compat import Result
-from ..components.errors.base import SCALE
+from ..components.errors.law import SCALE
 from ..results.data_groups import read_design
 from ..results.labels import read_draws
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..components.errors.base import SCALE
+from ..components.errors.law import SCALE
 from ..data.aggregates import moving_sums
 from ..forms.system import solve_rows, times
 from ..kinds import Floats

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..compat import Result, get_group
 from ..components.errors import ERRORS, Tails
-from ..components.increments import DynamicTripleGamma, from_settings
+from ..components.increments.law import TripleGammaSteps, from_settings
 from ..components.volatility import LAWS, Law
 from ..components.volatility.law import FACTOR
 from ..forms import FORMS, Form
@@ -55,7 +55,7 @@ def tails_of(constant: xr.Dataset) -> Tails | None:
     return Tails(kind, None if fixed is None else float(fixed), 1 if form_of(constant).one_scale else count)
 
 
-def increments_of(constant: xr.Dataset) -> DynamicTripleGamma | None:
+def increments_of(constant: xr.Dataset) -> TripleGammaSteps | None:
     """None stands for random walks, or for constant coefficients."""
     return from_settings(constant.attrs["increments"]) if "increments" in constant.attrs else None
 

@@ -10,7 +10,7 @@ import xarray as xr
 from ..blas import blas_limit
 from ..builders.recipe import ConjugateRecipe
 from ..compat import Result, make_result
-from ..components.errors.base import SCALE
+from ..components.errors.law import SCALE
 from ..components.volatility import ConstantVariance
 from ..conjugate.draws import ExactDraws
 from ..conjugate.extremes import DECAY, SCALES

@@ -86,7 +86,7 @@ class Store:
             recipe.rounding,
             unchanged,
             recipe.tails,
-            recipe.increments,
+            recipe.increments._law if recipe.increments else None,
         )
         self.observed = self.problem.observed
         self.n_equations_scored = self.problem.n_parts * self.problem.separable

@@ -1,19 +1,14 @@
 """What a model of errors that are normal given a scale for each date answers for."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
 from ...kinds import Floats, Rng
 from ...priors.scope import Parameter
-
-SCALE = "error_scale"
-"""The variable of a result that multiplies each date's error standard deviation."""
 
 
 class ErrorModel(ABC):
@@ -67,26 +62,3 @@ class ErrorModel(ABC):
             return self._log_density(((value - mean) / sd) ** 2, 1, parameter) - pt.log(sd)
 
         pm.CustomDist(name, mean, sd, parameter, dist=dist, logp=logp, **options)
-
-
-class Tails(NamedTuple):
-    """An error model as a result records it."""
-
-    kind: type[ErrorModel]
-    fixed: float | None
-    per_date: int
-    """The number of factors: one for each equation, or one for all."""
-
-    @property
-    def variables(self) -> list[str]:
-        return [SCALE, *[self.kind._variable] * (self.fixed is None)]
-
-    def attributes(self) -> dict[str, Any]:
-        fixed = {} if self.fixed is None else {self.kind._variable: self.fixed}
-        return {"errors": self.kind._name, "error_variables": " ".join(self.variables), **fixed}
-
-    def parameters(self, read: Callable[[str], Floats], draws: int) -> Floats:
-        """(draws, per_date), from a result of which `read` gives a variable's draws by name."""
-        if self.fixed is not None:
-            return np.full((draws, self.per_date), self.fixed)
-        return read(self.kind._variable).reshape(draws, self.per_date)

@@ -1,7 +1,7 @@
-"""A scale for each coefficient's increment at each date, so that it moves in some periods only."""
+"""The dynamic triple gamma as the user chooses it, and its graph."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, asdict, dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,19 +12,15 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
 from scipy.special import betaln, gammaln
 
-from ..checks import check_fields, check_number, check_pair, optional
-from ..gibbs.increments import MOST_PERSISTENCE, log_density
-from ..gibbs.lanes import WIDTH
-from ..gibbs.state import IncrementPrior, aligned, round_up
-from ..kinds import Floats, Rng
-from ..priors.base import lengths_of, refuse_unused
-from ..priors.distributions import log_beta_prime, log_gamma
-from ..priors.scope import Parameter
-
-PREFIX = "increments"
-"""Of a builder's variables, and the attribute that marks its result."""
-KEYS = ("log_psi", "log_lambda", "persistence")
-LOG_PSI = f"{PREFIX}_{KEYS[0]}"
+from ...checks import check_fields, check_number, check_pair, optional
+from ...gibbs.increments import MOST_PERSISTENCE, log_density
+from ...gibbs.lanes import WIDTH
+from ...gibbs.state import IncrementPrior, aligned, round_up
+from ...kinds import Floats, Rng
+from ...priors.base import lengths_of, refuse_unused
+from ...priors.distributions import log_beta_prime, log_gamma
+from ...priors.scope import Parameter
+from .law import KEYS, TripleGammaSteps
 
 # Below the first, scales span more digits than the filter has. At the second, they hardly vary any more.
 _SHAPES = (0.1, 20.0)
@@ -73,6 +69,10 @@ class DynamicTripleGamma:
             refuse_unused(self, "persistence_prior", "when persistence is fixed")
 
     @property
+    def _law(self) -> TripleGammaSteps:
+        return TripleGammaSteps(self.a, self.c, self.persistence)
+
+    @property
     def _keys(self) -> tuple[str, ...]:
         """Those of its random variables."""
         return KEYS[: 1 + (self.persistence != 0) + (self.persistence is None)]
@@ -117,36 +117,12 @@ class DynamicTripleGamma:
             np.random.default_rng(0), self._constants, values, aligned(2, round_up(values.shape[2]) + WIDTH)
         )
 
-    def _next_lambda(self, last: Any, rho: Any, size: tuple[int, ...], rng: Rng) -> Floats:
-        """From random numbers of fixed laws, which conditional forecasts can move one by one.
-
-        After the count's first arrival, what it adds is half a non-central chi-square.
-        """
-        left = rho / (1 - rho) * (self.a / self.c) * last - rng.standard_exponential(size)
-        root = rng.standard_normal(size) + np.sqrt(2 * np.maximum(left, 0.0))
-        added = (left > 0) * 0.5 * (root**2 + rng.standard_normal(size) ** 2)
-        return (1 - rho) * (self.c / self.a) * (rng.standard_gamma(self.a, size) + added)
-
-    def _future(
-        self, read: Callable[[str], Floats], size: tuple[int, ...], rng: Rng
-    ) -> Iterator[tuple[Floats, Floats]]:
-        """psi and lambda at each later date. `read` gives the last date's variables by their key."""
-        rho = read("persistence") if self.persistence is None else self.persistence
-        mixing = np.exp(read("log_lambda")) if self.persistence != 0 else np.zeros(size)
-        while True:
-            mixing = self._next_lambda(mixing, rho, size, rng)
-            yield mixing / rng.standard_gamma(self.c, size), mixing
-
 
 def check_increments(increments: Any) -> None:
     if increments is not None and not isinstance(increments, DynamicTripleGamma):
         raise TypeError(
             f"increments must be DynamicTripleGamma(), or None for a random walk; got {increments!r}."
         )
-
-
-def from_settings(settings: str) -> DynamicTripleGamma:
-    return DynamicTripleGamma(**json.loads(settings))
 
 
 class Scales(NamedTuple):
@@ -201,7 +177,7 @@ def _draw_chain(law: DynamicTripleGamma, axis: int, rho: Any, rng: Rng, size: An
     """log lambda, along that axis. The first date has the stationary law, as any has at a rho of 0."""
     chain = [np.zeros(())]
     for t, own in enumerate(np.moveaxis(np.broadcast_to(rho, size), axis, 0)):
-        chain.append(law._next_lambda(chain[-1], own * (t > 0), own.shape, rng))
+        chain.append(law._law.next_lambda(chain[-1], own * (t > 0), own.shape, rng))
     return np.log(np.stack(chain[1:], axis))
 
 
