@@ -16,8 +16,9 @@ from ..data import Design
 from ..forms import Form, Integration
 from ..gibbs.state import dated_steps
 from ..kinds import Floats, Integers
+from ..results.blocks import form_of, increments_of, law_of, tails_of
 from ..results.data_groups import read_design, rounding_variance
-from ..results.labels import form_of, increments_of, law_of, read_group, tails_of
+from ..results.labels import read_group
 from ..results.missing import MISSING, read_missing
 from .kernels import LogVariances, Mixture
 

@@ -14,9 +14,9 @@ from ..predict.arguments import choose
 from ..predict.breaks import break_draws
 from ..predict.outliers import outlier_probabilities
 from ..predict.summary import DRAWS
+from ..results.blocks import form_of
 from ..results.components import coefficient_draws, is_own, log_variance_draws, sparse_coefficients
 from ..results.data_groups import read_design
-from ..results.labels import form_of
 from .canvas import (
     BLUE,
     GREY,

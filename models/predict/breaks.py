@@ -6,8 +6,9 @@ from scipy.ndimage import maximum_filter1d
 
 from ..checks import check_count
 from ..compat import Result
+from ..results.blocks import increments_of
 from ..results.components import BREAKS, descriptions, is_own, sparse_coefficients
-from ..results.labels import check_all_dates, increments_of, read_group, select
+from ..results.labels import check_all_dates, read_group, select
 
 
 def break_draws(idata: Result) -> list[xr.DataArray]:

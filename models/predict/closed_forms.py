@@ -18,8 +18,9 @@ from ..data.matching import matching_rows
 from ..forms import Conjugate
 from ..kinds import Floats
 from ..periods import describe, extended
+from ..results.blocks import form_of
 from ..results.data_groups import read_design
-from ..results.labels import check_all_dates, form_of, read_group
+from ..results.labels import check_all_dates, read_group
 
 
 def log_marginal_likelihood(source: Any) -> float:

@@ -14,8 +14,9 @@ from ..conjugate.extremes import DECAY, decayed
 from ..forms.system import Sources, System
 from ..kinds import Floats
 from ..periods import describe
+from ..results.blocks import form_of, increments_of, law_of, tails_of
 from ..results.data_groups import read_design, rounding_variance
-from ..results.labels import form_of, increments_of, law_of, read_draws, read_group, tails_of
+from ..results.labels import read_draws, read_group
 from ..results.missing import read_missing
 
 # Draws are handled in blocks of about this many coefficients, which bounds the working memory.

@@ -13,7 +13,8 @@ from ..data.aggregates import Aggregate
 from ..data.design import Design
 from ..forms import FORMS
 from ..kinds import Floats
-from .labels import FORMAT, form_of, read_group, select
+from .blocks import form_of
+from .labels import FORMAT, read_group, select
 
 
 def observed_data(design: Design) -> xr.Dataset:

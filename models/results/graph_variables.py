@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 from ..compat import Result, get_group, set_group
+from .blocks import form_of, law_of
 from .data_groups import read_design
-from .labels import form_of, law_of, read_group
+from .labels import read_group
 from .lazy import DERIVED, lazy
 
 INCOMPLETE = "incomplete"

@@ -1,6 +1,5 @@
 """Read a result by its labels, whatever order a selection or a sort has left them in."""
 
-from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
@@ -9,11 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from ..compat import Result, get_group
-from ..components.errors import ERRORS, Tails
-from ..components.increments.law import TripleGammaSteps, from_settings
-from ..components.volatility import LAWS, Law
 from ..components.volatility.law import FACTOR
-from ..forms import FORMS, Form
+from .blocks import form_of
 
 FORMAT = 1
 """Version of the result layout."""
@@ -38,40 +34,10 @@ def check_format(attrs: dict[Any, Any], subject: str) -> None:
         )
 
 
-def form_of(constant: xr.Dataset) -> Form:
-    return _known(FORMS, constant, "form")
-
-
-def law_of(constant: xr.Dataset) -> Law:
-    return _known(LAWS, constant, "volatility")
-
-
-def tails_of(constant: xr.Dataset) -> Tails | None:
-    """None stands for normal errors."""
-    if "errors" not in constant.attrs:
-        return None
-    kind = _known({kind._name: kind for kind in ERRORS}, constant, "errors")
-    fixed, count = constant.attrs.get(kind._variable), constant.sizes.get("variable", 1)
-    return Tails(kind, None if fixed is None else float(fixed), 1 if form_of(constant).one_scale else count)
-
-
-def increments_of(constant: xr.Dataset) -> TripleGammaSteps | None:
-    """None stands for random walks, or for constant coefficients."""
-    return from_settings(constant.attrs["increments"]) if "increments" in constant.attrs else None
-
-
-def _known(choices: Mapping[str, Any], constant: xr.Dataset, attribute: str) -> Any:
-    if (name := str(constant.attrs[attribute])) not in choices:
-        raise ValueError(
-            f"The result has the {attribute} {name!r}, which this version lacks. Upgrade shrinkzoo."
-        )
-    return choices[name]
-
-
 def read_group(idata: Result, name: str) -> xr.Dataset:
     """A group with its dates sorted, and with all variables, columns and coefficients as they were fitted."""
     group = get_group(idata, name)
-    for dim, labels in _fitted_order(get_group(idata, "constant_data")).items():
+    for dim, labels in fitted_order(get_group(idata, "constant_data")).items():
         if dim in group.coords:
             group = select(group, dim, labels, name)
     if "time" in group.coords:
@@ -110,7 +76,7 @@ def check_all_dates(constant: xr.Dataset, purpose: str) -> None:
         )
 
 
-def _fitted_order(constant: xr.Dataset) -> dict[str, Any]:
+def fitted_order(constant: xr.Dataset) -> dict[str, Any]:
     """The labels of each dim, in the order that each coefficient's equation and column record."""
     check_format(constant.attrs, "The result")
     if KIND in constant.attrs:
