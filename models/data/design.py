@@ -176,6 +176,12 @@ class Design:
         return self.n_common + np.arange(len(self.variables)) * (self.same_date != "none")
 
     @cached_property
+    def equation_spans(self) -> list[slice]:
+        """Where each equation's coefficients lie among all n."""
+        ends = np.cumsum(self.equation_sizes).tolist()
+        return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+
+    @cached_property
     def equation_index(self) -> Integers:
         """The equation of each coefficient."""
         return np.repeat(np.arange(len(self.variables)), self.equation_sizes)

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, ClassVar, Literal, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from ..components.volatility import Law
 from ..data.assembly import var_design
 from ..data.design import Design, SameDate
-from ..kinds import Floats, Read
+from ..kinds import Floats, Integers, Read
 from .system import Sources
 
 
@@ -76,3 +77,36 @@ class Form(ABC):
     def error_sources(self, terms: Floats | None, identity: Floats, root: Any) -> Sources:
         """The same errors apart from their sds. ``identity`` is (S, M, M)."""
         return Sources.independent(self.errors(terms, identity.sum(axis=2), root)[1])
+
+    def same_date_counts(self, n_variables: int) -> Integers:
+        """The number of lag-0 terms in each equation."""
+        return np.zeros(n_variables, np.int64) if self.same_date == "none" else np.arange(n_variables)
+
+    def error_variables(self) -> dict[str, tuple[str, ...]]:
+        """The variables of a result that give the errors' covariance, each with its dims after the draw's.
+
+        The `read` of the next two methods gives them in this layout, with chains and draws pooled.
+        """
+        return {"log_variance": ("time", "variable")}
+
+    def error_variances(self, read: Read) -> Floats:
+        """Of each equation's error, (S, T or 1, M) in the user's units, without rounding or error scales."""
+        return np.exp(read("log_variance"))
+
+    def precision_given_others(
+        self, design: Design, read: Read, path: Floats, variance: Floats, own: Floats
+    ) -> Floats:
+        """The precision (S, T, M) of each standardised error, given the errors of the other equations.
+
+        `path` holds the standardised coefficients (S, T or 1, n). `variance` is exp(log_variance) plus the
+        rounding variance, and `own` is the precision that it gives once standardised and scaled.
+        """
+        return own
+
+    def volatility_variables(self, law: Law) -> list[str]:
+        """The variables that a result has for the volatility, beside the `error_variables`."""
+        return law.variables
+
+    def central_draw(self, draws: xr.Dataset) -> xr.Dataset:
+        """One typical draw of any variables whose elementwise medians would mean nothing."""
+        return xr.Dataset()

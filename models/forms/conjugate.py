@@ -118,6 +118,13 @@ class Conjugate(Form):
     def errors(self, terms: Floats | None, sd: Floats, root: Any) -> tuple[Floats | None, Floats]:
         return None, root
 
+    def error_variables(self) -> dict[str, tuple[str, ...]]:
+        return {"precision": ("variable", "variable_2")}
+
+    def error_variances(self, read: Read) -> Floats:
+        covariance = np.asarray(np.linalg.inv(read("precision")), float)
+        return covariance.diagonal(axis1=1, axis2=2)[:, None]
+
 
 def _as_it_is(values: Floats, chain: int, draws: slice, rows: slice) -> Floats:
     return values[chain, draws, rows]

@@ -93,6 +93,14 @@ class Correlation(GibbsForm):
     def error_sources(self, terms: Floats | None, identity: Floats, root: Any) -> Sources:
         return Sources(identity, root @ root.mT)
 
+    def error_variables(self) -> dict[str, tuple[str, ...]]:
+        return super().error_variables() | {"correlation": ("variable", "variable_2")}
+
+    def precision_given_others(
+        self, design: Design, read: Read, path: Floats, variance: Floats, own: Floats
+    ) -> Floats:
+        return own * np.linalg.inv(read("correlation")).diagonal(axis1=1, axis2=2)[:, None]
+
 
 def _correlation_factor(size: int, concentration: float) -> tuple[Any, Parameter]:
     """The Cholesky factor of an LKJ matrix, from the partial correlations of a C-vine."""

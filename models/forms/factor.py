@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 
 from ..checks import check_count
 from ..components.errors import ErrorModel
-from ..components.volatility import Volatility
-from ..components.volatility.law import FACTOR, LOADING
+from ..components.volatility import Law, Volatility
+from ..components.volatility.law import FACTOR, FACTOR_VARIANCE, LOADING
 from ..data.design import Design
 from ..gibbs.factor_roots import Factors
 from ..gibbs.factors import Turn, run_factor
@@ -128,6 +129,39 @@ class Factor(GibbsForm):
 
     def error_sources(self, terms: Floats | None, identity: Floats, root: Any) -> Sources:
         return Sources.independent(np.concatenate([identity, root], axis=2))
+
+    def error_variables(self) -> dict[str, tuple[str, ...]]:
+        return super().error_variables() | {LOADING: ("variable", FACTOR), FACTOR_VARIANCE: ("time", FACTOR)}
+
+    def error_variances(self, read: Read) -> Floats:
+        return super().error_variances(read) + np.exp(read(FACTOR_VARIANCE)) @ read(LOADING).mT ** 2
+
+    def precision_given_others(
+        self, design: Design, read: Read, path: Floats, variance: Floats, own: Floats
+    ) -> Floats:
+        """`own` times the diagonal of (I + A A')^-1, where A holds the factors' effects in units of sd."""
+        effects = read(LOADING)[:, None] * np.exp(read(FACTOR_VARIANCE) / 2)[:, :, None]
+        effects = effects / np.sqrt(variance)[..., None]
+        count = effects.shape[-1]
+        identity = np.broadcast_to(np.eye(count), (*effects.shape[:2], count, count))
+        basis = np.linalg.qr(np.concatenate([identity, effects], axis=2))[0][:, :, count:]
+        # Only rounding could take the diagonal below this bound.
+        return own * np.maximum(1 - np.sum(basis**2, axis=-1), 1 / (1 + np.sum(effects**2, axis=-1)))
+
+    def volatility_variables(self, law: Law) -> list[str]:
+        return [*law.variables, *(f"{FACTOR}_{name}" for name in law.variables)]
+
+    def central_draw(self, draws: xr.Dataset) -> xr.Dataset:
+        """Factors have no fixed sign or order. So take the draw whose last covariance is nearest the mean."""
+        effects = draws[LOADING] * np.exp(draws[FACTOR_VARIANCE].isel(time=-1) / 2)
+        root = effects.transpose("chain", "draw", "variable", FACTOR).to_numpy()
+        root = root.reshape(-1, *root.shape[2:])
+        root = root / np.sqrt(np.sum(root**2, axis=2).mean(axis=0))[:, None]
+        mean = np.einsum("sik,sjk->ij", root, root) / len(root)
+        distance = np.sum((root.mT @ root) ** 2, axis=(1, 2)) - 2 * np.sum(root * (mean @ root), axis=(1, 2))
+        chain, draw = divmod(int(distance.argmin()), draws.sizes["draw"])
+        names = [name for name, values in draws.data_vars.items() if FACTOR in values.dims]
+        return draws[names].isel(chain=[chain], draw=[draw])
 
 
 def _run_in_shares(threads: int, rng: Rng, *arguments: Any) -> None:

@@ -9,7 +9,7 @@ from ..data.design import Design
 from ..gibbs.reduced import run_reduced
 from ..gibbs.shocks import Shocks
 from ..gibbs.state import Data, aligned, aligned_copy
-from ..kinds import Floats
+from ..kinds import Floats, Read
 from ..priors.scope import Parameter
 from .base import Integration
 from .gibbs_form import GibbsForm, Noise, Sweeps, by_equation, fit_of, observe_independent
@@ -43,3 +43,11 @@ class Reduced(GibbsForm):
 
     def errors(self, terms: Floats | None, sd: Floats, root: Any) -> tuple[Floats | None, Floats]:
         return None, sd[:, :, None] if terms is None else invert_unit_triangle(terms) * sd[:, None, :]
+
+    def precision_given_others(
+        self, design: Design, read: Read, path: Floats, variance: Floats, own: Floats
+    ) -> Floats:
+        precision = own.copy()
+        for i, span in enumerate(design.equation_spans):
+            precision[:, :, :i] += path[:, :, span.stop - i : span.stop] ** 2 * own[:, :, [i]]
+        return precision
