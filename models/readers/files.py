@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 
 from .grid import Grid, Kind, TooLarge, check_bytes, check_cells
-from .text import read_text, split_cells
+from .text import decode, read_text, split_cells
 
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01")
 _PACKED = (b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
@@ -37,8 +37,10 @@ def read_grid(
         raise ValueError("sheet= was given, but this is not an Excel file.")
     elif content.startswith(_PACKED):
         raise ValueError("The file is compressed. Unpack it first.")
+    elif named:
+        grid = _from_frame(_read_frame(content))
     else:
-        grid = _from_frame(_read_frame(content)) if named else read_text(content, encoding, decimal)
+        grid = read_text(decode(content, encoding), decimal)
     if not len(grid):
         raise ValueError("The file is empty.")
     return grid if named else split_cells(grid, decimal), named

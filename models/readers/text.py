@@ -1,6 +1,5 @@
 """Delimited text, however it was encoded and delimited."""
 
-import codecs
 import csv
 import io
 import re
@@ -8,35 +7,55 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 from statistics import mode
-from typing import Any
 
+import chardet
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..notices import DataWarning, warn
-from .grid import NUMBER, Grid, Kind, check_cells
+from .grid import MAX_BYTES, NUMBER, Grid, Kind, check_cells
 from .layout import DATE_NAME
 
-# UTF-32 comes first because its little-endian mark starts with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_WESTERN = set("àáâãäåæçèéêëìíîïñòóôõöøùúûüßœÀÁÂÄÅÆÇÈÉÊÍÑÓÖØÚÜ€£°²©®§±µ·\xa0\u2013—\u2018\u2019“”…")
-_INVISIBLE = "[\ufeff\u200b\u200e\u200f\x1a]"
+# A few names among many numbers are too little text to tell one code page from another, so only one is tried.
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"
 _QUOTED_LINE = re.compile(rb'(?m)^"((?:[^"\n]|"")*+)"$')
 _MAX_COLUMNS = 100_000
 _BLOCK = 2**24
 
 
-def read_text(content: bytes, encoding: str | None, decimal: str | None) -> Grid:
-    """Find the encoding and the delimiter, and split the text into cells."""
-    if encoding or not content.isascii() or b"\0" in content[:1000] or b"\x1a" in content:
-        content = re.sub(_INVISIBLE, "", _decode(content, encoding)).encode()
+def decode(content: bytes, encoding: str | None) -> str:
+    """The text of a file, in the given encoding or else in the detected one."""
+    if not encoding:
+        found = chardet.detect(content, max_bytes=MAX_BYTES, include_encodings=_ENCODINGS, compat_names=False)
+        encoding = found["encoding"]
+        if encoding is None:
+            raise ValueError("The file does not seem to be text. If it is, pass its encoding as encoding=.")
+        if encoding == "cp1252":
+            warn(
+                DataWarning,
+                "The file is not UTF-8 and was read as Western European (encoding='cp1252'). If the names "
+                "look wrong, pass its code page, such as encoding='cp1250', 'cp1251' or 'mac-roman'.",
+            )
+    try:
+        return content.decode(encoding)
+    except LookupError:
+        raise ValueError(f"encoding={encoding!r} is not an encoding that Python knows.") from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise ValueError(
+            f"Line {line} is not valid {encoding}. Pass the file's own encoding as encoding=."
+        ) from None
+
+
+def read_text(text: str, decimal: str | None) -> Grid:
+    """Find the delimiter, and split the text into cells."""
+    for character in _INVISIBLE:
+        text = text.replace(character, "")
+    content = text.encode()
+    del text  # It may take as much memory as the file.
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     declared = re.match(rb'"?sep=([\t -!#-~])"?[ \t,;]*(?=\n)', content)
@@ -66,7 +85,7 @@ def split_cells(grid: Grid, decimal: str | None) -> Grid:
         return grid
     lines = np.full(grid.lines[-1], "", dtype=object)
     lines[grid.lines - 1] = grid.cells().to_pylist()
-    split = read_text("\n".join(lines).encode(), None, decimal)
+    split = read_text("\n".join(lines), decimal)
     return split if split.at.shape[1] > 1 else grid
 
 
@@ -77,32 +96,6 @@ def _unquoted(line: re.Match[bytes], delimiter: str, width: int) -> bytes:
         b'"' in inner and width > 1 and len(_rows([inner.decode(errors="ignore")], delimiter)[0]) == width
     )
     return inner if is_row else line[0]
-
-
-def _decode(content: bytes, encoding: str | None) -> str:
-    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    head = content[:1000]
-    if encoding is None and head.count(0) > len(head) / 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        return content.decode(encoding or "utf-8")
-    except LookupError:
-        raise ValueError(f"encoding={encoding!r} is not an encoding that Python knows.") from None
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-    if encoding:
-        raise ValueError(f"Line {line} is not valid {encoding}. Pass the file's own encoding as encoding=.")
-    # Code pages carry no mark. They agree on digits, so a wrong one can spoil only the names.
-    text = content.decode("cp1252", errors="replace")
-    advice = "pass its code page, such as encoding='cp1250', 'cp1251' or 'mac-roman', or save it as UTF-8."
-    if {letter for letter in set(text) if not letter.isascii()} - _WESTERN or re.search("[À-ÿ]{3}", text):
-        raise ValueError(f"Line {line} is not UTF-8, and the file does not say what it is: {advice}")
-    warn(
-        DataWarning,
-        f"Line {line} is not UTF-8 and was read as Western European (encoding='cp1252'). If the names look "
-        f"wrong, {advice}",
-    )
-    return text
 
 
 def _sample(content: bytes) -> list[str]:
@@ -149,7 +142,7 @@ def _split(content: bytes, delimiter: str, width: int, count: int) -> Grid:
     """Let Arrow split those of the ``count`` lines that have ``width`` cells. It hands back the others."""
     ragged: dict[int, str] = {}
 
-    def set_aside(row: Any) -> str:
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
         ragged[row.number - 1] = row.text
         return "skip"
 

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shrinkzoo.models.datasets import read_table
+from shrinkzoo.models.readers.text import decode
 from support import shared_file
 
 CLEAN = pd.DataFrame(
@@ -135,12 +136,39 @@ def test_a_western_code_page_is_read_with_a_warning(read):
         pd.testing.assert_frame_equal(read(GERMAN.encode("cp1252")), CLEAN)
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("ВВП", "cp1251"), ("płace", "cp1250"), ("вода", "cp1251")])
+def test_another_code_page_keeps_its_numbers_and_an_option_mends_its_names(read, name, encoding):
+    content = f"date,{name}\n1970,1\n".encode(encoding)
+    with pytest.warns(UserWarning, match="If the names look wrong, pass its code page"):
+        assert read(content).to_numpy().tolist() == [[1]]
+    assert read(content, encoding=encoding).to_dict("list") == {name: [1]}
+
+
+@pytest.mark.parametrize("rows", [1, 20_000])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("name", ["é", "BIP (Mrd. €)", "°C", "£m", "Größe"])
+@pytest.mark.filterwarnings("ignore:The file is not UTF-8")
+def test_one_letter_anywhere_among_numbers_is_enough_to_decode(name, encoding, rows):
+    text = "1970;1,5;2,25\n" * rows + f"{name}\n"
+    assert decode(text.encode(encoding), None) == text
+
+
+@pytest.mark.parametrize(
+    ("content", "encoding", "message"),
+    [
+        (bytes(range(256)), None, "does not seem to be text"),
+        (b"date,x\n1970,\xe9\n", "utf-8", "Line 2 is not valid utf-8"),
+        (b"date,x\n1970,1\n", "utf-9", "not an encoding that Python knows"),
+    ],
+)
+def test_bytes_that_cannot_be_decoded_are_refused(read, content, encoding, message):
+    with pytest.raises(ValueError, match=message):
+        read(content, encoding=encoding)
+
+
 @pytest.mark.parametrize(
     ("content", "message", "options", "expected"),
     [
-        ("date,ВВП\n1970,1\n".encode("cp1251"), "Line 1 is not UTF-8", {"encoding": "cp1251"}, [1]),
-        ("date,płace\n1970,1\n".encode("cp1250"), "Line 1 is not UTF-8", {"encoding": "cp1250"}, [1]),
-        ("date,вода\n1970,1\n".encode("cp1251"), "Line 1 is not UTF-8", {"encoding": "cp1251"}, [1]),
         ("date;x\n1970;1.234\n1971;987\n", "'1.234'.*line 2.*ambiguous", {"decimal": ","}, [1234, 987]),
         (
             "date,x\n1/2/2024,1\n1/3/2024,2\n1/4/2024,3\n",
