@@ -1,12 +1,12 @@
 import io
 import itertools
+import re
 import sys
-from types import SimpleNamespace
+import threading
 
 import pytest
-import rich.console
+import tqdm.std
 
-from shrinkzoo.models import progress
 from shrinkzoo.models.progress import progress_bar
 
 
@@ -18,7 +18,11 @@ def count_to(total, **options):
 
 def tick(monkeypatch, seconds):
     """Let so many seconds pass whenever the bar looks at the clock."""
-    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=itertools.count(0, seconds).__next__))
+    monkeypatch.setattr(tqdm.std, "time", itertools.count(0, seconds).__next__)
+
+
+def counts(output):
+    return [int(done) for done in re.findall(r"(\d+)/\d+ ", output)]
 
 
 def test_a_hidden_bar_writes_nothing(capsys):
@@ -26,20 +30,22 @@ def test_a_hidden_bar_writes_nothing(capsys):
     assert capsys.readouterr() == ("", "")
 
 
-def test_a_short_run_leaves_one_plain_line_in_a_log(capsys, monkeypatch):
+def test_a_short_run_leaves_one_plain_line_in_a_log_and_no_thread(capsys, monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     tick(monkeypatch, 0.001)
+    threads = set(threading.enumerate())
     count_to(1000, unit="sweeps")
     out, err = capsys.readouterr()
-    assert (out, err.count("\n")) == ("", 1)
-    assert err.startswith("Counting on: 1000/1000 sweeps after 0:00:")
+    assert (out, err.count("\n"), counts(err)) == ("", 1, [0, 1000])
+    assert re.search("Counting on: .* 1000/1000 sweeps", err) and "\x1b" not in err
+    assert set(threading.enumerate()) <= threads
 
 
-def test_a_long_run_logs_each_tenth_from_where_it_resumed(capsys, monkeypatch):
+@pytest.mark.parametrize(("done", "drawn"), [(0, [*range(0, 1001, 125), 1000]), (650, [650, 775, 900, 1000])])
+def test_a_long_run_logs_at_most_ten_bars_from_where_it_resumed(capsys, monkeypatch, done, drawn):
     tick(monkeypatch, 3600)
-    count_to(1000, done=650)
-    counts = [line.split()[1] for line in capsys.readouterr().err.splitlines()]
-    assert counts == ["700/1000", "800/1000", "900/1000", "1000/1000"]
+    count_to(1000, done=done)
+    assert counts(capsys.readouterr().err) == drawn
 
 
 def test_an_interrupted_run_says_how_far_it_came(capsys):
@@ -49,38 +55,23 @@ def test_an_interrupted_run_says_how_far_it_came(capsys):
     assert "4/9" in capsys.readouterr().err
 
 
-def test_a_terminal_gets_a_bar_and_piped_output_stays_piped(capsys, monkeypatch):
-    class Terminal(io.StringIO):
-        def isatty(self):
-            return True
-
-    monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
-    with progress_bar("Counting", 9, show=True) as update:
-        print("a result")
-        update(9)
-    assert "━" in terminal.getvalue()
-    assert "9/9" in terminal.getvalue()
-    assert capsys.readouterr().out == "a result\n"
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
 
 
-@pytest.mark.filterwarnings("error")
-def test_a_notebook_gets_one_output_without_widgets(capsys, monkeypatch):
-    outputs = []
+class Notebook(io.StringIO):
+    __module__ = "ipykernel.iostream"
 
-    def display(table, display_id):
-        outputs.append(versions := [table])
-        return SimpleNamespace(update=versions.append)
 
-    monkeypatch.setattr(rich.console, "_is_jupyter", lambda: True)
+@pytest.mark.parametrize("stream", [Terminal, Notebook])
+def test_a_watched_bar_moves_in_one_line_and_piped_output_stays_piped(capsys, monkeypatch, stream):
     monkeypatch.setitem(sys.modules, "ipywidgets", None)
-    monkeypatch.setitem(sys.modules, "IPython.display", SimpleNamespace(display=display))
-    tick(monkeypatch, 0.001)
-    count_to(1000)
-    (versions,) = outputs
-    assert 3 <= len(versions) <= 6
-    assert capsys.readouterr() == ("", "")
-    rich.console.Console(force_jupyter=False).print(versions[0], versions[-1])
-    first, last = capsys.readouterr().out.splitlines()
-    assert " 0/1000" in first
-    assert "1000/1000" in last
+    monkeypatch.setattr(sys, "stderr", shown := stream())
+    tick(monkeypatch, 1)
+    with progress_bar("Counting", 90, show=True) as update:
+        print("a result")
+        update(1)
+        update(2)
+    assert (counts(shown.getvalue()), shown.getvalue().count("\n")) == ([0, 1, 2, 2], 1)
+    assert capsys.readouterr().out == "a result\n"
