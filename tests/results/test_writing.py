@@ -11,7 +11,6 @@ import sys
 import time
 import tracemalloc
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -83,12 +82,9 @@ def test_hdf5_reads_back_what_could_not_be_written(tmp_path):
     assert found == b"bDEFhi\0\0j\0"
 
 
-def test_ctrl_c_while_hdf5_writes(saved, monkeypatch, request):
+@pytest.mark.usefixtures("ctrl_c")
+def test_ctrl_c_while_hdf5_writes(saved, monkeypatch):
     write, sent = netcdf._Sink.write, []
-    # A job in the background ignores the signal.
-    request.addfinalizer(
-        partial(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
-    )
 
     def interrupted(sink, buffer):
         if not sent:

@@ -72,6 +72,7 @@ def test_the_default_goes_on_until_the_checks_pass():
             models.sample(model, **options)
 
 
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_in_a_longer_run_loses_no_draw(slow_b, monkeypatch):
     close = Store.close
 
@@ -81,12 +82,8 @@ def test_ctrl_c_in_a_longer_run_loses_no_draw(slow_b, monkeypatch):
             signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(Store, "close", interrupt)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
-    try:
-        with pytest.warns(UserWarning, match="only the first 1 draws of each chain"):
-            found = get_group(fit(MODEL, max_thin=100), "posterior")
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.warns(UserWarning, match="only the first 1 draws of each chain"):
+        found = get_group(fit(MODEL, max_thin=100), "posterior")
     assert found.attrs["interrupted"] and found.attrs["thin"] == 3
     xr.testing.assert_equal(found["beta"][:, 1:], fit(MODEL)["posterior"]["beta"][:, 1:])
 

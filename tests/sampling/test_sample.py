@@ -104,6 +104,7 @@ def test_units_change_nothing_else(form, column, exponent, shift):
         np.testing.assert_allclose(after, before, atol=1e-6)
 
 
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_returns_the_draws_so_far(monkeypatch):
     model, close = models.tvp_var(small_data(), 1), Store.close
 
@@ -112,14 +113,10 @@ def test_ctrl_c_returns_the_draws_so_far(monkeypatch):
         if chain == 0:
             signal.raise_signal(signal.SIGINT)
 
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
-    try:
-        with monkeypatch.context() as patch, pytest.warns(UserWarning, match="Interrupted"):
-            patch.setattr(Store, "close", interrupt)
-            idata = fit(model, draws=5000, tune=0, cores=2)
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="Interrupted"):
+        patch.setattr(Store, "close", interrupt)
+        idata = fit(model, draws=5000, tune=0, cores=2)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     count = idata["posterior"].sizes["draw"]
     assert 0 < count < 5000
     assert_same(idata, fit(model, draws=count, tune=0))
