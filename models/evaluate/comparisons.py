@@ -144,7 +144,7 @@ def _equal_means(
     return table(rows)
 
 
-def _warn_of_untested(untested: list[Cell], stacklevel: int) -> None:
+def _warn_of_untested(untested: list[Cell]) -> None:
     if untested:
         cell = untested[0]
         warn(
@@ -152,7 +152,6 @@ def _warn_of_untested(untested: list[Cell], stacklevel: int) -> None:
             f"The p-values at the horizons {sorted({cell.horizon for cell in untested})} are NaN: at horizon "
             f"{cell.horizon} each of {len(cell.values)} forecasts overlaps with the next {cell.overlap}, "
             "which leaves nothing to estimate a variance from. Start the backtest earlier.",
-            stacklevel=stacklevel,
         )
 
 
