@@ -1,11 +1,11 @@
 """One date of any form as linear systems y = mixing @ slopes @ x + impact @ u, with u ~ N(0, I)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from ..kinds import Floats
+from ..kinds import Floats, Rows
 
 
 class System(NamedTuple):
@@ -25,11 +25,15 @@ class System(NamedTuple):
         """With the variances of the independent errors multiplied by these (S, M or 1)."""
         return self if factors is None else self._replace(impact=self.impact * np.sqrt(factors)[:, None])
 
-    def of(self, rows: Any) -> "System":
+    def of(self, rows: Rows) -> "System":
         """Some of the draws."""
         return System(
             self.slopes[rows], None if self.mixing is None else self.mixing[rows], self.impact[rows]
         )
+
+    def error_sizes(self) -> Floats:
+        """The standard deviations (S, M) of the reduced form's errors."""
+        return np.linalg.norm(self.impact, axis=2)
 
     def reduced_slopes(self) -> Floats:
         """The coefficients (S, M, K) of the reduced form."""

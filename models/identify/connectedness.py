@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 from ..compat import Result
-from ..predict.reduced_form import Dates
+from ..predict.reduced_form import ChosenDates
 from .generalized import Generalized
 from .request import Request
 from .responses import variance_shares
@@ -38,7 +38,7 @@ def connectedness(
     --------
     >>> models.plots.connectedness(models.connectedness(idata, steps=10, time="all"))
     """
-    steps, dates = checked_horizon(steps, "steps", 1), Dates(idata, group, time)
+    steps, dates = checked_horizon(steps, "steps", 1), ChosenDates(idata, group, time)
     request = Request(dates, None, None, Generalized(), order=None, random_seed=None, progressbar=False)
     shares = variance_shares(request, range(steps, steps + 1)).squeeze("horizon", drop=True)
     shares = shares.rename(shock="source")

@@ -7,26 +7,21 @@ import numpy as np
 
 from ..forms.system import System, solve_rows
 from ..kinds import Floats
-from ..predict.draws import Block
+from ..predict.draws import Batch
 from ..predict.explosive import has_large_root
 
 _SINGULAR = 1e-10  # A root this close to one is a unit root.
 
 
-def lag_slopes(block: Block, system: System) -> Floats:
+def lag_slopes(batch: Batch, system: System) -> Floats:
     """(S, M, lags M), of the reduced form."""
-    return system.reduced_slopes()[..., block.draws.lag_columns]
+    return system.reduced_slopes()[..., batch.draws.lag_columns]
 
 
-def error_sizes(system: System) -> Floats:
-    """(S, M), the standard deviations of the reduced form's errors."""
-    return np.linalg.norm(system.impact, axis=2)
-
-
-def unit_free_slopes(block: Block, system: System) -> Floats:
+def unit_free_slopes(batch: Batch, system: System) -> Floats:
     """The `lag_slopes` of the series divided by their `error_sizes`, which have the same roots."""
-    sizes = error_sizes(system)
-    return lag_slopes(block, system) * np.tile(sizes, block.design.lags)[:, None] / sizes[..., None]
+    sizes = system.error_sizes()
+    return lag_slopes(batch, system) * np.tile(sizes, batch.design.lags)[:, None] / sizes[..., None]
 
 
 def propagate(slopes: Floats, impact: Floats, cumulative: Any = False) -> Iterator[Floats]:
@@ -42,9 +37,9 @@ def propagate(slopes: Floats, impact: Floats, cumulative: Any = False) -> Iterat
         total = total + response if np.any(cumulative) else total
 
 
-def long_run(block: Block, system: System, impact: Floats) -> Floats:
+def long_run(batch: Batch, system: System, impact: Floats) -> Floats:
     """The sums of the responses over all horizons. NaN for a draw in which they have no limit."""
-    slopes, scale = unit_free_slopes(block, system), error_sizes(system)[..., None]
+    slopes, scale = unit_free_slopes(batch, system), system.error_sizes()[..., None]
     count, size = slopes.shape[:2]
     gap = np.eye(size) - slopes.reshape(count, size, -1, size).sum(axis=2)
     stable = ~has_large_root(slopes) & (np.linalg.svd(gap, compute_uv=False)[:, -1] > _SINGULAR)
@@ -53,10 +48,10 @@ def long_run(block: Block, system: System, impact: Floats) -> Floats:
     return effects
 
 
-def errors_at(block: Block, system: System, position: int) -> Floats:
+def errors_at(batch: Batch, system: System, position: int) -> Floats:
     """Those of the reduced form (S, M) at a fitted date."""
-    responses = block.draws.series(block.design.lags + position, block.rows)
-    return responses - system.mean(block.regressors(position))
+    responses = batch.draws.series(batch.design.lags + position, batch.rows)
+    return responses - system.mean(batch.regressors(position))
 
 
 def shocks_of(system: System, impact: Floats, errors: Floats) -> Floats:

@@ -5,9 +5,8 @@ from typing import Any
 
 from ..forms.system import System
 from ..kinds import Floats
-from ..predict.draws import Block, Draws
+from ..predict.draws import Batch, Draws
 from ..predict.identification import Identification, Identifier, Shock
-from .dynamics import error_sizes
 
 OVERLAP = "shocks_overlap"
 """The attribute of answers that says so."""
@@ -39,5 +38,5 @@ class _Generalized(Identifier):
     def report(self) -> dict[str, Any]:
         return super().report() | {OVERLAP: 1}
 
-    def impact(self, block: Block, system: System, position: int) -> Floats:
-        return system.impact @ system.impact.mT / error_sizes(system)[:, None]
+    def impact(self, batch: Batch, system: System, position: int) -> Floats:
+        return system.impact @ system.impact.mT / system.error_sizes()[:, None]

@@ -15,15 +15,15 @@ from ..kinds import Floats, Integers
 from ..notices import AccuracyWarning, IdentificationWarning, warn
 from ..periods import describe, locate
 from ..predict.arguments import check_memory, choose
-from ..predict.draws import Block, Draws
+from ..predict.draws import Batch, Draws
 from ..predict.identification import Identification, check_orthogonal, identifier_for, selected_last
 from ..progress import progress_bar
 from ..results.labels import check_all_dates
+from ..weights import effective_number
 from .dynamics import errors_at, shocks_of
 from .request import Names
 from .runaway import RANGES, replacements, runaway_draws
 from .sizes import check_steps
-from .weights import effective_number
 
 OTHER, EXOGENOUS, INITIAL = "other shocks", "exogenous", "initial"
 
@@ -35,7 +35,7 @@ _MOST_LEFT_OUT = 0.9
 
 
 class _Date(NamedTuple):
-    block: Block
+    batch: Batch
     t: int
     system: System
     errors: Floats
@@ -60,7 +60,7 @@ class _Past:
         check_all_dates(self.fitted.constant, "a history")
         self.identifier = identifier_for(self.fitted, identification, order, random_seed)
         self.design, self.show = self.fitted.design, progressbar and self.identifier.searches
-        next(self.fitted.blocks(np.arange(1))).at(0)  # Refuse a result without paths before the search.
+        next(self.fitted.batches(np.arange(1))).at(0)  # Refuse a result without paths before the search.
         check_steps(
             self.fitted.count, 1 if self.fitted.is_steady else len(self.design.time), self.identifier.horizon
         )
@@ -70,18 +70,18 @@ class _Past:
         return selected_last(self.identifier, self.show)
 
     def dates(self, first: int = 0) -> Iterator[_Date]:
-        """Each block of draws at each date in turn."""
+        """Each batch of draws at each date in turn."""
         draws, positions, done = self.selection[0], range(first, len(self.design.time)), 0
         self.unmet = np.zeros(draws.count)
         """The share of each draw's dates at which no shocks meet the scheme."""
         with progress_bar("History", 100, show=self.show, unit="%") as update:
-            for block in draws.blocks():
-                for t, system in block.each(positions):
+            for batch in draws.batches():
+                for t, system in batch.each(positions):
                     if t == first or not draws.is_steady:
-                        impact = self.identifier.impact(block, system, t)
-                    errors = errors_at(block, system, t)
-                    self.unmet[block.rows] += np.isnan(impact[:, 0, 0]) / len(positions)
-                    yield _Date(block, t, system, errors, impact, shocks_of(system, impact, errors))
+                        impact = self.identifier.impact(batch, system, t)
+                    errors = errors_at(batch, system, t)
+                    self.unmet[batch.rows] += np.isnan(impact[:, 0, 0]) / len(positions)
+                    yield _Date(batch, t, system, errors, impact, shocks_of(system, impact, errors))
                     update(100 * (done := done + len(errors)) // (len(positions) * draws.count))
 
     def label(self, values: Floats, rows: Integers, fate: str, **coords: Any) -> xr.DataArray:
@@ -136,7 +136,7 @@ def structural_shocks(
     )
     values = np.empty(shape)
     for date in past.dates():
-        values[date.block.rows, date.t] = date.shocks
+        values[date.batch.rows, date.t] = date.shocks
     array = past.label(values, np.arange(len(values)), "they are NaN", shock=past.identifier.names)
     return array.rename("structural_shock")
 
@@ -238,11 +238,11 @@ def _decompose(past: _Past, first: int, chosen: list[int], values: Floats) -> ND
     values[:, :first] = 0.0
     values[:, :first, :, -1] = draws.series(slice(design.lags, design.lags + first))[..., chosen]
     peaks = np.zeros((draws.count, size))
-    for block, t, system, errors, impact, shocks in past.dates(first):
+    for batch, t, system, errors, impact, shocks in past.dates(first):
         if t == first:
             lagged = np.zeros((len(errors), design.lags * size, values.shape[-1]))
             lagged[..., -2] = means
-            lagged[..., -1] = block.regressors(t)[:, design.first_lag :] - means
+            lagged[..., -1] = batch.regressors(t)[:, design.first_lag :] - means
         slopes, effects = system.reduced_slopes(), np.nan_to_num(impact * shocks[:, None])
         with np.errstate(over="ignore", invalid="ignore"):
             now = slopes[..., design.first_lag :] @ lagged
@@ -250,8 +250,8 @@ def _decompose(past: _Past, first: int, chosen: list[int], values: Floats) -> ND
             now[..., -3] += errors - effects.sum(axis=2)
             now[..., -2] += times(slopes[..., : design.first_lag], design.X[t, : design.first_lag])
             largest = np.maximum(np.abs(now[..., :-2]).max(axis=2), np.abs(now[..., :-2].sum(axis=2)))
-        peaks[block.rows] = np.maximum(peaks[block.rows], largest)
-        values[block.rows, t] = now[:, chosen]
+        peaks[batch.rows] = np.maximum(peaks[batch.rows], largest)
+        values[batch.rows, t] = now[:, chosen]
         lagged = np.concatenate([now, lagged[:, :-size]], axis=1)
     return runaway_draws(draws, peaks, first)
 

@@ -13,9 +13,9 @@ from ..kinds import Floats
 from ..notices import IdentificationWarning, warn
 from ..periods import describe
 from ..predict.arguments import check_memory, choose
-from ..predict.draws import Block, Draws
+from ..predict.draws import Batch, Draws
 from ..predict.identification import Identification, Identifier, Shock
-from .dynamics import error_sizes, errors_at
+from .dynamics import errors_at
 
 _FEWEST_DATES, _STRONG = 10, 10.0
 
@@ -112,16 +112,16 @@ class _Instrument(Identifier):
         # The errors' covariances with the instrument (S, M): in the sample, and in a bootstrap of it.
         self.sample, self.bootstrap = np.zeros((2, draws.count, len(self.variables)))
         mean_error = np.zeros(len(z))
-        for block in draws.blocks():
-            for k, (position, system) in enumerate(block.each(positions.tolist())):
-                errors = errors_at(block, system, position)
-                self.sample[block.rows] += plain[k] * errors
-                self.bootstrap[block.rows] += weights[block.rows, k, None] * errors
+        for batch in draws.batches():
+            for k, (position, system) in enumerate(batch.each(positions.tolist())):
+                errors = errors_at(batch, system, position)
+                self.sample[batch.rows] += plain[k] * errors
+                self.bootstrap[batch.rows] += weights[batch.rows, k, None] * errors
                 mean_error[k] += errors[:, i].sum() / draws.count
         self.variable, self.first_stage = i, _first_stage(mean_error, z)
 
-    def impact(self, block: Block, system: System, position: int) -> Floats:
-        sample, bootstrap = self.sample[block.rows], self.bootstrap[block.rows]
+    def impact(self, batch: Batch, system: System, position: int) -> Floats:
+        sample, bootstrap = self.sample[batch.rows], self.bootstrap[batch.rows]
         loading = _loading(system, self.variable, sample, bootstrap)
         return (bootstrap / np.copysign(loading, bootstrap[:, self.variable])[:, None])[..., None]
 
@@ -143,7 +143,7 @@ def _loading(system: System, variable: int, sample: Floats, bootstrap: Floats) -
     That is the length of the covariances with orthonormal errors. The first of those errors is the
     variable's own, on which the first stage is strong. On the others the covariances may be mostly noise.
     """
-    sizes = error_sizes(system)
+    sizes = system.error_sizes()
     own = system.impact[:, variable] / sizes[:, [variable]]
     white = solve_rows(system.impact, np.stack([sample, bootstrap], axis=2))
     first = own[:, None] @ white

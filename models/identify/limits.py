@@ -8,7 +8,7 @@ import numpy as np
 
 from ..forms.system import System
 from ..kinds import Floats
-from ..predict.draws import Block
+from ..predict.draws import Batch
 from .dynamics import lag_slopes, long_run, propagate
 from .narratives import SIGNS
 from .pattern import Pattern
@@ -32,10 +32,10 @@ class Frame(NamedTuple):
         return Frame(self.root[rows], self.lasting[rows], self.limits.of(rows))
 
 
-def frame_of(pattern: Pattern, block: Block, system: System, turns: Floats) -> Frame:
+def frame_of(pattern: Pattern, batch: Batch, system: System, turns: Floats) -> Frame:
     """`turns` are the draws' own orthogonal matrices, under which shared seeds give independent rotations."""
-    variables, root = block.design.variables, system.impact @ turns
-    responses = propagate(lag_slopes(block, system), root, np.isin(variables, pattern.cumulative))
+    variables, root = batch.design.variables, system.impact @ turns
+    responses = propagate(lag_slopes(batch, system), root, np.isin(variables, pattern.cumulative))
     signed = [(own, h) for own in pattern.signs for h in own.horizons]
     rows = np.empty((len(root), len(signed), len(variables)))
     places = defaultdict(list)
@@ -44,7 +44,7 @@ def frame_of(pattern: Pattern, block: Block, system: System, turns: Floats) -> F
     for h, response in enumerate(islice(responses, 1 + pattern.horizon)):
         for k, own in places[h]:
             rows[:, k] = SIGNS[own.sign] * response[:, variables.index(own.variable)]
-    lasting = long_run(block, system, root) if any(own.in_long_run for own in pattern.zeros) else root
+    lasting = long_run(batch, system, root) if any(own.in_long_run for own in pattern.zeros) else root
     zeros = np.empty((len(root), len(pattern.zeros), len(variables)))
     for k, zero in enumerate(pattern.zeros):
         zeros[:, k] = (lasting if zero.in_long_run else root)[:, variables.index(zero.variable)]

@@ -11,10 +11,10 @@ from ..forms.system import System
 from ..kinds import Floats
 from ..notices import IdentificationWarning, warn
 from ..periods import describe
-from ..predict.draws import Block, Draws
+from ..predict.draws import Batch, Draws
 from ..predict.identification import Identification, Identifier, Shock, full_order, triangulating
+from ..weights import resampled
 from .dynamics import long_run
-from .weights import resampled
 
 _FEW_LOST = 0.01
 
@@ -62,14 +62,14 @@ class _LongRun(Identifier):
 
     def select(self, position: int, advance: Callable[[float], None]) -> Draws | None:
         stable = np.empty(self.draws.count)
-        for block in self.draws.blocks():
-            system = block.at(position)
-            stable[block.rows] = ~np.isnan(long_run(block, system, system.impact[..., :1])[:, 0, 0])
+        for batch in self.draws.batches():
+            system = batch.at(position)
+            stable[batch.rows] = ~np.isnan(long_run(batch, system, system.impact[..., :1])[:, 0, 0])
         self.stable[position] = int(stable.sum())
         return self.draws.taken(resampled(stable, len(stable), self.seed)) if stable.any() else None
 
-    def impact(self, block: Block, system: System, position: int) -> Floats:
-        effects = long_run(block, system, system.impact)
+    def impact(self, batch: Batch, system: System, position: int) -> Floats:
+        effects = long_run(batch, system, system.impact)
         stable, impact = ~np.isnan(effects[:, 0, 0]), np.full(effects.shape, np.nan)
         impact[stable] = system.impact[stable] @ triangulating(effects[stable], self.order)[0]
         return impact[..., self.order]

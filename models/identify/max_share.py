@@ -9,7 +9,7 @@ from ..checks import check_flag
 from ..forms.system import System
 from ..kinds import Floats
 from ..predict.arguments import choose
-from ..predict.draws import Block, Draws
+from ..predict.draws import Batch, Draws
 from ..predict.identification import Identification, Identifier, Shock
 from .dynamics import lag_slopes, propagate
 from .sizes import checked_horizon
@@ -58,8 +58,8 @@ class _MaxShare(Identifier):
         self.shocks = [Shock(str(scheme.name or scheme.variable), self.variable)]
         self.horizon = scheme.horizon
 
-    def impact(self, block: Block, system: System, position: int) -> Floats:
-        responses = propagate(lag_slopes(block, system), system.impact, self.scheme.cumulative)
+    def impact(self, batch: Batch, system: System, position: int) -> Floats:
+        responses = propagate(lag_slopes(batch, system), system.impact, self.scheme.cumulative)
         squares, total = np.zeros(system.impact.shape), np.zeros(system.impact[:, :1].shape)
         for response in islice(responses, self.horizon):
             row = response[:, [self.variable]]

@@ -139,15 +139,15 @@ class History:
         # Errors, and the effects of errors on each claim's variable at its last date, in the user's units.
         self.errors = np.empty((draws.count, len(self.dates), size))
         self.loadings = [np.empty((draws.count, len(claim.dates), size)) for claim in self.claims]
-        for block in draws.blocks() if self.claims else ():
-            systems = dict(block.each(self.dates))
+        for batch in draws.batches() if self.claims else ():
+            systems = dict(batch.each(self.dates))
             for k, (position, system) in enumerate(systems.items()):
-                self.errors[block.rows, k] = errors_at(block, system, position)
+                self.errors[batch.rows, k] = errors_at(batch, system, position)
             for claim, loadings in zip(self.claims, self.loadings, strict=True):
                 weights = np.zeros((len(claim.dates), 1, size))
                 weights[-1, 0, claim.variable] = 1.0
                 found = loadings_of([systems[t] for t in claim.dates], draws.lag_columns, weights)
-                loadings[block.rows] = np.concatenate(found[::-1], axis=1)
+                loadings[batch.rows] = np.concatenate(found[::-1], axis=1)
 
     def weights(self, rows: Any, roots: Floats, columns: Floats) -> tuple[Floats, Any]:
         """Of candidates with those draws, and factors and rotations (n, dates, M, .) at the `dates`.

@@ -11,10 +11,10 @@ from ..forms.system import System
 from ..kinds import Floats
 from ..periods import describe
 from ..predict.arguments import check_memory, choose
-from ..predict.draws import Block, Draws
+from ..predict.draws import Batch, Draws
 from ..predict.growth import REFIT, Growth, warn_of_explosion
 from ..predict.identification import identifier_for
-from ..predict.reduced_form import Dates
+from ..predict.reduced_form import ChosenDates
 from ..progress import progress_bar
 from .sizes import check_steps
 
@@ -26,7 +26,7 @@ _ADVICE = "Ask for fewer dates or steps, or choose variables= and shocks=."
 class Request:
     def __init__(
         self,
-        dates: Dates,
+        dates: ChosenDates,
         variables: Names,
         shocks: Names,
         identification: Any,
@@ -48,9 +48,9 @@ class Request:
         return np.isin(np.arange(len(self.names)), choose(cumulative, self.names, "cumulative"))
 
     def answer(
-        self, horizons: Any, steps: int, what: str, compute: Callable[[Block, System, Floats], Floats]
+        self, horizons: Any, steps: int, what: str, compute: Callable[[Batch, System, Floats], Floats]
     ) -> xr.DataArray:
-        """(chain, draw[, time], horizon, variable, shock), from each block's system and impacts.
+        """(chain, draw[, time], horizon, variable, shock), from each batch's system and impacts.
 
         `steps` is how far the lags carry the last of those values, which are `what` in a warning.
         """
@@ -66,10 +66,10 @@ class Request:
                 values[:, k] = np.nan
                 continue
             sources[:, k] = draws.source
-            for block in draws.blocks():
-                system = block.at(position)
-                impact = identifier.impact(block, system, position)[..., self.shocks]
-                values[block.rows, k] = compute(block, system, impact)
+            for batch in draws.batches():
+                system = batch.at(position)
+                impact = identifier.impact(batch, system, position)[..., self.shocks]
+                values[batch.rows, k] = compute(batch, system, impact)
             if steps:  # The impact owes nothing to the lags.
                 growth = Growth(draws, steps, self.variables, position=position, dates=len(dates.positions))
                 effect[k] = growth.effect(values[:, k], steps).max(axis=1)

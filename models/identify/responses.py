@@ -10,9 +10,9 @@ import xarray as xr
 from ..compat import Result
 from ..forms.system import System
 from ..kinds import Floats
-from ..predict.draws import Block
+from ..predict.draws import Batch
 from ..predict.identification import Identification
-from ..predict.reduced_form import Dates
+from ..predict.reduced_form import ChosenDates
 from .dynamics import lag_slopes, propagate
 from .request import Names, Request
 from .sizes import checked_horizon
@@ -83,17 +83,17 @@ def impulse_responses(
     """
     if scale not in ("sd", "unit"):
         raise ValueError(f"scale must be 'sd' or 'unit', got {scale!r}.")
-    steps, dates = checked_horizon(steps, "steps", 0), Dates(idata, group, time)
+    steps, dates = checked_horizon(steps, "steps", 0), ChosenDates(idata, group, time)
     request = Request(dates, variables, shocks, identification, order, random_seed, progressbar)
     summed, units = request.summed(cumulative), [request.identifier.shocks[j] for j in request.shocks]
     if scale == "unit" and (loose := [shock.name for shock in units if shock.variable is None]):
         raise ValueError(f"scale='unit' needs a sign on impact for the shock {loose[0]!r}.")
 
-    def compute(block: Block, system: System, impact: Floats) -> Floats:
+    def compute(batch: Batch, system: System, impact: Floats) -> Floats:
         if scale == "unit":
             sizes = [shock.sign * impact[:, shock.variable, j] for j, shock in enumerate(units)]
             impact = impact / np.stack(sizes, axis=1)[:, None]
-        responses = islice(propagate(lag_slopes(block, system), impact, summed), steps + 1)
+        responses = islice(propagate(lag_slopes(batch, system), impact, summed), steps + 1)
         return np.stack([response[:, request.variables] for response in responses], axis=1)
 
     responses = request.answer(np.arange(steps + 1), steps, "responses", compute)
@@ -138,7 +138,7 @@ def variance_decomposition(
     --------
     >>> models.variance_decomposition(idata, 20).sel(horizon=20).mean(["chain", "draw"])
     """
-    steps, dates = checked_horizon(steps, "steps", 1), Dates(idata, group, time)
+    steps, dates = checked_horizon(steps, "steps", 1), ChosenDates(idata, group, time)
     request = Request(dates, variables, shocks, identification, order, random_seed, progressbar)
     return variance_shares(request, range(1, steps + 1), request.summed(cumulative))
 
@@ -146,16 +146,16 @@ def variance_decomposition(
 def variance_shares(request: Request, horizons: range, summed: Any = False) -> xr.DataArray:
     """At consecutive horizons."""
 
-    def shares(block: Block, system: System, impact: Floats) -> Iterator[Floats]:
+    def shares(batch: Batch, system: System, impact: Floats) -> Iterator[Floats]:
         variance: Any = 0.0
         both, count = np.concatenate([impact, system.impact], axis=2), impact.shape[2]
-        for response in propagate(lag_slopes(block, system), both, summed):
+        for response in propagate(lag_slopes(batch, system), both, summed):
             variance = variance + response[:, request.variables] ** 2
             # An instrument's shock has an estimated size, with which it could explain more than everything.
             yield np.minimum(variance[..., :count] / variance[..., count:].sum(axis=2, keepdims=True), 1)
 
-    def compute(block: Block, system: System, impact: Floats) -> Floats:
-        return np.stack(list(islice(shares(block, system, impact), horizons[0] - 1, horizons[-1])), axis=1)
+    def compute(batch: Batch, system: System, impact: Floats) -> Floats:
+        return np.stack(list(islice(shares(batch, system, impact), horizons[0] - 1, horizons[-1])), axis=1)
 
     steps = horizons[-1] if horizons[-1] > 1 else 0
     return request.answer(np.array(horizons), steps, "variance shares", compute).rename("share")

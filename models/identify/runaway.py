@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ..kinds import Floats, Integers
 from ..predict.draws import Draws
 from ..predict.explosive import has_large_root
+from ..weights import resampled
 from .dynamics import unit_free_slopes
-from .weights import resampled
 
 RANGES = 2
 """How many times the range of a series the shocks' parts may reach."""
@@ -23,8 +23,8 @@ def runaway_draws(draws: Draws, peaks: Floats, first: int) -> NDArray[np.bool_]:
     large = ~(peaks <= RANGES * np.ptp(draws.typical, axis=0)).all(axis=1)
     runaway = np.zeros(draws.count, bool)
     for position in range(first if draws.time_varying else draws.last, draws.last + 1):
-        for block in draws.blocks(np.flatnonzero(large & ~runaway)):
-            runaway[block.rows] = has_large_root(unit_free_slopes(block, block.at(position)))
+        for batch in draws.batches(np.flatnonzero(large & ~runaway)):
+            runaway[batch.rows] = has_large_root(unit_free_slopes(batch, batch.at(position)))
     return runaway
 
 

@@ -17,15 +17,15 @@ from ..kinds import Floats
 from ..notices import IdentificationWarning, warn
 from ..periods import describe
 from ..predict.arguments import check_memory
-from ..predict.draws import Block, Draws
+from ..predict.draws import Batch, Draws
 from ..predict.identification import Identifier
+from ..weights import effective_number, resampled
 from .limits import Frame, frame_of, joined, zero_weights
 from .long_run import NO_LONG_RUN, warn_of_unstable
 from .narratives import History
 from .pattern import Pattern
 from .rotations import first_to_pass, which_pass
 from .sizes import check_steps
-from .weights import effective_number, resampled
 
 _FIRST, _GROWTH = 8, 6  # The seeds of the first round, and the most that a round multiplies them by.
 _ENOUGH = 3  # Effective candidates for each draw.
@@ -92,7 +92,7 @@ class Search(Identifier):
         """Of all draws. Those of the narratives' dates are kept."""
         if (key := 0 if self.draws.is_steady else position) in self._frames:
             return self._frames[key]
-        parts = [frame_of(self.pattern, b, b.at(position), self.turns[b.rows]) for b in self.draws.blocks()]
+        parts = [frame_of(self.pattern, b, b.at(position), self.turns[b.rows]) for b in self.draws.batches()]
         frame = joined(parts)
         if self.draws.is_steady or position in self.history.dates:
             self._frames[key] = frame
@@ -169,13 +169,13 @@ class Search(Identifier):
             weight[some], holds[some] = self.history.weights(draw[some], roots, columns)
         return weight, holds
 
-    def impact(self, block: Block, system: System, position: int) -> Floats:
+    def impact(self, batch: Batch, system: System, position: int) -> Floats:
         """At another date a draw keeps its seed if that passes, and else takes the first that does."""
         columns = [self.pattern.searched.index(name) for name in self.names]
         if position == self.position or self.draws.is_steady:
-            return self.selected[block.rows][..., columns]
-        frame = frame_of(self.pattern, block, system, self.turns[self.draw[block.rows]])
-        rotation = first_to_pass(frame.limits, self.own_seeds[block.rows])
+            return self.selected[batch.rows][..., columns]
+        frame = frame_of(self.pattern, batch, system, self.turns[self.draw[batch.rows]])
+        rotation = first_to_pass(frame.limits, self.own_seeds[batch.rows])
         failed = np.isnan(rotation[:, 0, 0])
         tries = min(self.most, max(_FEWEST_RETRIES, _RETRIES * self.outcomes[-1].tried))
         rotation[failed] = first_to_pass(frame.limits.of(failed), self.seeds(tries)[None])

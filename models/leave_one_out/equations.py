@@ -14,7 +14,7 @@ _DIFFUSE = 1e8  # Prior over sampling variance, beyond which the filter would lo
 _MOST_LEVELS = 128  # For more constant coefficients, the filter would cost as much as the sweeps.
 
 
-class Errors(NamedTuple):
+class DeletedErrors(NamedTuple):
     """Of one standardised equation given the other dates, (S, T): N(0, spread + factor (known + exp(h)))."""
 
     error: Floats
@@ -35,7 +35,7 @@ def weights_of(problem: Problem, draws: dict[str, Floats], volatility: LogVarian
     return weight / draws[SCALE].reshape(*weight.shape, -1)[:, :, i] ** 2 if problem.tails else weight
 
 
-def errors_of(problem: Problem, draws: dict[str, Floats], i: int) -> Errors:
+def errors_of(problem: Problem, draws: dict[str, Floats], i: int) -> DeletedErrors:
     """The constant parts are integrated out too, if the draws have their prior variances and no other
     equation depends on them."""
     design, size = problem.design, problem.design.equation_sizes[i]
@@ -71,6 +71,6 @@ def errors_of(problem: Problem, draws: dict[str, Floats], i: int) -> Errors:
         steps = problem.steps(draws, np.s_[..., own]).mT
         steps, work = packed(steps.reshape(-1, *steps.shape[-2:])), make_work(x.shape[2], size)
         delete_dates(x, level_sd, drift, weight, steps, work, error, spread)
-    return Errors(
+    return DeletedErrors(
         error, spread, problem.standard_rounding[:, i], volatility, problem.mixture(draws, np.s_[:, i])
     )

@@ -10,7 +10,7 @@ from ..components.increments import LOG_PSI
 from ..components.volatility.law import FACTOR_VARIANCE
 from ..kinds import Floats
 from .coupled import coupled_terms, one_draw
-from .equations import Errors, errors_of
+from .equations import DeletedErrors, errors_of
 from .problem import Problem, packed
 
 
@@ -31,7 +31,9 @@ def one_date(problem: Problem, draws: dict[str, Floats], t: int, part: int, seed
         volatility, mixture = whole.volatility._replace(paths=paths), whole.mixture
 
         def of_equation(shift: Floats, variance: Floats) -> Floats:
-            return Errors(error + shift, spread, known + variance, volatility, mixture).log_densities()[:, at]
+            return DeletedErrors(
+                error + shift, spread, known + variance, volatility, mixture
+            ).log_densities()[:, at]
 
         return OneDate(error[:, [at]], of_equation)
     design, by_date = problem.design, ["y", "x", "log_variance", *["beta"] * problem.drifting]

@@ -10,7 +10,7 @@ from ..gibbs.jit import entry
 from ..gibbs.state import unit_steps
 from ..kinds import Floats
 from ..results.missing import MISSING
-from .equations import Errors, errors_of, weights_of
+from .equations import DeletedErrors, errors_of, weights_of
 from .problem import Problem, packed
 
 
@@ -56,7 +56,9 @@ def _leverages(
                     matrix[i, j] += left * x[t, j] - right * vector[j]
 
 
-def sparse_errors(problem: Problem, sparse: dict[str, Floats], i: int, dense: dict[str, Floats]) -> Errors:
+def sparse_errors(
+    problem: Problem, sparse: dict[str, Floats], i: int, dense: dict[str, Floats]
+) -> DeletedErrors:
     """Of equation i, to be weighted by the dense terms with only the paths integrated out."""
     design, theirs = problem.design, errors_of(problem, dense, i)
     own, size = design.equation_index == i, design.equation_sizes[i]

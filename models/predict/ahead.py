@@ -10,7 +10,7 @@ from scipy.special import log_ndtr
 
 from ..forms.system import System
 from ..kinds import Floats, Integers, Rng
-from .draws import Block, Draws
+from .draws import Batch, Draws
 from .future import Future, increment_scales
 from .moments import conditional_moments
 from .outlook import Outlook, Values, VarianceLaw
@@ -36,13 +36,13 @@ class Drift(NamedTuple):
 class _Steered(Future):
     """A future with a given drift."""
 
-    def __init__(self, block: Block, exog: Floats, rng: Rng, given: Drift | None) -> None:
-        super().__init__(block, exog, rng)
+    def __init__(self, batch: Batch, exog: Floats, rng: Rng, given: Drift | None) -> None:
+        super().__init__(batch, exog, rng)
         self.given = given
 
     def steps(self) -> Iterator[tuple[Floats, Floats]]:
         assert self.given and self.sqrt_theta is not None
-        law = self.block.draws.increments
+        law = self.batch.draws.increments
         for normals, sds in zip(*(part.swapaxes(0, 1) for part in self.given), strict=True):
             # A Gamma(c) variable is a Gamma(c + 1) one times a uniform to the power 1 / c.
             widening = np.exp(-log_ndtr(normals[:, 1]) / (2 * law.c)) if law else 1.0
@@ -61,10 +61,10 @@ class Ahead:
 
     def outlook(self, rows: Integers) -> Outlook:
         """With one simulation of the drift in each row."""
-        blocks = self.draws.blocks(rows)
-        values = Values.joined(self._of_block(block, self.drift(block.rows)) for block in blocks)
+        batches = self.draws.batches(rows)
+        values = Values.joined(self._of_batch(batch, self.drift(batch.rows)) for batch in batches)
         known = np.tile(self.draws.rounding[self.draws.last], (len(self.exog), 1))
-        return Outlook(values, VarianceLaw.after(Block(self.draws, rows), self.draws.last, known))
+        return Outlook(values, VarianceLaw.after(Batch(self.draws, rows), self.draws.last, known))
 
     def drift(self, rows: Integers) -> Drift | None:
         """From its law, if the coefficients drift."""
@@ -74,22 +74,22 @@ class Ahead:
         normals = self.rng.standard_normal((len(rows), dates, 2 if law else 1, size))
         if law is None:
             return Drift(normals, np.ones((len(rows), dates, 1)))
-        scales = islice(increment_scales(Block(self.draws, rows), (len(rows), size), self.rng), dates)
+        scales = islice(increment_scales(Batch(self.draws, rows), (len(rows), size), self.rng), dates)
         mixing = np.stack([own for _, own in scales], axis=1)
         return Drift(normals, np.sqrt(mixing / self.rng.standard_gamma(law.c + 1, mixing.shape)))
 
     def values(self, rows: Integers, drift: Drift) -> Values:
         parts, first = [], 0
-        for block in self.draws.blocks(rows):
-            parts.append(self._of_block(block, drift.of(slice(first, first := first + len(block.rows)))))
+        for batch in self.draws.batches(rows):
+            parts.append(self._of_batch(batch, drift.of(slice(first, first := first + len(batch.rows)))))
         return Values.joined(parts)
 
-    def _of_block(self, block: Block, drift: Drift | None) -> Values:
-        future, sources = _Steered(block, self.exog, self.rng, drift), []
+    def _of_batch(self, batch: Batch, drift: Drift | None) -> Values:
+        future, sources = _Steered(batch, self.exog, self.rng, drift), []
 
         def systems() -> Iterator[System]:
             for system in future.systems():
-                sources.append(block.error_sources(future.coefficients))
+                sources.append(batch.error_sources(future.coefficients))
                 yield system
 
         (moments,) = conditional_moments(future, [len(self.exog)], self.chosen, systems())

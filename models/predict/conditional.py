@@ -23,7 +23,7 @@ from .explosive import explosive_draws
 from .future import Future, futures
 from .metropolis import Numbers
 from .plausibility import ranks_and_tails
-from .ragged import Normal
+from .ragged import Gaussian
 from .restricted import Restricted, whitened
 from .revised import Revised
 from .scenarios import Drivers
@@ -98,28 +98,28 @@ class Conditioning:
 
     def _given_all(self, selection: Selection, free: Future, shocks: Floats) -> Future:
         """All shocks and the ragged end meet the conditions, under the particles' future parameters."""
-        restricted, block, particles = self.restricted, free.block, selection.particles
-        earlier = [own[block.rows] for own in particles.numbers[bool(selection.smoothing) :]]
-        future = Future(block, self.exog, Numbers(self.rng, earlier))  # type: ignore[arg-type]
-        systems, unknown = list(future.systems()), selection.unknown(block)
+        restricted, batch, particles = self.restricted, free.batch, selection.particles
+        earlier = [own[batch.rows] for own in particles.numbers[bool(selection.smoothing) :]]
+        future = Future(batch, self.exog, Numbers(self.rng, earlier))  # type: ignore[arg-type]
+        systems, unknown = list(future.systems()), selection.unknown(batch)
         # A new ragged end, so that copies of a draw differ in it.
         moves = unknown.mean + times(unknown.root, self.rng.standard_normal(unknown.mean.shape))
-        start = restricted.on_start(Normal(moves, unknown.root))
-        gaps = self._gaps(selection.means(self.draws, block.rows), future, systems, shocks)
+        start = restricted.on_start(Gaussian(moves, unknown.root))
+        gaps = self._gaps(selection.means(self.draws, batch.rows), future, systems, shocks)
         for effects in restricted.effects(future, systems):
             change = self._least_change(*effects.joined(gaps, start))
             of_shocks, of_start = np.hsplit(change, [restricted.reach * shocks.shape[2]])
             shocks[effects.rows, : restricted.reach] += of_shocks.reshape(len(change), restricted.reach, -1)
             moves[effects.rows] += times(unknown.root[effects.rows], of_start)
-        self.draws.filled[block.rows] += moves @ restricted.ragged.on_missing
-        return Future(block, self.exog, free.rng).decided(systems, shocks)
+        self.draws.filled[batch.rows] += moves @ restricted.ragged.on_missing
+        return Future(batch, self.exog, free.rng).decided(systems, shocks)
 
     def _driven(self, future: Future, systems: list[System], shocks: Floats) -> Future:
         """The driving shocks meet the conditions, from each draw's own ragged end."""
         assert self.drivers
         restricted, reach = self.restricted, self.restricted.reach
-        gaps = self._gaps(restricted.means[future.block.rows], future, systems, shocks)
-        directions = self.drivers.directions(future.block, systems[:reach])
+        gaps = self._gaps(restricted.means[future.batch.rows], future, systems, shocks)
+        directions = self.drivers.directions(future.batch, systems[:reach])
         for effects in restricted.effects(future, systems):
             change = self._least_change(gaps[effects.rows], effects.driven(directions))
             shocks[effects.rows, :reach] += times(
@@ -130,7 +130,7 @@ class Conditioning:
     def _gaps(self, means: Floats, future: Future, systems: list[System], shocks: Floats) -> Floats:
         """From the path that has these shocks to its targets."""
         values = self.restricted.values(future.decided(systems, shocks), systems, noise=True)
-        return means + self.offsets[future.block.rows] - values
+        return means + self.offsets[future.batch.rows] - values
 
     def _least_change(self, gaps: Floats, effects: Floats) -> Floats:
         """Of the errors whose effects (., q, errors) are to close the gaps."""

@@ -19,8 +19,8 @@ from ..results.data_groups import read_design, rounding_variance
 from ..results.labels import read_draws, read_group
 from ..results.missing import read_missing
 
-# Draws are handled in blocks of about this many coefficients, which bounds the working memory.
-_BLOCK = 2**18
+# Draws are handled in batches of about this many coefficients, which bounds the working memory.
+_BATCH = 2**18
 
 
 class Draws:
@@ -69,12 +69,12 @@ class Draws:
             self.design.series_with(self.missing.mean(axis=0)) if self.design.has_gaps else self.design.series
         )
 
-    def blocks(self, rows: Any = None) -> Iterator["Block"]:
-        """Split the draws, or those numbered ``rows``, into blocks."""
-        size = max(4, _BLOCK // self.dataset.sizes["coefficient"])
+    def batches(self, rows: Any = None) -> Iterator["Batch"]:
+        """Split the draws, or those numbered ``rows``, into batches."""
+        size = max(4, _BATCH // self.dataset.sizes["coefficient"])
         for first in range(0, self.count if rows is None else len(rows), size):
             part = slice(first, first + size)
-            yield Block(self, part if rows is None else rows[part])
+            yield Batch(self, part if rows is None else rows[part])
 
     def read(self, name: str, rows: Any, position: int | None = None) -> Floats:
         """Some draws of a variable, at the fitted date numbered ``position`` if it has a time axis."""
@@ -89,7 +89,7 @@ class Draws:
         if kept is not None:
             assert position is not None
             values = values[:, :, self._kept(name, kept, position)]
-        # Indexing chain and draw apart never copies more than the block.
+        # Indexing chain and draw apart never copies more than the batch.
         values = values[np.divmod(self.source[rows], self.shape[1])].astype(float, copy=False)
         return values[:, None] if values.ndim == 1 else values
 
@@ -111,14 +111,14 @@ class Draws:
         return array.isel(variable=0, drop=True) if self.design.kind == "regression" else array
 
 
-class Block:
+class Batch:
     """Some of the draws."""
 
     def __init__(self, draws: Draws, rows: Any) -> None:
         self.draws, self.design, self.rows = draws, draws.design, rows
 
     def read(self, name: str, position: int | None = None) -> Floats:
-        """This block's draws of a variable."""
+        """This batch's draws of a variable."""
         return self.draws.read(name, self.rows, position)
 
     def recent(self, dates: int) -> Floats:

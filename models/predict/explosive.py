@@ -21,8 +21,8 @@ def explosive_draws(draws: Draws, rows: Any = None) -> NDArray[np.bool_]:
         return np.zeros(draws.count if rows is None else len(rows), dtype=bool)
     units = np.tile(design.y_scale, design.lags) / design.y_scale[:, None]
     found = []
-    for block in draws.blocks(rows):
-        slopes, contemporaneous = block.unpack(block.read("beta", draws.last))
+    for batch in draws.batches(rows):
+        slopes, contemporaneous = batch.unpack(batch.read("beta", draws.last))
         slopes = slopes[..., draws.lag_columns]
         if design.same_date == "responses" and contemporaneous is not None:
             slopes = invert_unit_triangle(contemporaneous) @ slopes

@@ -147,8 +147,8 @@ def forecast(
     error_sds = np.empty((draws.count, len(design.variables)))
     for future in simulated:
         for step, (_, values) in enumerate(future.run(growth.watch(future), noise=True)):
-            y[future.block.rows, step] = future.center + values
-        error_sds[future.block.rows] = future.error_sds()
+            y[future.batch.rows, step] = future.center + values
+        error_sds[future.batch.rows] = future.latest.error_sizes()
     kept = slice(None) if stable is None else stable
     effect = growth.effect(y[kept, -1:], steps, kept)
     effect = effect * ~warn_if_breaks_decide_means(draws, y[kept, -1], steps, effect == BAND)

@@ -1,4 +1,4 @@
-"""Carry coefficients and volatilities beyond the sample, one block of draws at a time."""
+"""Carry coefficients and volatilities beyond the sample, one batch of draws at a time."""
 
 import copy
 from collections.abc import Iterator, Sequence
@@ -11,11 +11,11 @@ from ..components.increments import PREFIX
 from ..forms.system import System, times
 from ..kinds import Floats
 from ..results.labels import check_all_dates
-from .draws import Block, Draws
+from .draws import Batch, Draws
 
 
 class Future:
-    """The simulated systems of a block of draws at the dates after the sample.
+    """The simulated systems of a batch of draws at the dates after the sample.
 
     Drift is defined on centred data, so a model with drift is carried forward there, and ``center`` leads
     back. Any other stays as the user has it, which spares a conversion.
@@ -26,17 +26,17 @@ class Future:
         Of the system that was made last: its flat coefficients, and the standard deviations of their steps.
     """
 
-    def __init__(self, block: Block, exog: Floats, rng: np.random.Generator) -> None:
-        self.block, self.rng = block, rng
-        draws, design = block.draws, block.design
-        self.beta = block.read("beta", draws.last)
+    def __init__(self, batch: Batch, exog: Floats, rng: np.random.Generator) -> None:
+        self.batch, self.rng = batch, rng
+        draws, design = batch.draws, batch.design
+        self.beta = batch.read("beta", draws.last)
         self.center, self.exog = np.zeros(len(design.variables)), exog
         self.sqrt_theta = None
         if draws.time_varying:
             self.beta = design.to_centred(design.to_standard_units(self.beta))
-            self.sqrt_theta = block.read("sqrt_theta") * design.units
+            self.sqrt_theta = batch.read("sqrt_theta") * design.units
             self.center, self.exog = design.y_center, exog - design.x_center[: design.first_lag]
-        newest_first = block.recent(design.lags)[:, ::-1] - self.center
+        newest_first = batch.recent(design.lags)[:, ::-1] - self.center
         self.lagged = newest_first.reshape(len(newest_first), -1)
         self._decided: tuple[list[System], Floats] | None = None
 
@@ -51,8 +51,8 @@ class Future:
         return iter(self._decided[0]) if self._decided else self._simulate()
 
     def _simulate(self) -> Iterator[System]:
-        block, beta, last = self.block, self.beta, self.block.draws.last
-        log_variance, system, (lag0, lag1, mean) = block.log_variance(last), None, block.design.carried
+        batch, beta, last = self.batch, self.beta, self.batch.draws.last
+        log_variance, system, (lag0, lag1, mean) = batch.log_variance(last), None, batch.design.carried
         steps = self.steps()
         for position in range(last + 1, last + 1 + len(self.exog)):
             if self.sqrt_theta is not None:
@@ -60,29 +60,25 @@ class Future:
                 change = self.drift * normals
                 change[:, lag1] -= mean * change[:, lag0]
                 beta = beta + change
-            log_variance = block.draws.law.advance(block.read_volatility, log_variance, self.rng)
-            if system is None or self.sqrt_theta is not None or block.draws.law.changes:
-                system = block.system(beta, block.rounded(log_variance, last))
+            log_variance = batch.draws.law.advance(batch.read_volatility, log_variance, self.rng)
+            if system is None or self.sqrt_theta is not None or batch.draws.law.changes:
+                system = batch.system(beta, batch.rounded(log_variance, last))
             self.coefficients = beta
-            yield system.widened(block.factors(position, self.rng))
+            yield system.widened(batch.factors(position, self.rng))
 
     def steps(self) -> Iterator[tuple[Floats, Floats]]:
         """The sds of the coefficients' steps at each date, and the steps in those sds."""
         assert self.sqrt_theta is not None
-        for psi, _ in increment_scales(self.block, self.beta.shape, self.rng):
+        for psi, _ in increment_scales(self.batch, self.beta.shape, self.rng):
             yield self.sqrt_theta * np.sqrt(psi), self.rng.standard_normal(self.beta.shape)
 
     def without_own_drift(self) -> Floats:
         """The slopes of the system that was made last, had they moved only with the terms at lag 0."""
-        beta, (lag0, lag1, mean) = self.beta, self.block.design.carried
+        beta, (lag0, lag1, mean) = self.beta, self.batch.design.carried
         if len(lag0):
             beta = beta.copy()
             beta[:, lag1] -= mean * (self.coefficients - self.beta)[:, lag0]
-        return self.block.unpack(beta)[0]
-
-    def error_sds(self) -> Floats:
-        """Of the errors (S, M) at the last date that was run."""
-        return np.linalg.norm(self.latest.impact, axis=2)
+        return self.batch.unpack(beta)[0]
 
     def shocks(self, step: int) -> Floats:
         """The independent errors (S, M) of a date, in standard deviations."""
@@ -105,16 +101,16 @@ class Future:
 
 
 def increment_scales(
-    block: Block, size: tuple[int, ...], rng: np.random.Generator
+    batch: Batch, size: tuple[int, ...], rng: np.random.Generator
 ) -> Iterator[tuple[Any, Any]]:
     """psi and lambda of the coefficients' steps at each later date. A random walk's are one."""
-    if (law := block.draws.increments) is None:
+    if (law := batch.draws.increments) is None:
         return repeat((1.0, 1.0))
-    return law.future(lambda key: block.read(f"{PREFIX}_{key}", block.draws.last), size, rng)
+    return law.future(lambda key: batch.read(f"{PREFIX}_{key}", batch.draws.last), size, rng)
 
 
 def futures(draws: Draws, exog: Floats, rng: np.random.Generator) -> Iterator[Future]:
-    """The futures of all blocks, each with a random stream of its own."""
+    """The futures of all batches, each with a random stream of its own."""
     check_all_dates(draws.constant, "a forecast")
-    for block in draws.blocks():
-        yield Future(block, exog, np.random.default_rng(rng.integers(2**63, size=2)))
+    for batch in draws.batches():
+        yield Future(batch, exog, np.random.default_rng(rng.integers(2**63, size=2)))

@@ -63,7 +63,7 @@ class Growth:
             if drifting:
                 kept.append(kept[-1] if step % stride else system)
                 if step == self.steps - 1:
-                    self.rates[future.block.rows] = self._rates(kept)
+                    self.rates[future.batch.rows] = self._rates(kept)
             yield system
 
     def effect(self, values: Floats, step: int, kept: Any = slice(None)) -> Floats:
@@ -93,8 +93,8 @@ class Growth:
         return np.where(wider, BAND, MEAN * moved) * (band > 0.0) * 1.0
 
     def _measure(self, rows: Any) -> None:
-        for block in self.draws.blocks(rows[np.isnan(self.rates[rows])]):
-            self.rates[block.rows] = self._rates([block.at(self.position)])
+        for batch in self.draws.batches(rows[np.isnan(self.rates[rows])]):
+            self.rates[batch.rows] = self._rates([batch.at(self.position)])
 
     def _rates(self, systems: Sequence[System]) -> Floats:
         """Follow a deviation through the systems, over and over. Eigenvalues would cost far more.

@@ -11,7 +11,7 @@ from ..forms.system import System
 from ..kinds import Floats
 from ..progress import progress_bar
 from .arguments import choose
-from .draws import Block, Draws
+from .draws import Batch, Draws
 
 
 class Shock(NamedTuple):
@@ -46,8 +46,8 @@ class Identifier(ABC):
         return self.draws
 
     @abstractmethod
-    def impact(self, block: Block, system: System, position: int) -> Floats:
-        """(S, M, shocks), of one standard deviation, for a block of the draws that were selected last.
+    def impact(self, batch: Batch, system: System, position: int) -> Floats:
+        """(S, M, shocks), of one standard deviation, for a batch of the draws that were selected last.
 
         At another date than theirs, it is NaN for those that cannot meet the scheme there.
         """
@@ -131,7 +131,7 @@ class _Recursive(Identifier):
         self.order = full_order(order, self.variables)
         self.shocks = [Shock(name, i) for i, name in enumerate(self.variables)]
 
-    def impact(self, block: Block, system: System, position: int) -> Floats:
+    def impact(self, batch: Batch, system: System, position: int) -> Floats:
         if self.order == sorted(self.order):
             return system.impact
         return triangulating(system.impact, self.order)[1]

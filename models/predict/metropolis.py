@@ -69,7 +69,7 @@ class Numbers:
 
 
 LogLikelihood = Callable[[slice, Integers, Numbers], Floats]
-"""Of the particles in a block, if they had these posterior draws and these numbers."""
+"""Of the particles in a batch, if they had these posterior draws and these numbers."""
 
 
 class Population:
@@ -80,14 +80,20 @@ class Population:
         log_likelihood: LogLikelihood,
         source: Integers,
         pool: Integers,
-        blocks: list[slice],
+        batches: list[slice],
         sweeps: int,
         rng: np.random.Generator,
     ) -> None:
-        self.source, self.pool, self.blocks, self.sweeps, self.rng = source.copy(), pool, blocks, sweeps, rng
+        self.source, self.pool, self.batches, self.sweeps, self.rng = (
+            source.copy(),
+            pool,
+            batches,
+            sweeps,
+            rng,
+        )
         self.log_likelihood, self.current = log_likelihood, np.empty(len(source))
         self.numbers: list[Any] = []
-        for rows in blocks:
+        for rows in batches:
             self.current[rows] = log_likelihood(rows, source[rows], first := Numbers(rng))
             if not self.numbers:
                 width = sum(own.shape[1] for own in first.given)
@@ -128,7 +134,7 @@ class Population:
     def aim_at(self, log_likelihood: LogLikelihood) -> None:
         """Go on under another likelihood."""
         self.log_likelihood = log_likelihood
-        for rows in self.blocks:
+        for rows in self.batches:
             self.current[rows] = log_likelihood(rows, self.source[rows], self.repeat(rows))
 
     def move(self) -> None:
@@ -149,7 +155,7 @@ class Population:
     def _sweep(self, source: Integers, step: Floats | None) -> Any:
         """Propose these draws, and numbers a step away. Returns which particles moved."""
         taken, threshold = np.empty(len(source), bool), -self.rng.standard_exponential(len(source))
-        for rows in self.blocks:
+        for rows in self.batches:
             numbers = self.repeat(rows, None if step is None else step[rows])
             proposed = self.log_likelihood(rows, source[rows], numbers)
             taken[rows] = own = threshold[rows] < self.power * (proposed - self.current[rows])

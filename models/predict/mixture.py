@@ -25,7 +25,7 @@ _LARGEST_OUTLOOK = 2**25  # Numbers.
 _FAR = 2.5  # Standard deviations.
 
 
-class Mixture(NamedTuple):
+class Predictive(NamedTuple):
     """For H horizons and q variables."""
 
     mean: Floats  # (S, H, q), of each draw's Gaussian
@@ -45,7 +45,7 @@ def predictive_mixture(
     exog: Floats,
     rng: Rng,
     drop_explosive: bool,
-) -> Mixture:
+) -> Predictive:
     """The predictive distribution of the chosen variables at ascending horizons, one row of outcomes each.
 
     Horizons up to 0 are nowcasts, and NaN for what the data hold.
@@ -55,7 +55,7 @@ def predictive_mixture(
     joint = np.full((draws.count, len(horizons)), np.nan)
     growth, past = Growth(draws, max(len(exog), 1), chosen), [h for h in horizons if h < 1]
     for future in futures(draws, exog, rng):
-        rows = future.block.rows
+        rows = future.batch.rows
         moments = conditional_moments(future, horizons[len(past) :], chosen, growth.watch(future))
         each: Iterable[Nowcast | Moments] = chain(
             nowcast_moments(future, past, chosen), moments if len(exog) else ()
@@ -69,7 +69,7 @@ def predictive_mixture(
     marginal, normalized = _marginal_scores((observed - mean) / sd, sd, integrals)
     joint_scores = marginal[:, 0] if len(chosen) == 1 else _joint_scores(joint, integrals)
     explosive = _explosive_effect(growth, kept, horizons, mean, sd)
-    return Mixture(mean, sd, marginal, joint_scores, normalized, explosive)
+    return Predictive(mean, sd, marginal, joint_scores, normalized, explosive)
 
 
 class _Integrals:

@@ -29,21 +29,21 @@ def conditional_moments(
     they are the future's systems, which `source` may pass on one by one.
     """
     systems, steady, drifts = [], [], []
-    weights = future.block.design.publication_weights(chosen)
+    weights = future.batch.design.publication_weights(chosen)
     for system in future.systems() if source is None else source:
         systems.append(system)
         if future.sqrt_theta is not None:
             steady.append(future.without_own_drift())
-            drifts.append(future.block.unpack(future.drift)[0])
+            drifts.append(future.batch.unpack(future.drift)[0])
     if future.sqrt_theta is None:
         # With constant coefficients one recursion serves every horizon.
         path = list(future.run(systems, noise=False))
-        loadings = _loadings(systems, future.block.draws.lag_columns, weights)
+        loadings = _loadings(systems, future.batch.draws.lag_columns, weights)
         drift = np.zeros((len(future.beta), len(chosen), len(chosen)))
     for horizon in horizons:
         if future.sqrt_theta is not None:
             path, loadings, drift = _with_drift(future, drifts[:horizon], systems[:horizon], steady, weights)
-        latest = [*future.block.recent(len(weights) - 1).swapaxes(0, 1)]
+        latest = [*future.batch.recent(len(weights) - 1).swapaxes(0, 1)]
         latest += [future.center + y for _, y in path[:horizon]]
         # By index, since a weight of zero would not keep out another variable's overflow.
         own = weights[:, np.arange(len(chosen)), chosen]
@@ -56,10 +56,10 @@ def _with_drift(
     future: Future, drifts: list[Floats], systems: list[System], steady: list[Floats], weights: Floats
 ) -> tuple[list[Any], list[Floats], Floats]:
     """The mean path, the loadings on the errors, and the covariance that the drift adds."""
-    block = future.block
-    lag_columns = block.draws.lag_columns
-    column = np.arange(block.design.n_common) - lag_columns.start
-    known = (column < 0) | (column >= (len(systems) - 1) * len(block.design.variables))
+    batch = future.batch
+    lag_columns = batch.draws.lag_columns
+    column = np.arange(batch.design.n_common) - lag_columns.start
+    known = (column < 0) | (column >= (len(systems) - 1) * len(batch.design.variables))
     pairs = zip(systems, steady, strict=False)
     systems = [system._replace(slopes=np.where(known, start, system.slopes)) for system, start in pairs]
     path = list(future.run(systems, noise=False))

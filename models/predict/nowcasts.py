@@ -14,7 +14,7 @@ from ..components.errors.law import SCALE
 from ..forms.system import solve_rows, times
 from ..kinds import Floats, Integers
 from ..results.missing import read_missing
-from .draws import Block, Draws
+from .draws import Batch, Draws
 from .future import Future
 from .outlook import Outlook, Values, VarianceLaw
 
@@ -30,7 +30,7 @@ def nowcast_moments(future: Future, horizons: Sequence[int], chosen: Sequence[in
     """For ascending horizons up to 0, the last fitted date. NaN for a variable with nothing to integrate."""
     if not horizons:
         return
-    weights, free = _window(future.block.draws, horizons[0], chosen)
+    weights, free = _window(future.batch.draws, horizons[0], chosen)
     dates = len(free)
     values, root = _given_the_rest(future, free)
     for horizon in horizons:
@@ -58,23 +58,23 @@ class Unpublished:
     outcome: Floats
 
     def outlook(self, rows: Integers) -> Outlook:
-        draws, block = self.draws, Block(self.draws, rows)
+        draws, batch = self.draws, Batch(self.draws, rows)
         free = _window(draws, self.earliest, self.chosen)[1]
         positions = range(draws.last + 1 - len(free), draws.last + 1)
-        law = VarianceLaw.after(block, positions[0] - 1, draws.rounding[positions])
-        log_variances = np.stack([block.log_variance(position) for position in positions], axis=1)
+        law = VarianceLaw.after(batch, positions[0] - 1, draws.rounding[positions])
+        log_variances = np.stack([batch.log_variance(position) for position in positions], axis=1)
         log_factors = np.zeros((len(rows), len(free), 1))
         if draws.tails and draws.design.has_gaps:
             log_factors = 2 * np.log(
-                np.stack([block.read(SCALE, position) for position in positions], axis=1)
+                np.stack([batch.read(SCALE, position) for position in positions], axis=1)
             )
-        values = Values.joined(map(self._of_block, draws.blocks(rows)))
+        values = Values.joined(map(self._of_batch, draws.batches(rows)))
         return Outlook(values, law, int((~free).sum()), law.nearest(log_variances, log_factors))
 
-    def _of_block(self, block: Block) -> Values:
+    def _of_batch(self, batch: Batch) -> Values:
         weights, free = _window(self.draws, self.earliest, self.chosen)
-        values = np.nan_to_num(block.recent(len(free))) * np.ones((len(block.rows), 1, 1))
-        effects, correlation = _effects(block, values)
+        values = np.nan_to_num(batch.recent(len(free))) * np.ones((len(batch.rows), 1, 1))
+        effects, correlation = _effects(batch, values)
         weights, span = weights[:, self.scored], self.horizon - self.earliest + np.arange(len(weights))
         published = np.einsum("tqm,stme->sqe", weights, effects[:, span])
         published[..., -1] += self.outcome - np.einsum("tqm,stm->sq", weights, values[:, span])
@@ -84,20 +84,20 @@ class Unpublished:
         return Values(effects[..., -1], loadings, correlation, np.zeros((count, length, length)))
 
 
-def _effects(block: Block, values: Floats) -> tuple[Floats, Floats]:
+def _effects(batch: Batch, values: Floats) -> tuple[Floats, Floats]:
     """How the last dates' values (S, D, M) depend on the errors of those dates, and the errors' correlation.
 
     The last axis has a place for each date and error, and then the values' distance from their means.
     """
-    draws, lags, (count, dates, size) = block.draws, block.design.lags, values.shape
-    sources = block.log_variance(draws.last).shape[1]
+    draws, lags, (count, dates, size) = batch.draws, batch.design.lags, values.shape
+    sources = batch.log_variance(draws.last).shape[1]
     effects = np.zeros((count, lags + dates, size, dates * sources + 1))
     for k, position in enumerate(range(draws.last + 1 - dates, draws.last + 1)):
-        system, errors = block.at(position), block.error_sources(block.read("beta", position))
+        system, errors = batch.at(position), batch.error_sources(batch.read("beta", position))
         lagged = effects[:, k : k + lags][:, ::-1].reshape(count, lags * size, effects.shape[-1])
         effects[:, lags + k] = system.reduced_slopes()[..., draws.lag_columns] @ lagged
         effects[:, lags + k, :, k * sources : (k + 1) * sources] = errors.loadings
-        effects[:, lags + k, :, -1] += values[:, k] - system.mean(block.regressors(position))
+        effects[:, lags + k, :, -1] += values[:, k] - system.mean(batch.regressors(position))
     return effects[:, lags:], errors.correlation
 
 
@@ -120,18 +120,18 @@ def _untied(draws: Draws) -> Any:
 
 def _given_the_rest(future: Future, free: Any) -> tuple[Floats, Floats]:
     """The last dates' mean (S, dates, M), and a root (S, f, f) of the covariance of those that are `free`."""
-    block, (dates, size), count = future.block, free.shape, int(free.sum())
-    draws, lags = block.draws, block.design.lags
+    batch, (dates, size), count = future.batch, free.shape, int(free.sum())
+    draws, lags = batch.draws, batch.design.lags
     # A regression has no draws of its missing responses, and any value will do to start from.
-    values = np.nan_to_num(block.recent(dates)) * np.ones((len(future.beta), 1, 1))
+    values = np.nan_to_num(batch.recent(dates)) * np.ones((len(future.beta), 1, 1))
     moves = np.zeros((lags + dates, size, count))
     moves[lags:][free] = np.eye(count)
     rows = []
     for k, position in enumerate(range(draws.last + 1 - dates, draws.last + 1)):
-        drawn = draws.tails and block.design.has_gaps
-        factors = block.read(SCALE, position) ** 2 if drawn else block.factors(position, future.rng)
-        system = block.at(position).widened(factors)
-        error = values[:, k] - system.mean(block.regressors(position))
+        drawn = draws.tails and batch.design.has_gaps
+        factors = batch.read(SCALE, position) ** 2 if drawn else batch.factors(position, future.rng)
+        system = batch.at(position).widened(factors)
+        error = values[:, k] - system.mean(batch.regressors(position))
         lagged = moves[k : k + lags][::-1].reshape(lags * size, count)
         slopes = moves[lags + k] - system.reduced_slopes()[..., draws.lag_columns] @ lagged
         rows.append(solve_rows(system.impact, np.concatenate([slopes, error[..., None]], axis=2)))

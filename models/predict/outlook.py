@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kinds import Floats, Integers, Rng
-from .draws import Block
+from .draws import Batch
 
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 # Far ahead, an explosive draw's correlation matrix is singular to rounding; this is that rounding.
@@ -39,15 +39,15 @@ class VarianceLaw(NamedTuple):
     log_weights: Floats  # (N, F, K)
 
     @classmethod
-    def after(cls, block: Block, position: int, known: Floats) -> "VarianceLaw":
+    def after(cls, batch: Batch, position: int, known: Floats) -> "VarianceLaw":
         """For the dates after the fitted one numbered ``position``, with rounding variances (D, M)."""
-        draws, start = block.draws, block.log_variance(position)
+        draws, start = batch.draws, batch.log_variance(position)
         count, size = start.shape
-        dynamics = draws.law.ahead(block.read_volatility)
+        dynamics = draws.law.ahead(batch.read_volatility)
         mean, persistence, scale = (np.full(start.shape, part) for part in dynamics)
         factors = weights = np.ones((count, 1, 1))
         if draws.tails:
-            factors, weights = draws.tails.kind._mixture(block.tail_parameters())
+            factors, weights = draws.tails.kind._mixture(batch.tail_parameters())
         known = np.tile(np.pad(known, [(0, 0), (0, size - known.shape[1])]), (count, 1, 1))
         with np.errstate(divide="ignore"):
             return cls(start, mean, persistence, scale, known, np.log(factors), np.log(weights))

@@ -7,7 +7,7 @@ from scipy import special
 
 from ..kinds import Floats
 from .future import Future
-from .ragged import Normal
+from .ragged import Gaussian
 from .restricted import Restricted, triangular, whitened
 from .revised import covariance_root
 from .scenarios import Drivers
@@ -20,24 +20,24 @@ def ranks_and_tails(
     ranks, tails, imposed = np.empty(offsets.shape), np.empty(len(offsets)), restricted.imposed
     start = _whole_start(restricted)
     for future in futures:
-        block, systems = future.block, list(future.systems())
-        gaps = (restricted.means + offsets)[block.rows] - restricted.values(future, systems, noise=False)
-        directions = drivers.directions(block, systems) if drivers else np.empty(0)
+        batch, systems = future.batch, list(future.systems())
+        gaps = (restricted.means + offsets)[batch.rows] - restricted.values(future, systems, noise=False)
+        directions = drivers.directions(batch, systems) if drivers else np.empty(0)
         for effects in restricted.effects(future, systems):
             sds = np.sqrt(np.sum(effects.of_shocks**2, axis=(2, 3)))
-            ranks[block.rows][effects.rows] = special.ndtr(gaps[effects.rows] / sds)
-            own, joined = effects.joined(gaps, start.of(block.rows))
+            ranks[batch.rows][effects.rows] = special.ndtr(gaps[effects.rows] / sds)
+            own, joined = effects.joined(gaps, start.of(batch.rows))
             if drivers:
                 root = triangular(effects.driven(directions)[:, imposed])
                 drivers.check_power(root, sds[:, imposed])
             else:
                 root = triangular(joined[:, imposed])
             distance = np.sum(whitened(root, own[:, imposed]) ** 2, axis=1)
-            tails[block.rows][effects.rows] = np.nan_to_num(special.chdtrc(len(imposed), distance))
+            tails[batch.rows][effects.rows] = np.nan_to_num(special.chdtrc(len(imposed), distance))
     return ranks, tails
 
 
-def _whole_start(restricted: Restricted) -> Normal:
+def _whole_start(restricted: Restricted) -> Gaussian:
     """From each draw's start to its mean over all draws, with its variance within and between the draws.
 
     A draw's own missing values are as uncertain as the shocks, and must not count as known.
@@ -48,4 +48,4 @@ def _whole_start(restricted: Restricted) -> Normal:
     root = covariance_root((expected - centre)[:, varies])
     between = np.zeros((*expected.shape, len(root)))
     between[:, varies] = root.T
-    return Normal(centre - restricted.start, np.concatenate([within.root, between], axis=2))
+    return Gaussian(centre - restricted.start, np.concatenate([within.root, between], axis=2))

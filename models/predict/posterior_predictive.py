@@ -42,19 +42,19 @@ def posterior_predictive(
     X = design.X[:, : design.n_common]
 
     y = np.empty((draws.count, *design.y.shape))
-    for block in draws.blocks():
+    for batch in draws.batches():
         if not draws.form.has_log_variance:  # One system serves every date.
-            slopes, _, impact = block.at(draws.last)
-            errors = rng.standard_normal(y[block.rows].shape) @ impact.mT
+            slopes, _, impact = batch.at(draws.last)
+            errors = rng.standard_normal(y[batch.rows].shape) @ impact.mT
             for t in range(len(X)):
-                if (factors := block.factors(t, rng)) is not None:
+                if (factors := batch.factors(t, rng)) is not None:
                     errors[:, t] *= np.sqrt(factors)
-            y[block.rows] = X @ slopes.mT + errors
+            y[batch.rows] = X @ slopes.mT + errors
             continue
         for t in range(len(X)):
-            system = block.at(t).widened(block.factors(t, rng))
+            system = batch.at(t).widened(batch.factors(t, rng))
             errors = times(system.impact, rng.standard_normal(system.impact.shape[:2]))
-            y[block.rows, t] = system.mean(block.regressors(t)) + errors
+            y[batch.rows, t] = system.mean(batch.regressors(t)) + errors
     labelled = draws.label(y, time=design.time, variable=design.variables)
     set_group(idata, "posterior_predictive", xr.Dataset({"y": labelled}, attrs={"group": group}))
     return idata

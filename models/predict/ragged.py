@@ -10,19 +10,19 @@ from ..data.aggregates import moving_sums
 from ..forms.system import solve_rows, times
 from ..kinds import Floats
 from ..results.missing import read_missing
-from .draws import Block, Draws
+from .draws import Batch, Draws
 
 _MOST_DATES = 24  # The cost grows with their cube, and earlier values hardly reach the forecast.
 
 
-class Normal(NamedTuple):
+class Gaussian(NamedTuple):
     """mean + root @ e for standard normal e, with mean (S, n) and root (S, n, k)."""
 
     mean: Floats
     root: Floats
 
-    def of(self, rows: Any) -> "Normal":
-        return Normal(self.mean[rows], self.root[rows])
+    def of(self, rows: Any) -> "Gaussian":
+        return Gaussian(self.mean[rows], self.root[rows])
 
 
 class RaggedEnd:
@@ -42,23 +42,23 @@ class RaggedEnd:
         self.on_missing = np.pad(latest, [(0, 0), (absent.sum() - latest.shape[1], 0)])
         """The same for the missing values, (directions, gaps)."""
 
-    def given(self, block: Block) -> Normal:
+    def given(self, batch: Batch) -> Gaussian:
         """How far to go along the directions, from each draw's own values."""
-        draws, lags, size = block.draws, block.design.lags, self.moves.shape[2]
+        draws, lags, size = batch.draws, batch.design.lags, self.moves.shape[2]
         if not size:
-            count = len(draws.source[block.rows])
-            return Normal(np.empty((count, 0)), np.empty((count, 0, 0)))
-        rows, values, moves = [], block.recent(self.dates), self.moves[-self.dates - lags :]
+            count = len(draws.source[batch.rows])
+            return Gaussian(np.empty((count, 0)), np.empty((count, 0, 0)))
+        rows, values, moves = [], batch.recent(self.dates), self.moves[-self.dates - lags :]
         positions = range(draws.last + 1 - self.dates, draws.last + 1)
-        for k, (position, system) in enumerate(block.each(positions)):
-            impact = system.widened(block.read(SCALE, position) ** 2 if draws.tails else None).impact
-            error = values[:, k] - system.mean(block.regressors(position))
+        for k, (position, system) in enumerate(batch.each(positions)):
+            impact = system.widened(batch.read(SCALE, position) ** 2 if draws.tails else None).impact
+            error = values[:, k] - system.mean(batch.regressors(position))
             lagged = moves[k : k + lags][::-1].reshape(-1, size)
             slopes = moves[k + lags] - system.reduced_slopes()[..., draws.lag_columns] @ lagged
             rows.append(solve_rows(impact, np.concatenate([slopes, error[..., None]], axis=2)))
         upper = np.asarray(np.linalg.qr(np.concatenate(rows, axis=1), mode="r"))
         root = np.linalg.inv(upper[:, :size, :size])
-        return Normal(-times(root, upper[:, :size, size]), root)
+        return Gaussian(-times(root, upper[:, :size, size]), root)
 
 
 def _last_dates(draws: Draws) -> int:

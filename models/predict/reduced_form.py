@@ -13,7 +13,7 @@ from .arguments import check_memory
 from .draws import Draws
 
 
-class Dates:
+class ChosenDates:
     """The fitted dates of a VAR that a ``time=`` argument asks for."""
 
     def __init__(self, idata: Result, group: str, time: Any) -> None:
@@ -44,10 +44,10 @@ class Dates:
         return np.empty((self.draws.count, len(self.positions), *shape))
 
     def systems(self) -> Iterator[tuple[tuple[Any, int], System]]:
-        """Each block of draws at each date, with its place in such an array."""
-        for block in self.draws.blocks():
+        """Each batch of draws at each date, with its place in such an array."""
+        for batch in self.draws.batches():
             for k, position in enumerate(self.positions):
-                yield (block.rows, k), block.at(position)
+                yield (batch.rows, k), batch.at(position)
 
     def label(self, values: Any, **coords: Any) -> xr.DataArray:
         """Label such an array; it has a time axis if several dates were asked for."""
@@ -80,7 +80,7 @@ def reduced_form(idata: Result, *, time: Any = None, group: str = "posterior") -
     --------
     >>> models.reduced_form(idata, time="2008Q4")["lag_matrices"].sel(lag=1).mean(["chain", "draw"])
     """
-    dates = Dates(idata, group, time)
+    dates = ChosenDates(idata, group, time)
     design, lag_columns = dates.design, dates.draws.lag_columns
     size, names = len(design.variables), design.variables
     both = dates.allocate(size, design.n_common + size, advice="Ask for fewer dates.")

@@ -14,17 +14,17 @@ from ..forms.system import System, times
 from ..kinds import Floats
 from ..results.missing import MISSING
 from .conditions import Restriction, independent
-from .draws import Block, Draws
+from .draws import Batch, Draws
 from .future import Future
 from .moments import loadings_of
-from .ragged import Normal, RaggedEnd
+from .ragged import Gaussian, RaggedEnd
 from .revised import Revised
 
 _CHUNK = 2**20  # Numbers in the matrices D that are held at once.
 
 
 class Effects(NamedTuple):
-    """On the q restricted values less their means, in some of a block's draws."""
+    """On the q restricted values less their means, in some of a batch's draws."""
 
     rows: slice
     of_shocks: Floats
@@ -32,16 +32,16 @@ class Effects(NamedTuple):
     of_start: Floats
     """G, (., q, start)."""
 
-    def joined(self, gaps: Floats, start: Normal) -> Normal:
-        """The block's `gaps` (S, q) if the start moves by that, and the effects of u and then of its e."""
+    def joined(self, gaps: Floats, start: Gaussian) -> Gaussian:
+        """The batch's `gaps` (S, q) if the start moves by that, and the effects of u and then of its e."""
         of_shocks = self.of_shocks.reshape(*self.of_shocks.shape[:2], -1)
-        return Normal(
+        return Gaussian(
             gaps[self.rows] - times(self.of_start, start.mean[self.rows]),
             np.concatenate([of_shocks, self.of_start @ start.root[self.rows]], axis=2),
         )
 
     def driven(self, directions: Floats) -> Floats:
-        """Those (., q, dates shocks) of the block's `directions` (S, dates, M, shocks) of the errors."""
+        """Those (., q, dates shocks) of the batch's `directions` (S, dates, M, shocks) of the errors."""
         driven = (self.of_shocks.swapaxes(1, 2) @ directions[self.rows]).swapaxes(1, 2)
         return driven.reshape(*driven.shape[:2], -1)
 
@@ -64,8 +64,8 @@ class Restricted:
         self.start = self._start(draws, self.restrictions)
         self.means = self.start[:, len(self.missing_lags) :]
         self.ragged = RaggedEnd(draws)
-        each = [self.ragged.given(block) for block in draws.blocks()]
-        self.unknown = Normal(*map(np.concatenate, zip(*each, strict=True)))
+        each = [self.ragged.given(batch) for batch in draws.batches()]
+        self.unknown = Gaussian(*map(np.concatenate, zip(*each, strict=True)))
         """The ragged end of each draw."""
         # The start is linear in the missing values, so one step along each direction gives its slopes.
         steps = np.pad(self.ragged.on_missing, [(1, 0), (0, 0)])
@@ -74,14 +74,14 @@ class Restricted:
         self._slopes = probed[1:] - probed[0]
 
     def _start(self, draws: Draws, restrictions: list[Restriction]) -> Floats:
-        lags = Block(draws, slice(None)).recent(draws.design.lags)[:, ::-1]
+        lags = Batch(draws, slice(None)).recent(draws.design.lags)[:, ::-1]
         lags = lags.reshape(len(lags), -1)[:, self.missing_lags]
         columns = [*lags.T, *(one.mean for one in restrictions)]
         return np.column_stack([np.broadcast_to(column, draws.count) for column in columns])
 
-    def on_start(self, unknown: Normal) -> Normal:
+    def on_start(self, unknown: Gaussian) -> Gaussian:
         """What a move along the ragged end's directions adds to the start."""
-        return Normal(unknown.mean @ self._slopes, self._slopes.T @ unknown.root)
+        return Gaussian(unknown.mean @ self._slopes, self._slopes.T @ unknown.root)
 
     def values(self, future: Future, systems: list[System], *, noise: bool) -> Floats:
         """(S, q), along a path."""
@@ -89,8 +89,8 @@ class Restricted:
         return np.sum([(future.center + y) @ weights.T for weights, (_, y) in path], axis=0)
 
     def effects(self, future: Future, systems: list[System]) -> Iterator[Effects]:
-        """For some of the block's draws at a time."""
-        size, lag_columns = max(1, _CHUNK // self.weights.size), future.block.draws.lag_columns
+        """For some of the batch's draws at a time."""
+        size, lag_columns = max(1, _CHUNK // self.weights.size), future.batch.draws.lag_columns
         for first in range(0, len(future.beta), size):
             rows = slice(first, first + size)
             some = [system.of(rows) for system in systems[: self.reach]]

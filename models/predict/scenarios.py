@@ -8,7 +8,7 @@ from ..forms.system import System, solve_rows
 from ..kinds import Floats
 from .arguments import choose
 from .conditions import Restriction, independent
-from .draws import Block, Draws
+from .draws import Batch, Draws
 from .identification import check_orthogonal, identifier_for
 
 _POWERLESS = 1e-9  # A share of the effect that all shocks have on a condition.
@@ -44,10 +44,10 @@ class Drivers:
                     f"{step * len(self.chosen)}. Name more shocks, or drop conditions."
                 )
 
-    def directions(self, block: Block, systems: list[System]) -> Floats:
+    def directions(self, batch: Batch, systems: list[System]) -> Floats:
         """Orthonormal columns (S, dates, M, shocks), along which each date's independent errors may move."""
-        last = block.draws.last
-        impact = self.identifier.impact(block, block.at(last), last)[..., self.chosen]
+        last = batch.draws.last
+        impact = self.identifier.impact(batch, batch.at(last), last)[..., self.chosen]
         return np.stack([np.linalg.qr(solve_rows(own.impact, impact))[0] for own in systems], axis=1)
 
     def check_power(self, root: Floats, sds: Floats) -> None:

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..kinds import Floats, Integers
-from .draws import Block, Draws
+from .draws import Batch, Draws
 from .future import Future
 from .metropolis import Numbers, Population, effective_number
-from .ragged import Normal
+from .ragged import Gaussian
 from .repeats import with_rounding
 from .restricted import Restricted, log_density, triangular, whitened
 from .revised import Revised, Smoothing
@@ -74,17 +74,17 @@ class Selection:
             revised.shifts[_MEANS][rows] if self.smoothing else 0.0
         )
 
-    def unknown(self, block: Block) -> Normal:
-        """The ragged end of a block of revised draws."""
+    def unknown(self, batch: Batch) -> Gaussian:
+        """The ragged end of a batch of revised draws."""
         if self.smoothing:
-            return self.restricted.ragged.given(block)
-        return self.restricted.unknown.of(block.draws.source[block.rows])
+            return self.restricted.ragged.given(batch)
+        return self.restricted.unknown.of(batch.draws.source[batch.rows])
 
     def _run(self) -> Iterator[float]:
-        source, blocks = np.arange(self.draws.count), [block.rows for block in self.draws.blocks()]
+        source, batches = np.arange(self.draws.count), [batch.rows for batch in self.draws.batches()]
         outside = ~np.isin(source, self.pool)
         source[outside] = self.rng.choice(self.pool, outside.sum())
-        self.particles = Population(self._blurred, source, self.pool, blocks, self.sweeps, self.rng)
+        self.particles = Population(self._blurred, source, self.pool, batches, self.sweeps, self.rng)
         if not np.isfinite(self.particles.current).any():
             raise ValueError("The forecasts of all draws overflow before they reach the conditions.")
         yield from self.particles.stages()
@@ -102,10 +102,10 @@ class Selection:
     def _laws(self, source: Integers, numbers: Numbers) -> Iterator[tuple[slice, Floats, Floats]]:
         """For some particles at a time: the imposed means less their forecasts, and the errors' effects."""
         restricted, revised = self.restricted, self.revised(source, numbers)
-        block = Block(revised, slice(None))
-        future = Future(block, self.exog, numbers)  # type: ignore[arg-type]
-        systems, start = list(future.systems()), restricted.on_start(self.unknown(block))
-        gaps = self.means(revised, block.rows) - restricted.values(future, systems, noise=False)
+        batch = Batch(revised, slice(None))
+        future = Future(batch, self.exog, numbers)  # type: ignore[arg-type]
+        systems, start = list(future.systems()), restricted.on_start(self.unknown(batch))
+        gaps = self.means(revised, batch.rows) - restricted.values(future, systems, noise=False)
         for effects in restricted.effects(future, systems):
             own, joined = effects.joined(gaps, start)
             yield effects.rows, own[:, restricted.imposed], joined[:, restricted.imposed]
@@ -133,7 +133,7 @@ class Selection:
         """
         particles, imposed = self.particles, np.array(self.restricted.imposed)
         hard, parts = np.count_nonzero(self.restricted.sd[imposed] == 0), []
-        for rows in particles.blocks:
+        for rows in particles.batches:
             for _, gaps, effects in self._laws(particles.source[rows], particles.repeat(rows)):
                 white = whitened(root := triangular(effects), gaps)
                 inverse = np.linalg.inv(root[:, hard:, hard:]).mT

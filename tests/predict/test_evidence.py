@@ -80,7 +80,7 @@ def normal_regression(drift):
 @pytest.mark.parametrize("sd", [0.0, [0.3, 1.5, 0.0]])
 @pytest.mark.parametrize("drift", [0.0, 0.4])
 def test_conditions_inform_todays_coefficients(drift, sd, monkeypatch):
-    monkeypatch.setattr(draws_module, "_BLOCK", 3000)
+    monkeypatch.setattr(draws_module, "_BATCH", 3000)
     idata, exog, mean, covariance = normal_regression(drift)
     f = mean[:3] + np.array([1.5, 2.0, 1.0])
     paths = models.forecast(idata, 6, exog=exog, conditions=Condition("rate", f, sd=sd), **QUIET)

@@ -239,12 +239,12 @@ def test_a_hopeless_outcome_takes_a_bounded_number_of_stages(monkeypatch):
 
 
 def test_a_future_that_overflows_has_no_density(monkeypatch):
-    idata, values = two_draws("structural", "stochastic", "normal"), Ahead._of_block
+    idata, values = two_draws("structural", "stochastic", "normal"), Ahead._of_batch
     expected = scores(idata.isel(draw=[0]), FAR, 1).joint_log_density[0] - np.log(2)
 
     def overflowing(ahead, block, drift):
         (found := values(ahead, block, drift)).loadings[block.rows == 1] = np.inf
         return found
 
-    monkeypatch.setattr(Ahead, "_of_block", overflowing)
+    monkeypatch.setattr(Ahead, "_of_batch", overflowing)
     assert scores(idata, FAR, 1).joint_log_density[0] == pytest.approx(expected, abs=0.4)
