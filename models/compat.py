@@ -6,13 +6,20 @@ from typing import Any, TypeAlias
 
 import arviz as az
 import numpy as np
+import pandas as pd
 import xarray as xr
+
+from .kinds import Floats
 
 ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
 _LOG = {} if ARVIZ_1 else {"scale": "log"}
+_NOT_IN_SCHEME = ".*not defined in the InferenceData scheme"
 
 Result: TypeAlias = Any
 """``arviz.InferenceData`` under ArviZ 0.x, ``xarray.DataTree`` under ArviZ 1.x."""
+
+Score: TypeAlias = Any
+"""``ELPDData``, which is a Series under ArviZ 0.x and a dataclass under ArviZ 1.x."""
 
 
 def make_result(groups: Mapping[str, xr.Dataset]) -> Result:
@@ -20,7 +27,7 @@ def make_result(groups: Mapping[str, xr.Dataset]) -> Result:
     if ARVIZ_1:
         return xr.DataTree.from_dict(dict(groups))
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*not defined in the InferenceData scheme")
+        warnings.filterwarnings("ignore", message=_NOT_IN_SCHEME)
         return az.InferenceData(**groups)
 
 
@@ -30,15 +37,22 @@ def group_names(result: Result) -> list[str]:
     return list(dict.fromkeys(result.children if isinstance(result, xr.DataTree) else result.groups()))
 
 
-def get_group(result: Result, name: str) -> xr.Dataset:
-    """Return one group as a dataset, or say how to get it."""
+def find_group(result: Result, name: str) -> xr.Dataset | None:
+    """Return one group as a dataset, or None if there is no such group."""
     if not isinstance(result, xr.DataTree) and not hasattr(result, "add_groups"):
-        raise TypeError(f"Expected the result of models.sample, got {type(result).__name__}.")
+        raise TypeError(f"Expected the result of models.sample or pm.sample, got {type(result).__name__}.")
     if name not in group_names(result):
-        hint = " Call sparsify.savs(idata) first." if name == "posterior_sparse" else ""
-        raise ValueError(f"The result has no group {name!r}; it has {group_names(result)}.{hint}")
+        return None
     group = result[name]
     return group.to_dataset() if isinstance(group, xr.DataTree) else group
+
+
+def get_group(result: Result, name: str) -> xr.Dataset:
+    """Return one group as a dataset, or say how to get it."""
+    if (group := find_group(result, name)) is None:
+        hint = " Call sparsify.savs(idata) first." if name == "posterior_sparse" else ""
+        raise ValueError(f"The result has no group {name!r}; it has {group_names(result)}.{hint}")
+    return group
 
 
 def groups_of(result: Result) -> dict[str, xr.Dataset]:
@@ -50,10 +64,12 @@ def set_group(result: Result, name: str, dataset: xr.Dataset) -> None:
     """Add or replace a group in place. ArviZ 0.x would list a replaced group twice."""
     if name in group_names(result):
         del result[name]
-    result[name] = dataset
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=_NOT_IN_SCHEME)
+        result[name] = dataset
 
 
-def smoothed_weights(terms: Any, reff: float) -> tuple[Any, Any]:
+def smoothed_weights(terms: Floats, reff: float) -> tuple[Floats, Floats]:
     """Log weights (chain * draw, n) that sum to one, and Pareto k, from log likelihoods (chain, draw, n)."""
     array = xr.DataArray(terms.reshape(1, -1, terms.shape[-1]), dims=("chain", "draw", "n"))
     if ARVIZ_1:
@@ -65,8 +81,13 @@ def smoothed_weights(terms: Any, reff: float) -> tuple[Any, Any]:
 
 
 def loo_result(
-    terms: xr.DataArray, fitted: Any, elpd: Any, pareto_k: Any, limit: float, extras: dict[str, Any]
-) -> Any:
+    terms: xr.DataArray,
+    fitted: Floats,
+    elpd: Floats,
+    pareto_k: Floats,
+    limit: float,
+    extras: Mapping[str, object],
+) -> Score:
     """ArviZ's pointwise LOO result for the terms (chain, draw, n), with these values and further fields.
 
     `fitted` is the log density of each observation with none left out.
@@ -94,6 +115,6 @@ def loo_result(
     return result
 
 
-def compare_scores(scores: dict[Any, Any]) -> Any:
+def compare_scores(scores: Mapping[str, Score]) -> pd.DataFrame:
     """ArviZ 1 would round the scores to the first digit of their standard errors."""
     return az.compare(scores, **({"round_to": "none"} if ARVIZ_1 else {}))

@@ -10,18 +10,11 @@ import xarray as xr
 from ..models.kinds import Floats
 
 
-def check_number(value: Any, name: str) -> float:
-    """A finite number that is not negative."""
+def non_negative(value: object, name: str) -> float:
+    """The value as a float. Unlike `models.checks.check_number`, this allows zero."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < np.inf:
         raise ValueError(f"{name} must be a finite number of at least 0, got {value!r}.")
     return float(value)
-
-
-def check_flags(**flags: Any) -> None:
-    """Refuse anything but True and False, since a string such as "no" would count as True."""
-    for name, value in flags.items():
-        if not isinstance(value, bool | np.bool_):
-            raise TypeError(f"{name} must be True or False, got {value!r}.")
 
 
 def check_finite(values: Floats, name: str) -> None:
@@ -34,7 +27,7 @@ def penalty_vector(penalty: Any, labels: pd.Index) -> Floats:
     """The penalty's scale for each coefficient. Labelled input is matched by label."""
     if np.ndim(penalty) == 0:
         scalar = penalty.item() if hasattr(penalty, "item") else penalty
-        return np.full(len(labels), check_number(scalar, "penalty"))
+        return np.full(len(labels), non_negative(scalar, "penalty"))
     if isinstance(penalty, xr.DataArray) and penalty.ndim == 1 and penalty.dims[0] in penalty.indexes:
         penalty = penalty.to_series()
     if isinstance(penalty, pd.Series):

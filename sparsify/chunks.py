@@ -1,16 +1,11 @@
 """Work through the draws in pieces, so that temporaries stay small, and on several threads."""
 
-import math
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from numbers import Integral
-from pathlib import Path
 
-import joblib
-
-from shrinkzoo.models.blas import blas_limit
+from ..models.blas import blas_limit
+from ..models.checks import check_count
+from ..models.cores import available_cores
 
 _ELEMENTS = 500_000
 
@@ -18,31 +13,9 @@ _ELEMENTS = 500_000
 def check_cores(cores: int | None) -> int:
     """The number of threads to use."""
     if cores is None:
-        return _available_cores()
-    if isinstance(cores, bool) or not isinstance(cores, Integral) or cores < 1:
-        raise ValueError(f"cores must be a whole number of at least 1, or None for all; got {cores!r}.")
+        return available_cores()
+    check_count(cores, "cores", 1)
     return int(cores)
-
-
-def _available_cores() -> int:
-    """As ``models/cores.py`` counts them: within the affinity mask, every CPU quota, and Slurm's share."""
-    slurm = [os.environ.get(name, "") for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE")]
-    counts = [joblib.cpu_count(), *[int(text) for text in slurm if text.isdecimal() and int(text)][:1]]
-    lines: list[str] = []
-    with suppress(OSError):
-        lines = Path("/proc/self/cgroup").read_text(errors="surrogateescape").splitlines()
-    for line in lines:
-        _, controllers, path = line.split(":", 2)
-        if controllers and "cpu" not in controllers.split(","):
-            continue
-        files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
-        own = Path(path.lstrip("/"))
-        for group in (own, *own.parents):
-            folder = Path("/sys/fs/cgroup", "cpu" if controllers else "", group)
-            with suppress(OSError, ValueError):  # No such group, or the word "max".
-                quota, period = map(int, " ".join((folder / name).read_text() for name in files).split())
-                counts += [math.ceil(quota / period)] if quota > 0 else []
-    return min(counts)
 
 
 def for_chunks(work: Callable[[slice], None], draws: int, elements_per_draw: int, cores: int) -> None:

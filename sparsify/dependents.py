@@ -1,15 +1,15 @@
 """Find the variables of a user's model that are functions of a sparsified one."""
 
-import sys
 from math import lgamma
-from typing import Any
 
 import numpy as np
+import pymc as pm
 import xarray as xr
+from pytensor.graph.traversal import ancestors
 
 from ..models.kinds import Floats
-from .fit import some_draws
 from .median import is_positive_definite
+from .thinning import some_draws
 
 _DRAWS = 400
 _SPARE_DRAWS = 3  # beyond the number of terms, so that an exact fit is no accident
@@ -18,13 +18,12 @@ _ELEMENTS = 3  # tried of each variable
 _LARGEST_PARENT = 30
 
 
-def find_model(model: Any, var_name: str) -> Any:
+def find_model(model: pm.Model | None, var_name: str) -> pm.Model | None:
     """The model given, or the one in context if it has the variable, or None."""
     if model is None:
-        # Without PyMC imported there is no context, and the import takes seconds.
-        model = sys.modules["pymc"].Model.get_context(error_if_none=False) if "pymc" in sys.modules else None
+        model = pm.Model.get_context(error_if_none=False)
         return model if model is not None and var_name in model.named_vars else None
-    if not hasattr(model, "named_vars"):
+    if not isinstance(model, pm.Model):
         raise TypeError(f"model must be a pm.Model, got {type(model).__name__}.")
     if var_name not in model.named_vars:
         raise ValueError(f"model has no variable {var_name!r}. Pass the model that was sampled.")
@@ -32,7 +31,7 @@ def find_model(model: Any, var_name: str) -> Any:
 
 
 def without_dependents(
-    posterior: xr.Dataset, sources: list[str], model: Any, dropped: list[str]
+    posterior: xr.Dataset, sources: list[str], model: pm.Model | None, dropped: list[str]
 ) -> xr.Dataset:
     """Less ``dropped`` and what is computed from a source: by the graph, or failing that by the draws."""
     known = {} if model is None else model.named_vars
@@ -46,10 +45,8 @@ def without_dependents(
     return kept
 
 
-def _in_graph(model: Any, name: str, source: str) -> bool:
+def _in_graph(model: pm.Model, name: str, source: str) -> bool:
     """A random variable has draws of its own, so the search stops at each."""
-    from pytensor.graph.traversal import ancestors
-
     # A Deterministic is a named copy of an expression, and later lines may use either.
     variable = model[source]
     targets = {variable, *(variable.owner.inputs[:1] if variable in model.deterministics else [])}
@@ -83,7 +80,7 @@ def _in_draws(posterior: xr.Dataset, source: str, names: list[str]) -> list[str]
     return found
 
 
-def _table(values: Any) -> Floats:
+def _table(values: np.ndarray) -> Floats:
     return np.asarray(values, dtype=float).reshape(values.shape[0] * values.shape[1], -1)
 
 

@@ -5,7 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from .rule import Rule, Solution, Terms, constant_columns, gram_of, times
+from .elimination_kernels import eliminate
+from .rule import RegressionDraws, Rule, Solution, constant_columns, gram_of, times
 
 _DRIFT_COST = 2.0  # A path has a shape as well as a size, and has fitted some noise with it.
 
@@ -21,15 +22,13 @@ class Elimination(Rule):
     def needs_columns(self) -> str:
         return "project"
 
-    def step_costs(self, terms: Terms) -> float:
+    def step_costs(self, terms: RegressionDraws) -> float:
         return _DRIFT_COST * self.cost if self.step_cost is None else self.step_cost
 
-    def solve(self, terms: Terms) -> Solution:
+    def solve(self, terms: RegressionDraws) -> Solution:
         ratio = None if terms.drift is None else (terms.drift != 0).astype(float)
         if self.cost == 0:
             return terms.level, ratio
-
-        from .elimination_kernels import eliminate  # Numba takes a second to import
 
         size = terms.x.shape[-1]
         # A free intercept takes up any change of the data's origin.

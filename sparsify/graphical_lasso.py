@@ -1,21 +1,29 @@
 """The adaptive graphical lasso, draw by draw."""
 
 import json
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+import pymc as pm
 import xarray as xr
 
+from ..models.checks import check_flag
+from ..models.compat import Result, find_group, set_group
 from ..models.kinds import Floats
-from .checks import check_finite, check_flags, check_number
+from ..models.results.fit import Fit
+from ..models.results.labels import select
+from ..models.results.pooling import like, pooled
+from ..models.results.reader import SPARSE, sparsified
+from ..models.results.reading import find_reader
+from .checks import check_finite, non_negative
 from .chunks import check_cores, for_chunks
-from .compat import SPARSE, Result, find_group, set_sparse
 from .dependents import find_model, without_dependents
-from .fit import Fit, flat_draws, like, spaced
-from .group import DENSE_PRECISION, carried_over, get_posterior, ordered_like, same_draws, sparsified
-from .labels import Labels, in_order, is_shrinkzoo
+from .equations import Equations
+from .glasso_kernels import solve_draws
+from .group import DENSE_PRECISION, carried_over, get_posterior, ordered_like, same_draws
 from .loss import DRAWS, Loss, precision_loss
 from .median import median_draw
+from .thinning import spaced
 from .threshold import adaptive_penalty
 from .user_model import get_variable
 
@@ -25,6 +33,16 @@ _REMEDY = (
 )
 
 
+class _Matrix(NamedTuple):
+    """The variable to sparsify."""
+
+    name: str
+    posterior: xr.Dataset
+    units: Floats | float = 1.0  # Multiplying by these puts a precision on the scale that the penalty sees.
+    is_correlation: bool = False  # Its inverse is then sparsified.
+    stale: frozenset[str] = frozenset()  # The variables that are computed from it.
+
+
 def graphical_lasso(
     idata: Result,
     *,
@@ -32,7 +50,7 @@ def graphical_lasso(
     exponent: float = 0.5,
     converge: bool = True,
     var_name: str | None = None,
-    model: Any = None,
+    model: pm.Model | None = None,
     cores: int | None = None,
 ) -> Result:
     """Set the weak links of every draw's precision matrix to exactly zero, in ``posterior_sparse``.
@@ -77,37 +95,18 @@ def graphical_lasso(
     >>> sparsify.graphical_lasso(sparsify.savs(idata))
     >>> sparsify.inclusion_probabilities(idata, var_name="precision")
     """
-    penalty, exponent = check_number(penalty, "penalty"), check_number(exponent, "exponent")
-    check_flags(converge=converge)
-    cores, posterior = check_cores(cores), get_posterior(idata)
-    order: Labels
-    if ours := is_shrinkzoo(idata):
-        fit = Fit(idata)
-        name, scale, order = _builders_matrix(fit, var_name, model), fit.y_scale, fit.order
-        posterior = carried_over(fit.posterior, fit.constant)
-    elif var_name is None:
-        raise ValueError("For a model of your own, give var_name, the name of its precision matrix.")
+    penalty, exponent = non_negative(penalty, "penalty"), non_negative(exponent, "exponent")
+    check_flag(converge, "converge")
+    cores, posterior, reader = check_cores(cores), get_posterior(idata), find_reader(idata)
+    if isinstance(reader, Fit):
+        matrix = _builders_matrix(reader, var_name, model)
     else:
-        name, scale, order = var_name, np.ones(1), _columns_like_rows(posterior, var_name)
-        posterior, model = in_order(posterior, "posterior", order), find_model(model, name)
-
-    dense, sparse = posterior[[name]], find_group(idata, SPARSE)
-    if sparse is None:
-        sparse = posterior.drop_attrs(deep=False)
-    elif sparse.attrs.get("savs_median"):
-        dense = median_draw(dense, precision=None if ours and name == "correlation" else name)
-    if not same_draws(dense, sparse):
-        raise ValueError("posterior and posterior_sparse have different draws. Call sparsify.savs again.")
-    sparse = ordered_like(sparse, dense, order)
-    if not ours:
-        kept = without_dependents(posterior, [name], model, [])
-        sparse = sparse.drop_vars({*posterior} - {*kept, *sparsified(sparse)}, errors="ignore")
-
-    source = sparse.get(DENSE_PRECISION, dense[name])
+        matrix = _own_matrix(posterior, var_name, model)
+    name, (sparse, source) = matrix.name, _group_and_source(idata, matrix)
     dims = [str(dim) for dim in source.dims if dim not in ("chain", "draw")]
-    matrices = flat_draws(source, *dims)
+    matrices = pooled(source, *dims)
     check_finite(matrices, name)
-    if ours and name == "correlation":
+    if matrix.is_correlation:
         matrices = _invert(matrices)
         # The solution keeps the variances at one only at convergence, and then only to a tolerance.
         inverse = _solve(matrices, 1.0, penalty, exponent, converge, cores, name)
@@ -115,7 +114,7 @@ def graphical_lasso(
         precision = inverse * spread
         new = {"correlation": correlation, "inverse_correlation": precision}
     else:
-        precision = _solve(matrices, np.outer(scale, scale), penalty, exponent, converge, cores, name)
+        precision = _solve(matrices, matrix.units, penalty, exponent, converge, cores, name)
         new = {name: precision}
     sparse = sparse.assign({key: like(source, values, *dims) for key, values in new.items()})
     rows = np.arange(len(matrices)).reshape(source.sizes["chain"], -1)[:, spaced(source, DRAWS)].ravel()
@@ -127,38 +126,59 @@ def graphical_lasso(
         "graphical_lasso_exponent": exponent,
         "graphical_lasso_converge": int(converge),
     }
-    set_sparse(idata, sparse.assign_attrs(attrs | loss.attributes("graphical_lasso")))
+    set_group(idata, SPARSE, sparse.assign_attrs(attrs | loss.attributes("graphical_lasso")))
     loss.warn_if_large("graphical_lasso", _REMEDY if exponent < 1 else "Divide penalty by 10.")
     return idata
 
 
-def _builders_matrix(fit: Fit, var_name: str | None, model: Any) -> str:
-    """The variable to sparsify in a shrinkzoo result."""
-    if fit.model.has_factors:
+def _builders_matrix(fit: Fit, var_name: str | None, model: pm.Model | None) -> _Matrix:
+    equations = Equations(fit)
+    names = [name for name, dims in fit.form.error_variables().items() if dims == ("variable", "variable_2")]
+    if not names:
         raise ValueError(
-            "graphical_lasso is not available for form='factor', whose precision changes by date."
+            f"graphical_lasso is not available for form={fit.form.name!r}, which has no precision or "
+            "correlation matrix that is the same at all dates. It needs models.conjugate_var or "
+            "form='correlation'. Where the covariance terms are .L0 coefficients, sparsify.savs sets those "
+            "to zero."
         )
-    if (name := fit.model.error_matrix) is None:
-        raise ValueError(
-            "graphical_lasso needs models.conjugate_var or form='correlation'. In the other forms the "
-            "covariance terms are the .L0 coefficients, which sparsify.savs sets to zero."
-        )
+    (name,), scale = names, fit.design.y_scale
     if var_name not in (None, name) or model is not None:
         raise ValueError(f"Leave var_name and model out: here the graphical lasso works on {name!r}.")
-    return name
+    return _Matrix(
+        name, carried_over(fit, equations.posterior), np.outer(scale, scale), name == "correlation"
+    )
 
 
-def _columns_like_rows(posterior: xr.Dataset, name: str) -> Labels:
-    """The order for the columns of a user's matrix, where they have the labels of its rows."""
+def _own_matrix(posterior: xr.Dataset, name: str | None, model: pm.Model | None) -> _Matrix:
+    """Columns that have the labels of the rows are put in the order of the rows."""
+    if name is None:
+        raise ValueError("For a model of your own, give var_name, the name of its precision matrix.")
     matrix = get_variable(posterior, name, "var_name")
     dims = [str(dim) for dim in matrix.dims if dim not in ("chain", "draw")]
     if len(dims) != 2 or matrix.sizes[dims[0]] != matrix.sizes[dims[1]]:
         raise ValueError(f"{name} must be a square matrix in each draw, but has sizes {dict(matrix.sizes)}.")
     rows, columns = map(matrix.get_index, dims)
-    return {dims[1]: rows} if set(rows) == set(columns) and not rows.equals(columns) else {}
+    if set(rows) == set(columns) and not rows.equals(columns):
+        posterior = select(posterior, dims[1], rows, "posterior")
+    kept = without_dependents(posterior, [name], find_model(model, name), [])
+    return _Matrix(name, posterior, stale=frozenset(str(key) for key in posterior if key not in kept))
 
 
-def _invert(matrices: Any) -> Floats:
+def _group_and_source(idata: Result, matrix: _Matrix) -> tuple[xr.Dataset, xr.DataArray]:
+    """The sparse group to add to, and the dense matrices of its draws."""
+    dense, sparse = matrix.posterior[[matrix.name]], find_group(idata, SPARSE)
+    if sparse is None:
+        sparse = matrix.posterior.drop_attrs(deep=False)
+    elif sparse.attrs.get("savs_median"):
+        dense = median_draw(dense, precision=None if matrix.is_correlation else matrix.name)
+    if not same_draws(dense, sparse):
+        raise ValueError("posterior and posterior_sparse have different draws. Call sparsify.savs again.")
+    sparse = ordered_like(ordered_like(sparse, dense), matrix.posterior.drop_dims(["chain", "draw"]))
+    sparse = sparse.drop_vars(matrix.stale - set(sparsified(sparse)), errors="ignore")
+    return sparse, sparse.get(DENSE_PRECISION, dense[matrix.name])
+
+
+def _invert(matrices: np.ndarray) -> Floats:
     return np.asarray(np.linalg.inv(matrices), dtype=np.float64)
 
 
@@ -179,8 +199,6 @@ def _solve(
     name: str,
 ) -> Floats:
     """Sparsify (draws, M, M). Multiplying by ``units`` puts them on the scale that the penalty sees."""
-    from .glasso_kernels import solve_draws  # Numba takes a second to import
-
     sparse, diagonal = np.empty(precision.shape), np.arange(precision.shape[1])
 
     def work(rows: slice) -> None:

@@ -1,28 +1,27 @@
 """What the group ``posterior_sparse`` holds beside the variables just sparsified."""
 
-import json
 from collections.abc import Hashable, Iterable
 
 import numpy as np
 import xarray as xr
 
-from .compat import SPARSE, Result, find_group, get_group
-from .data import MISSING
-from .description import describe
-from .labels import Labels, draws_in_order
+from ..models.compat import Result, find_group, get_group
+from ..models.components.volatility import Law
+from ..models.results.fit import Fit
+from ..models.results.graph_variables import INCOMPLETE, marked
+from ..models.results.labels import select
+from ..models.results.missing import MISSING
+from ..models.results.own_fit import OwnFit
+from ..models.results.reader import SPARSE, sparsified
+from ..models.results.reading import find_reader
 
 DENSE_PRECISION = "redrawn_precision"
 """The redrawn precision, kept so that the graphical lasso can be run on it more than once."""
 
 _SAMPLE = ("chain", "draw")
 _NORMS = ("beta0_norm", "sqrt_theta_norm")
-# The hyperparameters of these priors are kept, since the group has always held them.
+# The hyperparameters of these priors are part of the group.
 _PRIORS = ("shared", "covariance_shared", "covariance_beta0", "covariance_sqrt_theta")
-
-
-def sparsified(group: xr.Dataset, attribute: str = "sparsified") -> list[str]:
-    """The variables of the group that have been sparsified. Kept as JSON, since netCDF alters lists."""
-    return json.loads(group.attrs.get(attribute, "[]"))
 
 
 def get_posterior(idata: Result) -> xr.Dataset:
@@ -33,18 +32,15 @@ def get_posterior(idata: Result) -> xr.Dataset:
     return posterior
 
 
-def builders_part(posterior: xr.Dataset, constant: xr.Dataset, also: Iterable[Hashable] = ()) -> xr.Dataset:
+def builders_part(fit: Fit, posterior: xr.Dataset, also: Iterable[Hashable] = ()) -> xr.Dataset:
     """What sparsifying reads or carries over. Anything else may be a function of the dense draws."""
-    attrs, model = constant.attrs, describe(constant)
-    needed = ["beta0", "beta", *["sqrt_theta"] * int(attrs["time_varying"])]
-    needed += ["log_variance"] * (not model.has_precision)
-    needed += [model.error_matrix] if model.error_matrix else []
-    needed += model.error_variables + model.increment_variables + ["factor_log_variance"] * model.has_factors
-    if absent := [name for name in needed if name not in posterior]:
-        raise ValueError(f"The posterior lacks {absent}. Pass the result of models.sample unchanged.")
-    known = {*needed, *also, *_NORMS, MISSING, *model.volatility_variables}
-    known |= {f"factor_{name}" for name in model.volatility_variables if model.has_factors}
-    priors = tuple(f"{name}_" for name in _PRIORS if f"{name}_prior" in attrs)
+    (coefficients,) = fit.coefficients
+    needed = dict.fromkeys([*coefficients.parts, coefficients.path], tuple(coefficients.dims))
+    needed |= fit.form.error_variables()
+    needed |= dict.fromkeys([*fit.scale_variables, *fit.step_variables], ("time",))
+    fit.check_variables(posterior, needed)
+    known = {*needed, *also, *_NORMS, MISSING, *fit.form.volatility_variables(fit.law)}
+    priors = tuple(f"{name}_" for name in _PRIORS if coefficients.is_under(name))
 
     def wanted(name: str) -> bool:
         return name in known or (name.startswith(priors) and not name.endswith(("_z", "_value")))
@@ -52,22 +48,21 @@ def builders_part(posterior: xr.Dataset, constant: xr.Dataset, also: Iterable[Ha
     return posterior.drop_vars([name for name in posterior.data_vars if not wanted(str(name))])
 
 
-def carried_over(posterior: xr.Dataset, constant: xr.Dataset) -> xr.Dataset:
+def carried_over(fit: Fit, posterior: xr.Dataset) -> xr.Dataset:
     """A builder's variables without the norms, which describe the dense draws.
 
-    ``incomplete`` makes the model's graph refuse the group: PyMC would draw what it lacks from the prior.
+    The mark makes the model's graph refuse the group: PyMC would draw what it lacks from the prior.
     """
     kept = posterior.drop_vars(_NORMS, errors="ignore")
-    if "prior" not in constant.attrs:  # Not the draws of a graph.
-        return kept
-    return kept.assign(incomplete=(_SAMPLE, np.ones([kept.sizes[dim] for dim in _SAMPLE])))
+    is_of_a_graph = "prior" in fit.constant.attrs
+    return marked(kept) if is_of_a_graph else kept
 
 
-def with_log_variance(draws: xr.Dataset, log_variance: xr.DataArray) -> xr.Dataset:
-    """Replace the log variance, and with it a constant variance, which is the same thing."""
+def with_log_variance(draws: xr.Dataset, law: Law, log_variance: xr.DataArray) -> xr.Dataset:
+    """Replace the log variance. A constant variance is the same thing, and is replaced with it."""
     draws = draws.assign(log_variance=log_variance)
-    if "volatility_variance" in draws:
-        draws["volatility_variance"] = np.exp(draws["log_variance"].isel(time=-1, drop=True))
+    if not law.changes and (variance := law.variables[0]) in draws:
+        draws[variance] = np.exp(draws["log_variance"].isel(time=-1, drop=True))
     return draws
 
 
@@ -76,13 +71,15 @@ def same_draws(one: xr.Dataset, other: xr.Dataset) -> bool:
     return all(one.get_index(dim).sort_values().equals(other.get_index(dim).sort_values()) for dim in _SAMPLE)
 
 
-def ordered_like(sparse: xr.Dataset, draws: xr.Dataset, order: Labels) -> xr.Dataset:
-    """A sparse group of the same draws, with them in the same order and its other dims in ``order``."""
-    moved = [dim for dim in _SAMPLE if not sparse.get_index(dim).equals(draws.get_index(dim))]
-    return draws_in_order(sparse, SPARSE, {**order, **{dim: draws.get_index(dim) for dim in moved}})
+def ordered_like(sparse: xr.Dataset, draws: xr.Dataset) -> xr.Dataset:
+    """A sparse group with the labels of the `draws`, in their order, along every dim that both have."""
+    for dim in set(sparse.dims) & set(draws.dims):
+        if not sparse.get_index(dim).equals(draws.get_index(dim)):
+            sparse = select(sparse, str(dim), draws.get_index(dim), SPARSE)
+    return sparse
 
 
-def earlier_results(idata: Result, sparse: xr.Dataset, written: list[str], order: Labels) -> xr.Dataset:
+def earlier_results(idata: Result, sparse: xr.Dataset, written: list[str]) -> xr.Dataset:
     """The other variables that earlier calls sparsified in the same draws, with their attributes."""
     earlier = find_group(idata, SPARSE)
     # What was made from redrawn variances belongs to the coefficients that they were drawn for.
@@ -92,4 +89,35 @@ def earlier_results(idata: Result, sparse: xr.Dataset, written: list[str], order
     if not kept:
         return xr.Dataset()
     lasso = {key: value for key, value in earlier.attrs.items() if key.startswith("graphical_lasso")}
-    return ordered_like(earlier[kept], sparse, order).drop_attrs(deep=False).assign_attrs(lasso)
+    return ordered_like(earlier[kept], sparse).drop_attrs(deep=False).assign_attrs(lasso)
+
+
+def made_consistent(idata: Result, sparse: xr.Dataset, names: list[str]) -> xr.Dataset:
+    """Make the sparse draws of a user's components valid values of the model's variables.
+
+    The random variables then give the sparse `names`, and what fits only dense values is dropped.
+    """
+    if not isinstance(fit := find_reader(idata), OwnFit):
+        return sparse
+    posterior = get_posterior(idata)
+    for component in fit.coefficients:
+        about = component.about
+        measures = [f"{about.name}_{measure}" for measure in ("weights", "regressors", "row")]
+        sparse = sparse.drop_vars([*measures, *(f"{part}_norm" for part in component.parts)], errors="ignore")
+        if component.level not in names:
+            continue
+        sparse = sparse.drop_vars(about.dependents or [], errors="ignore")
+        if about.proportional is None and INCOMPLETE in sparse:  # A builder's graph then refuses it.
+            sparse = marked(sparse)
+        for part, name in (about.proportional or {}).items():
+            if name in posterior and sparse[part].shape == posterior[part].shape:
+                sparse[name] = _in_proportion(posterior[name], sparse[part], posterior[part])
+    return sparse
+
+
+def _in_proportion(value: xr.DataArray, sparse: xr.DataArray, dense: xr.DataArray) -> xr.DataArray:
+    ratio = (sparse / dense.where(sparse != 0)).fillna(0.0)
+    # Without dims, PyMC names each variable's axes after it.
+    own = [dim for dim in sorted(map(str, value.dims)) if dim not in ratio.dims]
+    theirs = [dim for dim in sorted(map(str, ratio.dims)) if dim not in value.dims]
+    return value * ratio.rename(dict(zip(theirs, own, strict=True)))

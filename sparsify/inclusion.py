@@ -3,10 +3,9 @@
 import pandas as pd
 import xarray as xr
 
-from .compat import SPARSE, Result, get_group
-from .components import Component, components_of, labels_of
-from .group import sparsified
-from .labels import fitted_labels, in_order, is_shrinkzoo
+from ..models.compat import Result, get_group
+from ..models.results.reader import SPARSE, CoefficientSet, sparsified
+from ..models.results.reading import find_reader
 
 
 def inclusion_probabilities(idata: Result, *, var_name: str | None = None) -> pd.DataFrame:
@@ -36,49 +35,44 @@ def inclusion_probabilities(idata: Result, *, var_name: str | None = None) -> pd
     >>> table = sparsify.inclusion_probabilities(sparsify.savs(idata))
     >>> table.query("drift > 0.5")
     """
-    sparse = get_group(idata, SPARSE)
-    names = sparsified(sparse)
-    if is_shrinkzoo(idata):
-        sparse = in_order(sparse, SPARSE, fitted_labels(idata))
-        sparse = sparse.transpose(..., "variable_2", missing_dims="ignore")
-    matrices = sparsified(sparse, "graphical_lasso_variables")
-    components = [c for c in components_of(idata) or () if c.level in names and var_name in (None, c.name)]
-    if components:
-        return _of_components(
-            sparse, components, named=var_name is None and len(components_of(idata) or ()) > 1
-        )
+    reader = find_reader(idata)
+    sparse = reader.group(SPARSE) if reader else get_group(idata, SPARSE)
+    names, matrices = sparsified(sparse), sparsified(sparse, "graphical_lasso_variables")
+    sets = reader.coefficients if reader else []
+    if reader and (chosen := [own for own in sets if own.level in names and var_name in (None, own.name)]):
+        named = var_name is None and len(sets) > 1
+        table = pd.concat([_of_set(sparse, own, named) for own in chosen])
+        table = table.fillna(0.0)  # A constant coefficient never drifts.
+        return table if reader.prior_mean is None else table.assign(prior_mean=reader.prior_mean)
     if var_name is None:
-        coefficients = [name for name in names if name not in matrices]
-        if not coefficients:
-            raise ValueError(
-                f"No coefficients have been sparsified. Call sparsify.savs(idata), or give var_name: {names}."
-            )
-        if "beta0" in coefficients and is_shrinkzoo(idata):
-            parts = {"constant": "beta0", "drift": "sqrt_theta"}
-            table = pd.DataFrame({key: _share(sparse[name]) for key, name in parts.items() if name in sparse})
-            means = get_group(idata, "constant_data").get("prior_mean")
-            return table if means is None else table.assign(prior_mean=means.to_series())
-        if len(coefficients) > 1:
-            raise ValueError(f"Several variables have been sparsified. Give var_name, one of {names}.")
-        var_name = coefficients[0]
+        var_name = _only_coefficients(names, matrices)
     if var_name not in names:
         raise ValueError(f"var_name={var_name!r} has not been sparsified; these have: {names}.")
-    share = _share(sparse[var_name])
+    share = _share(sparse[var_name].transpose(..., "variable_2", missing_dims="ignore"))
     if var_name in matrices:
         rows, columns = (sparse.get_index(dim) for dim in share.index.names)
         return pd.DataFrame(share.to_numpy().reshape(len(rows), -1), rows, columns)
     return share.to_frame("drift" if var_name == "sqrt_theta" else "constant")
 
 
-def _of_components(sparse: xr.Dataset, components: list[Component], named: bool) -> pd.DataFrame:
-    tables = []
-    for component in components:
-        shares = (
-            _share(sparse[part].transpose(..., *component.coefficient_dims)) for part in component.parts
+def _of_set(sparse: xr.Dataset, coefficients: CoefficientSet, named: bool) -> pd.DataFrame:
+    shares = [
+        _share(sparse[part].transpose(..., *coefficients.dims)).to_numpy() for part in coefficients.parts
+    ]
+    columns = dict(zip(("constant", "drift"), shares, strict=False))
+    return pd.DataFrame(columns, coefficients.labels(sparse, named=named))
+
+
+def _only_coefficients(names: list[str], matrices: list[str]) -> str:
+    """The one sparsified variable that is not a precision matrix."""
+    coefficients = [name for name in names if name not in matrices]
+    if not coefficients:
+        raise ValueError(
+            f"No coefficients have been sparsified. Call sparsify.savs(idata), or give var_name: {names}."
         )
-        columns = dict(zip(("constant", "drift"), map(pd.Series.to_numpy, shares), strict=False))
-        tables.append(pd.DataFrame(columns, labels_of(component, sparse, named=named)))
-    return pd.concat(tables).fillna(0.0)  # A constant coefficient never drifts.
+    if len(coefficients) > 1:
+        raise ValueError(f"Several variables have been sparsified. Give var_name, one of {names}.")
+    return coefficients[0]
 
 
 def _share(variable: xr.DataArray) -> pd.Series:

@@ -2,15 +2,16 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ..models.kinds import Floats
 from ..models.notices import AccuracyWarning, warn
-from .fit import Fit, flat_draws, some_draws
-from .regressions import independent_errors
+from ..models.results.pooling import pooled
+from .equations import Equations
+from .thinning import some_draws
 
 LARGE = 0.5
 """A mean that has moved by one standard deviation. benchmarks/sparse_loss.py has the evidence."""
@@ -28,7 +29,7 @@ class Loss(NamedTuple):
     values: Floats
     last_date_only: bool = False
 
-    def attributes(self, method: str) -> dict[str, Any]:
+    def attributes(self, method: str) -> dict[str, float | str]:
         """What the sparse group records. The labelled values are JSON, which netCDF leaves as it is."""
         return {
             f"{method}_loss": float(self.values.max()),
@@ -39,12 +40,13 @@ class Loss(NamedTuple):
         }
 
     def warn_if_large(self, method: str, remedy: str) -> None:
-        """For the public function to call, so that the warning points at the user's line."""
         large = np.flatnonzero(self.values > LARGE)
         if not len(large):
             return
         worst = large[self.values[large].argmax()]
-        others = f", and over {LARGE} in {len(large) - 1} more of {len(self.values)}" * (len(large) > 1)
+        others = (
+            f", and over {LARGE} in {len(large) - 1} more of {len(self.values)}" if len(large) > 1 else ""
+        )
         warn(
             AccuracyWarning,
             f"{method} gave up much of the fit, so forecasts from posterior_sparse may be far worse than the "
@@ -63,32 +65,27 @@ def divergence(dense: Floats, sparse: Floats, variance: Floats, median: bool) ->
     return (shift**2).mean(axis=0) / (2 * variance)
 
 
-def coefficient_loss(fit: Fit, sparse: xr.Dataset, median: bool) -> Loss:
+def coefficient_loss(equations: Equations, sparse: xr.Dataset, median: bool) -> Loss:
     """The shift of each equation's fitted values, against their posterior predictive variance.
 
     The error variance alone would overstate the harm where drifts have absorbed the noise.
     """
-    dense, sparse = some_draws(fit.posterior, DRAWS), some_draws(sparse, DRAWS)
-    dates = slice(None) if fit.has_all_dates else slice(-1, None)
-    y, X = fit.y[dates], fit.X[dates]
-    before, after = (independent_errors(fit, y, X, _paths(fit, group)) for group in (dense, sparse))
-    if fit.model.has_precision:
-        covariance = np.linalg.inv(flat_draws(dense["precision"], "variable", "variable_2"))
-        noise = covariance.diagonal(axis1=1, axis2=2).mean(axis=0)
-    else:
-        noise = np.exp(flat_draws(dense["log_variance"], "time", "variable")).mean(axis=0)
-    if fit.model.has_factors:
-        variances = np.exp(flat_draws(dense["factor_log_variance"], "time", "factor"))
-        noise += (variances @ flat_draws(dense["loading"], "factor", "variable") ** 2).mean(axis=0)
-    noise = (noise + fit.rounding_variance()[dates]) * (fit.error_scales(dense) ** 2).mean(axis=0)
-    variance = noise / fit.y_scale**2 + before.var(axis=0)
-    return Loss(fit.names, divergence(before, after, variance, median).mean(axis=0), not fit.has_all_dates)
+    fit, whole = equations.fit, equations.has_all_dates
+    dense, sparse = some_draws(equations.posterior, DRAWS), some_draws(sparse, DRAWS)
+    dates = slice(None) if whole else slice(-1, None)
 
+    def errors(draws: xr.Dataset) -> Floats:
+        path = pooled(draws["beta" if fit.drifting else "beta0"], "time", "coefficient")
+        path = fit.design.to_standard_units(path) if fit.drifting else path
+        return equations.errors(equations.y[dates], equations.X[dates], path)
 
-def _paths(fit: Fit, draws: xr.Dataset) -> Floats:
-    if "sqrt_theta" in draws:
-        return fit.to_standard_units(flat_draws(draws["beta"], "time", "coefficient"))
-    return flat_draws(draws["beta0"], "time", "coefficient")
+    dims = fit.form.error_variables()
+    noise = fit.form.error_variances(lambda name: pooled(dense[name], *dims[name])).mean(axis=0)
+    noise = (noise + fit.rounding[dates]) * (equations.error_scales(dense) ** 2).mean(axis=0)
+    before = errors(dense)
+    variance = noise / fit.design.y_scale**2 + before.var(axis=0)
+    values = divergence(before, errors(sparse), variance, median).mean(axis=0)
+    return Loss(fit.design.variables, values, not whole)
 
 
 def regression_loss(X: Floats, dense: Floats, sparse: Floats, sigma: Floats | None, median: bool) -> float:

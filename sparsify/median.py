@@ -4,11 +4,13 @@ import numpy as np
 import xarray as xr
 
 from ..models.kinds import Floats
+from ..models.results.missing import MISSING
+from ..models.results.pooling import like, pooled
 from .chunks import for_chunks
-from .data import MISSING
-from .fit import Draws, Fit, flat_draws, like
+from .equations import Equations
 from .group import with_log_variance
 from .rule import constant_columns
+from .thinning import Labelled
 
 
 def median_draw(posterior: xr.Dataset, precision: str | None = "precision") -> xr.Dataset:
@@ -45,7 +47,7 @@ def is_positive_definite(values: Floats) -> bool:
     return bool((np.abs(values - values.mT) <= 1e-6 * size[..., None] * size[..., None, :]).all())
 
 
-def first_draw(draws: Draws) -> Draws:
+def first_draw(draws: Labelled) -> Labelled:
     """The point takes its labels from this one."""
     return draws.isel({dim: [draws.get_index(dim).argmin()] for dim in ("chain", "draw")})
 
@@ -61,55 +63,45 @@ def median_coefficients(draws: Floats, X: Floats) -> Floats:
     return point
 
 
-def median_model(fit: Fit) -> xr.Dataset:
-    """The point of a shrinkzoo result. Its coefficients are medians on centred data."""
-    posterior = fit.posterior
+def median_model(equations: Equations) -> xr.Dataset:
+    """The point of a builder's result. Its coefficients are medians on centred data."""
+    fit, posterior = equations.fit, equations.posterior
     others = posterior.drop_vars(["beta0", "beta"])
     if "sqrt_theta" in others:
         others = others.assign(sqrt_theta=abs(others["sqrt_theta"]))
     point = median_draw(others)
     if MISSING in point:  # Their medians would not add up to a known aggregate.
-        point[MISSING] = like(point[MISSING], flat_draws(others[MISSING], "gap").mean(axis=0), "gap")
-    if fit.model.has_factors:
-        point = point.assign(_central_factors(others, point))
+        point[MISSING] = like(point[MISSING], pooled(others[MISSING], "gap").mean(axis=0), "gap")
+    point = point.assign(
+        fit.form.central_draw(others).assign_coords(chain=point["chain"], draw=point["draw"])
+    )
     if "log_variance" in point:
-        point = with_log_variance(point, point["log_variance"])
+        point = with_log_variance(point, fit.law, point["log_variance"])
 
-    beta0 = _centred_median(fit, flat_draws(posterior["beta0"], "coefficient"))
+    beta0 = _centred_median(equations, pooled(posterior["beta0"], "coefficient"))
     path = beta0[None]
     if "sqrt_theta" in posterior:
-        beta = flat_draws(posterior["beta"], "time", "coefficient")
+        beta = pooled(posterior["beta"], "time", "coefficient")
         path = np.empty(beta.shape[1:])
 
         def work(dates: slice) -> None:
-            path[dates] = _centred_median(fit, fit.to_standard_units(beta[:, dates]))
+            path[dates] = _centred_median(equations, fit.design.to_standard_units(beta[:, dates]))
 
         for_chunks(work, len(path), beta[:, 0].size, 1)
     template = first_draw(posterior[["beta0", "beta"]])
     return point.assign(
         beta0=like(template["beta0"], beta0, "coefficient"),
-        beta=like(template["beta"], fit.to_user_units(path), "time", "coefficient"),
+        beta=like(template["beta"], fit.design.to_user_units(path), "time", "coefficient"),
     )
 
 
-def _central_factors(draws: xr.Dataset, point: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Factors have no fixed sign or order. So take the draw whose last covariance is nearest the mean."""
-    last = flat_draws(draws["factor_log_variance"].isel(time=-1), "factor")
-    root = flat_draws(draws["loading"], "variable", "factor") * np.exp(last / 2)[:, None]
-    root /= np.sqrt(np.sum(root**2, axis=2).mean(axis=0))[:, None]
-    mean = np.einsum("sik,sjk->ij", root, root) / len(root)
-    distance = np.sum((root.mT @ root) ** 2, axis=(1, 2)) - 2 * np.sum(root * (mean @ root), axis=(1, 2))
-    chain, draw = divmod(int(distance.argmin()), draws.sizes["draw"])
-    chosen = draws.isel(chain=[chain], draw=[draw]).assign_coords(chain=point["chain"], draw=point["draw"])
-    return {str(name): values for name, values in chosen.data_vars.items() if "factor" in values.dims}
-
-
-def _centred_median(fit: Fit, draws: Floats) -> Floats:
+def _centred_median(equations: Equations, draws: Floats) -> Floats:
     """Of coefficients (draws, ..., n) on the scale that the prior sees."""
-    if fit.centered:
+    design = equations.design
+    if design.intercept and design.standardize:
         return np.median(draws, axis=0)
-    parts = [
-        median_coefficients(draws[..., span], fit.X[:, fit.column[span]] * ~fit.on_residual[span])
-        for span in fit.equations
-    ]
+    parts = []
+    for span in design.equation_spans:
+        X = equations.X[:, design.column_index[span]] * ~design.on_residual[span]
+        parts.append(median_coefficients(draws[..., span], X))
     return np.concatenate(parts, axis=-1)

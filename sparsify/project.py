@@ -1,16 +1,14 @@
 """Sparsify by backward elimination, draw by draw."""
 
-from typing import Any
+import pymc as pm
 
-from .checks import check_number
+from ..models.compat import Result
+from ..models.kinds import Table
+from .checks import non_negative
 from .chunks import check_cores
-from .compat import Result
-from .components import choose, components_of
 from .elimination import Elimination
-from .fit import Fit
-from .group import get_posterior
-from .targets import checked_step_cost, on_builder, on_components, on_regression, store, target_of
-from .user_model import Regression
+from .targets import target_of
+from .user_model import Sigma
 
 
 def project(
@@ -18,9 +16,9 @@ def project(
     *,
     cost: float = 4.0,
     var_name: str | None = None,
-    X: Any = None,
-    sigma: Any = None,
-    model: Any = None,
+    X: Table = None,
+    sigma: Sigma = None,
+    model: pm.Model | None = None,
     cores: int | None = None,
     step_cost: float | None = None,
 ) -> Result:
@@ -61,21 +59,15 @@ def project(
     >>> idata = models.sample(models.tvp_var(models.datasets.us_macro(), lags=2))
     >>> models.summary(sparsify.project(idata))
     """
+    cost, cores = non_negative(cost, "cost"), check_cores(cores)
     target = target_of(idata, "project", var_name, X, sigma, model)
-    rule = Elimination(check_number(cost, "cost"), checked_step_cost(idata, target, step_cost))
-    cores = check_cores(cores)
-    if target == "components":
-        outcome = on_components(idata, choose(components_of(idata) or [], var_name), rule, cores)
-    elif target == "builder":
-        outcome = on_builder(idata, Fit(idata), rule, cores)
-    elif sigma is None:
+    if X is not None and sigma is None:
         raise ValueError(
             "project measures each term against the noise, so give sigma: the name of the error's standard "
             "deviation, or its known values."
         )
-    else:
-        regression = Regression(get_posterior(idata), str(var_name), X, sigma)
-        outcome = on_regression(idata, regression, model, rule, cores)
-    store(idata, outcome, "project", {"cost": rule.cost, "step_cost": rule.step_cost})
-    outcome.loss.warn_if_large("project", "Lower cost: sparsify.trade_off shows what each value gives up.")
+    rule = Elimination(cost, target.checked_step_cost(step_cost))
+    found = target.sparsify(rule, cores)
+    target.store(found, "project", {"cost": cost, "step_cost": rule.step_cost})
+    found.loss.warn_if_large("project", "Lower cost: sparsify.trade_off shows what each value gives up.")
     return idata

@@ -1,91 +1,136 @@
-"""Each draw of a shrinkzoo result as weighted regressions, one an equation, on the standardised scale."""
+"""Apply a rule to a set of coefficients, of a builder's model or of a user's, and rebuild their paths."""
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from ..models.kinds import Floats
-from .fit import Fit, flat_draws
+from ..models.kinds import Flags, Floats, Integers
+from ..models.results.pooling import like, pooled
+from ..models.results.reader import CoefficientSet
+from .checks import check_finite
+from .chunks import for_chunks
+from .rule import RegressionDraws, Rule
+from .steps import Sparse, solve_in_steps
 
 
-def whole_path(fit: Fit, variable: xr.DataArray, last_dim: str, purpose: str) -> Floats:
-    """The draws as (draws, T, ...), or (draws, 1, ...) for a variable that cannot change over time."""
-    steady = str(variable.name).endswith("log_variance") and not fit.model.volatility_changes
-    if "time" in variable.dims and variable.sizes["time"] != len(fit.X) and not steady:
-        raise ValueError(
-            f"{purpose} needs {variable.name} at every date, but the result has {variable.sizes['time']} of "
-            f"{len(fit.X)}. Sample with keep_paths=True (in a backtest, among sample_kwargs), and fewer "
-            "draws if memory is short."
-            + " Or use the default rule of savs, which needs no paths."
-            * (not fit.model.increment_variables)
-        )
-    values = flat_draws(variable, "time", last_dim)
-    return values[:, :1] if steady else values
+class WeightedColumns(NamedTuple):
+    """The regression of the coefficients in `span`. The other fields are as in `RegressionDraws`."""
+
+    span: slice
+    x: Floats
+    weights: Floats
+    free: Flags | bool = False
 
 
-def reduced_residuals(fit: Fit, y: Floats, X: Floats, path: Floats) -> Floats:
-    """``y_t - B_t x_t`` without the lag-0 terms: (draws, T, M) from paths (draws, T or 1, n)."""
-    common = path if fit.X.shape[1] == fit.n_common else path[:, :, fit.column < fit.n_common]
-    common, X = common.reshape(*path.shape[:2], -1, fit.n_common), X[..., : fit.n_common]
-    # Constant coefficients take one matrix product for all dates, which is several times faster.
-    return y - (X @ common[:, 0].mT if path.shape[1] == 1 else (common @ X[..., None])[..., 0])
+ColumnReader: TypeAlias = Callable[[slice, Floats], Iterator[WeightedColumns]]
+"""For some draws and their `standard_paths`. The spans must cover the coefficients in order."""
+
+Solver: TypeAlias = Callable[[slice], Sparse]
+"""For some draws."""
 
 
-def independent_errors(fit: Fit, y: Floats, X: Floats, path: Floats) -> Floats:
-    """The errors whose variances are ``log_variance``, (draws, T, M). A missing y counts as zero."""
-    errors = reduced_residuals(fit, y, X, path)
-    current = errors.copy() if fit.model.on_residuals else X[..., fit.n_common :]
-    for i, span in enumerate(fit.equations):
-        lag0 = path[:, :, span][:, :, fit.n_common :]
-        errors[:, :, i] -= (lag0 * current[..., : lag0.shape[2]]).sum(axis=-1)
-    return errors
+class Regressions(ABC):
+    """A set of coefficients as plain arrays, of S draws, T dates and n coefficients."""
 
+    date: Integers
+    """The number of the date to which each row of a regression belongs."""
+    elements: int
+    """The size of one draw's regressions, which bounds how many are solved at a time."""
 
-def factor_effects(loading: Floats, log_variance: Floats) -> Floats:
-    """What one standard deviation of each factor adds, (draws, T or 1, M, factors)."""
-    return loading[:, None] * np.exp(log_variance / 2)[:, :, None]
+    def __init__(self, coefficients: CoefficientSet, posterior: xr.Dataset) -> None:
+        self.coefficients, self.posterior = coefficients, posterior
+        self.labels = coefficients.labels(posterior)
+        self.path_dims = [coefficients.time, *coefficients.dims] if coefficients.time else coefficients.dims
+        self.parts = [self._by_coefficient(name) for name in coefficients.parts]
+        self.paths = self.as_paths(posterior[coefficients.path])
 
+    def _by_coefficient(self, name: str) -> Floats:
+        if name not in self.posterior:
+            raise ValueError(f"The posterior lacks {name}. Pass the result of models.sample unchanged.")
+        values = pooled(self.posterior[name], *self.coefficients.dims).reshape(-1, len(self.labels))
+        check_finite(values, name)
+        return values
 
-def _unexplained(effects: Floats) -> Floats:
-    """The diagonal of (I + A A')^-1. It is below 1 / (1 + a'a) only by rounding."""
-    eye = np.broadcast_to(np.eye(effects.shape[-1]), (*effects.shape[:2], *effects.shape[-1:] * 2))
-    basis = np.linalg.qr(np.concatenate([eye, effects], axis=2))[0][:, :, effects.shape[-1] :]
-    return np.maximum(1 - np.sum(basis**2, axis=-1), 1 / (1 + np.sum(effects**2, axis=-1)))
+    def as_paths(self, variable: xr.DataArray) -> Floats:
+        """A variable on the dims of the paths or of the levels, as (S, T or 1, n)."""
+        values = pooled(variable, *self.path_dims)
+        return values.reshape(len(values), -1, len(self.labels))
 
+    @abstractmethod
+    def columns(self, rule: Rule) -> ColumnReader:
+        """Refuse a result that lacks what the rule needs."""
 
-def blocks(
-    fit: Fit,
-    y: Floats,
-    X: Floats,
-    path: Floats,
-    log_variance: Floats | None,
-    joining: Floats | None,
-    scales: Floats,
-) -> Iterator[tuple[slice, Floats, Floats]]:
-    """Yield (coefficients, columns, weights) for each set of coefficients that share a loss.
+    def standard_paths(self, rows: slice) -> Floats:
+        """Of some draws, on the scale of the levels and drifts."""
+        return self.paths[rows]
 
-    The weight is the precision of the equation's error given the other equations' errors, or one if no
-    ``log_variance`` is passed. `joining` is the errors' correlation, or the `factor_effects`.
-    """
-    own = conditional = fit.observed[None].astype(float)
-    if log_variance is not None:
-        variance = (np.exp(log_variance) + fit.rounding_variance()) * scales**2
-        own = conditional = fit.observed * fit.y_scale**2 / variance
-        if joining is not None and fit.model.has_factors:
-            conditional = own * _unexplained(joining * scales[..., None] / np.sqrt(variance)[..., None])
-        elif joining is not None:
-            conditional = own * np.linalg.inv(joining).diagonal(axis1=1, axis2=2)[:, None]
-        elif fit.model.on_residuals:
-            conditional = own.copy()
-            for i, span in enumerate(fit.equations):
-                conditional[:, :, :i] += path[:, :, span.stop - i : span.stop] ** 2 * own[:, :, [i]]
+    def write_paths(self, rows: slice, found: Sparse, out: Floats) -> None:
+        """Put the sparse paths of some draws in `out`, on the scale of the result's paths."""
+        out[:] = self.sparse_paths(rows, found)
 
-    residuals = reduced_residuals(fit, y, X, path) if fit.model.on_residuals else None
-    for i, span in enumerate(fit.equations):
-        if residuals is None:
-            yield span, X[..., : span.stop - span.start], conditional[:, :, i]
-            continue
-        yield slice(span.start, span.stop - i), X[..., : fit.n_common], conditional[:, :, i]
-        if i:
-            yield slice(span.stop - i, span.stop), residuals[:, :, :i], own[:, :, i]
+    def sparse_paths(self, rows: slice, found: Sparse) -> Floats:
+        """On the scale of the levels and drifts."""
+        if found.path is not None:
+            return found.path
+        if found.ratio is None:
+            return found.level[:, None]
+        deviations = self.standard_paths(rows) - self.parts[0][rows, None]
+        return found.level[:, None] + found.ratio[:, None] * deviations
+
+    def sparse(self, rule: Rule, cores: int) -> dict[str, xr.DataArray]:
+        """The sparse variables: the level, any drift and breaks, and the path."""
+        own, rule = self.coefficients, rule.for_coefficients(self.labels)
+        solver, elements = self.solver(rule)
+        parts, paths = [np.empty(part.shape) for part in self.parts], np.empty(self.paths.shape)
+        breaks = np.empty(paths.shape if own.breaks else 0, bool)
+
+        def work(rows: slice) -> None:
+            found = solver(rows)
+            parts[0][rows] = found.level
+            if found.ratio is not None:
+                parts[1][rows] = np.where(found.ratio == 0, 0.0, found.ratio * self.parts[1][rows])
+            if found.breaks is not None:
+                breaks[rows] = found.breaks
+            self.write_paths(rows, found, paths[rows])
+
+        for_chunks(work, len(paths), elements * rule.effort, cores)
+        pairs = zip(own.parts, parts, strict=True)
+        variables = {name: like(self.posterior[name], values, *own.dims) for name, values in pairs}
+        if own.breaks:
+            variables[own.breaks] = self.like_paths(breaks)
+        return variables | {own.path: self.like_paths(paths)}
+
+    def like_paths(self, values: Floats | Flags) -> xr.DataArray:
+        return like(self.posterior[self.coefficients.path], values, *self.path_dims)
+
+    def solver(self, rule: Rule) -> tuple[Solver, int]:
+        """With the number of elements that it handles for each draw."""
+        if rule.needs_columns or self.coefficients.breaks:
+            return self._by_columns(rule), self.elements
+        # The sampler kept the weighted column norms, so this needs no paths.
+        norms = [self._by_coefficient(f"{name}_norm") for name in self.coefficients.parts]
+        level, ratio = rule.solve_by_norms(self.parts, norms)
+        return lambda rows: Sparse(level[rows], None if ratio is None else ratio[rows]), self.paths[0].size
+
+    def _by_columns(self, rule: Rule) -> Solver:
+        read_columns = self.columns(rule)
+
+        def solve(rows: slice, path: Floats, columns: WeightedColumns) -> Sparse:
+            span, path = columns.span, path[:, :, columns.span]
+            terms = RegressionDraws(
+                span, columns.x, columns.weights, self.parts[0][rows, span], free=columns.free
+            )
+            if self.coefficients.drift:
+                terms = terms._replace(drift=self.parts[1][rows, span], path=path[:, self.date])
+            if self.coefficients.breaks:
+                return solve_in_steps(rule, terms, path, self.date)
+            return Sparse(*rule.solve(terms))
+
+        def solver(rows: slice) -> Sparse:
+            path = self.standard_paths(rows)
+            return Sparse.joined([solve(rows, path, columns) for columns in read_columns(rows, path)])
+
+        return solver

@@ -1,27 +1,27 @@
 """What a rule of sparsifying is given, and what it answers for."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from ..models.kinds import Floats
+from ..models.kinds import Flags, Floats, Rows
 
 # A smaller drift is lost in the rounding of the stored path, so its column cannot be recovered.
 _SMALLEST_DRIFT = 1e-13
 
 
-class Terms(NamedTuple):
+class RegressionDraws(NamedTuple):
     """One weighted regression in each of S draws, with T rows and K coefficients."""
 
-    index: Any  # Of the coefficients among the rule's labels: a slice, or an array (S, K).
+    positions: Rows  # Of the coefficients among the rule's labels: a slice, or an array (S, K).
     x: Floats  # (T, K) or (S, T, K)
     weights: Floats  # (S or 1, T or 1)
     level: Floats  # (S, K)
     drift: Floats | None = None  # (S, K)
     path: Floats | None = None  # (S, T, K)
-    free: Any = False  # (K,), the constant parts that elimination must keep
+    free: Flags | bool = False  # (K,), the constant parts that elimination must keep
 
     def deviations(self) -> Floats:
         """Of the paths from their constant parts."""
@@ -63,13 +63,13 @@ class Rule(ABC):
         return self
 
     @abstractmethod
-    def solve(self, terms: Terms) -> Solution: ...
+    def solve(self, terms: RegressionDraws) -> Solution: ...
 
     @abstractmethod
-    def step_costs(self, terms: Terms) -> Floats | float:
+    def step_costs(self, terms: RegressionDraws) -> Floats | float:
         """The fit that a step of each path must earn."""
 
-    def solve_given_steps(self, terms: Terms) -> Solution:
+    def solve_given_steps(self, terms: RegressionDraws) -> Solution:
         """For paths that have been cut into steps."""
         return self.solve(terms)
 
@@ -78,7 +78,7 @@ class Rule(ABC):
         raise NotImplementedError
 
 
-def constant_columns(x: Floats) -> Any:
+def constant_columns(x: Floats) -> Flags:
     """Which of them (..., K) are an intercept."""
     x = x.reshape(-1, x.shape[-1])
     return (x == x[:1]).all(axis=0) & x.any(axis=0)

@@ -1,25 +1,23 @@
 """Signal adaptive variable selection, draw by draw."""
 
-from typing import Any
-
 import numpy as np
+import pymc as pm
+from numpy.typing import ArrayLike
 
-from ..models.kinds import Floats
-from .checks import check_flags, check_number
+from ..models.checks import check_flag
+from ..models.compat import Result
+from ..models.kinds import Seed, Table
+from .checks import non_negative
 from .chunks import check_cores
-from .compat import Result
-from .components import choose, components_of
-from .fit import Fit
-from .group import get_posterior
-from .targets import checked_step_cost, on_builder, on_components, on_regression, store, target_of
+from .targets import target_of
 from .threshold import Threshold
-from .user_model import Regression
+from .user_model import Sigma
 
 
 def savs(
     idata: Result,
     *,
-    penalty: Any = 1.0,
+    penalty: ArrayLike = 1.0,
     exponent: float = 2.0,
     weighted: bool | None = None,
     lagwise: bool | None = None,
@@ -28,11 +26,11 @@ def savs(
     median: bool = False,
     redraw_variance: bool = False,
     var_name: str | None = None,
-    X: Any = None,
-    sigma: Any = None,
-    model: Any = None,
+    X: Table = None,
+    sigma: Sigma = None,
+    model: pm.Model | None = None,
     cores: int | None = None,
-    random_seed: int | np.random.Generator | None = None,
+    random_seed: Seed = None,
     step_cost: float | None = None,
 ) -> Result:
     """Set the negligible coefficients of every draw to exactly zero, in the group ``posterior_sparse``.
@@ -104,101 +102,36 @@ def savs(
 
     >>> sparsify.savs(idata, var_name="beta", X=X, sigma="sigma")
     """
+    exponent, cores = non_negative(exponent, "exponent"), check_cores(cores)
+    flags = {"converge": converge, "center": center, "median": median, "redraw_variance": redraw_variance}
+    optional = {"weighted": weighted, "lagwise": lagwise}
+    for name, flag in (flags | {name: flag for name, flag in optional.items() if flag is not None}).items():
+        check_flag(flag, name)
     target = target_of(idata, "savs", var_name, X, sigma, model)
-    exponent, cores = check_number(exponent, "exponent"), check_cores(cores)
-    step_cost = checked_step_cost(idata, target, step_cost)
-    optional = {
-        name: flag for name, flag in (("weighted", weighted), ("lagwise", lagwise)) if flag is not None
-    }
-    check_flags(converge=converge, center=center, median=median, redraw_variance=redraw_variance, **optional)
+    if np.ndim(penalty) and len(target.coefficients) > 1:
+        raise ValueError("A penalty for each coefficient is for one component: name it with var_name.")
+    lagwise = target.lagwise if lagwise is None else lagwise
+    rule = Threshold(
+        penalty,
+        exponent,
+        weighted=target.is_weighted(weighted),
+        converge=converge,
+        center=center and any(coefficients.drift for coefficients in target.coefficients),
+        factors=target.penalty_factors(lagwise),
+        step_cost=target.checked_step_cost(step_cost),
+    )
+    rng = np.random.default_rng(random_seed) if redraw_variance else None
+    found = target.sparsify(rule, cores, median=median, rng=rng)
 
-    if target == "components":
-        _refuse("the components of yours", lagwise=lagwise, redraw_variance=redraw_variance, median=median)
-        chosen = choose(components_of(idata) or [], var_name)
-        if np.ndim(penalty) and len(chosen) > 1:
-            raise ValueError("A penalty for each coefficient is for one component: name it with var_name.")
-        rule = Threshold(penalty, exponent, weighted is not False, converge, center, step_cost=step_cost)
-        outcome, remedy = on_components(idata, chosen, rule, cores), _own_remedy(True, converge)
-    elif target == "builder":
-        fit = Fit(idata)
-        conjugate = fit.model.has_precision
-        weighted = not conjugate if weighted is None else weighted
-        lagwise = conjugate if lagwise is None else lagwise
-        factors = (_lagwise_factors(fit) if lagwise else 1.0) * (1.0 - fit.unshrunk)
-        rule = Threshold(
-            penalty,
-            exponent,
-            weighted,
-            converge,
-            center and "sqrt_theta" in fit.posterior,
-            factors,
-            step_cost,
-        )
-        rng = np.random.default_rng(random_seed) if redraw_variance else None
-        outcome, remedy = on_builder(idata, fit, rule, cores, median=median, rng=rng), _remedy(fit, rule)
-    else:
-        _check_weights(sigma, weighted)
-        _refuse("var_name", lagwise=lagwise, redraw_variance=redraw_variance)
-        rule = Threshold(penalty, exponent, sigma is not None, converge, center)
-        regression = Regression(get_posterior(idata), str(var_name), X, sigma)
-        outcome = on_regression(idata, regression, model, rule, cores, median=median)
-        remedy = _own_remedy(rule.weighted, converge)
-
-    flags = {"weighted": rule.weighted, "lagwise": bool(lagwise), "converge": converge, "center": center}
-    flags |= {"median": median, "redraw_variance": redraw_variance}
+    flags = {"weighted": rule.weighted, "lagwise": lagwise, **flags}
     settings = {
-        "penalty": float(penalty) if np.ndim(penalty) == 0 else "by coefficient",
+        "penalty": "by coefficient" if np.ndim(penalty) else float(np.asarray(penalty)),
         "exponent": exponent,
-        "step_cost": step_cost,
+        "step_cost": rule.step_cost,
     }
-    store(idata, outcome, "savs", settings | {name: int(flag) for name, flag in flags.items()})
+    target.store(found, "savs", settings | {name: int(flag) for name, flag in flags.items()})
+    remedy = target.remedy(rule)
     if median:
         remedy += " Leave median=True out too: the medians of correlated coefficients need not fit together."
-    outcome.loss.warn_if_large("savs", remedy)
+    found.loss.warn_if_large("savs", remedy)
     return idata
-
-
-def _lagwise_factors(fit: Fit) -> Floats:
-    """Equation 14 of Hauzenberger, Huber and Onorante (2021). Terms that it leaves out get 1."""
-    if fit.constant.attrs["kind"] != "var":
-        raise ValueError("lagwise=True is for VARs. In a regression, give a penalty for each coefficient.")
-    variables = len(fit.equations)
-    own = (fit.column - fit.first_lag) % variables == fit.equation
-    factors = np.where(fit.lag > 0, (fit.lag - own) ** 2, 1.0)
-    if fit.intercept:
-        factors[fit.column == 0] = 0.0
-    return factors
-
-
-def _remedy(fit: Fit, rule: Threshold) -> str:
-    """What lowers a large loss, given the options that are in use."""
-    if rule.weighted and rule.converge:
-        return "Divide penalty by 10."
-    options = "converge=True" if rule.weighted else "weighted=True, converge=True"
-    refit = "" if fit.has_all_dates else "sample with keep_paths=True and "
-    return (
-        "This is usual for series in levels, whose lags are nearly collinear. So that the surviving "
-        f"coefficients make up for the dropped ones, {refit}pass {options} and a tenth of the penalty. "
-        "Or use sparsify.project, which always refits them."
-    )
-
-
-def _own_remedy(weighted: bool, converge: bool) -> str:
-    """The same for a user's regression."""
-    options = ["sigma"] * (not weighted) + ["converge=True"] * (not converge)
-    change = f"Pass {' and '.join(options)}, or divide" if options else "Divide"
-    return f"{change} penalty by 10. If the columns of X are not standardised, fit again with them so."
-
-
-def _check_weights(sigma: Any, weighted: bool | None) -> None:
-    if weighted is not None and weighted != (sigma is not None):
-        raise ValueError(
-            "In a regression of your own the weights come from sigma, the error's standard deviation: "
-            "give it for weighted=True, and leave it out for weighted=False."
-        )
-
-
-def _refuse(other: str, **flags: Any) -> None:
-    for name, flag in flags.items():
-        if flag:
-            raise ValueError(f"{name}=True is for shrinkzoo's own models, and cannot go with {other}.")

@@ -1,14 +1,12 @@
 """Cut paths into a few steps, and then apply a rule to what is left."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..models.kinds import Floats
-from .rule import Rule, Terms
-
-BREAKS = "breaks"
-"""The variable of a sparse group that marks each step, after a component's name if it has one."""
+from ..models.kinds import Flags, Floats, Integers
+from .rule import RegressionDraws, Rule
+from .segmentation import segment
 
 
 class Sparse(NamedTuple):
@@ -17,17 +15,21 @@ class Sparse(NamedTuple):
     level: Floats
     ratio: Floats | None
     path: Floats | None = None
-    breaks: Any = None
+    breaks: Flags | None = None
+
+    @classmethod
+    def joined(cls, solutions: list["Sparse"]) -> "Sparse":
+        """Those of consecutive coefficients as one."""
+        fields = zip(*solutions, strict=True)
+        return cls._make(None if parts[0] is None else np.concatenate(parts, axis=-1) for parts in fields)
 
 
-def solve_in_steps(rule: Rule, terms: Terms, path: Floats, date: Any) -> Sparse:
+def solve_in_steps(rule: Rule, terms: RegressionDraws, path: Floats, date: Integers) -> Sparse:
     """Row r of the terms belongs to date number ``date[r]`` of the `path`.
 
     Each path becomes the step function that minimises its own weighted squared change in the fit, plus a cost
     for each step. Its first value is then the constant part.
     """
-    from .segmentation import segment  # Numba takes a second to import
-
     assert terms.drift is not None
     cost = rule.step_costs(terms) * np.ones(terms.level.shape[1])
     information = terms.weights_beside_drift()[:, :, None] * terms.x**2

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..models.kinds import Floats
 from .checks import penalty_vector
-from .rule import Rule, Solution, Terms, gram_of, times
+from .lasso import descend
+from .rule import RegressionDraws, Rule, Solution, gram_of, times
 
 _STEP_COST = 8.0  # As in `project` by default.
 
@@ -18,6 +19,7 @@ class Threshold(Rule):
     """The arguments of `savs`. `factors` multiply the penalty on constant parts."""
 
     penalty: Any
+    """As the user gave it, until `for_coefficients` makes it one number for each."""
     exponent: float
     weighted: bool
     converge: bool
@@ -34,8 +36,8 @@ class Threshold(Rule):
     def for_coefficients(self, labels: pd.Index) -> Self:
         return replace(self, penalty=penalty_vector(self.penalty, labels))
 
-    def solve(self, terms: Terms) -> Solution:
-        scale = (self.penalty * self.factors)[terms.index]
+    def solve(self, terms: RegressionDraws) -> Solution:
+        scale = (self.penalty * self.factors)[terms.positions]
         if terms.drift is None:
             kappa = adaptive_penalty(terms.level, scale, self.exponent)
             return _minimise(terms.level, terms.x, terms.weights, kappa, self.converge), None
@@ -44,7 +46,7 @@ class Threshold(Rule):
         level = terms.level + mean
         kappas = [
             adaptive_penalty(level, scale, self.exponent),
-            adaptive_penalty(size, self.penalty[terms.index], self.exponent - 1),
+            adaptive_penalty(size, self.penalty[terms.positions], self.exponent - 1),
         ]
         alpha, columns = np.hstack([level, size > 0]), terms.columns(deviations - mean[:, None])
         level, ratio = np.hsplit(
@@ -52,13 +54,15 @@ class Threshold(Rule):
         )
         return level - ratio * mean, ratio
 
-    def step_costs(self, terms: Terms) -> Floats:
+    def step_costs(self, terms: RegressionDraws) -> Floats:
         if self.center or not self.weighted:
             option = "center=True" if self.center else "weighted=False"
             raise ValueError(f"{option} cannot go with increments=, whose paths are cut into weighted steps.")
-        return (_STEP_COST if self.step_cost is None else self.step_cost) * (self.penalty[terms.index] > 0)
+        return (_STEP_COST if self.step_cost is None else self.step_cost) * (
+            self.penalty[terms.positions] > 0
+        )
 
-    def solve_given_steps(self, terms: Terms) -> Solution:
+    def solve_given_steps(self, terms: RegressionDraws) -> Solution:
         """The steps stay. A drift that its scales multiply can be tiny, and its penalty would be huge."""
         assert terms.drift is not None
         return self.solve(terms._replace(drift=None))[0], (terms.drift != 0).astype(float)
@@ -86,7 +90,7 @@ def soft_threshold(alpha: Floats, squared_norm: Floats, kappa: Floats) -> Floats
     return np.where(size > 0, np.copysign(size, alpha), 0.0)
 
 
-def _weighted_mean(deviations: Floats, terms: Terms) -> Floats:
+def _weighted_mean(deviations: Floats, terms: RegressionDraws) -> Floats:
     """Over the dates, so that a drift's column becomes orthogonal to its constant part's."""
     information = np.broadcast_to(terms.weights[:, :, None] * terms.x**2, deviations.shape)
     total = information.sum(axis=1)
@@ -103,8 +107,6 @@ def _minimise(alpha: Floats, columns: Floats, weights: Floats, kappa: Floats, co
         if weights.shape[1] == 1:
             return soft_threshold(alpha, weights * squares.sum(axis=-2), kappa)
         return soft_threshold(alpha, (weights[:, None] @ squares)[:, 0], kappa)
-
-    from .lasso import descend  # Numba takes a second to import
 
     gram, factor = gram_of(columns, weights)
     with np.errstate(over="ignore"):

@@ -7,16 +7,16 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from .checks import check_number
-from .compat import SPARSE, Result, find_group, get_group
-from .components import components_of
-from .fit import some_draws
-from .group import get_posterior, sparsified
-from .labels import is_shrinkzoo
+from ..models.compat import Result, find_group, get_group
+from ..models.notices import AccuracyWarning
+from ..models.results.reader import SPARSE, sparsified
+from ..models.results.reading import find_reader
+from .checks import non_negative
+from .group import get_posterior
 from .loss import DRAWS
 from .project import project
 from .savs import savs
-from .steps import BREAKS
+from .thinning import some_draws
 
 _COSTS, _PENALTIES = (0.5, 1, 2, 4, 8, 16), (0.001, 0.01, 0.1, 1, 10)
 _SHARED = ("var_name", "X", "sigma", "model", "cores", "step_cost")
@@ -66,7 +66,7 @@ def trade_off(
     for rule, value in settings:
         few = xr.DataTree.from_dict({name: group for name, group in groups.items() if group is not None})
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", f"{rule} gave up much of the fit")  # The table says so.
+            warnings.simplefilter("ignore", AccuracyWarning)  # The table gives the loss.
             if rule == "project":
                 project(few, cost=value, **shared)
             else:
@@ -75,21 +75,18 @@ def trade_off(
     return pd.DataFrame(rows, pd.MultiIndex.from_tuples(settings, names=["rule", "setting"]))
 
 
-def _numbers(values: Any, name: str) -> list[float]:
+def _numbers(values: object, name: str) -> list[float]:
     if values is None:
         return []
     if not isinstance(values, Iterable) or not (values := list(values)):
         raise ValueError(f"{name} must be a list of at least one number, got {values!r}.")
-    return [check_number(value, f"Each of {name}") for value in values]
+    return [non_negative(value, f"Each of {name}") for value in values]
 
 
 def _zeros(idata: Result) -> float:
-    sparse = get_group(idata, SPARSE)
-    paths = {component.name for component in components_of(idata) or () if component.drift}
-    rebuilt = {"beta"} if is_shrinkzoo(idata) and "beta0" in sparsified(sparse) else paths
-    rebuilt |= {BREAKS} if "beta" in rebuilt else set()
-    rebuilt |= {
-        str(name) for c in components_of(idata) or () if c.increments for name in (c.breaks, c.innovations)
-    }
-    parts = [sparse[name] for name in sparsified(sparse) if name not in rebuilt]
+    """The share among the constant parts and drifts. Paths and breaks only follow from those."""
+    sparse, reader = get_group(idata, SPARSE), find_reader(idata)
+    names = sparsified(sparse)
+    shrunk = [name for own in (reader.coefficients if reader else []) for name in own.parts if name in names]
+    parts = [sparse[name] for name in shrunk or names]
     return sum(int((part == 0).sum()) for part in parts) / sum(part.size for part in parts)

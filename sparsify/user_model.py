@@ -2,19 +2,31 @@
 
 from collections.abc import Hashable
 from itertools import product
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from ..models.kinds import Floats
+from ..models.compat import Result
+from ..models.kinds import Floats, Rng, Table
+from ..models.results.fit import Fit
+from ..models.results.reading import find_reader
 from .checks import check_finite
 from .chunks import for_chunks
-from .fit import some_draws
+from .dependents import find_model, without_dependents
+from .group import builders_part, earlier_results, get_posterior
 from .loss import DRAWS, Loss, regression_loss
-from .median import first_draw, median_coefficients
-from .rule import Rule, Terms
+from .median import first_draw, median_coefficients, median_draw
+from .rule import RegressionDraws, Rule
+from .target import Sparsified, Target
+from .thinning import some_draws
+from .threshold import Threshold
+
+Sigma: TypeAlias = str | ArrayLike | None
+"""The error's standard deviation: the name of a variable, or known values."""
 
 
 def get_variable(group: xr.Dataset, name: str, argument: str) -> xr.DataArray:
@@ -24,11 +36,14 @@ def get_variable(group: xr.Dataset, name: str, argument: str) -> xr.DataArray:
     return group[name]
 
 
-class Regression:
+class MatrixTarget(Target):
     """The draws of ``var_name``, whose further dims index separate regressions on one X."""
 
-    def __init__(self, posterior: xr.Dataset, var_name: str, X: Any, sigma: Any) -> None:
-        self.posterior, self.name = posterior, var_name
+    title = "var_name"
+
+    def __init__(self, idata: Result, var_name: str, X: Table, sigma: Sigma, model: pm.Model | None) -> None:
+        self.idata, self.name = idata, var_name
+        self.posterior = posterior = get_posterior(idata)
         beta = get_variable(posterior, var_name, "var_name")
         if beta.ndim == 2:
             beta = beta.expand_dims("_column")
@@ -38,6 +53,7 @@ class Regression:
         check_finite(np.asarray(self.beta, dtype=float), var_name)
         rows = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(self.X))
         self.sigma = _sigma(posterior, sigma, self.beta.isel({self.dim: 0}, drop=True), rows)
+        self.model = find_model(model, var_name)
         # Fitted values would still be those of the dense coefficients.
         by_row = {dim for dim, size in posterior.sizes.items() if size == len(self.X)} - set(beta.dims)
         named = sigma if isinstance(sigma, str) else None
@@ -45,7 +61,30 @@ class Regression:
             str(name) for name in posterior if by_row & set(posterior[name].dims) and name != named
         ]
 
-    def sparse(self, rule: Rule, median: bool, cores: int) -> xr.DataArray:
+    def is_weighted(self, asked: bool | None) -> bool:
+        if asked is not None and asked != (self.sigma is not None):
+            raise ValueError(
+                "In a regression of your own the weights come from sigma, the error's standard deviation: "
+                "give it for weighted=True, and leave it out for weighted=False."
+            )
+        return self.sigma is not None
+
+    def unused_options(self, rule: Threshold) -> list[str]:
+        unused = super().unused_options(rule)
+        return unused if rule.weighted else ["sigma", *unused]
+
+    def sparsify(self, rule: Rule, cores: int, *, median: bool = False, rng: Rng | None = None) -> Sparsified:
+        self.refuse(redraw_variance=rng is not None)
+        posterior, name = self.posterior, self.name
+        coefficients = self._sparse(rule, median, cores)
+        earlier = earlier_results(self.idata, coefficients.to_dataset(), [name])
+        if isinstance(fit := find_reader(self.idata), Fit):
+            posterior = builders_part(fit, posterior, also=[name, *earlier])
+        sparse = without_dependents(posterior, [name, *map(str, earlier)], self.model, self.fitted)
+        sparse = (median_draw(sparse) if median else sparse).assign({name: self._as_given(coefficients)})
+        return Sparsified(sparse, [name], earlier, self._loss(coefficients, median))
+
+    def _sparse(self, rule: Rule, median: bool, cores: int) -> xr.DataArray:
         """Of every draw, or of the median, with the dims of ``beta``."""
         rule = rule.for_coefficients(self.labels)
         beta, sigma = self._median() if median else (self.beta, self.sigma)
@@ -56,7 +95,7 @@ class Regression:
         gamma = np.empty(alpha.shape)
 
         def work(rows: slice) -> None:
-            gamma[rows], _ = rule.solve(Terms(slice(None), self.X, weights[rows], alpha[rows]))
+            gamma[rows], _ = rule.solve(RegressionDraws(slice(None), self.X, weights[rows], alpha[rows]))
 
         for_chunks(work, len(alpha), len(self.labels) * weights.shape[1] * rule.effort, cores)
         return beta.copy(data=gamma.reshape(beta.shape))
@@ -68,7 +107,7 @@ class Regression:
             return beta, None
         return beta, first_draw(self.sigma).copy(data=np.median(self.sigma, axis=(0, 1), keepdims=True))
 
-    def as_given(self, sparse: xr.DataArray) -> xr.DataArray:
+    def _as_given(self, sparse: xr.DataArray) -> xr.DataArray:
         """With the dims that the variable has in the posterior."""
         return (
             sparse.squeeze(self.dim)
@@ -76,7 +115,7 @@ class Regression:
             else sparse.transpose(*self.posterior[self.name].dims)
         )
 
-    def loss(self, sparse: xr.DataArray, median: bool) -> Loss:
+    def _loss(self, sparse: xr.DataArray, median: bool) -> Loss:
         """As for the builders' models, one regression at a time."""
         outcomes = self.beta.dims[2:-1]
         names = [", ".join(map(str, key)) for key in product(*map(self.beta.get_index, outcomes))]
@@ -94,7 +133,7 @@ class Regression:
         return Loss(names if outcomes else [self.name], np.array(values))
 
 
-def _columns(X: Any, beta: xr.DataArray) -> tuple[Floats, Hashable]:
+def _columns(X: Table, beta: xr.DataArray) -> tuple[Floats, Hashable]:
     """X as (rows, K) in the order of the coefficients, and the dim of ``beta`` that its columns match."""
     dims = [dim for dim in beta.dims if dim not in ("chain", "draw")]
     if isinstance(X, xr.DataArray) and X.ndim == 2:
@@ -141,7 +180,9 @@ def _columns(X: Any, beta: xr.DataArray) -> tuple[Floats, Hashable]:
     return values, dim
 
 
-def _sigma(posterior: xr.Dataset, sigma: Any, template: xr.DataArray, rows: pd.Index) -> xr.DataArray | None:
+def _sigma(
+    posterior: xr.Dataset, sigma: Sigma, template: xr.DataArray, rows: pd.Index
+) -> xr.DataArray | None:
     """With the dims of ``template``, which has one element a problem, and then that of the rows, if any."""
     if sigma is None:
         return None

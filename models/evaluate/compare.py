@@ -7,7 +7,8 @@ import pandas as pd
 import pymc as pm
 
 from ..compat import Result, compare_scores
-from .footing import check_footing, footing_of
+from ..results.reading import read
+from .footing import check_footing
 from .loo import check_enough_draws, loo
 
 
@@ -45,7 +46,7 @@ def compare(
     for name in fits.keys() - set(results):
         if not hasattr(fits[name], "footing"):
             raise ValueError(f"The score {name!r} does not say what it is of. Make it with models.loo.")
-    footings = {name: footing_of(fit) if name in results else fit.footing for name, fit in fits.items()}
+    footings = {name: read(fit).footing() if name in results else fit.footing for name, fit in fits.items()}
     first, *others = fits
     for name in others:
         check_footing({first: footings[first], name: footings[name]})

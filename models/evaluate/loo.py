@@ -1,24 +1,22 @@
 """Leave-one-out scores of the full and of the sparsified draws."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import xarray as xr
 
 from ..builders.recipe import Recipe
 from ..checks import check_count, check_flag
-from ..compat import Result, get_group, group_names, loo_result
+from ..compat import Result, Score, get_group, loo_result
 from ..cores import available_cores
-from ..forms import Integration
-from ..kinds import Floats
+from ..kinds import Flags, Floats, Seed
 from ..leave_one_out.importance import Estimate, estimate, good_k
-from ..leave_one_out.problem import BY_EQUATION, Problem, problem_of
+from ..leave_one_out.problem import problem_of
 from ..leave_one_out.terms import dense_terms, sparse_terms
 from ..notices import AccuracyWarning, warn
-from ..results.components import is_own
-from ..results.labels import check_all_dates, read_draws, read_group, select
-from .footing import footing_of
+from ..results.fit import Fit
+from ..results.labels import of_draws
+from ..results.reader import Footing, Reader
+from ..results.reading import read
 from .refits import recipe_for, with_refits
 
 _SAMPLE = ("chain", "draw")
@@ -31,9 +29,9 @@ def loo(
     group: str = "posterior",
     model: pm.Model | None = None,
     cores: int | None = None,
-    random_seed: int | np.random.Generator | None = None,
+    random_seed: Seed = None,
     progressbar: bool = True,
-) -> Any:
+) -> Score:
     """Score a fit, or its sparsified draws, by Pareto-smoothed leave-one-out cross-validation.
 
     Independent equations get importance weights of their own, and a date's Pareto k is the largest of theirs.
@@ -70,29 +68,27 @@ def loo(
     """
     check_count(cores := available_cores() if cores is None else cores, "cores", 1)
     check_flag(progressbar, "progressbar")
-    if is_own(idata):
-        return _own_loo(idata, group, model)
-    problem = checked_problem(idata)
+    reader = read(idata)
     if model is not None and group != "posterior":
         raise ValueError(f"Refits would not be sparsified, so model= cannot go with group={group!r}.")
-    recipe = None if model is None else recipe_for(idata, problem, model)
-    draws, design = read_draws(idata, group), problem.design
-    weighting, scored = _terms(idata, problem, draws, group)
+    recipe = None if model is None else recipe_for(idata, model)
+    terms, scored = _terms(reader, group)
     check_enough_draws(idata)
-    found = estimate(weighting, scored)
-    chosen, variance = np.zeros(found.elpd.shape, bool), np.zeros(found.elpd.shape)
+    found = estimate(_by_part(terms), _by_part(scored))
+    refitted, variance = np.zeros(found.elpd.shape, bool), np.zeros(found.elpd.shape)
     if isinstance(recipe, Recipe):
-        chosen = ~(found.pareto_k <= good_k(draws.sizes["chain"] * draws.sizes["draw"]))
+        fit = Fit(idata)
+        refitted = ~(found.pareto_k <= good_k(terms.sizes["chain"] * terms.sizes["draw"]))
         # A refit would cut a date's missing responses loose along with its observed ones.
-        chosen &= ~np.isnan(design.y[problem.observed]).any(axis=1, keepdims=True)
-        found, variance = with_refits(idata, recipe, found, chosen, random_seed, cores, progressbar)
+        refitted &= ~np.isnan(fit.design.y[fit.observed]).any(axis=1, keepdims=True)
+        found, variance = with_refits(idata, recipe, found, refitted, random_seed, cores, progressbar)
     elif recipe is not None and not recipe.hierarchy:
         found = Estimate(found.fitted, recipe.posterior.exact_loo[:, None], variance, variance[None])
-    coords = {dim: draws[dim].data for dim in _SAMPLE} | {"time": design.time[problem.observed]}
-    sums = xr.DataArray(weighting.sum(axis=-1), coords, tuple(coords))
-    learned = "hyperparameters" in get_group(idata, "constant_data").attrs
-    can_refit = group == "posterior" and problem.unchanged and not learned and model is None
-    return _result(idata, sums, found, variance, chosen, " Pass model= to refit them." * can_refit)
+    can_refit = group == "posterior" and model is None and reader.can_be_refitted
+    advice = " Pass model= to refit them." if can_refit else ""
+    return _score(
+        reader.footing(), terms.sum(terms.dims[3:], skipna=False), found, variance, refitted, advice
+    )
 
 
 def check_enough_draws(idata: Result, subject: str = "the result") -> None:
@@ -104,69 +100,38 @@ def check_enough_draws(idata: Result, subject: str = "the result") -> None:
         )
 
 
-def checked_problem(idata: Result) -> Problem:
-    problem, constant = problem_of(idata), read_group(idata, "constant_data")
-    check_all_dates(constant, "leave-one-out")
-    if not problem.observed.any():
-        raise ValueError("Every series is an aggregate, so no value is observed. Use a backtest.")
-    if problem.integration is not Integration.NOTHING and (added := constant.attrs.get("added_terms")):
-        raise ValueError(f"The added terms {added} involve the paths, which leave-one-out integrates out.")
-    return problem
-
-
-def _terms(idata: Result, problem: Problem, draws: xr.Dataset, group: str) -> tuple[Floats, Floats]:
-    """Those that give the weights and those that are scored, (chain, draw, time, part)."""
+def _terms(reader: Reader, group: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """Those that give the weights and those that are scored, (chain, draw, observation, ...)."""
     # The stored terms may have the constant coefficients integrated out, and then cannot reweight the
     # coefficients that sparse draws come from.
-    stored = [name for name in ("log_likelihood", BY_EQUATION) if name in group_names(idata)]
-    if stored and group == "posterior":
-        dates = problem.design.time[problem.observed]
-        terms = _of_draws(select(read_group(idata, stored[-1]), "time", dates, stored[-1]), draws, group)
-        values = terms["y"].transpose(*_SAMPLE, "time", ...).to_numpy()
-        return (values.reshape(*values.shape[:3], -1),) * 2
-    posterior = _of_draws(read_draws(idata, "posterior"), draws, group)
+    if group == "posterior" and (stored := reader.stored_terms()) is not None:
+        return stored, stored
+    fit = Fit(
+        reader.idata, "Only a builder's sparse draws can be scored: the result of your own lacks its graph."
+    )
+    fit.check_leave_one_out()
+    problem, draws = problem_of(fit.idata), fit.draws(group)
+    posterior = of_draws(fit.draws(), draws, group)
     if group == "posterior":
-        return (dense_terms(problem, posterior, levels=True),) * 2
-    # Where a path is cut depends on each response in a way that only the path's own weights undo.
-    problem = problem._replace(holds_paths=bool(problem.increments))
-    scored = sparse_terms(problem, posterior, draws)
-    return dense_terms(problem, posterior), scored
+        terms = scored = dense_terms(problem, posterior, levels=True)
+    else:
+        # Where a path is cut depends on each response in a way that only the path's own weights undo.
+        problem = problem._replace(holds_paths=bool(problem.increments))
+        scored = sparse_terms(problem, posterior, draws)
+        terms = dense_terms(problem, posterior)
+    coords = {dim: draws[dim].data for dim in _SAMPLE} | {"time": fit.design.time[fit.observed]}
+    dims = (*coords, "part")
+    return xr.DataArray(terms, coords, dims), xr.DataArray(scored, coords, dims)
 
 
-def _of_draws(dense: xr.Dataset, draws: xr.Dataset, group: str) -> xr.Dataset:
-    ours, theirs = (tuple(one.sizes[dim] for dim in _SAMPLE) for one in (draws, dense))
-    if ours != theirs:
-        raise ValueError(
-            f"The group {group!r} has {ours} chains and draws, but the posterior's leave-one-out "
-            f"terms have {theirs}. Each scored draw must come from one posterior draw."
-        )
-    for dim in _SAMPLE:
-        dense = select(dense, dim, draws.indexes[dim], "posterior")
-    return dense
+def _by_part(terms: xr.DataArray) -> Floats:
+    """(chain, draw, observation, part), with a part for each of any independent equations."""
+    return terms.to_numpy().reshape(*terms.shape[:3], -1)
 
 
-def _own_loo(idata: Result, group: str, model: Any) -> Any:
-    """The observations of all likelihoods, end to end."""
-    if group != "posterior":
-        raise ValueError(
-            "Only a builder's sparse draws can be scored: the result of your own lacks its graph."
-        )
-    if model is not None:
-        raise ValueError("Refits need a builder's model. For your own, leave model out.")
-    arrays = [terms.transpose(*_SAMPLE, ...) for terms in get_group(idata, "log_likelihood").values()]
-    terms = arrays[0]
-    if len(arrays) > 1 or terms.ndim != 3:
-        values = np.concatenate([array.to_numpy().reshape(*array.shape[:2], -1) for array in arrays], axis=2)
-        terms = xr.DataArray(values, dims=(*_SAMPLE, "observation"))
-    check_enough_draws(idata)
-    found = estimate(*[terms.to_numpy()[..., None]] * 2)
-    none = np.zeros(found.elpd.shape)
-    return _result(idata, terms, found, none, none.astype(bool), "")
-
-
-def _result(
-    idata: Result, sums: xr.DataArray, found: Estimate, variance: Floats, refitted: Any, advice: str
-) -> Any:
+def _score(
+    footing: Footing, sums: xr.DataArray, found: Estimate, variance: Floats, refitted: Flags, advice: str
+) -> Score:
     pareto_k, errors = found.pareto_k.max(axis=1), found.errors.sum(axis=2)
     limit = good_k(sums.sizes["chain"] * sums.sizes["draw"])
     warn_of_high_k(pareto_k, limit, advice)
@@ -177,7 +142,7 @@ def _result(
     template = sums.isel(chain=0, draw=0, drop=True)
     extras = {name: template.copy(data=values).rename(name) for name, values in by_date.items()}
     mcse = float(np.sqrt((errors.sum(axis=1) ** 2).sum() + variance.sum()))
-    fields = {"mcse": mcse, **extras, "footing": footing_of(idata)}
+    fields = {"mcse": mcse, **extras, "footing": footing}
     return loo_result(sums, found.fitted.sum(axis=1), found.elpd.sum(axis=1), pareto_k, limit, fields)
 
 

@@ -4,22 +4,21 @@ import numpy as np
 import xarray as xr
 from scipy.special import softmax
 
-from ..compat import Result, get_group, smoothed_weights
-from ..components.errors.law import SCALE
+from ..compat import Result, smoothed_weights
 from ..forms import Integration
-from ..kinds import Floats
+from ..kinds import Floats, Rng, Seed
 from ..leave_one_out.importance import good_k, relative_efficiency
-from ..leave_one_out.problem import Problem, in_chunks
+from ..leave_one_out.problem import Problem, in_chunks, problem_of
 from ..leave_one_out.ranks import exact_ranks, ranks_of
 from ..leave_one_out.terms import dense_terms
 from ..predict.closed_forms import posterior_of
-from ..results.labels import read_draws
-from .loo import check_enough_draws, checked_problem, warn_of_high_k
+from ..results.fit import Fit
+from .loo import check_enough_draws, warn_of_high_k
 
 _DRAWS = 400
 
 
-def loo_pit(idata: Result, *, random_seed: int | np.random.Generator | None = None) -> xr.DataArray:
+def loo_pit(idata: Result, *, random_seed: Seed = None) -> xr.DataArray:
     """The probability of a lower response than the one observed, given the other dates.
 
     Under a right model these are uniform. In a VAR, each is also given the earlier variables of its date.
@@ -42,14 +41,16 @@ def loo_pit(idata: Result, *, random_seed: int | np.random.Generator | None = No
     --------
     >>> models.plots.loo_pits(models.loo_pit(idata))
     """
-    problem = checked_problem(idata)
-    if names := get_group(idata, "constant_data").attrs.get("hyperparameters"):
-        values, pareto_k = _over_hyperparameters(idata, names.split())
+    fit = Fit(idata)
+    fit.check_leave_one_out()
+    problem = problem_of(idata)
+    if fit.hyperparameters:
+        values, pareto_k = _over_hyperparameters(fit)
     elif problem.integration is Integration.NOTHING:
         values = exact_ranks(posterior_of(idata))
         pareto_k = np.zeros(values.shape)
     else:
-        values, pareto_k = _weighted(idata, problem, np.random.default_rng(random_seed))
+        values, pareto_k = _weighted(fit, problem, np.random.default_rng(random_seed))
     design, dims = problem.design, ("time", "variable")
     coords = {
         "time": design.time[problem.observed],
@@ -61,13 +62,12 @@ def loo_pit(idata: Result, *, random_seed: int | np.random.Generator | None = No
     return pits if design.kind == "var" else pits.isel(variable=0)
 
 
-def _over_hyperparameters(idata: Result, names: list[str]) -> tuple[Floats, Floats]:
+def _over_hyperparameters(fit: Fit) -> tuple[Floats, Floats]:
     """The exact ones given some draws of those. An extreme date keeps the scale that it has been given."""
-    check_enough_draws(idata)
-    draws = read_draws(idata, "posterior")
-    draws = draws[[*names, *[SCALE] * (SCALE in draws)]].stack(sample=("chain", "draw"))
+    check_enough_draws(fit.idata)
+    draws = fit.draws()[[*fit.hyperparameters, *fit.scale_variables]].stack(sample=("chain", "draw"))
     some = np.unique(np.linspace(0, draws.sizes["sample"] - 1, _DRAWS).astype(int))
-    posteriors = (posterior_of(idata, draws.isel(sample=s)) for s in some)
+    posteriors = (posterior_of(fit.idata, draws.isel(sample=s)) for s in some)
     terms, ranks = map(np.array, zip(*((own.exact_loo, exact_ranks(own)) for own in posteriors), strict=True))
     log_weights, pareto_k = smoothed_weights(terms[None], 1.0)
     warn_of_high_k(pareto_k, good_k(len(terms)), "")
@@ -75,13 +75,13 @@ def _over_hyperparameters(idata: Result, names: list[str]) -> tuple[Floats, Floa
     return values, pareto_k[:, None].repeat(values.shape[1], axis=1)
 
 
-def _weighted(idata: Result, problem: Problem, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    posterior = read_draws(idata, "posterior")
+def _weighted(fit: Fit, problem: Problem, rng: Rng) -> tuple[Floats, Floats]:
+    posterior = fit.draws()
     terms = dense_terms(problem, posterior, levels=True)
     ranks, earlier = np.empty((2, *terms.shape[:3], len(problem.design.variables)))
     for chain, rows, (draws,) in in_chunks(problem, "Leave-one-out", posterior, levels=True):
         ranks[chain, rows], earlier[chain, rows] = ranks_of(problem, draws, rng)
-    check_enough_draws(idata)
+    check_enough_draws(fit.idata)
     parts = [smoothed_weights(own, relative_efficiency(own)) for own in np.moveaxis(terms, -1, 0)]
     log_weights, pareto_k = (np.stack(arrays, axis=-1) for arrays in zip(*parts, strict=True))
     warn_of_high_k(pareto_k, good_k(len(log_weights)), "")

@@ -25,7 +25,7 @@ from ..builders.recipe import ConjugateRecipe, Recipe
 from ..compat import Result, get_group
 from ..data.design import Design
 from ..graphs import Function
-from ..results.data_groups import read_design
+from ..results.fit import Fit
 from .traits import Trait, Traits, estimate, exact, optional, scattered, setting, sketch
 
 _RESULT_SETTINGS = re.compile(
@@ -136,7 +136,7 @@ def _fixed_value(variable: Any, shape: tuple[int, ...], width: float) -> Any:
 
 def _of_result(idata: Result) -> Traits:
     """A result does not record every choice, and its draws may have been edited, so the draws count too."""
-    design = read_design(idata)
+    design = Fit(idata).design
     constant, posterior = get_group(idata, "constant_data"), get_group(idata, "posterior")
     traits = _of_design(design) | {
         "number of draws": exact([posterior.sizes["chain"], posterior.sizes["draw"]])

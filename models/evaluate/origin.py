@@ -24,7 +24,7 @@ from ..predict.arguments import future_exog
 from ..predict.draws import Draws
 from ..predict.explosive import explosive_share
 from ..predict.mixture import predictive_mixture
-from ..results.data_groups import read_design
+from ..results.fit import Fit
 from ..sampling import sample
 from ..sampling.length import INTERRUPTED
 from ..sampling.settings import DRAWS
@@ -197,7 +197,7 @@ def design_of(model: Any) -> Design:
     if hasattr(model, "_shrinkzoo"):
         return model._shrinkzoo.design
     if isinstance(model, xr.DataTree) or hasattr(model, "add_groups"):
-        return read_design(model)
+        return Fit(model).design
     raise TypeError(
         "A model's function must return what a builder such as models.tvp_var returns, or the result of "
         f"models.sample; got {type(model).__name__}."

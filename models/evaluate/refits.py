@@ -2,10 +2,10 @@
 
 import re
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 import pymc as pm
+import xarray as xr
 
 from ..builders.origin import origin_of
 from ..builders.recipe import ConjugateRecipe, Recipe
@@ -13,12 +13,11 @@ from ..builders.restrictions import Restrictions
 from ..compat import Result, get_group
 from ..data import Design
 from ..gibbs.jit import announce_compilation
-from ..kinds import Floats
+from ..kinds import Flags, Floats, Seed
 from ..leave_one_out.importance import Estimate
-from ..leave_one_out.problem import Problem
 from ..predict.closed_forms import log_marginal_likelihood
 from ..progress import progress_bar
-from ..results.labels import read_group
+from ..results.fit import Fit
 from ..results.missing import read_missing
 from ..sampling.layout import Layout
 from ..sampling.points import last_draws
@@ -30,31 +29,19 @@ _FEWEST_SWEEPS, _MOST_SWEEPS = 900, 12_000
 _RUNGS = 3  # What a refit costs on average, in sweeps over those of one rung.
 
 
-def recipe_for(idata: Result, problem: Problem, model: Any) -> Recipe | ConjugateRecipe:
+def recipe_for(idata: Result, model: object) -> Recipe | ConjugateRecipe:
     """That of the model, if the result is its own."""
+    fit = Fit(idata, "Refits need a builder's model. For your own, leave model out.")
+    fit.check_leave_one_out()
     if not isinstance(model, pm.Model):
         raise TypeError(f"model must be the pm.Model that was sampled, got {type(model).__name__}.")
-    if not ((origin := origin_of(model)) and origin.has_same_posterior and problem.unchanged):
+    if not ((origin := origin_of(model)) and origin.has_same_posterior and fit.unchanged):
         raise ValueError(
             "Refits need a builder's model whose posterior has not been changed. Leave model out."
         )
-    recipe, constant = origin.recipe, read_group(idata, "constant_data")
-    ours, theirs = problem.design, recipe.design
-    same = (ours.form, ours.labels, ours.y.shape) == (theirs.form, theirs.labels, theirs.y.shape) and all(
-        np.allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-9, atol=1e-12, equal_nan=True)
-        for name in ("published", "X", "y_scale", "own_lag_mean")
-    )
+    recipe, same = origin.recipe, _same_data(fit.design, origin.recipe.design)
     if same and isinstance(recipe, Recipe):
-        own = Store(Layout(recipe), 1, 1, keep_paths=False, log_likelihood=False).constant_data()
-        attrs, names = own.attrs, ["time_varying", "initial_variance", "errors", "factors", "increments"]
-        names += [name for name in attrs if name.endswith("prior")]
-        given, fitted = (
-            re.sub(r" at 0x\w+", "", str([str(a.get(n)) for n in names])) for a in (attrs, constant.attrs)
-        )
-        same = given == fitted and np.allclose(recipe.rounding, problem.rounding, rtol=1e-9, atol=0)
-        same &= attrs.get("aggregates") == constant.attrs.get("aggregates")
-        same &= not theirs.gaps or np.array_equal(theirs.gaps.tied, _tied(idata, ours))
-        same &= all(np.array_equal(own.get(name, 0), constant.get(name, 0)) for name in Restrictions._fields)
+        same = _same_choices(fit, recipe)
     elif same:
         same = bool(np.isclose(log_marginal_likelihood(model), log_marginal_likelihood(idata), 1e-9))
     if not same:
@@ -62,12 +49,35 @@ def recipe_for(idata: Result, problem: Problem, model: Any) -> Recipe | Conjugat
     return recipe
 
 
-def _tied(idata: Result, design: Design) -> Any:
-    return read_missing(design, get_group(idata, "posterior"))["gap_tied"]
+def _same_data(ours: Design, theirs: Design) -> bool:
+    return (ours.form, ours.labels, ours.y.shape) == (theirs.form, theirs.labels, theirs.y.shape) and all(
+        np.allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-9, atol=1e-12, equal_nan=True)
+        for name in ("published", "X", "y_scale", "own_lag_mean")
+    )
+
+
+def _same_choices(fit: Fit, recipe: Recipe) -> bool:
+    """Whether the recipe would write into a result what the fit holds."""
+    written = Store(Layout(recipe), 1, 1, keep_paths=False, log_likelihood=False).constant_data()
+    names = ["time_varying", "initial_variance", "errors", "factors", "increments", "aggregates"]
+    names += [name for name in written.attrs if name.endswith("prior")]
+
+    def settings(constant: xr.Dataset) -> list[str]:
+        return [re.sub(r" at 0x\w+", "", str(constant.attrs.get(name))) for name in names]
+
+    if settings(written) != settings(fit.constant):
+        return False
+    if gaps := recipe.design.gaps:
+        tied = read_missing(fit.design, fit.draws())["gap_tied"]
+        if not np.array_equal(gaps.tied, tied):
+            return False
+    return np.allclose(recipe.rounding, fit.rounding, rtol=1e-9, atol=0) and all(
+        np.array_equal(written.get(name, 0), fit.constant.get(name, 0)) for name in Restrictions._fields
+    )
 
 
 def with_refits(
-    idata: Result, recipe: Recipe, found: Estimate, chosen: Any, seed: Any, cores: int, progressbar: bool
+    idata: Result, recipe: Recipe, found: Estimate, chosen: Flags, seed: Seed, cores: int, progressbar: bool
 ) -> tuple[Estimate, Floats]:
     """The estimate with the `chosen` terms refitted, and the Monte Carlo variances of those."""
     elpd, variance = np.where(chosen, 0.0, found.elpd), np.zeros(chosen.shape)

@@ -18,7 +18,6 @@ from ..predict.arguments import check_memory, choose
 from ..predict.draws import Batch, Draws
 from ..predict.identification import Identification, check_orthogonal, identifier_for, selected_last
 from ..progress import progress_bar
-from ..results.labels import check_all_dates
 from ..weights import effective_number
 from .dynamics import errors_at, shocks_of
 from .request import Names
@@ -57,7 +56,7 @@ class _Past:
     ) -> None:
         check_orthogonal(identification, "A history")
         self.fitted = Draws(idata, group)
-        check_all_dates(self.fitted.constant, "a history")
+        self.fitted.fit.check_all_dates("a history")
         self.identifier = identifier_for(self.fitted, identification, order, random_seed)
         self.design, self.show = self.fitted.design, progressbar and self.identifier.searches
         next(self.fitted.batches(np.arange(1))).at(0)  # Refuse a result without paths before the search.

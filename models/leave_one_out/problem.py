@@ -16,16 +16,11 @@ from ..data import Design
 from ..forms import Form, Integration
 from ..gibbs.state import dated_steps
 from ..kinds import Floats, Integers
-from ..results.blocks import form_of, increments_of, law_of, tails_of
-from ..results.data_groups import read_design, rounding_variance
-from ..results.labels import read_group
+from ..results.fit import Fit
 from ..results.missing import MISSING, read_missing
 from .kernels import LogVariances, Mixture
 
 _CHUNK = 2**22  # Numbers of a stored result's draws that are scored at a time.
-
-BY_EQUATION = "log_likelihood_by_equation"
-"""The group that holds the terms of independent equations, with their constant parts integrated out too."""
 
 
 def packed(array: Floats) -> Floats:
@@ -132,17 +127,17 @@ class Problem(NamedTuple):
 
 
 def problem_of(idata: Result) -> Problem:
-    constant = read_group(idata, "constant_data")
+    fit = Fit(idata)
     return Problem(
-        read_design(idata),
-        form_of(constant),
-        law_of(constant),
-        bool(constant.attrs["time_varying"]),
-        float(constant.attrs["initial_variance"]),
-        rounding_variance(constant),
-        "changed_by" not in constant.attrs,
-        tails_of(constant),
-        increments_of(constant),
+        fit.design,
+        fit.form,
+        fit.law,
+        fit.drifting,
+        fit.initial_variance,
+        fit.rounding,
+        fit.unchanged,
+        fit.tails,
+        fit.increments,
     )
 
 

@@ -1,11 +1,13 @@
 """Panels, date axes, bands and legends that the plots share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ..predict.summary import quantiles
 
@@ -16,17 +18,23 @@ else:
 
 Names: TypeAlias = str | Sequence[str] | None
 
+# Matplotlib is slow to import, so its types are named here without it.
+Axes: TypeAlias = Any
+Axis: TypeAlias = Any
+Artist: TypeAlias = Any
+"""Something drawn, or a tuple of such that make one entry of a legend."""
+
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#666666"
 COLORS = (BLUE, ORANGE, "#009e73", GREY, "#cc79a7", "#56b4e9", "#e69f00", "#000000")
 MOST_PANELS = 24
 
 
-def text(name: Any) -> str:
+def text(name: object) -> str:
     """A name that Matplotlib will not take for mathematics, as it would ``US$ per A$``."""
     return str(name).replace("$", r"\$")
 
 
-def figure(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Figure, Any]:
+def figure(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Figure, np.ndarray]:
     """A figure and its two-dimensional array of axes."""
     # pyplot is slow to import, and chooses a backend.
     import matplotlib.pyplot as plt
@@ -39,7 +47,9 @@ def figure(rows: int, columns: int, size: tuple[float, float], **options: Any) -
     return result, axes
 
 
-def panels(titles: Sequence[Any], *, columns: int | None = None, **options: Any) -> tuple[Figure, list[Any]]:
+def panels(
+    titles: Sequence[object], *, columns: int | None = None, **options: Any
+) -> tuple[Figure, list[Axes]]:
     """One titled panel for each name, in rows of at most four unless ``columns`` is given."""
     columns = columns or math.ceil(len(titles) / math.ceil(len(titles) / 4))
     rows = math.ceil(len(titles) / columns)
@@ -53,7 +63,7 @@ def panels(titles: Sequence[Any], *, columns: int | None = None, **options: Any)
     return result, list(axes.flat[: len(titles)])
 
 
-def time_axis(axis: Any, time: pd.Index, ticks: int = 7) -> None:
+def time_axis(axis: Axis, time: pd.Index, ticks: int = 7) -> None:
     """Label an axis with a few dates, or with whole numbers where the data have no dates."""
     from matplotlib import dates, ticker
 
@@ -66,7 +76,7 @@ def time_axis(axis: Any, time: pd.Index, ticks: int = 7) -> None:
         axis.set_major_locator(ticker.MaxNLocator(ticks - 1, integer=True))
 
 
-def band(ax: Any, x: Any, draws: xr.DataArray, interval: float, color: Any) -> tuple[Any, Any]:
+def band(ax: Axes, x: ArrayLike, draws: xr.DataArray, interval: float, color: str) -> Artist:
     """Draw the median and an equal-tailed band, and return both as one entry for a legend."""
     lower, median, upper = quantiles(draws, interval).to_numpy()
     area = ax.fill_between(x, lower, upper, color=color, alpha=0.22, linewidth=0)
@@ -74,12 +84,12 @@ def band(ax: Any, x: Any, draws: xr.DataArray, interval: float, color: Any) -> t
     return area, ax.plot(x, median, color=color, linewidth=1.4)[0]
 
 
-def zero_line(ax: Any) -> None:
+def zero_line(ax: Axes) -> None:
     """Mark zero, under the data."""
     ax.axhline(0, color="black", linewidth=0.5, zorder=1)
 
 
-def legend(result: Figure, entries: dict[Any, Any], columns: int = 4) -> None:
+def legend(result: Figure, entries: Mapping[str, Artist], columns: int = 4) -> None:
     """One legend, under all panels."""
     # Matplotlib before 3.10 drops a label that starts with an underscore, so the texts are set afterwards.
     blank = [""] * len(entries)
@@ -106,6 +116,6 @@ def line_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
     }
 
 
-def require(draws: Any, dims: tuple[str, ...], argument: str, source: str) -> None:
+def require(draws: object, dims: tuple[str, ...], argument: str, source: str) -> None:
     if not isinstance(draws, xr.DataArray) or not set(dims) <= set(draws.dims):
         raise TypeError(f"{argument} must be the result of {source}, with the dims {dims}.")

@@ -1,31 +1,30 @@
 """Coefficient paths, inclusion probabilities and volatilities."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..compat import Result, get_group
-from ..components.volatility.law import FACTOR, FACTOR_VARIANCE, LOADING
+from ..compat import Result
+from ..kinds import Floats, Label
 from ..predict.arguments import choose
-from ..predict.breaks import break_draws
 from ..predict.outliers import outlier_probabilities
 from ..predict.summary import DRAWS
-from ..results.blocks import form_of
-from ..results.components import coefficient_draws, is_own, log_variance_draws, sparse_coefficients
-from ..results.data_groups import read_design
+from ..results.reader import BREAKS, CoefficientSet
+from ..results.reading import read
 from .canvas import (
     BLUE,
     GREY,
     MOST_PANELS,
     ORANGE,
+    Artist,
+    Axes,
+    Axis,
     Figure,
     Names,
     band,
-    by_variable,
     figure,
     legend,
     panels,
@@ -35,6 +34,14 @@ from .canvas import (
 )
 
 _MOST_TICKS = 80
+
+
+class _Path(NamedTuple):
+    """One coefficient, with the dense and any sparse draws of its set."""
+
+    label: Label
+    draws: xr.Dataset
+    sparse: xr.Dataset | None
 
 
 def paths(
@@ -59,53 +66,64 @@ def paths(
     --------
     >>> models.plots.paths(idata, equation="inflation").savefig("paths.png")
     """
-    offered: dict[str, tuple[Any, xr.Dataset, xr.Dataset | None]] = {}
-    for draws, sparse in zip(coefficient_draws(idata, "posterior"), sparse_coefficients(idata), strict=True):
-        labels = draws["coefficient"].to_numpy()
-        if not is_own(idata):
-            names = read_design(idata).variables
-            labels = labels[
-                np.isin(draws["equation"], [names[i] for i in choose(equation, names, "equation")])
-            ]
-        elif equation is not None:
-            raise ValueError("equation is for the builders' models. Choose with coefficients.")
+    offered: dict[str, _Path] = {}
+    for own in read(idata).required_coefficients():
+        labels, draws, sparse = _in_equations(own, equation), own.draws("posterior"), own.sparse_draws()
         if "time" in draws["beta"].dims:
-            offered |= {str(label): (label, draws, sparse) for label in labels}
+            offered |= {str(label): _Path(label, draws, sparse) for label in labels}
     if not offered:
         raise ValueError("This model's coefficients are constant. Use models.summary or arviz.plot_forest.")
     shown = [list(offered)[j] for j in choose(coefficients, list(offered), "coefficients")]
     title = "Coefficient paths"
     if coefficients is None and len(shown) > MOST_PANELS:
         drifts = [
-            abs(draws["sqrt_theta"].sel(coefficient=label)).mean() for label, draws, _ in offered.values()
+            abs(path.draws["sqrt_theta"].sel(coefficient=path.label)).mean() for path in offered.values()
         ]
         title = f"The {MOST_PANELS} of {len(shown)} coefficients with the largest drift"
         shown = [shown[j] for j in np.sort(np.argsort(-np.array(drifts))[:MOST_PANELS])]
 
-    dates = {name: _dates(offered[name][1]["beta"], idata) for name in shown}
-    stepping = {
-        str(own["coefficient"].item()): own
-        for draws in break_draws(idata)
-        for own in draws.transpose("coefficient", ...)
-    }
-    entries, (result, axes) = {}, panels(shown)
+    positions = {name: _positions(offered[name].draws["beta"]) for name in shown}
+    result, axes = panels(shown)
+    entries: dict[str, Artist] = {}
     for ax, name in zip(axes, shown, strict=True):
-        (label, draws, sparse), (time, x) = offered[name], dates[name]
-        layers: dict[str, Any] = {"non-sparse": (draws, GREY), "sparse": (sparse, BLUE)}
-        for key, (group, color) in ({"posterior": (draws, BLUE)} if sparse is None else layers).items():
-            entries[key] = band(ax, x, group["beta"].sel(coefficient=label, time=time), interval, color)
-        if name in stepping:
-            chance = stepping[name].sel(time=time).mean(DRAWS)
-            entries["chance of a break"] = _breaks(ax, x, chance.to_numpy())
-        zero_line(ax)
-        time_axis(ax.xaxis, x)
+        entries |= _draw_path(ax, positions[name], offered[name], interval)
     if "sparse" in entries:
         legend(result, entries)
     result.suptitle(f"{title}: medians and {100 * interval:g}% bands")
     return result
 
 
-def _breaks(ax: Any, x: Any, chance: Any) -> Any:
+def _in_equations(coefficients: CoefficientSet, equation: Names) -> pd.Index:
+    """The labels of the coefficients that belong to these equations, or of all."""
+    owners = coefficients.places()["equation"]
+    if equation is None:
+        return owners.index
+    names = list(owners.unique())
+    if names == [""]:
+        raise ValueError("equation is for the builders' models. Choose with coefficients.")
+    return owners.index[owners.isin([names[i] for i in choose(equation, names, "equation")])]
+
+
+def _draw_path(ax: Axes, x: pd.Index, path: _Path, interval: float) -> dict[str, Artist]:
+    """Draw one panel, and return its entries for the legend."""
+    place = {"coefficient": path.label, "time": path.draws.indexes["time"]}
+    dense = path.draws["beta"].sel(place)
+    if path.sparse is None:
+        entries = {"posterior": band(ax, x, dense, interval, BLUE)}
+    else:
+        entries = {
+            "non-sparse": band(ax, x, dense, interval, GREY),
+            "sparse": band(ax, x, path.sparse["beta"].sel(place), interval, BLUE),
+        }
+        if BREAKS in path.sparse:
+            chance = path.sparse[BREAKS].sel(place).mean(DRAWS)
+            entries["chance of a break"] = _breaks(ax, x, chance.to_numpy())
+    zero_line(ax)
+    time_axis(ax.xaxis, x)
+    return entries
+
+
+def _breaks(ax: Axes, x: pd.Index, chance: Floats) -> Artist:
     """On an axis of their own, in the lowest quarter of the panel."""
     low, high = ax.get_ylim()
     ax.set_ylim(low - 0.4 * (high - low), high)
@@ -115,29 +133,6 @@ def _breaks(ax: Any, x: Any, chance: Any) -> Any:
     foot.spines[:].set_visible(False)
     foot.margins(x=0)
     return foot.vlines(x, 0, chance, color=ORANGE, linewidth=1.4)
-
-
-class _Grid(NamedTuple):
-    """Where each coefficient lies in a heat map. Lines part the sections of columns."""
-
-    rows: Sequence[str]
-    columns: Sequence[str]
-    section: Any
-    labels: list[Any]
-    row: Any
-    column: Any
-
-
-def _builders_grid(idata: Result) -> _Grid:
-    design = read_design(idata)
-    places = (list(design.labels), design.equation_index, design.column_index)
-    return _Grid(design.variables, design.columns, design.lag[-len(design.columns) :], *places)
-
-
-def _own_grid(components: list[xr.Dataset]) -> _Grid:
-    labels = [label for draws in components for label in draws.indexes["coefficient"]]
-    section = np.repeat(np.arange(len(components)), [draws.sizes["coefficient"] for draws in components])
-    return _Grid([""], list(map(str, labels)), section, labels, 0, np.arange(len(labels)))
 
 
 def inclusion_probabilities(idata: Result) -> Figure:
@@ -155,36 +150,39 @@ def inclusion_probabilities(idata: Result) -> Figure:
     --------
     >>> models.plots.inclusion_probabilities(sparsify.savs(idata))
     """
-    sparse = [draws for draws in sparse_coefficients(idata) if draws is not None]
-    if not sparse:
+    fit = read(idata)
+    found = {own: draws for own in fit.coefficients if (draws := own.sparse_draws()) is not None}
+    if not found:
         raise ValueError("Inclusion probabilities need sparse coefficients. Call sparsify.savs(idata) first.")
-    grid = _own_grid(sparse) if is_own(idata) else _builders_grid(idata)
+    sparse, places = found.values(), pd.concat([own.places() for own in found])
+    (row, equations), (column, regressors) = pd.factorize(places["equation"]), pd.factorize(places["column"])
+    sections = pd.factorize(places.drop_duplicates("column")["section"])[0]
     titles = {"beta0": "Constant part", "sqrt_theta": "Drift"}
-    if "prior_mean" in get_group(idata, "constant_data"):
+    if fit.prior_mean is not None:
         titles["beta0"] = "Constant part differs from its prior mean"
     parts = {name: title for name, title in titles.items() if any(name in draws for draws in sparse)}
-    rows, columns = len(grid.rows), len(grid.columns)
+    rows, columns = len(equations), len(regressors)
     numbered = columns <= 20
     cell = 0.5 if numbered else 0.19
-    name_length = 0.07 * max(map(len, grid.columns))
+    name_length = 0.07 * max(map(len, regressors))
     width = max(cell * min(columns, _MOST_TICKS), 3.0) + name_length + 1.6
     height = len(parts) * (0.85 * cell * min(rows, _MOST_TICKS // 2) + 0.5) + name_length + 0.5
     result, axes = figure(len(parts), 1, (width, max(height, 2.6)), sharex=True)
     for ax, (name, title) in zip(axes.flat, parts.items(), strict=True):
         shares = pd.concat([(draws[name] != 0).mean(DRAWS).to_series() for draws in sparse if name in draws])
         table = np.full((rows, columns), np.nan)
-        table[grid.row, grid.column] = shares.reindex(grid.labels)
+        table[row, column] = shares.reindex(places.index)
         image = ax.imshow(table, cmap="Blues", vmin=0, vmax=1, aspect="auto", interpolation="nearest")
         ax.set(title=title, facecolor="0.8", ylabel="Equation" if rows > 1 else "")
         ax.spines[:].set_visible(False)
-        _name_ticks(ax.yaxis, grid.rows, _MOST_TICKS // 2)
-        for j in np.flatnonzero(np.diff(grid.section)):
+        _name_ticks(ax.yaxis, equations, _MOST_TICKS // 2)
+        for j in np.flatnonzero(np.diff(sections)):
             ax.axvline(j + 0.5, color="black", linewidth=0.5)
         for i, j in np.argwhere(~np.isnan(table) & numbered):
             color = "white" if table[i, j] > 0.6 else "black"
             ax.text(j, i, f"{table[i, j]:.2f}", ha="center", va="center", fontsize=8, color=color)
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if numbered else {"rotation": 90}
-    _name_ticks(ax.xaxis, grid.columns, _MOST_TICKS, **slant)
+    _name_ticks(ax.xaxis, regressors, _MOST_TICKS, **slant)
     result.colorbar(
         image, ax=axes, label="Probability of\nnot being negligible", fraction=0.04, pad=0.02, aspect=30
     )
@@ -215,61 +213,45 @@ def volatilities(
     --------
     >>> models.plots.volatilities(idata, variables=["inflation"])
     """
-    outliers = None
-    if is_own(idata):
-        title = "Volatilities, exp(h / 2)"
-        variances: list[Any] = [np.exp(log_variance) for log_variance in log_variance_draws(idata, group)]
-    else:
-        title, variances = "Error standard deviations", [_error_variances(idata, group)]
-        if "errors" in get_group(idata, "constant_data").attrs:
-            title, outliers = "Usual error scales", outlier_probabilities(idata)
-    series: dict[str, Any] = {
+    fit = read(idata)
+    variances = fit.variances(group)
+    outliers = outlier_probabilities(idata) if fit.has_error_scales else None
+    series = {
         str(label): array.sel(variable=label) for array in variances for label in array.indexes["variable"]
     }
     shown = [list(series)[i] for i in choose(variables, list(series), "variables")]
-    dates = {name: _dates(series[name], idata) for name in shown}
+    positions = {name: _positions(series[name]) for name in shown}
     result, axes = panels(shown)
     for ax, name in zip(axes, shown, strict=True):
-        time, x = dates[name]
-        band(ax, x, np.sqrt(series[name]).sel(time=time), interval, BLUE)
+        x = positions[name]
+        band(ax, x, series[name] ** 0.5, interval, BLUE)
         ax.set_ylim(bottom=0)
         time_axis(ax.xaxis, x)
         if outliers is not None:
-            _mark_outliers(ax, x, outliers.loc[time, name])
+            _mark_outliers(ax, x, outliers.loc[series[name].indexes["time"], name])
+    title = fit.volatility_title if outliers is None else "Usual error scales"
     marks = "" if outliers is None else "\nBars: the probability of an outlier, from 0 to 1 (right axis)"
     result.suptitle(f"{title}: medians and {100 * interval:g}% bands{marks}")
     return result
 
 
-def _mark_outliers(ax: Any, x: pd.Index, probabilities: pd.Series) -> None:
+def _mark_outliers(ax: Axes, x: pd.Index, probabilities: pd.Series) -> None:
     right = ax.twinx()
     right.vlines(x, 0, probabilities, color=ORANGE, linewidth=1)
     right.set(ylim=(0, 1), yticks=[0, 0.5, 1])
     right.tick_params(colors=ORANGE)
 
 
-def _error_variances(idata: Result, group: str) -> Any:
-    names, draws = read_design(idata).variables, get_group(idata, group)
-    if "log_variance" not in draws:
-        raise ValueError("The conjugate VAR has a constant covariance. Get it from models.reduced_form.")
-    log_variance: Any = by_variable(draws["log_variance"], names[0])
-    rounding = get_group(idata, "constant_data").get("rounding_variance", xr.zeros_like(log_variance))
-    variance: Any = np.exp(log_variance) + by_variable(rounding, names[0])
-    if form_of(get_group(idata, "constant_data")).has_factors:
-        variance = variance + xr.dot(draws[LOADING] ** 2, np.exp(draws[FACTOR_VARIANCE]), dim=FACTOR)
-    return variance.sel(variable=list(names))
-
-
-def _dates(draws: xr.DataArray, idata: Result) -> tuple[pd.Index, pd.Index]:
-    """The labels in order of time, and where to draw them."""
-    if draws.sizes["time"] < 2:
+def _positions(draws: xr.DataArray) -> pd.Index:
+    """Where to draw each date."""
+    time = draws.indexes["time"]
+    if len(time) < 2:
         raise ValueError("The result holds the last date only. Sample with keep_paths=True.")
-    time = draws.indexes["time"] if is_own(idata) else draws.indexes["time"].sort_values()
     if isinstance(time, pd.PeriodIndex):
-        return time, time.to_timestamp()
-    return time, time if time.dtype.kind in "iufM" else pd.RangeIndex(len(time))
+        return time.to_timestamp()
+    return time if time.dtype.kind in "iufM" else pd.RangeIndex(len(time))
 
 
-def _name_ticks(axis: Any, names: Sequence[str], most: int, **style: Any) -> None:
+def _name_ticks(axis: Axis, names: pd.Index, most: int, **style: object) -> None:
     positions = range(0, len(names), math.ceil(len(names) / most))
     axis.set_ticks(positions, [text(names[j]) for j in positions], **style)

@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,14 +11,12 @@ import numpy as np
 from .. import priors
 from ..builders.blocks import plan_blocks
 from ..builders.restrictions import Restrictions
-from ..compat import Result
-from ..kinds import Floats
+from ..kinds import Floats, Tensor
 from ..predict.arguments import choose
 from ..priors import Prior, PriorKernel, Ridge, Scope
 from ..priors.base import Block, Terms
 from ..priors.minnesota import IndependentMinnesota, Minnesota
-from ..results.data_groups import read_design
-from ..results.labels import read_group
+from ..results.fit import Fit
 from .canvas import Names
 
 
@@ -35,7 +33,7 @@ class FittedPrior(Prior):
     def features(self, terms: Terms) -> Floats:
         return self.feature
 
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         return self.prior.build(scope)
 
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:
@@ -43,13 +41,13 @@ class FittedPrior(Prior):
 
 
 def fitted_priors(
-    idata: Result, parts: list[str], given: Prior | Minnesota | None, coefficients: Names
+    fit: Fit, parts: list[str], given: Prior | Minnesota | None, coefficients: Names
 ) -> dict[str, FittedPrior]:
     """The prior of each of the `parts`, or else the one `given`, if it covers any of the `coefficients`."""
-    labels = np.array(read_design(idata).labels)
+    labels = np.array(fit.design.labels)
     covered = {}
     for part in parts:
-        if block := _block(idata, part, given):
+        if block := _block(fit, part, given):
             own = (block.members >= len(labels)) == (part == "sqrt_theta")
             covered[part] = block, labels[block.members[own] % len(labels)], block.scope.feature[own]
     if not covered:
@@ -63,10 +61,10 @@ def fitted_priors(
     }
 
 
-def _block(idata: Result, part: str, given: Prior | Minnesota | None) -> Block | None:
+def _block(fit: Fit, part: str, given: Prior | Minnesota | None) -> Block | None:
     """The builder's own plan for that part. A ridge stands in for the priors of the other terms."""
-    constant, design = read_group(idata, "constant_data"), read_design(idata)
-    attrs, shared = constant.attrs, "shared_prior" in constant.attrs
+    attrs, design = fit.constant.attrs, fit.design
+    shared = "shared_prior" in attrs
     name = "shared" if shared else part
     if isinstance(given, Minnesota) and name != "beta0":  # It is never the prior of drifts.
         given = None
@@ -80,13 +78,12 @@ def _block(idata: Result, part: str, given: Prior | Minnesota | None) -> Block |
         "drift_prior": None if shared else prior if name == "sqrt_theta" else Ridge(),
         "covariance_prior": Ridge() if any(key.startswith("covariance_") for key in attrs) else None,
     }
-    none = np.zeros(len(design.labels))
-    marks = Restrictions(*(np.asarray(constant.get(key, none), bool) for key in Restrictions._fields))
-    blocks = plan_blocks(design, bool(attrs["time_varying"]), shared, chosen, marks, {})
+    marks = Restrictions(*map(fit.restricted, Restrictions._fields))
+    blocks = plan_blocks(design, fit.drifting, shared, chosen, marks, {})
     return next((block for block in blocks if block.scope.name == name), None)
 
 
-def _recorded_prior(attrs: Mapping[Any, Any], part: str) -> Prior | Minnesota:
+def _recorded_prior(attrs: Mapping[Hashable, str], part: str) -> Prior | Minnesota:
     """Rebuild a prior from its repr. Only literals are evaluated, because the text may come from a file."""
     written = attrs.get(f"{part}_prior", attrs["prior"])
     try:

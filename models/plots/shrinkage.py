@@ -1,7 +1,6 @@
 """Prior and posterior densities of the shrinkage factors."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -11,8 +10,8 @@ from ..priors import SSVS, profiles
 from ..priors.base import Prior
 from ..priors.minnesota import Minnesota
 from ..priors.shrinkage import shrinkage_factors
-from ..results.components import is_own
-from .canvas import BLUE, Figure, Names, legend, line_styles, panels
+from ..results.fit import Fit
+from .canvas import BLUE, Artist, Axes, Figure, Names, legend, line_styles, panels
 from .fitted_priors import fitted_priors
 
 _PARTS = {"beta0": "Constant parts", "sqrt_theta": "Drifts"}
@@ -50,7 +49,7 @@ def shrinkage_profiles(
     check_count(bins, "bins", 1)
     edges = np.linspace(0, 1, bins + 1)
 
-    def draw_prior(ax: Any, prior: Prior, style: dict[str, Any], **size: int) -> Any:
+    def draw_prior(ax: Axes, prior: Prior, style: dict[str, object], **size: int) -> Artist:
         density = profiles.shrinkage_profile(prior, definition=definition, bins=bins, random_seed=0, **size)
         return ax.stairs(density, edges, baseline=None, **style)
 
@@ -62,13 +61,13 @@ def shrinkage_profiles(
         styles = line_styles(list(named))
         entries = {name: draw_prior(axes[0], named[name], styles[name]) for name in named}
     else:
-        if is_own(source):
-            raise ValueError(
-                "Only a builder's result records the prior variances behind shrinkage factors, and this is "
-                "of your own model. To draw a prior alone, pass it in place of the result."
-            )
+        fit = Fit(
+            source,
+            "Only a builder's result records the prior variances behind shrinkage factors, and this is "
+            "of your own model. To draw a prior alone, pass it in place of the result.",
+        )
         factors = shrinkage_factors(source, definition=definition)
-        fitted = fitted_priors(source, list(map(str, factors)), prior, coefficients)
+        fitted = fitted_priors(fit, list(map(str, factors)), prior, coefficients)
         result, axes = panels([_PARTS[part] for part in fitted], sharey=True)
         for ax, (part, own) in zip(axes, fitted.items(), strict=True):
             density = np.histogram(factors[part].sel(coefficient=own.labels), edges, density=True)[0]
@@ -138,7 +137,7 @@ def bivariate_shrinkage(source: Prior | Mapping[str, Prior], *, bins: int = 20) 
     return result
 
 
-def _named(source: Any) -> list[tuple[str, Prior]]:
+def _named(source: object) -> list[tuple[str, Prior]]:
     named = {type(source).__name__: source} if isinstance(source, Prior | Minnesota) else source
     if not isinstance(named, dict) or not named:
         raise ValueError("Give a prior, or a dict of at least one.")

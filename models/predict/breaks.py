@@ -6,24 +6,9 @@ from scipy.ndimage import maximum_filter1d
 
 from ..checks import check_count
 from ..compat import Result
-from ..results.blocks import increments_of
-from ..results.components import BREAKS, descriptions, is_own, sparse_coefficients
-from ..results.labels import check_all_dates, read_group, select
-
-
-def break_draws(idata: Result) -> list[xr.DataArray]:
-    """Of each set of paths that has been cut into steps, with its dates in order."""
-    if is_own(idata):
-        groups = sparse_coefficients(idata)
-        return [group[BREAKS] for group in groups if group is not None and BREAKS in group]
-    constant = read_group(idata, "constant_data")
-    if not increments_of(constant) or sparse_coefficients(idata)[0] is None:
-        return []
-    check_all_dates(constant, "break_probabilities")
-    sparse = select(
-        read_group(idata, "posterior_sparse"), "time", constant.indexes["time"], "posterior_sparse"
-    )
-    return [sparse[BREAKS]] if BREAKS in sparse else []
+from ..results.labels import select
+from ..results.reader import BREAKS, SPARSE
+from ..results.reading import read
 
 
 def break_probabilities(idata: Result, *, window: int = 0) -> xr.DataArray:
@@ -49,19 +34,20 @@ def break_probabilities(idata: Result, *, window: int = 0) -> xr.DataArray:
     >>> models.break_probabilities(sparsify.project(idata), window=2).to_pandas()
     """
     check_count(window, "window", 0)
-    if not (found := break_draws(idata)):
-        if is_own(idata):
-            dynamic = any(about.increments for about in descriptions(idata))
-        else:
-            dynamic = increments_of(read_group(idata, "constant_data")) is not None
-        raise ValueError(
-            "Breaks are the steps of sparse draws. Call sparsify.project(idata) first."
-            if dynamic
-            else "This model has no breaks. Build it with increments=models.DynamicTripleGamma()."
-        )
+    fit = read(idata)
+    stepping = [coefficients for coefficients in fit.coefficients if coefficients.breaks]
+    if not stepping:
+        raise ValueError("This model has no breaks. Build it with increments=models.DynamicTripleGamma().")
+    fit.check_all_dates("break_probabilities")
     shares = []
-    for draws in (draws.transpose("chain", "draw", "time", "coefficient") for draws in found):
+    for coefficients in stepping:
+        if (sparse := coefficients.sparse_draws()) is None or BREAKS not in sparse:
+            continue
+        draws = select(sparse, "time", coefficients.dates(), SPARSE)[BREAKS]
+        draws = draws.transpose("chain", "draw", "time", "coefficient")
         width = 2 * min(window, draws.sizes["time"]) + 1
         near = maximum_filter1d(draws.to_numpy().astype(np.uint8), width, axis=2, mode="constant")
         shares.append(draws.copy(data=near).mean(["chain", "draw"]))
+    if not shares:
+        raise ValueError("Breaks are the steps of sparse draws. Call sparsify.project(idata) first.")
     return xr.concat(shares, "coefficient", join="outer").rename("break_probability")

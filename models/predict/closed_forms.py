@@ -18,9 +18,7 @@ from ..data.matching import matching_rows
 from ..forms import Conjugate
 from ..kinds import Floats
 from ..periods import describe, extended
-from ..results.blocks import form_of
-from ..results.data_groups import read_design
-from ..results.labels import check_all_dates, read_group
+from ..results.fit import Fit
 
 
 def log_marginal_likelihood(source: Any) -> float:
@@ -114,7 +112,7 @@ def posterior_of(source: Result, draw: xr.Dataset | None = None) -> Posterior:
         return found.posterior
     values = {**found, **({} if draw is None else draw)}
     return Posterior(
-        read_design(source),
+        Fit(source).design,
         float(values["tightness"]),
         found["own_lag_mean"].to_numpy(),
         found["residual_scale"].to_numpy(),
@@ -132,11 +130,11 @@ def _conjugate(source: Result) -> ConjugateRecipe | xr.Dataset:
             if changes := [*(term.name for term in origin.added_terms), *origin.fixed]:
                 raise ValueError(f"With {changes} added to the model, its posterior has no closed form.")
             return origin.recipe
-    elif isinstance(form_of(constant := read_group(source, "constant_data")), Conjugate):
-        check_all_dates(constant, "the closed form")
-        if added := constant.attrs.get("added_terms"):
+    elif isinstance((fit := Fit(source)).form, Conjugate):
+        fit.check_all_dates("the closed form")
+        if added := fit.constant.attrs.get("added_terms"):
             raise ValueError(f"The model had the added terms {added}, so its posterior has no closed form.")
-        return constant
+        return fit.constant
     raise ValueError(
         "Only models.conjugate_var has this in closed form. For other models use az.loo, or "
         "models.log_predictive_density."

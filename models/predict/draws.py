@@ -14,9 +14,7 @@ from ..conjugate.extremes import DECAY, decayed
 from ..forms.system import Sources, System
 from ..kinds import Floats
 from ..periods import describe
-from ..results.blocks import form_of, increments_of, law_of, tails_of
-from ..results.data_groups import read_design, rounding_variance
-from ..results.labels import read_draws, read_group
+from ..results.fit import Fit
 from ..results.missing import read_missing
 
 # Draws are handled in batches of about this many coefficients, which bounds the working memory.
@@ -27,18 +25,19 @@ class Draws:
     """One group of a result, with chains and draws pooled into one leading axis."""
 
     def __init__(self, idata: Result, group: str) -> None:
-        self.design = read_design(idata)
+        self.fit = fit = Fit(idata)
+        self.design = fit.design
         self.group = group
-        self.dataset = read_draws(idata, group)
-        self.constant = read_group(idata, "constant_data")
+        self.dataset = fit.draws(group)
+        self.constant = fit.constant
         self.time_varying = "time" in self.dataset["beta"].dims
-        self.form, self.law = form_of(self.constant), law_of(self.constant)
-        self.tails, self.increments = tails_of(self.constant), increments_of(self.constant)
+        self.form, self.law = fit.form, fit.law
+        self.tails, self.increments = fit.tails, fit.increments
         self.shape = (self.dataset.sizes["chain"], self.dataset.sizes["draw"])
         self.count = self.shape[0] * self.shape[1]
         self.last = len(self.design.time) - 1
         self.lag_columns = slice(self.design.intercept + len(self.design.exog_names), self.design.n_common)
-        self.rounding = rounding_variance(self.constant)
+        self.rounding = fit.rounding
         self.is_steady = not (self.time_varying or self.law.changes)
         self.source = np.arange(self.count)
         """Each draw's position among those of the group."""

@@ -10,7 +10,6 @@ import numpy as np
 from ..components.increments import PREFIX
 from ..forms.system import System, times
 from ..kinds import Floats
-from ..results.labels import check_all_dates
 from .draws import Batch, Draws
 
 
@@ -111,6 +110,6 @@ def increment_scales(
 
 def futures(draws: Draws, exog: Floats, rng: np.random.Generator) -> Iterator[Future]:
     """The futures of all batches, each with a random stream of its own."""
-    check_all_dates(draws.constant, "a forecast")
+    draws.fit.check_all_dates("a forecast")
     for batch in draws.batches():
         yield Future(batch, exog, np.random.default_rng(rng.integers(2**63, size=2)))

@@ -1,7 +1,6 @@
 """The data with their gaps drawn, and what follows from those draws."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -11,13 +10,15 @@ from ..compat import Result
 from ..data.aggregates import moving_sums
 from ..data.design import Design
 from ..data.transformations import Transformation, find_transformations
-from ..kinds import Floats
+from ..kinds import Floats, Table
 from ..periods import describe
 from .arguments import check_memory, choose
 from .draws import Draws
 
 
-def imputed(idata: Result, *, variables: Any = None, aggregate: bool = False) -> xr.DataArray:
+def imputed(
+    idata: Result, *, variables: str | Sequence[str] | None = None, aggregate: bool = False
+) -> xr.DataArray:
     """A VAR's series with each draw's missing values filled in. At a ragged end, these are nowcasts.
 
     Parameters
@@ -82,7 +83,9 @@ def future_figures(draws: Draws, y: Floats) -> Floats:
     return figures
 
 
-def continued_levels(draws: Draws, levels: Any, given: Mapping[str, Any] | None) -> dict[int, Transformation]:
+def continued_levels(
+    draws: Draws, levels: Table, given: Mapping[str, object] | None
+) -> dict[int, Transformation]:
     """The transformations that ``levels`` shows. A VAR's missing levels follow from each draw's values."""
     design, undone = draws.design, {}
     for i, own in find_transformations(design.table, levels, given).items():

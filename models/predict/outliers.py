@@ -5,8 +5,7 @@ import pandas as pd
 
 from ..compat import Result
 from ..components.errors.law import SCALE
-from ..results.data_groups import read_design
-from ..results.labels import read_draws
+from ..results.fit import Fit
 
 _OUTLYING = 2.0 - 1e-6  # The smallest outlier of `Outliers`, less any rounding in a file.
 
@@ -32,7 +31,8 @@ def outlier_probabilities(idata: Result) -> pd.DataFrame:
     >>> idata = models.sample(models.var(data, lags=4, errors=models.Outliers()))
     >>> models.outlier_probabilities(idata).loc["2020"]
     """
-    design, draws = read_design(idata), read_draws(idata, "posterior")
+    fit = Fit(idata)
+    design, draws = fit.design, fit.draws()
     if SCALE not in draws:
         raise ValueError("This model's errors are normal. Build it with errors=models.Outliers().")
     if not design.time.isin(draws.indexes["time"]).all():

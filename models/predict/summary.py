@@ -1,17 +1,18 @@
 """One table of a fit."""
 
 from numbers import Real
-from typing import Any, Literal
+from typing import Literal
 
 import pandas as pd
 import xarray as xr
 
-from ..calendars import CALENDAR, with_calendar
-from ..compat import Result, get_group
+from ..calendars import with_calendar
+from ..compat import Result
+from ..kinds import Label
 from ..notices import IncompleteWarning, warn
 from ..periods import locate
-from ..results.components import coefficient_draws, descriptions, is_own, sparse_coefficients
-from ..results.labels import check_format
+from ..results.reader import Reader
+from ..results.reading import read
 
 DRAWS = ("chain", "draw")
 _CORNERS = {"sparse": "zero = negligible", "exact": "zero = exactly 0"}
@@ -20,7 +21,7 @@ _CORNERS = {"sparse": "zero = negligible", "exact": "zero = exactly 0"}
 def summary(
     idata: Result,
     *,
-    time: Any = None,
+    time: Label = None,
     interval: float = 0.9,
     group: str = "posterior",
     probabilities: bool | Literal["exact", "sparse"] = True,
@@ -60,24 +61,17 @@ def summary(
     >>> models.summary(sparsify.savs(idata)).query("p_zero < 0.5")
     >>> models.summary(models.sample(models.regression(y, X, prior=models.SpikeAndSlab())))
     """
-    constant = get_group(idata, "constant_data")
-    check_format(constant.attrs, "The result")
-    tables, (kind, counted) = [], _draws_with_zeros(idata, probabilities)
-    for draws, zeros in zip(coefficient_draws(idata, group), counted, strict=True):
-        beta = draws["beta"]
-        if not is_own(idata):
-            beta = _at(beta, constant.indexes["time"].sort_values(), time, constant.attrs.get(CALENDAR, ""))
-        elif "time" in beta.dims:
-            beta = _at(beta, beta.indexes["time"], time)
+    fit = read(idata)
+    kind, counted = _draws_with_zeros(fit, probabilities)
+    tables = []
+    for coefficients, zeros in zip(fit.required_coefficients(), counted, strict=True):
+        beta = coefficients.draws(group)["beta"]
+        if coefficients.time:
+            beta = _at(beta, coefficients.dates(), time, fit.calendar)
         lower, estimate, upper = quantiles(beta, interval)
         columns = {"estimate": estimate, "lower": lower, "upper": upper}
-        if kind and zeros is not None:
-            level = zeros["beta0"] != 0
-            drift = zeros["sqrt_theta"] != 0 if "sqrt_theta" in zeros else xr.zeros_like(level)
-            classes = {"p_zero": ~level & ~drift, "p_constant": level & ~drift, "p_drifting": drift}
-            columns |= {name: chosen.mean(DRAWS) for name, chosen in classes.items()}
-            if "prior_mean" in constant:
-                columns["prior_mean"] = constant["prior_mean"]
+        if zeros is not None:
+            columns |= _class_probabilities(zeros)
         labels = beta.indexes["coefficient"]
         tables.append(
             pd.DataFrame({name: c.sel(coefficient=labels).to_series() for name, c in columns.items()})
@@ -85,6 +79,8 @@ def summary(
     table = pd.concat(tables)
     if kind:
         table.columns.name, table.attrs["probabilities"] = _CORNERS[kind], kind
+        if fit.prior_mean is not None:
+            table["prior_mean"] = fit.prior_mean
     elif probabilities:
         warn(
             IncompleteWarning,
@@ -94,16 +90,25 @@ def summary(
     return table
 
 
-def _draws_with_zeros(idata: Result, asked: bool | str) -> tuple[str | None, list[xr.Dataset | None]]:
-    """The kind of probabilities, if any, and each component's draws whose zeros give them."""
+def _class_probabilities(draws: xr.Dataset) -> dict[str, xr.DataArray]:
+    level = draws["beta0"] != 0
+    drift = draws["sqrt_theta"] != 0 if "sqrt_theta" in draws else xr.zeros_like(level)
+    classes = {"p_zero": ~level & ~drift, "p_constant": level & ~drift, "p_drifting": drift}
+    return {name: chosen.mean(DRAWS) for name, chosen in classes.items()}
+
+
+def _draws_with_zeros(fit: Reader, asked: bool | str) -> tuple[str | None, list[xr.Dataset | None]]:
+    """The kind of probabilities, if any, and the draws of each set of coefficients whose zeros give them."""
     if isinstance(asked, str) and asked not in _CORNERS:
         raise ValueError(f"probabilities must be True, False, 'sparse' or 'exact'; got {asked!r}.")
-    sparse = sparse_coefficients(idata)
-    if asked and asked != "exact" and any(draws is not None for draws in sparse):
+    if not asked:
+        return None, [None] * len(fit.coefficients)
+    sparse = [coefficients.sparse_draws() for coefficients in fit.coefficients]
+    if asked != "exact" and any(draws is not None for draws in sparse):
         return "sparse", sparse
     if asked == "sparse":
         raise ValueError("probabilities='sparse' needs sparse draws. Call sparsify.project(idata) first.")
-    exact = _spike_and_slab_draws(idata) if asked else []
+    exact = [coefficients.exact_draws() for coefficients in fit.coefficients]
     if any(draws is not None for draws in exact):
         return "exact", exact
     if asked == "exact":
@@ -111,22 +116,10 @@ def _draws_with_zeros(idata: Result, asked: bool | str) -> tuple[str | None, lis
             "probabilities='exact' needs a fit under models.SpikeAndSlab. Under the other priors, NMIG and "
             "SSVS too, no term is exactly zero. sparsify.project gives the chance that a term is negligible."
         )
-    return None, sparse
+    return None, exact
 
 
-def _spike_and_slab_draws(idata: Result) -> list[xr.Dataset | None]:
-    """The posterior of each component, or None where no prior of it has indicators of inclusion."""
-    names = [str(name) for name in get_group(idata, "posterior") if str(name).endswith("_included")]
-    priors = {name.removesuffix("_included") for name in names}
-    if is_own(idata):
-        found = [bool(priors & {about.level, about.drift}) for about in descriptions(idata) if about.level]
-    else:
-        found = [any(f"{prior}_prior" in get_group(idata, "constant_data").attrs for prior in priors)]
-    pairs = zip(coefficient_draws(idata, "posterior"), found, strict=True)
-    return [draws if has_zeros else None for draws, has_zeros in pairs]
-
-
-def _at(beta: xr.DataArray, dates: pd.Index, time: Any, calendar: str = "") -> xr.DataArray:
+def _at(beta: xr.DataArray, dates: pd.Index, time: Label, calendar: str) -> xr.DataArray:
     position = -1 if time is None else locate(with_calendar(dates, calendar), time, "time")
     if "time" not in beta.dims:
         return beta

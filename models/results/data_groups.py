@@ -7,14 +7,12 @@ import numpy as np
 import xarray as xr
 
 from ..calendars import CALENDAR
-from ..compat import Result
 from ..components.volatility import Law
 from ..data.aggregates import Aggregate
 from ..data.design import Design
-from ..forms import FORMS
+from ..forms import FORMS, Form
 from ..kinds import Floats
-from .blocks import form_of
-from .labels import FORMAT, read_group, select
+from .labels import FORMAT, select
 
 
 def observed_data(design: Design) -> xr.Dataset:
@@ -28,7 +26,7 @@ def observed_data(design: Design) -> xr.Dataset:
 def constant_data(
     design: Design, law: Law, *, drifting: bool, initial_variance: float = 0.0, rounding: Floats | None = None
 ) -> xr.Dataset:
-    """With ``observed_data``, all that `read_design` needs and that `sparsify` must know of the model."""
+    """With ``observed_data``, all that `design_of` needs, and the names of the form and the volatility."""
     arrays = {
         "X": (("time", "column"), design.X),
         "x_center": ("column", design.x_center),
@@ -76,11 +74,12 @@ def _dataset(design: Design, arrays: dict[str, Any], coords: dict[str, Any]) -> 
     return dataset.isel(variable=0, drop=True) if design.kind == "regression" else dataset
 
 
-def read_design(idata: Result) -> Design:
-    """Rebuild the design from a result, also one read back from disk."""
-    constant = read_group(idata, "constant_data")
-    time, form = constant.indexes["time"], form_of(constant)
-    observed = select(read_group(idata, "observed_data"), "time", time, "observed_data")
+def design_of(constant: xr.Dataset, observed: xr.Dataset, form: Form) -> Design:
+    """Rebuild the design from the two groups, which must be in the fitted order."""
+    time = constant.indexes["time"]
+    observed = select(observed, "time", time, "observed_data")
+    if "variable" in constant.indexes:
+        observed = select(observed, "variable", constant.indexes["variable"], "observed_data")
 
     def vector(name: str) -> Floats:
         return np.atleast_1d(constant[name].to_numpy())
@@ -113,11 +112,3 @@ def read_design(idata: Result) -> Design:
         aggregates=aggregates,
         calendar=str(constant.attrs.get(CALENDAR, "")),
     )
-
-
-def rounding_variance(constant: xr.Dataset) -> Floats:
-    """The known part of the error variance, (T, M) in the user's units."""
-    shape = (constant.sizes["time"], constant.sizes.get("variable", 1))
-    if "rounding_variance" not in constant:
-        return np.zeros(shape)
-    return constant["rounding_variance"].transpose("time", ...).to_numpy().reshape(shape)

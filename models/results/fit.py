@@ -1,48 +1,117 @@
 """The reader of a builder's result, through which everything after sampling goes."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
-from ..compat import Result
+from ..calendars import CALENDAR
+from ..compat import Result, get_group, group_names
 from ..components.errors import Tails
 from ..components.increments.law import TripleGammaSteps
 from ..components.volatility import Law
 from ..data.design import Design
-from ..forms import Form
-from ..kinds import Floats
+from ..forms import Integration
+from ..kinds import Flags, Floats
 from .blocks import form_of, increments_of, law_of, tails_of
-from .data_groups import read_design, rounding_variance
-from .labels import check_all_dates, read_draws, read_group
+from .data_groups import design_of
+from .labels import ADVICE, KIND, check_format, fitted_order, of_draws, select
+from .pooling import pooled
+from .reader import BREAKS, CoefficientSet, Footing, Reader
+
+BY_EQUATION = "log_likelihood_by_equation"
+"""The group that holds the terms of independent equations, with their constant parts integrated out too."""
+
+_NOT_A_BUILDERS = (
+    "This needs the result of a builder's model, whose equations it knows. For your own, use "
+    "models.forecast with pm.set_data and pm.sample_posterior_predictive."
+)
 
 
-class Fit:
-    """A builder's result, with its labels in the fitted order however the user has sorted them."""
+@dataclass(frozen=True, eq=False)
+class BuildersCoefficients(CoefficientSet):
+    fit: "Fit"
 
-    def __init__(self, idata: Result) -> None:
-        self.idata = idata
+    def draws(self, group: str) -> xr.Dataset:
+        return self.fit.draws(group)
+
+    def dates(self) -> pd.Index:
+        return self.fit.constant.indexes["time"]
+
+    def places(self) -> pd.DataFrame:
+        design = self.fit.design
+        equation = np.array(design.variables)[design.equation_index]
+        column = np.array(design.columns)[design.column_index]
+        return pd.DataFrame({"equation": equation, "column": column, "section": design.lag}, design.labels)
+
+    def is_under(self, prior: str) -> bool:
+        return f"{prior}_prior" in self.fit.constant.attrs
+
+
+class Fit(Reader):
+    """A builder's result, with its labels in the fitted order however the user has sorted them.
+
+    The result of a user's model is refused with the message `refusal`.
+    """
+
+    volatility_title = "Error standard deviations"
+
+    def __init__(self, idata: Result, refusal: str = _NOT_A_BUILDERS) -> None:
+        stored = get_group(idata, "constant_data")
+        check_format(stored.attrs, "The result")
+        if KIND in stored.attrs:
+            raise ValueError(refusal)
+        self.idata, self.form = idata, form_of(stored)
+        self._order = fitted_order(stored, self.form)
         self.constant = self.group("constant_data")
 
     def group(self, name: str) -> xr.Dataset:
         """A group with its dates sorted, and its variables, columns and coefficients as they were fitted."""
-        return read_group(self.idata, name)
+        group = get_group(self.idata, name)
+        for dim, labels in self._order.items():
+            if dim in group.coords:
+                group = select(group, dim, labels, name)
+        if "time" in group.coords:
+            group = select(group, "time", np.unique(group["time"]), name)
+        return group
 
     def draws(self, name: str = "posterior") -> xr.Dataset:
         """A group that holds draws of the coefficients."""
-        return read_draws(self.idata, name)
+        if "beta" not in (group := self.group(name)):
+            raise ValueError(f"group must be 'posterior' or 'posterior_sparse': {name!r} has no beta.")
+        return group
 
     def check_all_dates(self, purpose: str) -> None:
-        """Refuse a result from which dates were selected: its draws have seen the others too."""
-        check_all_dates(self.constant, purpose)
+        kept = self.constant.sizes["time"]
+        if kept != (fitted := self.constant.attrs.get("n_dates", kept)):
+            raise ValueError(
+                f"The result holds {kept} of the {fitted} dates that were fitted, and {purpose} needs them "
+                "all. Pass the whole result, or fit the shorter sample."
+            )
+
+    def check_variables(self, draws: xr.Dataset, wanted: dict[str, tuple[str, ...]]) -> None:
+        """Require these variables, each with these dims. A dim that was selected away would be broadcast."""
+        if absent := [name for name in wanted if name not in draws]:
+            raise ValueError(f"The posterior lacks {absent}. Pass the result of models.sample unchanged.")
+        dims = {dim for own in wanted.values() for dim in own}
+        if self.design.kind == "regression":
+            dims.discard("variable")
+        if lost := sorted(dims - set(draws.indexes)):
+            raise ValueError(f"The posterior holds a single {lost[0]}, or has lost its labels. {ADVICE}")
 
     @cached_property
     def design(self) -> Design:
-        return read_design(self.idata)
+        return design_of(self.constant, self.group("observed_data"), self.form)
 
     @cached_property
     def rounding(self) -> Floats:
         """The known part of the error variance, (T, M) in the user's units."""
-        return rounding_variance(self.constant)
+        shape = self.design.y.shape
+        if "rounding_variance" not in self.constant:
+            return np.zeros(shape)
+        return self.constant["rounding_variance"].transpose("time", ...).to_numpy().reshape(shape)
 
     @property
     def drifting(self) -> bool:
@@ -54,9 +123,31 @@ class Fit:
         """Of a standardised path before its first step."""
         return float(self.constant.attrs["initial_variance"])
 
-    @cached_property
-    def form(self) -> Form:
-        return form_of(self.constant)
+    @property
+    def calendar(self) -> str:
+        return str(self.constant.attrs.get(CALENDAR, ""))
+
+    @property
+    def prior_mean(self) -> pd.Series | None:
+        return self.constant["prior_mean"].to_series() if "prior_mean" in self.constant else None
+
+    def restricted(self, kind: str) -> Flags:
+        """Which coefficients are ``"fixed_at_zero"``, or which are ``"unshrunk"``."""
+        return np.asarray(self.constant.get(kind, np.zeros(self.constant.sizes["coefficient"])), bool)
+
+    @property
+    def unchanged(self) -> bool:
+        """Whether the posterior is the builder's. A user may have added potentials to the model."""
+        return "changed_by" not in self.constant.attrs
+
+    @property
+    def hyperparameters(self) -> list[str]:
+        """The variables over which a conjugate VAR's closed form was averaged."""
+        return self.constant.attrs.get("hyperparameters", "").split()
+
+    @property
+    def can_be_refitted(self) -> bool:
+        return self.unchanged and not self.hyperparameters
 
     @cached_property
     def law(self) -> Law:
@@ -69,3 +160,76 @@ class Fit:
     @cached_property
     def increments(self) -> TripleGammaSteps | None:
         return increments_of(self.constant)
+
+    @property
+    def scale_variables(self) -> list[str]:
+        """The variables of the errors' scales, if they have any."""
+        return self.constant.attrs.get("error_variables", "").split()
+
+    @property
+    def step_variables(self) -> list[str]:
+        """The variables of the steps' scales, if they have any."""
+        return self.constant.attrs.get("increments_variables", "").split()
+
+    @property
+    def has_error_scales(self) -> bool:
+        return bool(self.scale_variables)
+
+    @property
+    def coefficients(self) -> list[BuildersCoefficients]:
+        return [
+            BuildersCoefficients(
+                self.idata,
+                name=None,
+                path="beta",
+                level="beta0",
+                drift="sqrt_theta" if self.drifting else None,
+                breaks=BREAKS if self.step_variables else None,
+                dims=["coefficient"],
+                time="time",
+                fit=self,
+            )
+        ]
+
+    def variances(self, group: str) -> list[xr.DataArray]:
+        """With the rounding variance and any factors' share, but without the scales of an error model."""
+        draws, dims = self.group(group), self.form.error_variables()
+        if "log_variance" not in dims:
+            raise ValueError("The conjugate VAR has a constant covariance. Get it from models.reduced_form.")
+        self.check_variables(draws, dims)
+        dates = draws.indexes["time"].intersection(self.design.time, sort=False)
+        draws = select(draws[list(dims)], "time", dates, group)
+        values = self.form.error_variances(lambda name: pooled(draws[name], *dims[name]))
+        values = values + self.rounding[self.design.time.get_indexer(dates)]
+        coords = {dim: draws.get_index(dim) for dim in ("chain", "draw", "time")}
+        coords["variable"] = pd.Index(self.design.variables)
+        return [xr.DataArray(values.reshape([len(own) for own in coords.values()]), coords, tuple(coords))]
+
+    @cached_property
+    def observed(self) -> Flags:
+        """The dates that have at least one response."""
+        return np.asarray(~np.isnan(self.design.y).all(axis=1))
+
+    def footing(self) -> Footing:
+        design, seen = self.design, self.observed
+        return Footing(sorted(design.variables), design.time[seen], np.nansum(design.y[seen], axis=1))
+
+    def check_leave_one_out(self) -> None:
+        self.check_all_dates("leave-one-out")
+        if not self.observed.any():
+            raise ValueError("Every series is an aggregate, so no value is observed. Use a backtest.")
+        added = self.constant.attrs.get("added_terms")
+        if added and self.form.leave_one_out(self.drifting) is not Integration.NOTHING:
+            raise ValueError(
+                f"The added terms {added} involve the paths, which leave-one-out integrates out."
+            )
+
+    def stored_terms(self) -> xr.DataArray | None:
+        """By date, and also by equation if the equations are independent."""
+        self.check_leave_one_out()
+        for name in (BY_EQUATION, "log_likelihood"):
+            if name in group_names(self.idata):
+                terms = select(self.group(name), "time", self.design.time[self.observed], name)
+                terms = of_draws(terms, self.draws(), "posterior")
+                return terms["y"].transpose("chain", "draw", "time", ...)
+        return None

@@ -9,9 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..compat import Result, get_group, set_group
-from .blocks import form_of, law_of
-from .data_groups import read_design
-from .labels import read_group
+from .fit import Fit
 from .lazy import DERIVED, lazy
 
 INCOMPLETE = "incomplete"
@@ -22,9 +20,9 @@ def add_graph_variables(idata: Result) -> Result:
     """Give the posterior the graph's random variables, in place, or mark it if some cannot be had."""
     stored = get_group(idata, "posterior").drop_vars(INCOMPLETE, errors="ignore")
     try:
-        design, posterior = read_design(idata), read_group(idata, "posterior")
-        constant = read_group(idata, "constant_data")
-        recovered, complete = form_of(constant).graph_variables(design, law_of(constant), constant, posterior)
+        fit = Fit(idata)
+        design, posterior = fit.design, fit.group("posterior")
+        recovered, complete = fit.form.graph_variables(design, fit.law, fit.constant, posterior)
     except (KeyError, ValueError):  # Only a part of the result was saved, or it does not name its blocks.
         recovered, complete = [], False
     for name, sizes, compute in recovered:

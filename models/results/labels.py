@@ -1,15 +1,17 @@
 """Read a result by its labels, whatever order a selection or a sort has left them in."""
 
+from collections.abc import Hashable, Mapping, Sequence
 from numbers import Integral
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..compat import Result, get_group
 from ..components.volatility.law import FACTOR
-from .blocks import form_of
+from ..forms import Form
+
+Labels: TypeAlias = pd.Index | np.ndarray | Sequence[Hashable]
 
 FORMAT = 1
 """Version of the result layout."""
@@ -17,10 +19,10 @@ FORMAT = 1
 KIND = "components"
 """Of the result of a user's model, and the attribute of its ``constant_data`` that describes them in JSON."""
 
-_ADVICE = "Pass the whole result, and select from what the function returns."
+ADVICE = "Pass the whole result, and select from what the function returns."
 
 
-def check_format(attrs: dict[Any, Any], subject: str) -> None:
+def check_format(attrs: Mapping[Hashable, object], subject: str) -> None:
     """Refuse ``constant_data`` attributes that another program, or a later version, wrote."""
     version = attrs.get("shrinkzoo_format")
     if not isinstance(version, Integral):
@@ -34,76 +36,58 @@ def check_format(attrs: dict[Any, Any], subject: str) -> None:
         )
 
 
-def read_group(idata: Result, name: str) -> xr.Dataset:
-    """A group with its dates sorted, and with all variables, columns and coefficients as they were fitted."""
-    group = get_group(idata, name)
-    for dim, labels in fitted_order(get_group(idata, "constant_data")).items():
-        if dim in group.coords:
-            group = select(group, dim, labels, name)
-    if "time" in group.coords:
-        group = select(group, "time", np.unique(group["time"]), name)
-    return group
-
-
-def read_draws(idata: Result, name: str) -> xr.Dataset:
-    """Such a group of coefficients."""
-    if "beta" not in (group := read_group(idata, name)):
-        raise ValueError(f"group must be 'posterior' or 'posterior_sparse': {name!r} has no beta.")
-    return group
-
-
-def select(group: xr.Dataset, dim: str, labels: Any, name: str) -> xr.Dataset:
+def select(group: xr.Dataset, dim: str, labels: Labels, name: str) -> xr.Dataset:
     """The group `name` with just these labels along `dim`, in this order. In order, it is not copied."""
     if dim not in group.indexes:
-        raise ValueError(f"The result's {name} holds a single {dim}, or has lost its labels. {_ADVICE}")
-    index, labels = group.indexes[dim], pd.Index(labels)
-    if index.equals(labels):
+        raise ValueError(f"The result's {name} holds a single {dim}, or has lost its labels. {ADVICE}")
+    index, wanted = group.indexes[dim], labels if isinstance(labels, pd.Index) else pd.Index(labels)
+    if index.equals(wanted):
         return group
     if index.has_duplicates:
-        raise ValueError(f"The result's {name} holds the {dim} {index[index.duplicated()][0]!r} twice.")
-    positions = index.get_indexer(labels)
+        twice = index[index.duplicated()][0]
+        raise ValueError(f"The result's {name} holds the {dim} {twice!r} twice. {ADVICE}")
+    positions = index.get_indexer(wanted)
     if (positions < 0).any():
-        raise ValueError(f"The result's {name} lacks the {dim} {_some(labels[positions < 0])}. {_ADVICE}")
+        raise ValueError(f"The result's {name} lacks the {dim} {_some(wanted[positions < 0])}. {ADVICE}")
     return group.isel({dim: positions})
 
 
-def check_all_dates(constant: xr.Dataset, purpose: str) -> None:
-    """Refuse a result from which dates were selected: its draws have seen the others too."""
-    if (kept := constant.sizes["time"]) != constant.attrs.get("n_dates", kept):
+def of_draws(dense: xr.Dataset, draws: xr.Dataset, group: str) -> xr.Dataset:
+    """What belongs to the posterior's draws, in the order that the `draws` of that `group` have."""
+    ours, theirs = ((one.sizes["chain"], one.sizes["draw"]) for one in (draws, dense))
+    if ours != theirs:
         raise ValueError(
-            f"The result holds {kept} of the {constant.attrs['n_dates']} dates that were fitted, and "
-            f"{purpose} needs them all. Pass the whole result, or fit the shorter sample."
+            f"The group {group!r} has {ours} chains and draws, but the posterior's leave-one-out "
+            f"terms have {theirs}. Each scored draw must come from one posterior draw."
         )
+    for dim in ("chain", "draw"):
+        dense = select(dense, dim, draws.indexes[dim], "posterior")
+    return dense
 
 
-def fitted_order(constant: xr.Dataset) -> dict[str, Any]:
+def fitted_order(constant: xr.Dataset, form: Form) -> dict[str, Labels]:
     """The labels of each dim, in the order that each coefficient's equation and column record."""
-    check_format(constant.attrs, "The result")
-    if KIND in constant.attrs:
-        raise ValueError(
-            "This needs the result of a builder's model, whose equations it knows. For your own, use "
-            "models.forecast with pm.set_data and pm.sample_posterior_predictive."
-        )
-    for dim in ("time", "coefficient", "column"):
+    is_var = constant.attrs["kind"] == "var"
+    dims = ["time", "coefficient", "column"] + (["variable"] if is_var else [])
+    for dim in dims:
         if dim not in constant.indexes or not constant.sizes[dim]:
-            raise ValueError(f"The result holds a single {dim}, or none. {_ADVICE}")
+            raise ValueError(f"The result holds a single {dim}, or none. {ADVICE}")
     equation, column = constant["equation_index"].to_numpy(), constant["column_index"].to_numpy()
     fitted = np.lexsort((column, equation))
     coefficients, owners = (constant[name].to_numpy()[fitted] for name in ("coefficient", "equation"))
     variables = list(dict.fromkeys(owners.tolist()))
     # The last equation uses every column.
     columns = coefficients[owners == variables[-1]].tolist()
-    if constant.attrs["kind"] == "var":
+    if is_var:
         columns = [label.removeprefix(f"{variables[-1]} ~ ") for label in columns]
     size, lags = len(variables), int(constant.attrs["lags"])
-    earlier = np.arange(size) * (form_of(constant).same_date != "none")
     if (
         sorted(columns) != sorted(constant.indexes["column"])
         or not np.array_equal(np.unique(column), np.arange(len(columns)))
-        or not np.array_equal(np.bincount(equation), len(columns) - earlier[::-1])
+        or not np.array_equal(np.bincount(equation), len(columns) - form.same_date_counts(size)[::-1])
         or np.count_nonzero(constant["lag"] > 0) != lags * size**2
     ):
-        raise ValueError(f"The result lacks some of the coefficients or columns that were fitted. {_ADVICE}")
+        raise ValueError(f"The result lacks some of the coefficients or columns that were fitted. {ADVICE}")
     order = {"coefficient": coefficients, "column": columns, "variable": variables, "variable_2": variables}
     if "factors" in constant.attrs:
         order[FACTOR] = np.arange(1, 1 + constant.attrs["factors"])
@@ -111,4 +95,5 @@ def fitted_order(constant: xr.Dataset) -> dict[str, Any]:
 
 
 def _some(labels: pd.Index) -> str:
-    return ", ".join(repr(str(label)) for label in labels[:3]) + ", ..." * (len(labels) > 3)
+    listed = ", ".join(repr(str(label)) for label in labels[:3])
+    return listed if len(labels) <= 3 else f"{listed}, ..."

@@ -3,16 +3,16 @@
 import math
 import zlib
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 from scipy.special import ndtri
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-Compute = Callable[[int, slice, slice], NDArray[np.float64]]
+from ..kinds import Floats, Integers
+
+Compute = Callable[[int, slice, slice], Floats]
 """The values for one chain, some of its draws, and a range of the next axis."""
 
 DERIVED = "derived"
@@ -21,7 +21,7 @@ DERIVED = "derived"
 _ELEMENTS = 500_000
 
 
-def lazy(name: str, sizes: dict[str, int], compute: Compute) -> Any:
+def lazy(name: str, sizes: dict[str, int], compute: Compute) -> xr.Variable:
     """An ``xr.Variable`` on chain, draw and more. Where `compute` gives NaN it holds a fixed normal draw."""
     array = _Array(name, tuple(sizes.values()), compute)
     return xr.Variable(tuple(sizes), indexing.LazilyIndexedArray(array), {DERIVED: "from the other draws"})
@@ -31,13 +31,13 @@ class _Array(BackendArray):
     def __init__(self, name: str, shape: tuple[int, ...], compute: Compute) -> None:
         self.name, self.shape, self.dtype, self.compute = name, shape, np.dtype(float), compute
 
-    def __deepcopy__(self, _: Any) -> "_Array":
+    def __deepcopy__(self, _: object) -> "_Array":
         return self  # It is never written to, and a copy would take its sources along.
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Floats:
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
 
-    def _read(self, key: tuple[int | slice, ...]) -> NDArray[np.float64]:
+    def _read(self, key: tuple[int | slice, ...]) -> Floats:
         wanted = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
         chains, draws, rows, *rest = (np.atleast_1d(positions) for positions in wanted)
         out = np.empty([positions.size for positions in wanted])
@@ -53,7 +53,7 @@ class _Array(BackendArray):
                 out[c, first : first + step] = block
         return out.reshape([positions.size for positions in wanted if positions.ndim])
 
-    def _normals(self, places: Any) -> NDArray[np.float64]:
+    def _normals(self, places: Integers | np.int64) -> Floats:
         """A hash of the place (SplitMix64; Steele, Lea and Flood 2014), so that all selections agree."""
         bits = (places.astype(np.uint64) + (zlib.crc32(self.name.encode()) << 32)) * 0x9E3779B97F4A7C15
         bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9

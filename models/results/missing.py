@@ -1,7 +1,5 @@
 """A VAR's missing values in a result."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -17,7 +15,7 @@ POSITION, PRIOR = "missing_z", "missing_prior"
 """The graph's random variable, and the potential of the values before the first fitted date."""
 
 
-def gap_coords(design: Design) -> dict[str, Any]:
+def gap_coords(design: Design) -> dict[str, tuple[str, np.ndarray]]:
     """The coordinates along ``gap``, as xarray's ``coords=`` takes them. The first fitted date is row 0."""
     rows, columns = np.nonzero(np.isnan(design.series))
     rows, names = rows - design.lags, np.array(design.variables)[columns]

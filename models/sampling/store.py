@@ -12,9 +12,10 @@ from ..components.volatility.law import FACTOR, FACTOR_VARIANCE, LOADING
 from ..forms.recovery import BLOCKS
 from ..gibbs.record import Draws
 from ..kinds import Floats, Integers
-from ..leave_one_out.problem import BY_EQUATION, Problem
+from ..leave_one_out.problem import Problem
 from ..leave_one_out.terms import terms_of
 from ..results.data_groups import constant_data, observed_data
+from ..results.fit import BY_EQUATION
 from ..results.graph_variables import add_graph_variables
 from ..results.missing import MISSING, POSITION, gap_coords
 from .layout import Layout

@@ -13,7 +13,7 @@ from shrinkzoo.models.compat import get_group, make_result
 from shrinkzoo.models.data.levels import residual_spreads
 from shrinkzoo.models.data.spreads import robust_spread
 from shrinkzoo.models.graphs import Function
-from shrinkzoo.sparsify.fit import Fit
+from shrinkzoo.models.results.fit import Fit
 from support.ancestral import trace_of
 from support.fits import fit, short_runs
 from support.levels import MEANS, repeated, simulate_structural, walks
@@ -24,23 +24,23 @@ DATA, FORMS = walks(), ["structural", "reduced", "correlation"]
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("standardize", [True, "residuals"])
-def test_the_graph_the_kernels_and_sparsify_map_coefficients_alike(form, standardize):
+def test_the_graph_the_kernels_and_the_result_map_coefficients_alike(form, standardize):
     exog = pd.DataFrame({"x": np.sin(np.arange(20)) + 3}, DATA.index[:20])
     options = {"prior": models.Ridge(0.3), "own_lag_mean": MEANS, "standardize": standardize}
     model = models.tvp_var(DATA[:20], 2, exog=exog, form=form, **options)
     groups, design = trace_of(model), model._shrinkzoo.design
     idata = models.as_result(make_result(groups), model)
-    beta, theirs = get_group(idata, "posterior")["beta"].to_numpy(), Fit(idata)
+    beta, theirs = get_group(idata, "posterior")["beta"].to_numpy(), Fit(idata).design
     np.testing.assert_allclose(beta, groups["posterior"]["beta"], rtol=1e-9, atol=1e-9)
     standard = design.to_standard_units(beta)
     np.testing.assert_allclose(theirs.to_standard_units(beta), standard, atol=1e-9)
     for owner in (design, theirs):
         np.testing.assert_allclose(owner.to_user_units(standard), beta, rtol=1e-9, atol=1e-9)
     np.testing.assert_allclose(
-        np.hstack([theirs.X, theirs.y]), np.hstack([design.X_std, design.y_std]), atol=1e-9
+        np.hstack([theirs.X_std, theirs.y_std]), np.hstack([design.X_std, design.y_std]), atol=1e-9
     )
     # In the user's units, beta multiplies the data as they are.
-    for i, span in enumerate(theirs.equations):
+    for i, span in enumerate(theirs.equation_spans):
         size = span.stop - span.start if form == "structural" else design.n_common
         errors = design.y[:, i] - (beta[0, 0, :, span][:, :size] * design.X[:, :size]).sum(axis=1)
         seen = design.y_std[:, i] - (standard[0, 0, :, span][:, :size] * design.X_std[:, :size]).sum(axis=1)

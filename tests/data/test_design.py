@@ -7,7 +7,7 @@ from statsmodels.tsa.api import VAR
 
 from shrinkzoo.models.compat import make_result
 from shrinkzoo.models.data import Design, regression_design
-from shrinkzoo.models.results.data_groups import read_design
+from shrinkzoo.models.results.fit import Fit
 from support.designs import data_groups, var_design
 
 
@@ -78,6 +78,6 @@ def test_standardised_columns_have_mean_zero_and_variance_one():
 def test_a_result_holds_its_design(design):
     groups = data_groups(design)
     assert ("variable" in groups["observed_data"].dims) == (design.kind == "var")
-    rebuilt = read_design(make_result(groups))
+    rebuilt = Fit(make_result(groups)).design
     for name in Design.__dataclass_fields__:
         np.testing.assert_array_equal(getattr(rebuilt, name), getattr(design, name), strict=True)

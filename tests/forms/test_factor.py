@@ -13,19 +13,20 @@ from shrinkzoo.models.forms import factor
 from shrinkzoo.models.graphs import Function
 from shrinkzoo.models.leave_one_out.problem import in_chunks, problem_of
 from shrinkzoo.models.leave_one_out.ranks import ranks_of
+from shrinkzoo.models.results.fit import Fit
 from shrinkzoo.models.sampling.chain import Chain
 from shrinkzoo.models.sampling.convergence import assess, identified
 from shrinkzoo.models.sampling.layout import Layout
 from shrinkzoo.models.sampling.points import dump_point
 from shrinkzoo.models.sampling.store import Store
-from shrinkzoo.sparsify.fit import Fit
-from shrinkzoo.sparsify.regressions import blocks, factor_effects
+from shrinkzoo.sparsify.builder import BuilderRegressions
+from shrinkzoo.sparsify.elimination import Elimination
+from shrinkzoo.sparsify.equations import Equations
 from support.fits import fit, short_runs, small_data
 from support.gaps import parameters_of
 from support.results import COVARIANCE, var_data
 
 DATA = small_data(size=4)
-_ERRORS = ("log_variance", "factor_log_variance", "loading", "error_scale")
 
 
 @pytest.fixture(scope="module")
@@ -100,12 +101,11 @@ def test_threads_that_share_out_the_equations_leave_the_draws_as_they_are(monkey
 
 
 def test_sparsifying_weighs_each_error_given_the_others(idata):
-    whole = Fit(idata)
-    draws = whole.posterior.isel(chain=[0], draw=[7])
-    own, common, loading, scales = (draws[name].to_numpy()[0] for name in _ERRORS)
-    found = blocks(whole, whole.y, whole.X, None, own, factor_effects(loading, common), scales)
+    whole, rows = Equations(Fit(idata)), slice(7, 8)
+    regressions = BuilderRegressions(whole, whole.posterior)
+    found = regressions.columns(Elimination(1.0))(rows, regressions.standard_paths(rows))
     precision = np.linalg.inv(errors_and_covariances(idata, 7)[1]).diagonal(axis1=1, axis2=2)
-    np.testing.assert_allclose([weights[0] for *_, weights in found], (precision * whole.y_scale**2).T)
+    np.testing.assert_allclose([own.weights[0] for own in found], (precision * whole.design.y_scale**2).T)
 
 
 @short_runs

@@ -1,7 +1,6 @@
 """A form or a volatility model is one class and an export, and `sparsify` learns of it from the result."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 import pymc as pm
@@ -17,11 +16,9 @@ from shrinkzoo.models.forms import FORMS
 from shrinkzoo.models.forms.reduced import Reduced
 from shrinkzoo.models.gibbs.jit import entry
 from shrinkzoo.models.priors.scope import Parameter
-from shrinkzoo.sparsify.description import describe
-from support.designs import data_groups, var_design
 from support.fits import fit, small_data
 from support.geweke import THRESHOLD, Experiment, compare
-from support.sparse_cases import whatever_the_loss
+from support.sparse_cases import build, sparse_group, whatever_the_loss
 
 
 @entry
@@ -96,11 +93,11 @@ def test_a_choice_of_a_later_version_is_refused_by_name(attribute):
         models.forecast(idata, 1)
 
 
-def test_the_names_in_released_results_mean_what_results_now_say():
-    forms, volatilities = (
-        ["structural", "reduced", "correlation", "conjugate"],
-        ["constant", "stochastic", "random_walk"],
-    )
-    for form, volatility in product(forms, volatilities):
-        constant = data_groups(var_design(small_data(), 1, form=form), volatility)["constant_data"]
-        assert describe(xr.Dataset(attrs={"form": form, "volatility": volatility})) == describe(constant)
+@pytest.mark.parametrize("form", ["structural", "reduced", "correlation"])
+@whatever_the_loss
+def test_the_names_of_the_form_and_the_volatility_are_all_that_a_result_needs(form):
+    """The first release recorded no more."""
+    idata, bare = build(form).idata, build(form).idata
+    for name in ("same_date", "error_matrix", "volatility_changes", "volatility_variables"):
+        del bare["constant_data"].attrs[name]
+    xr.testing.assert_identical(*(sparse_group(sparsify.savs(one, converge=True)) for one in (idata, bare)))

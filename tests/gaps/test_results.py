@@ -17,7 +17,7 @@ from shrinkzoo.models.predict.draws import Draws
 from shrinkzoo.models.predict.future import futures
 from shrinkzoo.models.predict.moments import conditional_moments
 from shrinkzoo.models.predict.nowcasts import nowcast_moments
-from shrinkzoo.models.results.data_groups import read_design
+from shrinkzoo.models.results.fit import Fit
 from shrinkzoo.models.sampling.chain import Chain
 from shrinkzoo.models.sampling.layout import Layout
 from shrinkzoo.models.sampling.points import last_draws, load_draw
@@ -55,7 +55,7 @@ def as_complete(idata, chain, draw):
     """The result that one draw would be, had its missing values been data."""
     posterior, constant = get_group(idata, "posterior"), get_group(idata, "constant_data")
     one = posterior.isel(chain=[chain], draw=[draw])
-    design = read_design(idata).completed(one["missing"].to_numpy().ravel())
+    design = Fit(idata).design.completed(one["missing"].to_numpy().ravel())
     groups = data_groups(design, constant.attrs["volatility"], drifting="sqrt_theta" in posterior)
     groups["constant_data"] = constant.assign(X=groups["constant_data"]["X"])
     return make_result({"posterior": one.drop_dims(["gap", "gap_direction"]), **groups})
@@ -126,7 +126,7 @@ def test_a_result_is_saved_whole_and_read_by_label(tmp_path):
 
 def test_the_median_model_meets_the_figures_too():
     point = get_group(sparsify.savs(fitted(), median=True), "posterior_sparse")["missing"]
-    series = read_design(fitted()).series_with(point.to_numpy().ravel())
+    series = Fit(fitted()).design.series_with(point.to_numpy().ravel())
     assert series[1:6, 1] @ WEIGHTS["growth"] == pytest.approx(DATA.iloc[5, 1])
 
 
@@ -155,7 +155,7 @@ def test_conditions_take_in_each_draws_missing_values():
     ]
     options = {"levels": KNOWN["levels"], "progressbar": False, "random_seed": 1}
     paths = models.forecast(idata, 5, conditions=conditions, **options)
-    series = read_design(idata).series_with(pooled(paths["missing"]))
+    series = Fit(idata).design.series_with(pooled(paths["missing"]))
     first = series[:, -4:, 0].sum(axis=1) + pooled(paths["y"])[:, :2, 0].sum(axis=1)
     np.testing.assert_allclose(first / 6, 2.0)
     np.testing.assert_allclose(paths["aggregate"].sel(variable="y1").dropna("time"), 10.0)
@@ -177,7 +177,7 @@ def test_conditions_take_in_each_draws_missing_values():
 
 def moments_given(idata, draw, free, steps):
     """Of the whole series and some steps more, given all else in one draw."""
-    series = read_design(idata).series_with(get_group(idata, "posterior")["missing"][0, draw].to_numpy())
+    series = Fit(idata).design.series_with(get_group(idata, "posterior")["missing"][0, draw].to_numpy())
     parameters = parameters_of(idata, draw)
     longer = type(parameters)(*(np.concatenate([own, own[-1:].repeat(steps, axis=0)]) for own in parameters))
     sums = [(t, i, [1]) for t, i in np.ndindex(series.shape) if (t - len(series), i) not in free]

@@ -12,7 +12,7 @@ from shrinkzoo.models.evaluate import loo as loo_module
 from shrinkzoo.models.evaluate.tables import cells
 from shrinkzoo.models.leave_one_out.problem import problem_of
 from shrinkzoo.models.leave_one_out.terms import dense_terms
-from shrinkzoo.models.results.data_groups import read_design
+from shrinkzoo.models.results.fit import Fit
 from support.backtests import QUIET
 from support.fits import fit, pointwise, short_runs
 from support.gaps import gappy, parameters_of, takes_gaps
@@ -29,7 +29,7 @@ STEADY = {"prior": models.Ridge(0.3), "volatility": models.ConstantVariance()}
 @pytest.mark.parametrize("form", FORMS)
 def test_a_term_is_the_density_of_its_dates_observed_values(form):
     idata = fit(models.var(DATA, 2, form=form, own_lag_mean=0.5, **STEADY))
-    terms, design = get_group(idata, "log_likelihood")["y"], read_design(idata)
+    terms, design = get_group(idata, "log_likelihood")["y"], Fit(idata).design
     assert terms.indexes["time"].equals(design.time.drop(design.time[28]))
     for draw in (0, 9):
         series = design.series_with(get_group(idata, "posterior")["missing"][0, draw].to_numpy())
@@ -44,7 +44,7 @@ def test_a_term_is_the_density_of_its_dates_observed_values(form):
 
 def test_a_structural_term_integrates_out_its_dates_drift_and_missing_response():
     idata = fit(models.tvp_var(DATA, 1, drift_prior=models.Ridge(0.15), **STEADY), draws=60)
-    design, posterior, t = read_design(idata), get_group(idata, "posterior"), 19
+    design, posterior, t = Fit(idata).design, get_group(idata, "posterior"), 19
     rng, ratios = np.random.default_rng(0), []
     for draw in range(60):
         own = posterior.isel(chain=0, draw=draw)

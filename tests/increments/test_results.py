@@ -15,7 +15,7 @@ from shrinkzoo.models.graphs import Function
 from shrinkzoo.models.leave_one_out.coupled import one_draw
 from shrinkzoo.models.leave_one_out.importance import estimate
 from shrinkzoo.models.leave_one_out.problem import in_chunks, problem_of
-from shrinkzoo.models.results.data_groups import read_design
+from shrinkzoo.models.results.fit import Fit
 from shrinkzoo.models.sampling.chain import Chain
 from shrinkzoo.models.sampling.layout import Layout
 from shrinkzoo.models.sampling.points import dump_point, last_draws, load_draw
@@ -51,7 +51,7 @@ def deleted_densities(x, y, level, drift, log_psi, noise):
 
 def test_the_terms_of_independent_equations_match_dense_algebra():
     idata = fit(models.tvp_var(DATA, 1, increments=LAW, **STEADY))
-    design, draw = read_design(idata), get_group(idata, "posterior").isel(chain=1, draw=5)
+    design, draw = Fit(idata).design, get_group(idata, "posterior").isel(chain=1, draw=5)
     expected = 0.0
     for i, size in enumerate(design.equation_sizes):
         own, scale = draw.isel(coefficient=design.equation_index == i, variable=i), design.y_scale[i]
@@ -85,7 +85,7 @@ def test_coupled_equations_take_each_date_given_its_neighbours():
 @pytest.mark.parametrize("form", ["structural", "reduced"])
 def test_sparse_paths_are_scored_as_they_are_with_the_weights_of_whole_paths(form):
     idata = sparsify.project(fit(models.tvp_var(DATA, 1, form=form, increments=LAW, **STEADY), draws=50))
-    design, terms = read_design(idata), []
+    design, terms = Fit(idata).design, []
     for group in ("posterior", "posterior_sparse"):
         draws = get_group(idata, group)
         beta = np.zeros((2, 50, 23, 3, 6))

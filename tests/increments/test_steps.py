@@ -13,7 +13,7 @@ from statsmodels.datasets import nile
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group, groups_of, make_result
-from shrinkzoo.models.results.data_groups import read_design
+from shrinkzoo.models.results.fit import Fit
 from shrinkzoo.sparsify.segmentation import segment
 from support.fits import fit, short_runs, small_data
 
@@ -76,7 +76,7 @@ def test_sparse_paths_move_at_their_breaks_alone(fitted, rule):
     idata = rule(copy_of(fitted))
     sparse = get_group(idata, "posterior_sparse")
     path, breaks = (
-        read_design(idata).to_standard_units(sparse["beta"].to_numpy()),
+        Fit(idata).design.to_standard_units(sparse["beta"].to_numpy()),
         sparse["breaks"].to_numpy(),
     )
     np.testing.assert_array_equal(np.abs(np.diff(path, axis=2)) > 1e-10, breaks[:, :, 1:])

@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import groups_of, make_result
-from shrinkzoo.models.leave_one_out.problem import BY_EQUATION
+from shrinkzoo.models.results.fit import BY_EQUATION
 from shrinkzoo.models.sampling import refit as module
 from shrinkzoo.models.sampling.layout import Layout
 from shrinkzoo.models.sampling.points import last_draws, load_draw

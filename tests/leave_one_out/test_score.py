@@ -6,8 +6,7 @@ from scipy.special import logsumexp
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import ARVIZ_1, get_group, make_result
-from shrinkzoo.models.leave_one_out.problem import BY_EQUATION
-from shrinkzoo.models.results.data_groups import read_design
+from shrinkzoo.models.results.fit import BY_EQUATION, Fit
 from support.designs import var_design
 from support.fits import pointwise
 from support.results import build, var_data
@@ -58,7 +57,7 @@ def test_full_and_sparse_scores_go_into_compare(build_model):
     np.testing.assert_allclose(
         pointwise(scores["posterior"]), theirs.reshape(len(theirs), -1).sum(axis=1), atol=0.05
     )
-    assert len(pointwise(scores["posterior_sparse"])) == len(read_design(idata).time)
+    assert len(pointwise(scores["posterior_sparse"])) == len(Fit(idata).design.time)
     table = az.compare(scores, **({"round_to": "none"} if ARVIZ_1 else {}))
     for group, score in scores.items():
         assert table.loc[group, "elpd" if ARVIZ_1 else "elpd_loo"] == pytest.approx(pointwise(score).sum())

@@ -9,8 +9,8 @@ from shrinkzoo import models
 from shrinkzoo.models.compat import get_group
 from shrinkzoo.models.leave_one_out import coupled, terms
 from shrinkzoo.models.leave_one_out.kernels import LogVariances, Mixture, add_densities
-from shrinkzoo.models.leave_one_out.problem import BY_EQUATION, problem_of
-from shrinkzoo.models.results.data_groups import read_design
+from shrinkzoo.models.leave_one_out.problem import problem_of
+from shrinkzoo.models.results.fit import BY_EQUATION, Fit
 from support.fits import fit, small_data
 
 VOLATILITIES = [models.ConstantVariance(), models.StochasticVolatility(), models.RandomWalkVolatility()]
@@ -49,7 +49,7 @@ def integrated(error, known, mean, variance):
 
 
 def dense_terms(idata, initial_variance, levels=False):
-    design, draw = read_design(idata), get_group(idata, "posterior").isel(chain=1, draw=5)
+    design, draw = Fit(idata).design, get_group(idata, "posterior").isel(chain=1, draw=5)
     seen, equations = ~np.isnan(design.y[:, 0]), []
     rounding = get_group(idata, "constant_data")["rounding_variance"].to_numpy().reshape(design.y.shape)
     for i, size in enumerate(design.equation_sizes):
@@ -119,7 +119,7 @@ def test_quadrature_follows_an_outlier(error, scale):
 
 def simulated_terms(idata, copies=40_000):
     """Draw each date's latent values given the other dates', and average the plain likelihood."""
-    design, draw = read_design(idata), get_group(idata, "posterior").isel(chain=1, draw=5)
+    design, draw = Fit(idata).design, get_group(idata, "posterior").isel(chain=1, draw=5)
     (dates, size), rng, common = design.y.shape, np.random.default_rng(1), design.n_common
     volatility = np.array([log_variance_given_rest(draw.isel(variable=i)) for i in range(size)])
     mean, sd = np.tile(draw["beta0"], (dates, 1)), np.zeros((dates, 1))

@@ -14,7 +14,7 @@ from shrinkzoo import models
 from shrinkzoo.models import Condition
 from shrinkzoo.models.compat import get_group, make_result, set_group
 from shrinkzoo.models.predict import restricted, selection
-from shrinkzoo.models.results.data_groups import read_design
+from shrinkzoo.models.results.fit import Fit
 from support.fits import fit, short_runs
 from support.results import (
     COVARIANCE,
@@ -143,7 +143,7 @@ def distance_from_selection(idata, free, **options):
     """
     free = free.reshape(len(free), 3, -1)
     near = free[np.argsort(free[:, 1, -1])[-len(free) * 3 // 100 : -len(free) // 50]]
-    name, values = read_design(idata).variables[-1], near[:, 1, -1]
+    name, values = Fit(idata).design.variables[-1], near[:, 1, -1]
     condition = Condition(name, [np.nan, values.mean()], sd=values.std())
     paths = models.forecast(idata, 3, conditions=condition, random_seed=1, **options)
     assert paths["condition_rank"].item() == pytest.approx(0.975, abs=0.005)

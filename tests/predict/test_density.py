@@ -11,7 +11,7 @@ from shrinkzoo.models.predict.draws import Draws
 from shrinkzoo.models.predict.future import futures
 from shrinkzoo.models.predict.mixture import predictive_mixture
 from shrinkzoo.models.predict.moments import conditional_moments
-from shrinkzoo.models.results.data_groups import read_design
+from shrinkzoo.models.results.fit import Fit
 from support.results import (
     FORMS,
     LAGS,
@@ -82,7 +82,7 @@ def test_dropping_explosive_draws_leaves_the_density_of_the_rest(form):
 
 def test_a_regression_has_all_its_drift_integrated_out():
     idata, exog = moving_model("regression", "constant", drift=0.5)
-    design, last = read_design(idata), get_group(idata, "posterior").isel(time=-1)
+    design, last = Fit(idata).design, get_group(idata, "posterior").isel(time=-1)
     x = np.column_stack([np.ones(8), exog])
     drift = (
         design.y_scale**2 * ((x - design.x_center) / design.x_scale) ** 2 @ pooled(last["sqrt_theta"]).T ** 2

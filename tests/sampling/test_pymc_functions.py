@@ -13,7 +13,7 @@ from scipy import stats
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group, make_result
-from shrinkzoo.models.results.data_groups import read_design
+from shrinkzoo.models.results.fit import Fit
 from support import ROOT
 from support.ancestral import trace_of
 from support.fits import fit, small_data
@@ -52,7 +52,7 @@ def replicate(idata, model, seed=1):
 
 def residuals(idata):
     """Each draw's means, given the date's earlier series, and the covariances about them: (S, T, M[, M])."""
-    design, draws = read_design(idata), get_group(idata, "posterior").stack(s=("chain", "draw"))
+    design, draws = Fit(idata).design, get_group(idata, "posterior").stack(s=("chain", "draw"))
     dates, size = design.y.shape
     beta = draws["beta"].transpose("s", ...).to_numpy().reshape(draws.sizes["s"], -1, len(design.labels))
     dense = np.zeros((len(beta), dates, size, len(design.columns)))
@@ -88,7 +88,7 @@ def test_deterministics_are_the_stored_draws(case):
 def test_log_likelihood_is_that_of_the_stored_draws(case):
     model, idata = case
     found = pm.compute_log_likelihood(idata, model=model, extend_inferencedata=False, **quickly())["y"]
-    y, (mean, covariance) = read_design(idata).y, residuals(idata)
+    y, (mean, covariance) = Fit(idata).design.y, residuals(idata)
     seen = np.flatnonzero(~np.isnan(y[:, 0]))
     for s in (0, 27):
         expected = [stats.multivariate_normal.logpdf(y[t], mean[s, t], covariance[s, t]) for t in seen]
@@ -97,7 +97,7 @@ def test_log_likelihood_is_that_of_the_stored_draws(case):
 
 def test_replications_scatter_about_each_draws_own_fit(case):
     model, idata = case
-    seen = ~np.isnan(read_design(idata).y[:, 0])
+    seen = ~np.isnan(Fit(idata).design.y[:, 0])
     mean, covariance = (array[:, seen] for array in residuals(idata))
     errors = np.array([replicate(idata, model, seed).reshape(mean.shape) for seed in range(1, 9)]) - mean
     shocks = np.linalg.solve(np.linalg.cholesky(covariance), errors[..., None])

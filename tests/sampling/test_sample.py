@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group, group_names
-from shrinkzoo.models.results.data_groups import read_design
+from shrinkzoo.models.results.fit import Fit
 from shrinkzoo.models.sampling.chain import Chain
 from shrinkzoo.models.sampling.store import Store
 from support.fits import fit, small_data
@@ -58,7 +58,7 @@ def test_layout():
 @pytest.mark.parametrize("form", FORMS)
 def test_norms_are_those_of_the_weighted_design(form):
     idata = fit(models.tvp_var(small_data(), 1, form=form, prior=models.Ridge(0.2)))
-    design, draw = read_design(idata), get_group(idata, "posterior").isel(chain=1, draw=-1)
+    design, draw = Fit(idata).design, get_group(idata, "posterior").isel(chain=1, draw=-1)
     beta, common, equation = design.to_standard_units(draw["beta"]), design.n_common, design.equation_index
     dense = np.zeros((len(beta), 3, common + 3))
     dense[:, equation, design.column_index] = beta
@@ -95,7 +95,7 @@ def test_units_change_nothing_else(form, column, exponent, shift):
         for group in ("posterior", "posterior_sparse"):
             draws = get_group(idata, group)
             yield from (draws["beta0"], draws["sqrt_theta"], draws["log_variance"] - 2 * log_factor)
-            yield read_design(idata).to_standard_units(draws["beta"])
+            yield Fit(idata).design.to_standard_units(draws["beta"])
         yield idata["log_likelihood"]["y"] + log_factor.sum()
 
     for before, after in zip(

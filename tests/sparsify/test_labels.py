@@ -91,27 +91,25 @@ def test_an_incomplete_result_is_refused(only, dim, kept, whole=result("correlat
 def test_a_var_without_one_variable_is_refused_though_its_labels_agree():
     idata = result("correlation")
     rows = {"coefficient": slice(16), "variable": slice(2), "variable_2": slice(2)}
-    with pytest.raises(ValueError, match="lacks some coefficients"):
+    with pytest.raises(ValueError, match="lacks some of the coefficients"):
         sparsify.savs(changed(idata, lambda g: g.isel(rows, missing_dims="ignore")))
 
 
 def test_the_error_names_what_is_missing():
     idata = sparsify.savs(build().idata)
     part = changed(idata, lambda g: g.drop_sel(coefficient="b ~ x"), "posterior_sparse")
-    with pytest.raises(
-        ValueError, match=r"posterior_sparse lacks 1 label\(s\) of 'coefficient', such as 'b ~ x'"
-    ):
+    with pytest.raises(ValueError, match="posterior_sparse lacks the coefficient 'b ~ x'"):
         sparsify.inclusion_probabilities(part)
     assert_same(sparsify.savs(part), idata)
     shorter = changed(idata, lambda g: g.isel(time=slice(1, None)), "constant_data")
     with pytest.raises(ValueError, match="27 of the 28 dates"):
         sparsify.savs(shorter)
     del shorter["constant_data"].attrs["n_dates"]  # which saved results may lack
-    with pytest.raises(ValueError, match=r"constant_data lacks 1 label\(s\) of 'time'"):
+    with pytest.raises(ValueError, match="constant_data lacks the time '2'"):
         sparsify.savs(shorter)
     with pytest.raises(ValueError, match=r"lacks \['sqrt_theta'\]"):
         sparsify.savs(changed(idata, lambda g: g.drop_vars("sqrt_theta"), "posterior"))
-    with pytest.raises(ValueError, match="newer format"):
+    with pytest.raises(ValueError, match="format 2, newer"):
         sparsify.savs(changed(idata, lambda g: g.assign_attrs(shrinkzoo_format=2), "constant_data"))
     with pytest.raises(ValueError, match="at least one draw"):
         sparsify.savs(changed(idata, lambda g: g.isel(draw=[]), "posterior"))

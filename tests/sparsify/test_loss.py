@@ -8,6 +8,7 @@ from scipy import integrate, stats
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group
+from shrinkzoo.models.notices import AccuracyWarning
 from support.conjugate_cases import exact, var_data
 from support.fits import fit
 from support.sparse_cases import FORMS, build, changed, own_result, sparse_group, whatever_the_loss
@@ -169,7 +170,7 @@ def test_the_warning_comes_when_the_fit_moves_by_one_standard_deviation(size, wa
     with warnings.catch_warnings(record=True, action="always") as caught:
         sparsify.savs(idata, var_name="beta", X=[1.0, -1.0, 1.0, -1.0], sigma=3, penalty=1e6)
     assert losses(idata).to_dict() == pytest.approx({"beta": size**2 / 2})
-    assert [w.category for w in caught] == [UserWarning] * warns
+    assert [w.category for w in caught] == [AccuracyWarning] * warns
     assert not warns or "'beta'; 0.5 is" in str(caught[0].message)
 
 

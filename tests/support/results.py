@@ -6,7 +6,7 @@ import xarray as xr
 
 from shrinkzoo.models.compat import get_group, make_result
 from shrinkzoo.models.data import regression_design
-from shrinkzoo.models.results.data_groups import read_design
+from shrinkzoo.models.results.fit import Fit
 from support.designs import data_groups, var_design
 
 FORMS = ("structural", "reduced", "correlation", "factor", "conjugate")
@@ -166,7 +166,7 @@ def moving_model(form, volatility, *, drift=0.05, intercept=True, kinds=3, **siz
 
 def simulate_plainly(idata, exog, count, rng):
     """Paths (count, steps, M) of the draws in turn, equation by equation as the models are defined."""
-    design = read_design(idata)
+    design = Fit(idata).design
     last = get_group(idata, "posterior").isel(time=-1)
     rows = np.arange(count) % (last.sizes["chain"] * last.sizes["draw"])
     value = {name: pooled(last[name])[rows] for name in last.data_vars}

@@ -1,0 +1,122 @@
+"""The reader of the result of a user's model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..compat import Result, get_group
+from .components import Description, descriptions, draws_of, fitted_dates
+from .labels import select
+from .reader import BREAKS, CoefficientSet, Footing, Reader, flat_labels
+
+_SAMPLE = ("chain", "draw")
+
+
+@dataclass(frozen=True, eq=False)
+class ComponentCoefficients(CoefficientSet):
+    about: Description
+    named: bool
+    """Whether the model has other sets, so that labels need the component's name."""
+
+    def draws(self, group: str) -> xr.Dataset:
+        stored = get_group(self.idata, group)
+        parts = {"beta0": self.level, "sqrt_theta": self.drift, BREAKS: self.breaks}
+        names = {"beta": self.path} | {key: name for key, name in parts.items() if name and name in stored}
+        arrays = {key: draws_of(self.idata, group, name, self.time) for key, name in names.items()}
+        return xr.Dataset(
+            {key: _flat(array, self.about, "coefficient", self.named) for key, array in arrays.items()}
+        )
+
+    def dates(self) -> pd.Index:
+        return fitted_dates(self.idata, self.time) if self.time else pd.Index([])
+
+    def places(self) -> pd.DataFrame:
+        labels = self.labels(get_group(self.idata, "posterior"), named=self.named).to_numpy()
+        return pd.DataFrame({"equation": "", "column": list(map(str, labels)), "section": self.name}, labels)
+
+    def is_under(self, prior: str) -> bool:
+        return prior in self.parts
+
+
+class OwnFit(Reader):
+    """Each component is known by its `Description`. The rest of the model is not in the result."""
+
+    volatility_title = "Volatilities, exp(h / 2)"
+
+    def __init__(self, idata: Result) -> None:
+        self.idata, self.descriptions = idata, descriptions(idata)
+
+    def group(self, name: str) -> xr.Dataset:
+        group = get_group(self.idata, name)
+        for dim, dates in self._dates().items():
+            if dim in group.coords:
+                group = select(group, dim, dates, name)
+        return group
+
+    def _dates(self) -> dict[str, pd.Index]:
+        return {about.time: fitted_dates(self.idata, about.time) for about in self.descriptions if about.time}
+
+    def check_all_dates(self, purpose: str) -> None:
+        self._dates()
+
+    @cached_property
+    def coefficients(self) -> list[ComponentCoefficients]:
+        found = [about for about in self.descriptions if about.level]
+        return [
+            ComponentCoefficients(
+                self.idata,
+                name=about.name,
+                path=about.name,
+                level=str(about.level),
+                drift=about.drift,
+                breaks=f"{about.name}_{BREAKS}" if about.increments else None,
+                dims=about.other_dims,
+                time=about.time,
+                about=about,
+                named=len(found) > 1,
+            )
+            for about in found
+        ]
+
+    def variances(self, group: str) -> list[xr.DataArray]:
+        found = [about for about in self.descriptions if about.law]
+        if not found:
+            raise ValueError("The model has no component for a volatility.")
+        variances = []
+        for about in found:
+            draws = draws_of(self.idata, group, about.name, about.time)
+            log_variance = _flat(draws, about, "variable", named=len(found) > 1)
+            variances.append(log_variance.copy(data=np.exp(log_variance.data)))
+        return variances
+
+    def footing(self) -> Footing:
+        data = get_group(self.idata, "observed_data")
+        arrays = [data[name] for name in get_group(self.idata, "log_likelihood")]
+        outcomes = np.concatenate([np.ravel(array) for array in arrays]).astype(float)
+        if len(arrays) == 1 and arrays[0].ndim == 1:
+            return Footing(None, arrays[0].get_index(arrays[0].dims[0]), outcomes)
+        return Footing(None, pd.RangeIndex(len(outcomes)), outcomes)
+
+    def stored_terms(self) -> xr.DataArray:
+        """The observations of all likelihoods, end to end."""
+        arrays = [
+            terms.transpose(*_SAMPLE, ...) for terms in get_group(self.idata, "log_likelihood").values()
+        ]
+        if len(arrays) == 1 and arrays[0].ndim == 3:
+            return arrays[0]
+        values = np.concatenate([array.to_numpy().reshape(*array.shape[:2], -1) for array in arrays], axis=2)
+        return xr.DataArray(values, dims=(*_SAMPLE, "observation"))
+
+
+def _flat(draws: xr.DataArray, about: Description, dim: str, named: bool) -> xr.DataArray:
+    """As a builder's result has it: on ``time``, if any, and one labelled `dim`."""
+    draws = draws.transpose(*_SAMPLE, ..., *about.other_dims)
+    labels = flat_labels(draws, about.other_dims, about.name, named=named).to_numpy()
+    coords = {name: draws.get_index(name) for name in _SAMPLE}
+    if about.time in draws.dims:
+        coords["time"] = draws.get_index(about.time).rename("time")
+    values = draws.to_numpy().reshape(*map(len, coords.values()), len(labels))
+    return xr.DataArray(values, {**coords, dim: labels}, (*coords, dim))
