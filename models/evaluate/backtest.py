@@ -23,7 +23,15 @@ from .explosions import report_explosions
 from .folder import Folder
 from .notices import Notice, pass_on
 from .origin import Job, Outcome
-from .plan import Plan, Task, Windows, checked_sample_kwargs, checked_variables, named_functions, try_model
+from .plan import (
+    BacktestPlan,
+    Task,
+    Windows,
+    checked_sample_kwargs,
+    checked_variables,
+    named_functions,
+    try_model,
+)
 from .resume import Origins, resumed
 
 
@@ -111,9 +119,9 @@ def backtest(
 
     Warns
     -----
-    UserWarning
+    IncompleteWarning, AccuracyWarning
         If fits failed or explosive draws decide forecasts. What the models' functions, `sample` and the
-        post-processors warn of is passed on at the end, once for each kind.
+        post-processors warn of is passed on at the end, each warning once.
 
     Examples
     --------
@@ -154,7 +162,7 @@ def backtest(
     fresh_seed = int(np.random.default_rng().integers(2**31))
     seed = fresh_seed if random_seed is None else whole_number(random_seed, "random_seed", 0)
     trials = {name: try_model(windows, name, function, sample_kwargs) for name, function in models.items()}
-    plan = Plan(
+    plan = BacktestPlan(
         windows=windows,
         models=models,
         horizons=tuple(sorted(ahead)),
@@ -182,13 +190,18 @@ def backtest(
     return result
 
 
-def _default_workers(plan: Plan) -> int:
+def _default_workers(plan: BacktestPlan) -> int:
     cores = available_cores()
     return max(1, cores // (plan.sample_kwargs["cores"] or cores))
 
 
 def _run(
-    plan: Plan, store: Folder | None, finished: Origins, executor: Any, workers: int, progressbar: bool
+    plan: BacktestPlan,
+    store: Folder | None,
+    finished: Origins,
+    executor: Any,
+    workers: int,
+    progressbar: bool,
 ) -> tuple[dict[Task, Outcome], dict[Task, Failure], dict[Task, list[Notice]]]:
     tasks = [(model, row) for row in plan.windows.rows for model in plan.models]
     outcomes: dict[Task, Outcome] = {}
@@ -199,7 +212,7 @@ def _run(
     probed_rows = {rows[0], rows[len(rows) // 2], rows[-1]}
 
     def finish(task: Task, outcome: Outcome) -> None:
-        outcomes[task] = outcome._replace(state=None, traits=None, probe=None)
+        outcomes[task] = outcome._replace(state=None, traits={}, probe=None)
         starts.pop(task, None)
         starts[plan.successor(task)] = outcome.state
 
@@ -237,7 +250,7 @@ def _run(
     return outcomes, failures, notices
 
 
-def _report(plan: Plan, failures: Mapping[Task, Failure], *, any_finished: bool) -> None:
+def _report(plan: BacktestPlan, failures: Mapping[Task, Failure], *, any_finished: bool) -> None:
     if not failures:
         return
     (model, row), failure = min(failures.items())

@@ -1,7 +1,6 @@
 """Tests of equal predictive accuracy."""
 
 import copy
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -98,7 +97,7 @@ def amisano_giacomini(
     return _equal_means(result, values, pairs, lags)
 
 
-def _checked_weights(weights: Any, result: xr.Dataset) -> xr.DataArray:
+def _checked_weights(weights: object, result: xr.Dataset) -> xr.DataArray:
     """Weights with every label of the backtest. An axis without labels is in the order of ``result``."""
     if not isinstance(weights, xr.DataArray) or set(weights.dims) - {"origin", "horizon", "variable"}:
         raise TypeError("weights must be a DataArray on some of origin, horizon and variable.")
@@ -218,8 +217,7 @@ def model_confidence_set(
     warn_of_explosions(result, {loss: values})
     # Every cell gets the same random numbers, so that none depends on the others or on their order.
     source = np.random.default_rng(random_seed)
-    rows: dict[Any, Any] = {}
-    untested = []
+    rows, untested = {}, []
     for cell in cells(result, values):
         degrees, rng = cosine_count(enough_origins(cell), cell.overlap), copy.deepcopy(source)
         # Models with identical losses have no variance between them; they enter once and share a verdict.

@@ -7,16 +7,13 @@ import xarray as xr
 
 from ..notices import AccuracyWarning, warn
 from ..periods import describe
-from ..predict.growth import BAND, MEAN, REFIT
+from ..predict.growth import MEAN, REFIT
 from .plan import JOINT
-
-# Without a record, a mean counts as explosive if it misses by this many times the range of the outcomes.
-_FAR = 10
 
 
 def report_explosions(result: xr.Dataset, dropping: bool) -> None:
     """Say which of the forecasts of a backtest that has just run are decided by explosive draws."""
-    effect = _effect(result)
+    effect = result["explosive_effect"]
     if (hit := effect > 0).any():
         what = "the mean and the band" if (effect > MEAN).any() else "the mean"
         remedy = "Ask" if dropping else "Pass drop_explosive=True if some draws are stable, ask"
@@ -32,7 +29,7 @@ def warn_of_explosions(result: xr.Dataset, values: Mapping[str, xr.DataArray]) -
 
     ``values`` is by the name of the loss, since only the errors of the mean feel a few wild draws.
     """
-    effect = _effect(result)
+    effect = result["explosive_effect"]
     if not (effect > 0).any():
         return
     effect = xr.concat([effect, effect.max("variable").expand_dims(variable=[JOINT])], "variable")
@@ -55,16 +52,6 @@ def warn_of_explosions(result: xr.Dataset, values: Mapping[str, xr.DataArray]) -
         )
 
 
-def _effect(result: xr.Dataset) -> xr.DataArray:
-    """``explosive_effect``; where an earlier release did not record it, what the means betray of it."""
-    observed, mean = result["observed"], result["forecast_mean"]
-    outcomes = ["origin", "horizon"]
-    spread = observed.fillna(-np.inf).max(outcomes) - observed.fillna(np.inf).min(outcomes)
-    far = (abs(mean - observed) > _FAR * spread) & (spread > 0) & (result["explosive_share"] > 0)
-    guess = far * xr.where(result["explosive_share"] > 0.5, BAND, MEAN)
-    return result["explosive_effect"].fillna(guess) if "explosive_effect" in result else guess
-
-
 def _where(hit: xr.DataArray) -> str:
     """The models, origins and horizons that are marked."""
     by_origin, origins = hit.any(["horizon", "variable"]).transpose("model", "origin"), hit.indexes["origin"]
@@ -74,5 +61,5 @@ def _where(hit: xr.DataArray) -> str:
         if row.any()
     ]
     horizons = hit["horizon"].to_numpy()[hit.any(["model", "origin", "variable"]).to_numpy()]
-    more = f" and by {len(parts) - 3} more models" * (len(parts) > 3)
+    more = f" and by {len(parts) - 3} more models" if len(parts) > 3 else ""
     return f"{', '.join(parts[:3])}{more}, from horizon {horizons.min()}"

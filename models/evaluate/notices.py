@@ -1,16 +1,15 @@
-"""Carry the warnings of a backtest's fits to the user, once for each kind."""
+"""Carry the warnings of a backtest's fits to the user, each once however many origins raise it."""
 
-import re
+import inspect
 import sys
 import threading
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-# Two warnings are of one kind if so many words agree at the start, numbers and quoted names apart.
-_WORDS = 8
+_MESSENGERS = ("warnings", "_py_warnings", "shrinkzoo.models.notices", __name__)
 
 
 class Notice(NamedTuple):
@@ -21,11 +20,9 @@ class Notice(NamedTuple):
     """Its category and that one's bases, as ``module:name``."""
     filename: str
     line: int
-
-    def kind(self) -> tuple[str, ...]:
-        """What it shares with the same warning from another origin."""
-        masked = re.sub(r"""\[.*?\]|(?<!\w)'.*?'|".*?"|[-+]?\d[\d.,]*(e[-+]?\d+)?""", "#", self.message)
-        return self.classes[0], *masked.split()[:_WORDS]
+    """With the filename, where the warning points: often at the user's call."""
+    source: str
+    """The place that raised it, as ``module:line``. With the category, this tells warnings apart."""
 
     def category(self) -> type[Warning]:
         """The nearest of its classes that this process knows."""
@@ -58,15 +55,26 @@ class _Router:
             if not self.records:
                 self.saved.__exit__(None, None, None)
 
-    def _install(self, usual: Any) -> None:
-        def show(message: Any, category: type[Warning], filename: str, line: int, *rest: Any) -> None:
+    def _install(self, usual: Callable[..., None]) -> None:
+        def show(
+            message: Warning | str, category: type[Warning], filename: str, line: int, *rest: object
+        ) -> None:
             if records := self.records.get(threading.get_ident()):
                 classes = [f"{base.__module__}:{base.__name__}" for base in category.__mro__]
-                records[-1].append(Notice(str(message), classes, filename, line))
+                source = getattr(message, "_shrinkzoo_source", None) or _source()
+                records[-1].append(Notice(str(message), classes, filename, line, source))
             else:
                 usual(message, category, filename, line, *rest)
 
         warnings.showwarning = show  # type: ignore[assignment]
+
+
+def _source() -> str:
+    """The place that is raising a warning. Python shows a warning before the call that raises it returns."""
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__") in _MESSENGERS:
+        frame = frame.f_back
+    return f"{frame.f_globals.get('__name__')}:{frame.f_lineno}" if frame else ""
 
 
 _ROUTER = _Router()
@@ -84,11 +92,11 @@ def recorded() -> Iterator[list[Notice]]:
 
 
 def pass_on(notices: Mapping[tuple[str, str], Sequence[Notice]], origins: int) -> None:
-    """Raise the first warning of each kind again. ``notices`` is by model and origin, in order of time."""
-    kinds: dict[tuple[str, ...], dict[tuple[str, str], Notice]] = defaultdict(dict)
+    """Raise each warning again as it first came. ``notices`` is by model and origin, in order of time."""
+    kinds: dict[tuple[str, str], dict[tuple[str, str], Notice]] = defaultdict(dict)
     for place, own in notices.items():
         for notice in own:
-            kinds[notice.kind()].setdefault(place, notice)
+            kinds[notice.classes[0], notice.source].setdefault(place, notice)
     for found in kinds.values():
         (model, origin), first = next(iter(found.items()))
         models = [name for name, _ in found]
@@ -100,4 +108,5 @@ def pass_on(notices: Mapping[tuple[str, str], Sequence[Notice]], origins: int) -
             warning = first.category()(message)
         except TypeError:  # A category that takes other arguments.
             warning = UserWarning(message)
+        vars(warning)["_shrinkzoo_source"] = first.source  # For a backtest inside another's model function.
         warnings.warn_explicit(warning, type(warning), first.filename, first.line)

@@ -53,7 +53,7 @@ class Outcome(NamedTuple):
 
     arrays: dict[str, Floats]
     state: dict[str, xr.Dataset] | None
-    traits: Traits | None
+    traits: Traits
     """Of the model. With the probe, they let a folder recognise the functions."""
     probe: Probe | None
 
@@ -120,7 +120,7 @@ class Job:
         with fitting(self.sample_kwargs):
             model = self.build(self.train.copy())
             idata = self._fit(model)
-            traits = model_traits(model) if self.keep_traits else None
+            traits = model_traits(model) if self.keep_traits else {}
             # Before the whole fit, whose output should be the last that a post-processor writes anywhere.
             probe = Probe.of(idata, self.postprocess) if self.keep_probe else None
             rows = [self._score(Draws(idata, "posterior"))]

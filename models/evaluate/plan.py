@@ -117,7 +117,7 @@ def _checked_lags(lags: Any, names: tuple[str, ...]) -> dict[str, int]:
 
 
 @dataclass(frozen=True)
-class Plan:
+class BacktestPlan:
     """Everything that decides a backtest's numbers."""
 
     windows: Windows

@@ -5,16 +5,15 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Any, NoReturn
 
 from filelock import Timeout
 
 from ..notices import IncompleteWarning, warn
 from ..periods import describe
-from .folder import FORMAT, Finished, Folder
-from .format_1 import migration
+from .folder import Finished, Folder
+from .format_1.migration import convert_origins, converted_manifest
 from .origin import fitting
-from .plan import Plan, affordable
+from .plan import BacktestPlan, affordable
 from .postprocessing import Probe
 from .traits import Traits, differences, from_json
 
@@ -23,7 +22,7 @@ Origins = dict[str, dict[int, Finished]]
 
 
 @contextmanager
-def resumed(folder: Folder, plan: Plan, *, any_seed: bool) -> Iterator[tuple[Plan, Origins]]:
+def resumed(folder: Folder, plan: BacktestPlan, *, any_seed: bool) -> Iterator[tuple[BacktestPlan, Origins]]:
     """The plan, with the folder's seed if any will do, and its models' finished origins.
 
     Until the context ends, no other run can take those models or change the settings.
@@ -33,42 +32,35 @@ def resumed(folder: Folder, plan: Plan, *, any_seed: bool) -> Iterator[tuple[Pla
             manifest = folder.read_manifest()
             if manifest and any_seed:
                 plan = replace(plan, seed=manifest["seed"])
-            if not (manifest and folder.is_in_use()):
+            if manifest and folder.is_in_use():
+                manifest = converted_manifest(folder, plan, manifest)
+                if changed := differences(from_json(manifest["settings"]), plan.settings()):
+                    folder.refuse(changed)
+            else:
                 manifest = {}
-            elif changed := _changed_settings(manifest, plan):
-                _refuse(folder, changed)
             for model in plan.models:
-                try:
-                    locks.enter_context(folder.model_lock(model))
-                except Timeout:
-                    raise ValueError(
-                        f"Another backtest is running models[{model!r}] in the folder {folder.path}. Wait "
-                        "for it to end, or choose another folder."
-                    ) from None
-            finished = {model: folder.read(model, plan.windows.rows.step) for model in plan.models}
-            digests = migration.digests_in(manifest)
+                _lock(locks, folder, model)
             with warnings.catch_warnings(action="ignore"):  # Each origin has stored its own warnings.
+                convert_origins(folder, plan, manifest)
+            finished = {model: folder.read(model, plan.windows.rows.step) for model in plan.models}
+            with warnings.catch_warnings(action="ignore"):
                 if changed := _changed_functions(plan, finished):
-                    _refuse(folder, changed)
-                migration.migrate(folder, plan, finished, digests)
-            folder.write_manifest({"seed": plan.seed, "settings": plan.settings(), **digests})
+                    folder.refuse(changed)
+            folder.write_manifest(manifest | {"seed": plan.seed, "settings": plan.settings()})
         yield plan, {model: _checked_origins(plan, model, own) for model, own in finished.items()}
 
 
-def _changed_settings(manifest: Mapping[str, Any], plan: Plan) -> list[str]:
-    if manifest["format"] < FORMAT:
-        return migration.changed_settings(manifest["settings"], plan)
-    return differences(from_json(manifest["settings"]), plan.settings())
+def _lock(locks: ExitStack, folder: Folder, model: str) -> None:
+    try:
+        locks.enter_context(folder.model_lock(model))
+    except Timeout:
+        raise ValueError(
+            f"Another backtest is running models[{model!r}] in the folder {folder.path}. Wait for it to end, "
+            "or choose another folder."
+        ) from None
 
 
-def _refuse(folder: Folder, changed: list[str]) -> NoReturn:
-    raise ValueError(
-        f"The folder {folder.path} holds a backtest with other {', '.join(changed)}. Choose another folder, "
-        "or delete this one to start again."
-    )
-
-
-def _changed_functions(plan: Plan, finished: Origins) -> list[str]:
+def _changed_functions(plan: BacktestPlan, finished: Origins) -> list[str]:
     """Those that do not produce what they did at the finished origins."""
     changed = {}
     for model, origins in finished.items():
@@ -83,12 +75,14 @@ def _changed_functions(plan: Plan, finished: Origins) -> list[str]:
     return [f"{name} ({found})" for name, found in changed.items()]
 
 
-def _applied(plan: Plan, name: str, probes: Mapping[int, Probe], row: int) -> Traits:
+def _applied(plan: BacktestPlan, name: str, probes: Mapping[int, Probe], row: int) -> Traits:
     with fitting(plan.sample_kwargs):
         return probes[row].apply(name, plan.postprocess[name])
 
 
-def _first_change(plan: Plan, stored: Mapping[int, Traits], produce: Callable[[int], Traits]) -> str | None:
+def _first_change(
+    plan: BacktestPlan, stored: Mapping[int, Traits], produce: Callable[[int], Traits]
+) -> str | None:
     """Say where a function's output differs from the stored one, apart from what is random in it."""
     random: set[str] = set()
     for row in affordable(stored):
@@ -101,7 +95,7 @@ def _first_change(plan: Plan, stored: Mapping[int, Traits], produce: Callable[[i
     return None
 
 
-def _checked_origins(plan: Plan, model: str, origins: dict[int, Finished]) -> dict[int, Finished]:
+def _checked_origins(plan: BacktestPlan, model: str, origins: dict[int, Finished]) -> dict[int, Finished]:
     """All, unless every file with a probe is lost."""
     if origins and plan.postprocess and not any(outcome.probe for outcome, _ in origins.values()):
         warn(

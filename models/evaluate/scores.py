@@ -1,7 +1,6 @@
 """Average and cumulative scores of a backtest."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,7 +51,7 @@ def scores(result: xr.Dataset, *, benchmark: Benchmark | None = None) -> pd.Data
     models = labels(result, "model")
     pairs = None if benchmark is None else benchmarks(result, benchmark)
     warn_of_failures(result)
-    rows: dict[tuple[int, str, str], dict[str, Any]] = defaultdict(dict)
+    rows: dict[tuple[int, str, str], dict[str, float]] = defaultdict(dict)
     each = {loss: losses(result, loss) for loss in ("log_score", "squared_error", "crps")}
     warn_of_explosions(compared(result, pairs) if pairs else result, each)
     for column, own in zip(("log_score", "rmse", "crps"), each.values(), strict=True):

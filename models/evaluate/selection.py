@@ -120,7 +120,7 @@ def combine_models(
     fitted = members["explosive_share"].notnull().to_numpy()
     # Where every fit failed, any choice gives missing values.
     log_weights = log_softmax(np.where(fitted | ~fitted.any(axis=0), frame.to_numpy().T, -np.inf), axis=0)
-    arrays = {key: members[key].to_numpy() for key in DIMS if key in members}
+    arrays = {key: members[key].to_numpy() for key in DIMS}
     if method == "select":
         best = log_weights.argmax(axis=0), np.arange(len(frame))
         combined = {key: values[best] for key, values in arrays.items()}
@@ -129,10 +129,8 @@ def combine_models(
     added = members.isel(model=[0]).assign_coords(model=[name])
     for key, values in combined.items():
         added[key] = ("model", "origin", *DIMS[key]), values[None]
-    if "joint_size" in members:
-        added["joint_size"] = (
-            members["joint_size"].fillna(result.sizes["variable"]).max("model").expand_dims(model=[name])
-        )
+    size = members["joint_size"].fillna(result.sizes["variable"])
+    added["joint_size"] = size.max("model").expand_dims(model=[name])
     added["failure"] = ("model", "origin"), np.where(fitted.any(axis=0), "", "Every model failed.")[None]
     return xr.concat([result, added], "model", data_vars="minimal", coords="minimal", compat="override")
 
@@ -155,13 +153,11 @@ def _mixture(arrays: dict[str, Floats], log_weights: Floats) -> dict[str, Floats
         return logsumexp(np.where(np.isfinite(spread(values)), spread(values) + values, -np.inf), axis=0)
 
     mixed = {key: mean(arrays[key]) for key in ("forecast_mean", "explosive_share", "crps")}
-    if "explosive_effect" in arrays:
-        # A wild mean carries over at any weight, and a wild band only if it reaches the mixture's.
-        effect = arrays["explosive_effect"]
-        weights = np.exp(spread(effect))
-        mixed["explosive_effect"] = np.where(weights > 0.1, effect, np.minimum(effect, MEAN)).max(
-            axis=0, where=weights > 0, initial=0
-        )
+    # A wild mean carries over at any weight, and a wild band only if it reaches the mixture's.
+    effect = arrays["explosive_effect"]
+    shares = np.exp(spread(effect))
+    carried = np.where(shares > 0.1, effect, np.minimum(effect, MEAN))
+    mixed["explosive_effect"] = np.fmax.reduce(np.where(shares > 0, carried, np.nan))
     mixed |= {key: log_mean(arrays[key]) for key in ("log_score", "joint_log_score")}
     below, above = (log_mean(log_ndtr(sign * arrays["normalized_error"])) for sign in (1, -1))
     mixed["normalized_error"] = np.sign(above - below) * ndtri_exp(np.minimum(below, above))

@@ -1,7 +1,7 @@
 """Cut a backtest into the series that scores and tests are computed from."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,9 @@ from .plan import JOINT
 LOSSES = ("squared_error", "absolute_error", "crps", "log_score")
 
 _AXES = ("model", "origin", "horizon", "variable")
-# Results of earlier releases have no explosive_effect.
-_NEEDED = (*(name for name in DIMS if name != "explosive_effect"), "observed", "target")
+# What a Dataset from an earlier release may lack, and a variable with the same dimensions.
+_ADDED = {"explosive_effect": "crps", "joint_size": "explosive_share"}
+_NEEDED = (*(name for name in DIMS if name not in _ADDED), "observed", "target")
 
 Benchmark = str | Mapping[str, str]
 
@@ -31,7 +32,7 @@ class Cell(NamedTuple):
     """How many neighbours on each side share some of a forecast's errors."""
 
 
-def read_backtest(result: Any) -> xr.Dataset:
+def read_backtest(result: object) -> xr.Dataset:
     """Refuse anything but a whole backtest, and put its dimensions, origins and horizons in order."""
     if not isinstance(result, xr.Dataset) or not set(_NEEDED) & set(result.variables):
         raise TypeError(f"Expected the Dataset that models.backtest returns, got {type(result).__name__}.")
@@ -55,7 +56,12 @@ def read_backtest(result: Any) -> xr.Dataset:
         )
     _check_complete(result)
     ordered = [dim for dim in ("origin", "horizon", "quantile") if dim in result.indexes]
-    return result.sortby(ordered).transpose(*_AXES, ...)
+    return _migrated(result).sortby(ordered).transpose(*_AXES, ...)
+
+
+def _migrated(result: xr.Dataset) -> xr.Dataset:
+    """With missing values for what an earlier release did not record."""
+    return result.assign({name: np.nan * result[like] for name, like in _ADDED.items() if name not in result})
 
 
 def _check_complete(result: xr.Dataset) -> None:
@@ -99,10 +105,8 @@ def compared(result: xr.Dataset, pairs: Mapping[str, str]) -> xr.Dataset:
 def _of_other_variables(result: xr.Dataset) -> list[str]:
     """The models whose joint score covers variables that a selection has dropped.
 
-    Every model forecasts every variable that is left, so the number tells. Earlier releases kept none.
+    Every model forecasts every variable that is left, so the number tells.
     """
-    if "joint_size" not in result:
-        return []
     size = result["joint_size"]
     other = (size.notnull() & (size != result.sizes["variable"])).any(set(size.dims) - {"model"})
     return [name for name, flag in zip(labels(result, "model"), other.to_numpy(), strict=True) if flag]
@@ -153,7 +157,7 @@ def warn_of_failures(result: xr.Dataset) -> None:
         )
 
 
-def table(rows: Mapping[tuple[int, str, str], Mapping[str, Any]]) -> pd.DataFrame:
+def table(rows: Mapping[tuple[int, str, str], Mapping[str, object]]) -> pd.DataFrame:
     """A frame indexed by horizon, variable and model, whose order of rows is also the sorted one."""
     if not rows:
         raise ValueError(

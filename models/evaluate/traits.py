@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ..kinds import Floats
 
 _NUMBER = re.compile(r"(?<![\w.])-?\d+\.?\d*(?:e[-+]?\d+)?(?![\w.])")
+_UNSET = re.compile(r", \w+=(None|False)\b")
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -27,7 +28,9 @@ class Trait(NamedTuple):
     """Whether the other side may lack this trait."""
 
     def agrees(self, other: "Trait") -> bool:
-        if self.text != other.text or len(self.numbers) != len(other.numbers):
+        # A field that is None or False in a repr counts as absent, so that a class may gain such fields.
+        same_text = _UNSET.sub("", self.text) == _UNSET.sub("", other.text)
+        if not same_text or len(self.numbers) != len(other.numbers):
             return False
         slack = np.nan_to_num(np.maximum(self.slack, other.slack), posinf=0.0)
         return bool(np.isclose(self.numbers, other.numbers, rtol=0, atol=slack, equal_nan=True).all())
@@ -36,12 +39,12 @@ class Trait(NamedTuple):
 Traits = dict[str, Trait]
 
 
-def exact(value: Any) -> Trait:
+def exact(value: object) -> Trait:
     """Labels, flags and whole numbers."""
     return Trait(_as_text(value), [], [])
 
 
-def setting(value: Any) -> Trait:
+def setting(value: object) -> Trait:
     """A value whose numbers count to six digits, since an optimiser may have chosen them."""
     text = _as_text(value)
     numbers = [float(number) for number in _NUMBER.findall(text)]
@@ -88,10 +91,10 @@ def from_json(stored: Mapping[str, list[Any]]) -> Traits:
     return {name: Trait(*fields) for name, fields in stored.items()}
 
 
-def _as_text(value: Any) -> str:
-    def plain(item: Any) -> Any:
-        return (
-            item.tolist() if hasattr(item, "tolist") else dict(item) if hasattr(item, "items") else str(item)
-        )
+def _as_text(value: object) -> str:
+    def plain(item: Any) -> object:
+        if hasattr(item, "tolist"):
+            return item.tolist()
+        return dict(item) if hasattr(item, "items") else str(item)
 
     return json.dumps(value, default=plain, sort_keys=True)

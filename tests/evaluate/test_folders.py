@@ -20,7 +20,7 @@ from shrinkzoo.models.compat import get_group
 from shrinkzoo.models.evaluate import model_traits as described
 from shrinkzoo.models.evaluate import plan, postprocessing
 from shrinkzoo.models.evaluate.model_traits import model_traits
-from shrinkzoo.models.evaluate.traits import differences, from_json, sketch
+from shrinkzoo.models.evaluate.traits import differences, from_json, setting, sketch
 from support.backtests import least_squares, run
 from support.fits import fit, may_explode, short_runs
 from support.results import var_data
@@ -186,6 +186,12 @@ def test_a_prior_of_ours_may_move_and_gain_a_field():
         for prior in (models.Ridge(), later(), later(centre=1.0))
     )
     assert (differences(now, same), differences(now, other)) == ([], ["prior of beta0: centre"])
+
+
+def test_the_repr_of_a_prior_in_a_result_may_gain_unset_fields():
+    short = setting("Minnesota(tightness=0.3, own_lag_mean=0.0)")
+    for added, agrees in [("a=None, b=False", True), ("a=None, b=True", False), ("a=0.0, b=False", False)]:
+        assert short.agrees(setting(f"Minnesota(tightness=0.3, own_lag_mean=0.0, {added})")) == agrees
 
 
 @pytest.mark.parametrize("where", ["here", "elsewhere"])

@@ -1,5 +1,6 @@
 """What a backtest and its scores warn of: explosive forecasts, and the warnings of its fits."""
 
+import json
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -10,6 +11,7 @@ import xarray as xr
 
 from shrinkzoo import models
 from shrinkzoo.models.compat import get_group
+from shrinkzoo.models.notices import warn
 from support.backtests import SCATTER, gaussian_backtest, least_squares, run, varied_backtest
 from support.results import var_data
 
@@ -45,14 +47,12 @@ def test_a_few_wild_draws_decide_the_mean_at_the_long_horizon_alone(tmp_path):
     # A folder of the first release has neither the marks nor the warnings.
     for path in tmp_path.glob("*/*.npz"):
         with np.load(path) as stored:
-            arrays = {name: stored[name] for name in stored if name not in ("explosive_effect", "warnings")}
+            arrays = {name: stored[name] for name in stored if name not in ("explosive_effect", "notices")}
         np.savez(path, **arrays)
-    with pytest.warns(UserWarning, match=f"the mean of forecasts {where}"):
-        earlier = run(DATA, functions, **options)
+    earlier = run(DATA, functions, **options)
     assert earlier["explosive_effect"].isnull().all()
     xr.testing.assert_equal(earlier.drop_vars("explosive_effect"), result.drop_vars("explosive_effect"))
-    with pytest.warns(UserWarning, match=where):
-        models.scores(earlier.drop_vars("explosive_effect"))
+    assert models.scores(earlier.drop_vars("explosive_effect")).equals(models.scores(earlier))
 
 
 def test_mostly_explosive_draws_decide_the_band():
@@ -135,8 +135,8 @@ def test_a_combination_inherits_the_marks():
 
 def talkative(train):
     if len(train) > 56:
-        warnings.warn(f"Only {len(train)} rows of {train.columns[len(train) % 3]!r}.", stacklevel=1)
-        warnings.warn(f"Only {len(train) + 1} rows of 'wages'.", stacklevel=1)
+        for name in (train.columns[len(train) % 3], "wages"):
+            warnings.warn(f"Only {len(train)} rows of {name!r}.", stacklevel=1)
     return least_squares(train)
 
 
@@ -165,6 +165,45 @@ def test_the_warnings_of_fits_arrive_once_for_each_kind(where, tmp_path):
             ),
         ]
     assert warnings.showwarning is shown
+
+
+def doubtful(train):
+    """Both warnings begin alike and point at the same call. The first has other words at each origin."""
+    word = ["few", "some", "many", "most"][len(train) % 4]
+    warn(models.DataWarning, f"There is a reason to doubt these data: {word} values are tied.")
+    warn(models.DataWarning, "There is a reason to doubt these data: they end early.")
+    for category in (models.DataWarning, models.SamplingWarning):
+        warn(category, "Look again.")
+    return least_squares(train)
+
+
+def tuned_by_a_backtest(train):
+    run(train, {"inner": doubtful}, first_origin=train.index[-2], horizons=1)
+    return least_squares(train)
+
+
+@pytest.mark.parametrize("function", [doubtful, tuned_by_a_backtest])
+def test_warnings_are_told_apart_by_class_and_place_and_not_by_their_words(function):
+    with pytest.warns(models.ShrinkzooWarning) as seen:
+        run(DATA, {"m": function})
+    assert [warning.category for warning in seen] == [*[models.DataWarning] * 3, models.SamplingWarning]
+    for warning, words in zip(seen, ["are tied", "end early", "Look", "Look"], strict=True):
+        assert words in str(warning.message) and "4 of 4 origins for 'm'" in str(warning.message)
+
+
+def test_the_warnings_that_an_earlier_release_stored_arrive_once_each(tmp_path):
+    run(DATA, folder=tmp_path)
+    for count, path in enumerate(sorted(tmp_path.glob("*/*.npz"))):
+        messages = [f"Only {count} rows of 'x{count}'.", "Much fit was given up."]
+        old = [[message, ["builtins:UserWarning"], "script.py", 7] for message in messages]
+        with np.load(path) as stored:
+            arrays = {name: stored[name] for name in stored if name != "notices"}
+        np.savez(path, **arrays, warnings=json.dumps(old))
+    for _ in ("converted", "read in the present format"):
+        with pytest.warns(UserWarning, match="4 of 4 origins") as seen:
+            run(DATA, folder=tmp_path)
+        first_lines = [str(warning.message).splitlines()[0] for warning in seen]
+        assert first_lines == ["Only 0 rows of 'x0'.", "Much fit was given up."]
 
 
 def test_warnings_are_counted_under_pythons_own_filters_and_can_be_silenced():

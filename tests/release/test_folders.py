@@ -133,6 +133,16 @@ def test_its_models_are_migrated_one_at_a_time(release, resume):
     release.assert_numbers("choices", resume("choices")[0])
 
 
+@pytest.mark.parametrize("commit", ["fdf88e0"])
+def test_a_call_with_other_settings_converts_no_model(resume, tmp_path):
+    functions = later_programs.BACKTESTS["choices"].keywords["models"]
+    resume("choices", models={"dummies": functions["dummies"]})
+    before = {path: path.read_bytes() for path in tmp_path.glob("choices/*/*.npz")}
+    with pytest.raises(ValueError, match="other window"):
+        resume("choices", window=29)
+    assert {path: path.read_bytes() for path in before} == before
+
+
 @pytest.mark.parametrize("shift", [0.0, 30.0])
 def test_unchanged_code_need_only_agree_within_monte_carlo_error(
     release, resume, monkeypatch, tmp_path, shift

@@ -1,1 +1,1 @@
-"""The folders of 1e9f590 and fdf88e0. Only `migration` is used from outside."""
+"""The backtest folders of earlier releases. Only `migration` is used from outside."""

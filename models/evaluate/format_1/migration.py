@@ -1,30 +1,35 @@
-"""Bring a folder of format 1 to the present format, one model at a time.
+"""Convert the origins that an earlier release wrote, once it is shown that the same functions made them.
 
-Such a folder knows its functions by digests of their code. A digest overlooks a setting in a class, and
-changes with any edit and with Python's version. So unless a function is one of ours with plain arguments, two
-origins are fitted again with their seeds. If the forecasts are the stored ones, the function is accepted
-whatever its digest. Other forecasts may only mean that the random streams have changed, so a function whose
-digest is unchanged need only agree within Monte Carlo error.
+Format 1 knew functions by digests of their code. A digest overlooks a setting in a class, and changes with
+any edit and with Python's version. So unless a function is one of ours with plain arguments and the same
+digest, two origins are fitted again with their seeds. If the forecasts are the stored ones, the function is
+accepted whatever its digest. If not, the random streams may have changed, so a function with the same digest
+need only agree within Monte Carlo error.
 """
 
+import json
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...builders.recipe import ConjugateRecipe
 from ...kinds import Floats
 from ...sampling.settings import DRAWS
-from ..folder import FORMAT, Finished, Folder
+from ..folder import DAMAGE, Folder, Manifest, probe_arrays
 from ..origin import fitting
-from ..plan import Plan, affordable
+from ..plan import BacktestPlan, affordable
 from ..postprocessing import Probe
 from ..traits import estimate
 from .fingerprint import fingerprint, is_plain
 
-_KEY = "format_1"
+_DIGESTS = "format_1"  # The manifest keeps them, for the models that only a later run names.
 _QUARTILES = [24, 49, 74]
+_NUMBERS_AND_NAMES = re.compile(r"""\[.*?\]|(?<!\w)'.*?'|".*?"|[-+]?\d[\d.,]*(e[-+]?\d+)?""")
 
 Arrays = Mapping[str, Floats]
 
@@ -38,7 +43,67 @@ class _Part(NamedTuple):
     plain: bool
 
 
-def changed_settings(stored: Mapping[str, str], plan: Plan) -> list[str]:
+def converted_manifest(folder: Folder, plan: BacktestPlan, manifest: Manifest) -> Manifest:
+    """The manifest in today's format. One of format 1 takes the plan's settings if their digests agree."""
+    if manifest["format"] > 1:
+        return manifest
+    if changed := _changed_settings(manifest["settings"], plan):
+        folder.refuse(changed)
+    digests = {name: manifest.get(name, {}) for name in ("models", "exact")}
+    digests["postprocess"] = manifest["settings"]["postprocess"]
+    return {"settings": plan.settings(), _DIGESTS: digests}
+
+
+def convert_origins(folder: Folder, plan: BacktestPlan, manifest: Manifest) -> None:
+    """Convert the files of the plan's models, or refuse the plan. Its settings must be the folder's."""
+    old = {model: _old_origins(folder, model) for model in plan.models}
+    for model, origins in old.items():
+        unproved = {row: arrays for row, arrays in origins.items() if "traits" not in arrays}
+        if unproved and (name := _changed_part(plan, model, unproved, manifest.get(_DIGESTS, {}))):
+            raise ValueError(
+                f"The folder {folder.path} holds a backtest with other {name}, or so it seems: an earlier "
+                "release wrote it, which knew functions by their code. If you have only edited the code or "
+                "changed Python, resume once as you ran it then. Otherwise choose another folder."
+            )
+    for model, origins in old.items():
+        _convert(folder, plan, model, origins)
+
+
+def _old_origins(folder: Folder, model: str) -> dict[int, Arrays]:
+    """Their arrays, without the large ones of warm starts. `Folder.read` will report a damaged file."""
+    origins: dict[int, Arrays] = {}
+    for row, path in folder.files(model).items():
+        with suppress(*DAMAGE), path.open("rb") as file, np.load(file) as stored:
+            if "notices" not in stored:
+                origins[row] = {name: values for name, values in stored.items() if "." not in name}
+    return origins
+
+
+def _convert(folder: Folder, plan: BacktestPlan, model: str, origins: Mapping[int, Arrays]) -> None:
+    """Add to each file what it lacks."""
+    unproved = [row for row, arrays in origins.items() if "traits" not in arrays]
+    traits = {row: plan.traits(model, row) for row in affordable(unproved)}
+    for row in sorted(origins, reverse=True):  # The probe first, in case this is cut short.
+        stored = origins[row]
+        added: dict[str, ArrayLike] = {
+            "explosive_effect": np.nan * stored["crps"],
+            "notices": json.dumps([_notice(*old) for old in json.loads(str(stored.get("warnings", "[]")))]),
+            "traits": json.dumps(traits.get(row, {})),
+        }
+        if plan.postprocess and row == max(unproved, default=None):
+            with fitting(plan.sample_kwargs):
+                idata = plan.short_fit(model, row, plan.keeps_paths(model))
+                added |= probe_arrays(Probe.of(idata, plan.postprocess))
+        folder.complete(model, row, added)
+
+
+def _notice(message: str, classes: list[str], filename: str, line: int) -> list[object]:
+    """The place that raised a warning was not stored, so its first words stand in for that."""
+    words = _NUMBERS_AND_NAMES.sub("#", message).split()[:8]
+    return [message, classes, filename, line, " ".join(words)]
+
+
+def _changed_settings(stored: Mapping[str, str], plan: BacktestPlan) -> list[str]:
     """Those whose digests differ. Post-processors are judged with each model."""
     table, rows = plan.windows.table, plan.windows.rows
     settings = {name: getattr(plan, name) for name in ("horizons", "variables", "exog", "drop_explosive")} | {
@@ -57,61 +122,21 @@ def changed_settings(stored: Mapping[str, str], plan: Plan) -> list[str]:
     return [name for name in changed if name != "postprocess" or has_any != bool(plan.postprocess)]
 
 
-def digests_in(manifest: Mapping[str, Any]) -> dict[str, Any]:
-    """What the new manifest must keep, for the models that only a later run names."""
-    if manifest.get("format", FORMAT) < FORMAT:
-        functions = {"models": manifest["models"], "exact": manifest.get("exact", {})}
-        return {_KEY: functions | {"postprocess": manifest["settings"]["postprocess"]}}
-    return {_KEY: manifest[_KEY]} if _KEY in manifest else {}
-
-
-def migrate(
-    folder: Folder, plan: Plan, finished: Mapping[str, dict[int, Finished]], digests: Mapping[str, Any]
-) -> None:
-    """Give the origins that have none the traits of the plan's functions, if those made them."""
-    old = {
-        model: {row: outcome.arrays for row, (outcome, _) in origins.items() if outcome.traits is None}
-        for model, origins in finished.items()
-    }
-    old = {model: origins for model, origins in old.items() if origins}
-    for model, origins in old.items():
-        if name := _changed_part(plan, model, origins, digests.get(_KEY, {})):
-            raise ValueError(
-                f"The folder {folder.path} holds a backtest with other {name}, or so it seems: an earlier "
-                "release wrote it, which knew functions by their code. If you have only edited the code or "
-                "changed Python, resume once as you ran it then. Otherwise choose another folder."
-            )
-    for model, origins in old.items():
-        traits = {row: plan.traits(model, row) for row in affordable(origins)}
-        probes = {max(origins): _probe(plan, model, max(origins))} if plan.postprocess else {}
-        for row in sorted(origins, reverse=True):  # The probe first, in case this is cut short.
-            added: dict[str, Any] = {"traits": traits.get(row, {}), "probe": probes.get(row)}
-            folder.amend(model, row, **added)
-            outcome, notices = finished[model][row]
-            finished[model][row] = outcome._replace(**added), notices
-
-
-def _probe(plan: Plan, model: str, row: int) -> Probe:
-    with fitting(plan.sample_kwargs):
-        return Probe.of(plan.short_fit(model, row, plan.keeps_paths(model)), plan.postprocess)
-
-
 def _changed_part(
-    plan: Plan, model: str, origins: Mapping[int, Arrays], digests: Mapping[str, Any]
+    plan: BacktestPlan, model: str, origins: Mapping[int, Arrays], digests: Manifest
 ) -> str | None:
+    """The name of the function that did not make these origins, if any."""
     function, processors = plan.models[model], list(plan.postprocess.items())
     if len(origins[min(origins)]["crps"]) != 1 + len(processors):
         return "postprocess"
-    exact = fingerprint(function, exact=True)
-    stored = digests.get("models", {}).get(model), digests.get("exact", {}).get(model, exact)
+    exact = model in digests.get("exact", {})
+    same_model = digests.get("exact" if exact else "models", {}).get(model) == fingerprint(
+        function, exact=exact
+    )
+    same_processors = digests.get("postprocess") == fingerprint(processors)
     parts = [
-        _Part(f"models[{model!r}]", slice(1), stored == (fingerprint(function), exact), is_plain(function)),
-        _Part(
-            "postprocess",
-            slice(1, None),
-            digests.get("postprocess") == fingerprint(processors),
-            is_plain(processors),
-        ),
+        _Part(f"models[{model!r}]", slice(1), same_model, is_plain(function)),
+        _Part("postprocess", slice(1, None), same_processors, is_plain(processors)),
     ]
     if not (doubtful := [part for part in parts if not (part.same_digest and part.plain)]):
         return None
@@ -122,7 +147,9 @@ def _changed_part(
     return None
 
 
-def _contradicted(plan: Plan, model: str, row: int, stored: Arrays, parts: list[_Part]) -> _Part | None:
+def _contradicted(
+    plan: BacktestPlan, model: str, row: int, stored: Arrays, parts: list[_Part]
+) -> _Part | None:
     """The first part that a new fit of this origin speaks against."""
     job = plan.job((model, row), None, plan.keeps_paths(model))
     new, again = job().arrays, cache(lambda: job().arrays)
