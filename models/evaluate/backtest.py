@@ -2,59 +2,62 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import closing, nullcontext
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ..cores import available_cores
-from ..data.inputs import as_table, check_finite, check_unique
-from ..identify.sizes import checked_horizon
+from ..data.inputs import check_unique
+from ..kinds import Label, Table
 from ..notices import IncompleteWarning, warn
 from ..periods import describe
-from ..predict.arguments import choose, whole_number
+from ..predict.arguments import whole_number
 from ..progress import progress_bar
-from .executors import Failure, as_executor, run_jobs
-from .explosions import report_explosions
-from .folder import Folder
-from .notices import Notice, pass_on
-from .origin import Job, Outcome
-from .plan import (
-    BacktestPlan,
-    Task,
-    Windows,
+from .arguments import (
+    checked_exog,
+    checked_horizons,
     checked_sample_kwargs,
     checked_variables,
+    checked_windows,
     named_functions,
     try_model,
 )
+from .assembly import assemble
+from .executors import Client, Failure, as_executor, run_jobs
+from .explosions import report_explosions
+from .folder import Folder
+from .notices import Notice, pass_on
+from .origin import Job, ModelFunction, Outcome, SampleKwargs
+from .plan import BacktestPlan, Task
+from .postprocessing import PostProcessor
 from .resume import Origins, resumed
 
 
 def backtest(
-    data: Any,
-    models: Mapping[str, Callable[[Any], Any]],
+    data: Table,
+    models: Mapping[str, ModelFunction],
     *,
-    first_origin: Any,
-    last_origin: Any = None,
+    first_origin: Label,
+    last_origin: Label = None,
     step: int = 1,
     horizons: int | Sequence[int] = 1,
     window: int | None = None,
     variables: str | Sequence[str] | None = None,
     exog: str | Sequence[str] | None = None,
     publication_lags: Mapping[str, int] | None = None,
-    postprocess: Mapping[str, Callable[[Any], Any]] | None = None,
-    sample_kwargs: Mapping[str, Any] | None = None,
+    postprocess: Mapping[str, PostProcessor] | None = None,
+    sample_kwargs: SampleKwargs | None = None,
     warm_start: bool = False,
     warm_tune: int = 200,
     cold_every: int = 20,
     drop_explosive: bool = False,
     folder: str | os.PathLike[str] | None = None,
-    executor: Any = None,
+    executor: Executor | Client | None = None,
     workers: int | None = None,
     random_seed: int | None = None,
     progressbar: bool = True,
@@ -140,21 +143,10 @@ def backtest(
     if executor is not None and workers is not None:
         raise ValueError("Give executor or workers, not both: an executor has its own workers.")
     executor = as_executor(executor)
-    if isinstance(data, pd.Series) and data.name is None:
-        data = data.rename("y")
-    table = as_table(data, "data", "y")
-    check_finite(table, allow_missing=True)
-    windows = Windows.checked(data, table, first_origin, last_origin, step, window, publication_lags)
-    least = 1 - max(windows.lags.values(), default=0)
-    ahead = {whole_number(h, "Each of horizons", least) for h in np.atleast_1d(np.asarray(horizons, object))}
-    if not ahead:
-        raise ValueError("horizons is empty. Give at least one.")
-    checked_horizon(max(ahead), "Each of horizons", least)
-    known = () if exog is None else tuple(table.names[i] for i in choose(exog, table.names, "exog"))
-    if late := [name for name in known if name in windows.lags]:
-        raise ValueError(f"{late} cannot be both known in advance and published late. Take them out of exog.")
+    windows = checked_windows(data, first_origin, last_origin, step, window, publication_lags)
+    horizons, exog = checked_horizons(horizons, windows), checked_exog(exog, windows)
     store = None if folder is None else Folder(folder)
-    nowcasts = min(ahead) < 1
+    nowcasts = horizons[0] < 1
     postprocess = named_functions(postprocess or {}, "postprocess", "{'sparse': sparsify.savs}")
     sample_kwargs = checked_sample_kwargs(sample_kwargs, warm_start, nowcasts)
     warm_sweeps = whole_number(warm_tune, "warm_tune", 0) if warm_start else None
@@ -165,27 +157,25 @@ def backtest(
     plan = BacktestPlan(
         windows=windows,
         models=models,
-        horizons=tuple(sorted(ahead)),
-        exog=known,
+        horizons=horizons,
+        exog=exog,
         postprocess=postprocess,
         sample_kwargs=sample_kwargs,
         warm_tune=warm_sweeps,
         cold_every=cold_every,
         drop_explosive=bool(drop_explosive),
         seed=seed,
-        variables=checked_variables(windows, trials, variables, known, nowcasts),
+        variables=checked_variables(windows, trials, variables, exog, nowcasts),
         with_paths=frozenset(name for name, trial in trials.items() if trial.has_paths),
     )
     check_unique(tuple(label for model in models for label in plan.labels(model)), "models and postprocess")
     workers = _default_workers(plan) if workers is None else whole_number(workers, "workers")
     taken = resumed(store, plan, any_seed=random_seed is None) if store else nullcontext((plan, Origins()))
     with taken as (plan, finished):
-        outcomes, failures, notices = _run(plan, store, finished, executor, workers, progressbar)
-    pass_on(
-        {(model, describe(table.dates, row)): own for (model, row), own in notices.items()}, len(windows.rows)
-    )
-    _report(plan, failures, any_finished=bool(outcomes))
-    result = plan.assemble(outcomes, {task: failure.message for task, failure in failures.items()})
+        run = _Run(plan, store, finished)
+        run.complete(executor, workers, progressbar)
+    run.report()
+    result = assemble(plan, run.outcomes, {task: failure.message for task, failure in run.failures.items()})
     report_explosions(result, plan.drop_explosive)
     return result
 
@@ -195,70 +185,80 @@ def _default_workers(plan: BacktestPlan) -> int:
     return max(1, cores // (plan.sample_kwargs["cores"] or cores))
 
 
-def _run(
-    plan: BacktestPlan,
-    store: Folder | None,
-    finished: Origins,
-    executor: Any,
-    workers: int,
-    progressbar: bool,
-) -> tuple[dict[Task, Outcome], dict[Task, Failure], dict[Task, list[Notice]]]:
-    tasks = [(model, row) for row in plan.windows.rows for model in plan.models]
-    outcomes: dict[Task, Outcome] = {}
-    failures: dict[Task, Failure] = {}
-    notices: dict[Task, list[Notice]] = {task: [] for task in tasks}
-    starts: dict[Task | None, Any] = {}
-    probed, rows = {model for model, origins in finished.items() if origins}, plan.windows.rows
-    probed_rows = {rows[0], rows[len(rows) // 2], rows[-1]}
+class _Run:
+    """The tasks of a backtest, and what has become of each."""
 
-    def finish(task: Task, outcome: Outcome) -> None:
-        outcomes[task] = outcome._replace(state=None, traits={}, probe=None)
-        starts.pop(task, None)
-        starts[plan.successor(task)] = outcome.state
+    def __init__(self, plan: BacktestPlan, store: Folder | None, finished: Origins) -> None:
+        self.plan, self.store = plan, store
+        self.tasks = [(model, row) for row in plan.windows.rows for model in plan.models]
+        self.outcomes: dict[Task, Outcome] = {}
+        self.failures: dict[Task, Failure] = {}
+        self.notices: dict[Task, list[Notice]] = {task: [] for task in self.tasks}
+        self.starts: dict[Task, dict[str, xr.Dataset] | None] = {}
+        self.probed = {model for model, origins in finished.items() if origins}
+        for model, row in self.tasks:
+            if stored := finished.get(model, {}).get(row):
+                outcome, self.notices[model, row] = stored
+                self._finish((model, row), outcome)
 
-    def wants_probe(model: str, row: int) -> bool:
+    def complete(self, executor: Executor | None, workers: int, progressbar: bool) -> None:
+        """Run the tasks that are not finished, each after the one whose state it starts from."""
+        to_do = [task for task in self.tasks if task not in self.outcomes]
+        waiting = {self.plan.successor(task) for task in to_do}
+        ready = deque(task for task in to_do if task not in waiting)
+        keeps_paths = {model: self.plan.keeps_paths(model) for model in {model for model, _ in to_do}}
+        jobs = run_jobs(ready, partial(self._job, keeps_paths), executor, min(workers, len(ready)))
+        bar = progress_bar("Backtest", len(self.tasks), show=progressbar, done=len(self.outcomes))
+        with bar as update, closing(jobs):
+            for task, result, notices in jobs:
+                self._record(task, result, notices)
+                if (successor := self.plan.successor(task)) and successor not in self.outcomes:
+                    ready.appendleft(successor)
+                failed = len(self.failures)
+                update(len(self.outcomes) + failed, f"Backtest, {failed} failed" if failed else None)
+
+    def report(self) -> None:
+        """Pass on the warnings of the fits, and tell of those that failed."""
+        dates = self.plan.windows.table.dates
+        notices = {(model, describe(dates, row)): own for (model, row), own in self.notices.items()}
+        pass_on(notices, len(self.plan.windows.rows))
+        if not self.failures:
+            return
+        (model, row), failure = min(self.failures.items())
+        where = f"{model!r} at {describe(dates, row)}"
+        if not self.outcomes:
+            raise RuntimeError(f"Every fit of the backtest failed. {where} raised:\n{failure.traceback}")
+        warn(
+            IncompleteWarning,
+            f"{len(self.failures)} of the backtest's fits failed, such as {where}: {failure.message}\nTheir "
+            "forecasts are missing, and the result's 'failure' lists them. A run on the same folder tries "
+            "them again.",
+        )
+
+    def _job(self, keeps_paths: Mapping[str, bool], task: Task) -> Job:
+        job = self.plan.job(task, self.starts.get(task), keeps_paths[task[0]])
+        return replace(job, keep_traits=self.store is not None, keep_probe=self._wants_probe(*task))
+
+    def _wants_probe(self, model: str, row: int) -> bool:
         """At three origins, and at any that may be the first to be stored."""
-        return bool(store and plan.postprocess) and (model not in probed or row in probed_rows)
+        if not (self.store and self.plan.postprocess):
+            return False
+        rows = self.plan.windows.rows
+        return model not in self.probed or row in (rows[0], rows[len(rows) // 2], rows[-1])
 
-    def job(task: Task) -> Job:
-        own = plan.job(task, starts.get(task), keeps_paths[task[0]])
-        return replace(own, keep_traits=store is not None, keep_probe=wants_probe(*task))
+    def _record(self, task: Task, result: Outcome | Failure, notices: list[Notice]) -> None:
+        self.notices[task] = notices
+        if isinstance(result, Failure):
+            self.failures[task] = result
+            return
+        if self.store:
+            kept = result if self._wants_probe(*task) else result._replace(probe=None)
+            self.store.write(*task, kept, notices)
+            self.probed.add(task[0])
+        self._finish(task, result)
 
-    for model, row in tasks:
-        if stored := finished.get(model, {}).get(row):
-            outcome, notices[model, row] = stored
-            finish((model, row), outcome)
-    to_do = [task for task in tasks if task not in outcomes]
-    waiting = {plan.successor(task) for task in to_do}
-    ready = deque(task for task in to_do if task not in waiting)
-    keeps_paths = {model: plan.keeps_paths(model) for model in {model for model, _ in to_do}}
-    jobs = run_jobs(ready, job, executor, min(workers, len(ready)))
-
-    with progress_bar("Backtest", len(tasks), show=progressbar, done=len(outcomes)) as update, closing(jobs):
-        for task, result, raised in jobs:
-            notices[task] = raised
-            if isinstance(result, Failure):
-                failures[task] = result
-            else:
-                if store:
-                    store.write(*task, result if wants_probe(*task) else result._replace(probe=None), raised)
-                    probed.add(task[0])
-                finish(task, result)
-            if (successor := plan.successor(task)) and successor not in outcomes:
-                ready.appendleft(successor)
-            update(len(outcomes) + len(failures), f"Backtest, {len(failures)} failed" if failures else None)
-    return outcomes, failures, notices
-
-
-def _report(plan: BacktestPlan, failures: Mapping[Task, Failure], *, any_finished: bool) -> None:
-    if not failures:
-        return
-    (model, row), failure = min(failures.items())
-    where = f"{model!r} at {describe(plan.windows.table.dates, row)}"
-    if not any_finished:
-        raise RuntimeError(f"Every fit of the backtest failed. {where} raised:\n{failure.traceback}")
-    warn(
-        IncompleteWarning,
-        f"{len(failures)} of the backtest's fits failed, such as {where}: {failure.message}\nTheir forecasts "
-        "are missing, and the result's 'failure' lists them. A run on the same folder tries them again.",
-    )
+    def _finish(self, task: Task, outcome: Outcome) -> None:
+        self.outcomes[task] = outcome._replace(state=None, traits={}, probe=None)
+        self.starts.pop(task, None)
+        if successor := self.plan.successor(task):
+            self.starts[successor] = outcome.state

@@ -3,15 +3,17 @@
 import traceback
 from collections import deque
 from collections.abc import Callable, Generator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
-from queue import SimpleQueue
-from typing import Any, NamedTuple, TypeVar
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import suppress
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import cloudpickle
+from joblib.externals.loky import ProcessPoolExecutor
 
 from .notices import Notice, recorded
 
 Key = TypeVar("Key")
+Value = TypeVar("Value")
 
 # An idle worker exits after this many seconds, so a killed run leaves no process behind.
 _IDLE = 60
@@ -24,20 +26,26 @@ class Failure(NamedTuple):
     traceback: str
 
 
+class Client(Protocol):
+    """Dask's."""
+
+    def get_executor(self, *, pure: bool) -> Executor: ...
+
+
 def run_jobs(
-    ready: deque[Key], make: Callable[[Key], Callable[[], Any]], executor: Any, workers: int
-) -> Generator[tuple[Key, Any, list[Notice]]]:
+    ready: deque[Key], make: Callable[[Key], Callable[[], Value]], executor: Executor | None, workers: int
+) -> Generator[tuple[Key, Value | Failure, list[Notice]]]:
     """Yield each key, its job's result or `Failure`, and its warnings. The caller may add to ``ready``."""
     if executor is None and workers <= 1:
         while ready:
             key = ready.popleft()
             yield key, *_attempt(make(key))
         return
-    pool = _LocalProcesses(workers) if executor is None else executor
+    pool = _LocalProcesses() if executor is None else executor
     running: dict[Future[Any], Key] = {}
     try:
         while ready or running:
-            while ready and (executor is not None or len(running) < 2 * workers):
+            while ready and (executor is not None or len(running) < workers):
                 key = ready.popleft()
                 running[_submit(pool, make(key))] = key
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -45,17 +53,19 @@ def run_jobs(
                 result, notices = (sent, []) if isinstance(sent, Failure) else sent
                 yield running.pop(future), result, notices
     finally:
-        for future in running:
-            future.cancel()
         if executor is None:
             pool.shutdown()
+        for future in running:  # Only now, since loky cannot stop a pool that holds a cancelled job.
+            future.cancel()
 
 
-def as_executor(executor: Any) -> Any:
+def as_executor(executor: Executor | Client | None) -> Executor | None:
     """Accept None, an executor or a Dask client."""
+    if executor is None:
+        return None
     if hasattr(executor, "get_executor"):
         return executor.get_executor(pure=False)
-    if executor is not None and not hasattr(executor, "submit"):
+    if not hasattr(executor, "submit"):
         raise TypeError(
             f"executor must be a concurrent.futures executor or a Dask Client, got {executor!r}. For local "
             "processes, leave it out and set workers=."
@@ -63,7 +73,7 @@ def as_executor(executor: Any) -> Any:
     return executor
 
 
-def _submit(pool: Executor, job: Callable[[], Any]) -> Future[Any]:
+def _submit(pool: Executor, job: Callable[[], object]) -> Future[Any]:
     try:
         # Plain pickle, which most executors use, cannot carry the user's lambdas.
         return pool.submit(_unpack_and_attempt, cloudpickle.dumps(job))
@@ -73,7 +83,7 @@ def _submit(pool: Executor, job: Callable[[], Any]) -> Future[Any]:
         return failed
 
 
-def _attempt(job: Callable[[], Any]) -> tuple[Any, list[Notice]]:
+def _attempt(job: Callable[[], Value]) -> tuple[Value | Failure, list[Notice]]:
     with recorded() as notices:
         try:
             return job(), notices
@@ -81,45 +91,29 @@ def _attempt(job: Callable[[], Any]) -> tuple[Any, list[Notice]]:
             return Failure(f"{type(error).__name__}: {error}", traceback.format_exc()), notices
 
 
-def _unpack_and_attempt(payload: bytes) -> Any:
+def _unpack_and_attempt(payload: bytes) -> tuple[object, list[Notice]]:
     return _attempt(cloudpickle.loads(payload))
 
 
 class _LocalProcesses(Executor):
-    """Processes with a pool each: a process that dies breaks its pool, and so takes only its own job.
+    """One of loky's pools for each running job: a process that dies breaks its pool, and all jobs in it.
 
-    The pools are loky's, which need no ``if __name__ == "__main__"`` guard in the user's script.
+    Unlike the standard library's, these pools need no ``if __name__ == "__main__"`` in the user's script.
     """
 
-    def __init__(self, workers: int) -> None:
-        self._threads = ThreadPoolExecutor(workers)
-        self._idle: SimpleQueue[Any] = SimpleQueue()
-        self._pools: list[Any] = []
-        self._closed = False
-        for _ in range(workers):
-            self._idle.put(self._new_pool())
+    def __init__(self) -> None:
+        self._last_jobs: dict[ProcessPoolExecutor, Future[Any]] = {}
 
-    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        return self._threads.submit(self._run, fn, *args, **kwargs)
+    def submit(self, fn: Callable[..., Value], /, *args: object, **kwargs: object) -> Future[Value]:
+        for pool, job in self._last_jobs.items():
+            if job.done():
+                with suppress(BrokenExecutor):
+                    self._last_jobs[pool] = job = pool.submit(fn, *args, **kwargs)
+                    return job
+        pool = ProcessPoolExecutor(1, timeout=_IDLE)
+        self._last_jobs[pool] = job = pool.submit(fn, *args, **kwargs)
+        return job
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = True) -> None:
-        self._closed = True
-        self._threads.shutdown(wait=False, cancel_futures=cancel_futures)
-        for pool in self._pools:
+        for pool in self._last_jobs:
             pool.shutdown(wait=wait, kill_workers=True)
-
-    def _new_pool(self) -> Any:
-        from joblib.externals.loky import ProcessPoolExecutor
-
-        self._pools.append(pool := ProcessPoolExecutor(1, timeout=_IDLE))
-        return pool
-
-    def _run(self, fn: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
-        pool = self._idle.get()
-        try:
-            return pool.submit(fn, *args, **kwargs).result()
-        except Exception:
-            pool = pool if self._closed else self._new_pool()
-            raise
-        finally:
-            self._idle.put(pool)

@@ -8,7 +8,7 @@ import xarray as xr
 from ..notices import AccuracyWarning, warn
 from ..periods import describe
 from ..predict.growth import MEAN, REFIT
-from .plan import JOINT
+from .tables import JOINT
 
 
 def report_explosions(result: xr.Dataset, dropping: bool) -> None:

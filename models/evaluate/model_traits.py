@@ -22,9 +22,10 @@ from llvmlite.binding import get_host_cpu_name
 
 from ..builders.origin import Origin, origin_of
 from ..builders.recipe import ConjugateRecipe, Recipe
-from ..compat import Result, get_group
+from ..compat import Result
 from ..data.design import Design
 from ..graphs import Function
+from ..kinds import Flags, Floats, Tensor
 from ..results.fit import Fit
 from .traits import Trait, Traits, estimate, exact, optional, scattered, setting, sketch
 
@@ -129,15 +130,15 @@ def _of_own_code(origin: Origin) -> Traits:
     return {name: sketch(np.column_stack(values)) for name, *values in found}
 
 
-def _fixed_value(variable: Any, shape: tuple[int, ...], width: float) -> Any:
+def _fixed_value(variable: Tensor, shape: tuple[int, ...], width: float) -> Floats | Flags:
     shares = scattered(math.prod(shape), zlib.crc32(variable.name.encode()) % 1000).reshape(shape)
     return width * (shares - 0.5) if variable.dtype.startswith("float") else shares > 0.5
 
 
 def _of_result(idata: Result) -> Traits:
     """A result does not record every choice, and its draws may have been edited, so the draws count too."""
-    design = Fit(idata).design
-    constant, posterior = get_group(idata, "constant_data"), get_group(idata, "posterior")
+    fit = Fit(idata)
+    design, constant, posterior = fit.design, fit.constant, fit.draws()
     traits = _of_design(design) | {
         "number of draws": exact([posterior.sizes["chain"], posterior.sizes["draw"]])
     }

@@ -6,19 +6,20 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from types import FrameType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
 from scipy.special import ndtr
 from threadpoolctl import ThreadpoolController
 
 from ..blas import blas_limit
 from ..compat import Result, get_group, make_result
+from ..data import inputs
 from ..data.design import Design
-from ..data.inputs import as_table
-from ..kinds import Floats
+from ..kinds import Floats, Table
 from ..periods import describe, extended
 from ..predict.arguments import future_exog
 from ..predict.draws import Draws
@@ -31,6 +32,15 @@ from ..sampling.settings import DRAWS
 from .model_traits import model_traits
 from .postprocessing import PostProcessor, Probe, postprocessed
 from .traits import Traits
+
+Window: TypeAlias = pd.DataFrame | pd.Series
+"""Rows of the user's data."""
+
+Built: TypeAlias = pm.Model | Result
+"""What a model's function returns: a builder's model, or a result that the function has sampled."""
+
+ModelFunction: TypeAlias = Callable[[Table], Built]
+SampleKwargs: TypeAlias = Mapping[str, Any]
 
 QUANTILES = np.arange(1, 100) / 100
 
@@ -59,7 +69,7 @@ class Outcome(NamedTuple):
 
 
 @contextmanager
-def fitting(sample_kwargs: Mapping[str, Any]) -> Iterator[None]:
+def fitting(sample_kwargs: SampleKwargs) -> Iterator[None]:
     """Run a user's function with one thread for each core asked for, so that all executors agree.
 
     Ctrl-C ends it, although a sampler inside may answer with the draws so far.
@@ -99,8 +109,8 @@ def _ended_by_ctrl_c() -> Iterator[None]:
 class Job:
     """All that a worker needs. Only ``train`` reaches the model."""
 
-    build: Callable[[Any], Any]
-    train: Any
+    build: ModelFunction
+    train: Window
     observed: Floats
     """The outcomes (horizon, variable), NaN beyond the data."""
     exog: pd.DataFrame
@@ -108,7 +118,7 @@ class Job:
     horizons: tuple[int, ...]
     variables: tuple[str, ...]
     postprocess: Mapping[str, PostProcessor]
-    sample_kwargs: Mapping[str, Any]
+    sample_kwargs: SampleKwargs
     drop_explosive: bool
     seeds: tuple[int, int]
     start: dict[str, xr.Dataset] | None
@@ -129,7 +139,7 @@ class Job:
         arrays = {name: np.stack([row[name] for row in rows]) for name in DIMS}
         return Outcome(arrays, _last_draw(idata) if self.keep_state else None, traits, probe)
 
-    def _fit(self, model: Any) -> Result:
+    def _fit(self, model: Built) -> Result:
         check_design(
             design_of(model), self.train, self.variables, tuple(self.exog.columns), self.horizons[0] < 1
         )
@@ -143,45 +153,47 @@ class Job:
             raise KeyboardInterrupt
         return idata
 
-    def _score(self, draws: Draws) -> dict[str, Any]:
-        design = draws.design
-        # Beyond the data, a model with regressors has nothing to forecast from.
-        horizons = [h for h in self.horizons if not design.exog_names or h <= len(self.exog)]
-        row: dict[str, Any] = {}
-        if horizons:
-            known = None
-            if design.exog_names and horizons[-1] > 0:
-                # Labelled, so that dummies that repeat the sample are not taken for it.
-                dates = extended(design.dates, len(self.exog))[len(design.time) :]
-                known = self.exog.set_axis(dates)[list(design.exog_names)]
-            exog = (
-                future_exog(design, known, horizons[-1])
-                if horizons[-1] > 0
-                else design.X[:0, : design.first_lag]
-            )
-            chosen = [design.variables.index(name) for name in self.variables]
-            observed, rng = self.observed[: len(horizons)], np.random.default_rng(self.seeds[1])
-            mixture = predictive_mixture(draws, observed, horizons, chosen, exog, rng, self.drop_explosive)
-            if not np.isfinite(mixture.mean + mixture.sd)[:, np.array(horizons) > 0].all():
-                raise FloatingPointError("Some forecasts are not finite. Try drop_explosive=True.")
-            values = np.sort(mixture.mean + mixture.sd * rng.standard_normal(mixture.sd.shape), axis=0)
-            normalized = mixture.normalized_error
-            row = {
-                "forecast_mean": mixture.mean.mean(axis=0),
-                "forecast_quantile": np.moveaxis(np.quantile(values, QUANTILES, axis=0), 0, -1),
-                "log_score": mixture.log_density,
-                "joint_log_score": mixture.joint_log_density,
-                "crps": crps(values, observed),
-                "pit": ndtr(normalized),
-                "normalized_error": normalized,
-                "explosive_effect": mixture.explosive,
-            }
+    def _score(self, draws: Draws) -> dict[str, Floats]:
+        """The arrays of `DIMS` for one set of draws."""
         sizes = {"horizon": len(self.horizons), "variable": len(self.variables), "quantile": len(QUANTILES)}
-        padded = {name: np.full([sizes[dim] for dim in dims], np.nan) for name, dims in DIMS.items()}
-        for name, array in row.items():
-            padded[name][: len(horizons)] = array
+        arrays = {name: np.full([sizes[dim] for dim in dims], np.nan) for name, dims in DIMS.items()}
+        # Beyond the data, a model with regressors has nothing to forecast from.
+        if horizons := [h for h in self.horizons if not draws.design.exog_names or h <= len(self.exog)]:
+            for name, values in self._forecast(draws, horizons).items():
+                arrays[name][: len(horizons)] = values
         # Averaged over origins, a small sample of each origin's draws says enough.
-        return padded | {"explosive_share": explosive_share(draws, budget=1e8, at_least=2)[0]}
+        arrays["explosive_share"][...] = explosive_share(draws, budget=1e8, at_least=2)[0]
+        return arrays
+
+    def _forecast(self, draws: Draws, horizons: list[int]) -> dict[str, Floats]:
+        exog = self._future_exog(draws.design, horizons[-1])
+        chosen = [draws.design.variables.index(name) for name in self.variables]
+        observed, rng = self.observed[: len(horizons)], np.random.default_rng(self.seeds[1])
+        mixture = predictive_mixture(draws, observed, horizons, chosen, exog, rng, self.drop_explosive)
+        if not np.isfinite(mixture.mean + mixture.sd)[:, np.array(horizons) > 0].all():
+            raise FloatingPointError("Some forecasts are not finite. Try drop_explosive=True.")
+        values = np.sort(mixture.mean + mixture.sd * rng.standard_normal(mixture.sd.shape), axis=0)
+        normalized = mixture.normalized_error
+        return {
+            "forecast_mean": mixture.mean.mean(axis=0),
+            "forecast_quantile": np.moveaxis(np.quantile(values, QUANTILES, axis=0), 0, -1),
+            "log_score": mixture.log_density,
+            "joint_log_score": mixture.joint_log_density,
+            "crps": crps(values, observed),
+            "pit": ndtr(normalized),
+            "normalized_error": normalized,
+            "explosive_effect": mixture.explosive,
+        }
+
+    def _future_exog(self, design: Design, steps: int) -> Floats:
+        """The intercept and the regressors at so many dates after the origin."""
+        if steps < 1:
+            return design.X[:0, : design.first_lag]
+        if not design.exog_names:
+            return future_exog(design, None, steps)
+        # Labelled, so that dummies that repeat the sample are not taken for it.
+        dates = extended(design.dates, len(self.exog))[len(design.time) :]
+        return future_exog(design, self.exog.set_axis(dates)[list(design.exog_names)], steps)
 
 
 def crps(ordered: Floats, observed: Floats) -> Floats:
@@ -192,7 +204,7 @@ def crps(ordered: Floats, observed: Floats) -> Floats:
     return np.abs(errors).mean(axis=0) - np.tensordot(weights, errors, 1)
 
 
-def design_of(model: Any) -> Design:
+def design_of(model: Built) -> Design:
     """The design of what a model's function returned."""
     if hasattr(model, "_shrinkzoo"):
         return model._shrinkzoo.design
@@ -205,10 +217,10 @@ def design_of(model: Any) -> Design:
 
 
 def check_design(
-    design: Design, train: Any, variables: tuple[str, ...], exog: tuple[str, ...], nowcasts: bool
+    design: Design, train: Window, variables: tuple[str, ...], exog: tuple[str, ...], nowcasts: bool
 ) -> None:
     """Refuse a model whose forecasts would not be those of the data's columns after the origin."""
-    table = as_table(train, "data", "y")
+    table = inputs.as_table(train, "data", "y")
     if design.time[-1] != table.time[-1]:
         raise ValueError(
             f"The model is fitted up to {describe(design.dates, -1)}, but the origin is "
@@ -221,6 +233,11 @@ def check_design(
             f"The model needs future values of {absent}. Make them columns of data and name them in exog=, "
             "which declares them known in advance."
         )
+    _check_values(design, table, variables, nowcasts)
+
+
+def _check_values(design: Design, table: inputs.Table, variables: tuple[str, ...], nowcasts: bool) -> None:
+    """Refuse a model whose function has transformed the series, or filled in those to be nowcast."""
     used = {name: design.published[:, design.variables.index(name)] for name in variables}
     used |= {name: design.X[:, design.columns.index(name)] for name in design.exog_names}
     for name, values in used.items():

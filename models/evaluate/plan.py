@@ -1,41 +1,25 @@
-"""The checked settings of a backtest: its windows, its jobs and the layout of its result."""
+"""The checked settings of a backtest: its windows and its jobs."""
 
 import hashlib
-import inspect
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from time import monotonic
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..builders.recipe import Recipe
 from ..compat import Result
-from ..data.design import Design
 from ..data.inputs import Table
-from ..kinds import Floats
-from ..periods import describe, future, locate
-from ..predict.arguments import choose, whole_number
+from ..kinds import Floats, Integers
+from ..periods import describe
 from ..sampling import sample
 from .model_traits import model_traits
 from .notices import recorded
-from .origin import DIMS, QUANTILES, Job, Outcome, check_design, design_of, fitting
+from .origin import Built, Job, ModelFunction, SampleKwargs, Window, design_of, fitting
 from .postprocessing import PostProcessor, postprocessed
 from .traits import Traits, exact, scattered, sketch
-
-JOINT = "joint"
-"""In a table of scores, the row of the variables taken together."""
-
-_SAMPLE_DEFAULTS = {
-    "cores": 1,
-    "log_likelihood": False,
-    "check_convergence": False,
-    "progressbar": False,
-}
 
 _NO_EFFECT_ON_DRAWS = ("cores", "keep_paths", "log_likelihood", "progressbar")
 _SHORT_FIT = {"draws": 20, "tune": 20, "thin": 1, "chains": 1, "max_thin": None, "check_convergence": False}
@@ -49,36 +33,14 @@ Task = tuple[str, int]
 class Windows:
     """The data and the rows at which it is cut."""
 
-    data: Any
+    data: Window
     table: Table
     rows: range
     window: int | None
     lags: dict[str, int]
     """Of the columns that are published late."""
 
-    @classmethod
-    def checked(
-        cls, data: Any, table: Table, first: Any, last: Any, step: int, window: Any, lags: Any
-    ) -> "Windows":
-        """Locate the origins, and refuse a range or a window that the data cannot hold."""
-        time = table.dates
-        if not isinstance(data, pd.DataFrame | pd.Series):
-            data = pd.DataFrame(table.values, time, list(table.names))
-        start = locate(time, first, "first_origin")
-        end = len(time) - 2 if last is None else locate(time, last, "last_origin")
-        if end < start:
-            raise ValueError(
-                f"first_origin, {describe(time, start)}, comes after the last origin, {describe(time, end)}."
-            )
-        if window is not None and (window := whole_number(window, "window")) > start + 1:
-            raise ValueError(
-                f"window={window}, but the data have {start + 1} rows up to first_origin. Shorten the "
-                "window or start later."
-            )
-        rows = range(start, end + 1, whole_number(step, "step"))
-        return cls(data, table, rows, window, _checked_lags(lags, table.names))
-
-    def train(self, row: int) -> Any:
+    def train(self, row: int) -> Window:
         """A copy of the training window that ends at ``row``."""
         train = self.data.iloc[0 if self.window is None else row + 1 - self.window : row + 1].copy()
         if not self.lags:
@@ -86,9 +48,7 @@ class Windows:
         late = np.arange(len(train))[::-1, None] < [self.lags.get(name, 0) for name in self.table.names]
         return train.mask(late.reshape(train.shape))
 
-    def build(
-        self, name: str, function: Callable[[Any], Any], row: int, sample_kwargs: Mapping[str, Any]
-    ) -> Any:
+    def build(self, name: str, function: ModelFunction, row: int, sample_kwargs: SampleKwargs) -> Built:
         """Call a model's function outside a job."""
         try:
             with recorded(), fitting(sample_kwargs):  # The origin's own fit gives its warnings.
@@ -104,29 +64,17 @@ class Windows:
         return pd.DataFrame(self.table.values[row + 1 : row + 1 + steps, columns], columns=list(names))
 
 
-def _checked_lags(lags: Any, names: tuple[str, ...]) -> dict[str, int]:
-    if lags is None:
-        return {}
-    if not hasattr(lags, "items"):
-        raise TypeError(f"publication_lags must be a mapping such as {{'GDPC1': 1}}, got {lags!r}.")
-    checked = {
-        names[choose(name, names, "publication_lags")[0]]: whole_number(lag, f"publication_lags[{name!r}]", 0)
-        for name, lag in lags.items()
-    }
-    return {name: checked[name] for name in names if checked.get(name)}
-
-
 @dataclass(frozen=True)
 class BacktestPlan:
     """Everything that decides a backtest's numbers."""
 
     windows: Windows
-    models: Mapping[str, Callable[[Any], Any]]
+    models: Mapping[str, ModelFunction]
     horizons: tuple[int, ...]
     variables: tuple[str, ...]
     exog: tuple[str, ...]
     postprocess: Mapping[str, PostProcessor]
-    sample_kwargs: Mapping[str, Any]
+    sample_kwargs: SampleKwargs
     warm_tune: int | None
     cold_every: int
     drop_explosive: bool
@@ -151,7 +99,7 @@ class BacktestPlan:
         data = sketch(table.values, 1e-11)._replace(text=labels)
         return {"data": data} | {name: exact(value) for name, value in values.items()}
 
-    def build(self, model: str, row: int) -> Any:
+    def build(self, model: str, row: int) -> Built:
         """What a model's function returns at one origin."""
         return self.windows.build(model, self.models[model], row, self.sample_kwargs)
 
@@ -208,7 +156,7 @@ class BacktestPlan:
         return Job(
             build=self.models[name],
             train=self.windows.train(row),
-            observed=self._observed(row),
+            observed=self.observed(row),
             exog=self.windows.after(row, self.exog, max(self.horizons[-1], 0)),
             horizons=self.horizons,
             variables=self.variables,
@@ -220,63 +168,20 @@ class BacktestPlan:
             keep_state=self.warm_tune is not None,
         )
 
-    def _observed(self, row: int) -> Floats:
+    def observed(self, row: int) -> Floats:
         """The outcomes (horizon, variable) that the window lacks."""
         table, horizons = self.windows.table, np.array(self.horizons)
         values = pd.DataFrame(table.values[:, [table.names.index(name) for name in self.variables]])
-        return np.where(horizons[:, None] + self._lags > 0, values.reindex(row + horizons), np.nan)
+        return np.where(horizons[:, None] + self.lags > 0, values.reindex(row + horizons), np.nan)
 
     @property
-    def _lags(self) -> Any:
+    def lags(self) -> Integers:
+        """The publication lag of each variable."""
         return np.array([self.windows.lags.get(name, 0) for name in self.variables])
 
     def labels(self, model: str) -> list[str]:
         """The names of a model's plain and post-processed forecasts."""
         return [model, *(f"{model} + {name}" for name in self.postprocess)]
-
-    def assemble(self, outcomes: Mapping[Task, Outcome], failures: Mapping[Task, str]) -> xr.Dataset:
-        """Lay out the result; a failed origin has missing values."""
-        rows, time = self.windows.rows, self.windows.table.time
-        coords: dict[str, Any] = {
-            "model": np.array([label for model in self.models for label in self.labels(model)]),
-            "origin": time[list(rows)].to_numpy(),
-            "horizon": np.array(self.horizons),
-            "variable": np.array(self.variables),
-            "quantile": QUANTILES,
-        }
-        dims = {name: ("model", "origin", *own) for name, own in DIMS.items()}
-        arrays = {name: np.full([len(coords[dim]) for dim in dims[name]], np.nan) for name in DIMS}
-        width, names = 1 + len(self.postprocess), list(self.models)
-        for (model, row), outcome in outcomes.items():
-            first = names.index(model) * width
-            for name, values in outcome.arrays.items():
-                arrays[name][first : first + width, rows.index(row)] = values
-        failure = np.array([[failures.get((model, row), "") for row in rows] for model in names])
-        later = future(self.windows.table.dates, max(self.horizons[-1], 1) + self._lags.max())
-        extended = time.append(later).to_numpy()
-        ahead = np.add.outer(rows, self.horizons)
-        coords["target"] = (("origin", "horizon"), extended[ahead])
-        if self.windows.lags:
-            coords["released"] = (
-                ("origin", "horizon", "variable"),
-                extended[np.add.outer(ahead, self._lags)],
-            )
-        return xr.Dataset(
-            {name: (dims[name], values) for name, values in arrays.items()}
-            | {
-                "observed": (
-                    ("origin", "horizon", "variable"),
-                    np.stack([self._observed(row) for row in rows]),
-                ),
-                "joint_size": (
-                    ("model", "origin"),
-                    np.full(arrays["explosive_share"].shape, len(self.variables)),
-                ),
-                "failure": (("model", "origin"), failure.repeat(width, axis=0)),
-            },
-            coords,
-            {"random_seed": self.seed},
-        )
 
 
 def name_digest(model: str) -> str:
@@ -295,76 +200,3 @@ def affordable(rows: Iterable[int]) -> Iterator[int]:
         if k and monotonic() > deadline:
             return
         yield ordered[k]
-
-
-def named_functions(functions: Any, argument: str, example: str) -> dict[str, Callable[[Any], Any]]:
-    """Refuse anything but a mapping of names to functions."""
-    if not isinstance(functions, Mapping) or not all(
-        isinstance(name, str) and callable(function) for name, function in functions.items()
-    ):
-        raise TypeError(f"{argument} must be a dict of names and functions, such as {example}.")
-    return dict(functions)
-
-
-def checked_sample_kwargs(
-    given: Mapping[str, Any] | None, warm_start: bool, nowcasts: bool
-) -> dict[str, Any]:
-    """The arguments of every fit: the user's, over defaults that skip what forecasts do not need."""
-    if given:
-        allowed = set(inspect.signature(sample).parameters) - {"model", "random_seed", "start"}
-        if unknown := sorted(given.keys() - allowed):
-            raise ValueError(f"sample_kwargs cannot hold {unknown}; it takes {sorted(allowed)}.")
-        if warm_start and given.get("method") == "nuts":
-            raise ValueError("warm_start works with method='gibbs' only.")
-        if nowcasts and not given.get("keep_paths", True):
-            raise ValueError(
-                "Nowcasts need the last dates' parameters. Take keep_paths out of sample_kwargs."
-            )
-    return _SAMPLE_DEFAULTS | dict(given or {})
-
-
-class Trial(NamedTuple):
-    """A model built once, to find mistakes before any long work."""
-
-    design: Design
-    train: Any
-    has_paths: bool
-
-
-def try_model(
-    windows: Windows, name: str, function: Callable[[Any], Any], sample_kwargs: Mapping[str, Any]
-) -> Trial:
-    """At one of three origins. One bad window is that origin's failure, not the run's."""
-
-    def at(row: int) -> Trial:
-        built = windows.build(name, function, row, sample_kwargs)
-        has_paths = isinstance(getattr(built, "_shrinkzoo", None), Recipe)
-        return Trial(design_of(built), windows.train(row), has_paths)
-
-    *later, first = dict.fromkeys([windows.rows[-1], windows.rows[len(windows.rows) // 2], windows.rows[0]])
-    for row in later:
-        with suppress(Exception):
-            return at(row)
-    return at(first)
-
-
-def checked_variables(
-    windows: Windows, trials: Mapping[str, Trial], variables: Any, exog: tuple[str, ...], nowcasts: bool
-) -> tuple[str, ...]:
-    """The variables to score, which every model must forecast."""
-    names = windows.table.names
-    chosen = tuple(names[i] for i in choose(variables, names, "variables"))
-    if variables is None:
-        chosen = tuple(v for v in chosen if all(v in trial.design.variables for trial in trials.values()))
-    if not chosen:
-        raise ValueError("No column of data is forecast by every model, so there is nothing to compare.")
-    if JOINT in chosen:
-        raise ValueError(f"Rename the column {JOINT!r}: tables of scores use that name for joint scores.")
-    if both := sorted(set(chosen) & set(exog)):
-        raise ValueError(f"{both} cannot be both forecast and known in advance. Take them out of exog.")
-    for name, (design, train, _) in trials.items():
-        try:
-            check_design(design, train, chosen, exog, nowcasts)
-        except ValueError as error:
-            raise ValueError(f"models[{name!r}]: {error}") from None
-    return chosen

@@ -10,7 +10,9 @@ import xarray as xr
 from ..notices import IncompleteWarning, warn
 from ..predict.arguments import choose
 from .origin import DIMS
-from .plan import JOINT
+
+JOINT = "joint"
+"""In a table of scores, the row of the variables taken together."""
 
 LOSSES = ("squared_error", "absolute_error", "crps", "log_score")
 
