@@ -5,20 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..components.errors.law import decayed
 from ..kinds import Integers
 from ..notices import DataWarning, warn
 from ..periods import describe, locate, side
 
-SCALES, DECAY = "extreme_scale", "extreme_decay"
-"""The variables of the graph. Each scale is Pareto(1, 1)."""
+SCALES = "extreme_scale"
+"""The variable of the graph. Each scale is Pareto(1, 1)."""
 
 DECAY_PRIOR = (3.0357, 1.5089)
 """The Beta distribution of mode 0.8 and standard deviation 0.2."""
-
-
-def decayed(scale: Any, decay: Any, steps: Any) -> Any:
-    """What is left of a scale so many dates later. For arrays and tensors."""
-    return 1 + (scale - 1) * decay**steps
 
 
 class Extremes(NamedTuple):

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, special, stats
 
+from ..components.errors.law import DECAY
 from ..kinds import Floats
 from ..notices import AccuracyWarning, warn
 from ..priors.minnesota import HYPERPRIORS
-from .extremes import DECAY, DECAY_PRIOR, SCALES, Extremes
+from .extremes import DECAY_PRIOR, SCALES, Extremes
 from .posterior import TIGHTNESSES, Posterior, reduce_rows
 from .proposal import Proposal, log_gamma_prior
 

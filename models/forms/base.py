@@ -66,6 +66,14 @@ class Form(ABC):
     @abstractmethod
     def leave_one_out(self, drifting: bool) -> Integration: ...
 
+    def volatility(self, law: Law) -> Law:
+        """The law of the log variances of all its errors, given that of the series."""
+        return law
+
+    def joining(self, design: Design, read: Read) -> Floats:
+        """For one draw, the correlation (M, M) of the standardised errors, or their loadings on factors."""
+        return np.eye(len(design.variables))
+
     def error_root(self, read: Read) -> Any:
         """What `errors` needs that is the same at every date."""
         return None
@@ -105,7 +113,7 @@ class Form(ABC):
 
     def volatility_variables(self, law: Law) -> list[str]:
         """The variables that a result has for the volatility, beside the `error_variables`."""
-        return law.variables
+        return [name for name in (*law.variables, *law.paths) if name not in self.error_variables()]
 
     def central_draw(self, draws: xr.Dataset) -> xr.Dataset:
         """One typical draw of any variables whose elementwise medians would mean nothing."""

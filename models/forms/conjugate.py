@@ -10,10 +10,10 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from ..components.errors.law import SCALE
+from ..components.errors.law import DECAY, SCALE
 from ..components.volatility import Law
 from ..conjugate.draws import ExactDraws, draw
-from ..conjugate.extremes import DECAY, DECAY_PRIOR, SCALES, Extremes
+from ..conjugate.extremes import DECAY_PRIOR, SCALES, Extremes
 from ..conjugate.hierarchy import Hierarchy
 from ..conjugate.minnesota import level_rows
 from ..conjugate.posterior import Posterior
@@ -23,6 +23,17 @@ from ..priors.minnesota import HYPERPRIORS
 from .base import Form, Integration, Recovered
 from .recovery import values_of
 from .system import invert_unit_triangle
+
+
+class _InThePrecision(Law):
+    """The precision matrix holds the errors' variances, so their log variances count as zero."""
+
+    @property
+    def variables(self) -> list[str]:
+        return []
+
+    def latent(self, read: Read) -> Floats:
+        return np.zeros(read("precision").shape[:2])
 
 
 @dataclass(frozen=True)
@@ -108,6 +119,9 @@ class Conjugate(Form):
 
     def leave_one_out(self, drifting: bool) -> Integration:
         return Integration.NOTHING
+
+    def volatility(self, law: Law) -> Law:
+        return _InThePrecision(law.name, law.mean, prefixes=())
 
     def error_root(self, read: Read) -> Any:
         # Factoring in reverse order gives precision = G'G with G lower triangular; the root is G^-1.

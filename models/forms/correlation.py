@@ -84,6 +84,9 @@ class Correlation(GibbsForm):
     def leave_one_out(self, drifting: bool) -> Integration:
         return Integration.OWN_DATE
 
+    def joining(self, design: Design, read: Read) -> Floats:
+        return read("correlation")
+
     def error_root(self, read: Read) -> Any:
         return np.linalg.cholesky(read("correlation"))
 

@@ -113,6 +113,12 @@ class Factor(GibbsForm):
     def leave_one_out(self, drifting: bool) -> Integration:
         return Integration.OWN_DATE
 
+    def volatility(self, law: Law) -> Law:
+        return law.with_factors()
+
+    def joining(self, design: Design, read: Read) -> Floats:
+        return read(LOADING) / design.y_scale[:, None]
+
     def error_root(self, read: Read) -> Any:
         return read(LOADING)
 
@@ -147,9 +153,6 @@ class Factor(GibbsForm):
         basis = np.linalg.qr(np.concatenate([identity, effects], axis=2))[0][:, :, count:]
         # Only rounding could take the diagonal below this bound.
         return own * np.maximum(1 - np.sum(basis**2, axis=-1), 1 / (1 + np.sum(effects**2, axis=-1)))
-
-    def volatility_variables(self, law: Law) -> list[str]:
-        return [*law.variables, *(f"{FACTOR}_{name}" for name in law.variables)]
 
     def central_draw(self, draws: xr.Dataset) -> xr.Dataset:
         """Factors have no fixed sign or order. So take the draw whose last covariance is nearest the mean."""

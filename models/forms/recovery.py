@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from ..components.increments import LOG_PSI
-from ..components.volatility.law import FACTOR, INNOVATIONS, Dynamics, Law
+from ..components.increments.law import PREFIX, from_settings
+from ..components.volatility.law import INNOVATIONS, Law
 from ..data.design import Design
 from ..gibbs.state import dated_steps
-from ..kinds import Floats, Integers, Read
+from ..kinds import Floats, Integers
 from ..priors.base import RESOLUTION
 from .base import Recovered
 
@@ -21,11 +21,11 @@ BLOCKS = "coefficient_variables"
 """The posterior's attribute that names the random variable of each block of coefficients."""
 
 _TINY = 1e-290
+_ORDER = ("chain", "draw", "time", "variable", ...)
 
 
 def values_of(posterior: xr.Dataset, name: str) -> Floats:
-    order = ("chain", "draw", "time", "variable", ...)
-    return posterior[name].transpose(*order, missing_dims="ignore").to_numpy()
+    return posterior[name].transpose(*_ORDER, missing_dims="ignore").to_numpy()
 
 
 def coefficients(posterior: xr.Dataset) -> Iterator[Recovered]:
@@ -64,17 +64,20 @@ def paths(design: Design, law: Law, constant: xr.Dataset, posterior: xr.Dataset)
     """The innovations of the coefficients and of the log variances."""
     read, dates = partial(values_of, posterior), {"time": len(design.time)}
     if "sqrt_theta" in posterior:
-        log_psi = read(LOG_PSI) if "increments" in constant.attrs else None
+        log_psi = from_settings(constant.attrs.get(PREFIX)).log_psi(read, slice(None))
         parts = (read("beta"), read("beta0"), read("sqrt_theta"), log_psi)
         compute = partial(_innovations, design, float(constant.attrs["initial_variance"]), *parts)
         yield Recovered("innovations", dates | {"coefficient": len(design.labels)}, compute)
-    series = {"variable": len(design.variables)} if design.kind == "var" else {}
-    groups: list[tuple[str, Read, dict[str, int]]] = [(INNOVATIONS, read, series)]
-    if "factors" in constant.attrs:
-        groups.append((f"{FACTOR}_{INNOVATIONS}", law.of_factors(read), {FACTOR: posterior.sizes[FACTOR]}))
-    for name, own, sizes in groups if law.changes else ():
-        compute = partial(_volatility_innovations, own("log_variance"), law.dynamics(own), law.stationary)
-        yield Recovered(name, dates | sizes, compute)
+    if not law.changes:
+        return
+    arrays, end = {name: read(name) for name in (*law.paths, *law.variables)}, 0
+    for prefix, path in zip(law.prefixes, law.paths, strict=True):
+        sizes = {str(dim): size for dim, size in posterior[path].sizes.items() if dim not in _ORDER[:3]}
+        # A path without a dim of its own is one row.
+        rows = slice(end, end + sum(sizes.values())) if sizes else end
+        end += sum(sizes.values()) or 1
+        compute = partial(_volatility_innovations, law, arrays, rows)
+        yield Recovered(prefix + INNOVATIONS, dates | sizes, compute)
 
 
 def _innovations(
@@ -105,13 +108,16 @@ def _innovations(
 
 
 def _volatility_innovations(
-    log_variance: Floats, dynamics: Dynamics, stationary: bool, chain: int, draws: slice, dates: slice
+    law: Law, arrays: dict[str, Floats], rows: int | slice, chain: int, draws: slice, dates: slice
 ) -> Floats:
-    mean, scale = dynamics.mean[chain, draws, None], dynamics.scale[chain, draws, None]
-    persistence = dynamics.persistence[chain, draws, None] if stationary else 1.0
-    path = log_variance[chain, draws, max(dates.start - 1, 0) : dates.stop] - mean
-    steps = path[:, 1:] - persistence * path[:, :-1]
-    if not dates.start:
-        first = path[:, :1] * (np.sqrt(1 - persistence**2) if stationary else 1.0)
-        steps = np.concatenate([first, steps], axis=1)
-    return steps / np.where(scale > RESOLUTION * (1 + np.abs(mean)), scale, np.nan)
+    first = max(dates.start - 1, 0)
+
+    def read(name: str) -> Floats:
+        values = arrays[name][chain, draws]
+        values = values[:, first : dates.stop] if name in law.paths else values[:, None]
+        return np.atleast_3d(values)
+
+    dynamics = law.dynamics(read)
+    changes = dynamics.changes(law.latent(read), axis=1)[:, dates.start - first :]
+    resolved = dynamics.scale > RESOLUTION * (1 + np.abs(dynamics.mean))
+    return (changes / np.where(resolved, dynamics.scale, np.nan))[..., rows]

@@ -21,9 +21,11 @@ class System(NamedTuple):
         mean = times(self.slopes, x)
         return mean if self.mixing is None else times(self.mixing, mean)
 
-    def widened(self, factors: Floats | None) -> "System":
+    def widened(self, factors: Floats) -> "System":
         """With the variances of the independent errors multiplied by these (S, M or 1)."""
-        return self if factors is None else self._replace(impact=self.impact * np.sqrt(factors)[:, None])
+        if (factors == 1).all():  # Spares a copy of a large matrix at every date.
+            return self
+        return self._replace(impact=self.impact * np.sqrt(factors)[:, None])
 
     def of(self, rows: Rows) -> "System":
         """Some of the draws."""

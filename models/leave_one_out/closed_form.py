@@ -1,6 +1,6 @@
 """The terms of a VAR with constant coefficients and one precision matrix."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import stats
@@ -15,7 +15,7 @@ _LOGITS = np.arange(-15, 12, 0.05)
 _LOG_WEIGHTS = stats.logistic.logpdf(_LOGITS) + np.log(0.05)
 
 
-def given_precision(posterior: Posterior, precision: Floats, extreme: Any = ()) -> Floats:
+def given_precision(posterior: Posterior, precision: Floats, extreme: Iterable[int] = ()) -> Floats:
     """``log p(y_t | other dates, precision)``, (count, T), with the coefficients integrated out.
 
     So are the scales of the dates `extreme`, under their prior.
@@ -37,11 +37,10 @@ def given_precision(posterior: Posterior, precision: Floats, extreme: Any = ()) 
     return terms + log_root - size / 2 * np.log(2 * np.pi)
 
 
-def given_draw(design: Design, beta: Floats, precision: Floats, scales: Floats | None) -> Floats:
-    """``log p(y_t | beta, precision, scales)``, (count, T), in the user's units."""
+def given_draw(design: Design, beta: Floats, precision: Floats, factors: Floats) -> Floats:
+    """``log p(y_t | beta, precision, factors on the variances)``, (count, T), in the user's units."""
     slopes = beta.reshape(len(beta), len(design.variables), design.n_common)
     root = np.linalg.cholesky(precision)
     white = (design.y - design.X @ slopes.mT) @ root
     log_height = np.log(np.diagonal(root, axis1=1, axis2=2) / np.sqrt(2 * np.pi)).sum(axis=1)
-    scale = 1.0 if scales is None else scales
-    return log_height[:, None] - 0.5 * (white**2).sum(axis=2) / scale**2 - white.shape[2] * np.log(scale)
+    return log_height[:, None] - 0.5 * ((white**2).sum(axis=2) / factors + white.shape[2] * np.log(factors))

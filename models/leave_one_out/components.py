@@ -13,7 +13,8 @@ from ..gibbs.observations import Observations
 from ..gibbs.scratch import make_work
 from ..kinds import Floats, Integers, Rng
 from .integrals import Uncertainty, integrated_density
-from .kernels import LogVariances, delete_dates, neighbours
+from .kernels import delete_dates
+from .neighbours import LogVariances
 from .problem import packed
 
 _NO_WEIGHT = 1e-50
@@ -74,8 +75,7 @@ def component_terms(
         rows, mean, spread = _delete(own, seen)
         predictor[rows], doubt.spread[rows] = mean, spread
     for observation, series, date, factor, known, power, volatility in variances:
-        mean, sd = np.empty((2, *volatility.paths.shape))
-        neighbours(volatility, mean, sd)
+        (mean,), (sd,) = volatility.mean, volatility.sd  # The steps of these laws are normal.
         place = series * mean.shape[1] + date
         alone = np.bincount(place)[place] == 1  # Other observations of the date would have a say.
         rows = observation[alone]

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..components.errors.law import SCALE
+from ..components.errors.law import FactorMixture
+from ..components.volatility.law import LOG_VARIANCE
 from ..gibbs.scratch import make_work
 from ..kinds import Floats
-from .kernels import LogVariances, Mixture, add_densities, delete_dates
-from .problem import Problem, packed
+from .kernels import delete_dates, fill_densities
+from .neighbours import LogVariances
+from .problem import Arrays, Problem, packed
 
 _DIFFUSE = 1e8  # Prior over sampling variance, beyond which the filter would lose half its digits.
 _MOST_LEVELS = 128  # For more constant coefficients, the filter would cost as much as the sweeps.
@@ -20,38 +22,46 @@ class DeletedErrors(NamedTuple):
     error: Floats
     spread: Floats
     known: Floats  # (T,)
-    volatility: LogVariances
-    mixture: Mixture
 
-    def log_densities(self) -> Floats:
-        out = np.zeros(self.error.shape)
-        error, spread, known = map(packed, (self.error, self.spread, self.known))
-        add_densities(error, spread, known, self.volatility, self.mixture, out)
+    def log_densities(self, volatility: LogVariances, mixture: FactorMixture) -> Floats:
+        """With each date's own factor and h integrated out."""
+        out = np.empty(self.error.shape)
+        fill_densities(packed(self.error), packed(self.spread), packed(self.known), volatility, mixture, out)
         return out
 
 
-def weights_of(problem: Problem, draws: dict[str, Floats], volatility: LogVariances, i: int) -> Floats:
-    weight = problem.fitted / (np.exp(volatility.paths) + problem.standard_rounding[:, i])
-    return weight / draws[SCALE].reshape(*weight.shape, -1)[:, :, i] ** 2 if problem.tails else weight
+def weights_of(problem: Problem, draws: Arrays, i: int) -> Floats:
+    """The precisions (S, T) of one equation's standardised errors."""
+
+    def read(name: str) -> Floats:
+        return np.atleast_3d(draws[name])[:, :, i]
+
+    usual = np.exp(read(LOG_VARIANCE) - 2 * np.log(problem.design.y_scale[i]))
+    return packed(problem.fitted / (usual + problem.standard_rounding[:, i]) / problem.errors.fitted(read))
 
 
-def errors_of(problem: Problem, draws: dict[str, Floats], i: int) -> DeletedErrors:
-    """The constant parts are integrated out too, if the draws have their prior variances and no other
-    equation depends on them."""
+def _levels(problem: Problem, draws: Arrays, i: int, x: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """The mean and sd (S, K) of an equation's constant parts: their prior's, or their draws and 0.
+
+    They are integrated out if the draws have their prior variances and no other equation depends on them.
+    """
+    own = problem.design.equation_index == i
+    level, affordable = draws["beta0"][:, own], problem.drifting or own.sum() <= _MOST_LEVELS
+    if not (problem.independent_given_variances and "beta0_log_prior_variance" in draws and affordable):
+        return level, np.zeros(level.shape)
+    log_variance = draws["beta0_log_prior_variance"][:, own]
+    information = np.median(weight[:, problem.fitted], axis=1, keepdims=True) * (x**2).sum(axis=2)
+    with np.errstate(all="ignore"):
+        free = np.exp(log_variance) * information < _DIFFUSE
+        return np.where(free, 0.0, level), packed(np.where(free, np.exp(log_variance / 2), 0.0))
+
+
+def errors_of(problem: Problem, draws: Arrays, i: int) -> DeletedErrors:
+    """Of equation i."""
     design, size = problem.design, problem.design.equation_sizes[i]
     own, x = design.equation_index == i, packed(problem.columns(draws, i).mT)
-    level, volatility = draws["beta0"][:, own], problem.log_variances(draws, np.s_[:, i])
-    weight, level_sd = weights_of(problem, draws, volatility, i), np.zeros(level.shape)
-    if (
-        problem.separable
-        and "beta0_log_prior_variance" in draws
-        and (problem.drifting or size <= _MOST_LEVELS)
-    ):
-        log_variance = draws["beta0_log_prior_variance"][:, own]
-        information = np.median(weight[:, problem.fitted], axis=1, keepdims=True) * (x**2).sum(axis=2)
-        with np.errstate(all="ignore"):
-            free = np.exp(log_variance) * information < _DIFFUSE
-            level, level_sd[:] = np.where(free, 0.0, level), np.where(free, np.exp(log_variance / 2), 0.0)
+    weight = weights_of(problem, draws, i)
+    level, level_sd = _levels(problem, draws, i, x, weight)
 
     def residual(j: int, slopes: Floats) -> Floats:
         fit = np.einsum("...k,...kt->...t", slopes, x[:, : slopes.shape[1]], order="C")
@@ -68,9 +78,7 @@ def errors_of(problem: Problem, draws: dict[str, Floats], i: int) -> DeletedErro
         error -= np.sum(moves * x.mT, axis=2)
     elif problem.drifting or level_sd.any():
         drift = packed(draws["sqrt_theta"][:, own]) if problem.drifting else np.zeros(level.shape)
-        steps = problem.steps(draws, np.s_[..., own]).mT
+        steps = problem.step_variances(draws, np.s_[..., own]).mT
         steps, work = packed(steps.reshape(-1, *steps.shape[-2:])), make_work(x.shape[2], size)
         delete_dates(x, level_sd, drift, weight, steps, work, error, spread)
-    return DeletedErrors(
-        error, spread, problem.standard_rounding[:, i], volatility, problem.mixture(draws, np.s_[:, i])
-    )
+    return DeletedErrors(error, spread, problem.standard_rounding[:, i])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..components.errors.law import FactorMixture
 from ..gibbs import lanes
 from ..gibbs.jit import entry, kernel, step
 from ..gibbs.lanes import WIDTH, Lanes, load, splat, store, total
@@ -19,27 +20,10 @@ from ..gibbs.paths import (
 )
 from ..gibbs.scratch import Work, named_rows
 from ..kinds import Floats, Integers
+from .neighbours import LogVariances
 
-_LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 _NEGLIGIBLE = 11.0  # A log density this far below the mode.
-
-
-class LogVariances(NamedTuple):
-    """Paths (any, T), and for each the parameters of its law, as such and not transformed."""
-
-    changes: bool
-    stationary: bool
-    paths: Floats
-    mean: Floats
-    persistence: Floats
-    scale: Floats
-
-
-class Mixture(NamedTuple):
-    """For each path, ascending factors on the error variance and their probabilities, if it has any."""
-
-    factors: Floats
-    weights: Floats
 
 
 class Residuals(NamedTuple):
@@ -61,7 +45,26 @@ class Loadings(NamedTuple):
     sd: Floats
 
 
-class _Dates(NamedTuple):
+class Coupled(NamedTuple):
+    """One standardised draw of equations that do not factor."""
+
+    residuals: Residuals
+    volatility: LogVariances
+    n_shared: int  # So many of its last paths are added to all the others.
+    loadings: Loadings
+    joining: Floats  # The errors' correlation, or the factors' loadings.
+    mixture: FactorMixture  # (M, any)
+
+
+class CopyNumbers(NamedTuple):
+    """The random numbers of the copies, with one row for each batch of eight."""
+
+    normal: Floats  # For each log variance, and then for each loading.
+    factor: Floats  # Uniform, for each error if it has a factor of its own.
+    component: Floats  # Uniform, for each log variance.
+
+
+class _Deletion(NamedTuple):
     precision: Floats
 
 
@@ -94,7 +97,7 @@ def delete_dates(
     (draws or 1, K or 1, T), and the rest (draws, K or T).
     """
     gains, _ = spare_tables(work)
-    precision = named_rows(_Dates, work.dates).precision
+    precision = named_rows(_Deletion, work.dates).precision
     for draw in range(len(error)):
         if draw < max(len(x), len(step_variance)):
             model = make_filter(x[draw % len(x)], x.shape[2], step_variance[draw % len(step_variance)], work)
@@ -109,18 +112,6 @@ def delete_dates(
                 error[draw, t] /= precision[t]
                 # Negative only by rounding.
                 spread[draw, t] = max(1.0 / precision[t] - 1.0 / weight[draw, t], 0.0)
-
-
-@kernel
-def _given_neighbours(volatility: LogVariances, k: int, t: int) -> tuple[float, float]:
-    """The mean and standard deviation of path k at date t, given every other date."""
-    h = volatility.paths[k]
-    if not volatility.changes:
-        return h[t], 0.0
-    mean, phi, scale = volatility.mean[k], volatility.persistence[k], volatility.scale[k]
-    before, after = h[t - 1] - mean if t else 0.0, h[t + 1] - mean if t + 1 < len(h) else 0.0
-    share = 1.0 / (1.0 + phi * phi) if t + 1 < len(h) and (t > 0 or not volatility.stationary) else 1.0
-    return mean + share * phi * (before + after), scale * np.sqrt(share)
 
 
 @step
@@ -145,7 +136,7 @@ def _integrate(square: float, known: float, mean: float, sd: float) -> float:
         higher = max(top, lanes.largest(exponent))
         mass = mass * np.exp(top - higher) + lanes.exp(exponent - higher) * lanes.sqrt(inverse)
         top = higher
-    return top + np.log(spacing * total(mass)) - 2.0 * _LOG_ROOT_TWO_PI
+    return top + np.log(spacing * total(mass)) - 2.0 * LOG_ROOT_TWO_PI
 
 
 @kernel
@@ -157,11 +148,11 @@ def _mixed(
     for start in range(0, count, WIDTH):
         node = low + spacing * lanes.ramp(start)
         usual = known + lanes.exp(mean + sd * node)
-        own, least = _sum_over(splat(square), splat(spread), usual, factors, weights)
+        own, least = sum_over_factors(splat(square), splat(spread), usual, factors, weights)
         exponent = -0.5 * (node * node + least)
         higher = max(top, lanes.largest(exponent))
         top, mass = higher, mass * np.exp(top - higher) + total(lanes.exp(exponent - higher) * own)
-    return top + np.log(spacing * mass) - 2.0 * _LOG_ROOT_TWO_PI
+    return top + np.log(spacing * mass) - 2.0 * LOG_ROOT_TWO_PI
 
 
 @step
@@ -171,7 +162,7 @@ def _height(square: Lanes, least: Lanes, variance: Lanes) -> Lanes:
 
 
 @step
-def _sum_over(
+def sum_over_factors(
     square: Lanes, spread: Lanes, usual: Lanes, factors: Floats, weights: Floats
 ) -> tuple[Lanes, Lanes]:
     """The sum of the weighted normal heights, times exp(least / 2) lest it underflow, and that `least`."""
@@ -190,15 +181,7 @@ def _normal(square: float, known: float, mean: float, sd: float) -> float:
     if sd > 0.0:
         return _integrate(square, known, mean, sd)
     variance = known + np.exp(mean)
-    return -(0.5 * (np.log(variance) + square / variance) + _LOG_ROOT_TWO_PI)
-
-
-@entry
-def neighbours(volatility: LogVariances, mean: Floats, sd: Floats) -> None:
-    """`_given_neighbours`, for every path and date."""
-    for k in range(len(mean)):
-        for t in range(mean.shape[1]):
-            mean[k, t], sd[k, t] = _given_neighbours(volatility, k, t)
+    return -(0.5 * (np.log(variance) + square / variance) + LOG_ROOT_TWO_PI)
 
 
 @entry
@@ -228,21 +211,29 @@ def student_densities(
 
 
 @entry
-def add_densities(
-    error: Floats, spread: Floats, known: Floats, volatility: LogVariances, mixture: Mixture, out: Floats
+def fill_densities(
+    error: Floats,
+    spread: Floats,
+    known: Floats,
+    volatility: LogVariances,
+    mixture: FactorMixture,
+    out: Floats,
 ) -> None:
-    """Add the log density of errors of variance spread + factor (known[t] + exp(h)).
+    """Write the log density (S, T) of errors of variance spread + factor (known[t] + exp(h)).
 
     Each date's own factor and h are integrated out.
     """
     for s in range(len(out)):
+        factors, weights = mixture.factors[s], mixture.weights[s]
         for t in range(out.shape[1]):
-            square, (mean, sd) = error[s, t] ** 2, _given_neighbours(volatility, s, t)
-            if mixture.factors.shape[1]:
-                factors, weights = mixture.factors[s], mixture.weights[s]
-                out[s, t] += _mixed(square, spread[s, t], known[t], mean, sd, factors, weights)
-            else:
-                out[s, t] += _normal(square, spread[s, t] + known[t], mean, sd)
+            for c in range(len(volatility.mean)):
+                square, mean, sd = error[s, t] ** 2, volatility.mean[c, s, t], volatility.sd[c, s, t]
+                if len(factors) > 1:
+                    density = _mixed(square, spread[s, t], known[t], mean, sd, factors, weights)
+                else:
+                    density = _normal(square, spread[s, t] + known[t], mean, sd)
+                density += volatility.log_weight[c, s, t]
+                out[s, t] = np.logaddexp(out[s, t], density) if c else density
 
 
 @step
@@ -250,7 +241,7 @@ def _draw_pivot(
     square: Lanes, spread: Lanes, usual: Lanes, factors: Floats, weights: Floats, uniform: Lanes
 ) -> tuple[Lanes, Lanes]:
     """The log density of one error with its factor summed out, and its variance under a draw of that."""
-    mass, least = _sum_over(square, spread, usual, factors, weights)
+    mass, least = sum_over_factors(square, spread, usual, factors, weights)
     left, pivot = uniform * mass, spread + usual
     for g in range(len(factors)):
         if not lanes.any_less(0.0, left):
@@ -262,13 +253,13 @@ def _draw_pivot(
 
 
 @kernel
-def _normal_density(copies: _Copies, size: int, mixture: Mixture, uniform: Floats) -> Lanes:
+def _normal_density(copies: _Copies, size: int, mixture: FactorMixture, uniform: Floats) -> Lanes:
     """log N(shock; 0, covariance) in each lane, by an LDL' factorisation of the lower triangle, in place.
 
     With `uniform` numbers, each error has a factor of its own. It is summed out of that error's density, and
     then drawn for the later ones', which leaves the product unbiased.
     """
-    matrix, error, value = copies.covariance, copies.shock, splat(-size * _LOG_ROOT_TWO_PI)
+    matrix, error, value = copies.covariance, copies.shock, splat(-size * LOG_ROOT_TWO_PI)
     for j in range(size):
         pivot, own = load(matrix, WIDTH * (j * size + j)), load(error, WIDTH * j)
         if len(uniform):
@@ -290,33 +281,33 @@ def _normal_density(copies: _Copies, size: int, mixture: Mixture, uniform: Float
 
 
 @kernel
-def _copies(mean: float, sd: float, current: float, noise: Floats, k: int, first: bool) -> Lanes:
-    fresh = mean + sd * load(noise, WIDTH * k)
-    return lanes.with_lane(fresh, 0, current) if first else fresh
+def _log_variance_copies(volatility: LogVariances, k: int, t: int, numbers: CopyNumbers, batch: int) -> Lanes:
+    """Of path k, given its neighbours."""
+    normal, left = load(numbers.normal[batch], WIDTH * k), load(numbers.component[batch], WIDTH * k)
+    fresh = volatility.mean[0, k, t] + volatility.sd[0, k, t] * normal
+    for c in range(1, len(volatility.mean)):
+        left -= np.exp(volatility.log_weight[c - 1, k, t])
+        fresh = lanes.where_less(0.0, left, volatility.mean[c, k, t] + volatility.sd[c, k, t] * normal, fresh)
+    return fresh if batch else lanes.with_lane(fresh, 0, volatility.paths[k, t])
 
 
 @step
-def _draw_copies(
-    residuals: Residuals,
-    volatility: LogVariances,
-    loadings: Loadings,
-    t: int,
-    noise: Floats,
-    first: bool,
-    out: _Copies,
-) -> None:
+def _draw_copies(draw: Coupled, t: int, numbers: CopyNumbers, batch: int, out: _Copies) -> None:
     """The log variances and loadings of date t, and the shocks under them."""
-    size = residuals.value.shape[1]
-    for i in range(len(volatility.paths)):
-        mean, scale = _given_neighbours(volatility, i, t)
-        h = _copies(mean, scale, volatility.paths[i, t], noise, i, first)
+    residuals, volatility, loadings = draw.residuals, draw.volatility, draw.loadings
+    size, rows, shared = residuals.value.shape[1], len(volatility.paths), splat(0.0)
+    for i in range(rows - draw.n_shared, rows):
+        shared += _log_variance_copies(volatility, i, t, numbers, batch)
+    for i in range(rows - draw.n_shared):
+        h = _log_variance_copies(volatility, i, t, numbers, batch) + shared
         store(out.sd, WIDTH * i, lanes.sqrt(lanes.exp(h) + (residuals.rounding[t, i] if i < size else 0.0)))
     for i in range(size):
         store(out.shock, WIDTH * i, splat(residuals.value[t, i]))
         store(out.mixing, WIDTH * (i * size + i), splat(1.0))
     for k in range(len(loadings.pairs)):
         i, j = loadings.pairs[k, 0], loadings.pairs[k, 1]
-        b = _copies(loadings.mean[t, k], loadings.sd[t, k], loadings.current[t, k], noise, size + k, first)
+        b = loadings.mean[t, k] + loadings.sd[t, k] * load(numbers.normal[batch], WIDTH * (rows + k))
+        b = b if batch else lanes.with_lane(b, 0, loadings.current[t, k])
         store(out.mixing, WIDTH * (i * size + j), 0.0 - b)
         store(out.shock, WIDTH * i, load(out.shock, WIDTH * i) - b * residuals.source[t, j])
 
@@ -343,7 +334,7 @@ def _set_covariance(
 def _density_under_factors(loading: Floats, spread: Floats, scale: float, copies: _Copies) -> Lanes:
     """`_normal_density` in O(M R^2), for R factors and a `scale` on the variances of all errors."""
     (size, count), upper, row = loading.shape, copies.covariance, copies.mixing
-    value = splat(-size * _LOG_ROOT_TWO_PI)
+    value = splat(-size * LOG_ROOT_TWO_PI)
     fill(upper, 0.0, WIDTH * count * (count + 1))
     for k in range(count):
         store(upper, WIDTH * k * (count + 2), splat(1.0))
@@ -361,39 +352,30 @@ def _density_under_factors(loading: Floats, spread: Floats, scale: float, copies
 
 @entry
 def coupled_densities(
-    residuals: Residuals,
-    volatility: LogVariances,
-    loadings: Loadings,
-    joining: Floats,
-    mixture: Mixture,
-    noise: Floats,
-    uniform: Floats,
-    scratch: Floats,
-    dates: Integers,
-    out: Floats,
+    draw: Coupled, numbers: CopyNumbers, scratch: Floats, dates: Integers, out: Floats
 ) -> None:
     """One draw's terms at some dates, where equations do not factor.
 
-    The date's log variances and loadings are averaged over the current value and fresh copies from `noise`.
-    Keeping the current one makes the average an exact likelihood of an enlarged model. Without `uniform`
-    numbers, the errors share any factor, which is summed over.
+    The date's log variances and loadings are averaged over the current value and fresh copies. Keeping the
+    current one makes the average an exact likelihood of an enlarged model. Without `numbers` for their
+    factors, the errors share one factor, which is summed over.
     """
-    shared = mixture.factors.shape[1] * (not uniform.shape[1])
-    copies = named_rows(_Copies, scratch)
+    residuals, joining, mixture = draw.residuals, draw.joining, draw.mixture
+    copies, is_shared = named_rows(_Copies, scratch), not numbers.factor.shape[1]
     for t in dates:
         top, mass = -np.inf, 0.0
-        for batch in range(len(noise)):
-            for g in range(max(shared, 1)):
-                factor, weight = (mixture.factors[0, g], mixture.weights[0, g]) if shared else (1.0, 1.0)
-                _draw_copies(residuals, volatility, loadings, t, noise[batch], batch == 0, copies)
+        for batch in range(len(numbers.normal)):
+            for g in range(mixture.factors.shape[1] if is_shared else 1):
+                factor, weight = (mixture.factors[0, g], mixture.weights[0, g]) if is_shared else (1.0, 1.0)
+                _draw_copies(draw, t, numbers, batch, copies)
                 if joining.shape[1] < len(joining):  # Loadings, and not a correlation.
                     density = _density_under_factors(joining, residuals.spread[t], factor, copies)
                 else:
-                    _set_covariance(joining, residuals, t, len(loadings.pairs) > 0, factor, copies)
-                    density = _normal_density(copies, len(joining), mixture, uniform[batch])
+                    _set_covariance(joining, residuals, t, len(draw.loadings.pairs) > 0, factor, copies)
+                    density = _normal_density(copies, len(joining), mixture, numbers.factor[batch])
                 density += np.log(weight)
                 higher = max(top, lanes.largest(density))
                 top, mass = higher, mass * np.exp(top - higher) + total(lanes.exp(density - higher))
                 if factor > 1.0 and weight < 1e-3 and lanes.largest(density) < top - _NEGLIGIBLE:
                     break
-        out[t] = top + np.log(mass / (WIDTH * len(noise)))
+        out[t] = top + np.log(mass / (WIDTH * len(numbers.normal)))

@@ -1,24 +1,25 @@
 """What the terms need to know of a builder's model, and its draws as plain arrays."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from ..compat import Result
-from ..components.errors import Tails
-from ..components.errors.law import SCALE
-from ..components.increments.law import LOG_PSI, TripleGammaSteps
-from ..components.volatility import Law
-from ..components.volatility.law import FACTOR
+from ..components.errors.law import ErrorLaw, FactorMixture
+from ..components.increments.law import StepLaw
+from ..components.volatility.law import Dynamics, Law
 from ..data import Design
 from ..forms import Form, Integration
 from ..gibbs.state import dated_steps
-from ..kinds import Floats, Integers
+from ..kinds import Flags, Floats, Index, Integers
 from ..results.fit import Fit
 from ..results.missing import MISSING, read_missing
-from .kernels import LogVariances, Mixture
+from .neighbours import LogVariances
+
+Arrays: TypeAlias = dict[str, Floats]
+"""Some draws of one chain, by the names of a result's variables. The draw is the first axis."""
 
 _CHUNK = 2**22  # Numbers of a stored result's draws that are scored at a time.
 
@@ -31,13 +32,14 @@ def packed(array: Floats) -> Floats:
 class Problem(NamedTuple):
     design: Design
     form: Form
-    law: Law
+    volatility: Law
+    """As `Form.volatility` gives it."""
     drifting: bool
     initial_variance: float
     rounding: Floats  # (T, M), in the user's units
     unchanged: bool  # Whether the posterior is the builder's. A user's potential may join the equations.
-    tails: Tails | None = None
-    increments: TripleGammaSteps | None = None
+    errors: ErrorLaw
+    steps: StepLaw
     holds_paths: bool = False  # Whether the terms are given the paths, which are otherwise integrated out.
 
     @property
@@ -55,8 +57,19 @@ class Problem(NamedTuple):
         return np.flatnonzero(self.observed if self.integration is Integration.OWN_DATE else partial)
 
     @property
-    def separable(self) -> bool:
+    def independent_given_variances(self) -> bool:
+        """Whether the equations are independent in the posterior, once the log variances are known."""
         return self.form.independent and self.unchanged and not self.design.has_gaps
+
+    @property
+    def separable(self) -> bool:
+        """Whether the equations are independent in the posterior."""
+        return self.independent_given_variances and not self.volatility.n_shared
+
+    @property
+    def paths(self) -> list[str]:
+        """The variables of the laws that lie on the dates."""
+        return [*self.volatility.paths, *self.errors.paths, *self.steps.paths]
 
     @property
     def n_parts(self) -> int:
@@ -64,29 +77,29 @@ class Problem(NamedTuple):
         return len(self.design.variables) if self.separable else 1
 
     @property
-    def observed(self) -> Any:
+    def observed(self) -> Flags:
         """The dates that are scored."""
-        return ~np.isnan(self.design.y).all(axis=1)
+        return np.asarray(~np.isnan(self.design.y).all(axis=1))
 
     @property
-    def fitted(self) -> Any:
+    def fitted(self) -> Flags:
         """The dates that have errors."""
         return self.observed | self.design.has_gaps
 
-    def with_data(self, draws: dict[str, Floats]) -> dict[str, Floats]:
+    def with_data(self, draws: Arrays) -> Arrays:
         """With the standardised ``y`` and ``x`` (S, T, .), which differ between draws if there are gaps."""
         design = self.design.completed(draws[MISSING]) if self.design.has_gaps else self.design
         data = {"y": design.y_std, "x": design.X_std}
         count = len(draws["beta"])
         return draws | {name: np.broadcast_to(own, (count, *own.shape[-2:])) for name, own in data.items()}
 
-    def columns(self, draws: dict[str, Floats], i: int) -> Floats:
+    def columns(self, draws: Arrays, i: int) -> Floats:
         """Those of one equation, (S, T, K), or (1, T, K) if all draws share them."""
         return draws["x"][: None if self.design.has_gaps else 1, :, : self.design.equation_sizes[i]]
 
-    def steps(self, draws: dict[str, Floats], index: Any) -> Floats:
-        """The variances (..., T, K) of the steps at an index into (S, T, n), or (T, 1) if all agree."""
-        log_psi = draws[LOG_PSI][index] if self.increments else None
+    def step_variances(self, draws: Arrays, index: Index) -> Floats:
+        """Those (..., T, K) of the coefficients at an index into (S, T, n), or (T, 1) if all agree."""
+        log_psi = self.steps.log_psi(draws.__getitem__, index)
         return dated_steps(len(self.design.y), self.initial_variance, log_psi)
 
     @property
@@ -98,32 +111,27 @@ class Problem(NamedTuple):
     def standard_rounding(self) -> Floats:
         return self.rounding / self.design.y_scale**2
 
-    def tail_parameters(self, draws: dict[str, Floats]) -> Floats:
-        """(S, M), of the error model."""
-        assert self.tails
-        count = len(draws["beta0"])
-        return self.tails.parameters(draws.__getitem__, count) * np.ones(len(self.design.variables))
+    def mixture(self, draws: Arrays, index: Index) -> FactorMixture:
+        """Of the factors on the error variances, at an index into (S, M)."""
+        shape = (len(draws["beta0"]), len(self.design.variables))
+        parameters = np.broadcast_to(self.errors.parameters(draws.__getitem__, shape[0]), shape)
+        return FactorMixture(*map(packed, self.errors.mixture(parameters[index])))
 
-    def mixture(self, draws: dict[str, Floats], index: Any) -> Mixture:
-        """Of the factors on the error variances, at an index into (S, M). Normal errors have none."""
-        if not self.tails:
-            return Mixture(*np.ones((2, 1, 0)))
-        return Mixture(*map(packed, self.tails.kind._mixture(self.tail_parameters(draws)[index])))
+    def log_variances(self, draws: Arrays, index: Index) -> LogVariances:
+        """The volatility's standardised rows, at an index into (S, R): one row's, or one draw's."""
+        design, law, count = self.design, self.volatility, len(draws["beta0"])
+        paths = law.latent(lambda name: draws[name].reshape(count, len(design.y), -1)).mT
+        offset = np.zeros(paths.shape[:2])
+        offset[:, : len(design.variables)] = 2 * np.log(design.y_scale)
+        dynamics = law.dynamics(lambda name: draws[name].reshape(count, -1))
+        dynamics = dynamics._replace(mean=dynamics.mean - offset)
+        chosen = Dynamics(*(part[index] if np.ndim(part) else part for part in map(np.asarray, dynamics)))
+        return LogVariances.of(paths[index] - offset[index][:, None], chosen, law.step)
 
-    def log_variances(self, draws: dict[str, Floats], index: Any) -> LogVariances:
-        """Standardised, at an index into (S, M + factors): one equation's, or one draw's."""
-        design, law, count = self.design, self.law, len(draws["beta0"])
-        read = law.with_factors(draws.__getitem__) if self.form.has_factors else draws.__getitem__
-        paths = read("log_variance").reshape(count, len(design.y), -1).transpose(0, 2, 1)
-        offset = np.pad(2 * np.log(design.y_scale), (0, paths.shape[1] - len(design.variables)))
-        paths, offset = paths[index], np.broadcast_to(offset, paths.shape[:2])[index]
-        mean = persistence = scale = np.ones(offset.shape)
-        if law.changes:
-            dynamics = law.dynamics(lambda name: read(name).reshape(count, -1)[index])
-            mean, scale = dynamics.mean - offset, dynamics.scale
-            persistence = dynamics.persistence * persistence
-        arrays = (paths - offset[..., None], mean, persistence, scale)
-        return LogVariances(law.changes, law.stationary, *map(packed, arrays))
+
+def only(draws: Arrays, s: int) -> Arrays:
+    """One of the draws, with its first axis kept."""
+    return {name: values[s : s + 1] for name, values in draws.items()}
 
 
 def problem_of(idata: Result) -> Problem:
@@ -136,22 +144,22 @@ def problem_of(idata: Result) -> Problem:
         fit.initial_variance,
         fit.rounding,
         fit.unchanged,
-        fit.tails,
-        fit.increments,
+        fit.errors,
+        fit.steps,
     )
 
 
 def in_chunks(
     problem: Problem, purpose: str, *groups: xr.Dataset, levels: bool = False
-) -> Iterator[tuple[int, slice, list[dict[str, Floats]]]]:
+) -> Iterator[tuple[int, slice, list[Arrays]]]:
     """A chain, some of its draws, and each group's arrays. With `levels`, their prior variances too."""
-    design, form = problem.design, problem.form
-    if form.has_log_variance and any(group.sizes["time"] != len(design.time) for group in groups):
+    design = problem.design
+    if problem.volatility.paths and any(group.sizes["time"] != len(design.time) for group in groups):
         raise ValueError(f"{purpose} needs every date's draws: sample again with keep_paths=True.")
-    names = ["beta0", "sqrt_theta", "beta", "log_variance", form.error_matrix, *problem.law.variables]
-    names += [f"{FACTOR}_{name}" for name in ("log_variance", *problem.law.variables) if form.has_factors]
-    names += ["beta0_log_prior_variance"] * levels + (problem.tails.variables if problem.tails else [SCALE])
-    names += [LOG_PSI] * bool(problem.increments)
+    names = ["beta0", "sqrt_theta", "beta", problem.form.error_matrix, *problem.paths]
+    names += [*problem.volatility.variables, *problem.errors.variables]
+    if levels:
+        names.append("beta0_log_prior_variance")
     order = ("chain", "draw", "time", "variable", ...)
     arrays = [
         {k: group[k].transpose(*order, missing_dims="ignore").to_numpy() for k in names if k in group}

@@ -1,7 +1,5 @@
 """Where each response lies in its distribution given the other dates and its date's earlier variables."""
 
-from typing import Any
-
 import numpy as np
 from scipy import linalg, stats
 from scipy.special import ndtr
@@ -10,35 +8,18 @@ from ..conjugate.posterior import Posterior
 from ..kinds import Floats, Rng
 from .coupled import one_draw
 from .equations import errors_of
-from .kernels import LogVariances, neighbours
-from .problem import Problem
+from .problem import Arrays, Problem
 
 
-def _variances(volatility: LogVariances, rng: Rng) -> Floats:
-    """A new draw of each date's, given its neighbours."""
-    mean, sd = np.empty((2, *volatility.paths.shape))
-    neighbours(volatility, mean, sd)
-    return np.exp(mean + sd * rng.standard_normal(mean.shape))
-
-
-def _factors(problem: Problem, draws: dict[str, Floats], rng: Rng) -> Floats:
-    """New draws (S, T, M) of those on the error variances."""
-    count, (dates, size) = len(draws["beta0"]), problem.design.y.shape
-    if not (tails := problem.tails):
-        return np.ones((count, 1, size))
-    parameters = tails.parameters(draws.__getitem__, count)[:, None].repeat(dates, axis=1)
-    return tails.kind._draw(parameters, rng) * np.ones(size)
-
-
-def _joint(problem: Problem, draws: dict[str, Floats], s: int, factors: Floats, rng: Rng) -> tuple[Any, Any]:
+def _joint(problem: Problem, draws: Arrays, s: int, factors: Floats, rng: Rng) -> tuple[Floats, Floats]:
     """The standardised errors (T, M) of one draw, each given the earlier ones, and their sds."""
-    residuals, volatility, loadings, joining = one_draw(problem, draws, s)
+    residuals, volatility, _, loadings, joining, _ = one_draw(problem, draws, s)
     (dates, size), (i, j) = residuals.value.shape, loadings.pairs.T
     mixing = np.tile(np.eye(size), (dates, 1, 1))
     mixing[:, i, j] = -loadings.mean - loadings.sd * rng.standard_normal(loadings.mean.shape)
-    variances = _variances(volatility, rng).T
+    variances = np.exp(problem.volatility.log_variances(volatility.draw(rng).T))
     sd = np.sqrt(factors * (variances[:, :size] + residuals.rounding))
-    if problem.form.has_factors:
+    if joining.shape[1] < size:  # Loadings, and not a correlation.
         common = joining * np.sqrt(factors[:, :1] * variances[:, size:])[:, None]
         covariance = common @ common.mT + sd[:, None] ** 2 * np.eye(size)
     else:
@@ -47,21 +28,24 @@ def _joint(problem: Problem, draws: dict[str, Floats], s: int, factors: Floats, 
     root = np.linalg.cholesky(covariance + residuals.apart[:, None] * np.eye(size))
     terms = np.tril(mixing, -1)[:, :, : size - 1] @ residuals.source[:, : size - 1, None]
     white = np.linalg.solve(root, residuals.value[:, :, None] + terms)[:, :, 0]
-    return white, root.diagonal(axis1=1, axis2=2)
+    return np.asarray(white, float), root.diagonal(axis1=1, axis2=2)
 
 
-def ranks_of(problem: Problem, draws: dict[str, Floats], rng: Rng) -> tuple[Floats, Floats]:
+def ranks_of(problem: Problem, draws: Arrays, rng: Rng) -> tuple[Floats, Floats]:
     """The probabilities (S, observed dates, M), and the log densities of the earlier variables.
 
     Those weight the draws too, unless the equations are independent.
     """
-    factors = _factors(problem, draws, rng)
-    coupled, (z, sd) = problem.coupled_dates, np.ones((2, *draws["y"].shape))
+    count, dates, size = shape = draws["y"].shape
+    factors = np.broadcast_to(problem.errors.new(draws.__getitem__, (count, dates), rng), shape)
+    coupled, (z, sd) = problem.coupled_dates, np.ones((2, *shape))
     if len(coupled) < problem.observed.sum():
-        equations = [errors_of(problem, draws, i) for i in range(len(problem.design.variables))]
-        usual = np.stack([own.known + _variances(own.volatility, rng) for own in equations], axis=-1)
-        sd = np.sqrt(np.stack([own.spread for own in equations], axis=-1) + factors * usual)
-        z = np.stack([own.error for own in equations], axis=-1) / sd
+        equations = zip(*(errors_of(problem, draws, i) for i in range(size)), strict=True)
+        error, spread, known = (np.stack(parts, axis=-1) for parts in equations)
+        rows = range(size + problem.volatility.n_shared)
+        latent = np.stack([problem.log_variances(draws, np.s_[:, k]).draw(rng) for k in rows], axis=-1)
+        sd = np.sqrt(spread + factors * (known + np.exp(problem.volatility.log_variances(latent))))
+        z = error / sd
     for s, own in enumerate(factors if len(coupled) else ()):
         z[s, coupled], sd[s, coupled] = (values[coupled] for values in _joint(problem, draws, s, own, rng))
     density = (-0.5 * z**2 - np.log(sd)) * (not problem.separable) * ~np.isnan(problem.design.y)

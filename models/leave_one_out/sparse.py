@@ -11,7 +11,7 @@ from ..gibbs.state import unit_steps
 from ..kinds import Floats
 from ..results.missing import MISSING
 from .equations import DeletedErrors, errors_of, weights_of
-from .problem import Problem, packed
+from .problem import Arrays, Problem, packed
 
 
 @entry
@@ -56,13 +56,11 @@ def _leverages(
                     matrix[i, j] += left * x[t, j] - right * vector[j]
 
 
-def sparse_errors(
-    problem: Problem, sparse: dict[str, Floats], i: int, dense: dict[str, Floats]
-) -> DeletedErrors:
+def sparse_errors(problem: Problem, sparse: Arrays, i: int, dense: Arrays) -> DeletedErrors:
     """Of equation i, to be weighted by the dense terms with only the paths integrated out."""
     design, theirs = problem.design, errors_of(problem, dense, i)
     own, size = design.equation_index == i, design.equation_sizes[i]
-    drift, weight = dense["sqrt_theta"][:, own], weights_of(problem, dense, theirs.volatility, i)
+    drift, weight = dense["sqrt_theta"][:, own], weights_of(problem, dense, i)
     ratio = np.divide(sparse["sqrt_theta"][:, own], drift, out=np.zeros(drift.shape), where=drift != 0)
     x, leverage = packed(problem.columns(dense, i)), np.empty(weight.shape)
     dates = len(design.y)
@@ -72,5 +70,4 @@ def sparse_errors(
     fit = np.einsum("...tk,...tk->...t", sparse["beta"][:, :, own], given.X[..., :size])
     error = np.nan_to_num(given.y[..., i] - fit) / design.y_scale[i] + leverage * theirs.error
     variance = theirs.spread + np.divide(1, weight, out=np.zeros(weight.shape), where=weight > 0)
-    volatility = problem.log_variances(sparse, np.s_[:, i])
-    return theirs._replace(error=error, spread=leverage**2 * variance, volatility=volatility)
+    return theirs._replace(error=error, spread=leverage**2 * variance)

@@ -1,27 +1,27 @@
 """The leave-one-out terms: log p(y_t | the draw, less what can be integrated out)."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..components.errors.law import SCALE
 from ..forms import Integration
 from ..kinds import Floats
 from .closed_form import given_draw
 from .coupled import coupled_terms
-from .equations import errors_of
-from .problem import Problem, in_chunks
+from .equations import DeletedErrors, errors_of
+from .lattice import shared_densities
+from .problem import Arrays, Problem, in_chunks, only, packed
 from .sparse import sparse_errors
 
 
 def terms_of(
     problem: Problem,
-    draws: dict[str, Floats],
+    draws: Arrays,
     chain: int,
     first: int,
-    errors: Any = errors_of,
+    errors: Callable[[Problem, Arrays, int], DeletedErrors] = errors_of,
     equations: list[int] | None = None,
 ) -> Floats:
     """(S, observed dates, parts), of one chain's draws, as in ``posterior``, from number `first` on.
@@ -30,17 +30,41 @@ def terms_of(
     """
     design, coupled = problem.design, problem.coupled_dates
     if problem.integration is Integration.NOTHING:
-        return given_draw(design, draws["beta"], draws["precision"], draws.get(SCALE))[:, :, None]
+        return given_draw(
+            design, draws["beta"], draws["precision"], problem.errors.fitted(draws.__getitem__)
+        )[:, :, None]
     terms = np.empty((len(draws["beta0"]), len(design.y), len(equations) if equations else problem.n_parts))
     if len(coupled) < problem.observed.sum():
         chosen = equations or list(range(len(design.variables)))
-        densities = [errors(problem, draws, i).log_densities() for i in chosen]
-        each = np.stack(densities, axis=-1) - np.log(design.y_scale[chosen])
+        densities = _sharing_variance if problem.volatility.n_shared else _independent
+        each = densities(problem, draws, {i: errors(problem, draws, i) for i in chosen})
         terms[:] = each if problem.separable else each.sum(axis=-1, keepdims=True)
     if len(coupled):
         units = np.where(np.isnan(design.y[coupled]), 0.0, np.log(design.y_scale)).sum(axis=1)
         terms[:, coupled, 0] = coupled_terms(problem, draws, coupled, chain, first) - units
     return terms[:, problem.observed]
+
+
+def _independent(problem: Problem, draws: Arrays, errors: dict[int, DeletedErrors]) -> Floats:
+    """The log densities (S, T, equations) of these equations' errors, in the user's units."""
+    each = [
+        own.log_densities(problem.log_variances(draws, np.s_[:, i]), problem.mixture(draws, np.s_[:, i]))
+        for i, own in errors.items()
+    ]
+    return np.stack(each, axis=-1) - np.log(problem.design.y_scale[list(errors)])
+
+
+def _sharing_variance(problem: Problem, draws: Arrays, errors: dict[int, DeletedErrors]) -> Floats:
+    """Their joint log density (S, T, 1), if they share a log variance."""
+    error, spread, known = (np.stack(parts, axis=-2) for parts in zip(*errors.values(), strict=True))
+    out = np.empty((len(error), error.shape[2], 1))
+    for s in range(len(out)):
+        one = only(draws, s)
+        volatility, mixture = problem.log_variances(one, 0), problem.mixture(one, 0)
+        out[s, :, 0] = shared_densities(
+            packed(error[s]), packed(spread[s]), packed(known), volatility, mixture
+        )
+    return out - np.log(problem.design.y_scale).sum()
 
 
 def _empty(problem: Problem, draws: xr.Dataset) -> Floats:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..compat import Result, get_group
-from ..components.increments.law import from_settings
+from ..components.increments.law import PREFIX, from_settings
 from ..components.volatility import LAWS
 from ..kinds import Floats, Rng
 from ..notices import IncompleteWarning, warn
@@ -46,8 +46,9 @@ class _Component:
         innovations = rng.standard_normal((*past.shape[:2], steps, *past.shape[3:]))
         earlier, later, found = np.ones_like(past[:1, :1]), np.ones_like(innovations[:1, :1]), {}
         if about.increments:
-            law, earlier = from_settings(about.increments), np.exp(self.read(names["log_psi"]))
-            future = law.future(lambda key: self.read(names[key])[:, :, -1], past[:, :, 0].shape, rng)
+            earlier = np.exp(self.read(names["log_psi"]))
+            last = {f"{PREFIX}_{key}": self.read(name)[:, :, -1] for key, name in names.items()}
+            future = from_settings(about.increments).future(last.__getitem__, past[:, :, 0].shape, rng)
             later, mixing = (np.stack(own, axis=2) for own in zip(*islice(future, steps), strict=True))
             found = dict(zip(names.values(), np.log([later, mixing]), strict=False))
         earlier[:, :, 0] += about.initial_variance
@@ -66,10 +67,8 @@ class _Component:
         h = np.concatenate(path[1:], axis=2)
         if not law.changes:
             return {self.about.name: h}
-        mean, persistence, scale = law.dynamics(parameters.__getitem__)
-        first = (h[:, :, :1] - mean) * (np.sqrt(1 - persistence**2) if law.stationary else 1.0)
-        later = h[:, :, 1:] - mean - persistence * (h[:, :, :-1] - mean)
-        return {self.about.name: h, self.about.innovations: np.concatenate([first, later], axis=2) / scale}
+        dynamics = law.dynamics(parameters.__getitem__)
+        return {self.about.name: h, self.about.innovations: dynamics.changes(h, axis=2) / dynamics.scale}
 
 
 def continue_components(idata: Result, steps: int, group: str, rng: Rng) -> xr.Dataset:

@@ -21,7 +21,7 @@ from .conditions import Restriction, stated_conditions
 from .draws import Draws
 from .explosive import explosive_draws
 from .future import Future, futures
-from .metropolis import Numbers
+from .numbers import Numbers
 from .plausibility import ranks_and_tails
 from .ragged import Gaussian
 from .restricted import Restricted, whitened
@@ -67,7 +67,7 @@ class Conditioning:
             if drivers:
                 self.selection, self.draws = None, Revised(draws, np.arange(draws.count), {})
                 return
-            slow = not draws.is_steady or bool(draws.tails)
+            slow = not draws.is_steady or draws.errors.is_random
             with progress_bar("Conditioning", 100, show=progressbar and slow, unit="%") as update:
                 chosen = Selection(
                     draws,
@@ -100,7 +100,7 @@ class Conditioning:
         """All shocks and the ragged end meet the conditions, under the particles' future parameters."""
         restricted, batch, particles = self.restricted, free.batch, selection.particles
         earlier = [own[batch.rows] for own in particles.numbers[bool(selection.smoothing) :]]
-        future = Future(batch, self.exog, Numbers(self.rng, earlier))  # type: ignore[arg-type]
+        future = Future(batch, self.exog, Numbers(self.rng, earlier))
         systems, unknown = list(future.systems()), selection.unknown(batch)
         # A new ragged end, so that copies of a draw differ in it.
         moves = unknown.mean + times(unknown.root, self.rng.standard_normal(unknown.mean.shape))

@@ -3,16 +3,14 @@
 import copy
 from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ..compat import Result
-from ..components.errors.law import SCALE
-from ..conjugate.extremes import DECAY, decayed
 from ..forms.system import Sources, System
-from ..kinds import Floats
+from ..kinds import Floats, Index, Integers, Read, Rng, Rows
 from ..periods import describe
 from ..results.fit import Fit
 from ..results.missing import read_missing
@@ -26,24 +24,20 @@ class Draws:
 
     def __init__(self, idata: Result, group: str) -> None:
         self.fit = fit = Fit(idata)
-        self.design = fit.design
-        self.group = group
-        self.dataset = fit.draws(group)
-        self.constant = fit.constant
+        self.design, self.group, self.dataset = fit.design, group, fit.draws(group)
+        self.form, self.volatility, self.errors, self.steps = fit.form, fit.law, fit.errors, fit.steps
         self.time_varying = "time" in self.dataset["beta"].dims
-        self.form, self.law = fit.form, fit.law
-        self.tails, self.increments = fit.tails, fit.increments
         self.shape = (self.dataset.sizes["chain"], self.dataset.sizes["draw"])
         self.count = self.shape[0] * self.shape[1]
         self.last = len(self.design.time) - 1
         self.lag_columns = slice(self.design.intercept + len(self.design.exog_names), self.design.n_common)
         self.rounding = fit.rounding
-        self.is_steady = not (self.time_varying or self.law.changes)
+        self.is_steady = not (self.time_varying or self.volatility.changes)
         self.source = np.arange(self.count)
         """Each draw's position among those of the group."""
-        self._arrays: dict[str, tuple[Any, Any]] = {}
+        self._arrays: dict[str, tuple[Floats, Integers | None]] = {}
 
-    def taken(self, source: Any) -> "Draws":
+    def taken(self, source: Integers) -> "Draws":
         """With these of the group's draws, as many as it has, in the place of its own."""
         taken = copy.copy(self)
         taken.source = source
@@ -54,11 +48,14 @@ class Draws:
         """The group's draws (S, gaps) of a VAR's missing values."""
         return read_missing(self.design, self.dataset).to_numpy().reshape(self.count, -1).astype(float)
 
-    def series(self, index: Any, rows: Any = slice(None)) -> Floats:
+    def missing_in(self, rows: Rows) -> Floats:
+        return self.missing[self.source[rows]]
+
+    def series(self, index: Index, rows: Rows = slice(None)) -> Floats:
         """Part of `Design.series` in some draws, or with a first axis of one where all have the same."""
         known = self.design.series[index]
         if self.design.has_gaps and np.isnan(known).any():
-            return self.design.series_with(self.missing[self.source[rows]], index)
+            return self.design.series_with(self.missing_in(rows), index)
         return known[None]
 
     @cached_property
@@ -68,14 +65,14 @@ class Draws:
             self.design.series_with(self.missing.mean(axis=0)) if self.design.has_gaps else self.design.series
         )
 
-    def batches(self, rows: Any = None) -> Iterator["Batch"]:
+    def batches(self, rows: Integers | None = None) -> Iterator["Batch"]:
         """Split the draws, or those numbered ``rows``, into batches."""
         size = max(4, _BATCH // self.dataset.sizes["coefficient"])
         for first in range(0, self.count if rows is None else len(rows), size):
             part = slice(first, first + size)
             yield Batch(self, part if rows is None else rows[part])
 
-    def read(self, name: str, rows: Any, position: int | None = None) -> Floats:
+    def read(self, name: str, rows: Rows, position: int | None = None) -> Floats:
         """Some draws of a variable, at the fitted date numbered ``position`` if it has a time axis."""
         if name not in self._arrays:
             if name not in self.dataset:
@@ -92,8 +89,8 @@ class Draws:
         values = values[np.divmod(self.source[rows], self.shape[1])].astype(float, copy=False)
         return values[:, None] if values.ndim == 1 else values
 
-    def _kept(self, name: str, kept: Any, position: int) -> int:
-        if name.endswith("log_variance") and not self.law.changes:
+    def _kept(self, name: str, kept: Integers, position: int) -> int:
+        if name in self.volatility.paths and not self.volatility.changes:
             return -1
         if kept[position] < 0:
             raise ValueError(
@@ -102,7 +99,7 @@ class Draws:
             )
         return int(kept[position])
 
-    def label(self, values: Any, **coords: Any) -> xr.DataArray:
+    def label(self, values: np.ndarray, **coords: ArrayLike) -> xr.DataArray:
         """Turn pooled draws (S, ...) into a labelled array; a regression loses its ``variable`` axis."""
         coords = {"chain": self.dataset["chain"].data, "draw": self.dataset["draw"].data, **coords}
         coords = {dim: np.asarray(labels) for dim, labels in coords.items()}
@@ -113,12 +110,17 @@ class Draws:
 class Batch:
     """Some of the draws."""
 
-    def __init__(self, draws: Draws, rows: Any) -> None:
+    def __init__(self, draws: Draws, rows: Rows) -> None:
         self.draws, self.design, self.rows = draws, draws.design, rows
+        self.count = len(draws.source[rows])
 
     def read(self, name: str, position: int | None = None) -> Floats:
         """This batch's draws of a variable."""
         return self.draws.read(name, self.rows, position)
+
+    def reader(self, position: int) -> Read:
+        """Reads variables that have dates at this fitted one."""
+        return partial(self.read, position=position)
 
     def recent(self, dates: int) -> Floats:
         """The series (S or 1, dates, M) up to the last fitted date."""
@@ -131,20 +133,13 @@ class Batch:
         unlagged = np.tile(design.X[position, : design.first_lag], (len(lagged), 1))
         return np.hstack([unlagged, lagged.reshape(len(lagged), -1)])
 
-    def log_variance(self, position: int) -> Floats:
-        """Those (S, M + factors) of a fitted date, or zeros where a precision matrix holds the scales."""
-        if not self.draws.form.has_log_variance:
-            return np.zeros(self.root.shape[:2])
-        return self.read_volatility("log_variance", position)
-
-    def read_volatility(self, name: str, position: int | None = None) -> Floats:
-        """The log variances or one of their parameters, with any factors' after the series'."""
-        read = partial(self.read, position=position)
-        return self.draws.law.with_factors(read)(name) if self.draws.form.has_factors else read(name)
+    def latent(self, position: int) -> Floats:
+        """The volatility's rows (S, R) at a fitted date."""
+        return self.draws.volatility.latent(self.reader(position))
 
     def at(self, position: int) -> System:
         """The system at a fitted date, in the user's units."""
-        return self.system(self.read("beta", position), self.rounded(self.log_variance(position), position))
+        return self.system(self.read("beta", position), self.latent(position), position)
 
     def each(self, positions: Iterable[int]) -> Iterator[tuple[int, System]]:
         """Some fitted dates and their systems."""
@@ -154,29 +149,22 @@ class Batch:
                 system = self.at(position)
             yield position, system
 
-    def tail_parameters(self) -> Floats:
-        """(S, M or 1), of the error model."""
-        assert self.draws.tails
-        return self.draws.tails.parameters(self.read, np.arange(self.draws.count)[self.rows].size)
+    def fitted_factors(self, position: int) -> Floats:
+        """Those on the variances of the errors that were fitted at a date."""
+        return self.draws.errors.fitted(self.reader(position))
 
-    def factors(self, position: int, rng: np.random.Generator) -> Floats | None:
-        """Those (S, M or 1) on the variances of new errors, at a date in the sample or beyond it, if any."""
-        if self.draws.tails:
-            return self.draws.tails.kind._draw(self.tail_parameters(), rng)
-        if SCALE not in self.draws.dataset:
-            return None
+    def new_factors(self, position: int, rng: Rng) -> Floats:
+        """Those on the variances of new errors, at a date in the sample or beyond it."""
         known = min(position, self.draws.last)
-        return decayed(self.read(SCALE, known), self.read(DECAY), position - known) ** 2
+        return self.draws.errors.new(self.reader(known), (self.count,), rng, position - known)
 
-    def rounded(self, log_variance: Floats, position: int) -> Floats:
-        """The log of the whole error variance, with the known part that the fit added at that date."""
-        if not (known := self.draws.rounding[position]).any():
-            return log_variance
-        with np.errstate(divide="ignore"):
-            return np.logaddexp(log_variance, np.log(np.pad(known, (0, log_variance.shape[1] - len(known)))))
-
-    def system(self, beta: Floats, log_variance: Floats) -> System:
-        """The system of flat coefficients (S, n) and those log variances."""
+    def system(self, beta: Floats, latent: Floats, position: int) -> System:
+        """Of flat coefficients (S, n) and the volatility's rows, with a fitted date's rounding variance."""
+        log_variance = self.draws.volatility.log_variances(latent)
+        if (known := self.draws.rounding[position]).any():
+            known = np.pad(known, (0, log_variance.shape[1] - len(known)))
+            with np.errstate(divide="ignore"):
+                log_variance = np.logaddexp(log_variance, np.log(known))
         slopes, terms = self.unpack(beta)
         return System(slopes, *self.draws.form.errors(terms, np.exp(log_variance / 2), self.root))
 
@@ -195,6 +183,6 @@ class Batch:
         return dense[..., : design.n_common], dense[..., design.n_common :]
 
     @cached_property
-    def root(self) -> Any:
+    def root(self) -> Floats | None:
         """What the form's errors need that is the same at every date."""
         return self.draws.form.error_root(self.read)

@@ -2,22 +2,22 @@
 
 import copy
 from collections.abc import Iterator, Sequence
-from itertools import repeat
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from ..components.increments import PREFIX
 from ..forms.system import System, times
-from ..kinds import Floats
+from ..kinds import Floats, Rng
 from .draws import Batch, Draws
+from .numbers import Numbers
 
 
 class Future:
     """The simulated systems of a batch of draws at the dates after the sample.
 
     Drift is defined on centred data, so a model with drift is carried forward there, and ``center`` leads
-    back. Any other stays as the user has it, which spares a conversion.
+    back. Any other stays as the user has it, which spares a conversion. The drift may take its random
+    numbers from a source of its own.
 
     Attributes
     ----------
@@ -25,8 +25,10 @@ class Future:
         Of the system that was made last: its flat coefficients, and the standard deviations of their steps.
     """
 
-    def __init__(self, batch: Batch, exog: Floats, rng: np.random.Generator) -> None:
-        self.batch, self.rng = batch, rng
+    def __init__(
+        self, batch: Batch, exog: Floats, rng: Rng | Numbers, for_drift: Rng | Numbers | None = None
+    ) -> None:
+        self.batch, self.rng, self._for_drift = batch, cast(Rng, rng), cast(Rng, for_drift or rng)
         draws, design = batch.draws, batch.design
         self.beta = batch.read("beta", draws.last)
         self.center, self.exog = np.zeros(len(design.variables)), exog
@@ -50,26 +52,27 @@ class Future:
         return iter(self._decided[0]) if self._decided else self._simulate()
 
     def _simulate(self) -> Iterator[System]:
-        batch, beta, last = self.batch, self.beta, self.batch.draws.last
-        log_variance, system, (lag0, lag1, mean) = batch.log_variance(last), None, batch.design.carried
-        steps = self.steps()
-        for position in range(last + 1, last + 1 + len(self.exog)):
+        batch, draws, beta = self.batch, self.batch.draws, self.beta
+        latent, system, (lag0, lag1, mean) = batch.latent(draws.last), None, batch.design.carried
+        steps = self._steps()
+        for position in range(draws.last + 1, draws.last + 1 + len(self.exog)):
             if self.sqrt_theta is not None:
                 self.drift, normals = next(steps)
                 change = self.drift * normals
                 change[:, lag1] -= mean * change[:, lag0]
                 beta = beta + change
-            log_variance = batch.draws.law.advance(batch.read_volatility, log_variance, self.rng)
-            if system is None or self.sqrt_theta is not None or batch.draws.law.changes:
-                system = batch.system(beta, batch.rounded(log_variance, last))
+            latent = draws.volatility.advance(batch.read, latent, self.rng)
+            if system is None or not draws.is_steady:
+                system = batch.system(beta, latent, draws.last)
             self.coefficients = beta
-            yield system.widened(batch.factors(position, self.rng))
+            yield system.widened(batch.new_factors(position, self.rng))
 
-    def steps(self) -> Iterator[tuple[Floats, Floats]]:
+    def _steps(self) -> Iterator[tuple[Floats, Floats]]:
         """The sds of the coefficients' steps at each date, and the steps in those sds."""
         assert self.sqrt_theta is not None
-        for psi, _ in increment_scales(self.batch, self.beta.shape, self.rng):
-            yield self.sqrt_theta * np.sqrt(psi), self.rng.standard_normal(self.beta.shape)
+        draws = self.batch.draws
+        for scales in draws.steps.future(self.batch.reader(draws.last), self.beta.shape, self._for_drift):
+            yield self.sqrt_theta * np.sqrt(scales.psi), self._for_drift.standard_normal(self.beta.shape)
 
     def without_own_drift(self) -> Floats:
         """The slopes of the system that was made last, had they moved only with the terms at lag 0."""
@@ -85,7 +88,9 @@ class Future:
             return self._decided[1][:, step]
         return self.rng.standard_normal((len(self.beta), len(self.center)))
 
-    def run(self, systems: Iterator[System] | Sequence[System], *, noise: bool) -> Iterator[tuple[Any, Any]]:
+    def run(
+        self, systems: Iterator[System] | Sequence[System], *, noise: bool
+    ) -> Iterator[tuple[Floats, Floats]]:
         """The regressors (S, K) and responses (S, M) of each date, with errors or with none."""
         count, unlagged = len(self.beta), self.exog.shape[1]
         lagged = np.broadcast_to(self.lagged, (count, self.lagged.shape[1]))
@@ -99,16 +104,7 @@ class Future:
             lagged = np.hstack([y, lagged])[:, : lagged.shape[1]]
 
 
-def increment_scales(
-    batch: Batch, size: tuple[int, ...], rng: np.random.Generator
-) -> Iterator[tuple[Any, Any]]:
-    """psi and lambda of the coefficients' steps at each later date. A random walk's are one."""
-    if (law := batch.draws.increments) is None:
-        return repeat((1.0, 1.0))
-    return law.future(lambda key: batch.read(f"{PREFIX}_{key}", batch.draws.last), size, rng)
-
-
-def futures(draws: Draws, exog: Floats, rng: np.random.Generator) -> Iterator[Future]:
+def futures(draws: Draws, exog: Floats, rng: Rng) -> Iterator[Future]:
     """The futures of all batches, each with a random stream of its own."""
     draws.fit.check_all_dates("a forecast")
     for batch in draws.batches():

@@ -2,18 +2,18 @@
 
 The likelihood is brought in by stages (Del Moral, Doucet and Jasra 2006). Each stage resamples the particles
 and moves them by Metropolis steps. A proposal leaves the inputs' own law as it is, so the ratio of the
-likelihoods decides. Normal numbers take the step of Cotter, Roberts, Stuart and White (2013), which needs no
-shorter steps in more dimensions.
+likelihoods decides.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
-from ..kinds import Floats, Integers
+from ..kinds import Floats, Integers, Rows
 from .arguments import check_memory
+from .numbers import Numbers
 
 _KEPT = 0.7  # The share of effective particles that the weights of one stage leave.
 _DIVERSE = 0.25  # The share that the Metropolis steps then restore.
@@ -21,54 +21,7 @@ _ACCEPTED = 0.3
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 16  # Of one stage.
 
 
-class Numbers:
-    """Stands in for a generator. Each call gives numbers (S, .) one `step` from those it gave ``earlier``.
-
-    A step (S,) of 0 repeats them and one of 1 forgets them. Calls beyond the earlier ones give new numbers.
-    The law of the numbers that are kept must be the same for every posterior draw.
-    """
-
-    def __init__(self, rng: np.random.Generator, earlier: Sequence[Any] = (), step: Floats | None = None):
-        self.rng, self.earlier, self.step = rng, earlier, step
-        self.given: list[Any] = []
-
-    def standard_normal(self, size: Any) -> Floats:
-        def mix(old: Floats, new: Floats, step: Floats) -> Floats:
-            return np.sqrt(1 - step**2) * old + step * new
-
-        return self._next(lambda: self.rng.standard_normal(size), mix)
-
-    def chisquare(self, degrees: Floats) -> Floats:
-        """As quantiles, because the degrees of freedom differ between posterior draws."""
-        return 2 * special.gammaincinv(degrees / 2, special.ndtr(self.standard_normal(degrees.shape)))
-
-    def random(self, size: Any) -> Floats:
-        return self._next(lambda: self.rng.random(size), self._replace_some)
-
-    def integers(self, low: int, high: int, size: Any) -> Integers:
-        return self._next(lambda: self.rng.integers(low, high, size), self._replace_some)
-
-    def standard_exponential(self, size: Any) -> Floats:
-        return self._next(lambda: self.rng.standard_exponential(size), self._replace_some)
-
-    def standard_gamma(self, shape: float, size: Any) -> Floats:
-        return self._next(lambda: self.rng.standard_gamma(shape, size), self._replace_some)
-
-    def _replace_some(self, old: Any, new: Any, step: Floats) -> Any:
-        return np.where(self.rng.random(new.shape) < step**2, new, old)
-
-    def _next(self, draw: Callable[[], Any], mix: Callable[[Any, Any, Floats], Any]) -> Any:
-        if len(self.given) >= len(self.earlier):
-            numbers = draw()
-        else:
-            numbers = self.earlier[len(self.given)]
-            if self.step is not None:
-                numbers = mix(numbers, draw(), self.step[:, None])
-        self.given.append(numbers)
-        return numbers
-
-
-LogLikelihood = Callable[[slice, Integers, Numbers], Floats]
+LogLikelihood = Callable[[Rows, Integers, Numbers], Floats]
 """Of the particles in a batch, if they had these posterior draws and these numbers."""
 
 
@@ -80,7 +33,7 @@ class Population:
         log_likelihood: LogLikelihood,
         source: Integers,
         pool: Integers,
-        batches: list[slice],
+        batches: list[Rows],
         sweeps: int,
         rng: np.random.Generator,
     ) -> None:
@@ -109,7 +62,7 @@ class Population:
     def is_diverse(self) -> bool:
         return not self.numbers or self.inflation <= 1 / _DIVERSE
 
-    def repeat(self, rows: slice, step: Floats | None = None) -> Numbers:
+    def repeat(self, rows: Rows, step: Floats | None = None) -> Numbers:
         """The numbers of some particles, or a step from them."""
         return Numbers(self.rng, [own[rows] for own in self.numbers], step)
 

@@ -93,11 +93,14 @@ class _Integrals:
         """Where too few of the terms (S, ...) count. Missing outcomes need nothing."""
         with np.errstate(invalid="ignore"):
             few = effective_count(log_terms) < ENOUGH
+        return few & np.isfinite(log_terms).all(axis=0) & self._is_simulated
+
+    @property
+    def _is_simulated(self) -> bool:
+        """Whether a draw's predictive distribution is other than the one normal of `conditional_moments`."""
         draws = self.draws
-        simulated = (
-            draws.law.changes or draws.tails or draws.increments or (draws.time_varying and draws.design.lags)
-        )
-        return few & np.isfinite(log_terms).all(axis=0) & bool(simulated)
+        drifting_lags = draws.time_varying and draws.design.lags > 0
+        return draws.volatility.changes or draws.errors.is_random or draws.steps.has_scales or drifting_lags
 
     def terms(self, h: int, scored: list[int]) -> DensityTerms:
         """For row `h` of the outcomes, and its columns ``scored`` taken jointly."""
@@ -115,7 +118,7 @@ class _Integrals:
     def _affordable(self, outlook_of: Callable[[Integers], Outlook]) -> Integers:
         """The kept draws, or as many evenly spaced ones as an outlook may hold."""
         one = outlook_of(self.kept[:1])
-        most = max(ENOUGH, _LARGEST_OUTLOOK // sum(part.size for part in (*one.values, *one.law)))
+        most = max(ENOUGH, _LARGEST_OUTLOOK // sum(part.size for part in (*one.values, *one.law.arrays)))
         return self.kept[np.linspace(0, len(self.kept) - 1, min(most, len(self.kept))).round().astype(int)]
 
 

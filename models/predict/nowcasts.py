@@ -6,17 +6,17 @@ else in the draw.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ..components.errors.law import SCALE
-from ..forms.system import solve_rows, times
-from ..kinds import Floats, Integers
+from ..kinds import Flags, Floats, Integers
 from ..results.missing import read_missing
 from .draws import Batch, Draws
 from .future import Future
 from .outlook import Outlook, Values, VarianceLaw
+from .ragged import given_the_rest
 
 
 class Nowcast(NamedTuple):
@@ -32,7 +32,7 @@ def nowcast_moments(future: Future, horizons: Sequence[int], chosen: Sequence[in
         return
     weights, free = _window(future.batch.draws, horizons[0], chosen)
     dates = len(free)
-    values, root = _given_the_rest(future, free)
+    values, root = _expected(future, free)
     for horizon in horizons:
         own = np.zeros((dates, *weights.shape[1:]))
         own[horizon - horizons[0] :][: len(weights)] = weights
@@ -62,18 +62,17 @@ class Unpublished:
         free = _window(draws, self.earliest, self.chosen)[1]
         positions = range(draws.last + 1 - len(free), draws.last + 1)
         law = VarianceLaw.after(batch, positions[0] - 1, draws.rounding[positions])
-        log_variances = np.stack([batch.log_variance(position) for position in positions], axis=1)
-        log_factors = np.zeros((len(rows), len(free), 1))
-        if draws.tails and draws.design.has_gaps:
-            log_factors = 2 * np.log(
-                np.stack([batch.read(SCALE, position) for position in positions], axis=1)
-            )
+        latent = np.stack([batch.latent(position) for position in positions], axis=1)
+        factors = np.ones((len(rows), len(free), draws.errors.per_date))
+        if draws.design.has_gaps:
+            for k, position in enumerate(positions):
+                factors[:, k] = batch.fitted_factors(position)[:, : draws.errors.per_date]
         values = Values.joined(map(self._of_batch, draws.batches(rows)))
-        return Outlook(values, law, int((~free).sum()), law.nearest(log_variances, log_factors))
+        return Outlook(values, law, int((~free).sum()), law.nearest(latent, np.log(factors)))
 
     def _of_batch(self, batch: Batch) -> Values:
         weights, free = _window(self.draws, self.earliest, self.chosen)
-        values = np.nan_to_num(batch.recent(len(free))) * np.ones((len(batch.rows), 1, 1))
+        values = np.nan_to_num(batch.recent(len(free))) * np.ones((batch.count, 1, 1))
         effects, correlation = _effects(batch, values)
         weights, span = weights[:, self.scored], self.horizon - self.earliest + np.arange(len(weights))
         published = np.einsum("tqm,stme->sqe", weights, effects[:, span])
@@ -90,7 +89,7 @@ def _effects(batch: Batch, values: Floats) -> tuple[Floats, Floats]:
     The last axis has a place for each date and error, and then the values' distance from their means.
     """
     draws, lags, (count, dates, size) = batch.draws, batch.design.lags, values.shape
-    sources = batch.log_variance(draws.last).shape[1]
+    sources = batch.latent(draws.last).shape[1] - draws.volatility.n_shared
     effects = np.zeros((count, lags + dates, size, dates * sources + 1))
     for k, position in enumerate(range(draws.last + 1 - dates, draws.last + 1)):
         system, errors = batch.at(position), batch.error_sources(batch.read("beta", position))
@@ -101,7 +100,7 @@ def _effects(batch: Batch, values: Floats) -> tuple[Floats, Floats]:
     return effects[:, lags:], errors.correlation
 
 
-def _window(draws: Draws, earliest: int, chosen: Sequence[int]) -> tuple[Floats, Any]:
+def _window(draws: Draws, earliest: int, chosen: Sequence[int]) -> tuple[Floats, Flags]:
     """What is published of the chosen variables, and which values are free at the dates that matter."""
     weights = draws.design.publication_weights(chosen)
     dates = len(weights) - earliest
@@ -110,7 +109,7 @@ def _window(draws: Draws, earliest: int, chosen: Sequence[int]) -> tuple[Floats,
     return weights, _untied(draws)[-dates:]
 
 
-def _untied(draws: Draws) -> Any:
+def _untied(draws: Draws) -> Flags:
     """Which values of `Design.series` are missing, and in no known aggregate or level."""
     free = np.isnan(draws.design.series)
     if draws.design.has_gaps:
@@ -118,24 +117,14 @@ def _untied(draws: Draws) -> Any:
     return free
 
 
-def _given_the_rest(future: Future, free: Any) -> tuple[Floats, Floats]:
+def _expected(future: Future, free: Flags) -> tuple[Floats, Floats]:
     """The last dates' mean (S, dates, M), and a root (S, f, f) of the covariance of those that are `free`."""
-    batch, (dates, size), count = future.batch, free.shape, int(free.sum())
-    draws, lags = batch.draws, batch.design.lags
-    # A regression has no draws of its missing responses, and any value will do to start from.
-    values = np.nan_to_num(batch.recent(dates)) * np.ones((len(future.beta), 1, 1))
-    moves = np.zeros((lags + dates, size, count))
-    moves[lags:][free] = np.eye(count)
-    rows = []
-    for k, position in enumerate(range(draws.last + 1 - dates, draws.last + 1)):
-        drawn = draws.tails and batch.design.has_gaps
-        factors = batch.read(SCALE, position) ** 2 if drawn else batch.factors(position, future.rng)
-        system = batch.at(position).widened(factors)
-        error = values[:, k] - system.mean(batch.regressors(position))
-        lagged = moves[k : k + lags][::-1].reshape(lags * size, count)
-        slopes = moves[lags + k] - system.reduced_slopes()[..., draws.lag_columns] @ lagged
-        rows.append(solve_rows(system.impact, np.concatenate([slopes, error[..., None]], axis=2)))
-    upper: Any = np.linalg.qr(np.concatenate(rows, axis=1), mode="r")
-    root = np.linalg.inv(upper[:, :count, :count])
-    values[:, free] -= times(root, upper[:, :count, count])
-    return values, root
+    batch, (dates, size), lags = future.batch, free.shape, future.batch.design.lags
+    moves = np.zeros((lags + dates, size, free.sum()))
+    moves[lags:][free] = np.eye(free.sum())
+    # A regression has no draws of its missing responses or of their factors. Any value will do to start from.
+    values = np.nan_to_num(batch.recent(dates)) * np.ones((batch.count, 1, 1))
+    factors = batch.fitted_factors if batch.design.has_gaps else partial(batch.new_factors, rng=future.rng)
+    unknown = given_the_rest(batch, values, moves, factors)
+    values[:, free] += unknown.mean
+    return values, unknown.root

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kinds import Floats, Integers, Rng
+from ..components.volatility.law import Dynamics, NormalMixture, with_shared_rows
+from ..kinds import Floats, Integers, Rng, Rows
 from .draws import Batch
 
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
@@ -19,21 +20,25 @@ class VarianceState(NamedTuple):
     """What decides the variances of V errors at D dates, in each of N rows."""
 
     steps: Floats
-    """(N, D, V): the log variances' innovations, in standard deviations."""
+    """(N, D, R): those of the volatility's latent rows, in units of their scales."""
     nodes: Integers
-    """(N, D, F): the position of each factor of the error model among `VarianceLaw.log_factors`."""
+    """(N, D, F): the position of each factor on the variances among `VarianceLaw.log_factors`."""
 
     def of(self, rows: Integers) -> "VarianceState":
         return VarianceState(self.steps[rows], self.nodes[rows])
 
 
 class VarianceLaw(NamedTuple):
-    """A variance is (exp(h) + known) times a factor, where h is an AR(1) and the factor one of K values."""
+    """A variance is (exp(h) + known) times a factor, which takes one of K values.
 
-    start: Floats  # (N, V), the log variances before the first date
-    mean: Floats  # (N, V)
-    persistence: Floats  # (N, V)
-    scale: Floats  # (N, V)
+    An error's h is its own AR(1) row, plus the shared rows that follow those of the V errors.
+    """
+
+    step: NormalMixture
+    start: Floats  # (N, R), the rows before the first date
+    mean: Floats  # (N, R)
+    persistence: Floats  # (N, R)
+    scale: Floats  # (N, R)
     known: Floats  # (N, D, V)
     log_factors: Floats  # (N, F, K), with F = V, or 1 if the errors of a date share a factor
     log_weights: Floats  # (N, F, K)
@@ -41,52 +46,62 @@ class VarianceLaw(NamedTuple):
     @classmethod
     def after(cls, batch: Batch, position: int, known: Floats) -> "VarianceLaw":
         """For the dates after the fitted one numbered ``position``, with rounding variances (D, M)."""
-        draws, start = batch.draws, batch.log_variance(position)
-        count, size = start.shape
-        dynamics = draws.law.ahead(batch.read_volatility)
-        mean, persistence, scale = (np.full(start.shape, part) for part in dynamics)
-        factors = weights = np.ones((count, 1, 1))
-        if draws.tails:
-            factors, weights = draws.tails.kind._mixture(batch.tail_parameters())
-        known = np.tile(np.pad(known, [(0, 0), (0, size - known.shape[1])]), (count, 1, 1))
+        volatility, errors, start = batch.draws.volatility, batch.draws.errors, batch.latent(position)
+        mean, persistence, scale, _ = (np.full(start.shape, part) for part in volatility.ahead(batch.read))
+        mixture = errors.mixture(errors.parameters(batch.read, batch.count))
+        size = start.shape[1] - volatility.n_shared
+        known = np.tile(np.pad(known, [(0, 0), (0, size - known.shape[1])]), (batch.count, 1, 1))
         with np.errstate(divide="ignore"):
-            return cls(start, mean, persistence, scale, known, np.log(factors), np.log(weights))
+            log_factors, log_weights = map(np.log, mixture)
+        return cls(volatility.step, start, mean, persistence, scale, known, log_factors, log_weights)
 
-    def of(self, rows: Integers) -> "VarianceLaw":
-        return VarianceLaw(*(part[rows] for part in self))
+    @property
+    def arrays(self) -> tuple[Floats, ...]:
+        """The fields that differ between the N rows."""
+        return self[1:]
+
+    def of(self, rows: Rows) -> "VarianceLaw":
+        return VarianceLaw(self.step, *(np.ascontiguousarray(part[rows]) for part in self.arrays))
+
+    @property
+    def _shape(self) -> tuple[int, int, int]:
+        """Of the steps."""
+        return len(self.start), self.known.shape[1], self.start.shape[1]
 
     def draw(self, rng: Rng) -> VarianceState:
         bounds = np.exp(self.log_weights).cumsum(axis=2)[..., :-1]
         nodes = [(rng.random((*bounds.shape[:2], 1)) > bounds).sum(axis=2) for _ in self.known[0]]
-        return VarianceState(rng.standard_normal(self.known.shape), np.stack(nodes, axis=1))
+        return VarianceState(self.step.draw(self._shape, rng), np.stack(nodes, axis=1))
 
     def explanations(self) -> Iterator[VarianceState]:
         """Where to look for a peak: from ordinary errors, and from outliers at the last date."""
         nodes = self.log_weights.argmax(axis=2)[:, None].repeat(self.known.shape[1], axis=1)
-        yield VarianceState(np.zeros(self.known.shape), nodes.copy())
+        yield VarianceState(np.zeros(self._shape), nodes.copy())
         if self.log_factors.shape[2] > 1:
             nodes[:, -1] = np.abs(self.log_factors - _OUTLIER).argmin(axis=2)
-            yield VarianceState(np.zeros(self.known.shape), nodes)
+            yield VarianceState(np.zeros(self._shape), nodes)
 
-    def nearest(self, log_variances: Floats, log_factors: Floats) -> VarianceState:
-        """The latent values behind these log variances (N, D, V) and log factors (N, D, F)."""
-        before = np.concatenate([self.start[:, None], log_variances[:, :-1]], axis=1)
+    def nearest(self, paths: Floats, log_factors: Floats) -> VarianceState:
+        """The state behind these paths of the rows (N, D, R) and log factors (N, D, F)."""
+        before = np.concatenate([self.start[:, None], paths[:, :-1]], axis=1)
         mean, persistence, scale = self.mean[:, None], self.persistence[:, None], self.scale[:, None]
-        change = log_variances - mean - persistence * (before - mean)
+        change = paths - mean - persistence * (before - mean)
         steps = np.divide(change, scale, out=np.zeros(change.shape), where=scale != 0)
         return VarianceState(steps, np.abs(log_factors[..., None] - self.log_factors[:, None]).argmin(axis=3))
 
     def log_prior(self, latent: VarianceState) -> Floats:
         """But for a constant."""
-        return _at(self.log_weights, latent.nodes).sum(axis=(1, 2)) - 0.5 * (latent.steps**2).sum(axis=(1, 2))
+        of_steps = self.step.log_density(latent.steps).sum(axis=(1, 2))
+        return _at(self.log_weights, latent.nodes).sum(axis=(1, 2)) + of_steps
 
     def sds(self, latent: VarianceState) -> Floats:
         """The errors' standard deviations (N, D, V)."""
-        paths, last = np.empty_like(self.known), self.start
-        for date in range(self.known.shape[1]):
-            last = self.mean + self.persistence * (last - self.mean) + self.scale * latent.steps[:, date]
-            paths[:, date] = last
-        return np.sqrt((np.exp(paths) + self.known) * np.exp(_at(self.log_factors, latent.nodes)))
+        dynamics = Dynamics(self.mean, self.persistence, self.scale)
+        paths, last = np.empty(self._shape), self.start
+        for date in range(paths.shape[1]):
+            paths[:, date] = last = dynamics.after(last, latent.steps[:, date])
+        variances = np.exp(with_shared_rows(paths, self.known.shape[2])) + self.known
+        return np.sqrt(variances * np.exp(_at(self.log_factors, latent.nodes)))
 
 
 def _at(table: Floats, nodes: Integers) -> Floats:

@@ -5,13 +5,12 @@ import xarray as xr
 
 from ..compat import Result, set_group
 from ..forms.system import times
+from ..kinds import Floats, Rng, Seed
 from .arguments import check_memory
-from .draws import Draws
+from .draws import Batch, Draws
 
 
-def posterior_predictive(
-    idata: Result, *, group: str = "posterior", random_seed: int | np.random.Generator | None = None
-) -> Result:
+def posterior_predictive(idata: Result, *, group: str = "posterior", random_seed: Seed = None) -> Result:
     """Add the group ``posterior_predictive``: each date's responses drawn anew, given its lags.
 
     ArviZ's posterior predictive plots read that group. A missing response is predicted like any other,
@@ -39,22 +38,23 @@ def posterior_predictive(
     draws, rng = Draws(idata, group), np.random.default_rng(random_seed)
     design = draws.design
     check_memory((draws.count, *design.y.shape), "Thin the draws first.")
-    X = design.X[:, : design.n_common]
-
     y = np.empty((draws.count, *design.y.shape))
     for batch in draws.batches():
-        if not draws.form.has_log_variance:  # One system serves every date.
-            slopes, _, impact = batch.at(draws.last)
-            errors = rng.standard_normal(y[batch.rows].shape) @ impact.mT
-            for t in range(len(X)):
-                if (factors := batch.factors(t, rng)) is not None:
-                    errors[:, t] *= np.sqrt(factors)
-            y[batch.rows] = X @ slopes.mT + errors
-            continue
-        for t in range(len(X)):
-            system = batch.at(t).widened(batch.factors(t, rng))
-            errors = times(system.impact, rng.standard_normal(system.impact.shape[:2]))
-            y[batch.rows, t] = system.mean(batch.regressors(t)) + errors
+        y[batch.rows] = _replicated(batch, rng)
     labelled = draws.label(y, time=design.time, variable=design.variables)
     set_group(idata, "posterior_predictive", xr.Dataset({"y": labelled}, attrs={"group": group}))
     return idata
+
+
+def _replicated(batch: Batch, rng: Rng) -> Floats:
+    design = batch.design
+    shocks = np.empty((batch.count, *design.y.shape))
+    for t in range(len(design.y)):
+        shocks[:, t] = np.sqrt(batch.new_factors(t, rng)) * rng.standard_normal(shocks[:, t].shape)
+    if batch.draws.is_steady and not design.has_gaps:  # Two products of matrices serve every date.
+        system = batch.at(batch.draws.last)
+        return design.X[:, : design.n_common] @ system.reduced_slopes().mT + shocks @ system.impact.mT
+    y = np.empty_like(shocks)
+    for t, system in batch.each(range(len(design.y))):
+        y[:, t] = system.mean(batch.regressors(t)) + times(system.impact, shocks[:, t])
+    return y

@@ -1,14 +1,14 @@
 """The missing values of a VAR's last dates, which are normal given the rest of a posterior draw."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from ..components.errors.law import SCALE
 from ..data.aggregates import moving_sums
 from ..forms.system import solve_rows, times
-from ..kinds import Floats
+from ..kinds import Floats, Rows
 from ..results.missing import read_missing
 from .draws import Batch, Draws
 
@@ -21,7 +21,7 @@ class Gaussian(NamedTuple):
     mean: Floats
     root: Floats
 
-    def of(self, rows: Any) -> "Gaussian":
+    def of(self, rows: Rows) -> "Gaussian":
         return Gaussian(self.mean[rows], self.root[rows])
 
 
@@ -44,21 +44,29 @@ class RaggedEnd:
 
     def given(self, batch: Batch) -> Gaussian:
         """How far to go along the directions, from each draw's own values."""
-        draws, lags, size = batch.draws, batch.design.lags, self.moves.shape[2]
-        if not size:
-            count = len(draws.source[batch.rows])
-            return Gaussian(np.empty((count, 0)), np.empty((count, 0, 0)))
-        rows, values, moves = [], batch.recent(self.dates), self.moves[-self.dates - lags :]
-        positions = range(draws.last + 1 - self.dates, draws.last + 1)
-        for k, (position, system) in enumerate(batch.each(positions)):
-            impact = system.widened(batch.read(SCALE, position) ** 2 if draws.tails else None).impact
-            error = values[:, k] - system.mean(batch.regressors(position))
-            lagged = moves[k : k + lags][::-1].reshape(-1, size)
-            slopes = moves[k + lags] - system.reduced_slopes()[..., draws.lag_columns] @ lagged
-            rows.append(solve_rows(impact, np.concatenate([slopes, error[..., None]], axis=2)))
-        upper = np.asarray(np.linalg.qr(np.concatenate(rows, axis=1), mode="r"))
-        root = np.linalg.inv(upper[:, :size, :size])
-        return Gaussian(-times(root, upper[:, :size, size]), root)
+        if not self.moves.shape[2]:
+            return Gaussian(np.empty((batch.count, 0)), np.empty((batch.count, 0, 0)))
+        moves = self.moves[-self.dates - batch.design.lags :]
+        return given_the_rest(batch, batch.recent(self.dates), moves, batch.fitted_factors)
+
+
+def given_the_rest(batch: Batch, values: Floats, moves: Floats, factors: Callable[[int], Floats]) -> Gaussian:
+    """How far the last dates' `values` (S, D, M) lie along some directions, given all else in each draw.
+
+    `moves` (lags + D, M, directions) is what each direction adds to the series. `factors` gives those on the
+    error variances of a fitted date.
+    """
+    draws, lags, size = batch.draws, batch.design.lags, moves.shape[2]
+    rows, positions = [], range(draws.last + 1 - values.shape[1], draws.last + 1)
+    for k, (position, system) in enumerate(batch.each(positions)):
+        impact = system.widened(factors(position)).impact
+        error = values[:, k] - system.mean(batch.regressors(position))
+        lagged = moves[k : k + lags][::-1].reshape(lags * moves.shape[1], size)
+        slopes = moves[k + lags] - system.reduced_slopes()[..., draws.lag_columns] @ lagged
+        rows.append(solve_rows(impact, np.concatenate([slopes, error[..., None]], axis=2)))
+    upper = np.asarray(np.linalg.qr(np.concatenate(rows, axis=1), mode="r"))
+    root = np.linalg.inv(upper[:, :size, :size])
+    return Gaussian(-times(root, upper[:, :size, size]), root)
 
 
 def _last_dates(draws: Draws) -> int:
@@ -68,7 +76,7 @@ def _last_dates(draws: Draws) -> int:
     for own in design.aggregates:
         unpublished[own.variable] += len(own.weights) - 1
     wanted = min(max(design.lags, int(unpublished.max())), _MOST_DATES, len(design.time))
-    if draws.is_steady and not draws.tails:
+    if draws.is_steady and not draws.errors.paths:
         return wanted
     kept = design.time[::-1][:wanted].isin(draws.dataset.indexes["time"])
     return int(kept.cumprod().sum())

@@ -17,7 +17,7 @@ from .restricted import Restricted
 
 def with_rounding(draws: Draws, restricted: Restricted) -> Draws:
     """The draws with the rounding variance that the conditions would add, as data, from the last date on."""
-    if not draws.law.changes:
+    if not draws.volatility.changes:
         return draws
     design, sds = draws.design, np.zeros(len(draws.design.variables))
     for i in range(len(sds)):

@@ -1,14 +1,13 @@
 """Posterior draws as conditions leave them: some repeated, others dropped, and some of their values moved."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from ..components.volatility.law import FACTOR_VARIANCE
-from ..kinds import Floats, Integers
+from ..kinds import Floats, Integers, Rows
 from ..results.missing import MISSING
 from .draws import Draws
+from .numbers import Numbers
 
 _PRECISION = "precision"
 
@@ -26,13 +25,10 @@ class Revised(Draws):
         """Each one's own missing values (S, gaps)."""
         self.filled += shifts.get(MISSING, 0.0)
 
-    def series(self, index: Any, rows: Any = slice(None)) -> Floats:
-        known = self.design.series[index]
-        if self.design.has_gaps and np.isnan(known).any():
-            return self.design.series_with(self.filled[rows], index)
-        return known[None]
+    def missing_in(self, rows: Rows) -> Floats:
+        return self.filled[rows]
 
-    def read(self, name: str, rows: Any, position: int | None = None) -> Floats:
+    def read(self, name: str, rows: Rows, position: int | None = None) -> Floats:
         values = super().read(name, rows, position)
         if name not in self.shifts:
             return values
@@ -52,8 +48,7 @@ class Smoothing:
 
     def __init__(self, draws: Draws, pool: Integers, further: Mapping[str, Floats], share: float) -> None:
         self.share = share
-        names = ["beta", "log_variance" if draws.form.has_log_variance else _PRECISION]
-        names += [FACTOR_VARIANCE] * draws.form.has_factors
+        names = ["beta", *(draws.volatility.paths or [_PRECISION])]
         values = {name: draws.read(name, slice(None), draws.last) for name in names} | dict(further)
         if _PRECISION in values:
             values[_PRECISION] = np.log(values[_PRECISION].diagonal(axis1=1, axis2=2))
@@ -64,14 +59,13 @@ class Smoothing:
         self.deviations -= self.deviations[pool].mean(axis=0)
         self.root = covariance_root(self.deviations[pool]) * np.sqrt(share)
 
-    def shifts(self, source: Integers, rng: Any) -> dict[str, Floats]:
+    def shifts(self, source: Integers, numbers: Numbers) -> dict[str, Floats]:
         """From these draws to a value of their normal distributions."""
-        shifts = rng.standard_normal((len(source), len(self.root))) @ self.root
+        shifts = numbers.standard_normal((len(source), len(self.root))) @ self.root
         shifts -= (1 - np.sqrt(1 - self.share)) * self.deviations[source]
         return dict(zip(self.names, np.hsplit(shifts, self.ends[:-1]), strict=True))
 
 
 def covariance_root(deviations: Floats) -> Floats:
     """R, with R'R the covariance of some draws (S, n) about zero. It may be singular."""
-    root: Any = np.linalg.qr(deviations, mode="r")
-    return root / np.sqrt(len(deviations))
+    return np.asarray(np.linalg.qr(deviations, mode="r")) / np.sqrt(len(deviations))

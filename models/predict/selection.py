@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..kinds import Floats, Integers
+from ..kinds import Floats, Integers, Rows
 from .draws import Batch, Draws
 from .future import Future
-from .metropolis import Numbers, Population, effective_number
+from .metropolis import Population, effective_number
+from .numbers import Numbers
 from .ragged import Gaussian
 from .repeats import with_rounding
 from .restricted import Restricted, log_density, triangular, whitened
@@ -68,7 +69,7 @@ class Selection:
         """The draws of some particles. Any smoothing takes the first of their numbers."""
         return Revised(self.draws, source, self.smoothing.shifts(source, numbers) if self.smoothing else {})
 
-    def means(self, revised: Revised, rows: slice) -> Floats:
+    def means(self, revised: Revised, rows: Rows) -> Floats:
         """Of the restrictions, (., q)."""
         return self.restricted.means[revised.source[rows]] + (
             revised.shifts[_MEANS][rows] if self.smoothing else 0.0
@@ -103,14 +104,14 @@ class Selection:
         """For some particles at a time: the imposed means less their forecasts, and the errors' effects."""
         restricted, revised = self.restricted, self.revised(source, numbers)
         batch = Batch(revised, slice(None))
-        future = Future(batch, self.exog, numbers)  # type: ignore[arg-type]
+        future = Future(batch, self.exog, numbers)
         systems, start = list(future.systems()), restricted.on_start(self.unknown(batch))
         gaps = self.means(revised, batch.rows) - restricted.values(future, systems, noise=False)
         for effects in restricted.effects(future, systems):
             own, joined = effects.joined(gaps, start)
             yield effects.rows, own[:, restricted.imposed], joined[:, restricted.imposed]
 
-    def _blurred(self, _: slice, source: Integers, numbers: Numbers) -> Floats:
+    def _blurred(self, _: Rows, source: Integers, numbers: Numbers) -> Floats:
         """The log likelihood if soft conditions were noisy data, which covers the targets of all paths."""
         logs, sd = np.empty(len(source)), self.restricted.sd[self.restricted.imposed]
         for rows, gaps, effects in self._laws(source, numbers):
@@ -119,7 +120,7 @@ class Selection:
             logs[rows] = log_density(root, whitened(root, gaps))
         return logs
 
-    def _of_own_targets(self, paths: slice, source: Integers, numbers: Numbers) -> Floats:
+    def _of_own_targets(self, paths: Rows, source: Integers, numbers: Numbers) -> Floats:
         logs, offsets = np.empty(len(source)), self.offsets[paths, self.restricted.imposed]
         for rows, gaps, effects in self._laws(source, numbers):
             root = triangular(effects)

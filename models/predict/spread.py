@@ -1,10 +1,8 @@
 """Forecasts that go far beyond anything in the sample, though no draw is explosive."""
 
-from typing import Any
-
 import numpy as np
 
-from ..kinds import Floats
+from ..kinds import Flags, Floats
 from ..notices import AccuracyWarning, warn
 from ..periods import describe
 from .draws import Draws
@@ -14,7 +12,7 @@ _MOVED = 0.1  # Of the 90% band. Ordinary tails move a mean by a hundredth.
 _UNPRECEDENTED, _FEWEST_MOVES = 5, 40
 
 
-def warn_if_too_wide(draws: Draws, last: Floats, error_sds: Floats, steps: int, explained: Any) -> None:
+def warn_if_too_wide(draws: Draws, last: Floats, error_sds: Floats, steps: int, explained: Flags) -> None:
     """Name the cause where the 90% band at the last step is ten times the sample's widest such move.
 
     `last` and `error_sds` are (S, M) at that step. Variables that are `explained` have had their warning.
@@ -29,7 +27,7 @@ def warn_if_too_wide(draws: Draws, last: Floats, error_sds: Floats, steps: int, 
         noisy = ~(np.quantile(error_sds, 0.95, axis=0) <= moves)
     if ratios[worst := ratios.argmax()] <= _WIDEST:
         return
-    if noisy[worst] and draws.law.changes:
+    if noisy[worst] and draws.volatility.changes:
         cause = (
             "the swings of its volatility, between calm dates and outliers or repeated values. Use "
             "StochasticVolatility with a smaller scale_prior, or ConstantVariance"
@@ -49,12 +47,12 @@ def warn_if_too_wide(draws: Draws, last: Floats, error_sds: Floats, steps: int, 
     )
 
 
-def decided_by_breaks(draws: Draws, values: Floats, means: Floats) -> Any:
+def decided_by_breaks(draws: Draws, values: Floats, means: Floats) -> Flags:
     """Whether the outer 2% of draws (S, ...) of some means move their average, beside the band of the values.
 
     Heavy-tailed increments may leave a forecast without a mean.
     """
-    if not draws.increments:
+    if not draws.steps.has_scales:
         return np.zeros(values.shape[1:], bool)
     with np.errstate(all="ignore"):
         low, high = np.quantile(values, [0.05, 0.95], axis=0)
@@ -62,7 +60,7 @@ def decided_by_breaks(draws: Draws, values: Floats, means: Floats) -> Any:
         return np.abs(shift) > _MOVED * (high - low)
 
 
-def warn_if_breaks_decide_means(draws: Draws, last: Floats, steps: int, explained: Any) -> Any:
+def warn_if_breaks_decide_means(draws: Draws, last: Floats, steps: int, explained: Flags) -> Flags:
     """Returns the variables warned of."""
     if (moved := decided_by_breaks(draws, last, last) & ~explained).any():
         names = ", ".join(repr(draws.design.variables[i]) for i in np.flatnonzero(moved))

@@ -1,4 +1,4 @@
-"""Metropolis moves on the latent values of an `Outlook`, one error's path or one factor at a time.
+"""Metropolis moves on the latent values of an `Outlook`, one log variance or one factor at a time.
 
 A move changes the covariance by terms of rank one, so its cost is quadratic in the number of values.
 """
@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..components.volatility.law import NormalMixture
 from ..gibbs.jit import entry, kernel, step
 from ..kinds import Floats, Integers, Rng
 from .outlook import Outlook, VarianceLaw, VarianceState
@@ -26,7 +27,8 @@ class _Work(NamedTuple):
 
     precision: Floats  # (2, 2, n, n): of all values, and of the given ones alone
     sds: Floats  # (2, D, V)
-    steps: Floats  # (D,), the present ones of the error that moves
+    paths: Floats  # (D, R), of the latent rows under the state's steps
+    steps: Floats  # (D,), the present ones of the latent row that moves
     vectors: Floats  # (3, n)
 
 
@@ -51,8 +53,8 @@ def move_variances(
     loadings, packed = outlook.values.loadings @ normal.whitening.mT[:, None], np.ascontiguousarray
     correlation = packed(outlook.values.correlation)
     whitened = _Whitened(packed(normal.scores), packed(loadings), correlation, outlook.given)
-    shapes = [(2, 2, values, values), (2, dates, size), dates, (3, values)]
-    work, law = _Work(*map(np.zeros, shapes)), VarianceLaw(*map(packed, outlook.law))
+    shapes = [(2, 2, values, values), (2, dates, size), latent.steps.shape[1:], dates, (3, values)]
+    work, law = _Work(*map(np.zeros, shapes)), outlook.law.of(slice(None))
     _sweep_rows(rng, whitened, law, latent.steps, latent.nodes, work, power, sharpness, sweeps)
 
 
@@ -114,32 +116,78 @@ def _copy(work: _Work, source: int, given: int, first: int, end: int) -> None:
 
 
 @kernel
-def _sd(law: VarianceLaw, row: int, nodes: Integers, date: int, j: int, log_variance: float) -> float:
-    f = j if nodes.shape[1] > 1 else 0
-    factor = np.exp(law.log_factors[row, f, nodes[date, f]])
+def _sd(law: VarianceLaw, work: _Work, own: _Row, date: int, j: int) -> float:
+    row, log_variance = own.number, work.paths[date, j]
+    for shared in range(work.sds.shape[2], work.paths.shape[1]):
+        log_variance += work.paths[date, shared]
+    f = j if own.nodes.shape[1] > 1 else 0
+    factor = np.exp(law.log_factors[row, f, own.nodes[date, f]])
     return np.sqrt((np.exp(log_variance) + law.known[row, date, j]) * factor)
 
 
 @kernel
-def _next(law: VarianceLaw, row: int, j: int, log_variance: float, innovation: float) -> float:
-    mean = law.mean[row, j]
-    return mean + law.persistence[row, j] * (log_variance - mean) + law.scale[row, j] * innovation
+def _follow(law: VarianceLaw, work: _Work, own: _Row, j: int) -> None:
+    """Bring the path of a latent row up to date with its steps."""
+    row = own.number
+    mean, last = law.mean[row, j], law.start[row, j]
+    for date in range(len(own.steps)):
+        last = mean + law.persistence[row, j] * (last - mean) + law.scale[row, j] * own.steps[date, j]
+        work.paths[date, j] = last
 
 
 @kernel
-def _propose_steps(rng: Rng, steps: Floats, j: int, persistence: float, target: int, refresh: bool) -> float:
+def _log_height(mixture: NormalMixture, c: int, value: float) -> float:
+    return np.log(mixture.weights[c] / mixture.sds[c]) - 0.5 * (value / mixture.sds[c]) ** 2
+
+
+@kernel
+def _log_prior(mixture: NormalMixture, value: float) -> float:
+    """Of one step, but for a constant."""
+    if len(mixture.sds) == 1:
+        return -0.5 * (value / mixture.sds[0]) ** 2
+    total = -np.inf
+    for c in range(len(mixture.sds)):
+        total = np.logaddexp(total, _log_height(mixture, c, value))
+    return total
+
+
+@kernel
+def _refreshed(rng: Rng, mixture: NormalMixture, value: float, share: float) -> float:
+    """A partly new step, which is reversible under the mixture.
+
+    The step's component is drawn given its value. The component is then replaced with chance share^2, and its
+    standard normal takes the move of Cotter, Roberts, Stuart and White (2013).
+    """
+    old, new, last = 0, 0, len(mixture.sds) - 1
+    if last:
+        left, total = rng.random(), _log_prior(mixture, value)
+        while old < last and (left := left - np.exp(_log_height(mixture, old, value) - total)) > 0.0:
+            old += 1
+        left = rng.random()
+        while new < last and (left := left - mixture.weights[new]) > 0.0:
+            new += 1
+        new = new if rng.random() < share**2 else old
+    normal = np.sqrt(1.0 - share**2) * (value / mixture.sds[old]) + share * rng.standard_normal()
+    return mixture.sds[new] * normal
+
+
+@kernel
+def _propose_steps(rng: Rng, law: VarianceLaw, own: _Row, j: int, target: int, refresh: bool) -> float:
     """Either partly redraw the steps, or shift the log variance of the date `target` in the likeliest way.
 
+    That is by all earlier steps if they are normal, and under a mixture as likely by a single large step.
     Returns that log variance's shift, in units of its scale.
     """
-    share, moved, reach = rng.random(), 0.0, 1.0
-    shift = 4.0 * 0.1**share * rng.standard_normal() / np.sqrt(target + 1.0)
+    steps, share, moved, reach = own.steps, rng.random(), 0.0, 1.0
+    first = target if len(law.step.sds) > 1 and rng.random() < 0.5 else 0
+    width = 4.0 * (law.step.sds[-1] if first == target else 1.0)
+    shift = width * 0.1**share * rng.standard_normal() / np.sqrt(target - first + 1.0)
     for date in range(len(steps) - 1, -1, -1):
         if refresh:
-            steps[date, j] = np.sqrt(1.0 - share**2) * steps[date, j] + share * rng.standard_normal()
-        elif date <= target:
+            steps[date, j] = _refreshed(rng, law.step, steps[date, j], share)
+        elif first <= date <= target:
             steps[date, j] += reach * shift
-            moved, reach = moved + reach**2 * shift, reach * persistence
+            moved, reach = moved + reach**2 * shift, reach * law.persistence[own.number, j]
     return moved
 
 
@@ -166,7 +214,7 @@ def _accepts(rng: Rng, density: float, prior: float, refresh: bool, sharpness: f
 def _move_path(
     rng: Rng, data: _Whitened, law: VarianceLaw, work: _Work, own: _Row, j: int, refresh: bool, trade: bool
 ) -> None:
-    """Move one error's log variances. In a `trade` its factor at one date moves the opposite way.
+    """Move the path of one latent row. In a `trade` its error's factor at one date moves the opposite way.
 
     A large error is due to the volatility or to an outlier, and only a trade can pass from one to the other.
     """
@@ -174,7 +222,7 @@ def _move_path(
     target = dates - 1 if rng.random() < 0.5 else int(rng.random() * dates)
     for date in range(dates):
         work.steps[date] = steps[date, j]
-    shift = law.scale[row, j] * _propose_steps(rng, steps, j, law.persistence[row, j], target, refresh)
+    shift = law.scale[row, j] * _propose_steps(rng, law, own, j, target, refresh)
     f = j if trade else 0
     log_factors, old = law.log_factors[row, f], nodes[target, f]
     new, accepted = old, False
@@ -184,18 +232,20 @@ def _move_path(
     if 0 <= new < len(log_factors):
         nodes[target, f] = new
         prior = law.log_weights[row, f, new] - law.log_weights[row, f, old]
-        density, log_variance = 0.0, law.start[row, j]
+        _follow(law, work, own, j)
+        density, size = 0.0, work.sds.shape[2]
+        first, end = (j, j + 1) if j < size else (0, size)  # The errors that the row reaches.
         for date in range(dates):
-            prior += 0.5 * (work.steps[date] ** 2 - steps[date, j] ** 2)
-            log_variance = _next(law, row, j, log_variance, steps[date, j])
-            sd = _sd(law, row, nodes, date, j, log_variance)
-            density += _rescale(data, row, work, own.power, date, j, sd)
+            prior += _log_prior(law.step, steps[date, j]) - _log_prior(law.step, work.steps[date])
+            for i in range(first, end):
+                density += _rescale(data, row, work, own.power, date, i, _sd(law, work, own, date, i))
         accepted = _accepts(rng, density, prior, refresh, own.sharpness)
-        _copy(work, int(accepted), data.given, j, j + 1)
+        _copy(work, int(accepted), data.given, first, end)
     if not accepted:
         nodes[target, f] = old
         for date in range(dates):
             steps[date, j] = work.steps[date]
+        _follow(law, work, own, j)
 
 
 @step
@@ -207,7 +257,7 @@ def _move_factor(
     new = _propose_node(rng, log_weights, old, refresh)
     if new != old and 0 <= new < len(log_factors):
         ratio, density = np.exp(0.5 * (log_factors[new] - log_factors[old])), 0.0
-        end = f + 1 if own.nodes.shape[1] > 1 else own.steps.shape[1]
+        end = f + 1 if own.nodes.shape[1] > 1 else work.sds.shape[2]
         for j in range(f, end):
             density += _rescale(data, row, work, own.power, date, j, ratio * work.sds[0, date, j])
         accepted = _accepts(rng, density, log_weights[new] - log_weights[old], refresh, own.sharpness)
@@ -217,15 +267,15 @@ def _move_factor(
 
 @step
 def _begin(law: VarianceLaw, work: _Work, own: _Row, given: int) -> None:
-    row, (dates, size) = own.number, own.steps.shape
+    _, dates, size = work.sds.shape
     for a in range(work.precision.shape[2]):
         for b in range(work.precision.shape[2]):
             work.precision[0, 0, a, b] = work.precision[0, 1, a, b] = a == b
+    for j in range(own.steps.shape[1]):
+        _follow(law, work, own, j)
     for j in range(size):
-        log_variance = law.start[row, j]
         for date in range(dates):
-            log_variance = _next(law, row, j, log_variance, own.steps[date, j])
-            work.sds[0, date, j] = _sd(law, row, own.nodes, date, j, log_variance)
+            work.sds[0, date, j] = _sd(law, work, own, date, j)
     _copy(work, 0, given, 0, size)
 
 
@@ -241,7 +291,7 @@ def _sweep_rows(
     sharpness: float,
     sweeps: int,
 ) -> None:
-    count, dates, size = steps.shape
+    count, dates, size = law.known.shape
     factors = law.log_weights.shape[1] if law.log_weights.shape[2] > 1 else 0
     turns = 3 if factors == size else 2  # Shift, refresh, and trade where each error has its own factor.
     for row in range(count):
@@ -249,7 +299,7 @@ def _sweep_rows(
         _begin(law, work, own, data.given)
         for turn in range(turns * sweeps):
             refresh, trade = turn % turns == 1, turn % turns == 2
-            for j in range(size):
+            for j in range(size if trade else steps.shape[2]):
                 if law.scale[row, j] != 0.0:
                     _move_path(rng, data, law, work, own, j, refresh, trade)
             for site in range(0 if trade else dates * factors):

@@ -5,8 +5,9 @@ from typing import TypeVar
 
 import xarray as xr
 
-from ..components.errors import ERRORS, Tails
-from ..components.increments.law import TripleGammaSteps, from_settings
+from ..components.errors import ERRORS
+from ..components.errors.law import DECAY, DecayingScales, ErrorLaw, Tails
+from ..components.increments.law import PREFIX, StepLaw, from_settings
 from ..components.volatility import LAWS, Law
 from ..forms import FORMS, Form
 
@@ -18,21 +19,21 @@ def form_of(constant: xr.Dataset) -> Form:
 
 
 def law_of(constant: xr.Dataset) -> Law:
-    return _known(LAWS, constant, "volatility")
+    return form_of(constant).volatility(_known(LAWS, constant, "volatility").as_recorded(constant.attrs))
 
 
-def tails_of(constant: xr.Dataset) -> Tails | None:
-    """None stands for normal errors."""
+def error_law_of(constant: xr.Dataset) -> ErrorLaw:
+    if DECAY in constant.attrs.get("error_variables", "").split():
+        return DecayingScales()
     if "errors" not in constant.attrs:
-        return None
+        return ErrorLaw()
     kind = _known({kind._name: kind for kind in ERRORS}, constant, "errors")
     fixed, count = constant.attrs.get(kind._variable), constant.sizes.get("variable", 1)
     return Tails(kind, None if fixed is None else float(fixed), 1 if form_of(constant).one_scale else count)
 
 
-def increments_of(constant: xr.Dataset) -> TripleGammaSteps | None:
-    """None stands for random walks, or for constant coefficients."""
-    return from_settings(constant.attrs["increments"]) if "increments" in constant.attrs else None
+def step_law_of(constant: xr.Dataset) -> StepLaw:
+    return from_settings(constant.attrs.get(PREFIX))
 
 
 def _known(choices: Mapping[str, Choice], constant: xr.Dataset, attribute: str) -> Choice:

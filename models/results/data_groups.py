@@ -61,9 +61,7 @@ def constant_data(
         standardize=int(design.standardize),
         time_varying=int(drifting),
         initial_variance=initial_variance,
-        volatility=law.name,
-        volatility_changes=int(law.changes),
-        volatility_variables=" ".join(law.variables),
+        **law.attributes(),
     )
 
 

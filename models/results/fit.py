@@ -9,13 +9,13 @@ import xarray as xr
 
 from ..calendars import CALENDAR
 from ..compat import Result, get_group, group_names
-from ..components.errors import Tails
-from ..components.increments.law import TripleGammaSteps
+from ..components.errors.law import ErrorLaw
+from ..components.increments.law import StepLaw
 from ..components.volatility import Law
 from ..data.design import Design
 from ..forms import Integration
 from ..kinds import Flags, Floats
-from .blocks import form_of, increments_of, law_of, tails_of
+from .blocks import error_law_of, form_of, law_of, step_law_of
 from .data_groups import design_of
 from .labels import ADVICE, KIND, check_format, fitted_order, of_draws, select
 from .pooling import pooled
@@ -154,12 +154,12 @@ class Fit(Reader):
         return law_of(self.constant)
 
     @cached_property
-    def tails(self) -> Tails | None:
-        return tails_of(self.constant)
+    def errors(self) -> ErrorLaw:
+        return error_law_of(self.constant)
 
     @cached_property
-    def increments(self) -> TripleGammaSteps | None:
-        return increments_of(self.constant)
+    def steps(self) -> StepLaw:
+        return step_law_of(self.constant)
 
     @property
     def scale_variables(self) -> list[str]:

@@ -10,10 +10,10 @@ import xarray as xr
 from ..blas import blas_limit
 from ..builders.recipe import ConjugateRecipe
 from ..compat import Result, make_result
-from ..components.errors.law import SCALE
+from ..components.errors.law import DECAY, SCALE
 from ..components.volatility import ConstantVariance
 from ..conjugate.draws import ExactDraws
-from ..conjugate.extremes import DECAY, SCALES
+from ..conjugate.extremes import SCALES
 from ..conjugate.hierarchy import Hierarchy
 from ..conjugate.posterior import Posterior
 from ..data.design import Design

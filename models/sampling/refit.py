@@ -107,7 +107,7 @@ class _Chains:
         for chain in self._chains:
             chain.advance(self._part, scratch_draws(store.layout), 0, burn)
             for first in range(0, count, _BATCH):
-                dates = store.layout.n_dates if problem.needs_beta else 1
+                dates = store.layout.n_dates if problem.drifting and not problem.separable else 1
                 out = scratch_draws(store.layout, min(_BATCH, count - first), dates)
                 chain.advance(self._part, out, burn + first * _THIN, _THIN)
                 chain.check_finite()

@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ..compat import Result, make_result
+from ..components.errors.law import ErrorLaw
+from ..components.increments.law import StepLaw
 from ..components.volatility.law import FACTOR, FACTOR_VARIANCE, LOADING
 from ..forms.recovery import BLOCKS
 from ..gibbs.record import Draws
@@ -81,13 +83,13 @@ class Store:
         self.problem = Problem(
             recipe.design,
             recipe.form,
-            layout.law,
+            recipe.form.volatility(layout.law),
             recipe.drifting,
             recipe.initial_variance,
             recipe.rounding,
             unchanged,
-            recipe.tails,
-            recipe.increments._law if recipe.increments else None,
+            recipe.tails or ErrorLaw(),
+            recipe.increments._law if recipe.increments else StepLaw(),
         )
         self.observed = self.problem.observed
         self.n_equations_scored = self.problem.n_parts * self.problem.separable

@@ -11,9 +11,11 @@ from scipy.special import logsumexp
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group
+from shrinkzoo.models.components.errors.law import FactorMixture
 from shrinkzoo.models.graphs import Function
 from shrinkzoo.models.leave_one_out.coupled import coupled_terms, one_draw
-from shrinkzoo.models.leave_one_out.kernels import LogVariances, Mixture, add_densities
+from shrinkzoo.models.leave_one_out.equations import DeletedErrors
+from shrinkzoo.models.leave_one_out.neighbours import LogVariances
 from shrinkzoo.models.leave_one_out.problem import in_chunks, problem_of
 from support.fits import fit, pointwise, short_runs, small_data
 from support.levels import MEANS, repeated, simulate_structural, walks
@@ -74,10 +76,10 @@ def test_the_likelihood_is_the_mixture_and_the_graph_draws_from_it(name, form):
 @each_model
 @pytest.mark.parametrize(("error", "sd"), [(0.2, 0.3), (4.0, 0.0), (7.0, 0.9), (150.0, 0.2)])
 def test_a_term_has_the_scale_and_the_log_variance_integrated_out(name, error, sd):
-    kind, parameter, out = ERROR_MODELS[name], PARAMETERS[name][1], np.zeros((1, 1))
-    volatility = LogVariances(sd > 0, False, np.full((1, 1), -0.3), *np.array([[-0.3], [1.0], [sd]]))
-    mixture = Mixture(*kind._mixture(np.array([parameter])))
-    add_densities(np.full((1, 1), error), np.full((1, 1), 0.4), np.full(1, 0.05), volatility, mixture, out)
+    kind, parameter = ERROR_MODELS[name], PARAMETERS[name][1]
+    volatility = LogVariances(np.full((1, 1), -0.3), *np.reshape([0.0, -0.3, sd], (3, 1, 1, 1)))
+    errors = DeletedErrors(np.full((1, 1), error), np.full((1, 1), 0.4), np.full(1, 0.05))
+    out = errors.log_densities(volatility, FactorMixture(*kind._mixture(np.array([parameter]))))
     (factors, weights), z = law(name, parameter), np.linspace(-8, 14, 1500)[:, None]
     density = stats.norm.pdf(error, scale=np.sqrt(0.4 + factors * (0.05 + np.exp(sd * z - 0.3)))) @ weights
     assert out[0, 0] == pytest.approx(
@@ -95,8 +97,8 @@ def test_the_terms_of_coupled_equations_sum_over_the_scales(name, form):
     )
     problem = problem_of(idata)
     *_, (draws,) = next(in_chunks(problem, "", get_group(idata, "posterior")))
-    residuals, volatility, loadings, correlation = one_draw(problem, draws, 1)
-    laws = [law(name, own, 60) for own in problem.tail_parameters(draws)[1]]
+    residuals, volatility, _, loadings, correlation, _ = one_draw(problem, draws, 1)
+    laws = [law(name, own, 60) for own in np.broadcast_to(draws[PARAMETERS[name][0]][1], 2)]
     factors, weights = np.c_[laws[0][0], laws[0][0]], laws[0][1]
     mixing = np.eye(2)
     if form == "reduced":

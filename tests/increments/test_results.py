@@ -67,7 +67,7 @@ def test_coupled_equations_take_each_date_given_its_neighbours():
     idata = fit(models.tvp_var(DATA, 1, form="reduced", increments=LAW, **STEADY))
     problem = problem_of(idata)
     _, _, (draws,) = next(in_chunks(problem, "", get_group(idata, "posterior")))
-    residuals, _, loadings, _ = one_draw(problem, draws, 3)
+    residuals, _, _, loadings, _, _ = one_draw(problem, draws, 3)
     moves, drift = (
         problem.design.to_standard_units(draws["beta"][3]) - draws["beta0"][3],
         draws["sqrt_theta"][3],

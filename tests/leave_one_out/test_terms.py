@@ -7,8 +7,11 @@ from scipy import integrate, stats
 
 from shrinkzoo import models
 from shrinkzoo.models.compat import get_group
+from shrinkzoo.models.components.errors.law import FactorMixture
+from shrinkzoo.models.components.volatility.law import Dynamics, NormalMixture
 from shrinkzoo.models.leave_one_out import coupled, terms
-from shrinkzoo.models.leave_one_out.kernels import LogVariances, Mixture, add_densities
+from shrinkzoo.models.leave_one_out.equations import DeletedErrors
+from shrinkzoo.models.leave_one_out.neighbours import LogVariances
 from shrinkzoo.models.leave_one_out.problem import problem_of
 from shrinkzoo.models.results.fit import BY_EQUATION, Fit
 from support.fits import fit, small_data
@@ -103,17 +106,9 @@ def test_regression_with_missing_and_tied_responses(builder):
 @pytest.mark.parametrize("error", [0.0, 1.0, 30.0])
 @pytest.mark.parametrize("scale", [0.05, 0.5, 3.0])
 def test_quadrature_follows_an_outlier(error, scale):
-    out = np.zeros((1, 2))
-    law = {"mean": np.zeros(1), "persistence": np.array([0.9]), "scale": np.array([scale])}
-    volatility = LogVariances(changes=True, stationary=True, paths=np.zeros((1, 2)), **law)
-    add_densities(
-        np.full((1, 2), error),
-        np.full((1, 2), 0.04),
-        np.full(2, 0.06),
-        volatility,
-        Mixture(*np.ones((2, 1, 0))),
-        out,
-    )
+    volatility = LogVariances.of(np.zeros((1, 2)), Dynamics(0.0, 0.9, scale), NormalMixture(*np.ones((2, 1))))
+    errors = DeletedErrors(np.full((1, 2), error), np.full((1, 2), 0.04), np.full(2, 0.06))
+    out = errors.log_densities(volatility, FactorMixture(*np.ones((2, 1, 1))))
     assert out[0, 1] == pytest.approx(integrated(error, 0.1, 0.0, scale**2), abs=1e-5)
 
 

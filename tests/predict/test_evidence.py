@@ -15,7 +15,7 @@ from shrinkzoo.models.data.assembly import Known
 from shrinkzoo.models.predict import draws as draws_module
 from shrinkzoo.models.predict.conditions import read_conditions
 from shrinkzoo.models.predict.draws import Draws
-from shrinkzoo.models.predict.metropolis import Numbers
+from shrinkzoo.models.predict.numbers import Numbers
 from shrinkzoo.models.predict.repeats import with_rounding
 from shrinkzoo.models.predict.restricted import Restricted
 from shrinkzoo.models.results.missing import gap_coords

@@ -169,7 +169,13 @@ def test_one_simulation_a_draw_would_miss_them(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("form", "errors"), [("structural", "normal"), ("correlation", "normal"), ("structural", "outliers")]
+    ("form", "errors"),
+    [
+        ("structural", "normal"),
+        ("correlation", "normal"),
+        ("structural", "outliers"),
+        ("correlation", "outliers"),
+    ],
 )
 def test_a_nowcast_integrates_the_variances_of_its_dates_given_their_data(form, errors):
     idata, rng, terms = two_draws(form, "stochastic", errors, ragged=True), np.random.default_rng(0), []

@@ -10,7 +10,7 @@ from ...gibbs.observations import Observations
 from ...gibbs.state import scaled_steps
 from ...kinds import Floats
 from ...leave_one_out.components import Paths, Variances, component_terms
-from ...leave_one_out.kernels import LogVariances
+from ...leave_one_out.neighbours import LogVariances
 from ..computed import each_draw
 from .components import Component
 from .plan import Plan, System
@@ -148,7 +148,7 @@ class Measures:
             return
         h = np.array(inputs[component.name].reshape(len(inputs[component.name]), -1).T, order="C")
         values = [np.ravel(inputs[parameter.name]).copy() for parameter in note.by_column.values()]
-        persistence = values[1] if law.stationary else np.ones(len(h))
-        volatility = LogVariances(True, law.stationary, h, values[0], persistence, values[-1])
+        dynamics = law.dynamics(dict(zip(law.variables, values, strict=True)).__getitem__)
+        volatility = LogVariances.of(h, dynamics, law.step)
         date, series = np.divmod(scaling.element, len(h))
         yield Variances(scaling.row, series, date, scaling.factor, scaling.known, scaling.power, volatility)

@@ -1,0 +1,124 @@
+"""The terms of equations that are independent but for one log variance that they share.
+
+A term integrates out the shared log variance and, inside that, each equation's own. Nested quadrature would
+cost many times the sampling. So each log variance is summed over a lattice of values, half a unit apart, that
+passes through its present value. Because all lattices have the same spacing, an equation's density is needed
+only on one lattice of their sums.
+
+The sum is the exact density of the responses given that each log variance lies on its lattice. Importance
+weights are therefore right however coarse the lattice is: it decides only how much they vary. For that, which
+lattice holds a value must depend on the neighbouring dates alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..components.errors.law import FactorMixture
+from ..gibbs import lanes
+from ..gibbs.jit import entry, kernel
+from ..gibbs.lanes import WIDTH, load, splat, store, total
+from ..kinds import Floats
+from .kernels import LOG_ROOT_TWO_PI, sum_over_factors
+from .neighbours import LogVariances
+
+_SPACING, _NODES = 0.5, 4 * WIDTH  # A lattice reaches 55 times the standard deviation at its centre.
+_NEGLIGIBLE = 14.0  # A log density this far below the largest.
+_LEAST_SD = 1e-100
+
+
+class _Tables(NamedTuple):
+    """Of log probabilities and densities."""
+
+    shared: Floats  # (nodes,), of the shared log variance together with the equations so far
+    own: Floats  # (nodes,), of one equation's own log variance
+    error: Floats  # (2 nodes,), of its error at each sum of the two
+
+
+def shared_densities(
+    error: Floats, spread: Floats, known: Floats, volatility: LogVariances, mixture: FactorMixture
+) -> Floats:
+    """One draw's joint log density (T,) of errors (M, T) of variance spread + factor (known + exp(h)).
+
+    h is the sum of the equation's own path and the last path of `volatility`.
+    """
+    if len(volatility.paths) != len(error) + 1:
+        raise NotImplementedError("Leave-one-out takes at most one shared log variance.")
+    tables, out = _Tables(np.empty(_NODES), np.empty(_NODES), np.empty(2 * _NODES)), np.empty(error.shape[1])
+    _densities(error, spread, known, volatility, mixture, tables, out)
+    return out
+
+
+@kernel
+def _log_sum(logs: Floats) -> float:
+    top, mass = -np.inf, splat(0.0)
+    for start in range(0, _NODES, WIDTH):
+        top = max(top, lanes.largest(load(logs, start)))
+    for start in range(0, _NODES, WIDTH):
+        mass += lanes.exp(load(logs, start) - top)
+    return top + np.log(total(mass))
+
+
+@kernel
+def _lattice(volatility: LogVariances, k: int, t: int, out: Floats) -> tuple[float, float]:
+    """Write the log prior at a path's nodes. Returns the first node, and the log of the priors' sum."""
+    present, centre = volatility.paths[k, t], 0.0
+    for c in range(len(volatility.mean)):
+        centre += np.exp(volatility.log_weight[c, k, t]) * volatility.mean[c, k, t]
+    # Stretches of so many nodes tile the line, and one of them lies around the centre.
+    position = np.floor((present - centre) / _SPACING + _NODES / 2) % _NODES
+    for c in range(len(volatility.mean)):
+        sd = max(volatility.sd[c, k, t], _LEAST_SD)
+        height, offset = volatility.log_weight[c, k, t] - np.log(sd), present - volatility.mean[c, k, t]
+        for start in range(0, _NODES, WIDTH):
+            z = (offset + _SPACING * (lanes.ramp(start) - position)) * (1.0 / sd)
+            value = height - 0.5 * z * z
+            if c:
+                earlier = load(out, start)
+                low, high = lanes.where_less(value, earlier, value, earlier), lanes.maximum(value, earlier)
+                value = high + lanes.log(1.0 + lanes.exp(low - high))
+            store(out, start, value)
+    return present - _SPACING * position, _log_sum(out)
+
+
+@kernel
+def _add_equation(tables: _Tables) -> None:
+    """At each node of the shared log variance, add the error's log density with its own summed out."""
+    for start in range(0, _NODES, WIDTH):
+        top, mass = splat(-np.inf), splat(0.0)
+        for j in range(_NODES):
+            top = lanes.maximum(top, tables.own[j] + load(tables.error, start + j))
+        for j in range(_NODES):
+            term = tables.own[j] + load(tables.error, start + j) - top
+            if lanes.any_less(-_NEGLIGIBLE, term):
+                mass += lanes.exp(term)
+        store(tables.shared, start, load(tables.shared, start) + top + lanes.log(mass))
+
+
+@entry
+def _densities(
+    error: Floats,
+    spread: Floats,
+    known: Floats,
+    volatility: LogVariances,
+    mixture: FactorMixture,
+    tables: _Tables,
+    out: Floats,
+) -> None:
+    for t in range(len(out)):
+        first_shared, normaliser = _lattice(volatility, len(error), t, tables.shared)
+        for i in range(len(error)):
+            first_own, log_mass = _lattice(volatility, i, t, tables.own)
+            normaliser += log_mass + LOG_ROOT_TWO_PI
+            for start in range(0, 2 * _NODES, WIDTH):
+                usual = known[i, t] + lanes.exp(first_shared + first_own + _SPACING * lanes.ramp(start))
+                mass, least = sum_over_factors(
+                    splat(error[i, t] ** 2),
+                    splat(spread[i, t]),
+                    usual,
+                    mixture.factors[i],
+                    mixture.weights[i],
+                )
+                store(tables.error, start, lanes.log(mass) - 0.5 * least)
+            _add_equation(tables)
+        out[t] = _log_sum(tables.shared) - normaliser
