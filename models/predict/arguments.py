@@ -1,12 +1,13 @@
 """Checks of the arguments that the functions of a fitted model share."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
+from .. import kinds
 from ..checks import check_count
 from ..data.design import Design
 from ..data.inputs import Table, as_table, check_finite
@@ -16,17 +17,17 @@ from ..periods import describe, extended
 from ..sampling.memory import available_bytes
 
 
-def whole_number(value: Any, argument: str, least: int = 1) -> int:
+def whole_number(value: int, argument: str, least: int = 1) -> int:
     """Refuse anything but an integer of at least ``least``."""
     check_count(value, argument, least)
     return int(value)
 
 
-def choose(names: Any, known: Sequence[str], argument: str) -> list[int]:
+def choose(names: object, known: Sequence[str], argument: str) -> list[int]:
     """Positions in ``known`` of one name, several, or all of them for None."""
     if names is None:
         return list(range(len(known)))
-    chosen = [str(name) for name in ([names] if np.isscalar(names) else names)]
+    chosen = [str(name) for name in ([names] if np.isscalar(names) else cast(Iterable[object], names))]
     if not chosen or len(set(chosen)) < len(chosen):
         raise ValueError(f"{argument} must hold at least one name and none twice, got {chosen}.")
     for name in chosen:
@@ -43,7 +44,7 @@ def check_memory(shape: Sequence[int], advice: str) -> None:
 
 
 def future_rows(
-    design: Design, data: Any, argument: str, names: Sequence[str], prefix: str, fitted: Floats
+    design: Design, data: kinds.Table, argument: str, names: Sequence[str], prefix: str, fitted: Floats
 ) -> Table:
     """The columns ``names`` of a table from the first date after the sample on.
 
@@ -99,7 +100,7 @@ def _agreed_start(table: Table, ends: list[int]) -> int:
     return ends[0] if ends else 0
 
 
-def future_exog(design: Design, exog: Any, steps: int) -> Floats:
+def future_exog(design: Design, exog: kinds.Table, steps: int) -> Floats:
     """The intercept and the exogenous regressors (steps, .) at the dates after the sample."""
     ones = np.ones((steps, int(design.intercept)))
     if not design.exog_names:

@@ -1,7 +1,5 @@
 """What the conjugate VAR gives without simulation."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -16,12 +14,12 @@ from ..data.design import Design
 from ..data.inputs import as_table, check_finite
 from ..data.matching import matching_rows
 from ..forms import Conjugate
-from ..kinds import Floats
+from ..kinds import Floats, Table
 from ..periods import describe, extended
 from ..results.fit import Fit
 
 
-def log_marginal_likelihood(source: Any) -> float:
+def log_marginal_likelihood(source: Result) -> float:
     """The log density of a conjugate VAR's data in their own units, given the first ``lags`` rows.
 
     Parameters
@@ -47,7 +45,7 @@ def log_marginal_likelihood(source: Any) -> float:
     return posterior_of(source).log_marginal_likelihood
 
 
-def one_step_predictive(source: Any, observed: Any = None, *, exog: Any = None) -> xr.Dataset:
+def one_step_predictive(source: Result, observed: Table = None, *, exog: Table = None) -> xr.Dataset:
     """The multivariate Student t that a conjugate VAR predicts for the next date.
 
     It is that of the dense posterior. For further steps or sparse draws, use `forecast`.
@@ -151,7 +149,7 @@ def _log_t(errors: Floats, root: Floats, degrees: int) -> float:
     )
 
 
-def _next_columns(design: Design, exog: Any) -> Floats:
+def _next_columns(design: Design, exog: Table) -> Floats:
     """The next date's row of X, on the scale that the prior sees."""
     if exog is not None and not design.exog_names:
         raise ValueError("exog was given, but the model has no exogenous regressors.")
@@ -163,7 +161,7 @@ def _next_columns(design: Design, exog: Any) -> Floats:
     return (x - design.x_center) / design.x_scale
 
 
-def _one_row(values: Any, argument: str, names: tuple[str, ...], design: Design) -> pd.Series:
+def _one_row(values: Table, argument: str, names: tuple[str, ...], design: Design) -> pd.Series:
     """The values of one date by name. Without names they are taken in the model's order."""
     if isinstance(values, dict | pd.Series):
         values = pd.DataFrame([dict(values)])

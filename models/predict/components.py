@@ -2,14 +2,13 @@
 
 import json
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..compat import Result, get_group
-from ..components.increments.law import PREFIX, from_settings
+from ..components.increments.law import PREFIX, StepScales, from_settings
 from ..components.volatility import LAWS
 from ..kinds import Floats, Rng
 from ..notices import IncompleteWarning, warn
@@ -40,25 +39,27 @@ class _Component:
         draws = draws if self.about.time in draws.dims else draws.expand_dims(self.about.time)
         return draws.transpose(*self.dims).to_numpy()
 
-    def paths(self, steps: int, rng: Rng) -> dict[Any, Floats]:
+    def paths(self, steps: int, rng: Rng) -> dict[str, Floats]:
         """With the variables from which the graph makes them: the first innovation carries the past."""
-        about, past, names = self.about, self.read(self.about.innovations), self.about.parameters or {}
+        about, law = self.about, from_settings(self.about.increments)
+        names = {f"{PREFIX}_{key}": name for key, name in (about.parameters or {}).items()}
+        fitted, past = {key: self.read(name) for key, name in names.items()}, self.read(about.innovations)
         innovations = rng.standard_normal((*past.shape[:2], steps, *past.shape[3:]))
-        earlier, later, found = np.ones_like(past[:1, :1]), np.ones_like(innovations[:1, :1]), {}
-        if about.increments:
-            earlier = np.exp(self.read(names["log_psi"]))
-            last = {f"{PREFIX}_{key}": self.read(name)[:, :, -1] for key, name in names.items()}
-            future = from_settings(about.increments).future(last.__getitem__, past[:, :, 0].shape, rng)
-            later, mixing = (np.stack(own, axis=2) for own in zip(*islice(future, steps), strict=True))
-            found = dict(zip(names.values(), np.log([later, mixing]), strict=False))
+        scales = np.empty((len(StepScales._fields), *innovations.shape))
+        future = law.future(lambda key: fitted[key][:, :, -1], past[:, :, 0].shape, rng)
+        for step, own in enumerate(islice(future, steps)):
+            scales[0, :, :, step], scales[1, :, :, step] = own
+        earlier, later = np.ones_like(past[:1, :1]) * law.psi(fitted.__getitem__), scales[0]
         earlier[:, :, 0] += about.initial_variance
         moves = np.sqrt(later) * innovations
         moves[:, :, 0] += np.sum(np.sqrt(earlier) * past, axis=2)
         innovations[:, :, 0] = moves[:, :, 0] / np.sqrt(later[:, :, 0] + about.initial_variance)
         paths = self.read(about.level) + self.read(about.drift) * moves.cumsum(axis=2)
-        return {about.name: paths, about.innovations: innovations, **found}
+        return {about.name: paths, str(about.innovations): innovations} | dict(
+            zip(names.values(), np.log(scales), strict=False)
+        )
 
-    def log_variances(self, steps: int, rng: Rng) -> dict[Any, Floats]:
+    def log_variances(self, steps: int, rng: Rng) -> dict[str, Floats]:
         law, names = LAWS[str(self.about.law)], self.about.parameters or {}
         parameters = {key: self.read(name) for key, name in names.items()}
         path = [self.read(self.about.name)[:, :, -1:]]
@@ -68,7 +69,7 @@ class _Component:
         if not law.changes:
             return {self.about.name: h}
         dynamics = law.dynamics(parameters.__getitem__)
-        return {self.about.name: h, self.about.innovations: dynamics.changes(h, axis=2) / dynamics.scale}
+        return {self.about.name: h, str(self.about.innovations): dynamics.changes(h, axis=2) / dynamics.scale}
 
 
 def continue_components(idata: Result, steps: int, group: str, rng: Rng) -> xr.Dataset:

@@ -10,13 +10,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from ..forms.system import System, times
-from ..kinds import Floats
+from ..kinds import Flags, Floats, Rng
 from ..notices import AccuracyWarning, say, warn
 from ..progress import progress_bar
-from ..results.missing import gap_coords
+from ..results.missing import MISSING, gap_coords
 from .conditions import Restriction, stated_conditions
 from .draws import Draws
 from .explosive import explosive_draws
@@ -32,16 +31,38 @@ from .selection import Selection
 _IMPLAUSIBLE = 0.01
 
 
-class Conditioning:
-    """Chooses the draws for the restrictions that `read` gives, among any that are `stable`.
+class Unconditioned:
+    """Where the paths of a plain forecast come from.
 
     Attributes
     ----------
     draws
-        Those of the paths. `futures` moves their ragged ends.
+        Those of the paths.
     stable
         Which paths to keep, if explosive ones are to be dropped.
+    resamples
+        Whether the `draws` were chosen anew from those that were given.
     """
+
+    def __init__(self, draws: Draws, exog: Floats, stable: Flags | None) -> None:
+        self.draws, self.exog, self.stable, self.resamples = draws, exog, stable, False
+
+    def futures(self, rng: Rng) -> Iterator[Future]:
+        return futures(self.draws, self.exog, rng)
+
+    def annotate(self, paths: xr.Dataset) -> xr.Dataset:
+        """Add what belongs to each path, once they have been run."""
+        return paths
+
+    def report(self, paths: xr.Dataset) -> xr.Dataset:
+        """Add what holds for all the paths that are kept."""
+        return paths
+
+
+class Conditioning(Unconditioned):
+    """Chooses the draws for the restrictions that `read` gives. `futures` moves their ragged ends."""
+
+    draws: Revised
 
     def __init__(
         self,
@@ -49,13 +70,14 @@ class Conditioning:
         read: Callable[[Draws], list[Restriction]],
         exog: Floats,
         drivers: Drivers | None,
-        stable: NDArray[np.bool_] | None,
+        stable: Flags | None,
         sweeps: int,
         progressbar: bool,
-        rng: np.random.Generator,
+        rng: Rng,
     ) -> None:
+        super().__init__(draws, exog, stable)
         self.restricted = restricted = Restricted(draws, read)
-        self.exog, self.drivers, self.stable = exog, drivers, stable
+        self.drivers, self.resamples = drivers, drivers is None
         pool = np.arange(draws.count) if stable is None else np.flatnonzero(stable)
         # Streams of their own leave `rng` to the shocks, which are then those of a plain forecast.
         for_targets, for_ranks, self.rng = np.random.default_rng(copy.deepcopy(rng).integers(2**63)).spawn(3)
@@ -69,23 +91,16 @@ class Conditioning:
                 return
             slow = not draws.is_steady or draws.errors.is_random
             with progress_bar("Conditioning", 100, show=progressbar and slow, unit="%") as update:
-                chosen = Selection(
-                    draws,
-                    restricted,
-                    exog,
-                    self.offsets,
-                    pool,
-                    sweeps,
-                    self.rng,
-                    lambda p: update(int(100 * p)),
-                )
+                chosen = Selection(draws, restricted, exog, self.offsets, pool, sweeps, self.rng)
+                for power in chosen.stages():
+                    update(int(100 * power))
         self.selection, self.offsets = chosen, chosen.offsets
         self.draws = chosen.revised(chosen.particles.source, chosen.particles.repeat(slice(None)))
         if stable is not None and chosen.smoothing:
             self.stable = stable & ~explosive_draws(self.draws)
 
-    def futures(self, rng: np.random.Generator) -> Iterator[Future]:
-        for future in futures(self.draws, self.exog, rng):
+    def futures(self, rng: Rng) -> Iterator[Future]:
+        for future in super().futures(rng):
             # In the order of a plain forecast, which is then the baseline of a scenario.
             free = [(system, future.shocks(step)) for step, system in enumerate(future.systems())]
             systems, shocks = [system for system, _ in free], np.stack([own for _, own in free], axis=1)
@@ -137,10 +152,13 @@ class Conditioning:
         basis, root = np.linalg.qr(effects[:, self.restricted.imposed].mT)
         return times(basis, whitened(root, gaps[:, self.restricted.imposed]))
 
-    def missing(self) -> xr.DataArray:
-        """The missing values that the paths continue, labelled as the posterior's."""
+    def annotate(self, paths: xr.Dataset) -> xr.Dataset:
+        """With the missing values that the paths continue, labelled as the posterior's."""
+        if not self.draws.design.has_gaps:
+            return paths
         coords = gap_coords(self.draws.design)
-        return self.draws.label(self.draws.filled, gap=coords["gap"][1]).assign_coords(coords)
+        missing = self.draws.label(self.draws.filled, gap=coords["gap"][1]).assign_coords(coords)
+        return paths.assign({MISSING: missing})
 
     def report(self, paths: xr.Dataset) -> xr.Dataset:
         """Add the conditions and their diagnostics, and warn of those."""

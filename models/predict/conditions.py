@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ..checks import check_flag
 from ..data.aggregates import moving_sums
@@ -14,13 +15,14 @@ from ..data.design import Design
 from ..data.inputs import as_floats, as_frame, check_unique
 from ..data.matching import check_frequency
 from ..data.transformations import Transformation
-from ..kinds import Floats
+from ..kinds import Floats, Integers, Label, Table
 from ..periods import describe, extended, matches, side
 from ..spacing import Dated, stamps
 from .arguments import choose
 from .draws import Draws
 
 _AGREED = 1e-6  # Values this close, as a share of their size, say the same.
+_NOWHERE = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +54,10 @@ class Condition:
     """
 
     variable: str
-    value: Any
-    time: Any = None
+    value: Table
+    time: Label = None
     _: KW_ONLY
-    sd: Any = 0.0
+    sd: Table = 0.0
     aggregate: str | None = None
     level: bool = False
 
@@ -76,13 +78,13 @@ class Condition:
             raise ValueError("sd has dates, which must be those of value.")
 
 
-def _numbers(given: Any, argument: str) -> Floats:
+def _numbers(given: ArrayLike, argument: str) -> Floats:
     if np.ndim(given) > 1 or np.asarray(given).dtype.kind not in "iuf":
         raise TypeError(f"A condition's {argument} must be a number, or one for each date; got {given!r}.")
     return np.asarray(given, dtype=float)
 
 
-def _has_dates(given: Any) -> bool:
+def _has_dates(given: ArrayLike) -> bool:
     """Rows numbered from zero are steps, not dates."""
     return isinstance(given, pd.Series) and not given.index.equals(pd.RangeIndex(len(given)))
 
@@ -95,12 +97,12 @@ class Restriction(NamedTuple):
     mean: Floats  # (S or 1,), since it may take in missing values.
     sd: float
     label: str
-    stated: dict[str, Any]
+    stated: dict[str, object]
     """As the user gave it, for the result."""
 
 
 def read_conditions(
-    draws: Draws, conditions: Any, steps: int, undone: Mapping[int, Transformation]
+    draws: Draws, conditions: Condition | Table, steps: int, undone: Mapping[int, Transformation]
 ) -> list[Restriction]:
     """One restriction for each value that the conditions give to the future."""
     design = draws.design
@@ -113,7 +115,7 @@ def read_conditions(
     return found
 
 
-def _each_condition(design: Design, conditions: Any) -> Iterator[Condition]:
+def _each_condition(design: Design, conditions: Condition | Table) -> Iterator[Condition]:
     if isinstance(conditions, Condition):
         yield conditions
     elif isinstance(conditions, list | tuple) and (
@@ -180,10 +182,10 @@ class _Reader:
         matrix = moving_sums(np.eye(self.steps, self.steps + len(weights), len(weights)), weights)
         return known[:, : -self.steps], matrix[:, len(weights) :].T, known[:, -self.steps :]
 
-    def _statements(self, condition: Condition, i: int) -> Iterator[tuple[Any, float, float]]:
+    def _statements(self, condition: Condition, i: int) -> Iterator[tuple[Integers, float, float]]:
         """The positions, the value and the sd of each."""
         values, sds = np.asarray(condition.value, float), np.asarray(condition.sd, float)
-        dates: Any
+        dates: Integers | list[Integers]
         if _has_dates(condition.value):
             dates = self._rows(condition.value, i)
         elif condition.time is not None:
@@ -191,12 +193,13 @@ class _Reader:
         elif values.ndim:
             steps = self.first + np.arange(len(values))[:, None]
             dates = [
-                () if np.isnan(v) else self._published(at, i) for at, v in zip(steps, values, strict=True)
+                _NOWHERE if np.isnan(v) else self._published(at, i)
+                for at, v in zip(steps, values, strict=True)
             ]
         else:
             dates = self._published(self.first + np.arange(self.steps), i)[:, None]
         if condition.aggregate:
-            dates = [np.sort(dates[:, 0])]
+            dates = [np.sort(np.concatenate(dates))]
         for argument, given in {"values": values, "sds": sds}.items():
             if given.ndim and len(given) != len(dates):
                 raise ValueError(
@@ -208,7 +211,7 @@ class _Reader:
             if len(positions) and not np.isnan(value):
                 yield positions, float(value), float(sd)
 
-    def _rows(self, column: pd.Series, i: int) -> list[Any]:
+    def _rows(self, column: pd.Series, i: int) -> list[Integers]:
         """The positions of a table's rows. It may leave dates out, but not have more than the data."""
         if isinstance(column.index, Dated):
             given = pd.Index(sorted(set(column.dropna().index)))
@@ -222,10 +225,10 @@ class _Reader:
             )
         return rows
 
-    def _row(self, label: Any, value: float, i: int) -> Any:
+    def _row(self, label: Label, value: float, i: int) -> Integers:
         """The position of a table's row. One that is free, or history from before the sample, has none."""
         if np.isnan(value) or side(self.time, label) < 0:
-            return ()
+            return _NOWHERE
         if len(found := self._published(self._positions(label), i)) > 1:
             raise ValueError(
                 f"The row {str(label)!r} of conditions holds several dates. For their mean or sum, use "
@@ -233,7 +236,7 @@ class _Reader:
             )
         return found
 
-    def _published(self, positions: Any, i: int) -> Any:
+    def _published(self, positions: Integers, i: int) -> Integers:
         """Those at which a variable has a value: for an aggregate, the ends of its periods."""
         if i not in self.aggregates:
             return positions
@@ -244,7 +247,7 @@ class _Reader:
             )
         return due
 
-    def _positions(self, time: Any) -> Any:
+    def _positions(self, time: Label) -> Integers:
         if isinstance(time, slice):
             start = self.first if time.start is None else self._positions(time.start)[0]
             stop = self.end - 1 if time.stop is None else self._positions(time.stop)[-1]
@@ -266,7 +269,7 @@ class _Reader:
         condition: Condition,
         i: int,
         linear: tuple[Floats, ...],
-        positions: Any,
+        positions: Integers,
         value: float,
         sd: float,
     ) -> Restriction:

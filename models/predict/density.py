@@ -1,13 +1,13 @@
 """The log score of outcomes after the sample."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..compat import Result
 from ..data.inputs import as_table, check_finite
+from ..kinds import Seed, Table
 from ..periods import describe
 from .arguments import choose, future_exog, future_rows
 from .draws import Draws
@@ -17,13 +17,13 @@ from .mixture import predictive_mixture
 
 def log_predictive_density(
     idata: Result,
-    observed: Any,
+    observed: Table,
     *,
     variables: str | Sequence[str] | None = None,
-    exog: Any = None,
+    exog: Table = None,
     group: str = "posterior",
     drop_explosive: bool = False,
-    random_seed: int | np.random.Generator | None = None,
+    random_seed: Seed = None,
 ) -> xr.Dataset:
     """Score outcomes after the sample by the log of their predictive density.
 
@@ -52,7 +52,7 @@ def log_predictive_density(
 
     Warns
     -----
-    UserWarning
+    AccuracyWarning
         If explosive draws decide the 90% band of the last row's distribution.
 
     Examples

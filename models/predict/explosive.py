@@ -1,12 +1,9 @@
 """Which draws of a VAR are explosive at the last date."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from ..forms.system import invert_unit_triangle
-from ..kinds import Floats
+from ..kinds import Flags, Floats, Integers
 from .draws import Draws
 
 # A unit root, which sparsified draws and random-walk priors produce, is not explosive.
@@ -14,7 +11,7 @@ _UNIT_CIRCLE = 1 + 1e-6
 _SQUARINGS = 12
 
 
-def explosive_draws(draws: Draws, rows: Any = None) -> NDArray[np.bool_]:
+def explosive_draws(draws: Draws, rows: Integers | None = None) -> Flags:
     """For every draw, or those numbered ``rows``, whether a root lies outside the unit circle."""
     design = draws.design
     if not design.lags:
@@ -41,7 +38,7 @@ def explosive_share(draws: Draws, *, budget: float = 4e9, at_least: int = 20) ->
     return float(explosive_draws(draws, rows).mean()), checked
 
 
-def stable_rows(draws: Draws) -> NDArray[np.bool_]:
+def stable_rows(draws: Draws) -> Flags:
     """Which draws to keep when the explosive ones are dropped."""
     stable = ~explosive_draws(draws)
     if not stable.any():
@@ -49,7 +46,7 @@ def stable_rows(draws: Draws) -> NDArray[np.bool_]:
     return stable
 
 
-def has_large_root(slopes: Floats) -> NDArray[np.bool_]:
+def has_large_root(slopes: Floats) -> Flags:
     """Square the companion matrix F until a power decides, which is far cheaper than its eigenvalues.
 
     A norm below one proves F stable, and a trace above its size proves it explosive.

@@ -1,21 +1,20 @@
 """Simulated predictive paths."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..compat import Result
+from ..data.transformations import Transformation
+from ..kinds import Flags, Floats, Rng, Seed, Table
 from ..results.components import is_own
-from ..results.missing import MISSING
 from .arguments import check_memory, future_exog, whole_number
 from .components import continue_components
-from .conditional import Conditioning
-from .conditions import Restriction, read_conditions
+from .conditional import Conditioning, Unconditioned
+from .conditions import Condition, Restriction, read_conditions
 from .draws import Draws
 from .explosive import explosive_share, stable_rows
-from .future import futures
 from .growth import BAND, Growth, forecast_remedy, warn_of_explosion
 from .identification import Identification, selected_last
 from .imputed import continued_levels, future_figures
@@ -28,17 +27,17 @@ def forecast(
     idata: Result,
     steps: int,
     *,
-    exog: Any = None,
-    conditions: Any = None,
+    exog: Table = None,
+    conditions: Condition | Table = None,
     identification: Identification | None = None,
     shocks: str | Sequence[str] | None = None,
     group: str = "posterior",
-    levels: Any = None,
-    transformations: Mapping[str, Any] | None = None,
+    levels: Table = None,
+    transformations: Mapping[str, int | str | tuple[int | str, float]] | None = None,
     drop_explosive: bool = False,
     sweeps: int = 512,
     progressbar: bool = True,
-    random_seed: int | np.random.Generator | None = None,
+    random_seed: Seed = None,
 ) -> xr.Dataset:
     """Simulate one future path for each draw, with coefficients and volatilities still moving.
 
@@ -103,7 +102,7 @@ def forecast(
 
     Warns
     -----
-    UserWarning
+    AccuracyWarning
         If explosive draws or huge future breaks decide the 90% band or the mean at the last step, or if that
         band is over ten times the widest move in the sample. Also if a VAR ends on a move five times any
         earlier one, and if conditions are implausible or leave few effective draws.
@@ -122,64 +121,73 @@ def forecast(
             )
         rng = np.random.default_rng(random_seed)
         return continue_components(idata, whole_number(steps, "steps"), group, rng)
-    draws = Draws(idata, group)
-    design, steps = draws.design, whole_number(steps, "steps")
-    sweeps, shape = whole_number(sweeps, "sweeps"), (draws.count, steps, len(design.variables))
-    check_memory(shape, "Ask for fewer steps.")
-    regressors = future_exog(design, exog, steps)
+    draws, steps, sweeps = Draws(idata, group), whole_number(steps, "steps"), whole_number(sweeps, "sweeps")
+    check_memory((draws.count, steps, len(draws.design.variables)), "Ask for fewer steps.")
+    regressors = future_exog(draws.design, exog, steps)
 
     def read(own: Draws) -> list[Restriction]:
         undone = continued_levels(own, levels, transformations)
         return [] if conditions is None else read_conditions(own, conditions, steps, undone)
 
-    attrs: dict[str, Any] = {}
+    attrs: dict[str, object] = {}
     restrictions, drivers = read(draws), None
     if identification is not None or shocks is not None:
         drivers = Drivers(draws, identification, shocks, restrictions, random_seed)
         draws, attrs = selected_last(drivers.identifier, progressbar)
     stable, rng = stable_rows(draws) if drop_explosive else None, np.random.default_rng(random_seed)
-    conditioning, simulated = None, futures(draws, regressors, rng)
+    source = Unconditioned(draws, regressors, stable)
     if restrictions:
-        conditioning = Conditioning(draws, read, regressors, drivers, stable, sweeps, progressbar, rng)
-        draws, stable, simulated = conditioning.draws, conditioning.stable, conditioning.futures(rng)
+        source = Conditioning(draws, read, regressors, drivers, stable, sweeps, progressbar, rng)
+    draws, y = source.draws, _simulate(source, steps, rng)
+    paths = source.annotate(_labelled(draws, y, continued_levels(draws, levels, transformations)))
+    if "acceptance_rate" in attrs or source.resamples:
+        paths = paths.assign_coords(source_draw=(("chain", "draw"), draws.source.reshape(draws.shape)))
+    paths, share, checked = _stable_paths(paths, draws, source.stable)
+    return source.report(paths).assign_attrs(
+        attrs, group=group, explosive_share=share, explosive_checked=checked
+    )
 
-    y, growth = np.empty(shape), Growth(draws, steps, range(len(design.variables)))
-    error_sds = np.empty((draws.count, len(design.variables)))
-    for future in simulated:
+
+def _simulate(source: Unconditioned, steps: int, rng: Rng) -> Floats:
+    """The paths (S, steps, M). Warns of what makes their last step unreliable."""
+    draws, names = source.draws, source.draws.design.variables
+    y, error_sizes = np.empty((draws.count, steps, len(names))), np.empty((draws.count, len(names)))
+    growth = Growth(draws, steps, range(len(names)))
+    for future in source.futures(rng):
         for step, (_, values) in enumerate(future.run(growth.watch(future), noise=True)):
             y[future.batch.rows, step] = future.center + values
-        error_sds[future.batch.rows] = future.latest.error_sizes()
-    kept = slice(None) if stable is None else stable
+        error_sizes[future.batch.rows] = future.latest.error_sizes()
+
+    kept = slice(None) if source.stable is None else source.stable
     effect = growth.effect(y[kept, -1:], steps, kept)
     effect = effect * ~warn_if_breaks_decide_means(draws, y[kept, -1], steps, effect == BAND)
-    warn_of_explosion(
-        effect, design.variables, f"At step {steps}, the forecasts", forecast_remedy(drop_explosive)
-    )
-    warn_if_too_wide(draws, y[kept, -1], error_sds[kept], steps, effect == BAND)
+    remedy = forecast_remedy(dropping=source.stable is not None)
+    warn_of_explosion(effect, names, f"At step {steps}, the forecasts", remedy)
+    warn_if_too_wide(draws, y[kept, -1], error_sizes[kept], steps, effect == BAND)
     warn_if_unprecedented(draws)
-    arrays = {"y": y}
+    return y
+
+
+def _labelled(draws: Draws, y: Floats, undone: Mapping[int, Transformation]) -> xr.Dataset:
+    """The paths with their aggregates, their levels and the nowcasts that they continue."""
+    design, arrays = draws.design, {"y": y}
     if design.aggregates:
         arrays["aggregate"] = future_figures(draws, y)
-    if undone := continued_levels(draws, levels, transformations):
-        arrays["level"] = np.full(shape, np.nan)
+    if undone:
+        arrays["level"] = np.full(y.shape, np.nan)
         for i, transformation in undone.items():
             arrays["level"][..., i] = transformation.undo(y[..., i])
+    time = design.future_time(y.shape[1])
+    labelled = {name: draws.label(own, time=time, variable=design.variables) for name, own in arrays.items()}
+    return xr.Dataset(labelled).merge(nowcasts(draws, undone))
 
-    coords = {"time": design.future_time(steps), "variable": design.variables}
-    paths = xr.Dataset({name: draws.label(values, **coords) for name, values in arrays.items()})
-    paths = paths.merge(nowcasts(draws, undone))
-    if conditioning and design.has_gaps:
-        paths[MISSING] = conditioning.missing()
-    if "acceptance_rate" in attrs or (conditioning and not drivers):
-        paths = paths.assign_coords(source_draw=(("chain", "draw"), draws.source.reshape(draws.shape)))
+
+def _stable_paths(paths: xr.Dataset, draws: Draws, stable: Flags | None) -> tuple[xr.Dataset, float, int]:
+    """Any `stable` paths as one chain, the share of explosive draws, and the number of draws checked."""
     if stable is None:
-        share, checked = explosive_share(draws)
-    else:
-        share, checked = float(1 - stable.mean()), draws.count
-        chains, numbers = np.nonzero(stable.reshape(draws.shape))
-        paths = paths.isel(chain=xr.Variable("pooled", chains), draw=xr.Variable("pooled", numbers))
-        paths = paths.drop_vars(["chain", "draw"]).rename_dims(pooled="draw").transpose("draw", ...)
-        paths = paths.assign_coords(draw=np.arange(stable.sum())).expand_dims(chain=[0])
-    if conditioning:
-        paths = conditioning.report(paths)
-    return paths.assign_attrs(attrs, group=group, explosive_share=share, explosive_checked=checked)
+        return paths, *explosive_share(draws)
+    chains, numbers = np.nonzero(stable.reshape(draws.shape))
+    paths = paths.isel(chain=xr.Variable("pooled", chains), draw=xr.Variable("pooled", numbers))
+    paths = paths.drop_vars(["chain", "draw"]).rename_dims(pooled="draw").transpose("draw", ...)
+    paths = paths.assign_coords(draw=np.arange(stable.sum())).expand_dims(chain=[0])
+    return paths, float(1 - stable.mean()), draws.count

@@ -7,12 +7,11 @@ would be another without them.
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from ..forms.system import System
-from ..kinds import Floats
+from ..kinds import Flags, Floats, Integers, Rows
 from ..notices import AccuracyWarning, warn
 from .draws import Draws
 from .future import Future
@@ -55,7 +54,7 @@ class Growth:
 
     def watch(self, future: Future) -> Iterator[System]:
         """The future's systems. Drift can make a draw explosive on the way, so it is measured along them."""
-        drifting = future.sqrt_theta is not None and self.draws.design.lags
+        drifting = self.draws.time_varying and self.draws.design.lags
         # Each system kept stands for a few dates, which bounds the memory of a long forecast.
         stride = math.ceil(self.steps / _MOST_SYSTEMS)
         kept: list[System] = []
@@ -66,7 +65,7 @@ class Growth:
                     self.rates[future.batch.rows] = self._rates(kept)
             yield system
 
-    def effect(self, values: Floats, step: int, kept: Any = slice(None)) -> Floats:
+    def effect(self, values: Floats, step: int, kept: Rows | Flags = slice(None)) -> Floats:
         """`BAND`, `MEAN` or 0 for each of some answers ``step`` periods ahead, from the draws ``kept``.
 
         ``values`` is (S, H, ...), with the answers last along H. Any before them only set the scale,
@@ -92,7 +91,7 @@ class Growth:
             wider = ~(_band(last[sample]) <= _WIDER * band) if share > 0.03 else False
         return np.where(wider, BAND, MEAN * moved) * (band > 0.0) * 1.0
 
-    def _measure(self, rows: Any) -> None:
+    def _measure(self, rows: Integers) -> None:
         for batch in self.draws.batches(rows[np.isnan(self.rates[rows])]):
             self.rates[batch.rows] = self._rates([batch.at(self.position)])
 
@@ -123,7 +122,7 @@ def _band(values: Floats) -> Floats:
     return high - low
 
 
-def _most_extreme(values: Floats) -> Any:
+def _most_extreme(values: Floats) -> Integers:
     """The draws that have the largest part in the distance of some answer from a typical draw's."""
     flat = values.reshape(len(values), -1)
     distance = np.nan_to_num(np.abs(flat - np.median(flat[:5], axis=0)), nan=1e300, posinf=1e300)

@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ..forms.system import System
-from ..kinds import Floats
+from ..kinds import Floats, Seed
 from ..progress import progress_bar
 from .arguments import choose
 from .draws import Batch, Draws
@@ -52,7 +52,7 @@ class Identifier(ABC):
         At another date than theirs, it is NaN for those that cannot meet the scheme there.
         """
 
-    def report(self) -> dict[str, Any]:
+    def report(self) -> dict[str, object]:
         """The attributes of an answer. It warns of what went badly at the dates so far."""
         return {"effective_draws": self.draws.count}
 
@@ -68,7 +68,9 @@ class Identification(ABC):
         """Mistakes are refused here, before any long work."""
 
 
-def identifier_for(draws: Draws, identification: Any, order: Any, random_seed: Any) -> Identifier:
+def identifier_for(
+    draws: Draws, identification: object, order: Sequence[str] | None, random_seed: Seed
+) -> Identifier:
     """From the arguments that all functions share."""
     if draws.design.kind != "var":
         raise ValueError("This needs a VAR, but the result is that of a regression.")
@@ -84,7 +86,7 @@ def identifier_for(draws: Draws, identification: Any, order: Any, random_seed: A
     return identification._identifier(draws, int(np.random.default_rng(random_seed).integers(2**63)))
 
 
-def selected_last(identifier: Identifier, progressbar: bool) -> tuple[Draws, dict[str, Any]]:
+def selected_last(identifier: Identifier, progressbar: bool) -> tuple[Draws, dict[str, object]]:
     """The draws that meet the scheme at the last date, and the attributes of an answer."""
     with progress_bar("Identifying", 100, show=progressbar and identifier.searches, unit="%") as update:
         draws = identifier.select(identifier.draws.last, lambda share: update(int(100 * share)))
@@ -94,12 +96,12 @@ def selected_last(identifier: Identifier, progressbar: bool) -> tuple[Draws, dic
     return draws, attrs
 
 
-def check_orthogonal(identification: Any, purpose: str) -> None:
+def check_orthogonal(identification: object, purpose: str) -> None:
     if not getattr(identification, "_orthogonal", True):
         raise ValueError(f"{purpose} needs uncorrelated shocks, and those of {identification!r} overlap.")
 
 
-def full_order(order: Any, variables: Sequence[str]) -> list[int]:
+def full_order(order: Sequence[str] | None, variables: Sequence[str]) -> list[int]:
     """An argument ``order`` as positions."""
     positions = choose(order, variables, "order")
     if absent := [name for i, name in enumerate(variables) if i not in positions]:
@@ -119,14 +121,14 @@ def triangulating(effects: Floats, order: list[int]) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Recursive(Identification):
-    order: Any = None
+    order: Sequence[str] | None = None
 
     def _identifier(self, draws: Draws, seed: int) -> Identifier:
         return _Recursive(draws, self.order)
 
 
 class _Recursive(Identifier):
-    def __init__(self, draws: Draws, order: Any) -> None:
+    def __init__(self, draws: Draws, order: Sequence[str] | None) -> None:
         super().__init__(draws)
         self.order = full_order(order, self.variables)
         self.shocks = [Shock(name, i) for i, name in enumerate(self.variables)]

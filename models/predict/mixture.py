@@ -5,11 +5,11 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 from scipy.stats import norm
 
-from ..kinds import Floats, Integers, Rng
+from ..kinds import Flags, Floats, Integers, Rng
+from ..weights import effective_terms
 from .ahead import Ahead
 from .draws import Draws
 from .explosive import stable_rows
@@ -19,7 +19,7 @@ from .moments import Moments, conditional_moments
 from .nowcasts import Nowcast, Unpublished, nowcast_moments
 from .outlook import Outlook, Sequential
 from .spread import decided_by_breaks
-from .tails import ENOUGH, DensityTerms, effective_count, integrate
+from .tails import ENOUGH, DensityTerms, integrate
 
 _LARGEST_OUTLOOK = 2**25  # Numbers.
 _FAR = 2.5  # Standard deviations.
@@ -89,10 +89,10 @@ class _Integrals:
         self.horizons, self.chosen, self.exog = horizons, chosen, exog
         self.seed = int(rng.integers(2**63))
 
-    def needed(self, log_terms: Floats) -> NDArray[np.bool_]:
+    def needed(self, log_terms: Floats) -> Flags:
         """Where too few of the terms (S, ...) count. Missing outcomes need nothing."""
         with np.errstate(invalid="ignore"):
-            few = effective_count(log_terms) < ENOUGH
+            few = effective_terms(log_terms) < ENOUGH
         return few & np.isfinite(log_terms).all(axis=0) & self._is_simulated
 
     @property

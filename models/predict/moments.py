@@ -1,7 +1,7 @@
 """The Gaussian distribution of future responses given one draw and its simulated future parameters."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,14 +47,15 @@ def conditional_moments(
         latest += [future.center + y for _, y in path[:horizon]]
         # By index, since a weight of zero would not keep out another variable's overflow.
         own = weights[:, np.arange(len(chosen)), chosen]
-        mean: Any = sum(weight * y[:, chosen] for weight, y in zip(own[::-1], latest[::-1], strict=False))
+        terms = (weight * y[:, chosen] for weight, y in zip(own[::-1], latest[::-1], strict=False))
+        mean = sum(terms, np.zeros(()))
         covariance = drift + _error_covariance(loadings, systems[:horizon])
         yield Moments(mean, covariance, drift, loadings[:horizon])
 
 
 def _with_drift(
     future: Future, drifts: list[Floats], systems: list[System], steady: list[Floats], weights: Floats
-) -> tuple[list[Any], list[Floats], Floats]:
+) -> tuple[list[tuple[Floats, Floats]], list[Floats], Floats]:
     """The mean path, the loadings on the errors, and the covariance that the drift adds."""
     batch = future.batch
     lag_columns = batch.draws.lag_columns
@@ -67,7 +68,7 @@ def _with_drift(
     covariance = np.zeros((len(future.beta), weights.shape[1], weights.shape[1]))
 
     # A coefficient's innovation at one date stays in it, so its effects at all later dates add up.
-    effect: Any = 0.0
+    effect = np.zeros(())
     for loading, system, (x, _), drift in zip(loadings, systems[::-1], path[::-1], drifts[::-1], strict=True):
         effect = effect + _mixed(loading, system)[..., None] * x[:, None, None, known]
         covariance += _square((effect * drift[:, None, :, known]).reshape(len(x), weights.shape[1], -1))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..components.volatility.law import Dynamics, NormalMixture, with_shared_rows
+from ..forms.system import solve_rows
 from ..kinds import Floats, Integers, Rng, Rows
 from .draws import Batch
 
@@ -157,17 +158,27 @@ class Outlook(NamedTuple):
 class Sequential(NamedTuple):
     """Normal vectors (N, n), as a sequence of values that are each given the ones before."""
 
-    whitening: Floats  # (N, n, n), the inverse of the covariance's Cholesky factor
-    scores: Floats  # (N, n), the errors in standard deviations
+    scale: Floats  # (N, n), the standard deviations
+    root: Floats  # (N, n, n), the Cholesky factor of the correlation
+    scores: Floats  # (N, n), each error in standard deviations given the ones before
 
     @classmethod
     def at(cls, errors: Floats, covariance: Floats) -> "Sequential":
-        sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
-        correlation = covariance / sd[:, :, None] / sd[:, None, :] + _ROUNDING * np.eye(errors.shape[1])
-        whitening = np.linalg.inv(np.linalg.cholesky(correlation)) / sd[:, None, :]
-        return cls(whitening, (whitening @ errors[..., None])[..., 0])
+        scale = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+        correlation = covariance / scale[:, :, None] / scale[:, None, :] + _ROUNDING * np.eye(errors.shape[1])
+        root = np.asarray(np.linalg.cholesky(correlation), float)
+        return cls(scale, root, solve_rows(root, (errors / scale)[..., None])[..., 0])
+
+    @property
+    def sds(self) -> Floats:
+        """(N, n), of each value given the ones before."""
+        return self.scale * np.diagonal(self.root, axis1=1, axis2=2)
+
+    def white(self, vectors: Floats) -> Floats:
+        """Vectors (N, ..., n) in the coordinates of the scores."""
+        columns = vectors.reshape(len(vectors), -1, vectors.shape[-1]).mT / self.scale[..., None]
+        return solve_rows(self.root, columns).mT.reshape(vectors.shape)
 
     def log_density(self, given: int = 0) -> Floats:
         """Of all values but the first `given`, given those."""
-        log_sds = -np.log(np.diagonal(self.whitening, axis1=1, axis2=2))
-        return -(0.5 * self.scores**2 + log_sds + _LOG_ROOT_2PI)[:, given:].sum(axis=1)
+        return -(0.5 * self.scores**2 + np.log(self.sds) + _LOG_ROOT_2PI)[:, given:].sum(axis=1)

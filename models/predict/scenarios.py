@@ -1,15 +1,15 @@
 """Conditions that some identified shocks alone must meet (Antolin-Diaz, Petrella and Rubio-Ramirez 2021)."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..forms.system import System, solve_rows
-from ..kinds import Floats
+from ..kinds import Floats, Seed
 from .arguments import choose
 from .conditions import Restriction, independent
 from .draws import Batch, Draws
-from .identification import check_orthogonal, identifier_for
+from .identification import Identification, check_orthogonal, identifier_for
 
 _POWERLESS = 1e-9  # A share of the effect that all shocks have on a condition.
 
@@ -20,10 +20,10 @@ class Drivers:
     def __init__(
         self,
         draws: Draws,
-        identification: Any,
-        shocks: Any,
+        identification: Identification | None,
+        shocks: str | Sequence[str] | None,
         restrictions: list[Restriction],
-        random_seed: Any,
+        random_seed: Seed,
     ) -> None:
         check_orthogonal(identification, "A scenario")
         self.identifier = identifier_for(draws, identification, None, random_seed)

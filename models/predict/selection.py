@@ -4,14 +4,14 @@ The shocks and the ragged end are integrated out, so the conditions have a norma
 gives the posterior of a fit that has them as data.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..kinds import Floats, Integers, Rows
+from ..kinds import Floats, Integers, Rng, Rows
 from .draws import Batch, Draws
 from .future import Future
-from .metropolis import Population, effective_number
+from .metropolis import Population
 from .numbers import Numbers
 from .ragged import Gaussian
 from .repeats import with_rounding
@@ -41,19 +41,22 @@ class Selection:
         offsets: Floats,
         pool: Integers,
         sweeps: int,
-        rng: np.random.Generator,
-        show: Callable[[float], None],
+        rng: Rng,
     ) -> None:
         self.draws, self.restricted = with_rounding(draws, restricted), restricted
         self.exog = exog[: restricted.reach]
         self.offsets, self.pool, self.sweeps, self.rng = offsets, pool, sweeps, rng
         self.few = min(_FEW, _FEW_SHARE * len(pool))
         self.smoothing: Smoothing | None = None
+
+    def stages(self) -> Iterator[float]:
+        """Choose the particles. Yields the likelihood's power, which starts anew with each smoothing."""
         for share in _NORMAL_SHARES:
-            self.smoothing = Smoothing(draws, pool, {_MEANS: restricted.means}, share) if share else None
+            if share:
+                self.smoothing = Smoothing(self.draws, self.pool, {_MEANS: self.restricted.means}, share)
             for power in self._run():
-                show(power)
-                if share < 1 and effective_number(self.particles.source) < self.few:
+                yield power
+                if share < 1 and self.particles.effective_draws < self.few:
                     break
             else:
                 return
@@ -63,7 +66,7 @@ class Selection:
         """The effective number of posterior draws, or of simulated futures if those are fewer."""
         particles = self.particles
         futures = len(particles.source) / particles.inflation if particles.numbers else np.inf
-        return min(effective_number(particles.source), futures, len(self.pool))
+        return min(particles.effective_draws, futures, len(self.pool))
 
     def revised(self, source: Integers, numbers: Numbers) -> Revised:
         """The draws of some particles. Any smoothing takes the first of their numbers."""

@@ -10,13 +10,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import log_softmax
 
 from ..kinds import Floats, Integers, Rng
+from ..weights import effective_terms, resampled
 from .ahead import Ahead
 from .outlook import Outlook, VarianceState
 from .swarm import Swarm
+from .tempering import Tempering, largest_in_class
 from .variance_moves import move_variances
 
 ENOUGH = 100
@@ -40,12 +41,6 @@ class DensityTerms(NamedTuple):
     sds: Floats
 
 
-def effective_count(log_terms: Floats) -> Floats:
-    """The number of equal terms that would give as precise a mean, along the first axis."""
-    terms = np.exp(log_terms - log_terms.max(axis=0))
-    return terms.sum(axis=0) ** 2 / (terms**2).sum(axis=0)
-
-
 def integrate(rows: Integers, outlook: Outlook, ahead: Ahead | None, rng: Rng) -> DensityTerms:
     """Average an outcome's density over the outlook's posterior draws, which are numbered ``rows``.
 
@@ -58,23 +53,22 @@ def integrate(rows: Integers, outlook: Outlook, ahead: Ahead | None, rng: Rng) -
     size = _affordable_particles(outlook, ahead)
     if len(rows) < size:
         copies = particles_of(np.arange(len(rows)).repeat(math.ceil(size / len(rows))))
-        if effective_count(logs := copies.log_density()) >= ENOUGH:
+        if effective_terms(logs := copies.log_density()) >= ENOUGH:
             return _terms(copies, logs - np.log(len(logs)))
 
     ranks = np.argsort(np.argsort(-_peaks(outlook, rng)))
     classes = np.log2(1 + ranks).astype(int)  # The best draw, the next two, the next four and so on.
     kept, log_weights = _resample(np.full(len(rows), -np.log(len(rows))), classes, size, rng)
-    particles, classes, power = particles_of(kept), classes[kept], 0.0
-    stage = 0
+    particles, classes, tempering = particles_of(kept), classes[kept], Tempering()
     while True:
-        gain, stage = particles.log_density(), stage + 1
-        rise = _next_rise(gain, classes, _KEPT ** (max(1, stage / _PATIENCE) ** 4), 1 - power)
-        if math.isclose(rise, 1 - power):  # The search may end on its bound, rounded by log and exp.
-            return _terms(particles, log_weights + (1 - power) * gain)
-        kept, log_weights = _resample(log_weights + rise * gain, classes, size, rng)
-        classes, power = classes[kept], power + rise
+        share = _KEPT ** (max(1, (tempering.stages + 1) / _PATIENCE) ** 4)
+        log_weights = log_weights + tempering.advance(particles.log_density(), share, classes)
+        if tempering.is_finished:
+            return _terms(particles, log_weights)
+        kept, log_weights = _resample(log_weights, classes, size, rng)
+        classes = classes[kept]
         particles.keep(kept)
-        particles.move(power, _SWEEPS, rng)
+        particles.move(tempering.power, _SWEEPS, rng)
 
 
 def _affordable_particles(outlook: Outlook, ahead: Ahead | None) -> int:
@@ -86,7 +80,7 @@ def _affordable_particles(outlook: Outlook, ahead: Ahead | None) -> int:
 
 def _terms(particles: Swarm, logs: Floats) -> DensityTerms:
     normal = particles.outlook.normal(particles.latent)
-    return DensityTerms(logs, normal.scores[:, -1], 1 / normal.whitening[:, -1, -1])
+    return DensityTerms(logs, normal.scores[:, -1], normal.sds[:, -1])
 
 
 def _peaks(outlook: Outlook, rng: Rng) -> Floats:
@@ -104,33 +98,10 @@ def _peaks(outlook: Outlook, rng: Rng) -> Floats:
     return peak(1.0) - (peak(0.0) if outlook.given else 0.0)
 
 
-def _next_rise(gain: Floats, classes: Integers, share: float, most: float) -> float:
-    """The step in the density's power that leaves a typical class this effective share of particles."""
-    sizes = np.bincount(classes)
-    gain = gain - _largest(gain, classes)
-
-    def surplus(log_rise: float) -> float:
-        weights = np.exp(np.exp(log_rise) * gain)
-        totals, squares = (np.bincount(classes, own)[sizes > 0] for own in (weights, weights**2))
-        return (totals**2 / squares).sum() / len(gain) - share
-
-    if surplus(np.log(most)) >= 0:
-        return most
-    # Over so small a step no weight is more than 1.01 times another.
-    return float(np.exp(brentq(surplus, np.log(-0.01 / gain.min()), np.log(most), xtol=0.01)))
-
-
 def _resample(log_weights: Floats, classes: Integers, size: int, rng: Rng) -> tuple[Integers, Floats]:
     """Positions and their new log weights. Half go by weight, and half in equal numbers to the classes."""
-    relative = log_weights - _largest(log_weights, classes)
+    relative = log_weights - largest_in_class(log_weights, classes)
     within = relative - np.log(np.bincount(classes, np.exp(relative))[classes] * len(np.unique(classes)))
     log_chances = np.logaddexp(log_softmax(log_weights), within) - np.log(2)
-    kept = np.searchsorted(np.exp(log_chances).cumsum()[:-1], (rng.random() + np.arange(size)) / size)
+    kept = resampled(np.exp(log_chances), size, rng)
     return kept, (log_weights - log_chances)[kept] - np.log(size)
-
-
-def _largest(values: Floats, classes: Integers) -> Floats:
-    """For each of the values, the largest in its class."""
-    largest = np.full(classes.max() + 1, -np.inf)
-    np.maximum.at(largest, classes, values)
-    return largest[classes]

@@ -50,7 +50,7 @@ def move_variances(
     A ``sharpness`` above one raises that whole target to a power, so that the moves climb to a peak.
     """
     normal, (_, dates, size, values) = outlook.normal(latent), outlook.values.loadings.shape
-    loadings, packed = outlook.values.loadings @ normal.whitening.mT[:, None], np.ascontiguousarray
+    loadings, packed = normal.white(outlook.values.loadings), np.ascontiguousarray
     correlation = packed(outlook.values.correlation)
     whitened = _Whitened(packed(normal.scores), packed(loadings), correlation, outlook.given)
     shapes = [(2, 2, values, values), (2, dates, size), latent.steps.shape[1:], dates, (3, values)]

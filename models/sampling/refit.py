@@ -17,6 +17,7 @@ from scipy.special import expit, logsumexp, softmax
 from ..gibbs.state import aligned_copy
 from ..kinds import Floats
 from ..leave_one_out.one_date import OneDate, one_date
+from ..weights import effective_terms
 from .chain import Chain
 from .diagnostics import diagnostics
 from .points import load_draw
@@ -62,7 +63,7 @@ class _Draws:
 
 
 def _effective_share(logs: Floats) -> float:
-    return 1 / (len(logs) * np.sum(softmax(logs) ** 2))
+    return float(effective_terms(logs)) / len(logs)
 
 
 def _bridge(lower: _Draws, upper: _Draws) -> float:

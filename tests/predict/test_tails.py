@@ -12,6 +12,7 @@ from shrinkzoo.models.compat import get_group, groups_of, make_result
 from shrinkzoo.models.predict import mixture, tails
 from shrinkzoo.models.predict.ahead import Ahead
 from shrinkzoo.models.predict.draws import Draws
+from shrinkzoo.models.predict.tempering import Tempering
 from support.fits import fit, short_runs
 from support.gaps import parameters_of, takes_gaps
 from support.results import moving_model, var_data
@@ -236,12 +237,10 @@ def test_a_drifting_term_at_lag_zero_is_integrated_too():
 def test_a_hopeless_outcome_takes_a_bounded_number_of_stages(monkeypatch):
     idata, exog = moving_model("regression", "stochastic", drift=0.0)
     get_group(idata, "posterior")["volatility_scale"].values[:] = 0.01
-    next_rise, rises = tails._next_rise, []
-    monkeypatch.setattr(
-        tails, "_next_rise", lambda *arguments: rises.append(next_rise(*arguments)) or rises[-1]
-    )
+    tempering = Tempering()
+    monkeypatch.setattr(tails, "Tempering", lambda: tempering)
     score = models.log_predictive_density(idata, [1e6], exog=exog[:1], random_seed=0)["joint"].item()
-    assert np.isfinite(score) and tails._PATIENCE < len(rises) < 3 * tails._PATIENCE
+    assert np.isfinite(score) and tails._PATIENCE < tempering.stages < 3 * tails._PATIENCE
 
 
 def test_a_future_that_overflows_has_no_density(monkeypatch):

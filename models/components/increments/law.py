@@ -39,6 +39,10 @@ class StepLaw:
         """The variables that lie on the dates."""
         return self.variables[:2]
 
+    def psi(self, read: Read) -> Floats | float:
+        """At the fitted dates."""
+        return 1.0
+
     def log_psi(self, read: Read, index: Index) -> Floats | None:
         """At an index into its draws, as ``dated_steps`` takes it."""
         return None
@@ -63,6 +67,9 @@ class TripleGammaSteps(StepLaw):
         if self.persistence is None:
             return names
         return names[:2] if self.persistence else names[:1]
+
+    def psi(self, read: Read) -> Floats:
+        return np.exp(read(LOG_PSI))
 
     def log_psi(self, read: Read, index: Index) -> Floats:
         return read(LOG_PSI)[index]
