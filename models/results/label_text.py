@@ -10,10 +10,12 @@ from uuid import UUID
 import numpy as np
 import pandas as pd
 
+from ..kinds import Label
+
 _BY_TEXT = {"decimal": Decimal, "fraction": Fraction, "complex": complex, "uuid": UUID}
 
 
-def to_json(label: Any, unknown: set[str]) -> Any:
+def to_json(label: Label, unknown: set[str]) -> object:
     """A JSON scalar, or a list of a tag and its fields. Any other type becomes text, and joins `unknown`."""
     match label:
         case np.datetime64():
@@ -53,7 +55,7 @@ def to_json(label: Any, unknown: set[str]) -> Any:
     return str(label)
 
 
-def from_json(value: Any) -> Any:
+def from_json(value: object) -> Label:
     if not isinstance(value, list):
         return value
     tag, *fields = value
@@ -80,7 +82,7 @@ def _timestamp(count: int, unit: Any, zone: str | float | None) -> pd.Timestamp:
     )
 
 
-_READERS: dict[str, Callable[..., Any]] = {
+_READERS: dict[str, Callable[..., Label]] = {
     "NaT": lambda: pd.NaT,
     "<NA>": lambda: pd.NA,
     "period": lambda ordinal, frequency: pd.Period(ordinal=ordinal, freq=frequency),

@@ -50,7 +50,7 @@ def _write(groups: Mapping[str, xr.Dataset], sink: "_Sink") -> None:
             group.dump_to_store(store, writer=_ChunkWriter(sink), encoding=encoding)
 
 
-def _encoding(variable: xr.Variable) -> dict[str, Any]:  # type: ignore[type-arg]
+def _encoding(variable: xr.Variable) -> dict[str, object]:  # type: ignore[type-arg]
     if variable.dtype.kind == "M":
         return {"units": TIME_UNITS[np.datetime_data(variable.dtype)[0]], "dtype": "int64"}
     if variable.dtype.kind == "f" and variable.size > 1:

@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..kinds import Label
 from .label_text import from_json, to_json
 from .netcdf import TIME_UNITS
 
 _LABELS_OF, _INDEX = "shrinkzoo_labels_of", "shrinkzoo_index"
 _RENAMED = "shrinkzoo_renamed"
-_FREQUENCY = "period_frequency"  # How earlier releases marked periods.
 _NOT_UTF8 = re.compile("[\0\ud800-\udfff]")
 
 
@@ -26,8 +26,8 @@ def storable(group: xr.Dataset, unknown: set[str]) -> xr.Dataset:
     """The group for writing; its numbers are not copied. `unknown` collects the types that become text."""
     indexes = {name: group.indexes[name] for name in group.dims if name in group.indexes}
     levels = [name for index in indexes.values() if isinstance(index, pd.MultiIndex) for name in index.names]
-    variables: dict[Hashable, Any] = {}
-    exact: dict[Hashable, Any] = {}
+    variables: dict[Hashable, object] = {}
+    exact: dict[Hashable, object] = {}
     for name, variable in group.variables.items():
         if name in levels:
             continue
@@ -61,15 +61,12 @@ def restored(stored: xr.Dataset) -> xr.Dataset:
             index = _index(labels, json.loads(variable.attrs[_INDEX]))
             group = _with_labels(group.drop_vars([name]), owner, index)
     for name, variable in dict(group.variables).items():
-        if _FREQUENCY in variable.attrs:
-            periods = pd.DatetimeIndex(variable.data.ravel()).to_period(variable.attrs.pop(_FREQUENCY))
-            group = _with_labels(group, name, periods)
-        elif _lacks_resolution(variable):
+        if _lacks_resolution(variable):
             group = _with_labels(group, name, pd.DatetimeIndex(variable.data.ravel()).as_unit("ns"))
     return group.drop_encoding()
 
 
-def storable_attrs(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+def storable_attrs(attrs: Mapping[str, object]) -> dict[str, object]:
     """netCDF has numbers, text and lists of either, but no booleans."""
     for key, value in attrs.items():
         if np.asarray(value).dtype.kind not in "biufcSU":
@@ -122,7 +119,7 @@ def _readable(labels: pd.Index) -> pd.Index:
     return pd.Index([_NOT_UTF8.sub("\ufffd", str(label)) for label in labels], dtype=object)
 
 
-def _describe(labels: pd.Index, unknown: set[str]) -> dict[str, Any]:
+def _describe(labels: pd.Index, unknown: set[str]) -> dict[str, object]:
     """What the labels do not say of their index."""
     if isinstance(labels, pd.MultiIndex):
         levels = map(labels.get_level_values, range(labels.nlevels))
@@ -136,7 +133,7 @@ def _describe(labels: pd.Index, unknown: set[str]) -> dict[str, Any]:
     return {"dtype": None if inferred else str(labels.dtype)}
 
 
-def _index(labels: list[Any], about: dict[str, Any]) -> pd.Index:
+def _index(labels: list[Label], about: dict[str, Any]) -> pd.Index:
     if levels := about.get("levels"):
         arrays = [_index([label[k] for label in labels], own) for k, (_, own) in enumerate(levels)]
         return pd.MultiIndex.from_arrays(arrays, names=[name for name, _ in levels])

@@ -12,8 +12,9 @@ from ..notices import IncompleteWarning, warn
 from ..replacing import replacing
 from .checksum import SIGNATURE, append_checksum, is_intact
 from .components import comparable_dates
-from .graph_variables import add_graph_variables, marked, without_graph_variables
+from .graph_variables import add_graph_variables, without_graph_variables
 from .labels import FORMAT, KIND, check_format
+from .migration import is_of_builder, migrated
 from .netcdf import write_groups
 from .storable import restored, storable, storable_attrs
 
@@ -78,7 +79,14 @@ def load(path: str | PathLike[str]) -> Result:
     --------
     >>> models.forecast(models.load("us-macro.nc"), steps=8)
     """
-    path = Path(path).expanduser()
+    groups, attrs = _read(Path(path).expanduser())
+    result = _completed(migrated({name: restored(group) for name, group in groups.items()}))
+    result.attrs = {key: value for key, value in attrs.items() if key != "shrinkzoo_format"}
+    return result
+
+
+def _read(path: Path) -> tuple[dict[str, xr.Dataset], dict[str, object]]:
+    """The groups as they are stored, and the attributes of the file."""
     opened: dict[str, xr.Dataset] = {}
     try:
         _check_file(path)
@@ -100,9 +108,7 @@ def load(path: str | PathLike[str]) -> Result:
     finally:
         for group in opened.values():
             group.close()
-    result = _completed({name: restored(group) for name, group in groups.items()})
-    result.attrs = {key: value for key, value in attrs.items() if key != "shrinkzoo_format"}
-    return result
+    return groups, attrs
 
 
 def _check_file(path: Path) -> None:
@@ -117,13 +123,8 @@ def _check_file(path: Path) -> None:
 
 
 def _completed(groups: dict[str, xr.Dataset]) -> Result:
-    """The result with what is not written, and with what the first files of format 1 did not record."""
-    constant = groups.get("constant_data", xr.Dataset())
-    if KIND in constant.attrs:
+    """The result with what is not written."""
+    if KIND in groups.get("constant_data", xr.Dataset()).attrs:
         return make_result({name: comparable_dates(group) for name, group in groups.items()})
-    if "posterior" not in groups or "prior" not in constant.attrs:  # Not the draws of a builder's model.
-        return make_result(groups)
-    constant.attrs.setdefault("n_dates", constant.sizes.get("time", 1))
-    if "posterior_sparse" in groups:
-        groups["posterior_sparse"] = marked(groups["posterior_sparse"])
-    return add_graph_variables(make_result(groups))
+    result = make_result(groups)
+    return add_graph_variables(result) if is_of_builder(groups) else result
