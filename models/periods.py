@@ -9,12 +9,12 @@ sample, use `data/matching.py`.
 
 from datetime import date
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from .kinds import Flags, Integers, Label
 from .spacing import (
     DAY,
     Dated,
@@ -54,7 +54,7 @@ def describe(time: pd.Index, position: int) -> str:
     return str(label.date()) if label == label.normalize() else str(label)
 
 
-def matches(time: pd.Index, label: Any) -> NDArray[np.intp]:
+def matches(time: pd.Index, label: Label) -> Integers:
     """Positions of the rows that a label names, which may be none.
 
     A period such as ``"2008"``, or the number 2008, names the rows in it, as in pandas' ``loc``. A date or
@@ -76,7 +76,7 @@ def matches(time: pd.Index, label: Any) -> NDArray[np.intp]:
     return np.flatnonzero((own.start <= first) & (last < own.stop))
 
 
-def positions(time: pd.Index, label: Any, argument: str) -> NDArray[np.intp]:
+def positions(time: pd.Index, label: Label, argument: str) -> Integers:
     """As `matches`, but a label that names no row is refused with the reason."""
     if len(found := matches(time, label)):
         return found
@@ -93,7 +93,7 @@ def positions(time: pd.Index, label: Any, argument: str) -> NDArray[np.intp]:
     )
 
 
-def locate(time: pd.Index, label: Any, argument: str) -> int:
+def locate(time: pd.Index, label: Label, argument: str) -> int:
     """Position of the one row that a label names."""
     if len(found := positions(time, label, argument)) > 1:
         raise ValueError(
@@ -103,7 +103,7 @@ def locate(time: pd.Index, label: Any, argument: str) -> int:
     return int(found[0])
 
 
-def side(time: pd.Index, label: Any) -> int:
+def side(time: pd.Index, label: Label) -> int:
     """-1 for a label that lies before all rows of a sorted index, 1 for one after them, and otherwise 0."""
     time = _local(time)
     if not isinstance(time, Dated):
@@ -121,7 +121,7 @@ def _local(time: pd.Index) -> pd.Index:
     return time.tz_localize(None) if isinstance(time, pd.DatetimeIndex) and time.tz else time
 
 
-def _stretch(time: Dated, label: Any) -> _Stretch | None:
+def _stretch(time: Dated, label: Label) -> _Stretch | None:
     """None for a label that is no date."""
     if isinstance(label, Integral) and 1000 <= int(label) <= 9999:
         label = str(label)
@@ -201,7 +201,7 @@ def crowded_month(time: pd.Index) -> int | None:
     return None if gaps.min() > 0 or drifts or np.median(gaps) != 1 else int(gaps.argmin())
 
 
-def without_zone(time: pd.DatetimeIndex, argument: str, end: Any = None) -> pd.DatetimeIndex:
+def without_zone(time: pd.DatetimeIndex, argument: str, end: Label = None) -> pd.DatetimeIndex:
     """Local time. Where a change of clocks would repeat or skip hours, the clock at ``end`` holds throughout.
 
     ``end`` is a local time, by default the last, so that the end of a sample reads as on the wall.
@@ -243,7 +243,7 @@ def per_year(time: pd.Index) -> float | None:
     return 365.25 * DAY / (time[-1] - time[0]) * (len(time) - 1)
 
 
-def _skips(time: pd.Index) -> Any:
+def _skips(time: pd.Index) -> Flags:
     """For each pair of neighbours, whether a period lies between them."""
     if not isinstance(time, pd.DatetimeIndex):
         steps = np.diff(time)

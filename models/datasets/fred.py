@@ -3,20 +3,19 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from os import PathLike
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ..data.inputs import as_dates, as_floats, as_frame, check_unique
+from ..kinds import Integers, Label, Table
 from ..notices import DataWarning, warn
 from ..readers.columns import select
 from ..readers.dates import parse_dates
 from ..readers.files import naming, read_grid
 from ..readers.frames import index_of_text
 from ..readers.grid import Grid
-from ..readers.layout import DATE_NAME, Layout, without_margin
+from ..readers.layout import DATE_NAME, TableLayout, without_margin
 from ..readers.numerals import Markers, parse_numbers
 from ..spacing import Dated, stamps
 
@@ -115,7 +114,7 @@ def fred_codes(
         return pd.Series({name: _code(name, code) for name, code in codes.items()}, name="code")
 
 
-def transform(data: Any, codes: int | Sequence[int] | Mapping[str, int] | pd.Series) -> Any:
+def transform(data: Table, codes: int | Sequence[int] | Mapping[str, int] | pd.Series) -> Table:
     """Transform series by the codes of McCracken and Ng.
 
     Parameters
@@ -175,18 +174,18 @@ def _split(grid: Grid, series: str | Sequence[str] | None) -> tuple[dict[str, st
     # pandas saves its row numbers before the dates.
     numbering = {j for j in range(column) if names[j] == "" or names[j].startswith("Unnamed: ")}
     names, body = without_margin(
-        Layout(names, grid.rows(slice(extra[-1] + 1, None))), quiet=series is not None
+        TableLayout(names, grid.rows(slice(extra[-1] + 1, None))), quiet=series is not None
     )
     body = body.rows(np.delete(body.at, list(numbering), axis=1).any(axis=1))
     if not len(body):
         raise ValueError("There are no data under the transformation codes.")
     if isinstance(series, str) and series in _SETS:
         series = _SETS[series].split(",")
-    positions = select(Layout(names, body), series, {column, *numbering})
+    positions = select(TableLayout(names, body), series, {column, *numbering})
     return {names[j]: codes[j] for j in positions}, body.columns([column]), body.columns(positions)
 
 
-def _code(name: str, code: Any) -> int:
+def _code(name: str, code: object) -> int:
     with suppress(ValueError):
         if (number := float(str(code).replace(",", "."))) in range(1, 8):
             return int(number)
@@ -196,7 +195,7 @@ def _code(name: str, code: Any) -> int:
     )
 
 
-def _transform_all(data: pd.DataFrame, codes: Mapping[Any, Any]) -> pd.DataFrame:
+def _transform_all(data: pd.DataFrame, codes: Mapping[Label, object]) -> pd.DataFrame:
     checked = {name: _code(name, codes[name]) for name in data}
     if isinstance(data.index, pd.PeriodIndex | pd.DatetimeIndex) or set(checked.values()) - {1, 4}:
         _check_rows(data.index)
@@ -254,7 +253,7 @@ def _transform(levels: pd.Series, code: int) -> pd.Series:
     return pd.Series(values, levels.index)
 
 
-def _own_periods(index: pd.Index, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+def _own_periods(index: pd.Index, rows: Integers) -> Integers:
     """Number the periods of a series that has values in these rows, such as quarters among months."""
     if len(rows) < 3 or np.median(np.diff(rows)) == 1:
         return rows
@@ -273,7 +272,7 @@ def _own_periods(index: pd.Index, rows: NDArray[np.intp]) -> NDArray[np.intp]:
 def _apply(levels: pd.Series, code: int) -> pd.Series:
     if code == 7:
         return (levels / levels.shift() - 1).diff()
-    values: Any = np.log(levels) if code > 3 else levels
+    values = np.log(levels) if code > 3 else levels
     for _ in range((code - 1) % 3):
         values = values.diff()
     return values

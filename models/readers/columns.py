@@ -11,10 +11,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..kinds import Flags, Integers
 from ..notices import DataWarning, warn
 from .dates import NUMERIC, WRITTEN, matches, parse_dates, tidy
-from .grid import Kind
-from .layout import DATE_NAME, Layout
+from .grid import Kind, Name, Names
+from .layout import DATE_NAME, TableLayout
 
 STAMP_NAME = re.compile(r"update|release|publi|vintage|valid|realtime|revis", re.IGNORECASE)
 _PARTS = {
@@ -33,16 +34,17 @@ class DateColumn(NamedTuple):
     positions: list[int]
 
 
-def find_dates(layout: Layout, chosen: Any) -> tuple[pa.Array | None, set[int]]:
+def find_dates(layout: TableLayout, chosen: str | int | None) -> tuple[pa.Array | None, set[int]]:
     """The dates if there are any, and the positions of the columns that only date or number the rows."""
     names, body = layout
     used = {0} if _is_row_numbers(layout) else set()
     kinds = body.sample().kinds()
     written = np.flatnonzero(2 * (kinds == Kind.DATE).sum(axis=0) > (kinds > Kind.MISSING).sum(axis=0))
     free = next((j for j in range(len(names)) if j not in used), None)
-    if chosen is not None:
-        by_position = isinstance(chosen, int) and 0 <= chosen < len(names)
-        best = _column(layout, chosen if by_position else names.index(choose(names, chosen)[0]))
+    if isinstance(chosen, int) and 0 <= chosen < len(names):
+        best = _column(layout, chosen)
+    elif chosen is not None:
+        best = _column(layout, names.index(choose(names, chosen)[0]))
     elif candidates := _candidates(layout, written, used):
         # A stamp of the last update is the same for many rows.
         best = max(candidates, key=lambda one: _rank(one, str(names[one.positions[0]])))
@@ -61,7 +63,7 @@ def find_dates(layout: Layout, chosen: Any) -> tuple[pa.Array | None, set[int]]:
     return best.cells, used | {*best.positions, *map(int, written)}
 
 
-def repeated_dates(layout: Layout, time: Any) -> set[int]:
+def repeated_dates(layout: TableLayout, time: pd.DatetimeIndex | pd.PeriodIndex) -> set[int]:
     """The columns of numbers that say the date again: 1970, 197001, 1970.04, 25569, or a year and a month."""
     names, body = layout
     rows = np.unique(np.linspace(0, len(body) - 1, 30).astype(int))
@@ -93,7 +95,7 @@ def is_dated(cells: pa.Array) -> bool:
         return False
     for frequency in (None, "M", "D"):
         with suppress(ValueError):
-            time: Any = parse_dates(cells, 0, frequency=frequency).time
+            time = parse_dates(cells, 0, frequency=frequency).time
             steps = np.diff((time if isinstance(time, pd.PeriodIndex) else time.to_period("D")).asi8)
             one_way = len(steps) > 1 and abs(np.sign(steps).sum()) == len(steps)
             # Six numbers are not all of the form 197001 or 19700131 by chance, whatever their order.
@@ -102,7 +104,7 @@ def is_dated(cells: pa.Array) -> bool:
     return False
 
 
-def choose(available: Sequence[Any], series: Any) -> list[Any]:
+def choose(available: Sequence[Name], series: Names) -> list[Name]:
     """Check the user's choice of series against those on offer."""
     wanted = list(available) if series is None else as_list(series)
     if not wanted:
@@ -125,7 +127,7 @@ def as_list(names: Any) -> list[Any]:
     return [] if names is None else [names] if np.isscalar(names) else list(names)
 
 
-def select(layout: Layout, series: Any, skip: set[int]) -> list[int]:
+def select(layout: TableLayout, series: Names, skip: set[int]) -> list[int]:
     """The positions of the columns asked for or, by default, of all that are not in ``skip``."""
     names, body = layout
     offered = [j for j in range(len(names)) if j not in skip or series is not None]
@@ -146,17 +148,17 @@ def select(layout: Layout, series: Any, skip: set[int]) -> list[int]:
     return [position[name] for name in choose([names[j] for j in offered], series)]
 
 
-def _may_be_shifted(layout: Layout, skip: set[int]) -> bool:
+def _may_be_shifted(layout: TableLayout, skip: set[int]) -> bool:
     """R's write.table leaves out the name of the first column, and its delimiter too."""
     names, body = layout
     return 0 in skip and names[0] != "" and not DATE_NAME.fullmatch(names[0]) and bool(body.at[:, -1].all())
 
 
-def _column(layout: Layout, position: int) -> DateColumn:
+def _column(layout: TableLayout, position: int) -> DateColumn:
     return DateColumn(layout.body.columns([position]).cells(), [position])
 
 
-def _is_row_numbers(layout: Layout) -> bool:
+def _is_row_numbers(layout: TableLayout) -> bool:
     if str(layout.names[0]).lower() not in ("", "obs", "time", "period", "index", "unnamed: 0"):
         return False
     first, count = _column(layout, 0).cells, len(layout.body)
@@ -167,7 +169,7 @@ def _rank(dates: DateColumn, name: str) -> tuple[bool, int, bool]:
     return not STAMP_NAME.search(name), len(dates.cells.unique()), bool(DATE_NAME.fullmatch(name))
 
 
-def _candidates(layout: Layout, written: Any, used: set[int]) -> list[DateColumn]:
+def _candidates(layout: TableLayout, written: Integers, used: set[int]) -> list[DateColumn]:
     names, body = layout
     found = [_column(layout, int(j)) for j in written]
     if (joined := _joined(layout)) and matches(tidy(joined.cells), WRITTEN).mean() > 0.5:
@@ -193,7 +195,9 @@ def _candidates(layout: Layout, written: Any, used: set[int]) -> list[DateColumn
     return found
 
 
-def _warn_of_doubtful_choice(layout: Layout, best: DateColumn, written: Any, numbers: Any) -> None:
+def _warn_of_doubtful_choice(
+    layout: TableLayout, best: DateColumn, written: Integers, numbers: Flags
+) -> None:
     """The dates may be mere stamps, or date only one of several tables that stand side by side."""
     names, position = layout.names, best.positions[0]
     name = names[position]
@@ -243,13 +247,13 @@ def _looks_spaced(cells: pa.Array) -> bool:
     """Whether cells could be dates with gaps or in no order: most lie the same distance apart."""
     if matches(cells, r"(1[6-9]|20)\d\d.*").all():
         with suppress(ValueError):
-            time: Any = parse_dates(cells.unique(), 0).time
+            time = parse_dates(cells.unique(), 0).time
             steps = np.diff(np.sort(time.asi8))
             return len(steps) > 1 and bool(np.median(steps) == steps.min())
     return False
 
 
-def _parts(names: list[Any]) -> dict[str, int]:
+def _parts(names: list[Name]) -> dict[str, int]:
     return {
         part: j
         for part, spellings in _PARTS.items()
@@ -258,7 +262,7 @@ def _parts(names: list[Any]) -> dict[str, int]:
     }
 
 
-def _joined(layout: Layout) -> DateColumn | None:
+def _joined(layout: TableLayout) -> DateColumn | None:
     """The dates of a column of years and one of quarters or months, perhaps with one of days."""
     parts = _parts(layout.names)
     within = next((part for part in ("m", "q", "period") if part in parts), None)

@@ -1,14 +1,14 @@
 """Dates as statistical offices and spreadsheets write them."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from ..kinds import Flags, Integers
 from ..periods import crowded_month, is_regular
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -52,11 +52,11 @@ NUMERIC = re.sub(r"\?P<\w+>", "", "|".join(_NUMERIC))
 _FIELDS = sorted(set(re.findall(r"<(\w+)>", "".join(_WRITTEN + _NUMERIC))))
 
 
-class Dates(NamedTuple):
+class ParsedDates(NamedTuple):
     """The index of the rows that have the frequency asked for, and which rows those are."""
 
-    time: pd.Index
-    kept: NDArray[np.bool_]
+    time: pd.DatetimeIndex | pd.PeriodIndex
+    kept: Flags
 
 
 def tidy(cells: pa.Array) -> pa.Array:
@@ -65,30 +65,22 @@ def tidy(cells: pa.Array) -> pa.Array:
     return pc.binary_join(pc.utf8_split_whitespace(cells), " ") if untidy else cells
 
 
-def matches(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
+def matches(cells: pa.Array, pattern: str) -> Flags:
     """Which cells match a pattern as a whole, in either case."""
     return pc.match_substring_regex(cells, f"(?i)^({pattern})$").to_numpy(zero_copy_only=False)
 
 
 def parse_dates(
-    cells: pa.Array, lines: Any, dayfirst: bool | None = None, frequency: str | None = None, advice: str = ""
-) -> Dates:
+    cells: pa.Array,
+    lines: Integers | int,
+    dayfirst: bool | None = None,
+    frequency: str | None = None,
+    advice: str = "",
+) -> ParsedDates:
     """Periods for annual, quarterly and monthly data, however they are written; otherwise timestamps."""
     frequency = _checked(frequency)
-    distinct = cells.dictionary_encode()
-    codes, lines = distinct.indices.to_numpy(), np.broadcast_to(lines, len(cells))
-    fields = _fields(pc.utf8_lower(tidy(distinct.dictionary)))
-    fields["text"] = pd.arrays.ArrowExtensionArray(distinct.dictionary)
-    short = fields["year"] < 100
-    if short.any():
-        # The same text may stand for dates a century apart.
-        fields, codes = fields.take(codes).reset_index(drop=True), np.arange(len(codes))
-    fields["line"] = lines[np.unique(codes, return_index=True)[1]]
-    for row in fields[fields["year"].isna()].head(1).itertuples():
-        raise ValueError(
-            f"Line {row.line} has {row.text!r} where a date such as 1970Q1 or 1970-01-31 is expected. "
-            f"Correct or delete the line, or format a spreadsheet's serial numbers as dates. {advice}".strip()
-        )
+    fields, codes = _distinct_dates(cells, np.broadcast_to(lines, len(cells)), advice)
+    two_digit_years = (fields["year"] < 100).all()
     _resolve_periods(fields, frequency)
     _resolve_centuries(fields)
     written = np.select(
@@ -97,7 +89,7 @@ def parse_dates(
     kinds = [kind for kind in _FREQUENCIES if kind in written]
     kept = written == frequency if frequency in kinds else np.ones(len(fields), dtype=bool)
     dates = _resolve_day_order(fields[kept], dayfirst)
-    if dayfirst is None and short.all() and not _is_even(dates):
+    if dayfirst is None and two_digit_years and not _is_even(dates):
         _refuse_year_first(fields[kept])
     found = _frequency(dates)
     # One date retyped as a day among periods is no second frequency.
@@ -110,7 +102,25 @@ def parse_dates(
     own = written[kept][0] if len(kinds) == 1 or frequency in kinds else "D"
     # Months that are written as such may still be a quarter or a year apart.
     time = _index(dates, fields[kept], frequency, (found or own) if own in "MD" else own)
-    return Dates(time[(kept.cumsum() - 1)[codes[kept[codes]]]], kept[codes])
+    return ParsedDates(time[(kept.cumsum() - 1)[codes[kept[codes]]]], kept[codes])
+
+
+def _distinct_dates(cells: pa.Array, lines: Integers, advice: str) -> tuple[pd.DataFrame, Integers]:
+    """The fields, text and first line of each distinct date, and for each cell its row among those."""
+    distinct = cells.dictionary_encode()
+    codes = distinct.indices.to_numpy()
+    fields = _fields(pc.utf8_lower(tidy(distinct.dictionary)))
+    fields["text"] = pd.arrays.ArrowExtensionArray(distinct.dictionary)
+    if (fields["year"] < 100).any():
+        # The same text may stand for dates a century apart.
+        fields, codes = fields.take(codes).reset_index(drop=True), np.arange(len(codes))
+    fields["line"] = lines[np.unique(codes, return_index=True)[1]]
+    for row in fields[fields["year"].isna()].head(1).itertuples():
+        raise ValueError(
+            f"Line {row.line} has {row.text!r} where a date such as 1970Q1 or 1970-01-31 is expected. "
+            f"Correct or delete the line, or format a spreadsheet's serial numbers as dates. {advice}".strip()
+        )
+    return fields, codes
 
 
 def _checked(frequency: str | None) -> str | None:
@@ -247,7 +257,9 @@ def _frequency(dates: pd.DatetimeIndex) -> str | None:
     return "Y" if step % 12 == 0 else "Q" if step % 3 == 0 else "M"
 
 
-def _index(dates: pd.DatetimeIndex, fields: pd.DataFrame, asked: str | None, found: str) -> pd.Index:
+def _index(
+    dates: pd.DatetimeIndex, fields: pd.DataFrame, asked: str | None, found: str
+) -> pd.DatetimeIndex | pd.PeriodIndex:
     """Index the dates by the frequency asked for, or else by that which their spacing or spelling shows."""
     frequency = asked or found
     distinct = dates.unique().sort_values()

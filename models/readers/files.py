@@ -2,12 +2,11 @@
 
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
 from zipfile import ZipFile
 
 import numpy as np
@@ -103,12 +102,12 @@ def _sheets(content: bytes) -> dict[str, Callable[[], Grid]]:
     from openpyxl import load_workbook
     from openpyxl.cell.cell import ERROR_CODES
 
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         if isinstance(value, int | float):
             return None if value != value else float(value)
         return None if value in ERROR_CODES else value
 
-    def read(rows: Any) -> Grid:
+    def read(rows: Iterable[Sequence[object]]) -> Grid:
         with _library("not a workbook"):
             return Grid.of_rows([cell(value) for value in _without_tail(row)] for row in rows)
 
@@ -125,7 +124,7 @@ def _sheets(content: bytes) -> dict[str, Callable[[], Grid]]:
         return {sheet.title: partial(read, sheet.values) for sheet in sheets}
 
 
-def _without_tail(row: Any) -> Any:
+def _without_tail(row: Sequence[object]) -> Sequence[object]:
     """Formatting leaves empty cells far to the right."""
     return row[: next((j for j in range(len(row), 0, -1) if row[j - 1] is not None), 0)]
 

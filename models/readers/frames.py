@@ -1,18 +1,17 @@
 """polars, Arrow and other tables without an index, through narwhals."""
 
-from typing import Any
-
 import narwhals.stable.v2 as nw
 import pandas as pd
 import pyarrow as pa
 
+from ..kinds import Table
 from ..notices import DataWarning, warn
 from .columns import is_dated
 from .dates import WRITTEN, matches, parse_dates
 from .layout import DATE_NAME
 
 
-def from_foreign(data: Any, argument: str) -> tuple[pd.DataFrame, bool] | None:
+def from_foreign(data: Table, argument: str) -> tuple[pd.DataFrame, bool] | None:
     """A pandas frame with the column of dates as its index, and whether there is one. None for non-tables."""
     data = pa.table(data) if isinstance(data, pa.RecordBatch) else data
     table = nw.from_native(data, pass_through=True, allow_series=True)
@@ -53,7 +52,7 @@ def index_of_text(labels: pd.Index) -> pd.Index:
     return parse_dates(_text(labels), 0).time
 
 
-def _text(labels: Any) -> pa.Array:
+def _text(labels: pd.Index | pd.Series) -> pa.Array:
     return pa.array([str(label).strip().removesuffix(".0") for label in labels], pa.string())
 
 

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ..kinds import Flags, Integers, Rows
 from .dates import WRITTEN, matches, tidy
 
 MAX_BYTES = 500_000_000
@@ -24,6 +25,16 @@ NUMBER = {
     for mark, grouping in GROUPING.items()
 }
 _SAMPLED_CELLS = 50_000
+
+
+Choice: TypeAlias = Rows | Flags | np.bool_ | list[Any]
+"""Some rows or columns. NumPy's stubs allow that ``any(axis=...)`` gives one flag."""
+
+Name: TypeAlias = Any
+"""Of a series: its text or, in a file without names, its number."""
+
+Names: TypeAlias = str | int | Sequence[str | int] | None
+"""A user's choice of columns or series: one, several, or None for the default."""
 
 
 class Kind(IntEnum):
@@ -42,16 +53,18 @@ class Grid:
     text: pa.Array
     at: NDArray[np.int32]
     """For each row and column, its position in ``text``. Position 0 is the empty cell."""
-    lines: NDArray[np.int64]
+    lines: Integers
     """For each row, its line in the file."""
-    places: NDArray[np.int64]
+    places: Integers
     """For each column, its position in the file, where empty columns count too."""
-    typed: NDArray[np.bool_] | None = None
+    typed: Flags | None = None
     """Which of ``text`` were stored as numbers, and so have a decimal point."""
     delimiter: str | None = None
 
     @classmethod
-    def of(cls, chunks: list[pa.Array], at: Any, lines: Any, typed: Any = None) -> "Grid":
+    def of(
+        cls, chunks: list[pa.Array], at: NDArray[np.int32], lines: Integers, typed: Flags | None = None
+    ) -> "Grid":
         """Trim the cells and drop empty rows and columns. ``at`` counts them from 1; 0 pads a short row."""
         text = pc.utf8_trim_whitespace(pa.concat_arrays([pa.array([""]), *chunks]))
         if (empty := pc.binary_length(text).to_numpy() == 0)[1:].any():
@@ -62,9 +75,9 @@ class Grid:
         return (grid if used.all() else grid.columns(used)).rows(at.any(axis=1))
 
     @classmethod
-    def of_rows(cls, rows: Iterable[Sequence[Any]]) -> "Grid":
+    def of_rows(cls, rows: Iterable[Sequence[object]]) -> "Grid":
         """From rows of text, numbers, dates and None."""
-        cells: list[Any] = []
+        cells: list[object] = []
         lengths, width = [], 1
         for row in rows:
             lengths.append(len(row))
@@ -79,16 +92,16 @@ class Grid:
     def __len__(self) -> int:
         return len(self.at)
 
-    def rows(self, which: Any) -> "Grid":
+    def rows(self, which: Choice) -> "Grid":
         """Some rows, by a slice, a mask or positions."""
         return replace(self, at=self.at[which], lines=self.lines[which])
 
-    def columns(self, which: Any) -> "Grid":
+    def columns(self, which: Choice) -> "Grid":
         """Some columns, by a slice, a mask or positions."""
         chosen = np.arange(self.at.shape[1])[which]
         return replace(self, at=self.at.take(chosen, axis=1), places=self.places[chosen])
 
-    def beyond_gap(self, width: int) -> NDArray[np.bool_]:
+    def beyond_gap(self, width: int) -> Flags:
         """Which columns have an empty column of the file between them and the first ``width`` columns."""
         gaps = np.diff(self.places, prepend=self.places[:1]) > 1
         gaps[:width] = False
@@ -103,13 +116,13 @@ class Grid:
         """The text, row after row."""
         return self.text.take(self.at.ravel())
 
-    def strings(self) -> NDArray[Any]:
+    def strings(self) -> NDArray[np.object_]:
         """The text as an array of rows and columns."""
         distinct = self.cells().dictionary_encode()
         words = tidy(distinct.dictionary).to_numpy(zero_copy_only=False)
         return words[distinct.indices.to_numpy()].reshape(self.at.shape)
 
-    def matching(self, pattern: str) -> NDArray[np.bool_]:
+    def matching(self, pattern: str) -> Flags:
         """Which cells match a pattern as a whole."""
         return matches(tidy(self.cells()), pattern).reshape(self.at.shape)
 
@@ -144,6 +157,6 @@ def check_cells(rows: int, columns: int) -> None:
         )
 
 
-def _as_text(cell: Any) -> str:
+def _as_text(cell: object) -> str:
     """A cell as it would be typed, so that the year 1970 of a workbook is not 1970.0."""
     return "" if cell is None else str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)

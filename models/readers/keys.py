@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -11,18 +10,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ..kinds import Flags, Integers
 from ..notices import DataWarning, warn
 from .columns import STAMP_NAME, choose, is_dated
 from .dates import NUMERIC, WRITTEN, matches
-from .grid import MISSING, Grid, Kind, check_cells
-from .layout import DATE_NAME, Layout
+from .grid import MISSING, Grid, Kind, Name, Names, check_cells
+from .layout import DATE_NAME, TableLayout
 
 _VALUE_NAME = re.compile(r"(obs.?)?value|wert|valeur|valor", re.IGNORECASE)
 _ATTRIBUTE = re.compile(r"flag|status|note|comment", re.IGNORECASE)
 
 
 def find_roles(
-    layout: Layout, time: pd.Index, skip: set[int], asked: list[Any], keys: Any
+    layout: TableLayout, time: pd.Index, skip: set[int], asked: list[Name], keys: Names
 ) -> tuple[list[int], set[int]]:
     """The keys, if the table is a long one with several series, and the columns that hold no values."""
     names, body = layout
@@ -80,7 +80,7 @@ def _is_constant(body: Grid, position: int) -> bool:
 
 
 def _find_keys(
-    layout: Layout, candidates: list[int], time: pd.Index, last: int, numeric: set[int]
+    layout: TableLayout, candidates: list[int], time: pd.Index, last: int, numeric: set[int]
 ) -> list[int]:
     """The columns that tell series apart, without labels that say the same as a code before them.
 
@@ -106,17 +106,17 @@ def _find_keys(
     return keys
 
 
-def _refine(groups: Any, codes: Any) -> NDArray[np.intp]:
+def _refine(groups: Integers, codes: Integers) -> Integers:
     return pd.factorize(groups * (int(codes.max()) + 1) + codes)[0]
 
 
-def labels(body: Grid, keys: list[int]) -> NDArray[Any]:
+def labels(body: Grid, keys: list[int]) -> NDArray[np.object_]:
     """The name of each row's series: its keys, joined by points."""
     joined = pc.binary_join_element_wise(*(body.columns([j]).cells() for j in keys), ".").dictionary_encode()
     return joined.dictionary.to_numpy(zero_copy_only=False)[joined.indices.to_numpy()]
 
 
-def pivot(frame: pd.DataFrame, names: NDArray[Any], lines: Any) -> pd.DataFrame:
+def pivot(frame: pd.DataFrame, names: NDArray[np.object_], lines: Integers) -> pd.DataFrame:
     """One column for each name and value, oldest date first."""
     rows = pd.MultiIndex.from_arrays([frame.index, names])
     distinct = rows.unique(level=1)
@@ -139,7 +139,7 @@ def pivot(frame: pd.DataFrame, names: NDArray[Any], lines: Any) -> pd.DataFrame:
     return table.set_axis(columns, axis=1)
 
 
-def find_dates_across(grid: Grid, top: int | None) -> Layout | None:
+def find_dates_across(grid: Grid, top: int | None) -> TableLayout | None:
     """The table, if a line of dates heads it."""
     filled = np.count_nonzero(grid.at[:50], axis=1)
     # Titles are shorter than the line of names.
@@ -164,16 +164,16 @@ def find_dates_across(grid: Grid, top: int | None) -> Layout | None:
         for j in range(first):
             down[j] |= is_dated(sample.columns([j]).cells())
         if all(STAMP_NAME.search(names[j]) for j in np.flatnonzero(down)):
-            return Layout(names, below)
+            return TableLayout(names, below)
     return None
 
 
-def _are_years(dates: Any) -> bool:
+def _are_years(dates: pa.Array) -> bool:
     text = dates.to_pylist()
     return is_dated(dates) or all(re.fullmatch(r"(19|20)\d\d", year) for year in text)
 
 
-def keys_and_values(layout: Layout, *, quiet: bool) -> tuple[Layout, int]:
+def keys_and_values(layout: TableLayout, *, quiet: bool) -> tuple[TableLayout, int]:
     """A wide table without its headings, notes and flags, and the position of its first date."""
     names, body = layout
     dated = matches(pa.array(names), f"{WRITTEN}|{NUMERIC}")
@@ -197,10 +197,10 @@ def keys_and_values(layout: Layout, *, quiet: bool) -> tuple[Layout, int]:
             "It was not read. If it is a series, name it and move it into the table.",
         )
     body = body.rows(~stray)
-    return Layout([names[j] for j in columns], body.columns(columns)), len(keys)
+    return TableLayout([names[j] for j in columns], body.columns(columns)), len(keys)
 
 
-def _is_series(body: Grid, dated: Any, first: int) -> NDArray[np.bool_]:
+def _is_series(body: Grid, dated: Flags, first: int) -> Flags:
     """Which rows of a wide table are neither headings nor notes below it."""
     # A row with all of several keys is a series even if it is empty, as in the World Bank's files.
     keyed = (np.count_nonzero(body.at[:, :first], axis=1) == first) & (first > 1)
@@ -216,7 +216,7 @@ def _is_series(body: Grid, dated: Any, first: int) -> NDArray[np.bool_]:
     return kept if kept.any() else ~kept
 
 
-def _is_stray(body: Grid, keys: Any, dated: Any) -> NDArray[np.bool_]:
+def _is_stray(body: Grid, keys: Integers, dated: Flags) -> Flags:
     """Rows without a key among rows that have one, and single numbers below the table and an empty line."""
     named = body.at[:, keys].any(axis=1)
     single = (np.count_nonzero(body.at[:, dated], axis=1) == 1) & (dated.sum() > 3)
@@ -225,7 +225,7 @@ def _is_stray(body: Grid, keys: Any, dated: Any) -> NDArray[np.bool_]:
     return (~named & named.any()) | np.logical_or.accumulate(at_end & apart)
 
 
-def name_rows(layout: Layout, first: int, keys: Any) -> list[Any]:
+def name_rows(layout: TableLayout, first: int, keys: Names) -> list[Name]:
     """The names of the series of a wide table, from the columns before its dates."""
     names, body = layout
     if not first:

@@ -1,15 +1,15 @@
 """Which line of a file holds the names, and which lines hold data."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from ..kinds import Flags, Integers
 from ..notices import DataWarning, warn
 from .dates import NUMERIC, WRITTEN, matches
-from .grid import Grid, Kind
+from .grid import Grid, Kind, Name
 
 DATE_NAME = re.compile(
     r"((sas|observation|ref).?)?dates?|datum|fecha|time(.?period)?|period[eo]?|obs|year|yr|jahr|quarter|month"
@@ -19,26 +19,19 @@ DATE_NAME = re.compile(
 _LABEL_OF_NAMES = re.compile(r"(title|name|(series|variable)( name)?):?", re.IGNORECASE)
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     """A table without its titles and notes. Columns without names are numbered."""
 
-    names: list[Any]
+    names: list[Name]
     body: Grid
 
 
-def locate(grid: Grid, header: int | None) -> Layout:
+def locate(grid: Grid, header: int | None) -> TableLayout:
     """Split a grid into its names and its data, leaving out titles, descriptions and notes."""
     of_values = _columns_of_values(grid)
     if not of_values.any():
         raise ValueError("No column holds numbers or dates. Is this a table with one column a series?")
-    data = _starts_with_value(grid.columns(of_values))
-    filled = np.count_nonzero(grid.at, axis=1)
-    note = (filled == 1) & (grid.at[:, 0] > 0) & ~data & (len(of_values) > 1)
-    # The column of dates often has no name.
-    width = np.count_nonzero(of_values & ~_stray_columns(grid, data))
-    full = ~data & ~note & (filled >= max(width - 1, 1))
-    others = np.flatnonzero(~data)
-    full[others] &= (grid.rows(others).kinds() != Kind.MISSING).any(axis=1) | (others == 0)
+    data, full, note = _sorts_of_rows(grid, of_values)
     if header is None:
         top = _header(grid, data, full, note)
     elif header is False:
@@ -53,12 +46,12 @@ def locate(grid: Grid, header: int | None) -> Layout:
     if grid.delimiter == " ":
         body = _without_padding(body)
     if header is False or (header is None and (top < 0 or not full[top])):
-        return Layout(list(range(body.at.shape[1])), body)
+        return TableLayout(list(range(body.at.shape[1])), body)
     names = grid.rows([top]).strings()[0].tolist()
-    return Layout(_line_up(names, body, grid.lines[top]) if grid.delimiter == " " else names, body)
+    return TableLayout(_line_up(names, body, grid.lines[top]) if grid.delimiter == " " else names, body)
 
 
-def without_margin(layout: Layout, *, quiet: bool) -> Layout:
+def without_margin(layout: TableLayout, *, quiet: bool) -> TableLayout:
     """Leave out the notes and scratch cells that an empty column parts from the table's right edge."""
     names, body = layout
     if names[0] == 0 or not body.beyond_gap(0).any():
@@ -80,7 +73,7 @@ def without_margin(layout: Layout, *, quiet: bool) -> Layout:
             "They were not read. If they are a series, name the column.",
         )
     body = body.columns(~beyond)
-    return Layout(names[: body.at.shape[1]], body.rows(body.at.any(axis=1)))
+    return TableLayout(names[: body.at.shape[1]], body.rows(body.at.any(axis=1)))
 
 
 def row_of(grid: Grid, header: int) -> int:
@@ -90,6 +83,19 @@ def row_of(grid: Grid, header: int) -> int:
             f"header={header}, but that line is empty. Lines count from 1, and header=False means no names."
         )
     return int(np.argmax(grid.lines == header))
+
+
+def _sorts_of_rows(grid: Grid, of_values: Flags) -> tuple[Flags, Flags, Flags]:
+    """The rows of data, those of text that span the table, and the titles or notes that fill one cell."""
+    data = _starts_with_value(grid.columns(of_values))
+    filled = np.count_nonzero(grid.at, axis=1)
+    note = (filled == 1) & (grid.at[:, 0] > 0) & ~data & (len(of_values) > 1)
+    # The column of dates often has no name.
+    width = np.count_nonzero(of_values & ~_stray_columns(grid, data))
+    full = ~data & ~note & (filled >= max(width - 1, 1))
+    others = np.flatnonzero(~data)
+    full[others] &= (grid.rows(others).kinds() != Kind.MISSING).any(axis=1) | (others == 0)
+    return data, full, note
 
 
 def _without_padding(body: Grid) -> Grid:
@@ -118,7 +124,7 @@ def _line_up(names: list[str], body: Grid, line: int) -> list[str]:
     return names + [""] * (width - len(names))
 
 
-def _columns_of_values(grid: Grid) -> NDArray[np.bool_]:
+def _columns_of_values(grid: Grid) -> Flags:
     kinds = grid.sample().kinds()
     # A long block of descriptions may outnumber the data.
     halves = (kinds, kinds[len(kinds) // 2 :])
@@ -126,14 +132,14 @@ def _columns_of_values(grid: Grid) -> NDArray[np.bool_]:
     return (shares[0] >= 0.5) | (shares[1] > 0.5)
 
 
-def _stray_columns(grid: Grid, data: Any) -> NDArray[np.bool_]:
+def _stray_columns(grid: Grid, data: Flags) -> Flags:
     """Those to the right of all names and titles that are mostly empty, or lie beyond an empty column."""
     width = 1 + int(np.flatnonzero(grid.at[~data].any(axis=0)).max(initial=0))
     sparse = 2 * np.count_nonzero(grid.at, axis=0) < data.sum()
     return (sparse & (np.arange(len(sparse)) >= width)) | grid.beyond_gap(width)
 
 
-def _starts_with_value(grid: Grid) -> NDArray[np.bool_]:
+def _starts_with_value(grid: Grid) -> Flags:
     """Whether the first cell of each row that is not missing is a number or a date."""
     first = grid.columns([0]).kinds()[:, 0]
     pending = np.flatnonzero(first == Kind.MISSING)
@@ -142,7 +148,7 @@ def _starts_with_value(grid: Grid) -> NDArray[np.bool_]:
     return first >= Kind.NUMBER
 
 
-def _header(grid: Grid, data: Any, full: Any, note: Any) -> int:
+def _header(grid: Grid, data: Flags, full: Flags, note: Flags) -> int:
     """The row of names or, if there is none, the row before the data."""
     under = np.flatnonzero(data & (full.cumsum() > 0))
     if not len(under) or 2 * data[: under[0]].sum() > data.sum():
@@ -157,7 +163,7 @@ def _header(grid: Grid, data: Any, full: Any, note: Any) -> int:
     return int(above[_best_names(grid.rows(above))])
 
 
-def _check_unnamed(grid: Grid, data: Any, titles: Any) -> None:
+def _check_unnamed(grid: Grid, data: Flags, titles: Flags) -> None:
     """Refuse to take for data a first line that may well hold names, such as the maturities 1, 5 and 10."""
     if len(titles) and not titles[-1]:
         line = grid.lines[len(titles) - 1]
@@ -205,7 +211,7 @@ def _best_names(above: Grid) -> int:
     )
 
 
-def _end_of_block(grid: Grid, data: Any, full: Any, note: Any, top: int) -> int:
+def _end_of_block(grid: Grid, data: Flags, full: Flags, note: Flags, top: int) -> int:
     """The row at which a second table begins: names after a blank line or a title, and data under them."""
     rows = np.arange(len(grid))
     apart = np.append(False, note[:-1] | (np.diff(grid.lines) > 1))
@@ -214,16 +220,17 @@ def _end_of_block(grid: Grid, data: Any, full: Any, note: Any, top: int) -> int:
         names, title = grid.rows([row]), grid.rows([row - 1]).strings()[0, 0]
         if (names.kinds() == Kind.NUMBER).any() and names.at[0, 0]:
             continue  # Data with a faulty date.
+        another = f"Another, {title!r}," if note[row - 1] else "Another"
         warn(
             DataWarning,
-            f"Only the first table of the file was read. Another{f', {title!r},' * bool(note[row - 1])} has "
-            f"its names on line {grid.lines[row]}: read it with header={grid.lines[row]}.",
+            f"Only the first table of the file was read. {another} has its names on line "
+            f"{grid.lines[row]}: read it with header={grid.lines[row]}.",
         )
         return int(row)
     return len(grid)
 
 
-def _without_descriptions(grid: Grid, rows: Any, data: Any, note: Any, lead: int) -> Any:
+def _without_descriptions(grid: Grid, rows: Integers, data: Flags, note: Flags, lead: int) -> Integers:
     """Drop the lines that describe the series, above the first data and below the last."""
     inner = rows[data[rows]]
     if not len(inner):

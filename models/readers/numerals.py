@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ..kinds import Floats
 from ..notices import DataWarning, warn
 from .columns import as_list
 from .dates import matches, tidy
-from .grid import GROUPING, MISSING, NUMBER, Grid
+from .grid import GROUPING, MISSING, NUMBER, Grid, Name
 
 Markers: TypeAlias = str | float | Sequence[str | float]
 
@@ -25,19 +26,34 @@ _BATCH = 20_000
 class _Reading(NamedTuple):
     """The numbers under one decimal mark, column after column, up to the first cell that is none."""
 
-    values: NDArray[np.float64]
+    values: Floats
     complete: bool
     commas: bool
 
 
-def parse_numbers(
-    grid: Grid, names: Sequence[Any], decimal: str | None, missing: Markers
-) -> NDArray[np.float64]:
+def parse_numbers(grid: Grid, names: Sequence[Name], decimal: str | None, missing: Markers) -> Floats:
     """Read the cells under one decimal mark, which they themselves reveal unless it is given."""
     markers = as_list(missing)
-    at, words = grid.at.ravel("F"), [marker for marker in markers if isinstance(marker, str)]
+    words = [marker for marker in markers if isinstance(marker, str)]
+    values = _under_one_mark(grid, names, decimal, words)
+    for number in {*markers} - {*words}:
+        values[values == number] = np.nan
+    table = values.reshape(-1, len(grid)).T
+    lowest = np.fmin.reduce(table, axis=0)
+    for j in np.flatnonzero(np.isin(lowest, _SENTINELS))[:1]:
+        warn(
+            DataWarning,
+            f"Column {names[j]!r} holds {lowest[j]:g} on line {grid.lines[np.nanargmin(table[:, j])]}, which "
+            f"was read as a number but often marks a missing value. If it does, pass missing={lowest[j]:g}.",
+        )
+    return table
 
-    def where(position: Any) -> tuple[str, Any, int]:
+
+def _under_one_mark(grid: Grid, names: Sequence[Name], decimal: str | None, words: list[str]) -> Floats:
+    """The numbers, column after column. Refuse a cell that fits no decimal mark, or is ambiguous."""
+    at = grid.at.ravel("F")
+
+    def where(position: int | np.integer) -> tuple[str, Name, int]:
         column, row = divmod(int(position), len(grid))
         return grid.text[at[position]].as_py()[:80], names[column], grid.lines[row]
 
@@ -67,17 +83,7 @@ def parse_numbers(
             "{!r} (column {!r}, line {}) is ambiguous: the mark may be decimal or may group thousands. "
             "Pass decimal='.' or decimal=','.".format(*where(differ.argmax()))
         )
-    for number in {*markers} - {*words}:
-        values[values == number] = np.nan
-    table = values.reshape(-1, len(grid)).T
-    lowest = np.fmin.reduce(table, axis=0)
-    for j in np.flatnonzero(np.isin(lowest, _SENTINELS))[:1]:
-        warn(
-            DataWarning,
-            f"Column {names[j]!r} holds {lowest[j]:g} on line {grid.lines[np.nanargmin(table[:, j])]}, which "
-            f"was read as a number but often marks a missing value. If it does, pass missing={lowest[j]:g}.",
-        )
-    return table
+    return values
 
 
 def _read(grid: Grid, at: NDArray[np.int32], mark: str, markers: list[str]) -> _Reading:

@@ -4,19 +4,23 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import count
 from os import PathLike
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ..kinds import Floats
 from ..notices import DataWarning, warn
 from .columns import as_list, choose, find_dates, repeated_dates, select
-from .dates import Dates, parse_dates
+from .dates import ParsedDates, parse_dates
 from .files import naming, read_grid
+from .grid import Name, Names
 from .keys import find_dates_across, find_roles, keys_and_values, labels, name_rows, pivot
-from .layout import Layout, locate, row_of, without_margin
+from .layout import TableLayout, locate, row_of, without_margin
 from .numerals import Markers, parse_numbers
+
+_Dates = Callable[..., ParsedDates]
+_Numbers = Callable[..., Floats]
 
 
 def read_table(
@@ -104,25 +108,33 @@ def read_table(
             if keys is not None or frequency is not None:
                 raise ValueError("No column of dates was found. Name it with date_column=.")
             return _frame(layout, select(layout, series, skip), None, numbers)
-        time, kept = dates(
-            cells, layout.body.lines, advice="If another column holds them, pass date_column=."
-        )
-        layout = layout._replace(body=layout.body.rows(kept))
-        skip |= repeated_dates(layout, time)
-        if layout.names[0] == 0:
-            # Series without names count from 0, wherever the dates stand.
-            number = count()
-            layout = layout._replace(names=["" if j in skip else next(number) for j in layout.names])
+        layout, time, skip = _dated(layout, cells, skip, dates)
         return _read_down(layout, time, skip, series, keys, numbers)
 
 
-def _frame(layout: Layout, positions: list[int], time: pd.Index | None, numbers: Any) -> pd.DataFrame:
+def _dated(
+    layout: TableLayout, cells: pa.Array, skip: set[int], dates: _Dates
+) -> tuple[TableLayout, pd.Index, set[int]]:
+    """The rows of the frequency asked for, their dates, and all columns that only date or number them."""
+    time, kept = dates(cells, layout.body.lines, advice="If another column holds them, pass date_column=.")
+    layout = layout._replace(body=layout.body.rows(kept))
+    skip = skip | repeated_dates(layout, time)
+    if layout.names[0] == 0:
+        # Series without names count from 0, wherever the dates stand.
+        number = count()
+        layout = layout._replace(names=["" if j in skip else next(number) for j in layout.names])
+    return layout, time, skip
+
+
+def _frame(
+    layout: TableLayout, positions: list[int], time: pd.Index | None, numbers: _Numbers
+) -> pd.DataFrame:
     names = [layout.names[j] for j in positions]
     return pd.DataFrame(numbers(layout.body.columns(positions), names), time, names)
 
 
 def _read_across(
-    layout: Layout, first: int, series: Any, keys: Any, dates: Callable[..., Dates], numbers: Any
+    layout: TableLayout, first: int, series: list[Name] | None, keys: Names, dates: _Dates, numbers: _Numbers
 ) -> pd.DataFrame:
     """One row a series."""
     rows, heads = name_rows(layout, first, keys), np.array(layout.names[first:], dtype=object)
@@ -134,12 +146,17 @@ def _read_across(
 
 
 def _read_down(
-    layout: Layout, time: pd.Index, skip: set[int], series: Any, keys: Any, numbers: Any
+    layout: TableLayout,
+    time: pd.Index,
+    skip: set[int],
+    series: list[Name] | None,
+    keys: Names,
+    numbers: _Numbers,
 ) -> pd.DataFrame:
     """One column a series or, where keys tell the rows of a date apart, one row a value."""
     names, body = layout
     by_column = series is not None and set(series) <= set(names)
-    found, others = find_roles(layout, time, skip, series if by_column else [], keys)
+    found, others = find_roles(layout, time, skip, as_list(series) if by_column else [], keys)
     skip = skip | others
     if not found:
         for row in np.flatnonzero(time.duplicated())[:1]:

@@ -139,25 +139,11 @@ def _delimiter(sample: list[str], decimal: str | None) -> str:
 
 
 def _split(content: bytes, delimiter: str, width: int, count: int) -> Grid:
-    """Let Arrow split those of the ``count`` lines that have ``width`` cells. It hands back the others."""
-    ragged: dict[int, str] = {}
-
-    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
-        ragged[row.number - 1] = row.text
-        return "skip"
-
+    """Split ``count`` lines, most of which have ``width`` cells."""
+    quoted = b'"' in content
     # An empty line at the end stays a row of its own unless a quote is left open.
-    quoted, names = b'"' in content, list(map(str, range(width)))
-    table = pyarrow.csv.read_csv(
-        pa.BufferReader(content + b"\n\n" if quoted or not count else content),
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK),
-        pyarrow.csv.ParseOptions(
-            delimiter=delimiter,
-            newlines_in_values=quoted,
-            ignore_empty_lines=False,
-            invalid_row_handler=set_aside,
-        ),
-        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+    table, ragged = _even_lines(
+        content + b"\n\n" if quoted or not count else content, delimiter, width, quoted
     )
     check_cells(len(ragged), max((line.count(delimiter) for line in ragged.values()), default=0))
     rows = [next(iter(_rows([line], delimiter))) for line in ragged.values()]
@@ -179,3 +165,26 @@ def _split(content: bytes, delimiter: str, width: int, count: int) -> Grid:
     if quoted and at[-1].any():
         raise ValueError(f"Line {np.append(0, lines)[-2] + 1} has an unclosed quote. Delete or close it.")
     return grid
+
+
+def _even_lines(content: bytes, delimiter: str, width: int, quoted: bool) -> tuple[pa.Table, dict[int, str]]:
+    """Let Arrow split the lines that have ``width`` cells. It hands back the others, by their row."""
+    ragged: dict[int, str] = {}
+
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+        ragged[row.number - 1] = row.text
+        return "skip"
+
+    names = list(map(str, range(width)))
+    table = pyarrow.csv.read_csv(
+        pa.BufferReader(content),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK),
+        pyarrow.csv.ParseOptions(
+            delimiter=delimiter,
+            newlines_in_values=quoted,
+            ignore_empty_lines=False,
+            invalid_row_handler=set_aside,
+        ),
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+    )
+    return table, ragged
