@@ -1,4 +1,7 @@
-"""Linux's control groups, through which containers, Slurm and systemd limit a process."""
+"""Linux's control groups, through which containers, Slurm and systemd limit a process.
+
+psutil reports the whole machine, and joblib reads the CPU quota of the root group alone.
+"""
 
 from pathlib import Path, PurePosixPath
 

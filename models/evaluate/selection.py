@@ -166,11 +166,18 @@ def _mixture(arrays: dict[str, Floats], log_weights: Floats) -> dict[str, Floats
     for cell in map(tuple, np.argwhere(np.isfinite(mixed["forecast_mean"]))):
         used = np.isfinite(log_weights[:, cell[0]])
         weights = np.exp(log_weights[used, cell[0]])
-        quantiles = arrays["forecast_quantile"][(used, *cell)]
-        grid = np.sort(quantiles, axis=None)
-        cdfs = np.array([np.interp(grid, own, QUANTILES, left=0, right=1) for own in quantiles])
-        cdf = weights @ cdfs
-        mixed["forecast_quantile"][cell] = np.interp(QUANTILES, cdf, grid)
-        # The CRPS of a mixture is the mean CRPS less the integrated variance of the members' CDFs.
-        mixed["crps"][cell] -= np.trapezoid(weights @ (cdfs - cdf) ** 2, grid)
+        quantiles, gain = _pooled(arrays["forecast_quantile"][(used, *cell)], weights)
+        mixed["forecast_quantile"][cell] = quantiles
+        mixed["crps"][cell] -= gain
     return mixed
+
+
+def _pooled(quantiles: Floats, weights: Floats) -> tuple[Floats, float]:
+    """A mixture's quantiles, and how far its CRPS lies below the members' mean CRPS.
+
+    That is the integrated variance of the members' CDFs.
+    """
+    grid = np.sort(quantiles, axis=None)
+    cdfs = np.array([np.interp(grid, own, QUANTILES, left=0, right=1) for own in quantiles])
+    cdf = weights @ cdfs
+    return np.interp(QUANTILES, cdf, grid), float(np.trapezoid(weights @ (cdfs - cdf) ** 2, grid))
