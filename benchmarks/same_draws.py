@@ -1,4 +1,4 @@
-"""Check that a change leaves every number as it was, for every form and volatility model.
+"""Check that a change leaves every number as it was, for every form and every kind of block.
 
 python benchmarks/same_draws.py before.npz    # at the earlier commit: writes the file
 python benchmarks/same_draws.py before.npz    # at the later one, on the same machine: compares
@@ -34,6 +34,28 @@ def cases() -> Iterator[tuple[str, pm.Model]]:
             model = builder(y, data[["gdp_growth"]], prior=prior, volatility=volatility)
             yield f"{builder.__name__} {type(prior).__name__} {kind}", model
     yield "conjugate", models.conjugate_var(data, 2)
+    yield "factor", models.tvp_var(data, 2, form="factor")
+    yield "increments", models.tvp_var(data, 1, increments=models.DynamicTripleGamma())
+    with_gaps = data.copy()
+    with_gaps.iloc[[10, -1], 1] = np.nan
+    for form in ["structural", "reduced", "correlation", "factor"]:
+        yield f"gaps {form}", models.var(with_gaps, 2, form=form)
+        yield f"outliers {form}", models.var(data, 2, form=form, errors=models.Outliers())
+
+
+def own_draws() -> dict[str, Any]:
+    """Of a model that a user has written."""
+    data = models.datasets.us_macro().iloc[-83:]
+    with pm.Model(coords={"time": range(len(data)), "feature": ["gdp_growth", "rate_change"]}):
+        path = models.random_walk_coefficients(
+            "path", dims=("time", "feature"), increments=models.DynamicTripleGamma()
+        )
+        h = models.StochasticVolatility().create_variable("h", dims="time")
+        mean = (path * data[["gdp_growth", "rate_change"]].to_numpy()).sum(axis=1)
+        pm.StudentT("y", nu=5, mu=mean, sigma=pm.math.exp(h / 2), observed=data["inflation"], dims="time")
+        return {
+            f"own: {name}": values.to_numpy() for name, values in models.sample(**RUN)["posterior"].items()
+        }
 
 
 def outputs(model: pm.Model) -> Iterator[tuple[str, Any]]:
@@ -70,6 +92,7 @@ def main() -> None:
     found = {
         f"{case}: {name}": np.asarray(array) for case, model in cases() for name, array in outputs(model)
     }
+    found |= own_draws()
     if not path.exists():
         np.savez(path, **found)
         print(f"Wrote {len(found)} arrays.")
