@@ -15,9 +15,7 @@ import pandas as pd
 from machine import hardware, stack
 
 from shrinkzoo import models
-from shrinkzoo.models.sampling.chain import Chain
-from shrinkzoo.models.sampling.layout import Layout
-from shrinkzoo.models.sampling.store import scratch_draws
+from shrinkzoo.models.sampling.builder_chain import BuilderChain
 
 FORMS = ("structural", "reduced", "correlation", "factor")
 MONTHLY = ["INDPRO", "PAYEMS", "UNRATE", "CPIAUCSL", "FEDFUNDS"]
@@ -35,8 +33,8 @@ def hidden(data: pd.DataFrame, count: int, rng: np.random.Generator) -> pd.DataF
 
 def sweep_seconds(built: list) -> np.ndarray:
     """The least of several turns, which the models take in rotation."""
-    chains = [Chain(Layout(model._shrinkzoo), np.random.SeedSequence(0)) for model in built]
-    outs, seconds = [scratch_draws(chain.layout) for chain in chains], np.empty((TURNS, len(chains)))
+    chains = [BuilderChain(model._shrinkzoo, np.random.SeedSequence(0)) for model in built]
+    outs, seconds = [chain.scratch() for chain in chains], np.empty((TURNS, len(chains)))
     for chain, out in zip(chains, outs, strict=True):
         chain.scatter()
         chain.advance_all(out, 0, 200)

@@ -25,7 +25,7 @@ def main() -> None:
     model, began = case.model(case.data(options.fred_qd)), time.perf_counter()
     lean = {"keep_paths": False, "log_likelihood": False, "check_convergence": False, "progressbar": False}
     idata = models.sample(model, draws=300, tune=1000, thin=options.thin, cores=2, random_seed=1, **lean)
-    found = assess(identified(idata["posterior"], model._shrinkzoo.form))
+    found = assess(identified(idata["posterior"], model._shrinkzoo))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     print(f"{time.perf_counter() - began:.0f} s and {peak / 1e9:.1f} GB, with the checks")
     is_coefficient = np.char.startswith(found.names, "beta0")

@@ -10,6 +10,9 @@ Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 
+Records: TypeAlias = NDArray[np.void]
+"""An array with named fields."""
+
 Rows: TypeAlias = slice | Integers
 """Chooses along one axis."""
 

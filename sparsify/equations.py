@@ -4,10 +4,11 @@ import numpy as np
 import xarray as xr
 
 from ..models.components.errors.law import SCALE
+from ..models.components.gaps.labels import MISSING
 from ..models.kinds import Floats
 from ..models.results.fit import Fit
 from ..models.results.labels import select
-from ..models.results.missing import MISSING, read_missing
+from ..models.results.missing import read_missing
 from ..models.results.pooling import pooled
 from .group import builders_part
 

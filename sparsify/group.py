@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from ..models.compat import Result, find_group, get_group
+from ..models.components.gaps.labels import MISSING
 from ..models.components.volatility import Law
 from ..models.results.fit import Fit
 from ..models.results.graph_variables import INCOMPLETE, marked
 from ..models.results.labels import select
-from ..models.results.missing import MISSING
 from ..models.results.own_fit import OwnFit
 from ..models.results.reader import SPARSE, sparsified
 from ..models.results.reading import find_reader

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from ..models.components.gaps.labels import MISSING
 from ..models.kinds import Floats
-from ..models.results.missing import MISSING
 from ..models.results.pooling import like, pooled
 from .chunks import for_chunks
 from .equations import Equations

@@ -9,59 +9,41 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 from pytensor.raise_op import CheckAndRaise
 
-from ..components.errors import ErrorModel, Tails
-from ..components.increments import DynamicTripleGamma
+from ..blocks import Block, Parameter, block_of
+from ..components.coefficients import CoefficientBlock
 from ..components.volatility import Volatility
-from ..components.volatility.base import LogVariance
 from ..conjugate.hierarchy import Hierarchy
 from ..conjugate.posterior import Posterior
 from ..data import Design
 from ..forms import Conjugate, GibbsForm
-from ..forms.gibbs_form import Latent
-from ..gibbs.moves import needed_moves
-from ..kinds import Floats
+from ..kinds import Floats, Tensor
 from ..marks import mark
-from ..priors.base import Block, Coefficients, Prior
+from ..priors.base import Coefficients
 from ..priors.minnesota import Minnesota
-from ..priors.scope import Parameter
+from ..results.data_groups import constant_data
 from ..results.graph_variables import INCOMPLETE
-from .restrictions import Restrictions
 
-DIGEST = "model_digest"
+DIGEST = "model_checksum"
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
     form: GibbsForm
-    form_parameters: dict[Parameter, tuple[Any, ...]]  # With their index into the state's dependence.
     design: Design
-    coefficients: Coefficients
-    log_variance: LogVariance
     rounding: Floats  # (T, M), in the user's units
     coords: dict[str, Any]
-    prior: Prior
-    restrictions: Restrictions
-    errors: ErrorModel | None
-    tail_parameter: Parameter | None
-    latent: Latent | None
+    blocks: tuple[Block, ...]
+    """In the order in which they are loaded and moved."""
+    volatility: Volatility
+    choices: dict[str, object]
+    """The builder's arguments that chose blocks, by name."""
 
     @property
-    def tails(self) -> Tails | None:
-        count = 1 if self.form.one_scale else len(self.design.variables)
-        return Tails(type(self.errors), self.errors._fixed, count) if self.errors else None
-
-    @property
-    def blocks(self) -> tuple[Block, ...]:
-        return self.coefficients.blocks
-
-    @property
-    def log_variances(self) -> list[tuple[LogVariance, slice]]:
-        """That of the series and that of any factors, each with its rows in the sampler's state."""
-        size = len(self.design.variables)
-        factors = [(self.latent.log_variance, slice(size, None))] if self.latent else []
-        return [(self.log_variance, slice(size)), *factors]
+    def coefficients(self) -> Coefficients:
+        return block_of(self.blocks, CoefficientBlock).note
 
     @property
     def drifting(self) -> bool:
@@ -69,23 +51,29 @@ class Recipe:
 
     @property
     def initial_variance(self) -> float:
-        return self.coefficients.initial_variance
+        return self.coefficients.motion.initial_variance
 
     @property
-    def increments(self) -> DynamicTripleGamma | None:
-        return self.coefficients.scales and self.coefficients.scales.law
+    def parameters(self) -> list[Parameter]:
+        """Every random variable of the graph that the kernels hold."""
+        return [parameter for block in self.blocks for parameter in block.parameters]
 
     @property
-    def moves(self) -> list[str]:
-        return [
-            *needed_moves(self.drifting, bool(self.increments)),
-            "volatility",
-            *self.form.moves(self.drifting),
-        ]
+    def equation_moves(self) -> list[str]:
+        return list(dict.fromkeys(name for block in self.blocks for name in block.equation_moves))
 
-    @property
-    def volatility(self) -> Volatility:
-        return self.log_variance.volatility
+    def constant_data(self) -> xr.Dataset:
+        """That group of the result."""
+        constant = constant_data(
+            self.design,
+            self.volatility._law,
+            drifting=self.drifting,
+            initial_variance=self.initial_variance,
+            rounding=self.rounding,
+        )
+        for block in self.blocks:
+            block.describe(constant)
+        return constant
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +97,7 @@ def empty_model(coords: dict[str, Any]) -> pm.Model:
     return model
 
 
-def guard() -> Callable[[Any], Any]:
+def guard() -> Callable[[Tensor], Tensor]:
     """Make the graph in context refuse draws that lack some of its variables, wherever this is applied.
 
     ``pm.sample_posterior_predictive`` would draw those from the prior without a word. It takes a
@@ -125,13 +113,13 @@ def guard() -> Callable[[Any], Any]:
     return lambda value: check(value, pt.eq(incomplete, 0))
 
 
-def seal(model: pm.Model, recipe: Any, *choices: Any) -> pm.Model:
+def seal(model: pm.Model, recipe: Recipe | ConjugateRecipe, *choices: object) -> pm.Model:
     """Attach the recipe, and note what the model holds so that later additions can be told apart.
 
-    The digest of its data and `choices` reaches the output of ``pm.sample``, and tells whose that is. Its
+    The checksum of its data and `choices` reaches the output of ``pm.sample``, and tells whose that is. Its
     mark leads a copy of the model back to the original.
     """
-    design = recipe.design
+    design = recipe.design.rough
     # Single precision, since the last digit of a logarithm may differ between machines.
     with np.errstate(over="ignore"):
         data = np.nan_to_num(np.hstack([design.y, design.X])).astype(np.float32)

@@ -2,35 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import pymc as pm
-import pytensor.tensor as pt
 
 from ..checks import check_number
+from ..kinds import Tensor
 from ..marks import mark, take_mark
 from ..priors import Horseshoe, Prior
 from ..priors.base import Coefficients, check_prior, lengths_of
-from ..priors.scope import Parameter
-from .increments import PREFIX, DynamicTripleGamma, Scales, check_increments
+from .increments import DynamicTripleGamma, check_increments
+from .increments.block import add_walks
 
 
-def check_initial_variance(value: Any) -> None:
+def check_initial_variance(value: object) -> None:
     if isinstance(value, bool) or value != 0:
         check_number(value, "initial_variance, unless 0,")
-
-
-def add_walks(
-    prefix: str, dims: Sequence[str], initial_variance: float, increments: DynamicTripleGamma | None
-) -> tuple[Any, tuple[Parameter, float, Scales | None]]:
-    """Walks over the first dim, from N(0, initial_variance) before the first date, with the mark's fields."""
-    innovations = pm.Normal(f"{prefix}innovations", dims=tuple(dims))
-    steps, first, scales = innovations, 1.0, None
-    if increments:
-        log_psi, scales = increments._add(f"{prefix}{PREFIX}", dims)
-        steps, first = pt.exp(log_psi / 2) * innovations, pt.exp(log_psi[0])
-    walks = pt.cumsum(steps, axis=0) + ((first + initial_variance) ** 0.5 - first**0.5) * innovations[0]
-    return walks, (Parameter.of(innovations), float(initial_variance), scales)
 
 
 def random_walk_coefficients(
@@ -41,7 +27,7 @@ def random_walk_coefficients(
     dims: Sequence[str],
     initial_variance: float = 0.0,
     increments: DynamicTripleGamma | None = None,
-) -> Any:
+) -> Tensor:
     """Add the paths ``beta0 + sqrt_theta * (a unit random walk)`` to the model in context.
 
     Parameters
@@ -77,14 +63,13 @@ def random_walk_coefficients(
     lengths_of(dims)
     level = prior.create_variable(f"{name}_beta0", dims=dims[1:])
     drift = drift_prior.create_variable(f"{name}_sqrt_theta", dims=dims[1:])
-    walks, moving = add_walks(f"{name}_", dims, initial_variance, increments)
+    walks, motion = add_walks(f"{name}_", dims, initial_variance, increments)
     values = level + drift * walks
     paths = pm.Deterministic(name, values, dims=tuple(dims))
     # The paths take the place of their two parts as a component.
     levels, drifts = (take_mark(part.owner.inputs[0]) for part in (level, drift))
     if levels and drifts:
-        (first,), (second,) = levels.blocks, drifts.blocks
-        blocks = (first, replace(second, members=second.members + second.members.size))
-        parts = (level.name, drift.name, *moving)
-        mark(values, Coefficients(paths.name, blocks, levels.equation_index, *parts))
+        (first,), (second,) = levels.shrinkages, drifts.shrinkages
+        both = (first, replace(second, members=second.members + second.members.size))
+        mark(values, Coefficients(paths.name, both, levels.equation_index, level.name, drift.name, motion))
     return paths

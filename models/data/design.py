@@ -163,6 +163,11 @@ class Design:
         return (self.y - self.baseline) / self.y_scale
 
     @cached_property
+    def spread(self) -> Floats:
+        """The standard deviation of each response on that scale."""
+        return np.nanstd(self.rough.y_std, axis=0)
+
+    @cached_property
     def X_std(self) -> Floats:
         """The columns on the scale that the prior sees."""
         X = (self.X - self.x_center) / self.x_scale
@@ -185,6 +190,11 @@ class Design:
     def equation_index(self) -> Integers:
         """The equation of each coefficient."""
         return np.repeat(np.arange(len(self.variables)), self.equation_sizes)
+
+    @cached_property
+    def by_equation(self) -> Floats:
+        """The matrix that sums terms (..., n) into equations (..., M)."""
+        return (self.equation_index[:, None] == np.arange(len(self.variables))).astype(float)
 
     @cached_property
     def column_index(self) -> Integers:

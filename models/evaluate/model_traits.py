@@ -71,15 +71,13 @@ def _of_design(design: Design) -> Traits:
 def _of_recipe(recipe: Recipe) -> Traits:
     traits = {"rounding": sketch(recipe.rounding), "initial_variance": setting(recipe.initial_variance)}
     traits |= _of_fields("form", recipe.form)
-    choices: dict[str, object] = {
-        "volatility": recipe.volatility,
-        "errors": recipe.errors,
-        "increments": recipe.increments,
-    }
-    for block in recipe.blocks:
-        traits[f"coefficients of {block.scope.name}"] = sketch(block.members.ravel(), 1e-13)
-        if _is_ours(block.prior):
-            choices[f"prior of {block.scope.name}"] = getattr(block.prior, "settings", block.prior)
+    choices = dict(recipe.choices)
+    for shrinkage in recipe.coefficients.shrinkages:
+        traits[f"coefficients of {shrinkage.scope.name}"] = sketch(shrinkage.members.ravel(), 1e-13)
+        if _is_ours(shrinkage.prior):
+            choices[f"prior of {shrinkage.scope.name}"] = getattr(
+                shrinkage.prior, "settings", shrinkage.prior
+            )
     for role, choice in choices.items():
         if choice is not None:
             traits |= {role: exact(type(choice).__name__)} | _of_fields(role, choice)
@@ -110,13 +108,13 @@ def _is_ours(choice: object) -> bool:
 def _of_own_code(origin: Origin) -> Traits:
     """Users' priors, and terms added to the model, count by what their graphs give at fixed points."""
     model, recipe, parts = origin.model, origin.recipe, {}
-    for block in recipe.blocks if isinstance(recipe, Recipe) else ():
-        if not _is_ours(block.prior):
-            variables = [model[parameter.name] for parameter in block.parameters]
+    for shrinkage in recipe.coefficients.shrinkages if isinstance(recipe, Recipe) else ():
+        if not _is_ours(shrinkage.prior):
+            variables = [model[parameter.name] for parameter in shrinkage.parameters]
             values = [model[name] for name in ("beta0", "sqrt_theta") if name in model.named_vars]
-            coefficients = pm.math.concatenate(values)[block.members.ravel()]
-            parts[f"prior of {block.scope.name}"] = model.logp(variables)
-            parts[f"prior of {block.scope.name}: coefficients"] = coefficients
+            coefficients = pm.math.concatenate(values)[shrinkage.members.ravel()]
+            parts[f"prior of {shrinkage.scope.name}"] = model.logp(variables)
+            parts[f"prior of {shrinkage.scope.name}: coefficients"] = coefficients
     if origin.added_terms:
         parts["added terms"] = model.logp([*origin.added_terms, *origin.added(model.free_RVs)])
     if not parts:

@@ -19,11 +19,10 @@ from ..predict.closed_forms import log_marginal_likelihood
 from ..progress import progress_bar
 from ..results.fit import Fit
 from ..results.missing import read_missing
-from ..sampling.layout import Layout
-from ..sampling.points import last_draws
+from ..sampling.builder_chain import last_draws
+from ..sampling.builder_store import BuilderStore
 from ..sampling.refit import refit
 from ..sampling.settings import DEFAULTS
-from ..sampling.store import Store
 
 _FEWEST_SWEEPS, _MOST_SWEEPS = 900, 12_000
 _RUNGS = 3  # What a refit costs on average, in sweeps over those of one rung.
@@ -58,7 +57,7 @@ def _same_data(ours: Design, theirs: Design) -> bool:
 
 def _same_choices(fit: Fit, recipe: Recipe) -> bool:
     """Whether the recipe would write into a result what the fit holds."""
-    written = Store(Layout(recipe), 1, 1, keep_paths=False, log_likelihood=False).constant_data()
+    written = recipe.constant_data()
     names = ["time_varying", "initial_variance", "errors", "factors", "increments", "aggregates"]
     names += [name for name in written.attrs if name.endswith("prior")]
 
@@ -82,11 +81,11 @@ def with_refits(
     """The estimate with the `chosen` terms refitted, and the Monte Carlo variances of those."""
     elpd, variance = np.where(chosen, 0.0, found.elpd), np.zeros(chosen.shape)
     with announce_compilation():
-        store = Store(Layout(recipe), 1, 1, keep_paths=True, log_likelihood=False)
+        store = BuilderStore(recipe, 1, 1, keep_paths=True, log_likelihood=False)
         parts, dates = store.problem.n_parts, np.flatnonzero(store.problem.observed)
         # Older results have one term for all equations.
         jobs = np.argwhere(np.broadcast_to(chosen, (len(dates), parts)))
-        starts, sweeps = last_draws(idata, store.layout).load(), _sweeps(idata, parts, len(jobs))
+        starts, sweeps = last_draws(idata, recipe).load(), _sweeps(idata, parts, len(jobs))
         seeds = np.random.SeedSequence(np.random.default_rng(seed).integers(2**63)).spawn(len(jobs))
 
         def run(k: int) -> tuple[float, float]:

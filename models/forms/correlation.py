@@ -1,30 +1,86 @@
 """The errors have a constant correlation matrix, so that the order of the variables does not matter."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 
+from ..blocks import Block, Kept, Parameter, Variables, Window
 from ..checks import check_number
-from ..components.errors import ErrorModel
+from ..components.coefficients import NORM
 from ..data.design import Design
-from ..gibbs.correlation import Errors, run_correlation
-from ..gibbs.state import Data, aligned, round_up
-from ..kinds import Floats, Read
+from ..gibbs import correlation
+from ..gibbs.loop import Arrays, Call
+from ..gibbs.state import aligned, round_up
+from ..kinds import Floats, Point, Read, Rng, Tensor
 from ..priors.distributions import scaled_beta
-from ..priors.scope import Parameter
 from .base import Integration
-from .gibbs_form import DENSITY, GibbsForm, Noise, Sweeps, fit_of
+from .coupling import Coupling
+from .gibbs_form import GibbsForm, Graph, observe_jointly
 from .system import Sources
+
+
+@dataclass(eq=False)
+class Correlations(Coupling):
+    concentration: float
+    partial: Parameter
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        return [self.partial]
+
+    def extend(self, arrays: Arrays) -> Arrays:
+        size, dates = arrays.data.y.shape
+        self._pairs = np.tril_indices(size, -1)
+        self.state = correlation.Errors(
+            concentration=self.concentration,
+            partial=aligned(size, size),
+            standard=aligned(size, dates),
+            others=aligned(dates),
+            precision=aligned(dates),
+            factor=aligned(size, round_up(size)),
+            root=aligned(size, round_up(size)),
+            solved=aligned(size, round_up(size)),
+        )
+        return arrays._replace(whitening=self.state.solved)
+
+    def load(self, point: Point, rng: Rng) -> None:
+        self.state.partial[self._pairs] = point[self.partial.value_name]
+
+    def dump(self) -> dict[str, Floats]:
+        return {self.partial.value_name: self.state.partial[self._pairs]}
+
+    def restart(self, draw: xr.Dataset, time: pd.Index, rng: Rng) -> None:
+        self.state.partial[self._pairs] = self.partial.restarted(draw, self.state.partial[self._pairs])
+
+    def moves(self, equations: range) -> list[Call]:
+        return [Call(correlation.update_equations, self.state)]
+
+    def measure_errors(self, equations: range) -> Call:
+        return Call(correlation.measure_errors, self.state)
+
+    def kept(self) -> dict[str, Kept]:
+        return {self.partial.name: Kept(self.state.partial, range(len(self.state.partial)))}
+
+    def records(self, window: Window, equations: range) -> list[Call]:
+        return [Call(correlation.record, (self.state, window[NORM])), *super().records(window, equations)]
+
+    def variables(self, window: Window) -> Variables:
+        logits = np.ascontiguousarray(window[self.partial.name].mT)
+        left = -np.log(np.cosh(logits / 2))
+        factor = (np.tanh(logits / 2) + np.eye(logits.shape[-1])) * np.exp(left.cumsum(axis=-1) - left)
+        return {
+            "correlation": (("variable", "variable_2"), np.einsum("...ik,...jk->...ij", factor, factor)),
+            self.partial.name: (self.partial.dims, self.partial.constrain(logits[(..., *self._pairs)])),
+        }
 
 
 @dataclass(frozen=True)
 class Correlation(GibbsForm):
-    """``State.dependence`` holds the logits of (partial correlation + 1) / 2 below its diagonal."""
-
     lkj_concentration: float = 1.0
     name = "correlation"
     error_matrix = "correlation"
@@ -39,47 +95,10 @@ class Correlation(GibbsForm):
         pairs = [f"{names[i]}, {names[j]}" for i, j in zip(*np.tril_indices(len(names), -1), strict=True)]
         return {"variable_2": names, "pair": pairs}
 
-    def likelihood(self, design: Design, beta: Any, noise: Noise) -> dict[Parameter, tuple[Any, ...]]:
-        size, mean = len(design.variables), design.baseline + design.y_scale * fit_of(design, beta)
-        factor, parameter = _correlation_factor(size, self.lkj_concentration)
-        tails = [] if noise.errors is None else [noise.parameter]
-        arguments = (mean, noise.sd, factor, *tails)
-        if design.gaps:
-            pm.Potential(DENSITY, _correlated_density(noise.errors, design.y, *arguments), dims="time")
-        else:
-            pm.CustomDist(
-                "y",
-                *arguments,
-                dist=partial(_correlated_draw, noise.errors),
-                logp=partial(_correlated_density, noise.errors),
-                signature=f"(m),(m),(m,m){',()' * len(tails)}->(m)",
-                observed=design.y,
-                dims=("time", "variable"),
-            )
-        return {parameter: np.tril_indices(size, -1)}
-
-    def dependence_width(self, n_equations: int) -> int:
-        return n_equations
-
-    def sweeps(self, data: Data, joined: bool, threads: int) -> Sweeps:
-        size, dates = data.y.shape
-        errors = Errors(
-            concentration=float(self.lkj_concentration),
-            standard=aligned(size, dates),
-            others=aligned(dates),
-            precision=aligned(dates),
-            factor=aligned(size, round_up(size)),
-            root=aligned(size, round_up(size)),
-            solved=aligned(size, round_up(size)),
-        )
-        return Sweeps(run_correlation, data, [len(data.x)], [errors])
-
-    def deterministics(self, dependence: Floats) -> dict[str, tuple[tuple[str, ...], Floats]]:
-        left = -np.log(np.cosh(dependence / 2))
-        factor = (np.tanh(dependence / 2) + np.eye(dependence.shape[-1])) * np.exp(
-            left.cumsum(axis=-1) - left
-        )
-        return {"correlation": (("variable", "variable_2"), np.einsum("...ik,...jk->...ij", factor, factor))}
+    def observe(self, graph: Graph) -> tuple[list[Block], Coupling]:
+        factor, parameter = _correlation_factor(len(graph.design.variables), self.lkj_concentration)
+        observe_jointly(graph, factor, "m,m", _draw, _whiten)
+        return [], Correlations(float(self.lkj_concentration), parameter)
 
     def leave_one_out(self, drifting: bool) -> Integration:
         return Integration.OWN_DATE
@@ -105,7 +124,7 @@ class Correlation(GibbsForm):
         return own * np.linalg.inv(read("correlation")).diagonal(axis1=1, axis2=2)[:, None]
 
 
-def _correlation_factor(size: int, concentration: float) -> tuple[Any, Parameter]:
+def _correlation_factor(size: int, concentration: float) -> tuple[Tensor, Parameter]:
     """The Cholesky factor of an LKJ matrix, from the partial correlations of a C-vine."""
     rows, columns = np.tril_indices(size, -1)
     shape = concentration + (size - 2 - columns) / 2
@@ -117,20 +136,11 @@ def _correlation_factor(size: int, concentration: float) -> tuple[Any, Parameter
     return factor, Parameter.of(partials, (-1.0, 1.0))
 
 
-def _correlated_draw(errors: ErrorModel | None, mean: Any, sd: Any, factor: Any, *rest: Any) -> Any:
-    """`rest` is any parameter of the error model, and the size."""
-    if errors is not None:
-        sd = sd * pt.sqrt(errors._factor_dist(rest[0], (mean.shape[0],)))[:, None]
-    return mean + sd * (pm.Normal.dist(size=mean.shape) @ factor.T)
+def _draw(sd: Tensor, factor: Tensor) -> Tensor:
+    return sd * (pm.Normal.dist(size=sd.shape) @ factor.T)
 
 
-def _correlated_density(
-    errors: ErrorModel | None, value: Any, mean: Any, sd: Any, factor: Any, *tails: Any
-) -> Any:
+def _whiten(errors: Tensor, sd: Tensor, factor: Tensor) -> tuple[Tensor, Tensor]:
     factor = factor[0] if factor.ndim == 3 else factor
-    shocks = pt.linalg.solve_triangular(factor, ((value - mean) / sd).T, lower=True).T
-    square, count = pt.sum(shocks**2, axis=-1), value.shape[-1]
-    volume = pt.sum(pt.log(sd) + pt.log(pt.diagonal(factor)), axis=-1)
-    if errors is None:
-        return -0.5 * (square + count * np.log(2 * np.pi)) - volume
-    return errors._log_density(square, count, *tails) - volume
+    shocks = pt.linalg.solve_triangular(factor, (errors / sd).T, lower=True).T
+    return pt.sum(shocks**2, axis=-1), pt.sum(pt.log(sd) + pt.log(pt.diagonal(factor)), axis=-1)

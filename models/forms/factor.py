@@ -1,9 +1,7 @@
 """A few factors join the errors, so that the order of the variables does not matter."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,30 +9,19 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from ..blocks import Block
 from ..checks import check_count
-from ..components.errors import ErrorModel
-from ..components.volatility import Law, Volatility
+from ..components.volatility import Law
 from ..components.volatility.law import FACTOR, FACTOR_VARIANCE, LOADING
 from ..data.design import Design
-from ..gibbs.factor_roots import Factors
-from ..gibbs.factors import Turn, run_factor
-from ..gibbs.lanes import WIDTH
-from ..gibbs.record import Draws
-from ..gibbs.scratch import ROWS, Work
-from ..gibbs.state import Data, aligned, aligned_copy
-from ..kinds import Floats, Read, Rng
-from ..priors import NormalGamma
-from ..priors.base import Block
-from ..priors.scope import Parameter, Scope
+from ..kinds import Floats, Read, Tensor
+from ..priors.base import Shrinkage
+from ..priors.scope import Scope
 from .base import Integration
-from .gibbs_form import DENSITY, GibbsForm, Latent, Noise, Sweeps, fit_of
+from .coupling import Coupling
+from .gibbs_form import GibbsForm, Graph, observe_jointly
+from .loadings import PRIOR, Loadings
 from .system import Sources
-
-_SHAPE = 0.1
-_PRIOR = NormalGamma(_SHAPE, global_prior=(1.0, 1.0))
-_SHARES = 8  # Of the equations, each with random numbers of its own, whatever the number of threads.
-_PERIOD = 7  # Of the dear moves that threads cannot share. It is coprime to the turns of the others.
-_LARGE = 3_000_000  # Coefficients times dates, from which Python's part in a sweep is negligible.
 
 
 @dataclass(frozen=True)
@@ -54,61 +41,23 @@ class Factor(GibbsForm):
             )
         return {FACTOR: np.arange(1, self.factors + 1)}
 
-    def add_factors(self, design: Design, volatility: Volatility, first: int) -> tuple[Any, Latent | None]:
-        if volatility._law.changes and not volatility._law.stationary:
+    def observe(self, graph: Graph) -> tuple[list[Block], Coupling]:
+        design, law = graph.design, graph.volatility._law
+        if law.changes and not law.stationary:
             raise ValueError(
-                f"form='factor' cannot go with {type(volatility).__name__}: where a factor explains a "
+                f"form='factor' cannot go with {type(graph.volatility).__name__}: where a factor explains a "
                 "series, nothing would stop the fall of its own log variance. Use StochasticVolatility."
             )
         shape, dims = (len(design.variables), self.factors), ("variable", FACTOR)
         counts, rows = np.full(shape[0], self.factors), np.indices(shape)[0]
         scope = Scope(LOADING, np.ones(shape), counts, {"dims": dims}, "variable", rows)
-        loading = pm.Deterministic(LOADING, design.y_scale[:, None] * _PRIOR.build(scope), dims=dims)
-        log_variance, note = volatility._add_for_factors()
-        block = Block(_PRIOR, scope, first + np.arange(rows.size).reshape(shape))
-        return loading * pt.exp(log_variance / 2)[:, None], Latent(block, note)
-
-    def likelihood(self, design: Design, beta: Any, noise: Noise) -> dict[Parameter, tuple[Any, ...]]:
-        tails = [] if noise.errors is None else [noise.parameter]
-        arguments = (design.baseline + design.y_scale * fit_of(design, beta), noise.sd, noise.common, *tails)
-        density = partial(_density, noise.errors, self.factors)
-        if design.gaps:
-            pm.Potential(DENSITY, density(design.y, *arguments), dims="time")
-        else:
-            pm.CustomDist(
-                "y",
-                *arguments,
-                dist=partial(_draw, noise.errors),
-                logp=density,
-                signature=f"(m),(m),(m,r){',()' * len(tails)}->(m)",
-                observed=design.y,
-                dims=("time", "variable"),
-            )
-        return {}
-
-    def moves(self, drifting: bool) -> list[str]:
-        return ["constants"]  # For the loadings.
-
-    def sweeps(self, data: Data, joined: bool, threads: int) -> Sweeps:
-        (size, dates), count, n = data.y.shape, self.factors, int(data.first[-1])
-        large = n * dates * (8 if data.drifting else 1) >= _LARGE
-        table = (dates // WIDTH, WIDTH * count * (count + 1))
-        factors = Factors(
-            shape=_SHAPE,
-            period=_PERIOD if large or len(data.x) > 64 else 1,
-            slot=n * (1 + data.drifting) + np.arange(size * count, dtype=np.int64).reshape(size, count),
-            value=aligned(count, dates),
-            error=aligned(size, dates),
-            table=aligned(*table),
-            later=aligned(size, *table),
-            loading=aligned(count),
-            effects=aligned(count, size),
-            row=aligned(WIDTH * (count + 1)),
-            rows=aligned(ROWS, dates),
-        )
-        data = data._replace(rounding=aligned_copy(data.rounding))  # The chain writes there.
-        run = partial(_run_in_shares, threads) if large else run_factor
-        return Sweeps(run, data, [len(data.x)], [(factors, Turn(True, 0, size, True, True))])
+        loading = pm.Deterministic(LOADING, design.y_scale[:, None] * PRIOR.build(scope), dims=dims)
+        log_variance, block = graph.volatility._add_centred(FACTOR, ("time", FACTOR))
+        effects = loading * pt.exp(log_variance / 2)[:, None]
+        observe_jointly(graph, effects, "m,r", _draw, partial(_whiten, self.factors))
+        first = len(design.labels) * (2 if graph.drifting else 1)
+        loadings = Shrinkage(PRIOR, scope, first + np.arange(rows.size).reshape(shape))
+        return [block], Loadings(loadings, design.y_scale, graph.spread)
 
     def leave_one_out(self, drifting: bool) -> Integration:
         return Integration.OWN_DATE
@@ -167,43 +116,16 @@ class Factor(GibbsForm):
         return draws[names].isel(chain=[chain], draw=[draw])
 
 
-def _run_in_shares(threads: int, rng: Rng, *arguments: Any) -> None:
-    """`run_factor`, with the equations of each sweep in threads."""
-    data, priors, state, work, units, out, gaps, (factors, _), sweep, thin = arguments
-    if not thin:
-        return run_factor(rng, *arguments)
-    shares = list(pairwise(np.linspace(0, len(data.y), _SHARES + 1).astype(int).tolist()))
-    works = [Work(*map(aligned_copy, work)) for _ in shares] if threads > 1 else [work] * _SHARES
-
-    def run(turn: Turn, rng: Rng, work: Work, number: int) -> None:
-        draw = (number - sweep) // thin
-        one = Draws(*(array[draw : draw + 1] for array in out))
-        run_factor(rng, data, priors, state, work, units, one, gaps, (factors, turn), number, 1)
-
-    turns = [Turn(False, start, stop, False, False) for start, stop in shares]
-    with ThreadPoolExecutor(threads) as pool:
-        for number in range(sweep, sweep + len(out.value) * thin):
-            run(Turn(True, 0, 0, False, False), rng, work, number)
-            rngs = [np.random.Generator(np.random.SFC64(seed)) for seed in rng.integers(2**63, size=_SHARES)]
-            list((pool.map if threads > 1 else map)(partial(run, number=number), turns, rngs, works))
-            run(Turn(False, 0, 0, True, (number + 1 - sweep) % thin == 0), rng, work, number)
+def _draw(sd: Tensor, effects: Tensor) -> Tensor:
+    """`effects` (T, M, factors) is what one standard deviation of each factor adds."""
+    factors = pm.Normal.dist(size=(effects.shape[0], effects.shape[2]))
+    return sd * pm.Normal.dist(size=sd.shape) + pt.sum(effects * factors[:, None], axis=-1)
 
 
-def _draw(errors: ErrorModel | None, mean: Any, sd: Any, common: Any, *rest: Any) -> Any:
-    """`rest` is any parameter of the error model, and the size."""
-    factors = pm.Normal.dist(size=(common.shape[0], common.shape[2]))
-    error = sd * pm.Normal.dist(size=mean.shape) + pt.sum(common * factors[:, None], axis=-1)
-    if errors is not None:
-        error = error * pt.sqrt(errors._factor_dist(rest[0], (mean.shape[0],)))[:, None]
-    return mean + error
-
-
-def _density(
-    errors: ErrorModel | None, factors: int, value: Any, mean: Any, sd: Any, common: Any, *tails: Any
-) -> Any:
+def _whiten(factors: int, errors: Tensor, sd: Tensor, effects: Tensor) -> tuple[Tensor, Tensor]:
     """Each factor a in turn is taken out by (I + a a')^(-1/2), so that no matrix is factorised by date."""
-    columns = [(value - mean) / sd, *(common[..., k] / sd for k in range(factors))]
-    volume, count = pt.sum(pt.log(sd), axis=-1), value.shape[-1]
+    columns = [errors / sd, *(effects[..., k] / sd for k in range(factors))]
+    volume = pt.sum(pt.log(sd), axis=-1)
     for _ in range(factors):
         own = columns.pop()
         norm = 1 + pt.sum(own**2, axis=-1, keepdims=True)
@@ -211,7 +133,4 @@ def _density(
             v - own * pt.sum(own * v, axis=-1, keepdims=True) / (norm + pt.sqrt(norm)) for v in columns
         ]
         volume += 0.5 * pt.log(norm[..., 0])
-    square = pt.sum(columns[0] ** 2, axis=-1)
-    if errors is None:
-        return -0.5 * (square + count * np.log(2 * np.pi)) - volume
-    return errors._log_density(square, count, *tails) - volume
+    return pt.sum(columns[0] ** 2, axis=-1), volume

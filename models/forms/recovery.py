@@ -9,12 +9,12 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from ..blocks.motion import RESOLUTION
 from ..components.increments.law import PREFIX, from_settings
 from ..components.volatility.law import INNOVATIONS, Law
 from ..data.design import Design
 from ..gibbs.state import dated_steps
 from ..kinds import Floats, Integers
-from ..priors.base import RESOLUTION
 from .base import Recovered
 
 BLOCKS = "coefficient_variables"

@@ -5,15 +5,40 @@ from typing import Any
 
 import numpy as np
 
+from ..blocks import Block, Window
+from ..components.coefficients import NORM
 from ..data.design import Design
-from ..gibbs.reduced import run_reduced
+from ..gibbs import reduced
+from ..gibbs.loop import Arrays, Call
 from ..gibbs.shocks import Shocks
-from ..gibbs.state import Data, aligned, aligned_copy
+from ..gibbs.state import aligned
 from ..kinds import Floats, Read
-from ..priors.scope import Parameter
 from .base import Integration
-from .gibbs_form import GibbsForm, Noise, Sweeps, by_equation, fit_of, observe_independent
+from .coupling import Coupling
+from .gibbs_form import GibbsForm, Graph, observe_independent
 from .system import invert_unit_triangle
+
+
+@dataclass(eq=False)
+class ThroughResiduals(Coupling):
+    drifting: bool
+
+    @property
+    def equation_moves(self) -> list[str]:
+        return ["trade"] if self.drifting else []
+
+    def extend(self, arrays: Arrays) -> Arrays:
+        self.state = Shocks(*(aligned(*arrays.data.y.shape) for _ in Shocks._fields))
+        return arrays
+
+    def moves(self, equations: range) -> list[Call]:
+        return [Call(reduced.update_equations, self.state)]
+
+    def measure_errors(self, equations: range) -> Call:
+        return Call(reduced.measure_errors, self.state)
+
+    def records(self, window: Window, equations: range) -> list[Call]:
+        return [Call(reduced.record, (self.state, window[NORM]))]
 
 
 @dataclass(frozen=True)
@@ -21,21 +46,13 @@ class Reduced(GibbsForm):
     name = "reduced"
     same_date = "residuals"
 
-    def likelihood(self, design: Design, beta: Any, noise: Noise) -> dict[Parameter, tuple[Any, ...]]:
-        fit = fit_of(design, beta)
+    def observe(self, graph: Graph) -> tuple[list[Block], Coupling]:
+        design, fit = graph.design, graph.fit
         if design.on_residual.any():
             residual = (design.y_std - fit)[:, np.maximum(design.column_index - design.n_common, 0)]
-            fit = fit + (residual * design.on_residual * beta) @ by_equation(design)
-        observe_independent(design, fit, noise)
-        return {}
-
-    def moves(self, drifting: bool) -> list[str]:
-        return ["trade"] * drifting
-
-    def sweeps(self, data: Data, joined: bool, threads: int) -> Sweeps:
-        x = aligned_copy(data.x)  # The chain writes its residuals there.
-        shocks = Shocks(*(aligned(*data.y.shape) for _ in Shocks._fields))
-        return Sweeps(run_reduced, data._replace(x=x), [len(x)], [shocks])
+            fit = fit + (residual * design.on_residual * graph.beta) @ design.by_equation
+        observe_independent(graph, fit)
+        return [], ThroughResiduals(drifting=graph.drifting)
 
     def leave_one_out(self, drifting: bool) -> Integration:
         # An equation's paths reach the later equations through its residual.

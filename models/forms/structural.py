@@ -6,16 +6,28 @@ A regression is the case of one equation.
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from ..data.design import Design
-from ..gibbs.state import Data
-from ..gibbs.sweep import run_structural
+from ..blocks import Block, Window
+from ..components.coefficients import NORM
+from ..gibbs import structural
+from ..gibbs.loop import Call
 from ..kinds import Floats
-from ..priors.scope import Parameter
 from .base import Integration
-from .gibbs_form import GibbsForm, Noise, Sweeps, fit_of, observe_independent
+from .coupling import Coupling
+from .gibbs_form import GibbsForm, Graph, observe_independent
 from .system import invert_unit_triangle
+
+
+class Independent(Coupling):
+    joins_equations = False
+
+    def moves(self, equations: range) -> list[Call]:
+        return [Call(structural.update_equations, (equations.start, equations.stop))]
+
+    def measure_errors(self, equations: range) -> Call:
+        return Call(structural.measure_errors, (equations.start, equations.stop))
+
+    def records(self, window: Window, equations: range) -> list[Call]:
+        return [Call(structural.record, ((equations.start, equations.stop), window[NORM]))]
 
 
 @dataclass(frozen=True)
@@ -24,15 +36,9 @@ class Structural(GibbsForm):
     same_date = "responses"
     independent = True
 
-    def likelihood(self, design: Design, beta: Any, noise: Noise) -> dict[Parameter, tuple[Any, ...]]:
-        observe_independent(design, fit_of(design, beta), noise)
-        return {}
-
-    def sweeps(self, data: Data, joined: bool, threads: int) -> Sweeps:
-        sizes, count = np.diff(data.first).tolist(), len(data.y)
-        if joined:
-            return Sweeps(run_structural, data, [max(sizes)], [(0, count)])
-        return Sweeps(run_structural, data, sizes, [(i, i + 1) for i in range(count)])
+    def observe(self, graph: Graph) -> tuple[list[Block], Coupling]:
+        observe_independent(graph, graph.fit)
+        return [], Independent()
 
     def leave_one_out(self, drifting: bool) -> Integration:
         return Integration.ALL_PATHS

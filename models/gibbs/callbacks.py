@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from numba import boolean, float64, none, typeof
 
-from . import law
 from .jit import caller
-from .scratch import make_work
-from .state import GROUP, Data, IncrementPrior, Moves, Priors, Regression, State
+from .loop import blank_arrays
+from .state import Regression
 
 _RNG, _VECTOR, _MATRIX = typeof(np.random.default_rng(0)), float64[::1], float64[:, ::1]
 
@@ -29,15 +28,10 @@ call_scales = caller(SCALES)
 
 def _move_signature() -> Any:
     """From records of the right types."""
-    row, rows, steps, index = np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1, 1)), np.zeros(1, np.int64)
-    laws = np.zeros(1, law.PRIOR)
-    data = Data(
-        rows, rows, rows, rows, rows, index, 0, 0, True, True, row, IncrementPrior(), laws, 0, row, Moves()
-    )
-    model = Regression(0, rows, rows, index, index, row, row, row, row, row, row, 0, True, steps)
-    priors = Priors(index, index, index, row, np.zeros(1, GROUP), index, rows, rows)
-    state = State(row, row, rows, rows, rows, steps, rows, rows, rows, rows)
-    return none(_RNG, *map(typeof, (data, model, priors, state, make_work(1, 1))), float64)
+    data, priors, state, work, rows, _ = blank_arrays(1)
+    row, index = state.z, data.first
+    model = Regression(0, rows, rows, index, index, row, row, row, row, row, row, 0, True, state.steps)
+    return none(_RNG, *map(typeof, (data, model, priors, state, work)), float64)
 
 
 MOVE = _move_signature()

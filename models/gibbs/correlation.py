@@ -1,8 +1,7 @@
-"""The sampler for errors N(0, D_t R D_t), with a constant correlation matrix R (Follett and Yu 2017).
+"""The moves for errors N(0, D_t R D_t), with a constant correlation matrix R (Follett and Yu 2017).
 
-R is held, in the state's `dependence`, as the logits of the partial correlations of a C-vine, which under
-the LKJ prior are independent scaled Betas (Lewandowski, Kurowicka and Joe 2009). Any values give a valid R,
-so nothing can fail to factor.
+R is held as the logits of the partial correlations of a C-vine, which under the LKJ prior are independent
+scaled Betas (Lewandowski, Kurowicka and Joe 2009). Any values give a valid R, so nothing can fail to factor.
 """
 
 from typing import NamedTuple
@@ -11,25 +10,25 @@ import numpy as np
 
 from ..kinds import Floats, Rng
 from . import lanes
-from .callbacks import call_scales
 from .draws import logit_beta_density, slice_sampler
-from .gaps import Gaps, update_gaps
-from .jit import entry, kernel, step
+from .jit import kernel, move, step
 from .lanes import WIDTH, copy, load, store
 from .linalg import fill, rotate_in
-from .particles import Series, update_series
-from .record import Draws, Units, record_equation, record_norms
+from .loop import Arrays
+from .particles import Correlated, update_series
+from .record import record_norms
 from .regression import add_term
 from .scratch import Work, named_rows
 from .state import Data, Priors, Regression, State
 from .sweep import observe, regression_on, update_regression
-from .tails import without_scales
+from .volatility import without_scales
 
 
 class Errors(NamedTuple):
-    """The LKJ prior's concentration, and what each sweep recomputes. Matrices are (M, padded M)."""
+    """The LKJ prior, the state, and what each sweep recomputes. The last three are (M, padded M)."""
 
     concentration: float
+    partial: Floats  # (M, M): below the diagonal, the logits of (partial correlation + 1) / 2
     standard: Floats  # (M, T), the errors over their standard deviations
     others: Floats  # (T,), the sum of (R^-1)_ik standard_k over the other equations k
     precision: Floats  # (T,), room for an equation's row of `Data.precision`
@@ -51,7 +50,6 @@ class _Pair(NamedTuple):
 
 
 class _Dates(NamedTuple):
-    square: Floats
     white: Floats
 
 
@@ -146,40 +144,8 @@ def _invert(partial: Floats, errors: Errors) -> None:
 @kernel
 def _refresh(data: Data, priors: Priors, state: State, work: Work, errors: Errors) -> None:
     """That, and the standardised errors."""
-    _invert(state.dependence, errors)
+    _invert(errors.partial, errors)
     for i in range(len(data.y)):
-        _standardise(data, priors, state, work, i, errors.standard)
-
-
-@kernel
-def _begin(
-    rng: Rng, data: Data, priors: Priors, state: State, work: Work, errors: Errors, learn: bool
-) -> None:
-    """Refresh, and draw any scale that a date's errors share."""
-    _refresh(data, priors, state, work, errors)
-    if not data.draw_scales:
-        return
-    (square, white), size, precision = named_rows(_Dates, work.dates), len(data.y), data.precision[0]
-    fill(square, 0.0, len(square))
-    for i in range(size):
-        fill(white, 0.0, len(white))
-        for k in range(i + 1):
-            add_term(white, errors.standard[k], white, errors.solved[i, k], 0.0)
-        for t in range(data.n_dates):
-            square[t] += white[t] ** 2 / precision[t]
-    arguments = (
-        rng,
-        data.tail_prior,
-        state.tails[0],
-        learn,
-        square,
-        data.observed[0],
-        float(size),
-        precision,
-    )
-    call_scales(data.draw_scales, arguments)
-    for i in range(size):
-        copy(data.precision[i], precision)
         _standardise(data, priors, state, work, i, errors.standard)
 
 
@@ -203,48 +169,49 @@ def _couple(model: Regression, errors: Errors) -> float:
     return own
 
 
-@entry
-def run_correlation(
-    rng: Rng,
-    data: Data,
-    priors: Priors,
-    state: State,
-    work: Work,
-    units: Units,
-    out: Draws,
-    gaps: Gaps,
-    errors: Errors,
-    sweep: int,
-    thin: int,
-) -> None:
-    """Advance all equations by `thin` sweeps for each draw in `out`."""
-    for draw in range(len(out.value)):
-        for number in range(sweep + draw * thin, sweep + (draw + 1) * thin):
-            _begin(rng, data, priors, state, work, errors, True)
-            for i in range(len(data.y)):
-                model = _standardise(data, priors, state, work, i, errors.standard)
-                own = _couple(model, errors)
-                copy(errors.precision, data.precision[i])  # For these moves, that given the other errors.
-                add_term(data.precision[i], errors.precision, errors.precision, own - 1.0, 0.0)
-                update_regression(rng, data, model, priors, state, work, number, True)
-                copy(data.precision[i], errors.precision)
-                observe(model, data, state, data.y[i])
-                without_scales(model.residual, model.residual, data.precision[i])
-                noise = (data.observed[i], data.rounding[i], data.volatility_priors[i])
-                current = (state.volatility[i], state.log_variance[i])
-                series = Series(data.n_dates, model.residual, errors.others, own, *noise, *current)
-                update_series(rng, series, work)
-                _standardise(data, priors, state, work, i, errors.standard)
-            _update_correlation(rng, data.n_dates, state.dependence, errors, work)
-            if gaps.address:
-                _invert(state.dependence, errors)
-                update_gaps(rng, data, priors, state, gaps, errors.solved)
-        if not thin:
-            _begin(rng, data, priors, state, work, errors, False)
-        _refresh(data, priors, state, work, errors)
-        for i in range(len(data.y)):
-            model = _standardise(data, priors, state, work, i, errors.standard)
-            _couple(model, errors)
-            record_norms(model, out.norm[draw])
-            record_equation(data, priors, state, work, units, i, out, draw)
-        copy(out.missing[draw], gaps.z)
+@move
+def update_equations(errors: Errors, rng: Rng, arrays: Arrays, sweep: int) -> None:
+    data, priors, state, work = arrays[:4]
+    _refresh(data, priors, state, work, errors)
+    for i in range(len(data.y)):
+        model = _standardise(data, priors, state, work, i, errors.standard)
+        own = _couple(model, errors)
+        copy(errors.precision, data.precision[i])  # For these moves, that given the other errors.
+        add_term(data.precision[i], errors.precision, errors.precision, own - 1.0, 0.0)
+        update_regression(rng, data, model, priors, state, work, sweep, True)
+        copy(data.precision[i], errors.precision)
+        observe(model, data, state, data.y[i])
+        without_scales(model.residual, model.residual, data.precision[i])
+        noise = (data.observed[i], data.rounding[i], data.volatility_priors[i])
+        current = (state.volatility[i], state.log_variance[i])
+        update_series(
+            rng, Correlated(data.n_dates, model.residual, errors.others, own, *noise, *current), work
+        )
+        _standardise(data, priors, state, work, i, errors.standard)
+    _update_correlation(rng, data.n_dates, errors.partial, errors, work)
+    _invert(errors.partial, errors)  # The draw of any gaps reads the inverse.
+
+
+@move
+def measure_errors(errors: Errors, rng: Rng, arrays: Arrays, sweep: int) -> None:
+    """The first row of the squares gets the sum over a date's whitened errors."""
+    data, priors, state, work = arrays[:4]
+    _refresh(data, priors, state, work, errors)
+    square, white = arrays.squares[0], named_rows(_Dates, work.dates).white
+    fill(square, 0.0, len(square))
+    for i in range(len(data.y)):
+        fill(white, 0.0, len(white))
+        for k in range(i + 1):
+            add_term(white, errors.standard[k], white, errors.solved[i, k], 0.0)
+        for t in range(data.n_dates):
+            square[t] += white[t] ** 2 / data.precision[0, t]
+
+
+@move
+def record(own: tuple[Errors, Floats], rng: Rng, arrays: Arrays, draw: int) -> None:
+    (data, priors, state, work), (errors, norms) = arrays[:4], own
+    _refresh(data, priors, state, work, errors)
+    for i in range(len(data.y)):
+        model = _standardise(data, priors, state, work, i, errors.standard)
+        _couple(model, errors)
+        record_norms(model, norms[draw])

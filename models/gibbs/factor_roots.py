@@ -28,7 +28,6 @@ class Factors(NamedTuple):
     table: Floats
     later: Floats  # For each equation, a table of the equations after it.
     loading: Floats  # (R,), of the equation at hand
-    effects: Floats  # (R, M), room for the draw of the gaps
     row: Floats  # Room for one row of a root.
     rows: Floats  # Rows of T, which outlive the moves on a regression.
 

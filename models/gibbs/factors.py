@@ -1,4 +1,4 @@
-"""The sampler for errors Lambda f_t + e_t, with independent f and e (Kastner and Huber 2020).
+"""The moves for errors Lambda f_t + e_t, with independent f and e (Kastner and Huber 2020).
 
 The graph has the factors integrated out, so each sweep draws them afresh. Given them, the equations are
 independent.
@@ -10,15 +10,15 @@ import numpy as np
 
 from ..kinds import Floats, Rng
 from . import lanes
-from .callbacks import call_move, call_scales
+from .callbacks import call_move
 from .draws import slice_sampler
 from .factor_free import is_due, update_without_factors
 from .factor_roots import Factors, common_part, draw_factors, read_loadings, take_in_all
-from .gaps import Gaps, update_gaps
-from .jit import entry, kernel, step
+from .jit import kernel, move, step
 from .lanes import WIDTH, copy, load, store
 from .law import dynamics, read_parameters
-from .record import Draws, Units, record_equation, record_norms, record_priors
+from .loop import Arrays
+from .record import record_norms
 from .regression import add_term
 from .scratch import Work, named_rows
 from .state import Data, Priors, Regression, State, value_of
@@ -26,16 +26,6 @@ from .sweep import observe, regression_on, update_regression
 from .volatility import set_weight
 
 _JOINT_PERIOD = 3  # Given the factors. Constant lags are also drawn jointly whenever they move without them.
-
-
-class Turn(NamedTuple):
-    """The parts of a sweep that one call makes, so that threads can share out the equations."""
-
-    begins: bool
-    start: int
-    stop: int
-    ends: bool
-    records: bool
 
 
 class _Dates(NamedTuple):
@@ -91,24 +81,11 @@ def _trade_scale(rng: Rng, data: Data, state: State, factors: Factors, k: int) -
 
 
 @kernel
-def _begin(
-    rng: Rng, data: Data, priors: Priors, state: State, work: Work, factors: Factors, learn: bool
-) -> None:
-    """Recompute the errors. Draw any scale that those of a date share, and with `learn` its parameter."""
-    size, square = len(data.y), named_rows(_Dates, work.dates).square
-    for i in range(size):
+def _refresh(data: Data, priors: Priors, state: State, work: Work, factors: Factors) -> None:
+    for i in range(len(data.y)):
         model = regression_on(data, priors, state, work, i, 0, data.n_common)
         observe(model, data, state, data.y[i])
         copy(factors.error[i], model.residual)
-    if data.draw_scales:
-        take_in_all(data, state, factors, square)
-        observed, precision = data.observed[0], data.precision[0]
-        call_scales(
-            data.draw_scales,
-            (rng, data.tail_prior, state.tails[0], learn, square, observed, float(size), precision),
-        )
-        for i in range(len(data.precision)):
-            copy(data.precision[i], precision)
 
 
 @step
@@ -123,7 +100,7 @@ def _update_factors(rng: Rng, data: Data, priors: Priors, state: State, work: Wo
             call_move(data.moves.volatility, (rng, data, model, priors, state, work, 0.0))
 
 
-@kernel
+@step
 def _update_equation(
     rng: Rng, data: Data, priors: Priors, state: State, work: Work, factors: Factors, i: int, sweep: int
 ) -> None:
@@ -154,59 +131,35 @@ def _weigh_given_others(model: Regression, data: Data, state: State, factors: Fa
         store(model.weight, t, load(data.precision[i], t) * lanes.maximum(left / (own * own), 1.0 / whole))
 
 
-@step
-def _record(
-    data: Data,
-    priors: Priors,
-    state: State,
-    work: Work,
-    units: Units,
-    factors: Factors,
-    out: Draws,
-    draw: int,
-) -> None:
-    size = len(data.y)
+@move
+def update_factors(factors: Factors, rng: Rng, arrays: Arrays, sweep: int) -> None:
+    data, priors, state, work = arrays[:4]
+    _refresh(data, priors, state, work, factors)
+    update_without_factors(rng, data, priors, state, work, factors, sweep)
+    _update_factors(rng, data, priors, state, work, factors)
+
+
+@move
+def update_equations(own: tuple[Factors, tuple[int, int]], rng: Rng, arrays: Arrays, sweep: int) -> None:
+    """A range of them, given the factors. Threads can share these out."""
+    (data, priors, state, work), (factors, equations) = arrays[:4], own
+    for i in range(*equations):
+        _update_equation(rng, data, priors, state, work, factors, i, sweep)
+
+
+@move
+def measure_errors(factors: Factors, rng: Rng, arrays: Arrays, sweep: int) -> None:
+    """The first row of the squares gets the sum over a date's whitened errors."""
+    data, priors, state, work = arrays[:4]
+    _refresh(data, priors, state, work, factors)
+    take_in_all(data, state, factors, arrays.squares[0])
+
+
+@move
+def record(own: tuple[Factors, Floats], rng: Rng, arrays: Arrays, draw: int) -> None:
+    (data, priors, state, work), (factors, norms) = arrays[:4], own
     take_in_all(data, state, factors, named_rows(_Dates, work.dates).square)
-    for i in range(size):
+    for i in range(len(data.y)):
         model = regression_on(data, priors, state, work, i, 0, data.n_common)
         _weigh_given_others(model, data, state, factors)
-        record_norms(model, out.norm[draw])
-        record_equation(data, priors, state, work, units, i, out, draw)
-        record_priors(priors, state, size + i, out, draw)
-    for i in range(size, len(state.log_variance)):
-        copy(out.volatility[draw, i], state.volatility[i])
-        for t in range(data.n_dates):
-            out.log_variance[draw, t, i] = state.log_variance[i, t]
-
-
-@entry
-def run_factor(
-    rng: Rng,
-    data: Data,
-    priors: Priors,
-    state: State,
-    work: Work,
-    units: Units,
-    out: Draws,
-    gaps: Gaps,
-    own: tuple[Factors, Turn],
-    sweep: int,
-    thin: int,
-) -> None:
-    """Make the turn's parts of `thin` sweeps for each draw in `out`."""
-    factors, turn = own
-    for draw in range(len(out.value)):
-        for number in range(sweep + draw * thin, sweep + (draw + 1) * thin):
-            if turn.begins:
-                _begin(rng, data, priors, state, work, factors, thin > 0)
-                update_without_factors(rng, data, priors, state, work, factors, number)
-                _update_factors(rng, data, priors, state, work, factors)
-            for i in range(turn.start, turn.stop):
-                _update_equation(rng, data, priors, state, work, factors, i, number)
-            if turn.ends:
-                update_gaps(rng, data, priors, state, gaps, factors.effects)
-        if not thin:
-            _begin(rng, data, priors, state, work, factors, thin > 0)
-        if turn.records:
-            _record(data, priors, state, work, units, factors, out, draw)
-            copy(out.missing[draw], gaps.z)
+        record_norms(model, norms[draw])

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kinds import Floats, Rng
-from .jit import call_each, entry, kernel, step
-from .state import Data, Priors, State, value_of
+from ..kinds import Floats, Records, Rng
+from .jit import kernel, move, step
+from .loop import Arrays
+from .state import Data, State, value_of
 
 EFFECT = np.dtype([("direction", "i8"), ("target", "i8"), ("weight", "f8")])
 """What a unit of a direction adds, at one date, to a row of ``Data.x`` or, counting on, of ``Data.y``."""
@@ -24,13 +25,12 @@ DATE = np.dtype([("t", "i8"), ("start", "i8"), ("stop", "i8"), ("low", "i8"), ("
 _NEGLIGIBLE = 1e-200
 
 
-class Gaps(NamedTuple):
+class Directions(NamedTuple):
     """One chain's. With D directions, of which at most W reach one date."""
 
-    address: int  # Of `draw_gaps`, or 0 where nothing is missing.
     on_residuals: bool
-    dates: Any  # Of DATE.
-    effects: Any  # Of EFFECT.
+    dates: Records  # Of DATE.
+    effects: Records  # Of EFFECT.
     prior: Floats  # Like `errors`, for the presample's values against their prior, at z = 0.
     z: Floats  # (D,), the position along each direction
     coefficients: Floats  # (3, n): the constant parts, the drifts, and one date's
@@ -64,7 +64,7 @@ def _take_in(upper: Floats, low: int, count: int, errors: Floats) -> None:
 
 
 @step
-def _subtract(gaps: Gaps, data: Data, row: int, column: int, value: float) -> None:
+def _subtract(gaps: Directions, data: Data, row: int, column: int, value: float) -> None:
     """Take a column's terms from a row of the errors, in each equation that holds it as data."""
     if column < data.n_common or not gaps.on_residuals:
         for i in range(max(column + 1 - data.n_common, 0), len(data.y)):
@@ -72,7 +72,7 @@ def _subtract(gaps: Gaps, data: Data, row: int, column: int, value: float) -> No
 
 
 @step
-def _set_errors(gaps: Gaps, data: Data, state: State, date: Any) -> None:
+def _set_errors(gaps: Directions, data: Data, state: State, date: Any) -> None:
     """Before any terms on residuals, and not yet standardised."""
     level, drift, beta = gaps.coefficients[0], gaps.coefficients[1], gaps.coefficients[2]
     t, count, errors, size = date.t, date.high - date.low, gaps.errors, len(data.y)
@@ -108,7 +108,7 @@ def _take_out(factor: Floats, rows: Floats) -> None:
 
 
 @step
-def _whiten(gaps: Gaps, data: Data, state: State, whitening: Floats, t: int, count: int) -> None:
+def _whiten(gaps: Directions, data: Data, state: State, whitening: Floats, t: int, count: int) -> None:
     """In place. An error depends on the earlier ones only, so the last goes first."""
     beta, errors, size = gaps.coefficients[2], gaps.errors, len(data.y)
     factors = len(state.log_variance) - size
@@ -134,7 +134,7 @@ def _whiten(gaps: Gaps, data: Data, state: State, whitening: Floats, t: int, cou
 
 
 @step
-def _factor(gaps: Gaps, data: Data, state: State, whitening: Floats) -> None:
+def _factor(gaps: Directions, data: Data, state: State, whitening: Floats) -> None:
     upper, early, count = gaps.upper, gaps.early, len(gaps.prior) - 1
     for d in range(len(upper)):
         for j in range(upper.shape[1]):
@@ -151,18 +151,20 @@ def _factor(gaps: Gaps, data: Data, state: State, whitening: Floats) -> None:
         _take_in(upper, date.low, date.high - date.low, gaps.errors)
 
 
-@entry
-def draw_gaps(gaps: Gaps, rng: Rng, data: Data, priors: Priors, state: State, whitening: Floats) -> None:
-    """`whitening` is the inverse Cholesky factor of the errors' correlation, or has no rows.
+@move
+def draw_gaps(gaps: Directions, rng: Rng, arrays: Arrays, sweep: int) -> None:
+    """It leaves all residuals stale.
 
-    Any factors are integrated out, and it is then room (factors, M) for their effects.
+    ``arrays.whitening`` is the inverse Cholesky factor of the errors' correlation, or has no rows. Any
+    factors are integrated out, and it is then room (factors, M) for their effects.
     """
+    data, priors, state = arrays[:3]
     for j in range(len(priors.level_slot)):
         level = value_of(state.z, state.log_prior_variance, priors.level_slot[j])
         gaps.coefficients[0, j] = gaps.coefficients[2, j] = level
         if data.drifting:
             gaps.coefficients[1, j] = value_of(state.z, state.log_prior_variance, priors.drift_slot[j])
-    _factor(gaps, data, state, whitening)
+    _factor(gaps, data, state, arrays.whitening)
     upper, last = gaps.upper, gaps.upper.shape[1] - 1
     for d in range(len(upper) - 1, -1, -1):  # The change takes the place of the right-hand side.
         value = rng.standard_normal() - upper[d, last]
@@ -177,10 +179,3 @@ def draw_gaps(gaps: Gaps, rng: Rng, data: Data, priors: Priors, state: State, wh
                 data.x[effect.target, date.t] += change
             else:
                 data.y[effect.target - len(data.x), date.t] += change
-
-
-@step
-def update_gaps(rng: Rng, data: Data, priors: Priors, state: State, gaps: Gaps, whitening: Floats) -> None:
-    """It leaves all residuals stale. The call is by address, so that complete data compile none of this."""
-    if gaps.address:
-        call_each(gaps.address, (gaps,), (rng, data, priors, state, whitening))

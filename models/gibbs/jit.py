@@ -117,17 +117,25 @@ def caller(signature: Any) -> Any:
     return call
 
 
-@intrinsic
-def call_each(_: Any, address: Any, items: Any, arguments: Any) -> Any:
-    """``function(item, *arguments)`` for each item of a tuple, by the address of one for those types."""
+def _compiled_calls(_: Any, calls: Any, arguments: Any) -> Any:
+    """`_plain_calls`, with the functions given by their addresses."""
 
     def generate(context: Any, builder: Any, __: Any, values: Any) -> Any:
-        rest = cgutils.unpack_tuple(builder, values[2])
-        for kind, item in zip(items, cgutils.unpack_tuple(builder, values[1], len(items)), strict=True):
-            _call(context, builder, values[0], numba.none(kind, *arguments), [item, *rest])
+        rest = cgutils.unpack_tuple(builder, values[1])
+        for kinds, call in zip(calls, cgutils.unpack_tuple(builder, values[0], len(calls)), strict=True):
+            address, own = cgutils.unpack_tuple(builder, call, 2)
+            _call(context, builder, address, numba.none(kinds[1], *arguments), [own, *rest])
         return context.get_dummy_value()
 
-    return numba.none(address, items, arguments), generate
+    return numba.none(calls, arguments), generate
+
+
+def _plain_calls(calls: Any, arguments: Any) -> None:
+    for function, own in calls:
+        function(own, *arguments)
+
+
+call_each = _plain_calls if INTERPRETED else intrinsic(_compiled_calls)
 
 
 _ANNOUNCED = threading.Lock()  # Taken once, and never released.

@@ -43,12 +43,6 @@ importlib.import_module(package + ".gibbs.moves").compile_unclaimed(claims, name
 _MOST_HELPERS = 3
 
 
-def needed_moves(drifting: bool, increments: bool) -> list[str]:
-    """For a regression's coefficients."""
-    singly = ["paths", "each"] if drifting else ["constants"]
-    return ["scales", "jointly", *singly, *["increments"] * increments]
-
-
 def located_moves(names: list[str]) -> Moves:
     """Compile them, or read them from the cache."""
     return Moves(**{name: address_of(FUNCTIONS[name], TRADE if name == "trade" else MOVE) for name in names})

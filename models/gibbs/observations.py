@@ -5,15 +5,15 @@
 A date may have any number of observations. Each move keeps the predictor or the dispersion up to date.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import int64, none, typeof
 
-from ..kinds import Floats, Integers, Rng
+from ..kinds import Floats, Integers, Records, Rng
 from . import lanes
 from .draws import accept
-from .jit import address_of, call_each, caller, entry, kernel, needs_compiler, step
+from .jit import caller, kernel, move, needs_compiler, step
 from .lanes import WIDTH, copy, load, splat, store, total
 from .law import Parameters, VolatilityPrior, log_prior, read_parameters, write_parameters
 from .linalg import dot, fill
@@ -21,7 +21,7 @@ from .regression import add_fit
 from .scratch import ROWS, Work, named_rows
 from .state import Data, Priors, Regression, State
 from .sweep import update_regression
-from .volatility import ROUNDS, Dates, draw_errors, linearise, mixture, propose, take_logs
+from .volatility import ROUNDS, Linearised, draw_errors, linearise, mixture, propose, take_logs
 
 _WIDEST_SHIFT = 3.0
 
@@ -44,8 +44,8 @@ FAMILY = none(_RNG, _OBSERVATIONS, int64, int64)
 """Of the functions that write the response and precision, or the error, of a range of observations."""
 _call_family = caller(FAMILY)
 
-LIKELIHOOD = np.dtype([("start", "i8"), ("stop", "i8"), ("augment", "i8"), ("errors", "i8")])
-"""One likelihood's range, and the addresses of those two."""
+LIKELIHOOD = np.dtype([("start", "i8"), ("stop", "i8"), ("function", "i8")])
+"""One likelihood's range, and the address of one of those two functions."""
 
 
 class Reach(NamedTuple):
@@ -79,7 +79,7 @@ class Series(NamedTuple):
     """One log variance."""
 
     reach: Reach
-    priors: Any  # Its record of type law.PRIOR comes first.
+    priors: Records  # Its record of type law.PRIOR comes first.
     log_variance: Floats
     n_dates: int
     parameters: Floats
@@ -104,7 +104,7 @@ def _write_dispersion(reach: Reach, log_variance: Floats, dispersion: Floats) ->
         dispersion[reach.row[r]] = reach.factor[r] * (reach.known[r] + own)
 
 
-@entry
+@move
 def move_coefficients(equation: Equation, rng: Rng, observations: Observations, sweep: int) -> None:
     rows, model, priors, state, work, data, reach = equation
     response, predictor = observations.response, observations.predictor
@@ -165,7 +165,7 @@ def _redraw_path(
     rng: Rng,
     prior: VolatilityPrior,
     reach: Reach,
-    rows: Dates,
+    rows: Linearised,
     log_variance: Floats,
     n_dates: int,
     parameters: Floats,
@@ -173,7 +173,7 @@ def _redraw_path(
 ) -> None:
     """As `update_volatility`, with the linearised likelihoods of a date's observations added up."""
     length, dates = len(rows.error), named_rows(_ByDate, work.regression)
-    summed = Dates(rows.error, rows.log_square, rows.used, dates.precision, dates.score, dates.path)
+    summed = Linearised(rows.error, rows.log_square, rows.used, dates.precision, dates.score, dates.path)
     take_logs(rows, 1e-12 * dot(rows.error, 0, rows.error, 0, length) / max(reach.size, 1))
     weights, trial_weights = work.table, work.table[9 * length :]
     before = mixture(rows.log_square, rows.used, dates.current, weights)
@@ -193,10 +193,10 @@ def _redraw_path(
             before, weights, trial_weights = after, trial_weights, weights
 
 
-@entry
+@move
 def move_volatility(series: Series, rng: Rng, observations: Observations, sweep: int) -> None:
     reach, priors, log_variance, n_dates, parameters, work = series
-    prior, rows = priors[0], named_rows(Dates, work.dates)
+    prior, rows = priors[0], named_rows(Linearised, work.dates)
     current = named_rows(_ByDate, work.regression).current
     _gather(reach, log_variance, current)
     fill(rows.error, 0.0, len(rows.error))
@@ -213,32 +213,8 @@ def move_volatility(series: Series, rng: Rng, observations: Observations, sweep:
     _write_dispersion(reach, log_variance, observations.dispersion)
 
 
-def address_for(move: Any, items: tuple[Any, ...]) -> int:
-    """Of one of those two moves, compiled for these equations or series."""
-    if not items:
-        return 0
-    (kind,) = set(map(typeof, items))
-    return address_of(move, none(kind, _RNG, _OBSERVATIONS, int64))
-
-
-@entry
+@move
 @needs_compiler
-def run_components(
-    rng: Rng,
-    observations: Observations,
-    likelihoods: Any,
-    equations: tuple[Equation, ...],
-    series: tuple[Series, ...],
-    addresses: tuple[int, int],
-    sweep: int,
-    count: int,
-) -> None:
-    """The moves are called by address, so that only this loop compiles anew for each number of components."""
-    for number in range(sweep, sweep + count):
-        for own in likelihoods:
-            _call_family(own.augment, (rng, observations, own.start, own.stop))
-        call_each(addresses[0], equations, (rng, observations, number))
-        if len(series):
-            for own in likelihoods:
-                _call_family(own.errors, (rng, observations, own.start, own.stop))
-        call_each(addresses[1], series, (rng, observations, number))
+def call_families(likelihoods: Records, rng: Rng, observations: Observations, sweep: int) -> None:
+    for own in likelihoods:
+        _call_family(own.function, (rng, observations, own.start, own.stop))

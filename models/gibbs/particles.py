@@ -29,7 +29,7 @@ from .scratch import Work, named_rows
 _PARTICLES = 2 * WIDTH
 
 
-class Series(NamedTuple):
+class Correlated(NamedTuple):
     """With s = error / sd, a date's log likelihood is -log sd - precision s^2 / 2 - others s."""
 
     n_dates: int
@@ -82,7 +82,7 @@ def _resample(uniform: Lanes, cumulative: Floats, particles: Floats) -> Lanes:
 
 @step
 def _filter_forward(
-    rng: Rng, series: Series, particles: Floats, log_weights: Floats, cumulative: Floats
+    rng: Rng, series: Correlated, particles: Floats, log_weights: Floats, cumulative: Floats
 ) -> None:
     """Particles of h - mean, with the current path as the first."""
     mean, logit, log_scale = read_parameters(series.parameters)
@@ -107,7 +107,7 @@ def _filter_forward(
 
 @step
 def _sample_backward(
-    rng: Rng, series: Series, particles: Floats, log_weights: Floats, cumulative: Floats
+    rng: Rng, series: Correlated, particles: Floats, log_weights: Floats, cumulative: Floats
 ) -> None:
     """`cumulative` starts as the filter left it."""
     mean, logit, log_scale = read_parameters(series.parameters)
@@ -123,7 +123,7 @@ def _sample_backward(
 
 
 @kernel
-def _shifted(series: Series, column: int, shift: float) -> Parameters:
+def _shifted(series: Correlated, column: int, shift: float) -> Parameters:
     old = read_parameters(series.parameters)
     return Parameters(
         old.mean + shift * (column == MEAN),
@@ -133,7 +133,7 @@ def _shifted(series: Series, column: int, shift: float) -> Parameters:
 
 
 @kernel
-def _given_path(shift: float, context: tuple[Series, int]) -> float:
+def _given_path(shift: float, context: tuple[Correlated, int]) -> float:
     series, column = context
     new, h = _shifted(series, column, shift), series.log_variance
     phi, first = dynamics(series.prior, new.logit)
@@ -145,7 +145,7 @@ def _given_path(shift: float, context: tuple[Series, int]) -> float:
 
 
 @kernel
-def _with_path(shift: float, context: tuple[Series, int, Floats]) -> float:
+def _with_path(shift: float, context: tuple[Correlated, int, Floats]) -> float:
     """The mean or the scale moves and takes the path along, into `moved`."""
     series, column, moved = context
     old, new = read_parameters(series.parameters), _shifted(series, column, shift)
@@ -164,7 +164,7 @@ _slice_given_path, _slice_with_path = slice_sampler(_given_path), slice_sampler(
 
 
 @kernel
-def update_series(rng: Rng, series: Series, work: Work) -> None:
+def update_series(rng: Rng, series: Correlated, work: Work) -> None:
     """Draw the path, then its parameters both ways (Yu and Meng 2011)."""
     prior, moved = series.prior, named_rows(_Dates, work.dates).moved
     if prior.changes:

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kinds import Floats
-from .jit import kernel, step
+from ..kinds import Floats, Rng
+from .jit import kernel, move, step
 from .lanes import WIDTH, copy, load, load_within, splat, total
-from .scratch import Work, named_rows
-from .state import LOG_PSI, PERSISTENCE, Data, Priors, Regression, State, value_of
+from .loop import Arrays
+from .scratch import named_rows
+from .state import Priors, Regression, State, value_of
 
 
 class Units(NamedTuple):
@@ -17,29 +18,30 @@ class Units(NamedTuple):
     factor: Floats  # (n,)
     center: Floats  # (n,), what a unit of the coefficient takes from the intercept
     y_center: Floats  # (M,)
-    log_variance: Floats  # (M,)
     first_lag: int  # The column of the first variable's.
     own_lag_mean: Floats  # (M,)
     carried: Floats  # (M,), what a unit of a variable's lag-0 coefficient takes from that of its first lag
 
 
-class Draws(NamedTuple):
-    """Kept draws; the first axis of each is the draw."""
+class KeptCoefficients(NamedTuple):
+    """The first axis of each array is the draw."""
 
     value: Floats  # (slots,)
     log_prior_variance: Floats  # (slots,)
-    norm: Floats  # (slots,)
     local: Floats
     hyper: Floats
-    volatility: Floats
-    dependence: Floats
-    tails: Floats
-    missing: Floats  # The position along each direction of the gaps.
     beta: Floats  # (the last so many dates, n), in the user's units
-    increments: Floats  # (the last so many dates, up to 2, n): log psi and log lambda
-    persistence: Floats  # (n or 0,), unconstrained
-    log_variance: Floats  # (T, M + factors), in the user's units
-    error_scale: Floats  # (T, M), or no dates under normal errors
+
+
+class Copy(NamedTuple):
+    """Some rows of an array of the state, of which a draw keeps the columns before `end`, transposed."""
+
+    source: Floats
+    start: int
+    stop: int
+    end: int
+    offset: Floats  # Added to each row.
+    target: Floats  # (draws, columns, rows)
 
 
 class _Slots(NamedTuple):
@@ -63,9 +65,11 @@ def record_norms(model: Regression, norm: Floats) -> None:
             norm[model.drift_slot[j]] = np.sqrt(total(drift))
 
 
-@kernel
-def record_priors(priors: Priors, state: State, i: int, out: Draws, draw: int) -> None:
-    for g in range(priors.first_group[i], priors.first_group[i + 1]):
+@step
+def _record_priors(
+    priors: Priors, state: State, groups: tuple[int, int], out: KeptCoefficients, draw: int
+) -> None:
+    for g in range(*groups):
         copy(out.hyper[draw, g], state.hyper[g])
         for slot in range(priors.groups[g]["start"], priors.groups[g]["stop"]):
             out.value[draw, slot] = value_of(state.z, state.log_prior_variance, slot)
@@ -74,9 +78,8 @@ def record_priors(priors: Priors, state: State, i: int, out: Draws, draw: int) -
 
 
 @step
-def _record_paths(
-    data: Data, priors: Priors, state: State, work: Work, units: Units, i: int, out: Draws, draw: int
-) -> None:
+def _record_paths(arrays: Arrays, units: Units, i: int, out: KeptCoefficients, draw: int) -> None:
+    data, priors, state, work = arrays[:4]
     start, stop = data.first[i], data.first[i + 1]
     level, drift = named_rows(_Slots, work.slots)
     for j in range(start, stop):
@@ -99,28 +102,20 @@ def _record_paths(
         own[0] += units.y_center[i] - total(taken)
 
 
-@step
-def _record_increments(data: Data, state: State, i: int, out: Draws, draw: int) -> None:
-    kept, parts = out.increments.shape[1:3]
-    for j in range(data.first[i], data.first[i + 1]):
-        for part in range(parts):
-            for row in range(kept):
-                out.increments[draw, row, part, j] = state.steps[j, LOG_PSI + part, data.n_dates - kept + row]
-        if out.persistence.shape[1]:
-            out.persistence[draw, j] = state.steps[j, PERSISTENCE, 0]
-
-
-@kernel
-def record_equation(
-    data: Data, priors: Priors, state: State, work: Work, units: Units, i: int, out: Draws, draw: int
+@move
+def record_coefficients(
+    own: tuple[Units, tuple[int, int], tuple[int, int], KeptCoefficients], rng: Rng, arrays: Arrays, draw: int
 ) -> None:
-    record_priors(priors, state, i, out, draw)
-    _record_paths(data, priors, state, work, units, i, out, draw)
-    _record_increments(data, state, i, out, draw)
-    copy(out.volatility[draw, i], state.volatility[i])
-    copy(out.dependence[draw, i], state.dependence[i])
-    copy(out.tails[draw, i], state.tails[i])
-    for t in range(out.error_scale.shape[1]):
-        out.error_scale[draw, t, i] = 1.0 / np.sqrt(data.precision[i, t]) if data.observed[i, t] else 1.0
-    for t in range(data.n_dates):
-        out.log_variance[draw, t, i] = state.log_variance[i, t] + units.log_variance[i]
+    """Of a range of equations, with a range of the priors' groups."""
+    units, equations, groups, out = own
+    _record_priors(arrays.priors, arrays.state, groups, out, draw)
+    for i in range(*equations):
+        _record_paths(arrays, units, i, out, draw)
+
+
+@move
+def record_copy(own: Copy, rng: Rng, arrays: Arrays, draw: int) -> None:
+    count = own.target.shape[1]
+    for i in range(own.start, own.stop):
+        for t in range(count):
+            own.target[draw, t, i] = own.source[i, own.end - count + t] + own.offset[i]

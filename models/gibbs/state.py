@@ -8,11 +8,11 @@ Factors follow the equations in all that concerns a log variance. Their loadings
 groups of those follow as if of M more equations.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..kinds import Floats, Integers
+from ..kinds import Floats, Integers, Records
 from .jit import kernel
 from .lanes import WIDTH
 
@@ -59,9 +59,9 @@ class Moves(NamedTuple):
 
 class Data(NamedTuple):
     x: Floats  # (columns, T). In the reduced form the last M - 1 rows hold the chain's residuals.
-    y: Floats  # (M, T). Each chain's own, as is `x` with gaps. Both hold its current missing values.
+    y: Floats  # (M, T). Both hold the chain's current missing values.
     observed: Floats  # (M, T), 0 or 1
-    precision: Floats  # (M, T), a factor on each error's, and 0 where none is observed. Each chain's own.
+    precision: Floats  # (M, T), a factor on each error's, and 0 where none is observed
     rounding: Floats  # (M, T), a known variance added to that of the error
     first: Integers  # (M + 1,), where each equation's coefficients start
     n_dates: int
@@ -70,9 +70,7 @@ class Data(NamedTuple):
     persistent: bool  # Whether any series is. It decides only how often a move is made.
     step_variance: Floats  # (T,), of a unit walk's step into each row: 0 between rows that share a date
     increment_prior: IncrementPrior
-    volatility_priors: Any  # (M,) of law.PRIOR
-    draw_scales: int  # The address of the error model's function, or 0 for normal errors.
-    tail_prior: Floats  # Its constants.
+    volatility_priors: Records  # (M,) of law.PRIOR
     moves: Moves
 
 
@@ -81,7 +79,7 @@ class Priors(NamedTuple):
     drift_slot: Integers  # (n,)
     group_of: Integers  # (slots,)
     feature: Floats  # (slots,), what the link knows of a slot, such as its lag
-    groups: Any  # (groups,) of GROUP
+    groups: Records  # (groups,) of GROUP
     first_group: Integers  # (M + 1,)
     constants: Floats  # (groups, any)
     powers: Floats  # (groups, hyperparameters): slope of the log variance; 0 for a shape, NaN if fixed
@@ -98,8 +96,6 @@ class State(NamedTuple):
     steps: Floats  # (n, 4, T), or (1, 1, T) if all are unit walks
     log_variance: Floats  # (M, T)
     volatility: Floats  # (M, 3), the law.Parameters of each log variance
-    dependence: Floats  # (M, any), the form's own parameters, unconstrained
-    tails: Floats  # (M, 1), the error model's parameter, unconstrained
 
 
 class Regression(NamedTuple):
@@ -168,17 +164,15 @@ def dated_steps(n_dates: int, initial_variance: float, log_psi: Floats | None) -
     return scaled_steps(unit_steps(n_dates, initial_variance)[:n_dates], log_psi).mT
 
 
-def make_steps(count: int, unit: Floats, scaled: bool) -> Floats:
-    """The `State.steps` of so many coefficients, with any scales at one."""
-    steps = aligned(*((count, 4) if scaled else (1, 1)), len(unit))
-    steps[:, VARIANCE] = unit
-    return steps
+def stacked(first: Floats, second: Floats) -> Floats:
+    return aligned_copy(np.concatenate([first, second]))
 
 
-def set_scales(steps: Floats, unit: Floats, values: Floats) -> None:
-    """Write their other rows (K, 3, dates), and the variances that follow."""
-    steps[:, LOG_PSI:, : values.shape[2]] = values
-    steps[:, VARIANCE] = scaled_steps(unit, values[:, 0].T)
+def by_date(values: Floats) -> Floats:
+    """(T, k) as the kernels' (k, padded T)."""
+    out = aligned(values.shape[1], round_up(len(values)))
+    out[:, : len(values)] = values.T
+    return out
 
 
 def round_up(size: int) -> int:

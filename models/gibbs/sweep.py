@@ -1,21 +1,19 @@
-"""The order of the moves, and the sampler for equations that are independent."""
+"""One equation as a regression, and the order of the moves on it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kinds import Floats, Rng
+from . import lanes
 from .callbacks import call_move
-from .gaps import Gaps, update_gaps
 from .integrated import FREE, HELD, IF_ABSORBED
-from .jit import entry, kernel, needs_compiler, step
-from .lanes import copy
+from .jit import kernel, needs_compiler, step
+from .lanes import WIDTH, copy, load, store
 from .linalg import fill
-from .record import Draws, Units, record_equation, record_norms
 from .regression import add_fit
 from .scratch import Work, named_rows
 from .state import Data, Priors, Regression, State
-from .tails import update_tails
 from .volatility import set_weight
 
 
@@ -109,39 +107,9 @@ def update_regression(
 
 
 @kernel
-def _equation(data: Data, priors: Priors, state: State, work: Work, i: int) -> Regression:
-    model = regression_on(data, priors, state, work, i, 0, data.first[i + 1] - data.first[i])
-    observe(model, data, state, data.y[i])
-    return model
-
-
-@entry
-def run_structural(
-    rng: Rng,
-    data: Data,
-    priors: Priors,
-    state: State,
-    work: Work,
-    units: Units,
-    out: Draws,
-    gaps: Gaps,
-    equations: tuple[int, int],
-    sweep: int,
-    thin: int,
-) -> None:
-    """Advance a range of equations from sweep number `sweep`, by `thin` sweeps for each draw in `out`."""
-    for draw in range(len(out.value)):
-        for number in range(sweep + draw * thin, sweep + (draw + 1) * thin):
-            for i in range(*equations):
-                model = _equation(data, priors, state, work, i)
-                update_tails(rng, data, state, work, model, True)
-                update_regression(rng, data, model, priors, state, work, number, True)
-                call_move(data.moves.volatility, (rng, data, model, priors, state, work, 0.0))
-            update_gaps(rng, data, priors, state, gaps, state.dependence[:0])
-        for i in range(*equations):
-            model = _equation(data, priors, state, work, i)
-            if not thin:
-                update_tails(rng, data, state, work, model, False)
-            record_norms(model, out.norm[draw])
-            record_equation(data, priors, state, work, units, i, out, draw)
-        copy(out.missing[draw], gaps.z)
+def write_squares(model: Regression, data: Data, out: Floats) -> None:
+    """A regression's row of `Arrays.squares`."""
+    observed, precision = data.observed[model.equation], data.precision[model.equation]
+    for t in range(0, len(out), WIDTH):
+        weight = lanes.where_less(0.0, load(observed, t), load(model.weight, t) / load(precision, t), 0.0)
+        store(out, t, weight * load(model.residual, t) * load(model.residual, t))

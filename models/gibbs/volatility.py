@@ -18,7 +18,6 @@ from .law import MEAN, Parameters, VolatilityPrior, log_prior, read_parameters, 
 from .linalg import dot, fill, sum_of
 from .scratch import ROWS, Work, named_rows
 from .state import Data, Priors, Regression, State
-from .tails import without_scales
 from .walks import Scratch, draw_walk
 
 _WEIGHT = np.array([0.00609, 0.04775, 0.13057, 0.20674, 0.22715, 0.18842, 0.12047, 0.05591, 0.01575, 0.00115])
@@ -37,7 +36,7 @@ _SQUARE, _LINEAR, _CONSTANT = (
 ROUNDS = 2  # The scale mixes slowly given the components, and a round costs less than the coefficients do.
 
 
-class Dates(NamedTuple):
+class Linearised(NamedTuple):
     error: Floats
     log_square: Floats
     used: Floats  # 1 where the mixture stands in for the likelihood.
@@ -51,6 +50,13 @@ def set_weight(out: Floats, log_variance: Floats, precision: Floats, rounding: F
     for t in range(0, len(out), WIDTH):
         weight = load(precision, t) / (lanes.exp(load(log_variance, t)) + load(rounding, t))
         store(out, t, lanes.where_less(0.0, load(precision, t), weight, 0.0))
+
+
+@kernel
+def without_scales(out: Floats, residual: Floats, precision: Floats) -> None:
+    """The errors as the volatility sees them."""
+    for t in range(0, len(out), WIDTH):
+        store(out, t, load(residual, t) * lanes.sqrt(load(precision, t)))
 
 
 @kernel
@@ -72,7 +78,7 @@ def mixture(log_square: Floats, used: Floats, log_variance: Floats, cumulative: 
 
 
 @step
-def linearise(rng: Rng, observed: Floats, rows: Dates, cumulative: Floats) -> None:
+def linearise(rng: Rng, observed: Floats, rows: Linearised, cumulative: Floats) -> None:
     """Draw the components, and write the likelihood as exp(score h - precision h^2 / 2)."""
     log_square, used, precision, score = rows.log_square, rows.used, rows.precision, rows.score
     for t in range(0, len(used), WIDTH):
@@ -89,7 +95,7 @@ def linearise(rng: Rng, observed: Floats, rows: Dates, cumulative: Floats) -> No
 
 @step
 def _integrate(
-    n_dates: int, rows: Dates, prior: VolatilityPrior, phi: Lanes, variance: Lanes, first: Lanes
+    n_dates: int, rows: Linearised, prior: VolatilityPrior, phi: Lanes, variance: Lanes, first: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """A backward information filter on h - mean. Returns the log evidence, the mean's precision and score.
 
@@ -147,7 +153,7 @@ def _describe(prior: VolatilityPrior, logits: Lanes, log_scales: Lanes) -> tuple
 
 @kernel
 def propose(
-    rng: Rng, n_dates: int, prior: VolatilityPrior, old: Parameters, rows: Dates, spare: Floats
+    rng: Rng, n_dates: int, prior: VolatilityPrior, old: Parameters, rows: Linearised, spare: Floats
 ) -> Parameters:
     """Draw the parameters and `rows.path`, reversibly under the linearised likelihood."""
     logit, log_scale, steps, path = old.logit, old.log_scale, spare[0], rows.path
@@ -182,7 +188,7 @@ def draw_errors(
 
 
 @step
-def take_logs(rows: Dates, tiny: float) -> None:
+def take_logs(rows: Linearised, tiny: float) -> None:
     """The mixture's left tail is too thin below `tiny`, where the likelihood is nearly exp(-h / 2)."""
     for t in range(0, len(rows.error), WIDTH):
         square = load(rows.error, t) * load(rows.error, t)
@@ -197,7 +203,7 @@ def update_volatility(
     i, residual = model.equation, model.residual
     prior, observed, length = data.volatility_priors[i], data.observed[i], len(residual)
     log_variance, parameters = state.log_variance[i], state.volatility[i]
-    rows = named_rows(Dates, work.dates)
+    rows = named_rows(Linearised, work.dates)
     without_scales(rows.error, residual, data.precision[i])
     draw_errors(rng, observed, data.rounding[i], rows.error, log_variance, rows.error)
     squares, count = dot(rows.error, 0, rows.error, 0, length), dot(observed, 0, observed, 0, length)

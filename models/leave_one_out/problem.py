@@ -8,6 +8,7 @@ import xarray as xr
 
 from ..compat import Result
 from ..components.errors.law import ErrorLaw, FactorMixture
+from ..components.gaps.labels import MISSING
 from ..components.increments.law import StepLaw
 from ..components.volatility.law import Dynamics, Law
 from ..data import Design
@@ -15,7 +16,7 @@ from ..forms import Form, Integration
 from ..gibbs.state import dated_steps
 from ..kinds import Flags, Floats, Index, Integers
 from ..results.fit import Fit
-from ..results.missing import MISSING, read_missing
+from ..results.missing import read_missing
 from .neighbours import LogVariances
 
 Arrays: TypeAlias = dict[str, Floats]

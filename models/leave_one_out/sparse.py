@@ -6,10 +6,10 @@ predictive distribution without that date. The sparse fit is linear in b, so y* 
 
 import numpy as np
 
+from ..components.gaps.labels import MISSING
 from ..gibbs.jit import entry
 from ..gibbs.state import unit_steps
 from ..kinds import Floats
-from ..results.missing import MISSING
 from .equations import DeletedErrors, errors_of, weights_of
 from .problem import Arrays, Problem, packed
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from .. import priors
-from ..builders.blocks import plan_blocks
 from ..builders.restrictions import Restrictions
+from ..builders.shrinkages import plan_shrinkages
 from ..kinds import Floats, Tensor
 from ..predict.arguments import choose
 from ..priors import Prior, PriorKernel, Ridge, Scope
-from ..priors.base import Block, Terms
+from ..priors.base import Shrinkage, Terms
 from ..priors.minnesota import IndependentMinnesota, Minnesota
 from ..results.fit import Fit
 from .canvas import Names
@@ -61,7 +61,7 @@ def fitted_priors(
     }
 
 
-def _block(fit: Fit, part: str, given: Prior | Minnesota | None) -> Block | None:
+def _block(fit: Fit, part: str, given: Prior | Minnesota | None) -> Shrinkage | None:
     """The builder's own plan for that part. A ridge stands in for the priors of the other terms."""
     attrs, design = fit.constant.attrs, fit.design
     shared = "shared_prior" in attrs
@@ -79,7 +79,7 @@ def _block(fit: Fit, part: str, given: Prior | Minnesota | None) -> Block | None
         "covariance_prior": Ridge() if any(key.startswith("covariance_") for key in attrs) else None,
     }
     marks = Restrictions(*map(fit.restricted, Restrictions._fields))
-    blocks = plan_blocks(design, fit.drifting, shared, chosen, marks, {})
+    blocks = plan_shrinkages(design, fit.drifting, shared, chosen, marks, {})
     return next((block for block in blocks if block.scope.name == name), None)
 
 

@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import xarray as xr
 
+from ..components.gaps.labels import MISSING, gap_coords
 from ..forms.system import System, times
 from ..kinds import Flags, Floats, Rng
 from ..notices import AccuracyWarning, say, warn
 from ..progress import progress_bar
-from ..results.missing import MISSING, gap_coords
 from .conditions import Restriction, stated_conditions
 from .draws import Draws
 from .explosive import explosive_draws

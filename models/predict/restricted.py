@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..components.gaps.labels import MISSING
 from ..forms.system import System, times
 from ..kinds import Floats
-from ..results.missing import MISSING
 from .conditions import Restriction, independent
 from .draws import Batch, Draws
 from .future import Future

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..components.gaps.labels import MISSING
 from ..kinds import Floats, Integers, Rows
-from ..results.missing import MISSING
 from .draws import Draws
 from .numbers import Numbers
 

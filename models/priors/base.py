@@ -1,20 +1,18 @@
 """What every prior is: a PyMC component, and three compiled functions for the Gibbs sampler."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 import pymc as pm
 
-from ..gibbs.state import dated_steps
-from ..kinds import Floats, Integers
+from ..blocks import Parameter
+from ..blocks.motion import Motion
+from ..kinds import Flags, Floats, Integers, Point, Tensor
 from ..marks import mark
-from .scope import Parameter, Scope
-
-RESOLUTION = 1e-11
-"""A term that is a smaller share of a sum keeps under five of its digits."""
+from .scope import Scope
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,7 @@ class Terms:
     shape: tuple[int, ...]
     lag: Integers | None = None  # -1 for a term that is no lag; None outside a VAR.
     sampling_variance: Callable[[], Floats] | None = None
-    own: Any = None  # In a VAR, whether each is a lag of its equation's variable.
+    own: Flags | None = None  # In a VAR, whether each is a lag of its equation's variable.
     spread_ratio: Callable[[], Floats] | None = None  # Of the residuals of its equation and of its variable.
 
 
@@ -69,7 +67,7 @@ class Prior(ABC):
     """A shrinkage prior. Subclasses are frozen dataclasses that define `build` and `kernel`."""
 
     @abstractmethod
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         """Add the prior's variables to the model through `scope`, and return the coefficients."""
 
     @abstractmethod
@@ -82,7 +80,7 @@ class Prior(ABC):
 
     def create_variable(
         self, name: str, *, dims: str | Sequence[str] | None = None, shape: int | Sequence[int] | None = None
-    ) -> Any:
+    ) -> Tensor:
         """Add coefficients under this prior to the model in context.
 
         Parameters
@@ -109,13 +107,13 @@ class Prior(ABC):
         scope = Scope(name, self.features(Terms(lengths)), int(np.prod(lengths)), size)
         values = self.build(scope)
         variable = pm.Deterministic(name, values, dims=size.get("dims"))
-        block = Block(self, scope, np.arange(scope.count).reshape(lengths))
-        mark(values, Coefficients(variable.name, (block,), np.zeros(lengths, int), level=variable.name))
+        shrinkage = Shrinkage(self, scope, np.arange(scope.count).reshape(lengths))
+        mark(values, Coefficients(variable.name, (shrinkage,), np.zeros(lengths, int), level=variable.name))
         return variable
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class Shrinkage:
     """The constant parts and drifts under one prior, with hyperparameters for each equation."""
 
     prior: Prior
@@ -139,48 +137,23 @@ class Coefficients:
     """The mark on coefficients in a graph, or on their paths ``level + drift * (walks)``."""
 
     name: str
-    blocks: tuple[Block, ...]
+    shrinkages: tuple[Shrinkage, ...]
     equation_index: Integers  # Shaped like the coefficients of one date.
     level: str
     drift: str | None = None
-    innovations: Parameter | None = None
-    initial_variance: float = 0.0
-    scales: Any = None  # The `Scales` of the increments, unless they all have a variance of one.
+    motion: Motion = field(default_factory=Motion)
 
     @property
     def parameters(self) -> list[Parameter]:
         """All its random variables."""
-        own = [parameter for block in self.blocks for parameter in block.parameters]
-        return [*own, *filter(None, [self.innovations]), *(self.scales.parameters if self.scales else ())]
-
-    @property
-    def walk_parameters(self) -> list[Parameter]:
-        """Those that `walks` reads."""
         return [
-            parameter for parameter in (self.innovations, self.scales and self.scales.log_psi) if parameter
+            *(own for shrinkage in self.shrinkages for own in shrinkage.parameters),
+            *self.motion.parameters,
         ]
 
-    def log_psi(self, point: Mapping[str, Any]) -> Floats | None:
+    def walks(self, point: Point) -> Floats:
         """(dates, coefficients), from a point of the graph."""
-        if not self.scales:
-            return None
-        return point[self.scales.log_psi.name].reshape(-1, self.equation_index.size)
-
-    def walks(self, point: Mapping[str, Any]) -> Floats:
-        """(dates, coefficients), likewise."""
-        assert self.innovations
-        innovations = point[self.innovations.name].reshape(-1, self.equation_index.size)
-        sds = np.sqrt(dated_steps(len(innovations), self.initial_variance, self.log_psi(point)))
-        return np.cumsum(sds * innovations, axis=0)
-
-    def innovations_of(self, walks: Floats, point: Mapping[str, Any]) -> Floats:
-        """The inverse of `walks`, under the point's scales."""
-        sds = np.sqrt(dated_steps(len(walks), self.initial_variance, self.log_psi(point)))
-        innovations = np.diff(walks, axis=0, prepend=0.0) / sds
-        # A step that is lost in the walk's rounding has no effect, so its posterior is its prior.
-        if (lost := sds < RESOLUTION * np.abs(walks)).any():
-            innovations[lost] = np.random.default_rng(walks[lost].view(np.uint64)).standard_normal(lost.sum())
-        return innovations
+        return self.motion.walks(point, self.equation_index.size)
 
 
 def lengths_of(dims: Sequence[str]) -> tuple[int, ...]:
@@ -197,7 +170,7 @@ def lengths_of(dims: Sequence[str]) -> tuple[int, ...]:
 
 def refuse_unused(prior: Any, name: str, when: str) -> None:
     """Refuse a hyperprior that was given but would be ignored."""
-    if getattr(prior, name) != next(field.default for field in fields(prior) if field.name == name):
+    if getattr(prior, name) != next(own.default for own in fields(prior) if own.name == name):
         raise ValueError(f"{type(prior).__name__}'s {name} has no effect {when}.")
 
 

@@ -1,7 +1,7 @@
 """The Minnesota prior: its settings, and its form for the Gibbs sampler."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,11 +115,6 @@ class Minnesota:
     def __hash__(self) -> int:
         # A mapping of means cannot be hashed.
         return hash((self.tightness, self.intercept_variance))
-
-    def __repr__(self) -> str:
-        """Saved traces hold a digest of it, so the later fields appear only where they are set."""
-        shown = [field.name for field in fields(self)[:3]] + self._given(*(f.name for f in fields(self)[3:]))
-        return f"Minnesota({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def _given(self, *names: str) -> list[str]:
         return [

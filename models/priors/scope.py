@@ -7,40 +7,9 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from scipy.special import expit
 
+from ..blocks import Parameter
 from ..kinds import Floats, Integers
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A random variable of the graph. The sampler holds it as PyMC does: as is, in logs, or as a logit."""
-
-    name: str
-    value_name: str
-    dims: tuple[str, ...]
-    lower: Any = None
-    upper: Any = None
-
-    @classmethod
-    def of(cls, variable: Any, bounds: tuple[Any, Any] | None = None) -> "Parameter":
-        model = pm.modelcontext(None)
-        transform = getattr(model.rvs_to_transforms[variable], "name", None)
-        known = {None: (None, None), "log": (0.0, None), "logodds": (0.0, 1.0)}
-        if bounds is None and transform not in known:
-            raise ValueError(f"{variable.name} has the transform {transform!r}: give its bounds.")
-        dims = tuple(model.named_vars_to_dims.get(variable.name, ()))
-        return cls(variable.name, model.rvs_to_values[variable].name, dims, *(bounds or known[transform]))
-
-    def constrain(self, x: Floats) -> Floats:
-        if self.lower is None:
-            return x
-        return np.exp(x) if self.upper is None else self.lower + (self.upper - self.lower) * expit(x)
-
-    def unconstrain(self, value: Floats) -> Floats:
-        if self.lower is None:
-            return value
-        return np.log(value - self.lower) - (0.0 if self.upper is None else np.log(self.upper - value))
 
 
 @dataclass

@@ -16,9 +16,9 @@ from .convergence import identified, warn_if_unconverged
 from .convert import builders_result
 from .memory import check_memory
 from .nuts import run_nuts, warn_if_diverged
-from .own.chains import sample_components
 from .own.plan import Plan
 from .own.result import own_result
+from .own.trace import sample_components
 from .settings import DEFAULTS, Settings
 from .step import Gibbs
 from .stuck import warn_if_any_stuck
@@ -57,9 +57,7 @@ def sample_changed(origin: Origin, settings: Settings) -> Result:
     trace, account = _run(model, step, model.initial_point(0), settings, {})
     result = builders_result(trace, origin, settings.log_likelihood)
     posterior = _recorded(result, account)
-    arrays = (
-        identified(posterior, recipe.form) if isinstance(recipe, Recipe) else {"beta0": posterior["beta0"]}
-    )
+    arrays = identified(posterior, recipe) if isinstance(recipe, Recipe) else {"beta0": posterior["beta0"]}
     if origin.fixed:  # What follows from those alone is not stuck.
         arrays = {
             name: array for name, array in arrays.items() if np.ptp(array.to_numpy(), axis=(0, 1)).any()

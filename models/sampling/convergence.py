@@ -2,16 +2,15 @@
 
 from collections.abc import Mapping
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from ..components.volatility.law import FACTOR, FACTOR_VARIANCE, LOADING
-from ..forms import Form
-from ..kinds import Floats
+from ..builders.recipe import Recipe
+from ..kinds import Flags, Floats
 from ..notices import SamplingWarning, warn
-from ..results.missing import MISSING
 from .diagnostics import FEWEST_DRAWS, diagnostics
 from .modes import describe_modes
 
@@ -19,42 +18,24 @@ _WORST_R_HAT, _LEAST_ESS = 1.01, 400
 _SLOWEST = 32  # Quantities of each kind among which modes are sought.
 
 
-def _covariance(last: xr.Dataset) -> xr.DataArray:
-    """Of the errors. The factors' signs, their order and their share of a variance are not identified."""
-    root = (last[LOADING] * np.exp(last[FACTOR_VARIANCE] / 2)).transpose(..., "variable", FACTOR).to_numpy()
-    names, pairs = last.indexes["variable"], list(zip(*np.tril_indices(root.shape[2]), strict=True))
-    values, own = np.empty((*root.shape[:2], len(pairs))), np.exp(last["log_variance"].to_numpy())
-    for k, (i, j) in enumerate(pairs):
-        values[..., k] = np.sum(root[:, :, i] * root[:, :, j], axis=-1) + (i == j) * own[:, :, i]
-    labels = {"pair": [f"{names[i]}, {names[j]}" for i, j in pairs]}
-    return xr.DataArray(values, labels, ("chain", "draw", "pair"))
-
-
-def identified(posterior: xr.Dataset, form: Form) -> dict[str, xr.DataArray]:
-    """The sign of sqrt_theta is not identified, and the paths are too many to check but for their ends."""
-    last = posterior.isel(time=-1)
-    arrays = {"beta0": last["beta0"], "the last log_variance": last["log_variance"]}
-    if "sqrt_theta" in last:
-        arrays |= {"|sqrt_theta|": abs(last["sqrt_theta"]), "the last beta": last["beta"]}
-    if form.has_factors:
-        del arrays["the last log_variance"]
-        arrays["the last covariance"] = _covariance(last)
-    if MISSING in last:
-        arrays["the missing value"] = last[MISSING]
-    return arrays
+def identified(posterior: xr.Dataset, recipe: Recipe) -> dict[str, xr.DataArray]:
+    last, quantities = posterior.isel(time=-1), dict[str, xr.DataArray]()
+    for block in recipe.blocks:
+        block.watch(last, quantities)
+    return quantities
 
 
 class Assessment(NamedTuple):
     """Each field but the last has one element for each quantity."""
 
     names: list[str]
-    equations: Any  # The variable in whose equation it lies, or "" if that is not known.
+    equations: NDArray[np.str_]  # The variable in whose equation it lies, or "" if that is not known.
     r_hat: Floats
     ess: Floats
     slowest: dict[str, Floats]  # The draws of a few that failed, by name.
 
     @property
-    def failed(self) -> Any:
+    def failed(self) -> Flags:
         return (self.r_hat > _WORST_R_HAT) | (self.ess < _LEAST_ESS)
 
     def warn(self, advice: str) -> None:

@@ -7,39 +7,35 @@ import xarray as xr
 from ..builders.origin import Origin, origin_of
 from ..builders.recipe import DIGEST, Recipe
 from ..compat import Result, groups_of, make_result
+from ..components.gaps.labels import MISSING
 from ..gibbs.jit import announce_compilation
 from ..graphs import downstream_of
 from ..notices import IncompleteWarning, warn
-from ..results.missing import MISSING
 from .agreement import check_priors
-from .chain import Chain
+from .builder_store import BuilderStore
 from .computed import labelled
 from .exact import convert_exact
-from .layout import Layout
 from .own.plan import Plan
 from .own.result import own_result
-from .points import load_point
-from .store import Store, some_draws
+from .store import some_draws
 from .traces import ANOTHER, in_model_order
-
-_PATHS = ("innovations", "volatility_innovations", "factor_volatility_innovations")
 
 
 def convert(
-    raw: xr.Dataset, layout: Layout, keep_paths: bool, log_likelihood: bool, unchanged: bool = True
+    raw: xr.Dataset, recipe: Recipe, keep_paths: bool, log_likelihood: bool, unchanged: bool = True
 ) -> Result:
     """Load each draw into a chain and let the sampler record it, so that both routes share one layout."""
     with np.errstate(divide="ignore"):  # A scale may have been fixed at zero.
-        values = {p.value_name: p.unconstrain(raw[p.name].to_numpy()) for p in layout.parameters}
-    store = Store(layout, raw.sizes["chain"], raw.sizes["draw"], keep_paths, log_likelihood, unchanged)
+        values = {p.value_name: p.unconstrain(raw[p.name].to_numpy()) for p in recipe.parameters}
+    store = BuilderStore(recipe, raw.sizes["chain"], raw.sizes["draw"], keep_paths, log_likelihood, unchanged)
     store.allocate()
-    chain, (chains, draws) = Chain(layout, np.random.SeedSequence(0), sweeps=False), store.size
+    chain, (chains, draws) = store.template, store.size
     for c in range(chains):
         for start in range(0, draws, store.longest_window):
             window = store.window(c, start, min(start + store.longest_window, draws))
-            for k in range(len(window.value)):
-                load_point(chain, {name: array[c, start + k] for name, array in values.items()})
-                chain.advance_all(some_draws(window, slice(k, k + 1)), 0, 0)
+            for k in range(len(window["value"])):
+                chain.load({name: array[c, start + k] for name, array in values.items()})
+                chain.record_point(some_draws(window, slice(k, k + 1)))
             store.close(c, start, window)
     result = store.result(draws)
     labels = {"chain": raw["chain"].data, "draw": raw["draw"].data}
@@ -76,11 +72,12 @@ def as_result(idata: Result, model: pm.Model | None = None) -> Result:
 def builders_result(trace: Result, origin: Origin, log_likelihood: bool) -> Result:
     model, recipe, raw = origin.model, origin.recipe, _draws_of(origin, trace)
     if isinstance(recipe, Recipe):
-        paths = [variable for variable in model.free_RVs if variable.name in _PATHS]
-        added = downstream_of(paths, origin.added_terms) + [name for name in origin.fixed if name in _PATHS]
-        check_priors(origin, layout := Layout(recipe), gibbs=False)
+        names = [parameter.name for parameter in recipe.parameters if parameter.name.endswith("innovations")]
+        paths = [variable for variable in model.free_RVs if variable.name in names]
+        added = downstream_of(paths, origin.added_terms) + [name for name in origin.fixed if name in names]
+        check_priors(origin, gibbs=False)
         scored = log_likelihood and not added
-        groups = groups_of(convert(raw, layout, True, scored, unchanged=origin.has_same_posterior))
+        groups = groups_of(convert(raw, recipe, True, scored, unchanged=origin.has_same_posterior))
         _check_deterministics(raw, groups["posterior"])
         lost = "log_likelihood, whose terms integrate the paths out"
     else:

@@ -11,13 +11,13 @@ import numpy as np
 
 from ..builders.recipe import Recipe
 from ..compat import Result, get_group
-from ..kinds import Floats, Integers
+from ..kinds import Flags, Floats, Integers
 from ..notices import SamplingWarning, warn
-from .chain import Chain
+from .builder_chain import BuilderChain
+from .builder_store import BuilderStore
 from .convergence import Assessment, assess, identified
 from .run import check_finished, run_chains
 from .settings import Settings
-from .store import Store
 from .stuck import stuck_equations
 
 INTERRUPTED = "interrupted"
@@ -28,17 +28,14 @@ _MOST_WORK = 2e11  # For one run, in the units of `_work`: roughly twenty minute
 _AIM = 1200  # The ESS at which R-hat seldom exceeds 1.01 by chance.
 
 
-def _work(chain: Chain) -> Floats:
+def _work(chain: BuilderChain) -> Floats:
     """Of one sweep of each unit. It is counted and not timed, so that a seed fixes the draws."""
-    recipe = chain.layout.recipe
-    coefficients = np.array(recipe.design.equation_sizes) * (
-        16 if recipe.increments else 8 if recipe.drifting else 1
-    )
-    each = chain.layout.n_dates * (24.0 + coefficients)
+    design, cost = chain.recipe.design, chain.recipe.coefficients.motion.cost
+    each = len(design.time) * (24.0 + cost * design.equation_sizes)
     return each if len(chain.sizes) > 1 else each.sum(keepdims=True)
 
 
-def _slow(found: Assessment, settings: Settings) -> Any:
+def _slow(found: Assessment, settings: Settings) -> Flags:
     """The quantities that thinning would help. It does nothing for draws that are nearly independent."""
     return found.failed & (found.ess < 0.5 * settings.chains * settings.draws)
 
@@ -50,9 +47,9 @@ def warn_if_unfinished(found: Assessment, settings: Settings, thin: int) -> None
         found.warn("the draws are nearly independent, so keep more of them")
 
 
-def _longer(thins: Integers, found: Assessment, chain: Chain, settings: Settings) -> Integers:
+def _longer(thins: Integers, found: Assessment, chain: BuilderChain, settings: Settings) -> Integers:
     """Each unit's next thin, which is its last one if it has passed or cannot go further."""
-    names, wanted = chain.layout.recipe.design.variables, thins.copy()
+    names, wanted = chain.recipe.design.variables, thins.copy()
     slow = _slow(found, settings)
     for equation, ess in zip(found.equations[slow], found.ess[slow], strict=True):
         unit = names.index(equation) if len(thins) > 1 else 0
@@ -65,7 +62,9 @@ def _longer(thins: Integers, found: Assessment, chain: Chain, settings: Settings
     return np.where(wanted >= 1.5 * thins, wanted, thins)
 
 
-def _run_again(chains: list[Chain], store: Store, settings: Settings, thins: dict[int, int]) -> bool:
+def _run_again(
+    chains: list[BuilderChain], store: BuilderStore, settings: Settings, thins: dict[int, int]
+) -> bool:
     """Whether it was finished."""
     units = len(chains[0].sizes)
     remark = " longer" + f" for {len(thins)} of {units} equations" * (units > 1)
@@ -78,7 +77,7 @@ def _run_again(chains: list[Chain], store: Store, settings: Settings, thins: dic
     return done == settings.draws
 
 
-def _result(store: Store, done: int, thins: Integers, tunes: Integers, **attrs: Any) -> Result:
+def _result(store: BuilderStore, done: int, thins: Integers, tunes: Integers, **attrs: Any) -> Result:
     if np.ptp(thins):
         attrs["thin_by_equation"] = thins.tolist()
     return store.result(done, tuning_steps=int(tunes.max()), thin=int(thins.max()), **attrs)
@@ -89,11 +88,11 @@ def _checked(result: Result, recipe: Recipe) -> Assessment | None:
     posterior = get_group(result, "posterior")
     if stuck_equations(posterior, recipe.design.variables):
         return None
-    return assess(identified(posterior, recipe.form))
+    return assess(identified(posterior, recipe))
 
 
 def run_long_enough(
-    chains: list[Chain], store: Store, settings: Settings
+    chains: list[BuilderChain], store: BuilderStore, settings: Settings
 ) -> tuple[Result, Assessment | None]:
     """With the checks of the result, if any were made."""
     began, options = time.perf_counter(), settings.options()
@@ -103,7 +102,7 @@ def run_long_enough(
     check_finished(done, settings)
     while True:
         result = _result(store, done, thins, tunes, sampling_time=time.perf_counter() - began)
-        found = _checked(result, store.layout.recipe) if settings.extends and done == settings.draws else None
+        found = _checked(result, store.recipe) if settings.extends and done == settings.draws else None
         longer = thins if found is None else _longer(thins, found, chains[0], settings)
         if not (slow := {unit: int(longer[unit]) for unit in np.flatnonzero(longer > thins).tolist()}):
             return result, found

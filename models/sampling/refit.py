@@ -14,14 +14,12 @@ import xarray as xr
 from scipy.optimize import brentq
 from scipy.special import expit, logsumexp, softmax
 
-from ..gibbs.state import aligned_copy
 from ..kinds import Floats
 from ..leave_one_out.one_date import OneDate, one_date
 from ..weights import effective_terms
-from .chain import Chain
+from .builder_chain import BuilderChain
+from .builder_store import BuilderStore
 from .diagnostics import diagnostics
-from .points import load_draw
-from .store import Store, scratch_draws
 
 CHAINS = 2
 _THIN, _BATCH = 6, 100
@@ -82,34 +80,36 @@ class _Chains:
     """They sample one part of the model, with one date's response at a rung."""
 
     def __init__(
-        self, store: Store, starts: xr.Dataset, t: int, part: int, seed: np.random.SeedSequence
+        self, store: BuilderStore, starts: xr.Dataset, t: int, part: int, seed: np.random.SeedSequence
     ) -> None:
         self._store, self._t, self._part, self._chains = store, t, part, []
-        self.rows = slice(part, part + 1) if store.problem.separable else slice(store.layout.n_equations)
-        self._rng, data = np.random.default_rng(seed), store.layout.data
+        self.rows = (
+            slice(part, part + 1) if store.problem.separable else slice(len(store.recipe.design.variables))
+        )
+        self._rng = np.random.default_rng(seed)
         self._shift: Floats | float = 0.0
-        self._rounding = aligned_copy(data.rounding)
         for own, c in zip(
             seed.spawn(CHAINS), self._rng.permutation(CHAINS * starts.sizes["chain"]), strict=False
         ):
-            self._chains.append(chain := Chain(store.layout, own))
+            self._chains.append(chain := BuilderChain(store.recipe, own))
             with _LOADING:
-                load_draw(chain, starts.isel(chain=c % starts.sizes["chain"]))
-            chain.data = chain.data._replace(rounding=self._rounding)
+                chain.restart(starts.isel(chain=c % starts.sizes["chain"]))
 
     def run(self, rung: _Rung, sweeps: int) -> _Draws:
-        store, data, at = self._store, self._store.layout.data, (self.rows, self._t)
-        self._rounding[at] = data.rounding[at] + rung.variance
-        for chain in self._chains:  # Under own_lag_mean the response moves with a missing lag.
-            chain.data.y[at] += rung.shift - self._shift
+        store, data, at = self._store, self._store.template.data, (self.rows, self._t)
+        for chain in self._chains:
+            chain.data.rounding[at] = data.rounding[at] + rung.variance
+            chain.data.y[at] += rung.shift - self._shift  # Under own_lag_mean it moves with a missing lag.
         self._shift = rung.shift
         problem, burn, batches = store.problem, sweeps // (6 * CHAINS), []
         count = (sweeps // CHAINS - burn) // _THIN
         for chain in self._chains:
-            chain.advance(self._part, scratch_draws(store.layout), 0, burn)
+            chain.advance(self._part, chain.scratch(), 0, burn)
             for first in range(0, count, _BATCH):
-                dates = store.layout.n_dates if problem.drifting and not problem.separable else 1
-                out = scratch_draws(store.layout, min(_BATCH, count - first), dates)
+                out = chain.window(
+                    min(_BATCH, count - first),
+                    data.n_dates if problem.drifting and not problem.separable else 1,
+                )
                 chain.advance(self._part, out, burn + first * _THIN, _THIN)
                 chain.check_finite()
                 seed = int(self._rng.integers(2**62))
@@ -118,7 +118,7 @@ class _Chains:
 
 
 def refit(
-    store: Store, starts: xr.Dataset, t: int, part: int, sweeps: int, seed: np.random.SeedSequence
+    store: BuilderStore, starts: xr.Dataset, t: int, part: int, sweeps: int, seed: np.random.SeedSequence
 ) -> tuple[float, float]:
     """The log density of one part's responses at date t given the other dates, and its Monte Carlo variance.
 

@@ -3,7 +3,7 @@
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
@@ -16,7 +16,7 @@ from ..notices import SamplingWarning, warn
 from ..progress import progress_bar
 from .chain import Chain
 from .settings import Settings
-from .store import Store, scratch_draws, some_draws
+from .store import Store, some_draws
 
 _ROUND_SECONDS = 0.5
 
@@ -55,7 +55,7 @@ class Round(NamedTuple):
     first: int | None
 
 
-def run_rounds(
+def _run_rounds(
     advance: Callable[[Run, Round], None], settings: Settings, longest: int, remark: str = ""
 ) -> int:
     """Returns how many draws each chain has: all, unless the user interrupted."""
@@ -96,10 +96,10 @@ def check_finished(done: int, settings: Settings) -> None:
 
 
 def run_chains(
-    chains: list[Chain], store: Store, settings: Settings, thins: Mapping[int, int], remark: str = ""
+    chains: Sequence[Chain], store: Store, settings: Settings, thins: Mapping[int, int], remark: str = ""
 ) -> int:
-    """Fill the store of a builder's model, for the units that have a thin."""
-    scratch, tune = [scratch_draws(store.layout) for _ in chains], settings.options()["tune"]
+    """Fill the store, for the units that have a thin. Returns how many draws each chain has."""
+    scratch, tune = [chain.scratch() for chain in chains], settings.options()["tune"]
     # The longest jobs go first, so that the threads finish together.
     jobs = sorted(
         product(range(len(chains)), thins), key=lambda job: -thins[job[1]] * chains[0].sizes[job[1]]
@@ -130,4 +130,4 @@ def run_chains(
                 ]
             )
 
-    return run_rounds(advance, settings, store.longest_window, remark)
+    return _run_rounds(advance, settings, store.longest_window, remark)

@@ -1,7 +1,6 @@
 """The one call that fits any model of the zoo."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -13,31 +12,30 @@ from ..compat import Result, get_group, set_group
 from ..cores import available_cores
 from ..gibbs.jit import announce_compilation
 from ..gibbs.moves import compiled_meanwhile
+from ..kinds import Seed
 from .additions import with_additions
 from .agreement import check_priors
+from .builder_chain import BuilderChain, last_draws
+from .builder_store import BuilderStore
 from .by_steps import sample_changed, sample_own
-from .chain import Chain
 from .convergence import identified, warn_if_unconverged
 from .convert import builders_result, convert
 from .exact import draw_exact, exact_bytes
-from .layout import Layout
 from .length import run_long_enough, warn_if_unfinished
 from .memory import check_memory
 from .nuts import run_nuts
-from .points import last_draws, load_draw
 from .settings import DEFAULTS, DRAWS, Settings
-from .store import Store
 from .stuck import warn_if_stuck
 
 
-def _seed(random_seed: Any) -> int:
+def _seed(random_seed: Seed) -> int:
     if random_seed is None or isinstance(random_seed, np.random.Generator):
         return int(np.random.default_rng(random_seed).integers(2**63))
     check_count(random_seed, "random_seed", 0)
     return int(random_seed)
 
 
-def _model(model: Any) -> pm.Model:
+def _model(model: object) -> pm.Model:
     if model is None and (model := pm.Model.get_context(error_if_none=False)) is None:
         raise TypeError("sample needs a model: pass one, or call it inside `with model:`.")
     if not isinstance(model, pm.Model):
@@ -158,54 +156,54 @@ def _sample_recipe(origin: Origin, settings: Settings, keep_paths: bool, start: 
         return draw_exact(recipe, settings)
 
     with announce_compilation():
-        with compiled_meanwhile(recipe.moves * (method == "gibbs"), settings.cores) as compiling:
+        with compiled_meanwhile(
+            recipe.equation_moves if method == "gibbs" else [], settings.cores
+        ) as compiling:
             store = _checked_store(origin, settings, keep_paths)
-            layout = store.layout
             if compiling:
-                _rehearse(layout, settings.log_likelihood)
+                _rehearse(recipe, settings.log_likelihood)
         if method == "nuts":
             trace = run_nuts(model, **options)
-            result, found = convert(get_group(trace, "posterior"), layout, keep_paths, log_likelihood), None
+            result, found = convert(get_group(trace, "posterior"), recipe, keep_paths, log_likelihood), None
             set_group(result, "sample_stats", get_group(trace, "sample_stats"))
         else:
-            result, found = run_long_enough(_started_chains(layout, settings, start), store, settings)
+            result, found = run_long_enough(_started_chains(recipe, settings, start), store, settings)
     posterior = get_group(result, "posterior")
     if found is not None:  # No chain is stuck, and the checks have been made.
         if settings.check_convergence:
             warn_if_unfinished(found, settings, posterior.attrs["thin"])
     elif not warn_if_stuck(posterior, recipe.design.variables, method) and settings.check_convergence:
-        warn_if_unconverged(identified(posterior, recipe.form), method)
+        warn_if_unconverged(identified(posterior, recipe), method)
     return result
 
 
-def _rehearse(layout: Layout, log_likelihood: bool) -> None:
-    """Record and score a starting point, which compiles all that a fit needs but the moves."""
-    chain = Chain(layout, np.random.SeedSequence(0), sweeps=False)
-    store = Store(layout, 1, 1, True, log_likelihood)
+def _rehearse(recipe: Recipe, log_likelihood: bool) -> None:
+    """Record and score a starting point, which compiles all that a fit needs but the large moves."""
+    store = BuilderStore(recipe, 1, 1, True, log_likelihood)
     store.allocate()
-    chain.scatter()
-    chain.advance_all(window := store.window(0, 0, 1), 0, 0)
+    store.template.scatter()
+    store.template.advance_all(window := store.window(0, 0, 1), 0, 0)
     store.close(0, 0, window)
 
 
-def _checked_store(origin: Origin, settings: Settings, keep_paths: bool) -> Store:
+def _checked_store(origin: Origin, settings: Settings, keep_paths: bool) -> BuilderStore:
     """Once the priors agree with their kernels, and the result is known to fit in memory."""
-    layout, size, gibbs = Layout(origin.recipe), (settings.chains, settings.draws), settings.method == "gibbs"
-    check_priors(origin, layout, gibbs=gibbs)
-    store, least = (Store(layout, *size, paths, settings.log_likelihood) for paths in (keep_paths, False))
-    # NUTS holds every step's innovations and scales until they are converted.
-    walks = layout.n * (origin.recipe.drifting + 2 * bool(origin.recipe.increments)) + 1
-    raw = 0 if gibbs else 16 * math.prod(size) * settings.options()["thin"] * walks * layout.n_dates
-    check_memory(raw + store.result_bytes, raw + least.result_bytes)
+    recipe, size, raw = origin.recipe, (settings.chains, settings.draws), 0
+    check_priors(origin, gibbs=settings.method == "gibbs")
+    store = BuilderStore(recipe, *size, keep_paths, settings.log_likelihood)
+    if settings.method == "nuts":  # It holds every step twice, until the steps are thinned and converted.
+        numbers = sum(math.prod(len(recipe.coords[dim]) for dim in own.dims) for own in recipe.parameters)
+        raw = 16 * math.prod(size) * settings.options()["thin"] * numbers
+    check_memory(raw + store.result_bytes(keep_paths), raw + store.result_bytes(False))
     return store
 
 
-def _started_chains(layout: Layout, settings: Settings, start: Result | None) -> list[Chain]:
-    earlier = None if start is None else last_draws(start, layout)
+def _started_chains(recipe: Recipe, settings: Settings, start: Result | None) -> list[BuilderChain]:
+    earlier = None if start is None else last_draws(start, recipe)
     seeds = np.random.SeedSequence(settings.seed).spawn(settings.chains)
-    chains = [Chain(layout, seed, -(-settings.cores // settings.chains)) for seed in seeds]
+    chains = [BuilderChain(recipe, seed, -(-settings.cores // settings.chains)) for seed in seeds]
     for c, chain in enumerate(chains):
         chain.scatter()
         if earlier is not None:
-            load_draw(chain, earlier.isel(chain=c % earlier.sizes["chain"]))
+            chain.restart(earlier.isel(chain=c % earlier.sizes["chain"]))
     return chains

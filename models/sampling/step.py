@@ -1,6 +1,5 @@
 """The Gibbs sampler as a PyMC step method."""
 
-from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,31 +13,13 @@ from ..builders.recipe import Recipe
 from ..checks import check_count
 from ..gibbs.jit import announce_compilation
 from ..graphs import downstream_of
-from ..kinds import Rng
+from ..kinds import Point
 from ..notices import say
 from .agreement import check_priors
+from .builder_chain import BuilderChain
 from .chain import Chain
-from .layout import Layout
+from .own.chain import ComponentChain
 from .own.plan import Plan
-from .own.sweeps import ComponentSweeps
-from .points import dump_point, load_point
-from .store import scratch_draws
-
-
-class _BuilderSweeps:
-    """The form's own kernel, for a builder's variables on which nothing else depends."""
-
-    def __init__(self, recipe: Recipe) -> None:
-        self._chain = Chain(Layout(recipe), np.random.SeedSequence(0))
-        self._out = scratch_draws(self._chain.layout)
-
-    def advance(self, point: Mapping[str, Any], rng: Rng, sweep: int, count: int) -> dict[str, Any]:
-        # The chain keeps no random state between steps, so `rng` is all that there is to save.
-        self._chain.reseed(np.random.SeedSequence(rng.integers(2**63, size=2)))
-        load_point(self._chain, point)
-        self._chain.advance_all(self._out, sweep, count)
-        self._chain.check_finite()
-        return dump_point(self._chain)
 
 
 @dataclass_state
@@ -87,7 +68,7 @@ class Gibbs(BlockedStep):
         self._left: dict[str, str] = {}
         with announce_compilation():
             if origin and origin.stands_alone:
-                check_priors(origin, Layout(origin.recipe), gibbs=True)
+                check_priors(origin, gibbs=True)
                 self._source, self._variables = origin.recipe, origin.own(model.free_RVs)
             else:
                 self._source = plan = Plan(model)
@@ -98,7 +79,7 @@ class Gibbs(BlockedStep):
         self.vars = [model.rvs_to_values[variable] for variable in self._variables]
         self.stats_dtypes: list[dict[str, type]] = [{}]
         self._thin, self._model, self._terms = int(thin), model, {*model.basic_RVs, *model.potentials}
-        self._sweeps: _BuilderSweeps | ComponentSweeps | None = None
+        self._chain: Chain | None = None
         self._sweep, self.rng = 0, get_random_generator(rng)
 
     def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]:
@@ -106,7 +87,7 @@ class Gibbs(BlockedStep):
 
     def __getstate__(self) -> dict[str, Any]:
         self._check_model()
-        return {**self.__dict__, "_sweeps": None, "_model": None, "_terms": None, "_variables": None}
+        return {**self.__dict__, "_chain": None, "_model": None, "_terms": None, "_variables": None}
 
     def _check_model(self) -> None:
         if self._model is None:
@@ -126,13 +107,15 @@ class Gibbs(BlockedStep):
     def setup_chain(self, rng: Any, *_: Any, **__: Any) -> None:
         self.set_rng(rng)
 
-    def _advance(self, point: dict[str, Any], count: int) -> dict[str, Any]:
+    def _advance(self, point: Point, count: int) -> Point:
         with announce_compilation():
-            if self._sweeps is None:
+            if self._chain is None:
                 self._check_model()
-                source = self._source
-                self._sweeps = ComponentSweeps(source) if isinstance(source, Plan) else _BuilderSweeps(source)
-            return self._sweeps.advance(point, self.rng, self._sweep, count)
+                if isinstance(self._source, Plan):
+                    self._chain = ComponentChain(self._source, self.rng)
+                else:
+                    self._chain = BuilderChain(self._source, np.random.SeedSequence(0))
+            return self._chain.step(point, self.rng, self._sweep, count)
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         new = self._advance(point, self._thin)

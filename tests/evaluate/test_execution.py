@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.evaluate import origin
-from shrinkzoo.models.sampling.chain import Chain
+from shrinkzoo.models.sampling.builder_chain import BuilderChain
 from support.backtests import SAMPLED, run, tvp
 from support.fits import fit, may_explode
 from support.results import var_data
@@ -168,7 +168,7 @@ def test_a_fit_cut_short_by_ctrl_c_stops_the_run_and_is_not_kept(tmp_path, monke
 @pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize("caught_by", ["sample", "the function"])
 def test_ctrl_c_stops_a_function_that_samples_and_its_origin_is_not_kept(caught_by, tmp_path, monkeypatch):
-    check = Chain.check_finite
+    check = BuilderChain.check_finite
 
     def interrupted(chain):
         signal.raise_signal(signal.SIGINT)
@@ -176,7 +176,7 @@ def test_ctrl_c_stops_a_function_that_samples_and_its_origin_is_not_kept(caught_
 
     def build(train):
         if len(train) == 57 and caught_by == "sample":
-            monkeypatch.setattr(Chain, "check_finite", interrupted)
+            monkeypatch.setattr(BuilderChain, "check_finite", interrupted)
         elif len(train) == 57:
             with suppress(KeyboardInterrupt):  # As pm.sample does.
                 signal.raise_signal(signal.SIGINT)

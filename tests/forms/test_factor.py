@@ -9,16 +9,14 @@ from scipy import stats
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group
-from shrinkzoo.models.forms import factor
+from shrinkzoo.models.forms import loadings
 from shrinkzoo.models.graphs import Function
 from shrinkzoo.models.leave_one_out.problem import in_chunks, problem_of
 from shrinkzoo.models.leave_one_out.ranks import ranks_of
 from shrinkzoo.models.results.fit import Fit
-from shrinkzoo.models.sampling.chain import Chain
+from shrinkzoo.models.sampling.builder_chain import BuilderChain
+from shrinkzoo.models.sampling.builder_store import BuilderStore
 from shrinkzoo.models.sampling.convergence import assess, identified
-from shrinkzoo.models.sampling.layout import Layout
-from shrinkzoo.models.sampling.points import dump_point
-from shrinkzoo.models.sampling.store import Store
 from shrinkzoo.sparsify.builder import BuilderRegressions
 from shrinkzoo.sparsify.elimination import Elimination
 from shrinkzoo.sparsify.equations import Equations
@@ -43,17 +41,17 @@ def errors_and_covariances(idata, draw=0):
 def test_the_graph_and_the_terms_have_the_dense_density(nu):
     options = {"errors": nu and models.HeavyTails(nu), "volatility": models.ConstantVariance()}
     model = models.var(DATA, 1, form="factor", factors=2, **options)
-    chain = Chain(Layout(model._shrinkzoo), np.random.SeedSequence(0))
-    store = Store(chain.layout, 1, 1, True, True)
+    chain = BuilderChain(model._shrinkzoo, np.random.SeedSequence(0))
+    store = BuilderStore(chain.recipe, 1, 1, True, True)
     store.allocate()
     chain.scatter()
     chain.advance_all(window := store.window(0, 0, 1), 0, 20)
     store.close(0, 0, window)
-    window.error_scale[:] = 1.0
+    window.get("error_scale", np.empty(0))[:] = 1.0
     errors, covariance = errors_and_covariances(result := store.result(1))
     expected = stats.multivariate_t(shape=covariance[0], df=nu or np.inf).logpdf(errors)
     graph = Function(model, model.logp(model["y"], sum=False), transformed=True)
-    np.testing.assert_allclose(graph(dump_point(chain))[0], expected, rtol=1e-8)
+    np.testing.assert_allclose(graph(chain.dump())[0], expected, rtol=1e-8)
     np.testing.assert_allclose(result["log_likelihood"]["y"][0, 0], expected, atol=1e-3 if nu else 1e-8)
 
 
@@ -87,13 +85,13 @@ def test_coefficients_and_gaps_move_where_a_factor_equals_a_series():
         model = models.var(data.add_prefix("y"), 1, form="factor")
     posterior = get_group(fit(model, draws=400, tune=500), "posterior")
     assert posterior["log_variance"].sel(variable="y0").median() < -5
-    arrays = identified(posterior, model._shrinkzoo.form)
+    arrays = identified(posterior, model._shrinkzoo)
     assert set(arrays) == {"beta0", "the last covariance", "the missing value"}
     assert assess(arrays).ess.min() > 100
 
 
 def test_threads_that_share_out_the_equations_leave_the_draws_as_they_are(monkeypatch):
-    monkeypatch.setattr(factor, "_LARGE", 0)
+    monkeypatch.setattr(loadings, "_LARGE", 0)
     model = models.tvp_var(small_data(size=8), 1, form="factor", factors=2)
     one, other = (get_group(fit(model, chains=1, cores=cores), "posterior") for cores in (1, 3))
     xr.testing.assert_equal(one, other)
@@ -133,8 +131,8 @@ def test_a_result_is_saved_whole_and_read_by_label(idata, tmp_path):
 
 
 def test_a_fit_starts_from_the_factors_of_an_earlier_one(idata, monkeypatch):
-    advance = Chain.advance
-    monkeypatch.setattr(Chain, "advance", lambda self, unit, out, *_: advance(self, unit, out, 0, 0))
+    advance = BuilderChain.advance
+    monkeypatch.setattr(BuilderChain, "advance", lambda self, unit, out, *_: advance(self, unit, out, 0, 0))
     model = models.tvp_var(DATA, 1, form="factor", factors=2, errors=models.HeavyTails(5.0))
     started = get_group(fit(model, start=idata, draws=1), "posterior")
     for name in ("loading", "factor_log_variance", "factor_volatility_scale"):

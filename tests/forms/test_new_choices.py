@@ -9,13 +9,14 @@ import pytest
 import xarray as xr
 
 from shrinkzoo import models, sparsify
+from shrinkzoo.models.blocks import Parameter
 from shrinkzoo.models.compat import get_group
 from shrinkzoo.models.components.volatility import LAWS, Law, Volatility
-from shrinkzoo.models.components.volatility.base import Built, VolatilityKernel
+from shrinkzoo.models.components.volatility.base import Built
+from shrinkzoo.models.components.volatility.block import VolatilityKernel
 from shrinkzoo.models.forms import FORMS
 from shrinkzoo.models.forms.reduced import Reduced
 from shrinkzoo.models.gibbs.jit import entry
-from shrinkzoo.models.priors.scope import Parameter
 from support.fits import fit, small_data
 from support.geweke import THRESHOLD, Experiment, compare
 from support.sparse_cases import build, sparse_group, whatever_the_loss

@@ -7,19 +7,27 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shrinkzoo import models
+from shrinkzoo.models.blocks import block_of
 from shrinkzoo.models.compat import get_group, make_result
+from shrinkzoo.models.components.gaps.block import GapBlock
 from shrinkzoo.models.data.aggregates import find_aggregates, moving_sums
 from shrinkzoo.models.data.gaps import find_gaps
 from shrinkzoo.models.data.inputs import as_table
-from shrinkzoo.models.gibbs.gaps import draw_gaps
 from shrinkzoo.models.graphs import Function
-from shrinkzoo.models.sampling.chain import Chain
+from shrinkzoo.models.sampling.builder_chain import BuilderChain
+from shrinkzoo.models.sampling.builder_store import BuilderStore
 from shrinkzoo.models.sampling.diagnostics import diagnostics
-from shrinkzoo.models.sampling.layout import Layout
-from shrinkzoo.models.sampling.points import dump_point
-from shrinkzoo.models.sampling.store import Store
 from support.fits import fit, short_runs
-from support.gaps import dense, gappy, known_sums, parameters_of, presample_of, smoothed, takes_gaps
+from support.gaps import (
+    dense,
+    gappy,
+    gaps_alone,
+    known_sums,
+    parameters_of,
+    presample_of,
+    smoothed,
+    takes_gaps,
+)
 from support.results import var_data
 from support.zoo import LONG
 
@@ -37,8 +45,8 @@ def stopped(form, aggregate, differences=1, lags=2, **options):
     options.setdefault("volatility", models.StochasticVolatility(mean_prior=(-1.0, 1.0)))
     options |= {"factors": 2} if form == "factor" else {}
     model = models.tvp_var(data, lags, form=form, exog=OIL, **known, **priors, **options)
-    chain = Chain(Layout(model._shrinkzoo), np.random.SeedSequence(3))
-    store = Store(chain.layout, 1, 1, True, False)
+    chain = BuilderChain(model._shrinkzoo, np.random.SeedSequence(3))
+    store = BuilderStore(chain.recipe, 1, 1, True, False)
     store.allocate()
     chain.scatter()
     chain.advance_all(store.window(0, 0, 1), 0, 30)
@@ -47,13 +55,7 @@ def stopped(form, aggregate, differences=1, lags=2, **options):
 
 def redrawn(chain):
     """The series (COUNT, dates, M), with nothing but the gaps moved."""
-    design, z = chain.layout.recipe.design, np.empty((COUNT, len(chain.gaps.z)))
-    whitening = getattr(chain.arguments[0], "solved", chain.data.y[:0])
-    if design.form == "factor":
-        whitening = chain.arguments[0][0].effects
-    for row in z:
-        draw_gaps(chain.gaps, chain.rng, chain.data, chain.layout.priors, chain.state, whitening)
-        row[:] = chain.gaps.z
+    design, z = chain.recipe.design, gaps_alone(chain, COUNT)
     return design.series_with(design.gaps.values(z))
 
 
@@ -82,7 +84,7 @@ def distance(y, mean, covariance, scale):
 )
 def test_the_draws_match_dense_conditioning_and_the_kalman_smoother(form, aggregate, options):
     _, chain, idata, sums = stopped(form, aggregate, **options)
-    design, series, scale = chain.layout.recipe.design, redrawn(chain), TRUTH.std(axis=0)
+    design, series, scale = chain.recipe.design, redrawn(chain), TRUTH.std(axis=0)
     given = (parameters_of(idata), presample_of(design), sums, TRUTH)
     assert distance(series, *dense(*given), np.tile(scale, len(TRUTH))) < 4.5
     for t, moments in enumerate(zip(*smoothed(*given), strict=True)):
@@ -97,7 +99,7 @@ def test_the_draws_match_dense_conditioning_and_the_kalman_smoother(form, aggreg
 @pytest.mark.parametrize("form", FORMS)
 def test_draws_that_ignore_the_later_dates_do_not_match(form):
     _, chain, idata, sums = stopped(form, "growth")
-    design, effects = chain.layout.recipe.design, chain.gaps.effects
+    design, effects = chain.recipe.design, block_of(chain.blocks, GapBlock).state.effects
     effects["weight"][effects["target"] < design.n_common] = 0.0
     moments = dense(parameters_of(idata), presample_of(design), sums, TRUTH)
     assert distance(redrawn(chain), *moments, np.tile(TRUTH.std(axis=0), len(TRUTH))) > 4.5
@@ -107,12 +109,12 @@ def test_draws_that_ignore_the_later_dates_do_not_match(form):
 def test_the_graph_has_the_same_density_of_the_missing_values(form):
     model, chain, idata, sums = stopped(form, "growth", own_lag_mean={"y0": 1.0, "y2": 0.5})
     assert "y" not in model.named_vars  # PyMC would pass off a potential of that name as predictions.
-    design, point = chain.layout.recipe.design, dump_point(chain)
+    design, point = chain.recipe.design, chain.dump()
     mean, covariance = dense(parameters_of(idata), presample_of(design), sums, TRUTH)
     scale = np.tile(TRUTH.std(axis=0), len(TRUTH))
     precision = np.linalg.pinv(covariance / np.outer(scale, scale), rcond=1e-9, hermitian=True)
     density, differences = Function(model, [model.logp()], transformed=True), []
-    for z in np.random.default_rng(0).normal(size=(3, len(chain.gaps.z))):
+    for z in np.random.default_rng(0).normal(size=(3, len(chain.dump()["missing_z"]))):
         error = (design.series_with(design.gaps.values(z)).ravel() - mean) / scale
         differences.append(density(point | {"missing_z": z})[0] + error @ precision @ error / 2)
     assert np.ptp(differences) < 1e-5
@@ -124,7 +126,7 @@ def test_a_long_gap_in_an_explosive_draw_keeps_its_digits():
     model = models.var(
         data, 1, volatility=models.ConstantVariance(), prior=models.Ridge(1.0), standardize=False
     )
-    chain = Chain(Layout(model._shrinkzoo), np.random.SeedSequence(0))
+    chain = BuilderChain(model._shrinkzoo, np.random.SeedSequence(0))
     chain.state.z[:] = [0.0, 1.2]
     series = redrawn(chain)[:, 19:, 0]
     shocks = series[:, 1:] - 1.2 * series[:, :-1]

@@ -18,9 +18,7 @@ from shrinkzoo.models.predict.future import futures
 from shrinkzoo.models.predict.moments import conditional_moments
 from shrinkzoo.models.predict.nowcasts import nowcast_moments
 from shrinkzoo.models.results.fit import Fit
-from shrinkzoo.models.sampling.chain import Chain
-from shrinkzoo.models.sampling.layout import Layout
-from shrinkzoo.models.sampling.points import last_draws, load_draw
+from shrinkzoo.models.sampling.builder_chain import BuilderChain, last_draws
 from support.designs import data_groups
 from support.fits import fit, short_runs
 from support.gaps import WEIGHTS, dense, gappy, parameters_of, takes_gaps
@@ -240,10 +238,10 @@ def test_nowcasts_match_dense_algebra(form):
 def test_a_fit_starts_from_the_missing_values_of_an_earlier_one():
     earlier, later = fitted(), gappy(np.vstack([TRUTH, TRUTH[:3]]), "growth")
     model = models.var(later[0], 2, prior=models.Ridge(0.2), volatility=models.ConstantVariance(), **later[1])
-    chain = Chain(Layout(model._shrinkzoo), np.random.SeedSequence(0))
-    load_draw(chain, last_draws(earlier, chain.layout).isel(chain=1))
+    chain = BuilderChain(model._shrinkzoo, np.random.SeedSequence(0))
+    chain.restart(last_draws(earlier, chain.recipe).isel(chain=1))
     design = model._shrinkzoo.design
-    series = design.series_with(design.gaps.values(chain.gaps.z))
+    series = design.series_with(design.gaps.values(chain.dump()["missing_z"]))
     # The new figures move the last months, and the ones before by less and less.
     moved = abs(series[2:30] - models.imputed(earlier)[1, -1, :28].to_numpy()) / TRUTH.std(axis=0)
     assert moved.max() < 0.05 and moved[:14].max() < 1e-3

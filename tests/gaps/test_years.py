@@ -7,12 +7,10 @@ import pandas as pd
 import pytest
 
 from shrinkzoo import models
-from shrinkzoo.models.gibbs.gaps import draw_gaps
-from shrinkzoo.models.sampling.chain import Chain
-from shrinkzoo.models.sampling.layout import Layout
-from shrinkzoo.models.sampling.store import Store
+from shrinkzoo.models.sampling.builder_chain import BuilderChain
+from shrinkzoo.models.sampling.builder_store import BuilderStore
 from support.fits import fit, pointwise, short_runs
-from support.gaps import dense, parameters_of, presample_of, takes_gaps
+from support.gaps import dense, gaps_alone, parameters_of, presample_of, takes_gaps
 from support.results import pooled, var_data
 
 pytestmark = [takes_gaps, short_runs]
@@ -42,21 +40,16 @@ def published(frequency, dates, aggregates):
 
 def assert_draws_are_exact(model, truth, sums):
     """Whitened by the dense posterior, the draws must be a rotation of the normal numbers that they used."""
-    chain = Chain(Layout(model._shrinkzoo), np.random.SeedSequence(3))
-    store, design = Store(chain.layout, 1, 1, True, False), chain.layout.recipe.design
+    chain = BuilderChain(model._shrinkzoo, np.random.SeedSequence(3))
+    store, design = BuilderStore(chain.recipe, 1, 1, True, False), chain.recipe.design
     store.allocate()
     chain.scatter()
     chain.advance_all(store.window(0, 0, 1), 0, 20)
     mean, covariance = dense(parameters_of(store.result(1)), presample_of(design), sums, truth)
-    whitening = getattr(chain.arguments[0], "solved", chain.data.y[:0])
-    if design.form == "factor":
-        whitening = chain.arguments[0][0].effects
     size, scale = truth.size - len(sums), np.tile(truth.std(axis=0), len(truth))
-    normals, z = copy.deepcopy(chain.rng).standard_normal((size + 5, size)), []
-    for _ in normals:
-        draw_gaps(chain.gaps, chain.rng, chain.data, chain.layout.priors, chain.state, whitening)
-        z.append(chain.gaps.z.copy())
-    errors = (design.series_with(design.gaps.values(np.array(z))).reshape(len(z), -1) - mean) / scale
+    normals = copy.deepcopy(chain.rng).standard_normal((size + 5, size))
+    z = gaps_alone(chain, len(normals))
+    errors = (design.series_with(design.gaps.values(z)).reshape(len(z), -1) - mean) / scale
     variances, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
     np.testing.assert_allclose(errors @ vectors[:, :-size], 0, atol=1e-7)
     white = errors @ vectors[:, -size:] / np.sqrt(variances[-size:])

@@ -8,8 +8,9 @@ import pytest
 from shrinkzoo import models
 from shrinkzoo.models import components
 from shrinkzoo.models.components import volatility
-from shrinkzoo.models.forms import FORMS, GibbsForm
-from shrinkzoo.models.forms import factor as factor_form
+from shrinkzoo.models.components.coefficients import CoefficientBlock
+from shrinkzoo.models.components.gaps.block import GapBlock
+from shrinkzoo.models.forms import FORMS, GibbsForm, loadings
 from shrinkzoo.models.gibbs import collapsed, hamiltonian, increments, integrated, knots, pool, trades
 from support import misprints
 from support.gaps import GapExperiment
@@ -71,13 +72,13 @@ def test_a_shared_scale_that_counts_one_error_fails(errors):
 
 def test_a_tightness_without_its_jacobian_fails():
     experiment = Experiment(CASES["Minnesota"]())
-    experiment.chain.layout.priors.constants[experiment.chain.layout.priors.first_group[:-1], 0] -= 1.0
+    experiment.chain.priors.constants[experiment.chain.priors.first_group[:-1], 0] -= 1.0
     assert statistics(experiment).z.abs().max() > THRESHOLD
 
 
 def test_means_that_leave_the_first_lags_alone_fail():
     experiment = Experiment(CASES["Minnesota"]())
-    experiment.chain.layout.units.carried[:] = 0.0
+    experiment.block(CoefficientBlock).units.carried[:] = 0.0
     assert statistics(experiment).z.abs().max() > THRESHOLD
 
 
@@ -89,16 +90,16 @@ def test_the_equation_by_equation_shortcut_fails():
 @pytest.mark.parametrize("case", ["gaps, structural", *["growth figures, correlation"] * LONG])
 def test_missing_values_drawn_as_responses_alone_fail(case):
     experiment = GapExperiment(CASES[case]())
-    effects, design = experiment.chain.gaps.effects, experiment.design
+    effects, design = experiment.block(GapBlock).state.effects, experiment.design
     effects["weight"][effects["target"] < design.n_common] = 0.0
     assert statistics(experiment).z.abs().max() > THRESHOLD
 
 
 @pytest.mark.skipif(not LONG, reason="Python's part in so small a sweep is large.")
 def test_equations_in_shares_preserve_it(monkeypatch):
-    monkeypatch.setattr(factor_form, "_LARGE", 0)
+    monkeypatch.setattr(loadings, "_LARGE", 0)
     experiment = Experiment(var(form="factor", size=4, factors=2, errors=ERRORS["HeavyTails"]))
-    assert experiment.chain.arguments[0][0].period > 1
+    assert experiment.chain.coupling.state.period > 1
     assert statistics(experiment).z.abs().max() < THRESHOLD
 
 
@@ -106,8 +107,8 @@ def test_equations_in_shares_preserve_it(monkeypatch):
 @pytest.mark.parametrize("shape", [0.1, 1.0])
 def test_the_factors_own_moves_preserve_it_alone_and_only_under_the_right_prior(case, shape):
     experiment = misprints.PathsAlone(CASES[case]())
-    factors, turn = experiment.chain.arguments[0]
-    experiment.chain.arguments[0] = (factors._replace(shape=shape), turn)
+    factors = experiment.chain.coupling.state
+    experiment.chain.coupling.state = factors._replace(shape=shape)
     moved = statistics(experiment).query("correlation < 0.9999")  # The rest differ only by rounding.
     print(f"Among those that moved: {moved.z.abs().max():.2f}")
     assert (moved.z.abs().max() < THRESHOLD) == (shape == factors.shape)

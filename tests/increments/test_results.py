@@ -16,9 +16,7 @@ from shrinkzoo.models.leave_one_out.coupled import one_draw
 from shrinkzoo.models.leave_one_out.importance import estimate
 from shrinkzoo.models.leave_one_out.problem import in_chunks, problem_of
 from shrinkzoo.models.results.fit import Fit
-from shrinkzoo.models.sampling.chain import Chain
-from shrinkzoo.models.sampling.layout import Layout
-from shrinkzoo.models.sampling.points import dump_point, last_draws, load_draw
+from shrinkzoo.models.sampling.builder_chain import BuilderChain, last_draws
 from support.ancestral import trace_of
 from support.fits import fit, may_explode, pointwise, short_runs, small_data
 from support.own_models import T, X, paths, small_model
@@ -151,9 +149,9 @@ def test_a_fit_starts_from_the_scales_of_its_dates_and_refits_need_the_same_law(
         fit(models.tvp_var(DATA[:-2], 1, increments=LAW)),
         models.tvp_var(DATA[3:], 1, increments=LAW),
     )
-    chain = Chain(layout := Layout(model._shrinkzoo), np.random.SeedSequence(0))
-    load_draw(chain, draw := last_draws(earlier, layout).isel(chain=0))
-    np.testing.assert_allclose(dump_point(chain)["increments_log_psi"][:-2], draw["increments_log_psi"][3:])
+    chain = BuilderChain(model._shrinkzoo, np.random.SeedSequence(0))
+    chain.restart(draw := last_draws(earlier, chain.recipe).isel(chain=0))
+    np.testing.assert_allclose(chain.dump()["increments_log_psi"][:-2], draw["increments_log_psi"][3:])
     with pytest.raises(ValueError, match="it has no 'increments_log_psi'"):
         fit(model, start=fit(models.tvp_var(DATA, 1)))
     for other in (None, LAWS[2]):

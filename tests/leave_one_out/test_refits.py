@@ -15,9 +15,8 @@ from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import groups_of, make_result
 from shrinkzoo.models.results.fit import BY_EQUATION
 from shrinkzoo.models.sampling import refit as module
-from shrinkzoo.models.sampling.layout import Layout
-from shrinkzoo.models.sampling.points import last_draws, load_draw
-from shrinkzoo.models.sampling.store import Store
+from shrinkzoo.models.sampling.builder_chain import last_draws
+from shrinkzoo.models.sampling.builder_store import BuilderStore
 from support.fits import fit, pointwise, short_runs, small_data
 
 QUIET = {"progressbar": False, "random_seed": 0}
@@ -71,13 +70,13 @@ def test_that_check_catches_a_wrong_bridge(outlier, monkeypatch):
 
 def test_no_two_threads_read_the_starting_draws_at_once(outlier, monkeypatch):
     model, idata, _ = outlier
-    store = Store(Layout(model._shrinkzoo), 1, 1, True, False)
-    starts, both, met = last_draws(idata, store.layout), Barrier(2, timeout=1), []
+    store = BuilderStore(model._shrinkzoo, 1, 1, True, False)
+    starts, both, met = last_draws(idata, store.recipe), Barrier(2, timeout=1), []
 
     def load_after_waiting(chain, draw):
         with suppress(BrokenBarrierError):
             met.append(both.wait())
-        load_draw(chain, draw)
+        chain.restart(draw)
 
     monkeypatch.setattr(module, "load_draw", load_after_waiting)
     with ThreadPoolExecutor(2) as pool:
@@ -99,8 +98,8 @@ def test_no_two_threads_read_the_starting_draws_at_once(outlier, monkeypatch):
 def test_a_refit_agrees_with_reliable_importance_sampling(builder, form):
     model = builder(small_data(size=2), 1, form=form, prior=models.Ridge(0.1))
     idata = fit(model, draws=1000, tune=300)
-    score, store = models.loo(idata), Store(Layout(model._shrinkzoo), 1, 1, True, False)
-    starts, seed = last_draws(idata, store.layout), np.random.SeedSequence(0)
+    score, store = models.loo(idata), BuilderStore(model._shrinkzoo, 1, 1, True, False)
+    starts, seed = last_draws(idata, store.recipe), np.random.SeedSequence(0)
     surprising = np.where(score.pareto_k < 0.5, pointwise(score), np.inf).argmin()
     for t in (0, surprising, 28):
         parts = [module.refit(store, starts, t, i, 2400, seed) for i in range(store.problem.n_parts)]

@@ -10,6 +10,7 @@ from shrinkzoo import models
 from shrinkzoo.models import Condition
 from shrinkzoo.models.builders.rounding import detected_rounding
 from shrinkzoo.models.compat import get_group, set_group
+from shrinkzoo.models.components.gaps.labels import gap_coords
 from shrinkzoo.models.data import regression_design
 from shrinkzoo.models.data.assembly import Known
 from shrinkzoo.models.predict import draws as draws_module
@@ -18,7 +19,6 @@ from shrinkzoo.models.predict.draws import Draws
 from shrinkzoo.models.predict.numbers import Numbers
 from shrinkzoo.models.predict.repeats import with_rounding
 from shrinkzoo.models.predict.restricted import Restricted
-from shrinkzoo.models.results.missing import gap_coords
 from support.designs import var_design
 from support.gaps import WEIGHTS, Parameters, dense, gappy, known_sums, presample_of, takes_gaps
 from support.results import (

@@ -86,7 +86,7 @@ def test_ssvs_scales_by_least_squares_variances():
     model = models.tvp_regression(DATA[:, 0], DATA[:, 1:], prior=models.SSVS(), standardize=False)
     X = np.column_stack([np.ones(len(DATA)), DATA[:, 1:]])
     expected = np.linalg.lstsq(X, DATA[:, 0])[1] / (len(X) - 3) * np.diag(np.linalg.inv(X.T @ X))
-    level, drift = (np.exp(block.scope.feature) for block in model._shrinkzoo.blocks)
+    level, drift = (np.exp(block.scope.feature) for block in model._shrinkzoo.coefficients.shrinkages)
     np.testing.assert_allclose(level, expected)
     np.testing.assert_allclose(drift, expected / len(DATA))
 
@@ -95,7 +95,10 @@ def test_ssvs_in_the_reduced_form_takes_the_variances_of_the_reduced_form():
     y = models.simulate.sparse_var(3, 60, sparsity=0.1, random_seed=1)["y"].to_numpy()
     model = models.var(y, 2, form="reduced", prior=models.SSVS(), standardize=False)
     fit = VAR(y).fit(2)
-    variances, lag = np.exp(model._shrinkzoo.blocks[0].scope.feature), model._shrinkzoo.design.lag
+    variances, lag = (
+        np.exp(model._shrinkzoo.coefficients.shrinkages[0].scope.feature),
+        model._shrinkzoo.design.lag,
+    )
     np.testing.assert_allclose(variances[lag != 0], fit.stderr.T.ravel() ** 2)
     on_residuals = [OLS(fit.resid[:, i], fit.resid[:, :i]).fit().bse ** 2 for i in (1, 2)]
     # The residuals have already lost seven degrees of freedom.

@@ -15,7 +15,7 @@ import xarray as xr
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group, make_result
 from shrinkzoo.models.gibbs import jit
-from shrinkzoo.models.gibbs.sweep import run_structural
+from shrinkzoo.models.gibbs.loop import run_sweeps
 from shrinkzoo.models.priors import compiled
 from support import ROOT
 from support.fits import fit, short_runs, small_data
@@ -23,7 +23,7 @@ from support.fits import fit, short_runs, small_data
 
 def test_only_the_samplers_compilation_is_announced_and_only_once(caplog, monkeypatch):
     def ours():
-        function = eval("lambda: 0", {"__name__": run_structural.__module__})  # With no file to cache beside.
+        function = eval("lambda: 0", {"__name__": run_sweeps.__module__})  # With no file to cache beside.
         return jit.entry(function)
 
     monkeypatch.setattr(jit, "_ANNOUNCED", threading.Lock())
@@ -41,14 +41,14 @@ def test_only_the_samplers_compilation_is_announced_and_only_once(caplog, monkey
 
 @pytest.mark.parametrize("code", ["lambda: 0", "lambda: missing"])
 def test_the_garbage_collector_runs_again_after_compiling_even_if_that_fails(code):
-    function = jit.entry(eval(code, {"__name__": run_structural.__module__}))
+    function = jit.entry(eval(code, {"__name__": run_sweeps.__module__}))
     with jit.announce_compilation(), suppress(numba.TypingError):
         function()
     assert gc.isenabled()
 
 
 def test_our_own_kernels_are_cached():
-    assert run_structural.stats.cache_path
+    assert run_sweeps.stats.cache_path
     assert models.Horseshoe().kernel(1, 1).link.stats.cache_path
 
 

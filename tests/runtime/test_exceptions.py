@@ -7,7 +7,7 @@ import pymc as pm
 import pytest
 
 from shrinkzoo import models
-from shrinkzoo.models.forms import factor
+from shrinkzoo.models.forms import loadings
 from shrinkzoo.models.priors import Prior, PriorKernel, compiled
 from support.fits import fit, small_data
 
@@ -91,7 +91,7 @@ def test_from_a_prior_in_every_form(form, function):
 def test_from_whichever_move_makes_the_call(builder, function):
     step = models.Gibbs(model=(model := builder(DATA, 1, form="reduced", prior=Failing(function))), thin=400)
     point = step._advance(model.initial_point(0), 0)
-    constants = step._sweeps._chain.layout.priors.constants
+    constants = step._chain.priors.constants
     for call in range(1, 150):
         constants[:, 1] = call
         with raised_in(function):
@@ -100,7 +100,7 @@ def test_from_whichever_move_makes_the_call(builder, function):
 
 @pytest.mark.parametrize("form", ["structural", "factor"])
 def test_from_threads_that_share_a_chain(form, monkeypatch):
-    monkeypatch.setattr(factor, "_LARGE", 0)
+    monkeypatch.setattr(loadings, "_LARGE", 0)
     with raised_in("density"):
         fit(models.var(DATA, 1, form=form, prior=Failing("density")), chains=1, cores=2)
 

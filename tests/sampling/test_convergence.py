@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from shrinkzoo import models
 from shrinkzoo.models.compat import get_group
-from shrinkzoo.models.sampling.chain import Chain
+from shrinkzoo.models.sampling.builder_chain import BuilderChain
 from shrinkzoo.models.sampling.diagnostics import diagnostics
 from shrinkzoo.models.sampling.stuck import warn_if_stuck
 from support.fits import fit, small_data
@@ -51,8 +51,8 @@ def test_a_parameter_that_never_moves_is_reported_as_stuck_with_its_series(name)
 
 
 def test_a_stuck_chain_is_not_told_to_run_longer(monkeypatch):
-    advance = Chain.advance
-    monkeypatch.setattr(Chain, "advance", lambda self, unit, out, *_: advance(self, unit, out, 0, 0))
+    advance = BuilderChain.advance
+    monkeypatch.setattr(BuilderChain, "advance", lambda self, unit, out, *_: advance(self, unit, out, 0, 0))
     with pytest.warns(UserWarning, match="stuck in the equation of 'a'") as caught:
         fit(models.regression(small_data()["a"]), check_convergence=True)
     assert not any("run longer" in str(warning.message) for warning in caught)

@@ -12,9 +12,9 @@ from shrinkzoo.models.compat import get_group
 from shrinkzoo.models.leave_one_out.problem import problem_of
 from shrinkzoo.models.leave_one_out.terms import dense_terms
 from shrinkzoo.models.sampling import length
+from shrinkzoo.models.sampling.builder_store import BuilderStore
 from shrinkzoo.models.sampling.convergence import assess
 from shrinkzoo.models.sampling.settings import DEFAULTS
-from shrinkzoo.models.sampling.store import Store
 from support.fits import fit, small_data
 
 MODEL = models.tvp_var(small_data(), 1)
@@ -74,14 +74,14 @@ def test_the_default_goes_on_until_the_checks_pass():
 
 @pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_in_a_longer_run_loses_no_draw(slow_b, monkeypatch):
-    close = Store.close
+    close = BuilderStore.close
 
     def interrupt(self, chain, start, window, equations):
         close(self, chain, start, window, equations)
         if equations and chain == 0:
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(Store, "close", interrupt)
+    monkeypatch.setattr(BuilderStore, "close", interrupt)
     with pytest.warns(UserWarning, match="only the first 1 draws of each chain"):
         found = get_group(fit(MODEL, max_thin=100), "posterior")
     assert found.attrs["interrupted"] and found.attrs["thin"] == 3

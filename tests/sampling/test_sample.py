@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group, group_names
 from shrinkzoo.models.results.fit import Fit
-from shrinkzoo.models.sampling.chain import Chain
-from shrinkzoo.models.sampling.store import Store
+from shrinkzoo.models.sampling.builder_chain import BuilderChain
+from shrinkzoo.models.sampling.builder_store import BuilderStore
 from support.fits import fit, small_data
 
 FORMS = ["structural", "reduced", "correlation", "factor"]
@@ -106,7 +106,7 @@ def test_units_change_nothing_else(form, column, exponent, shift):
 
 @pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_returns_the_draws_so_far(monkeypatch):
-    model, close = models.tvp_var(small_data(), 1), Store.close
+    model, close = models.tvp_var(small_data(), 1), BuilderStore.close
 
     def interrupt(self, chain, *arguments):
         close(self, chain, *arguments)
@@ -114,7 +114,7 @@ def test_ctrl_c_returns_the_draws_so_far(monkeypatch):
             signal.raise_signal(signal.SIGINT)
 
     with monkeypatch.context() as patch, pytest.warns(UserWarning, match="Interrupted"):
-        patch.setattr(Store, "close", interrupt)
+        patch.setattr(BuilderStore, "close", interrupt)
         idata = fit(model, draws=5000, tune=0, cores=2)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     count = idata["posterior"].sizes["draw"]
@@ -130,9 +130,9 @@ def test_progress_bar(capsys):
 @pytest.mark.parametrize("prior", [models.TripleGamma(), models.NMIG(), models.SpikeAndSlab()], ids=repr)
 def test_start_continues_from_an_earlier_result(prior, monkeypatch):
     data = small_data(40)
-    earlier, advance = fit(models.tvp_var(data[:-3], 1, prior=prior)), Chain.advance
+    earlier, advance = fit(models.tvp_var(data[:-3], 1, prior=prior)), BuilderChain.advance
     monkeypatch.setattr(
-        Chain, "advance", lambda self, unit, out, *_: advance(self, unit, out, 0, 0)
+        BuilderChain, "advance", lambda self, unit, out, *_: advance(self, unit, out, 0, 0)
     )  # No sweeps.
     reordered = earlier.sel(variable=["c", "a", "b"]).isel(coefficient=slice(None, None, -1))
     with pytest.warns(UserWarning, match="stuck"):

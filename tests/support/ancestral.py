@@ -72,5 +72,5 @@ def trace_of(model):
     return {
         "posterior": xr.Dataset(arrays, coords),
         "observed_data": observed_data(model._shrinkzoo.design),
-        "constant_data": xr.Dataset({"model_digest": model["model_digest"].get_value()}),
+        "constant_data": xr.Dataset({"model_checksum": model["model_checksum"].get_value()}),
     }

@@ -9,7 +9,10 @@ import pytest
 from scipy import linalg
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
+from shrinkzoo.models.blocks import block_of
 from shrinkzoo.models.compat import get_group
+from shrinkzoo.models.components.gaps.block import GapBlock
+from shrinkzoo.models.gibbs.loop import Locator, run_sweeps
 
 from .geweke import SWEEPS, Experiment
 
@@ -143,6 +146,22 @@ def smoothed(parameters, presample, sums, truth):
     return result.smoothed_state[:size, 1:].T, result.smoothed_state_cov[:size, :size, 1:].transpose(2, 0, 1)
 
 
+def gaps_alone(chain, count):
+    """Positions (count, directions) of the missing values, drawn while nothing else moves."""
+    block, arrays, everything = block_of(chain.blocks, GapBlock), chain.arrays(0), chain.units[0]
+    window, locate = chain.window(count, 0), Locator(arrays)
+    run_sweeps(
+        chain.rng,
+        arrays,
+        locate(block.moves(everything)),
+        locate(block.records(window, everything)),
+        0,
+        1,
+        count,
+    )
+    return window["missing_z"][:, 0]
+
+
 class GapExperiment(Experiment):
     """The joint-distribution test with the whole series simulated anew, presample and lags too."""
 
@@ -181,11 +200,12 @@ class GapExperiment(Experiment):
         X = np.hstack([self.regressors(series), series[self.lags :]])[:, : len(self.design.columns)]
         whole = replace(self.design, y=series[self.lags :], X=X)
         chain.data.x[:, : self.n_dates], chain.data.y[:, : self.n_dates] = whole.X_std.T, whole.y_std.T
-        chain.gaps.z[:] = 0.0
-        chain.gaps.prior[-1] = (values[: len(gaps.prior_mean)] - gaps.prior_mean) / gaps.prior_sd
+        directions = self.block(GapBlock).state
+        directions.z[:] = 0.0
+        directions.prior[-1] = (values[: len(gaps.prior_mean)] - gaps.prior_mean) / gaps.prior_sd
         chain.advance_all(self.out, sweep, SWEEPS)
         series = series.copy()
-        series[self.absent] += gaps.directions @ self.out.missing[0]
+        series[self.absent] += gaps.directions @ self.out["missing_z"][0, 0]
         return series
 
     def quantities(self, rows):

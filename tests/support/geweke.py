@@ -14,10 +14,9 @@ from scipy import stats
 from scipy.special import expit
 from scipy.stats import rankdata
 
-from shrinkzoo.models.sampling.chain import Chain
-from shrinkzoo.models.sampling.layout import Layout
-from shrinkzoo.models.sampling.points import dump_point, load_point
-from shrinkzoo.models.sampling.store import Store
+from shrinkzoo.models.blocks import block_of
+from shrinkzoo.models.sampling.builder_chain import BuilderChain
+from shrinkzoo.models.sampling.builder_store import BuilderStore
 
 from .ancestral import draw_many
 
@@ -52,13 +51,13 @@ def prior_draws(model, count, rng):
     beta, log_variance, *joining = draws[len(values) :]
     size = len(recipe.design.variables)
     factor = np.broadcast_to(np.eye(size), (count, 1, size, size))
-    if recipe.latent:
+    if "loading" in model.named_vars:
         with np.errstate(all="ignore"):  # What overflows is out of bounds, and is discarded.
             factor = under_factors(np.sqrt(np.exp(log_variance) + recipe.rounding), *joining)
     elif joining:
         factor = np.linalg.cholesky(joining[0])[:, None]
     paths = (beta.reshape(count, -1, beta.shape[-1]), log_variance.reshape(count, -1, size))
-    tails = point[recipe.tail_parameter.value_name] if recipe.tail_parameter else np.zeros(count)
+    tails = next((point[name] for name in point if name.startswith(("error_", "outlier_"))), np.zeros(count))
     return point, *paths, factor, tails.reshape(count, -1) * np.ones(size)
 
 
@@ -101,10 +100,11 @@ class Experiment:
     def __init__(self, model, bound=1e3, seed=0):
         self.model, self.recipe, self.design = model, model._shrinkzoo, model._shrinkzoo.design
         assert not self.design.standardize
+        self.error_model = self.recipe.choices["errors"]
         self.bound, self.rng, self.form = bound, np.random.default_rng(seed), self.design.form
-        self.chain = Chain(Layout(self.recipe), np.random.SeedSequence(seed + 1))
+        self.chain = BuilderChain(self.recipe, np.random.SeedSequence(seed + 1))
         self.chain.data = self.chain.data._replace(persistent=True)  # Or the paths would seldom get a turn.
-        store = Store(self.chain.layout, 1, 1, True, False)
+        store = BuilderStore(self.recipe, 1, 1, True, False)
         store.allocate()
         self.out = store.window(0, 0, 1)
         self.n_dates, self.size = self.design.y.shape
@@ -124,7 +124,7 @@ class Experiment:
         return np.sqrt(np.exp(log_variance) + self.recipe.rounding)
 
     def scales(self, tails):
-        if not (errors := self.recipe.errors):
+        if not (errors := self.error_model):
             return np.ones(self.seen.shape)
         scales = SCALES[type(errors).__name__](errors, np.tile(tails, (self.n_dates, 1)), self.rng)
         return np.where(self.seen, scales[:, :1] if self.form in ("correlation", "factor") else scales, 1.0)
@@ -165,20 +165,25 @@ class Experiment:
     def recorded(self):
         factor = np.eye(self.size)
         if self.form == "correlation":
-            partial = np.tanh(self.out.dependence[0] / 2)
+            partial = np.tanh(self.out["partial_correlation"][0].T / 2)
             for i in range(1, self.size):
                 for j in range(i):
                     factor[i, j] = partial[i, j] * factor[i, i]
                     factor[i, i] *= np.sqrt(1 - partial[i, j] ** 2)
-        scales = self.out.error_scale[0].copy() if self.recipe.errors else np.ones(self.seen.shape)
-        own, common = np.hsplit(self.out.log_variance[0].copy(), [self.size])
-        loading = self.out.value[0, len(self.out.value[0]) - self.size * common.shape[1] :]
-        factor = (
-            under_factors(self.sd(own), loading.reshape(self.size, -1), common)
-            if common.size
-            else factor[None]
-        )
-        return self.out.beta[0].copy(), own, factor, scales
+        scales = self.out["error_scale"][0].copy() if self.error_model else np.ones(self.seen.shape)
+        own, factor = self.out["log_variance"][0].copy(), factor[None]
+        if "factor_log_variance" in self.out:
+            common = self.out["factor_log_variance"][0]
+            loading = self.out["value"][0, -self.size * common.shape[1] :]
+            factor = under_factors(self.sd(own), loading.reshape(self.size, -1), common)
+        return self.out["beta"][0].copy(), own, factor, scales
+
+    def tails(self):
+        """The error model's parameter as last recorded, for each equation."""
+        return self.out["error_scale parameter"][0, 0] if self.error_model else None
+
+    def block(self, kind):
+        return block_of(self.chain.blocks, kind)
 
     def run(self, replications, rounds):
         """The quantities at the start and at the end of each replication."""
@@ -193,14 +198,14 @@ class Experiment:
             if not self.is_in_bounds(y):
                 continue
             starts.append((point, y, *current))
-            load_point(self.chain, point)
+            self.chain.load(point)
             for k in range(rounds):
                 if k:
-                    proposal = self.respond(*current[:3], self.scales(self.out.tails[0, :, 0]))
+                    proposal = self.respond(*current[:3], self.scales(self.tails()))
                     y = proposal if self.is_in_bounds(proposal) else y
                 y = self.advance(y, r + k * SWEEPS)
                 current = self.recorded()
-            ends.append(({k: np.array(v) for k, v in dump_point(self.chain).items()}, y, *current))
+            ends.append(({k: np.array(v) for k, v in self.chain.dump().items()}, y, *current))
         return self.quantities(starts), self.quantities(ends)
 
     def quantities(self, rows):
@@ -209,9 +214,9 @@ class Experiment:
         y, beta, log_variance, factor, scales = map(np.array, arrays)
         found = {name: np.array([point[name] for point in points], float) for name in points[0]}
         shocks = self.shocks(y, beta, log_variance, factor) / scales
-        if self.recipe.latent:
+        if self.form == "factor":
             found["log volume of the factors"] = np.log(factor.diagonal(axis1=2, axis2=3)).mean(axis=1)
-        if self.recipe.errors:
+        if self.error_model:
             found["mean log scale"] = np.log(scales).mean(axis=1)
             found["mean log size of errors"] = np.log1p((shocks * scales) ** 2).mean(axis=1)
         found |= scale_quantities(found)

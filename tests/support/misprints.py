@@ -7,11 +7,13 @@ import numba
 import numpy as np
 
 from shrinkzoo import models
+from shrinkzoo.models.components.errors.block import ErrorScales
 from shrinkzoo.models.gibbs import moves
 from shrinkzoo.models.gibbs.callbacks import MOVE, SCALES, call_move
 from shrinkzoo.models.gibbs.draws import softplus
 from shrinkzoo.models.gibbs.jit import OPTIONS, address_of
 from shrinkzoo.models.gibbs.linalg import fill
+from shrinkzoo.models.gibbs.state import IncrementPrior
 from shrinkzoo.models.priors import compiled, mixtures, triple_gamma
 
 from .geweke import SWEEPS, Experiment
@@ -73,7 +75,7 @@ class EquationByEquation(Experiment):
         for i in range(self.size):
             self.chain.advance(i, self.out, sweep, SWEEPS)
             if i + 1 < self.size:
-                data.x[self.design.n_common + i, : self.n_dates] = (y - self.fit(self.out.beta[0]))[:, i]
+                data.x[self.design.n_common + i, : self.n_dates] = (y - self.fit(self.out["beta"][0]))[:, i]
         return y
 
 
@@ -82,13 +84,14 @@ class OneErrorADate(Experiment):
 
     def __init__(self, model):
         super().__init__(model)
-        right, _ = self.recipe.errors._kernel(self.design.time)
+        right, _ = self.error_model._kernel(self.design.time)
 
         def scales(rng, constants, parameter, learn, square, observed, count, out):
             right(rng, constants, parameter, learn, square, observed, 1.0, out)
 
         self.scales_function = numba.njit(**OPTIONS)(scales)
-        self.chain.data = self.chain.data._replace(draw_scales=address_of(self.scales_function, SCALES))
+        block = self.block(ErrorScales)
+        block.state = block.state._replace(draw=address_of(self.scales_function, SCALES))
 
 
 @numba.njit(no_cpython_wrapper=True, **OPTIONS)
@@ -99,7 +102,7 @@ def _stay(rng, data, model, priors, state, work, setting):
 @numba.njit(no_cpython_wrapper=True, **OPTIONS)
 def _paths_given_volatility(rng, data, model, priors, state, work, setting):
     fill(model.coupling, 0.0, len(model.coupling))
-    call_move(int(data.tail_prior[0]), (rng, data, model, priors, state, work, 0.0))
+    call_move(int(data.increment_prior.a), (rng, data, model, priors, state, work, 0.0))
 
 
 def _miswritten(module, right, wrong):
@@ -171,8 +174,10 @@ class TradesAlone(PathsAlone):
 
     def __init__(self, model, *mistake):
         super().__init__(model, *mistake)
-        # The wrapper finds the real move's address among the error model's constants, which are unused here.
-        self.chain.data = self.chain.data._replace(tail_prior=np.array([self.chain.data.moves.paths], float))
+        # The wrapper finds the real move's address among the increments' constants, which are unused here.
+        self.chain.data = self.chain.data._replace(
+            increment_prior=IncrementPrior(float(self.chain.data.moves.paths))
+        )
         self.use(paths=address_of(_paths_given_volatility, MOVE))
 
 

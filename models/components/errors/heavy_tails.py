@@ -10,15 +10,15 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import softmax
 
+from ...blocks import Parameter
 from ...checks import check_number
 from ...gibbs import lanes
 from ...gibbs.draws import logit_beta_density, slice_sampler
 from ...gibbs.jit import entry, kernel
 from ...gibbs.lanes import WIDTH, load, splat, total
 from ...gibbs.linalg import dot
-from ...kinds import Floats, Rng
+from ...kinds import Floats, Rng, Tensor
 from ...priors.links import bounded
-from ...priors.scope import Parameter
 from .base import ErrorModel
 
 _LOWEST, _HIGHEST = 3.0, 40.0
@@ -92,16 +92,16 @@ class HeavyTails(ErrorModel):
     def _kernel(self, time: pd.Index) -> tuple[Any, tuple[float, ...]]:
         return _scales, () if self.nu is None else (self.nu,)
 
-    def _observe(self, name: str, mean: Any, sd: Any, parameter: Any, **options: Any) -> None:
+    def _observe(self, name: str, mean: Tensor, sd: Tensor, parameter: Tensor, **options: Any) -> None:
         """As PyMC's own, which the sampler knows in a model that a user has changed."""
         pm.StudentT(name, nu=parameter, mu=mean, sigma=sd, **options)
 
     @staticmethod
-    def _factor_dist(parameter: Any, size: Any) -> Any:
+    def _factor_dist(parameter: Tensor, size: Tensor) -> Tensor:
         return pm.InverseGamma.dist(parameter / 2, parameter / 2, size=size)
 
     @staticmethod
-    def _log_density(square: Any, count: Any, parameter: Any) -> Any:
+    def _log_density(square: Tensor, count: Tensor, parameter: Tensor) -> Tensor:
         power = (parameter + count) / 2
         height = pt.gammaln(power) - pt.gammaln(parameter / 2) - count / 2 * pt.log(np.pi * parameter)
         return height - power * pt.log1p(square / parameter)

@@ -8,16 +8,16 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
+from ...blocks import Parameter
 from ...checks import check_fields, check_pair, optional
 from ...gibbs import lanes
 from ...gibbs.draws import log_gamma_draw
 from ...gibbs.jit import entry, kernel
 from ...gibbs.lanes import WIDTH, load, store
 from ...gibbs.linalg import fill
-from ...kinds import Floats, Rng
+from ...kinds import Floats, Rng, Tensor
 from ...periods import per_year
 from ...priors.links import bounded
-from ...priors.scope import Parameter
 from .base import ErrorModel
 
 _LARGEST = 20
@@ -108,12 +108,12 @@ class Outliers(ErrorModel):
         return _scales, self._prior(time)
 
     @staticmethod
-    def _factor_dist(parameter: Any, size: Any) -> Any:
+    def _factor_dist(parameter: Tensor, size: Tensor) -> Tensor:
         rare = pm.Bernoulli.dist(parameter, size=size)
         return (1.0 + rare * pm.DiscreteUniform.dist(1, _LARGEST - 1, size=size).astype("float64")) ** 2
 
     @staticmethod
-    def _log_density(square: Any, count: Any, parameter: Any) -> Any:
+    def _log_density(square: Tensor, count: Tensor, parameter: Tensor) -> Tensor:
         normal = -0.5 * (square[..., None] / _FACTORS + count * np.log(2 * np.pi * _FACTORS))
         wide = pt.logsumexp(normal[..., 1:], axis=-1) - np.log(_LARGEST - 1)
         return pt.logaddexp(pt.log1p(-parameter) + normal[..., 0], pt.log(parameter) + wide)

@@ -1,10 +1,9 @@
 """The dynamic triple gamma as the user chooses it, and its graph."""
 
-import json
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -12,14 +11,13 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
 from scipy.special import betaln, gammaln
 
+from ...blocks import Parameter
 from ...checks import check_fields, check_number, check_pair, optional
-from ...gibbs.increments import MOST_PERSISTENCE, log_density
-from ...gibbs.lanes import WIDTH
-from ...gibbs.state import IncrementPrior, aligned, round_up
-from ...kinds import Floats, Rng
+from ...gibbs.increments import MOST_PERSISTENCE
+from ...gibbs.state import IncrementPrior
+from ...kinds import Floats, Rng, Tensor
 from ...priors.base import lengths_of, refuse_unused
 from ...priors.distributions import log_beta_prime, log_gamma
-from ...priors.scope import Parameter
 from .law import KEYS, TripleGammaSteps
 
 # Below the first, scales span more digits than the filter has. At the second, they hardly vary any more.
@@ -73,31 +71,25 @@ class DynamicTripleGamma:
         return TripleGammaSteps(self.a, self.c, self.persistence)
 
     @property
-    def _keys(self) -> tuple[str, ...]:
-        """Those of its random variables."""
-        return KEYS[: 1 + (self.persistence != 0) + (self.persistence is None)]
-
-    @property
     def _constants(self) -> IncrementPrior:
         persistence = np.nan if self.persistence is None else self.persistence
         return IncrementPrior(*map(float, (self.a, self.c, persistence, *self.persistence_prior)))
 
-    @property
-    def _settings(self) -> str:
-        return json.dumps(asdict(self), default=float)
+    def _add(self, prefix: str, dims: Sequence[str]) -> tuple[Tensor, list[Parameter]]:
+        """Add log psi to the model in context. Returns it, and the random variables in the order of `KEYS`.
 
-    def _add(self, prefix: str, dims: Sequence[str]) -> tuple[Any, "Scales"]:
-        """Add log psi to the model in context. The counts that join the dates are summed out."""
+        The counts that join the dates are summed out.
+        """
         if lengths_of(dims)[0] < 2:
             raise ValueError("increments needs at least two dates.")
         a, c, dims, names = self.a, self.c, tuple(dims), [f"{prefix}_{key}" for key in KEYS]
         if self.persistence == 0:
             log_psi = log_beta_prime(names[0], a, c, shift=np.log(c / a), dims=dims)
-            return log_psi, Scales(self, Parameter.of(log_psi))
-        rho, learned = pt.as_tensor(self.persistence or 0.0, dtype="float64"), None
+            return log_psi, [Parameter.of(log_psi)]
+        rho, learned = pt.as_tensor(self.persistence or 0.0, dtype="float64"), []
         if self.persistence is None:
             rho = _persistence(names[2], *self.persistence_prior, dims[1:])
-            learned = Parameter.of(rho, (0.0, MOST_PERSISTENCE))
+            learned = [Parameter.of(rho, (0.0, MOST_PERSISTENCE))]
         log_lambda = pm.CustomDist(
             names[1],
             rho,
@@ -109,13 +101,7 @@ class DynamicTripleGamma:
             dims=dims,
         )
         log_psi = log_gamma(names[0], c, log_lambda, -1.0, dims=dims)
-        return log_psi, Scales(self, Parameter.of(log_psi), Parameter.of(log_lambda), learned)
-
-    def _log_density(self, values: Floats) -> float:
-        """As the kernels have it, of the values that `Scales` reads, but for a constant."""
-        return log_density(
-            np.random.default_rng(0), self._constants, values, aligned(2, round_up(values.shape[2]) + WIDTH)
-        )
+        return log_psi, [Parameter.of(log_psi), Parameter.of(log_lambda), *learned]
 
 
 def check_increments(increments: Any) -> None:
@@ -125,55 +111,27 @@ def check_increments(increments: Any) -> None:
         )
 
 
-class Scales(NamedTuple):
-    """The random variables of one use of the law. Kernels hold their values as (K, 3, dates)."""
-
-    law: DynamicTripleGamma
-    log_psi: Parameter
-    log_lambda: Parameter | None = None
-    persistence: Parameter | None = None
-
-    @property
-    def parameters(self) -> list[Parameter]:
-        return [parameter for parameter in (self.log_psi, self.log_lambda, self.persistence) if parameter]
-
-    def read(self, point: Mapping[str, Any]) -> Floats:
-        """From the graph's value variables."""
-        dates = len(log_psi := point[self.log_psi.value_name])
-        values = np.zeros((log_psi.size // dates, len(KEYS), dates))
-        for k, parameter in enumerate(self.parameters):
-            values[:, k] = np.reshape(point[parameter.value_name], (-1, len(values))).T
-        return values
-
-    def point(self, values: Floats, shape: tuple[int, ...]) -> dict[str, Floats]:
-        """The inverse of `read`, for paths of this shape."""
-        log_psi, log_lambda, logit = values.transpose(1, 2, 0).reshape(len(KEYS), *shape).copy()
-        return dict(
-            zip((p.value_name for p in self.parameters), (log_psi, log_lambda, logit[0]), strict=False)
-        )
-
-
-def _zero(variable: Any, *_: Any) -> Any:
+def _zero(variable: Tensor, *_: Any) -> Tensor:
     return pt.zeros_like(variable)
 
 
-def _persistence(name: str, alpha: float, beta: float, dims: tuple[str, ...]) -> Any:
-    def draw(size: Any) -> Any:
+def _persistence(name: str, alpha: float, beta: float, dims: tuple[str, ...]) -> Tensor:
+    def draw(size: Tensor) -> Tensor:
         return MOST_PERSISTENCE * pt.sqrt(pm.Beta.dist(alpha, beta, size=size))
 
-    def density(value: Any) -> Any:
+    def density(value: Tensor) -> Tensor:
         share = value / MOST_PERSISTENCE
         constant = np.log(2 / MOST_PERSISTENCE) - betaln(alpha, beta)
         return (2 * alpha - 1) * pt.log(share) + (beta - 1) * pt.log1p(-(share**2)) + constant
 
-    def typical(variable: Any, *_: Any) -> Any:
+    def typical(variable: Tensor, *_: Any) -> Tensor:
         return pt.zeros_like(variable) + MOST_PERSISTENCE * np.sqrt(alpha / (alpha + beta))
 
     options = {"default_transform": Interval(0.0, MOST_PERSISTENCE), "support_point": typical}
     return pm.CustomDist(name, dist=draw, logp=density, class_name="Persistence", dims=dims, **options)
 
 
-def _draw_chain(law: DynamicTripleGamma, axis: int, rho: Any, rng: Rng, size: Any) -> Floats:
+def _draw_chain(law: DynamicTripleGamma, axis: int, rho: Tensor, rng: Rng, size: Tensor) -> Floats:
     """log lambda, along that axis. The first date has the stationary law, as any has at a rho of 0."""
     chain = [np.zeros(())]
     for t, own in enumerate(np.moveaxis(np.broadcast_to(rho, size), axis, 0)):
@@ -181,7 +139,7 @@ def _draw_chain(law: DynamicTripleGamma, axis: int, rho: Any, rng: Rng, size: An
     return np.log(np.stack(chain[1:], axis))
 
 
-def _chain_density(a: float, c: float, value: Any, rho: Any) -> Any:
+def _chain_density(a: float, c: float, value: Tensor, rho: Tensor) -> Tensor:
     """Of each date's log lambda given the one before: a non-central gamma."""
     logs, rho = value + np.log(a / c), pt.broadcast_to(rho, value.shape)[1:]
     first = a * logs[:1] - pt.exp(logs[:1]) - gammaln(a)

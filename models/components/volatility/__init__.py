@@ -6,7 +6,20 @@ from .law import Law
 from .random_walk import RandomWalkVolatility
 from .stochastic import StochasticVolatility
 
-__all__ = ["ConstantVariance", "Law", "RandomWalkVolatility", "StochasticVolatility", "Volatility"]
+__all__ = [
+    "ConstantVariance",
+    "Law",
+    "RandomWalkVolatility",
+    "StochasticVolatility",
+    "Volatility",
+    "check_volatility",
+]
 
 VOLATILITIES = (ConstantVariance, StochasticVolatility, RandomWalkVolatility)
 LAWS = {volatility._law.name: volatility._law for volatility in VOLATILITIES}
+
+
+def check_volatility(volatility: object) -> None:
+    if not isinstance(volatility, Volatility):
+        *others, last = (f"{kind.__name__}()" for kind in VOLATILITIES)
+        raise TypeError(f"volatility must be {', '.join(others)} or {last}, got {volatility!r}.")

@@ -7,11 +7,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from ...blocks import Parameter
 from ...checks import check_fields, check_number, optional
 from ...gibbs.jit import entry
 from ...gibbs.law import VolatilityPrior
-from ...priors.scope import Parameter
-from .base import Built, Volatility, VolatilityKernel
+from ...kinds import Floats
+from .base import Built, Volatility
+from .block import VolatilityKernel
 from .law import Law
 
 
@@ -44,7 +46,9 @@ class ConstantVariance(Volatility):
     def _rate(self, error_variance: Any) -> Any:
         return 0.01 * error_variance if self.rate is None else self.rate
 
-    def _build(self, name: str, dims: tuple[str, ...], offset: Any, error_variance: Any) -> Built:
+    def _build(
+        self, name: str, dims: tuple[str, ...], offset: Floats | None, error_variance: Floats
+    ) -> Built:
         shape = [pm.modelcontext(None).dim_lengths[dim] for dim in dims]
         if offset is None:
             return Built(pt.zeros(shape), None)

@@ -1,18 +1,20 @@
 """A log variance that follows a random walk."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from ...blocks import Parameter
 from ...checks import check_fields, check_number
 from ...gibbs.draws import softplus
 from ...gibbs.jit import entry
 from ...gibbs.law import VolatilityPrior
-from ...priors.scope import Parameter
-from .base import Built, Volatility, VolatilityKernel, check_normal
+from ...kinds import Floats
+from .base import Built, Volatility, check_normal
+from .block import VolatilityKernel
 from .law import Law
 
 
@@ -43,7 +45,10 @@ class RandomWalkVolatility(Volatility):
     def __post_init__(self) -> None:
         check_fields(self, start_prior=check_normal, scale_prior=check_number)
 
-    def _build(self, name: str, dims: tuple[str, ...], offset: Any, error_variance: Any) -> Built:
+    def _build(
+        self, name: str, dims: tuple[str, ...], offset: Floats | None, error_variance: Floats
+    ) -> Built:
+        assert offset is not None
         series = dims[1:] or None
         start = pm.Normal(f"{name}_start", self.start_prior[0] + offset, self.start_prior[1], dims=series)
         scale = pm.HalfCauchy(f"{name}_scale", self.scale_prior, dims=series)

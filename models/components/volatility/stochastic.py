@@ -1,7 +1,7 @@
 """A stationary log variance."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pymc as pm
@@ -9,14 +9,16 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.raise_op import CheckAndRaise
 
+from ...blocks import Parameter
 from ...checks import check_fields, check_number, check_pair
 from ...gibbs.draws import logit_beta_density
 from ...gibbs.jit import entry
 from ...gibbs.law import VolatilityPrior
+from ...kinds import Floats
 from ...priors.base import lengths_of
 from ...priors.distributions import scaled_beta
-from ...priors.scope import Parameter
-from .base import Built, Volatility, VolatilityKernel, check_normal
+from .base import Built, Volatility, check_normal
+from .block import VolatilityKernel
 from .law import Law
 
 
@@ -49,7 +51,9 @@ class StochasticVolatility(Volatility):
     def __post_init__(self) -> None:
         check_fields(self, mean_prior=check_normal, persistence_prior=check_pair, scale_prior=check_number)
 
-    def _build(self, name: str, dims: tuple[str, ...], offset: Any, error_variance: Any) -> Built:
+    def _build(
+        self, name: str, dims: tuple[str, ...], offset: Floats | None, error_variance: Floats
+    ) -> Built:
         series = dims[1:] or None
         mean, learned = 0.0, None
         if offset is not None:

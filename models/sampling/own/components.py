@@ -6,7 +6,7 @@ from typing import Any
 import pymc as pm
 from pytensor.graph.traversal import ancestors
 
-from ...components.volatility.base import LogVariance
+from ...components.volatility.block import LogVariance
 from ...marks import note_on
 from ...priors.base import Coefficients
 from .coefficient_moves import CoefficientMoves
@@ -43,7 +43,7 @@ class Component:
     @property
     def path_parameters(self) -> list[Any]:
         """Those without whose draws its path cannot be taken apart."""
-        return [self.note.innovations] if self.is_volatility else self.note.walk_parameters
+        return [self.note.innovations] if self.is_volatility else self.note.motion.walk_parameters
 
     def refuse(self, reason: str, *, linear: bool = False) -> None:
         """Leave it to PyMC. If it is still `linear`, it can be sparsified. The first reason stands."""

@@ -7,13 +7,12 @@ import numpy as np
 import xarray as xr
 
 from ...gibbs.observations import Observations
-from ...gibbs.state import scaled_steps
 from ...kinds import Floats
 from ...leave_one_out.components import Paths, Variances, component_terms
 from ...leave_one_out.neighbours import LogVariances
 from ..computed import each_draw
 from .components import Component
-from .plan import Plan, System
+from .plan import Linked, Plan
 from .probes import Rows, Slopes, find_scaling, find_slopes, regressors, rows_by_date
 
 _MOST_BYTES = 2**30  # Of one component's regressors in all draws.
@@ -38,7 +37,7 @@ class Measures:
 
     def __init__(self, plan: Plan, draws: xr.Dataset, log_likelihood: bool) -> None:
         self.linear = [component for component in plan.components if not component.why_not_linear]
-        self._plan, self._system = plan, System(plan.model, self.linear, transformed=False)
+        self._plan, self._system = plan, Linked(plan.model, self.linear, transformed=False)
         self.likelihoods = self._system.likelihoods
         self._roots = {
             c: {root.name for root in self._system.roots(c) if not hasattr(root, "get_value")}
@@ -70,7 +69,7 @@ class Measures:
             if component.is_volatility:
                 names += [p.name for p in note.by_column.values() if component in self._plan.gibbs]
             elif note.drift:
-                names += [note.drift, *(parameter.name for parameter in note.walk_parameters)]
+                names += [note.drift, *(parameter.name for parameter in note.motion.walk_parameters)]
         return list({*names, *(component.name for component in self.linear)})
 
     def _probe(self, inputs: Mapping[str, Any]) -> None:
@@ -135,15 +134,15 @@ class Measures:
             self._layouts[component] = []
             for i in np.unique(note.equation_index):
                 columns = np.flatnonzero(note.equation_index == i)
-                rows = rows_by_date(slopes, columns, len(walks), note.initial_variance)
+                rows = rows_by_date(slopes, columns, len(walks), note.motion.initial_variance)
                 self._layouts[component].append((columns, rows, regressors(slopes, columns, rows)))
         for columns, rows, x in self._layouts[component]:
-            drift, log_psi = np.ravel(inputs[note.drift])[columns], note.log_psi(inputs)
-            steps = scaled_steps(rows.step_variance, None if log_psi is None else log_psi[:, columns])
+            drift = np.ravel(inputs[note.drift])[columns]
+            steps = note.motion.step_variances(inputs, rows.step_variance, columns)
             yield Paths(rows.observation, steps * np.ones(x.shape), x, drift, walks[rows.date][:, columns].T)
 
     def _variances(self, component: Component, inputs: Mapping[str, Any]) -> Iterator[Variances]:
-        note, scaling, law = component.note, self._found[component], component.note.volatility._law
+        note, scaling, law = component.note, self._found[component], component.note.law
         if not law.changes:
             return
         h = np.array(inputs[component.name].reshape(len(inputs[component.name]), -1).T, order="C")

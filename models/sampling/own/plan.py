@@ -25,7 +25,7 @@ def _distinct(groups: Sequence[Sequence[Likelihood]]) -> list[Likelihood]:
     return list({member.variable: member for group in groups for member in group}.values())
 
 
-class System:
+class Linked:
     """Some components with their likelihoods, and what else decides how each enters those."""
 
     def __init__(self, model: pm.Model, components: Sequence[Component], *, transformed: bool) -> None:
@@ -114,7 +114,7 @@ class Plan:
 
     def _examine(self, components: list[Component]) -> None:
         model, rng = self.model, np.random.default_rng(0)
-        self._system = System(model, components, transformed=True)
+        self._system = Linked(model, components, transformed=True)
         observed = [member.variable for member in self._system.likelihoods.members]
         left_out = {member.variable for component in self.components for member in component.missing}
         rest = [term for term in (*model.basic_RVs, *model.potentials) if term not in {*observed, *left_out}]
@@ -139,7 +139,7 @@ class Plan:
             return {}
         self._system.check_role(component)
         moves.probe(self._system.likelihoods, point | self._values(point))
-        moves.randomise(rng)
+        moves.scatter(rng)
         return moves.dump() if component.is_whole else {}
 
     def _compare(self, component: Component, moves: Moves, point: dict[str, Any], rng: Rng) -> dict[str, Any]:
@@ -151,7 +151,7 @@ class Plan:
         seen, value, prior = likelihoods(inputs), moves.value(), moves.log_prior()
         if not np.allclose(value, inputs[component.name], rtol=1e-6, atol=1e-9 * np.abs(value).max()):
             raise Unsuited("the graph and its prior's kernel make different values of its variables")
-        moves.randomise(rng)
+        moves.scatter(rng)
         moved, count = moves.moved(seen, value), len(likelihoods.members)
         before, after = (self._densities(state) for state in (point, point | moves.dump()))
         with np.errstate(invalid="ignore"):

@@ -9,7 +9,6 @@ import xarray as xr
 from pytensor.graph.traversal import ancestors
 
 from ...compat import Result, groups_of, make_result
-from ...components.increments import KEYS
 from ...graphs import Function
 from ...results.components import Description, comparable_dates
 from ...results.labels import FORMAT, KIND
@@ -58,8 +57,9 @@ def _missing(components: list[Component]) -> set[str]:
 def _dims(model: pm.Model, component: Component, ndim: int) -> list[str]:
     """A builder's coefficients on the prior's scale have no name in the graph."""
     note = component.note
-    name = note.name if note.name in model.named_vars else getattr(note.innovations, "name", note.level)
-    return dims_of(model, name, ndim)
+    if note.name in model.named_vars:
+        return dims_of(model, note.name, ndim)
+    return dims_of(model, note.motion.innovations.name if note.drift else note.level, ndim)
 
 
 def _completed(plan: Plan, draws: xr.Dataset) -> xr.Dataset:
@@ -95,30 +95,23 @@ def _check_data(model: pm.Model, variables: list[Any], group: xr.Dataset) -> Non
 
 def _describe(plan: Plan, component: Component, draws: xr.Dataset, measures: Measures) -> Description:
     note, dims = component.note, [str(dim) for dim in draws[component.name].dims[2:]]
-    innovations = note.innovations and note.innovations.name
-    about = Description(
-        note.name, dims, dims[0] if component.is_volatility or note.drift else None, innovations
-    )
+    about = Description(note.name, dims, dims[0] if component.is_volatility or note.drift else None, None)
     if component.is_volatility:
-        law = note.volatility._law
+        law = note.law
         names = (parameter.name for parameter in note.by_column.values())
         return about._replace(
+            innovations=note.innovations and note.innovations.name,
             law=law.name,
             parameters=dict(zip(law.variables, names, strict=True)),
             dependents=_dependents(plan.model, component, [note.name]),
         )
-    if scales := note.scales:
-        names = (parameter.name for parameter in scales.parameters)
-        about = about._replace(
-            increments=scales.law._settings, parameters=dict(zip(KEYS, names, strict=False))
-        )
-    parts, values = [note.level, *filter(None, [note.drift])], [block.value.name for block in note.blocks]
+    parts, values = [note.level, *filter(None, [note.drift])], [own.value.name for own in note.shrinkages]
     # A builder's priors need not each cover one part.
     proportional = dict(zip(parts, values, strict=True)) if note.name in plan.model.named_vars else None
     return about._replace(
         level=note.level,
         drift=note.drift,
-        initial_variance=note.initial_variance,
+        **note.motion.description(),
         proportional=proportional,
         regressors=None
         if component.why_not_linear

@@ -1,16 +1,14 @@
 """One log variance of a user's model, in the kernels' arrays."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
-from ...components.volatility.base import LogVariance
-from ...gibbs import law
-from ...gibbs.observations import Observations, Reach, Series
+from ...blocks import Block, attached, block_of
+from ...components.volatility.block import LogVariance
+from ...gibbs.loop import Call, blank_arrays
+from ...gibbs.observations import Observations, Reach, Series, move_volatility
 from ...gibbs.scratch import make_work
 from ...gibbs.state import aligned, round_up
-from ...kinds import Floats, Integers, Rng
+from ...kinds import Floats, Integers, Point, Rng
 from .likelihoods import Likelihoods
 from .probes import Scaling, find_scaling
 
@@ -23,37 +21,25 @@ def reach_of(scaling: Scaling, chosen: Integers, n_series: int, n_dates: int) ->
     return Reach(count, scaling.row[chosen], scaling.element[chosen] // n_series, *numbers)
 
 
-class VolatilityMoves:
+class VolatilityMoves(Block):
     def __init__(self, note: LogVariance, shape: tuple[int, ...]) -> None:
-        self.note, self.shape, self.priors = note, shape, note.priors()
-        self.n_dates, self.n_series = shape[0], len(self.priors)
-        self.parameters = aligned(self.n_series, len(law.COLUMNS))
-        self.paths = aligned(self.n_series, round_up(self.n_dates))
-        # The kernels hold the log variance on the scale that its prior sees.
-        self._offsets = {column: note.offset * (column == law.MEAN) for column in note.by_column}
+        self.shape, self.n_dates, self.n_series = shape, shape[0], len(note.kernels)
+        blocks, self.arrays = attached([note], blank_arrays(self.n_dates))
+        self.note = block_of(blocks, LogVariance)
 
-    def load(self, point: Mapping[str, Any], rng: Rng) -> None:
-        for column, parameter in self.note.by_column.items():
-            self.parameters[:, column] = np.ravel(point[parameter.value_name]) - self._offsets[column]
-        self.paths[:, : self.n_dates] = self.note.path(self.parameters, point, self.n_dates).T
+    def load(self, point: Point, rng: Rng) -> None:
+        self.note.load(point, rng)
 
     def dump(self) -> dict[str, Floats]:
-        point = {
-            parameter.value_name: (self.parameters[:, column] + self._offsets[column]).reshape(self.shape[1:])
-            for column, parameter in self.note.by_column.items()
-        }
-        if self.note.innovations:
-            innovations = self.note.innovations_of(self.parameters, self.paths[:, : self.n_dates].T)
-            point[self.note.innovations.value_name] = innovations.reshape(self.shape)
-        return point
+        return self.note.dump()
 
     def value(self) -> Floats:
-        return (self.paths[:, : self.n_dates].T + self.note.offset).reshape(self.shape)
+        return (self.note.paths.T + self.note.units.offset).reshape(self.shape)
 
-    def probe(self, likelihoods: Likelihoods, inputs: Mapping[str, Any]) -> None:
+    def probe(self, likelihoods: Likelihoods, inputs: Point) -> None:
         self.scaling = scaling = find_scaling(likelihoods, inputs, self.note.name)
         series = scaling.element % self.n_series
-        change = np.exp(scaling.power * self.note.offset[series])
+        change = np.exp(scaling.power * self.note.units.offset[series])
         scaling = scaling._replace(factor=scaling.factor * change, known=scaling.known / change)
         copies = np.zeros(max((span.stop for span in likelihoods.spans), default=0), int)
         for member, span in zip(likelihoods.members, likelihoods.spans, strict=True):
@@ -62,19 +48,23 @@ class VolatilityMoves:
         self.series = []
         for i in range(self.n_series):
             reach = reach_of(scaling, chosen[series[chosen] == i], self.n_series, self.n_dates)
-            state = (self.paths[i], self.n_dates, self.parameters[i])
-            self.series.append(Series(reach, self.priors[i:], *state, make_work(len(reach.power), 1)))
+            priors, state = self.arrays.data.volatility_priors[i:], self.arrays.state
+            own = (state.log_variance[i], self.n_dates, state.volatility[i])
+            self.series.append(Series(reach, priors, *own, make_work(len(reach.power), 1)))
 
-    def randomise(self, rng: Rng) -> None:
-        self.parameters[:] = rng.uniform(-1, 1, self.parameters.shape) + np.array([0.0, 1.0, -2.0])
+    @property
+    def calls(self) -> list[Call]:
+        return [Call(move_volatility, series) for series in self.series]
+
+    def scatter(self, rng: Rng) -> None:
+        self.note.values[:] = rng.uniform(-1, 1, self.note.values.shape) + np.array([0.0, 1.0, -2.0])
         steps = self.note.innovations
-        point = {steps.value_name: rng.standard_normal(self.shape)} if steps else {}
-        self.paths[:, : self.n_dates] = self.note.path(self.parameters, point, self.n_dates).T
+        self.note.set_paths({steps.value_name: rng.standard_normal(self.shape)} if steps else {})
 
     def log_prior(self) -> float:
         """As the kernels have it."""
-        density = self.note.volatility._kernel(1.0).density
-        total = sum(density(prior, *row) for prior, row in zip(self.priors, self.parameters, strict=True))
+        rows = zip(self.note.kernels, self.arrays.data.volatility_priors, self.note.values, strict=True)
+        total = sum(kernel.density(prior, *values) for kernel, prior, values in rows)
         steps = self.note.innovations
         return total - (0.5 * np.sum(self.dump()[steps.value_name] ** 2) if steps else 0.0)
 

@@ -8,31 +8,37 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ..data import Design
-from ..results.missing import MISSING, POSITION, PRIOR, gap_coords
+from ...blocks import Block, Parameter
+from ...data import Design
+from ...kinds import Tensor
+from .block import GapBlock
+from .labels import MISSING, POSITION, PRIOR, gap_coords
 
 
 class _Completed(Design):
     """Its responses and lags are tensors."""
 
     @cached_property
-    def X_std(self) -> Any:
+    def X_std(self) -> Tensor:
         X = (self.X - self.x_center) / self.x_scale
         if self.same_date == "none":
             return X
         return pt.set_subtensor(X[:, self.n_common :], self.y_std[:, :-1])  # type: ignore[index]
 
 
-def missing_coords(design: Design) -> dict[str, Any]:
+def gap_dims(design: Design) -> dict[str, Any]:
     if not design.gaps:
         return {}
     return {"gap": gap_coords(design)["gap"][1], "gap_direction": np.arange(design.gaps.directions.shape[1])}
 
 
-def with_missing(design: Design) -> Design:
-    """Add the missing values to the model in context. The likelihood of the result is also their prior."""
+def add_gaps(design: Design) -> tuple[Design, list[Block]]:
+    """Add any missing values to the model in context. Returns the design that they complete.
+
+    The likelihood of that design is also their prior.
+    """
     if not (gaps := design.gaps):
-        return design
+        return design, []
     z, moves = pm.Flat(POSITION, dims="gap_direction"), gaps.directions.tocoo()
     values = pt.inc_subtensor(pt.as_tensor(gaps.stand_in)[moves.row], moves.data * z[moves.col])
     pm.Deterministic(MISSING, values, dims="gap")
@@ -42,6 +48,5 @@ def with_missing(design: Design) -> Design:
     series = pt.set_subtensor(pt.as_tensor(np.nan_to_num(known))[np.flatnonzero(np.isnan(known))], values)
     X = pt.concatenate([pt.as_tensor(design.X[:, : design.first_lag]), series[design.lag_cells]], axis=1)
     y = series.reshape(design.series.shape)[design.lags :]
-    return _Completed(
-        **{field.name: getattr(design, field.name) for field in fields(design)} | {"y": y, "X": X}
-    )
+    given = {field.name: getattr(design, field.name) for field in fields(design)}
+    return _Completed(**given | {"y": y, "X": X}), [GapBlock(design, gaps, Parameter.of(z))]

@@ -1,38 +1,35 @@
 """Coefficients and their priors as the kernels' arrays, and where each random variable lives in them."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logsumexp
 
+from ..blocks import Parameter
 from ..gibbs import callbacks
 from ..gibbs.jit import address_of
+from ..gibbs.loop import Arrays
 from ..gibbs.state import GROUP, Priors, State, aligned
-from ..kinds import Floats, Integers, Rng
-from ..priors import PriorKernel
-from ..priors.base import Block
-from ..priors.scope import Parameter
+from ..kinds import Floats, Integers, Point, Rng
+from .base import PriorKernel, Shrinkage
 
 
 class Place(NamedTuple):
-    """The parameter's unconstrained value is ``getattr(state, field)[where] + offset``."""
+    """The parameter's unconstrained value is ``getattr(state, field)[where]``."""
 
     parameter: Parameter
     field: str
     where: tuple[Any, ...]
-    offset: Any = 0.0
 
-    def read(self, arrays: Any) -> Floats:
-        """From a state, or from kept draws, which have leading axes."""
-        return getattr(arrays, self.field)[(..., *self.where)] + self.offset
+    def read(self, state: State) -> Floats:
+        return getattr(state, self.field)[self.where]
 
     def write(self, state: State, value: Floats) -> None:
-        getattr(state, self.field)[self.where] = value - self.offset
+        getattr(state, self.field)[self.where] = value
 
 
 class Group(NamedTuple):
-    block: Block
+    shrinkage: Shrinkage
     kernel: PriorKernel
     slots: slice
 
@@ -55,12 +52,12 @@ class Slots:
 
     def __init__(
         self,
-        blocks: tuple[Block, ...],
+        shrinkages: tuple[Shrinkage, ...],
         equation_index: Integers,
         drifting: bool,
-        loadings: Block | None = None,
+        loadings: Shrinkage | None = None,
     ) -> None:
-        self.blocks, self.equation_index = (*blocks, *filter(None, [loadings])), equation_index
+        self.shrinkages, self.equation_index = (*shrinkages, *filter(None, [loadings])), equation_index
         self.n, self.n_equations = len(equation_index), int(equation_index.max()) + 1
         self.drifting, self.owner = drifting, np.tile(equation_index, 1 + drifting)
         if loadings:  # Each row of them is an equation to the kernels.
@@ -68,28 +65,28 @@ class Slots:
         self.slot = np.zeros(len(self.owner), dtype=np.int64)
         self.groups: list[Group] = []
         self.priors = self._arrange_priors()
-        self.places = [place for block in self.blocks for place in self._places(block)]
+        self.places = [place for shrinkage in self.shrinkages for place in self._places(shrinkage)]
 
-    def slots_of(self, block: Block) -> Integers:
-        return self.slot[block.members]
+    def slots_of(self, shrinkage: Shrinkage) -> Integers:
+        return self.slot[shrinkage.members]
 
     def _arrange_priors(self) -> Priors:
         feature, first_group, start = np.zeros(len(self.slot)), [0], 0
         for i in range(self.owner.max() + 1):
-            for block in self.blocks:
-                own = self.owner[block.members] == i
+            for shrinkage in self.shrinkages:
+                own = self.owner[shrinkage.members] == i
                 if count := int(own.sum()):
-                    self.slot[block.members[own]] = start + np.arange(count)
-                    feature[start : start + count] = block.scope.feature[own]
-                    kernel = block.prior.kernel(count, len(block.scope._hypers))
-                    self.groups.append(Group(block, kernel, slice(start, start + count)))
+                    self.slot[shrinkage.members[own]] = start + np.arange(count)
+                    feature[start : start + count] = shrinkage.scope.feature[own]
+                    kernel = shrinkage.prior.kernel(count, len(shrinkage.scope._hypers))
+                    self.groups.append(Group(shrinkage, kernel, slice(start, start + count)))
                     start += count
             first_group.append(len(self.groups))
         table, powers = np.zeros(len(self.groups), GROUP), []
-        for g, (block, kernel, slots) in enumerate(self.groups):
-            scope = block.scope
+        for g, (shrinkage, kernel, slots) in enumerate(self.groups):
+            scope = shrinkage.scope
             if len(kernel.global_powers) != len(scope._hypers):
-                raise ValueError(f"{block.prior!r} must give one global power for each hyperparameter.")
+                raise ValueError(f"{shrinkage.prior!r} must give one global power for each hyperparameter.")
             functions = (kernel.draw, kernel.density, kernel.link)
             addresses = map(address_of, functions, (callbacks.DRAW, callbacks.DENSITY, callbacks.LINK))
             continuous = len(scope._locals) - (scope._indicator == "explicit")
@@ -108,26 +105,32 @@ class Slots:
             powers=_ragged(powers, np.nan),
         )
 
-    def _places(self, block: Block) -> list[Place]:
-        groups: Any = np.flatnonzero([group.block is block for group in self.groups])
-        groups = groups if block.scope._group_dims else groups[0]
-        hypers = [(h, hyper) for h, hyper in enumerate(block.scope._hypers) if isinstance(hyper, Parameter)]
+    def _places(self, shrinkage: Shrinkage) -> list[Place]:
+        groups: Any = np.flatnonzero([group.shrinkage is shrinkage for group in self.groups])
+        groups = groups if shrinkage.scope._group_dims else groups[0]
+        hypers = [
+            (h, hyper) for h, hyper in enumerate(shrinkage.scope._hypers) if isinstance(hyper, Parameter)
+        ]
         places = [Place(hyper, "hyper", (groups, h)) for h, hyper in hypers]
-        slots = self.slots_of(block)
-        return places + [Place(local, "local", (slots, p)) for p, local in enumerate(block.scope._locals)]
+        slots = self.slots_of(shrinkage)
+        return places + [Place(local, "local", (slots, p)) for p, local in enumerate(shrinkage.scope._locals)]
 
-    def empty_state(self) -> State:
-        """Zeros, but for fixed hyperparameters, and indicators in the slab. It has no dates."""
+    def added_to(self, arrays: Arrays) -> Arrays:
+        """With these priors. The state is zero, but for fixed hyperparameters and indicators in the slab."""
         n_local = int((self.priors.groups["continuous"] + self.priors.groups["discrete"]).max())
-        size, nothing = len(self.slot), aligned(1, 0)
-        local, hyper = aligned(size, max(n_local, 1)), aligned(*self.priors.powers.shape)
-        state = State(aligned(size), aligned(size), local, hyper, nothing, aligned(1, 1, 0), *[nothing] * 4)
-        for g, (block, _, slots) in enumerate(self.groups):
-            for h, fixed in enumerate(block.scope._hypers):
+        size = len(self.slot)
+        state = arrays.state._replace(
+            z=aligned(size),
+            log_prior_variance=aligned(size),
+            local=aligned(size, max(n_local, 1)),
+            hyper=aligned(*self.priors.powers.shape),
+        )
+        for g, (shrinkage, _, slots) in enumerate(self.groups):
+            for h, fixed in enumerate(shrinkage.scope._hypers):
                 state.hyper[g, h] = 0.0 if isinstance(fixed, Parameter) else fixed
-            if block.scope._indicator:
+            if shrinkage.scope._indicator:
                 state.local[slots, self.priors.groups["continuous"][g]] = 1.0
-        return state
+        return arrays._replace(priors=self.priors, state=state)
 
     def link(self, state: State) -> None:
         """Bring the log prior variances in line with the other parameters."""
@@ -149,31 +152,31 @@ class Slots:
 
     def draw_indicators(self, state: State, values: Floats, rng: Rng) -> None:
         """The graph sums some indicators out. Draw them given the coefficients' values."""
-        for g, (block, _, slots) in enumerate(self.groups):
-            if block.scope._indicator == "summed":
+        for g, (shrinkage, _, slots) in enumerate(self.groups):
+            if shrinkage.scope._indicator == "summed":
                 spike, slab = self._by_indicator(state, g, values)
                 column = self.priors.groups["continuous"][g]
                 state.local[slots, column] = rng.random(len(slab)) < expit(slab - spike)
 
-    def load(self, state: State, point: Mapping[str, Floats], rng: Rng) -> None:
+    def load(self, state: State, point: Point, rng: Rng) -> None:
         """Set all of the state but its paths from the graph's value variables."""
         for place in self.places:
             place.write(state, point[place.parameter.value_name])
-        for block in self.blocks:
-            state.z[self.slots_of(block)] = point[block.value.value_name]
+        for shrinkage in self.shrinkages:
+            state.z[self.slots_of(shrinkage)] = point[shrinkage.value.value_name]
         self.draw_indicators(state, state.z, rng)
         self.link(state)
-        for block, _, slots in self.groups:
-            if block.scope._indicator == "summed":
+        for shrinkage, _, slots in self.groups:
+            if shrinkage.scope._indicator == "summed":
                 state.z[slots] = standardise(state.z[slots], state.log_prior_variance[slots])
 
     def dump(self, state: State) -> dict[str, Floats]:
         """The inverse of `load`."""
-        point = {place.parameter.value_name: np.asarray(place.read(state)) for place in self.places}
-        for block in self.blocks:
-            slots, centred = self.slots_of(block), block.scope._indicator == "summed"
+        point = {place.parameter.value_name: np.array(place.read(state)) for place in self.places}
+        for shrinkage in self.shrinkages:
+            slots, centred = self.slots_of(shrinkage), shrinkage.scope._indicator == "summed"
             sd = np.exp(0.5 * state.log_prior_variance[slots]) if centred else 1.0
-            point[block.value.value_name] = state.z[slots] * sd
+            point[shrinkage.value.value_name] = state.z[slots] * sd
         return point
 
     def randomise(self, state: State, rng: Rng) -> None:
@@ -182,20 +185,20 @@ class Slots:
         state.hyper[learned] = rng.uniform(-1, 1, learned.sum())
         state.z[:] = rng.standard_normal(len(state.z))
         state.local[:] = rng.uniform(-1, 1, state.local.shape)
-        for group, (block, _, slots) in zip(self.priors.groups, self.groups, strict=True):
-            if block.scope._indicator:
+        for group, (shrinkage, _, slots) in zip(self.priors.groups, self.groups, strict=True):
+            if shrinkage.scope._indicator:
                 state.local[slots, group["continuous"]] = state.local[slots, group["continuous"]] > 0
         self.link(state)
 
-    def log_density(self, state: State, block: Block) -> float:
-        """The kernel's, of the block's variables as the graph has them."""
+    def log_density(self, state: State, shrinkage: Shrinkage) -> float:
+        """The kernel's, of the shrinkage's variables as the graph has them."""
         total, values = 0.0, values_of(state)
         for g, (owner, kernel, slots) in enumerate(self.groups):
-            if owner is not block:
+            if owner is not shrinkage:
                 continue
             density = np.zeros(slots.stop - slots.start)
             total += kernel.density(self.priors.constants[g], state.hyper[g], state.local[slots], density)
-            if block.scope._indicator == "summed":
+            if shrinkage.scope._indicator == "summed":
                 total += logsumexp(self._by_indicator(state, g, values), axis=0).sum()
             else:
                 total += np.sum(density - 0.5 * state.z[slots] ** 2)

@@ -1,7 +1,6 @@
 """Chains of a model that holds nothing but components. Without PyMC's steps, no graph needs compiling."""
 
 import time
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,47 +11,30 @@ from pymc.backends.arviz import find_constants, find_observations
 from ...compat import Result, make_result
 from ...graphs import Function
 from ..computed import compute, dims_of, labelled, labels_of
-from ..run import Round, Run, check_finished, run_rounds
+from ..run import check_finished, run_chains
 from ..settings import Settings
+from ..store import Store
+from .chain import ComponentChain
 from .plan import Plan
-from .sweeps import ComponentSweeps
-
-_FRESH = 100  # Draws between evaluations of the graph, so that rounding errors do not pile up.
 
 
 def sample_components(plan: Plan, settings: Settings) -> Result:
     """A trace like that of ``pm.sample``."""
     model, size = plan.model, (settings.chains, settings.draws)
     plan.check_start()
-    rngs = np.random.default_rng(settings.seed).spawn(settings.chains)
-    chains = [ComponentSweeps(plan) for _ in rngs]
-    for chain, rng in zip(chains, rngs, strict=True):
-        chain.load(plan.start, rng)
-        chain.scatter(rng)
-        chain.run(rng, 0, 0)  # Compile here, where Ctrl-C works as usual.
-        example = chain.dump(rng) | chain.values()
+    chains = [
+        ComponentChain(plan, rng) for rng in np.random.default_rng(settings.seed).spawn(settings.chains)
+    ]
+    for chain in chains:
+        chain.load(plan.start)
+        chain.scatter()
+        example = chain.draw()
     kept = {
         name: np.empty((*size, *value.shape), plan.start.get(name, value).dtype)
         for name, value in example.items()
     }
-
-    def advance_one(c: int, now: Round) -> None:
-        chain, rng = chains[c], rngs[c]
-        if now.first is None:
-            chain.run(rng, now.sweep, now.thin)
-            return
-        for k, draw in enumerate(range(now.first, now.first + now.size)):
-            if draw % _FRESH == 0:
-                chain.evaluate()
-            chain.run(rng, now.sweep + k * now.thin, now.thin)
-            for name, value in (chain.dump(rng) | chain.values()).items():
-                kept[name][c, draw] = value
-
-    def advance(run: Run, now: Round) -> None:
-        run([partial(advance_one, c, now) for c in range(len(chains))])
-
     began = time.perf_counter()
-    done = run_rounds(advance, settings, settings.draws)
+    done = run_chains(chains, Store(kept, settings.draws), settings, {0: settings.options()["thin"]})
     check_finished(done, settings)
     attrs = {"inference_library": "shrinkzoo", "sampling_time": time.perf_counter() - began}
     draws = xr.Dataset(coords={"chain": np.arange(size[0]), "draw": np.arange(done)}, attrs=attrs)

@@ -8,7 +8,7 @@ from ..data import Design
 from ..data.levels import residual_spreads
 from ..kinds import Floats, Integers
 from ..priors import Prior, Scope
-from ..priors.base import Block, Terms, check_prior
+from ..priors.base import Shrinkage, Terms, check_prior
 from .restrictions import UNSHRUNK, Restrictions, Zero
 
 
@@ -63,7 +63,9 @@ def _spread_ratios(design: Design, members: Integers) -> Floats:
     return (spreads[design.equation_index] / regressors / design.units)[members]
 
 
-def _block(design: Design, name: str, prior: Prior, members: Integers, coords: dict[str, object]) -> Block:
+def _shrinkage(
+    design: Design, name: str, prior: Prior, members: Integers, coords: dict[str, object]
+) -> Shrinkage:
     n, is_var = len(design.labels), design.kind == "var"
     equations, group_index, count = np.unique(
         design.equation_index[members % n], return_inverse=True, return_counts=True
@@ -82,17 +84,17 @@ def _block(design: Design, name: str, prior: Prior, members: Integers, coords: d
     )
     feature = prior.features(Terms(members.shape, lag, variances, own[members % n], ratios))
     scope = Scope(name, feature, count if is_var else int(count[0]), {"dims": dim}, group_dim, group_index)
-    return Block(prior, scope, members)
+    return Shrinkage(prior, scope, members)
 
 
-def plan_blocks(
+def plan_shrinkages(
     design: Design,
     drifting: bool,
     shared_scale: bool,
     priors: dict[str, Prior | None],
     restrictions: Restrictions,
     coords: dict[str, object],
-) -> tuple[Block, ...]:
+) -> tuple[Shrinkage, ...]:
     """Split the coefficients among the priors, and add the dims that this needs to `coords`."""
     for name, prior in priors.items():
         if prior is not None or name == "prior":
@@ -145,7 +147,7 @@ def plan_blocks(
     taken = np.concatenate([members for *_, members in apart])
     parts = [(name, prior, np.setdiff1d(members, taken)) for name, prior, members in parts] + apart
     return tuple(
-        _block(design, name, prior, members, coords)
+        _shrinkage(design, name, prior, members, coords)
         for name, prior, members in parts
         if prior and len(members)
     )

@@ -1,0 +1,1 @@
+"""A VAR's missing values, which are drawn with its parameters."""
