@@ -78,8 +78,7 @@ def build(
     with empty_model(coords) as model:
         guarded = guard()
         beta, note = add_coefficients(design, shrinkages, walks, guarded)
-        dims = ("time", "variable") if design.kind == "var" else ("time",)
-        log_variance, variances = volatility._add_to_builder(dims, units, guarded)
+        log_variance, variances = volatility._add_to_builder(design, units, guarded)
         noise, scales = add_errors(errors, _sd(log_variance, known), design, form.one_scale)
         completed, gaps = add_gaps(design)
         further, coupling = form.observe(Graph(completed, beta, noise, volatility, drifting, design.spread))

@@ -63,7 +63,7 @@ def _move_errors(rng: Rng, data: Data, state: State, factors: Factors, i: int, p
     for turn in range(1, 3):
         old = read_parameters(state.volatility[i])
         new = propose_level_or_scale(rng, old, turn, prior.changes)
-        stretch_into(proposal, h, old, new, data.n_dates)
+        stretch_into(proposal, h, state.mean_shift[i], old, new, data.n_dates)
         proposed = _log_density(data, state, factors, i, proposal)
         if accept(rng, proposed - density + log_prior(prior, new) - log_prior(prior, old)):
             density = proposed

@@ -42,6 +42,8 @@ class _Dates(NamedTuple):
     own_weight: Floats
     diagonal: Floats  # Of Var(y)^-1.
     slope: Floats  # Of the log density, by the log variance and then by `unit`.
+    shift: Floats  # With the width, the equation's rows of the state if its volatility is free.
+    width: Floats
 
 
 class _Slots(NamedTuple):
@@ -130,7 +132,7 @@ def _place_volatility(frame: _Frame, n_dates: int, position: Floats, rows: _Date
     for t in range(n_dates):
         change = frame.decay * change + frame.path * position[WIDTH + t]
         rows.unit[t] = rows.start[t] + change
-        rows.log_variance[t] = mean + scale * rows.unit[t]
+        rows.log_variance[t] = mean + scale * rows.unit[t] + rows.shift[t]
     return Parameters(mean, frame.start.logit, log_scale)
 
 
@@ -181,7 +183,7 @@ def _pull_on_volatility(
         by_mean += rows.slope[t]
         by_scale += rows.slope[t] * scale * rows.unit[t]
         innovation = rows.unit[t] - phi * rows.unit[t - 1] if t else rows.unit[0]
-        weighted = innovation if t else innovation / first
+        weighted = (innovation if t else innovation / first) / rows.width[t]
         carried = frame.decay * carried + (scale * rows.slope[t] - weighted + phi * later)
         out[WIDTH + t], later = frame.path * carried, weighted
         density -= 0.5 * weighted * innovation
@@ -227,8 +229,12 @@ def _start_volatility(
     fill(rows.log_variance, 0.0, len(rows.start))
     copy(rows.own_weight, model.weight)
     start = read_parameters(state.volatility[model.equation]) if free else Parameters(0.0, 0.0, 0.0)
+    fill(rows.shift, 0.0, len(rows.start))
+    fill(rows.width, 1.0, len(rows.start))
     for t in range(model.n_dates if free and prior.changes else 0):
-        rows.start[t] = (state.log_variance[model.equation, t] - start.mean) * np.exp(-start.log_scale)
+        i = model.equation
+        rows.shift[t], rows.width[t] = state.mean_shift[i, t], state.step_width[i, t]
+        rows.start[t] = (state.log_variance[i, t] - start.mean - rows.shift[t]) * np.exp(-start.log_scale)
     return start
 
 

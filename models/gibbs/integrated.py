@@ -61,12 +61,14 @@ def propose_level_or_scale(rng: Rng, old: Parameters, turn: int, changes: int) -
 
 
 @kernel
-def stretch_into(out: Floats, h: Floats, old: Parameters, new: Parameters, n_dates: int) -> None:
+def stretch_into(
+    out: Floats, h: Floats, mean_shift: Floats, old: Parameters, new: Parameters, n_dates: int
+) -> None:
     """The log variance with the same innovations under new parameters. `out` may be `h`."""
     shift, growth = new.mean - old.mean, np.expm1(new.log_scale - old.log_scale)
     copy(out, h)
     for t in range(n_dates):
-        out[t] += shift + growth * (out[t] - old.mean)
+        out[t] += shift + growth * (out[t] - old.mean - mean_shift[t])
 
 
 @step
@@ -86,14 +88,14 @@ def _move_volatility(
     for turn in range(3):
         old = read_parameters(state.volatility[i])
         new = propose_level_or_scale(rng, old, turn, prior.changes)
-        stretch_into(own_weight, h, old, new, model.n_dates)
+        stretch_into(own_weight, h, state.mean_shift[i], old, new, model.n_dates)
         set_weight(own_weight, own_weight, data.precision[i], data.rounding[i])
         proposed = log_likelihood(model, marginal, trial) + log_prior(prior, new)
         inside = drift_share(model, marginal.kalman.drift, trial.weight) >= least_share
         if turn == 0 or (inside and is_reversible(marginal, trial) and accept(rng, proposed - density)):
             density, current, trial = proposed, trial, current
             write_parameters(state.volatility[i], new)
-            stretch_into(h, h, old, new, model.n_dates)
+            stretch_into(h, h, state.mean_shift[i], old, new, model.n_dates)
     return current, trial
 
 

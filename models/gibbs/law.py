@@ -1,4 +1,10 @@
-"""What the moves know of a volatility model: h_t - mean = persistence (h_(t-1) - mean) + scale N(0, 1)."""
+"""What the moves know of a volatility model.
+
+    h_t = mean + mean_shift_t + s_t,    s_t = persistence s_(t-1) + scale N(0, step_width_t)
+
+The shifts are 0 and the widths 1 unless another block writes them. The moves that only the correlation and
+factor forms make assume that none does.
+"""
 
 from typing import Any, NamedTuple, TypeAlias
 

@@ -46,7 +46,9 @@ def blank_arrays(n_dates: int) -> Arrays:
         moves=Moves(),
     )
     priors = Priors(index, index, index, row, np.zeros(0, GROUP), index, rows, rows)
-    state = State(row, row, rows, rows, rows, aligned(1, 1, 0), rows, aligned(0, len(law.COLUMNS)))
+    state = State(
+        row, row, rows, rows, rows, aligned(1, 1, 0), rows, aligned(0, len(law.COLUMNS)), rows, rows
+    )
     return Arrays(data, priors, state, make_work(1, 1), rows, rows)
 
 

@@ -83,6 +83,8 @@ class Series(NamedTuple):
     log_variance: Floats
     n_dates: int
     parameters: Floats
+    mean_shift: Floats
+    step_width: Floats
     work: Work
 
 
@@ -161,17 +163,9 @@ def _shift(
 
 
 @step
-def _redraw_path(
-    rng: Rng,
-    prior: VolatilityPrior,
-    reach: Reach,
-    rows: Linearised,
-    log_variance: Floats,
-    n_dates: int,
-    parameters: Floats,
-    work: Work,
-) -> None:
+def _redraw_path(rng: Rng, series: Series, rows: Linearised) -> None:
     """As `update_volatility`, with the linearised likelihoods of a date's observations added up."""
+    reach, priors, log_variance, n_dates, parameters, shift, width, work = series
     length, dates = len(rows.error), named_rows(_ByDate, work.regression)
     summed = Linearised(rows.error, rows.log_square, rows.used, dates.precision, dates.score, dates.path)
     take_logs(rows, 1e-12 * dot(rows.error, 0, rows.error, 0, length) / max(reach.size, 1))
@@ -184,7 +178,8 @@ def _redraw_path(
         for r in range(reach.size):
             dates.precision[reach.date[r]] += reach.power[r] ** 2 * rows.precision[r]
             dates.score[reach.date[r]] += reach.power[r] * rows.score[r]
-        proposal = propose(rng, n_dates, prior, read_parameters(parameters), summed, work.dates[ROWS:])
+        old = read_parameters(parameters)
+        proposal = propose(rng, n_dates, priors[0], old, shift, width, summed, work.dates[ROWS:])
         _gather(reach, dates.path, rows.path)
         after = mixture(rows.log_square, rows.used, rows.path, trial_weights)
         if accept(rng, total(after - before)):
@@ -195,7 +190,7 @@ def _redraw_path(
 
 @move
 def move_volatility(series: Series, rng: Rng, observations: Observations, sweep: int) -> None:
-    reach, priors, log_variance, n_dates, parameters, work = series
+    reach, priors, log_variance, n_dates, parameters, _shifts, _widths, work = series
     prior, rows = priors[0], named_rows(Linearised, work.dates)
     current = named_rows(_ByDate, work.regression).current
     _gather(reach, log_variance, current)
@@ -209,7 +204,7 @@ def move_volatility(series: Series, rng: Rng, observations: Observations, sweep:
     for t in range(n_dates):
         log_variance[t] += shift
     if prior.changes:
-        _redraw_path(rng, prior, reach, rows, log_variance, n_dates, parameters, work)
+        _redraw_path(rng, series, rows)
     _write_dispersion(reach, log_variance, observations.dispersion)
 
 

@@ -96,6 +96,8 @@ class State(NamedTuple):
     steps: Floats  # (n, 4, T), or (1, 1, T) if all are unit walks
     log_variance: Floats  # (M, T)
     volatility: Floats  # (M, 3), the law.Parameters of each log variance
+    mean_shift: Floats  # (M, T), added to the mean of each log variance
+    step_width: Floats  # (M, T), the factor on the variance of each of its steps
 
 
 class Regression(NamedTuple):

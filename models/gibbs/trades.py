@@ -185,6 +185,7 @@ def _apply(data: Data, priors: Priors, state: State, work: Work, i: int, proposa
     slot = priors.level_slot[data.first[k] + data.n_common + i]
     _swap(state.log_variance[i], state.log_variance[k])
     _swap(state.volatility[i], state.volatility[k])
+    _swap(state.step_width[i], state.step_width[k])  # The equations have one shift.
     _swap(state.local[slot], work.trial[0])
     _shift(data, state, i, proposal.shift)
     _shift(data, state, k, proposal.later_shift)

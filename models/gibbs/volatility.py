@@ -15,7 +15,7 @@ from .draws import accept, log_gamma_draw, normal_lanes, pick, uniform_lanes
 from .jit import kernel, move, step
 from .lanes import WIDTH, Lanes, copy, load, splat, store, total
 from .law import MEAN, Parameters, VolatilityPrior, log_prior, read_parameters, write_parameters
-from .linalg import dot, fill, sum_of
+from .linalg import dot, sum_of
 from .scratch import ROWS, Work, named_rows
 from .state import Data, Priors, Regression, State
 from .walks import Scratch, draw_walk
@@ -95,7 +95,13 @@ def linearise(rng: Rng, observed: Floats, rows: Linearised, cumulative: Floats) 
 
 @step
 def _integrate(
-    n_dates: int, rows: Linearised, prior: VolatilityPrior, phi: Lanes, variance: Lanes, first: Lanes
+    n_dates: int,
+    rows: Linearised,
+    prior: VolatilityPrior,
+    phi: Lanes,
+    variance: Lanes,
+    first: Lanes,
+    width: Floats,
 ) -> tuple[Lanes, Lanes, Lanes]:
     """A backward information filter on h - mean. Returns the log evidence, the mean's precision and score.
 
@@ -108,7 +114,7 @@ def _integrate(
     for t in range(n_dates - 1, -1, -1):
         own = precision[t] * bottom + square * own
         linear, cross = score[t] * bottom + phi * linear, precision[t] * bottom + phi * cross
-        innovation = variance if t else variance * first
+        innovation = (variance if t else variance * first) * width[t]
         grown = bottom + innovation * own
         share = innovation / (bottom * grown)
         evidence += share * linear * linear
@@ -153,23 +159,35 @@ def _describe(prior: VolatilityPrior, logits: Lanes, log_scales: Lanes) -> tuple
 
 @kernel
 def propose(
-    rng: Rng, n_dates: int, prior: VolatilityPrior, old: Parameters, rows: Linearised, spare: Floats
+    rng: Rng,
+    n_dates: int,
+    prior: VolatilityPrior,
+    old: Parameters,
+    shift: Floats,
+    width: Floats,
+    rows: Linearised,
+    spare: Floats,
 ) -> Parameters:
     """Draw the parameters and `rows.path`, reversibly under the linearised likelihood."""
     logit, log_scale, steps, path = old.logit, old.log_scale, spare[0], rows.path
+    for t in range(0, len(shift), WIDTH):
+        store(rows.score, t, load(rows.score, t) - load(rows.precision, t) * load(shift, t))
     for _ in range(2):
         logits, log_scales = _candidates(rng, n_dates, prior, logit, log_scale)
         phi, first, density = _describe(prior, logits, log_scales)
-        evidence, precision, score = _integrate(n_dates, rows, prior, phi, lanes.exp(2.0 * log_scales), first)
+        variance = lanes.exp(2.0 * log_scales)
+        evidence, precision, score = _integrate(n_dates, rows, prior, phi, variance, first, width)
         k = pick(rng, density + evidence - log_scales)
         logit, log_scale = lanes.lane(logits, k), lanes.lane(log_scales, k)
     sd, scale = 1.0 / np.sqrt(lanes.lane(precision, k)), np.exp(log_scale)
     mean = sd * (sd * lanes.lane(score, k) + rng.standard_normal())
-    fill(steps, 1.0, len(steps))
-    steps[0], scratch = lanes.lane(first, k), named_rows(Scratch, spare[1:])
+    copy(steps, width)
+    steps[0], scratch = lanes.lane(first, k) * width[0], named_rows(Scratch, spare[1:])
     draw_walk(rng, n_dates, rows.precision, rows.score, mean, scale, lanes.lane(phi, k), steps, scratch, path)
     for t in range(0, len(path), WIDTH):
         store(path, t, lanes.where_less(lanes.ramp(t), n_dates, mean + scale * load(path, t), 0.0))
+    for t in range(0, len(shift), WIDTH):
+        store(path, t, load(path, t) + load(shift, t))
     return Parameters(mean, logit, log_scale)
 
 
@@ -213,11 +231,12 @@ def update_volatility(
             log_variance[t] = parameters[MEAN]
         return
     take_logs(rows, 1e-12 * squares / count)
+    shift, width, spare = state.mean_shift[i], state.step_width[i], work.dates[ROWS:]
     weights, trial_weights = work.table, work.table[9 * length :]
     before = mixture(rows.log_square, rows.used, log_variance, weights)
     for _ in range(ROUNDS):
         linearise(rng, observed, rows, weights)
-        proposal = propose(rng, data.n_dates, prior, read_parameters(parameters), rows, work.dates[ROWS:])
+        proposal = propose(rng, data.n_dates, prior, read_parameters(parameters), shift, width, rows, spare)
         after = mixture(rows.log_square, rows.used, rows.path, trial_weights)
         if accept(rng, total(after - before)):
             write_parameters(parameters, proposal)

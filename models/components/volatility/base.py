@@ -10,6 +10,7 @@ import pymc as pm
 
 from ...blocks import Block, Parameter
 from ...checks import check_number
+from ...data import Design
 from ...gibbs.law import MEAN, PERSISTENCE, SCALE
 from ...kinds import Floats, Tensor
 from ...marks import mark
@@ -92,18 +93,19 @@ class Volatility(ABC):
         mark(values, block)
         return variable, block
 
-    def _add_to_builder(
-        self, dims: tuple[str, ...], units: SeriesUnits, wrap: Wrap
-    ) -> tuple[Tensor, list[Block]]:
+    def _add_to_builder(self, design: Design, units: SeriesUnits, wrap: Wrap) -> tuple[Tensor, list[Block]]:
+        dims = ("time", "variable") if design.kind == "var" else ("time",)
         variable, block = self._add("log_variance", PREFIX, dims, units, wrap)
         return variable, [block]
 
-    def _add_centred(self, prefix: str, dims: tuple[str, ...]) -> tuple[Tensor, LogVariance]:
+    def _add_centred(
+        self, prefix: str, dims: tuple[str, ...], kind: type[LogVariance] = CentredLogVariance
+    ) -> tuple[Tensor, LogVariance]:
         """Log variances of mean zero. They get no mark, since no likelihood of a known family holds them."""
         units = SeriesUnits.plain(int(np.prod(lengths_of(dims)[1:])))
         built = self._build(f"{prefix}_{PREFIX}", dims, None, units.error_variance)
         variable = pm.Deterministic(f"{prefix}_log_variance", built.log_variance, dims=dims)
-        return variable, self._block(CentredLogVariance, variable, f"{prefix}_{PREFIX}", built, units)
+        return variable, self._block(kind, variable, f"{prefix}_{PREFIX}", built, units)
 
     def _built(self, prefix: str, dims: tuple[str, ...], units: SeriesUnits) -> Built:
         shape = lengths_of(dims)[1:]

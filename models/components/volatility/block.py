@@ -12,7 +12,9 @@ from ...blocks import Block, Kept, Parameter, Variables, Window
 from ...gibbs.jit import address_of
 from ...gibbs.law import COLUMNS, LOG_PRIOR, MEAN, PRIOR, Parameters
 from ...gibbs.loop import Arrays
-from ...gibbs.state import aligned, round_up, stacked
+from ...gibbs.observations import Reach, Series
+from ...gibbs.scratch import make_work
+from ...gibbs.state import State, aligned, round_up, stacked
 from ...kinds import Floats, Point, Records, Rng
 from .law import Law
 
@@ -85,35 +87,48 @@ class LogVariance(Block):
     def extend(self, arrays: Arrays) -> Arrays:
         data, state, count = arrays.data, arrays.state, len(self.kernels)
         self.rows = slice(len(state.volatility), len(state.volatility) + count)
-        paths = aligned(count, round_up(data.n_dates))
+        self._priors, paths = self.priors(), aligned(count, round_up(data.n_dates))
         return arrays._replace(
-            data=data._replace(volatility_priors=np.concatenate([data.volatility_priors, self.priors()])),
+            data=data._replace(volatility_priors=np.concatenate([data.volatility_priors, self._priors])),
             state=state._replace(
                 log_variance=stacked(state.log_variance, paths),
                 volatility=stacked(state.volatility, aligned(count, len(COLUMNS))),
+                mean_shift=stacked(state.mean_shift, paths),
+                step_width=stacked(state.step_width, 1 + paths),
             ),
         )
 
     @property
+    def state(self) -> State:
+        """That which holds its rows."""
+        return self.arrays.state
+
+    @property
     def paths(self) -> Floats:
         """(series, dates), a view of the state."""
-        return self.arrays.state.log_variance[self.rows, : self.arrays.data.n_dates]
+        return self.state.log_variance[self.rows, : self.arrays.data.n_dates]
 
     @property
     def values(self) -> Floats:
         """(series, 3), a view of the parameters in the state."""
-        return self.arrays.state.volatility[self.rows]
+        return self.state.volatility[self.rows]
+
+    def series(self, row: int, reach: Reach) -> Series:
+        """One of them, for the move on a log variance that has any number of observations at a date."""
+        state, dates, i = self.state, self.arrays.data.n_dates, self.rows.start + row
+        own = (state.log_variance[i], dates, state.volatility[i], state.mean_shift[i], state.step_width[i])
+        return Series(reach, self._priors[row:], *own, make_work(len(reach.power), 1))
 
     def _offset(self, column: int) -> Floats | float:
         return self.units.offset if column == MEAN else 0.0
 
     def _dynamics(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each series' mean, persistence, scale and first standard deviation."""
+        """Each series' mean by date, its persistence, its scale and its first standard deviation."""
         mean, logit, log_scale = self.values.T
-        scale = np.exp(log_scale)
+        mean, scale = mean + self.state.mean_shift[self.rows, : self.arrays.data.n_dates].T, np.exp(log_scale)
         if self.law.stationary:
             return mean, np.tanh(logit / 2), scale, scale * np.cosh(logit / 2)
-        return mean, np.ones_like(mean), scale, scale
+        return mean, np.ones_like(scale), scale, scale
 
     def set_paths(self, point: Point) -> None:
         """From the state's parameters and the point's innovations."""
@@ -165,7 +180,7 @@ class LogVariance(Block):
         return (self.rows.start + np.flatnonzero(~(np.abs(self.paths) < 700).all(axis=1))).tolist()
 
     def kept(self) -> dict[str, Kept]:
-        paths, dates = self.arrays.state.log_variance[self.rows], range(self.arrays.data.n_dates)
+        paths, dates = self.state.log_variance[self.rows], range(self.arrays.data.n_dates)
         return {
             self.name: Kept(paths, dates, by_date=True, offset=self.units.offset),
             f"{self.name} parameters": Kept(self.values, range(len(COLUMNS))),

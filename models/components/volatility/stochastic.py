@@ -14,7 +14,7 @@ from ...checks import check_fields, check_number, check_pair
 from ...gibbs.draws import logit_beta_density
 from ...gibbs.jit import entry
 from ...gibbs.law import VolatilityPrior
-from ...kinds import Floats
+from ...kinds import Floats, Tensor
 from ...priors.base import lengths_of
 from ...priors.distributions import scaled_beta
 from .base import Built, Volatility, check_normal
@@ -61,7 +61,7 @@ class StochasticVolatility(Volatility):
             learned = Parameter.of(mean)
         phi = scaled_beta(f"{name}_persistence", *self.persistence_prior, -1.0, 1.0, dims=series)
         scale = pm.HalfNormal(f"{name}_scale", self.scale_prior, dims=series)
-        path = pm.Normal(f"{name}_innovations", dims=dims)
+        path = self._innovations(f"{name}_innovations", dims)
         path = pt.set_subtensor(path[0], path[0] / pt.sqrt(1 - phi**2))
         levels, length = (lengths_of(dims)[0] - 1).bit_length(), pm.modelcontext(None).dim_lengths[dims[0]]
         if not isinstance(length, Constant):  # pm.set_data may lengthen the dim.
@@ -72,6 +72,9 @@ class StochasticVolatility(Volatility):
             reach = 2**level
             path = pt.inc_subtensor(path[reach:], phi**reach * path[:-reach])
         return Built(mean + scale * path, learned, Parameter.of(phi, (-1.0, 1.0)), Parameter.of(scale))
+
+    def _innovations(self, name: str, dims: tuple[str, ...]) -> Tensor:
+        return pm.Normal(name, dims=dims)
 
     def _kernel(self, error_variance: float) -> VolatilityKernel:
         return VolatilityKernel(_density, (*self.persistence_prior, self.scale_prior), *self.mean_prior)

@@ -114,7 +114,10 @@ class CoefficientMoves(Block):
                         data = arguments.data._replace(volatility_priors=theirs.data.volatility_priors[i:])
                         data.precision[:] = 0.0
                         state = self.state._replace(
-                            log_variance=theirs.state.log_variance[i:], volatility=theirs.state.volatility[i:]
+                            log_variance=theirs.state.log_variance[i:],
+                            volatility=theirs.state.volatility[i:],
+                            mean_shift=theirs.state.mean_shift[i:],
+                            step_width=theirs.state.step_width[i:],
                         )
                         arguments = arguments._replace(state=state, data=data, reach=reach)
             self._equations[k] = equation._replace(arguments=arguments)

@@ -5,8 +5,7 @@ import numpy as np
 from ...blocks import Block, attached, block_of
 from ...components.volatility.block import LogVariance
 from ...gibbs.loop import Call, blank_arrays
-from ...gibbs.observations import Observations, Reach, Series, move_volatility
-from ...gibbs.scratch import make_work
+from ...gibbs.observations import Observations, Reach, move_volatility
 from ...gibbs.state import aligned, round_up
 from ...kinds import Floats, Integers, Point, Rng
 from .likelihoods import Likelihoods
@@ -48,9 +47,7 @@ class VolatilityMoves(Block):
         self.series = []
         for i in range(self.n_series):
             reach = reach_of(scaling, chosen[series[chosen] == i], self.n_series, self.n_dates)
-            priors, state = self.arrays.data.volatility_priors[i:], self.arrays.state
-            own = (state.log_variance[i], self.n_dates, state.volatility[i])
-            self.series.append(Series(reach, priors, *own, make_work(len(reach.power), 1)))
+            self.series.append(self.note.series(i, reach))
 
     @property
     def calls(self) -> list[Call]:
