@@ -22,17 +22,18 @@ from ..kinds import Floats
 from .kernels import LOG_ROOT_TWO_PI, sum_over_factors
 from .neighbours import LogVariances
 
-_SPACING, _NODES = 0.5, 4 * WIDTH  # A lattice reaches 55 times the standard deviation at its centre.
+_SPACING, _SDS = 0.5, 4.0
+_FEWEST_NODES, _MOST_NODES = 2 * WIDTH, 6 * WIDTH
 _NEGLIGIBLE = 14.0  # A log density this far below the largest.
 _LEAST_SD = 1e-100
 
 
 class _Tables(NamedTuple):
-    """Of log probabilities and densities."""
+    """Of log probabilities and densities, at the nodes of a lattice."""
 
-    shared: Floats  # (nodes,), of the shared log variance together with the equations so far
-    own: Floats  # (nodes,), of one equation's own log variance
-    error: Floats  # (2 nodes,), of its error at each sum of the two
+    shared: Floats  # Of the shared log variance together with the equations so far
+    own: Floats  # Of one equation's own log variance
+    error: Floats  # Of its error at each sum of the two
 
 
 def shared_densities(
@@ -44,33 +45,43 @@ def shared_densities(
     """
     if len(volatility.paths) != len(error) + 1:
         raise NotImplementedError("Leave-one-out takes at most one shared log variance.")
-    tables, out = _Tables(np.empty(_NODES), np.empty(_NODES), np.empty(2 * _NODES)), np.empty(error.shape[1])
+    tables, out = _Tables(*np.empty((3, 2 * _MOST_NODES))), np.empty(error.shape[1])
     _densities(error, spread, known, volatility, mixture, tables, out)
     return out
 
 
 @kernel
-def _log_sum(logs: Floats) -> float:
+def _log_sum(logs: Floats, count: int) -> float:
     top, mass = -np.inf, splat(0.0)
-    for start in range(0, _NODES, WIDTH):
+    for start in range(0, count, WIDTH):
         top = max(top, lanes.largest(load(logs, start)))
-    for start in range(0, _NODES, WIDTH):
+    for start in range(0, count, WIDTH):
         mass += lanes.exp(load(logs, start) - top)
     return top + np.log(total(mass))
 
 
 @kernel
-def _lattice(volatility: LogVariances, k: int, t: int, out: Floats) -> tuple[float, float]:
-    """Write the log prior at a path's nodes. Returns the first node, and the log of the priors' sum."""
-    present, centre = volatility.paths[k, t], 0.0
+def _stretch(volatility: LogVariances, k: int, t: int) -> tuple[float, int]:
+    """A centre and a number of nodes that cover a path's distribution given its neighbours."""
+    centre, reach = 0.0, 0.0
     for c in range(len(volatility.mean)):
         centre += np.exp(volatility.log_weight[c, k, t]) * volatility.mean[c, k, t]
+    for c in range(len(volatility.mean)):
+        reach = max(reach, abs(volatility.mean[c, k, t] - centre) + _SDS * volatility.sd[c, k, t])
+    wanted = min(max(2 * reach / _SPACING, _FEWEST_NODES), _MOST_NODES)
+    return centre, WIDTH * int(np.ceil(wanted / WIDTH))
+
+
+@kernel
+def _lattice(volatility: LogVariances, k: int, t: int, out: Floats) -> tuple[float, int]:
+    """Write the log prior at a path's nodes, but for a constant. Returns the first node and their number."""
+    present, (centre, count) = volatility.paths[k, t], _stretch(volatility, k, t)
     # Stretches of so many nodes tile the line, and one of them lies around the centre.
-    position = np.floor((present - centre) / _SPACING + _NODES / 2) % _NODES
+    position = np.floor((present - centre) / _SPACING + count / 2) % count
     for c in range(len(volatility.mean)):
         sd = max(volatility.sd[c, k, t], _LEAST_SD)
         height, offset = volatility.log_weight[c, k, t] - np.log(sd), present - volatility.mean[c, k, t]
-        for start in range(0, _NODES, WIDTH):
+        for start in range(0, count, WIDTH):
             z = (offset + _SPACING * (lanes.ramp(start) - position)) * (1.0 / sd)
             value = height - 0.5 * z * z
             if c:
@@ -78,17 +89,17 @@ def _lattice(volatility: LogVariances, k: int, t: int, out: Floats) -> tuple[flo
                 low, high = lanes.where_less(value, earlier, value, earlier), lanes.maximum(value, earlier)
                 value = high + lanes.log(1.0 + lanes.exp(low - high))
             store(out, start, value)
-    return present - _SPACING * position, _log_sum(out)
+    return present - _SPACING * position, count
 
 
 @kernel
-def _add_equation(tables: _Tables) -> None:
+def _add_equation(tables: _Tables, n_shared: int, n_own: int) -> None:
     """At each node of the shared log variance, add the error's log density with its own summed out."""
-    for start in range(0, _NODES, WIDTH):
+    for start in range(0, n_shared, WIDTH):
         top, mass = splat(-np.inf), splat(0.0)
-        for j in range(_NODES):
+        for j in range(n_own):
             top = lanes.maximum(top, tables.own[j] + load(tables.error, start + j))
-        for j in range(_NODES):
+        for j in range(n_own):
             term = tables.own[j] + load(tables.error, start + j) - top
             if lanes.any_less(-_NEGLIGIBLE, term):
                 mass += lanes.exp(term)
@@ -106,11 +117,12 @@ def _densities(
     out: Floats,
 ) -> None:
     for t in range(len(out)):
-        first_shared, normaliser = _lattice(volatility, len(error), t, tables.shared)
+        first_shared, n_shared = _lattice(volatility, len(error), t, tables.shared)
+        normaliser = _log_sum(tables.shared, n_shared)
         for i in range(len(error)):
-            first_own, log_mass = _lattice(volatility, i, t, tables.own)
-            normaliser += log_mass + LOG_ROOT_TWO_PI
-            for start in range(0, 2 * _NODES, WIDTH):
+            first_own, n_own = _lattice(volatility, i, t, tables.own)
+            normaliser += _log_sum(tables.own, n_own) + LOG_ROOT_TWO_PI
+            for start in range(0, n_shared + n_own, WIDTH):
                 usual = known[i, t] + lanes.exp(first_shared + first_own + _SPACING * lanes.ramp(start))
                 mass, least = sum_over_factors(
                     splat(error[i, t] ** 2),
@@ -120,5 +132,5 @@ def _densities(
                     mixture.weights[i],
                 )
                 store(tables.error, start, lanes.log(mass) - 0.5 * least)
-            _add_equation(tables)
-        out[t] = _log_sum(tables.shared) - normaliser
+            _add_equation(tables, n_shared, n_own)
+        out[t] = _log_sum(tables.shared, n_shared) - normaliser
