@@ -1,11 +1,11 @@
 """Checks of the arguments and of the draws."""
 
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ..models.kinds import Floats
 
@@ -23,7 +23,7 @@ def check_finite(values: Floats, name: str) -> None:
         raise ValueError(f"{name} has missing or infinite values, which cannot be sparsified.")
 
 
-def penalty_vector(penalty: Any, labels: pd.Index) -> Floats:
+def penalty_vector(penalty: ArrayLike, labels: pd.Index) -> Floats:
     """The penalty's scale for each coefficient. Labelled input is matched by label."""
     if np.ndim(penalty) == 0:
         scalar = penalty.item() if hasattr(penalty, "item") else penalty

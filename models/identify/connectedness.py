@@ -1,10 +1,9 @@
 """How much of each variable's forecast error comes from the others."""
 
-from typing import Any
-
 import xarray as xr
 
 from ..compat import Result
+from ..kinds import Label
 from ..predict.reduced_form import ChosenDates
 from .generalized import Generalized
 from .request import Request
@@ -13,7 +12,7 @@ from .sizes import checked_horizon
 
 
 def connectedness(
-    idata: Result, steps: int = 10, *, time: Any = None, group: str = "posterior"
+    idata: Result, steps: int = 10, *, time: Label = None, group: str = "posterior"
 ) -> xr.Dataset:
     """The spillovers of Diebold and Yilmaz (2012) for each draw, with the parameters held at those of a date.
 

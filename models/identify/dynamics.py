@@ -1,12 +1,11 @@
 """How one date's system passes a shock on."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ..forms.system import System, solve_rows
-from ..kinds import Floats
+from ..kinds import Flags, Floats
 from ..predict.draws import Batch
 from ..predict.explosive import has_large_root
 
@@ -24,7 +23,7 @@ def unit_free_slopes(batch: Batch, system: System) -> Floats:
     return lag_slopes(batch, system) * np.tile(sizes, batch.design.lags)[:, None] / sizes[..., None]
 
 
-def propagate(slopes: Floats, impact: Floats, cumulative: Any = False) -> Iterator[Floats]:
+def propagate(slopes: Floats, impact: Floats, cumulative: Flags | bool = False) -> Iterator[Floats]:
     """The responses (S, M, shocks) at horizons 0, 1, ..., without end.
 
     `cumulative` marks the variables, or all, whose responses are summed up to the horizon.

@@ -1,7 +1,6 @@
 """Shocks that need no ordering, because they are allowed to overlap."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from ..forms.system import System
 from ..kinds import Floats
@@ -35,7 +34,7 @@ class _Generalized(Identifier):
         super().__init__(draws)
         self.shocks = [Shock(name, i) for i, name in enumerate(self.variables)]
 
-    def report(self) -> dict[str, Any]:
+    def report(self) -> dict[str, object]:
         return super().report() | {OVERLAP: 1}
 
     def impact(self, batch: Batch, system: System, position: int) -> Floats:

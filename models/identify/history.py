@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..checks import check_flag
 from ..compat import Result
 from ..forms.system import System, times
-from ..kinds import Floats, Integers
+from ..kinds import Floats, Integers, Label, Seed
 from ..notices import AccuracyWarning, IdentificationWarning, warn
 from ..periods import describe, locate
 from ..predict.arguments import check_memory, choose
@@ -48,10 +48,10 @@ class _Past:
     def __init__(
         self,
         idata: Result,
-        identification: Any,
+        identification: Identification | None,
         order: Names,
         group: str,
-        random_seed: Any,
+        random_seed: Seed,
         progressbar: bool,
     ) -> None:
         check_orthogonal(identification, "A history")
@@ -65,7 +65,7 @@ class _Past:
         )
 
     @cached_property
-    def selection(self) -> tuple[Draws, dict[str, Any]]:
+    def selection(self) -> tuple[Draws, dict[str, object]]:
         return selected_last(self.identifier, self.show)
 
     def dates(self, first: int = 0) -> Iterator[_Date]:
@@ -83,7 +83,7 @@ class _Past:
                     yield _Date(batch, t, system, errors, impact, shocks_of(system, impact, errors))
                     update(100 * (done := done + len(errors)) // (len(positions) * draws.count))
 
-    def label(self, values: Floats, rows: Integers, fate: str, **coords: Any) -> xr.DataArray:
+    def label(self, values: Floats, rows: Integers, fate: str, **coords: ArrayLike) -> xr.DataArray:
         """`rows` says which of the selected draws each of the values belongs to."""
         (draws, attrs), share = self.selection, float(self.unmet[rows].mean())
         if share > _FEW:
@@ -110,7 +110,7 @@ def structural_shocks(
     identification: Identification | None = None,
     order: Sequence[str] | None = None,
     group: str = "posterior",
-    random_seed: int | np.random.Generator | None = None,
+    random_seed: Seed = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """The identified shocks at every fitted date, in that date's usual standard deviations.
@@ -146,10 +146,10 @@ def historical_decomposition(
     identification: Identification | None = None,
     variables: Names = None,
     order: Sequence[str] | None = None,
-    start: Any = None,
+    start: Label = None,
     drop_explosive: bool = True,
     group: str = "posterior",
-    random_seed: int | np.random.Generator | None = None,
+    random_seed: Seed = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Split the data into the effects of each shock, of the exogenous terms and of the initial conditions.

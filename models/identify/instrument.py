@@ -1,7 +1,6 @@
 """One shock, from a series that moves with it and with no other."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from ..data.design import Design
 from ..data.inputs import as_table, check_finite
 from ..data.matching import matching_rows
 from ..forms.system import System, solve_rows
-from ..kinds import Floats
+from ..kinds import Floats, Table
 from ..notices import IdentificationWarning, warn
 from ..periods import describe
 from ..predict.arguments import check_memory, choose
@@ -46,7 +45,7 @@ class Instrument(Identification):
     >>> models.impulse_responses(idata, 48, identification=policy, random_seed=1)
     """
 
-    series: Any
+    series: Table
     variable: str
     _: KW_ONLY
     name: str | None = None
@@ -55,7 +54,7 @@ class Instrument(Identification):
         return _Instrument(draws, self, seed)
 
 
-def _aligned(series: Any, design: Design) -> Floats:
+def _aligned(series: Table, design: Design) -> Floats:
     """At the fitted dates."""
     table = as_table(series, "The instrument", "z", end=design.time[-1])
     if len(table.names) != 1:
@@ -125,7 +124,7 @@ class _Instrument(Identifier):
         loading = _loading(system, self.variable, sample, bootstrap)
         return (bootstrap / np.copysign(loading, bootstrap[:, self.variable])[:, None])[..., None]
 
-    def report(self) -> dict[str, Any]:
+    def report(self) -> dict[str, object]:
         plain, robust = self.first_stage["first_stage_f"], self.first_stage["first_stage_robust_f"]
         if min(plain, robust) < _STRONG:
             warn(
@@ -165,7 +164,7 @@ def _length_without_noise(estimate: Floats, bootstrap: Floats) -> Floats:
     return np.maximum(np.sqrt(np.maximum(length**2 - across, 0)) - along, 0)
 
 
-def _first_stage(errors: Floats, z: Floats) -> dict[str, float]:
+def _first_stage(errors: Floats, z: Floats) -> dict[str, object]:
     """The regression on the instrument and a constant. The robust variance is White's (1980)."""
     errors, z, degrees = errors - errors.mean(), z - z.mean(), len(z) - 2
     slope = z @ errors / (z @ z)

@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..forms.system import System
-from ..kinds import Floats
+from ..kinds import Flags, Floats, Rows
 from ..predict.draws import Batch
 from .dynamics import lag_slopes, long_run, propagate
 from .narratives import SIGNS
@@ -28,7 +28,7 @@ class Frame(NamedTuple):
         """(M,), the median over the draws of each error's standard deviation."""
         return np.median(np.linalg.norm(self.root, axis=2), axis=0)
 
-    def of(self, rows: Any) -> "Frame":
+    def of(self, rows: Rows | Flags) -> "Frame":
         return Frame(self.root[rows], self.lasting[rows], self.limits.of(rows))
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 
@@ -74,7 +73,7 @@ class _LongRun(Identifier):
         impact[stable] = system.impact[stable] @ triangulating(effects[stable], self.order)[0]
         return impact[..., self.order]
 
-    def report(self) -> dict[str, Any]:
+    def report(self) -> dict[str, object]:
         if not any(self.stable.values()):
             raise ValueError(f"Every draw {NO_LONG_RUN}.")
         worst = min(self.stable, key=self.stable.__getitem__)

@@ -2,13 +2,13 @@
 
 from dataclasses import KW_ONLY, dataclass
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..data.design import Design
 from ..forms.system import solve_rows
-from ..kinds import Floats
+from ..kinds import Flags, Floats, Integers, Label
 from ..periods import describe, positions
 from ..predict.arguments import check_memory, choose
 from ..predict.draws import Draws
@@ -47,7 +47,7 @@ class Narrative:
     """
 
     shock: str
-    time: Any
+    time: Label
     _: KW_ONLY
     sign: str | None = None
     variable: str | None = None
@@ -77,20 +77,20 @@ class _Claim(NamedTuple):
     variable: int = -1
     exceeds: str = ""
 
-    def holds(self, shocks: Floats, effects: Floats | None) -> Any:
+    def holds(self, shocks: Floats, effects: Floats | None) -> Flags:
         """(n,), for each candidate's own shocks and their effects, both (width, n, dates)."""
         if effects is None:
             return (self.sign * shocks[self.shock] > 0).all(axis=1)
         return self.is_main_cause((effects * shocks).sum(axis=2))
 
-    def is_main_cause(self, contributions: Floats) -> Any:
+    def is_main_cause(self, contributions: Floats) -> Flags:
         """The first axis is the shock."""
         sizes = np.abs(contributions)
         own = sizes[self.shock]
         return 2 * own > sizes.sum(axis=0) if self.exceeds == "sum" else own >= sizes.max(axis=0)
 
 
-def _positions(design: Design, time: Any) -> list[int]:
+def _positions(design: Design, time: Label) -> list[int]:
     start, stop = (time.start, time.stop) if isinstance(time, slice) else (time, time)
     first = 0 if start is None else positions(design.dates, start, "A narrative's time")[0]
     last = len(design.time) - 1 if stop is None else positions(design.dates, stop, "A narrative's time")[-1]
@@ -149,7 +149,7 @@ class History:
                 found = loadings_of([systems[t] for t in claim.dates], draws.lag_columns, weights)
                 loadings[batch.rows] = np.concatenate(found[::-1], axis=1)
 
-    def weights(self, rows: Any, roots: Floats, columns: Floats) -> tuple[Floats, Any]:
+    def weights(self, rows: Integers, roots: Floats, columns: Floats) -> tuple[Floats, Flags]:
         """Of candidates with those draws, and factors and rotations (n, dates, M, .) at the `dates`.
 
         One that meets the narratives has one over the chance that new shocks would. Also returns which

@@ -1,8 +1,8 @@
 """The restrictions of `Signs`, checked and in the order of the search."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from ..predict.arguments import choose
 from ..predict.identification import Shock
 from .narratives import SIGNS, Narrative
 from .sizes import checked_horizon
+
+Horizons: TypeAlias = int | Iterable[int]
 
 
 class Sign(NamedTuple):
@@ -92,7 +94,11 @@ class Pattern(NamedTuple):
 
 
 def read_pattern(
-    restrictions: Any, horizons: Any, cumulative: Any, long_run: Any, narratives: Any
+    restrictions: object,
+    horizons: Horizons,
+    cumulative: str | Sequence[str],
+    long_run: object,
+    narratives: Any,
 ) -> Pattern:
     if not (
         isinstance(restrictions, Mapping)
@@ -128,11 +134,11 @@ def read_pattern(
     return Pattern(names, searched, signs, zeros, _names(cumulative), narratives)
 
 
-def _names(given: Any) -> list[str]:
+def _names(given: str | Sequence[str]) -> list[str]:
     return [str(name) for name in ([given] if np.isscalar(given) else given)]
 
 
-def _horizons(given: Any) -> tuple[int, ...]:
+def _horizons(given: Horizons) -> tuple[int, ...]:
     listed = given if np.iterable(given) else [given]
     horizons = {checked_horizon(horizon, "Each of horizons", 0) for horizon in listed}
     if not horizons:
@@ -140,7 +146,7 @@ def _horizons(given: Any) -> tuple[int, ...]:
     return tuple(sorted(horizons))
 
 
-def _effect(effect: Any, usual: tuple[int, ...], subject: str) -> dict[str, tuple[int, ...]]:
+def _effect(effect: object, usual: tuple[int, ...], subject: str) -> dict[str, tuple[int, ...]]:
     """The horizons of each sign."""
     if isinstance(effect, str):
         effect = {effect: 0 if effect == "0" else usual}

@@ -1,19 +1,18 @@
 """Go through the dates, variables and shocks that a function of a VAR's dynamics was asked for."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..checks import check_flag
 from ..forms.system import System
-from ..kinds import Floats
+from ..kinds import Flags, Floats, Integers, Seed
 from ..periods import describe
 from ..predict.arguments import check_memory, choose
 from ..predict.draws import Batch, Draws
 from ..predict.growth import REFIT, Growth, warn_of_explosion
-from ..predict.identification import identifier_for
+from ..predict.identification import Identification, identifier_for
 from ..predict.reduced_form import ChosenDates
 from ..progress import progress_bar
 from .sizes import check_steps
@@ -29,9 +28,9 @@ class Request:
         dates: ChosenDates,
         variables: Names,
         shocks: Names,
-        identification: Any,
+        identification: Identification | None,
         order: Names,
-        random_seed: Any,
+        random_seed: Seed,
         progressbar: bool,
     ) -> None:
         check_flag(progressbar, "progressbar")
@@ -41,14 +40,14 @@ class Request:
         self.shocks = choose(shocks, self.identifier.names, "shocks")
         self.show = progressbar and self.identifier.searches
 
-    def summed(self, cumulative: Any) -> Any:
+    def summed(self, cumulative: bool | Names) -> Flags | bool:
         """Which variables an argument ``cumulative`` marks."""
         if isinstance(cumulative, bool | np.bool_):
             return cumulative
         return np.isin(np.arange(len(self.names)), choose(cumulative, self.names, "cumulative"))
 
     def answer(
-        self, horizons: Any, steps: int, what: str, compute: Callable[[Batch, System, Floats], Floats]
+        self, horizons: Integers, steps: int, what: str, compute: Callable[[Batch, System, Floats], Floats]
     ) -> xr.DataArray:
         """(chain, draw[, time], horizon, variable, shock), from each batch's system and impacts.
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 
 from ..compat import Result
 from ..forms.system import System
-from ..kinds import Floats
+from ..kinds import Flags, Floats, Label, Seed
 from ..predict.draws import Batch
 from ..predict.identification import Identification
 from ..predict.reduced_form import ChosenDates
@@ -22,7 +22,7 @@ def impulse_responses(
     idata: Result,
     steps: int = 20,
     *,
-    time: Any = None,
+    time: Label = None,
     variables: Names = None,
     shocks: Names = None,
     order: Sequence[str] | None = None,
@@ -30,7 +30,7 @@ def impulse_responses(
     scale: Literal["sd", "unit"] = "sd",
     cumulative: bool | Names = False,
     group: str = "posterior",
-    random_seed: int | np.random.Generator | None = None,
+    random_seed: Seed = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Responses to identified shocks, with the parameters held at those of one date.
@@ -104,14 +104,14 @@ def variance_decomposition(
     idata: Result,
     steps: int = 20,
     *,
-    time: Any = None,
+    time: Label = None,
     variables: Names = None,
     shocks: Names = None,
     order: Sequence[str] | None = None,
     identification: Identification | None = None,
     cumulative: bool | Names = False,
     group: str = "posterior",
-    random_seed: int | np.random.Generator | None = None,
+    random_seed: Seed = None,
     progressbar: bool = True,
 ) -> xr.DataArray:
     """Each shock's share of the forecast error variance, with the parameters held at those of one date.
@@ -143,11 +143,11 @@ def variance_decomposition(
     return variance_shares(request, range(1, steps + 1), request.summed(cumulative))
 
 
-def variance_shares(request: Request, horizons: range, summed: Any = False) -> xr.DataArray:
+def variance_shares(request: Request, horizons: range, summed: Flags | bool = False) -> xr.DataArray:
     """At consecutive horizons."""
 
     def shares(batch: Batch, system: System, impact: Floats) -> Iterator[Floats]:
-        variance: Any = 0.0
+        variance = np.zeros(1)
         both, count = np.concatenate([impact, system.impact], axis=2), impact.shape[2]
         for response in propagate(lag_slopes(batch, system), both, summed):
             variance = variance + response[:, request.variables] ** 2

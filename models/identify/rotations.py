@@ -1,11 +1,11 @@
 """The compiled search: rotations column by column (Arias, Rubio-Ramirez and Waggoner 2018)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..gibbs.jit import entry, kernel
-from ..kinds import Floats, Integers
+from ..kinds import Flags, Floats, Integers, Rows
 
 _REDUNDANT = 1e-10  # What is left of a zero restriction that the others imply.
 
@@ -21,7 +21,7 @@ class Limits(NamedTuple):
     zeros: Floats
     zero_ends: Integers
 
-    def of(self, rows: Any) -> "Limits":
+    def of(self, rows: Rows | Flags) -> "Limits":
         return self._replace(signs=self.signs[rows], zeros=self.zeros[rows])
 
 
@@ -83,7 +83,7 @@ def _rotate(limits: Limits, s: int, seed: Floats, basis: Floats) -> bool:
 
 
 @entry
-def _try(limits: Limits, seeds: Floats, first_only: bool, passed: Any, bases: Floats) -> None:
+def _try(limits: Limits, seeds: Floats, first_only: bool, passed: Flags, bases: Floats) -> None:
     for s in range(len(passed)):
         own, basis = seeds[s % len(seeds)], bases[s % len(bases)]
         for r in range(len(own)):
@@ -92,7 +92,7 @@ def _try(limits: Limits, seeds: Floats, first_only: bool, passed: Any, bases: Fl
                 break
 
 
-def which_pass(limits: Limits, seeds: Floats) -> Any:
+def which_pass(limits: Limits, seeds: Floats) -> Flags:
     """(S, R), for standard normal seeds (R, shocks, M) that all draws try."""
     passed, size = np.zeros((len(limits.signs), len(seeds)), bool), seeds.shape[2]
     _try(limits, np.array(seeds[None], order="C"), False, passed, np.empty((1, size, size)))

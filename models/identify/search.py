@@ -7,13 +7,13 @@ All draws try the same number of seeds. To try until one passes would be another
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..cores import available_cores
 from ..forms.system import System
-from ..kinds import Floats
+from ..kinds import Flags, Floats, Integers
 from ..notices import IdentificationWarning, warn
 from ..periods import describe
 from ..predict.arguments import check_memory
@@ -39,10 +39,10 @@ _DIAGNOSED = 2**19
 class _Found(NamedTuple):
     """Candidates that meet all restrictions."""
 
-    draw: Any
-    seed: Any
+    draw: Integers
+    seed: Integers
     weight: Floats
-    counts: Any
+    counts: Integers
     """(1, 1 + claims): how many met the signs, and how many of those met each narrative."""
 
 
@@ -55,7 +55,7 @@ class _Outcome(NamedTuple):
     """The candidates that meet the signs, of which `holds` counts those that meet each narrative."""
     accepted: int
     effective: float
-    holds: Any
+    holds: Integers
 
 
 class Search(Identifier):
@@ -137,7 +137,7 @@ class Search(Identifier):
                     goal = min(self.most, int(tried * min(1.2 * lack, _GROWTH)) + 1)
         return tried, _Found(*map(np.concatenate, zip(*found, strict=True)))
 
-    def _search(self, frames: list[Frame], first: int, seeds: Floats, rows: Any) -> _Found:
+    def _search(self, frames: list[Frame], first: int, seeds: Floats, rows: Integers) -> _Found:
         """Some draws try the seeds from number `first`. `frames` are the date's and the narratives'."""
         draw, seed = np.nonzero(which_pass(frames[0].limits.of(rows), seeds[:, : len(self.shocks)]))
         draw, weight, holds = rows[draw], np.ones(len(draw)), np.ones((len(draw), 0), bool)
@@ -156,7 +156,7 @@ class Search(Identifier):
                 )
         return _Found(draw, first + seed, weight, counts)
 
-    def _narrated(self, frames: list[Frame], draw: Any, seeds: Floats) -> tuple[Floats, Any]:
+    def _narrated(self, frames: list[Frame], draw: Integers, seeds: Floats) -> tuple[Floats, Flags]:
         """`History.weights`, a few candidates at a time, since each has matrices at every date."""
         weight, holds = np.empty(len(draw)), np.empty((len(draw), len(self.history.claims)), bool)
         distinct = {id(frame): frame.limits for frame in frames}
@@ -181,7 +181,7 @@ class Search(Identifier):
         rotation[failed] = first_to_pass(frame.limits.of(failed), self.seeds(tries)[None])
         return frame.root @ rotation[..., columns]
 
-    def report(self) -> dict[str, Any]:
+    def report(self) -> dict[str, object]:
         worst, count = min(self.outcomes, key=lambda own: own.effective), self.draws.count
         rate, empty = worst.accepted / (worst.tried * count), sum(not own.accepted for own in self.outcomes)
         if worst.effective < min(_FEW, _FEW_SHARE * count):

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 from ..predict.draws import Draws
 from ..predict.identification import Identification, Identifier
 from .narratives import Narrative
-from .pattern import Pattern, read_pattern
+from .pattern import Horizons, Pattern, read_pattern
 from .search import Search
 from .sizes import check_rotations
 
@@ -44,8 +43,8 @@ class Signs(Identification):
     >>> models.impulse_responses(idata, 60, identification=policy, random_seed=1)
     """
 
-    restrictions: Mapping[str, Mapping[str, Any]]
-    horizons: Any = 0
+    restrictions: Mapping[str, Mapping[str, str | Mapping[str, Horizons]]]
+    horizons: Horizons = 0
     _: KW_ONLY
     cumulative: str | Sequence[str] = ()
     long_run: Mapping[str, str | Sequence[str]] | None = None

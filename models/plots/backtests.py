@@ -1,7 +1,6 @@
 """Cumulative log Bayes factors, model weights and PITs of a backtest."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import xarray as xr
 
@@ -10,7 +9,7 @@ from ..evaluate.scores import log_bayes_factors as bayes_factor_table
 from ..evaluate.selection import model_weights as weight_table
 from ..evaluate.tables import Benchmark, at_horizon, cells, labels, read_backtest, warn_of_failures
 from ..predict.arguments import choose
-from .canvas import Figure, Names, figure, legend, line_styles, panels, text, time_axis, zero_line
+from .canvas import Axes, Figure, Names, figure, legend, line_styles, panels, text, time_axis, zero_line
 from .uniformity import excess, uniform_band
 
 
@@ -122,7 +121,7 @@ def pits(
 
 def _one_panel(
     result: xr.Dataset, horizon: int | None, variable: str | None, models: int
-) -> tuple[Figure, Any]:
+) -> tuple[Figure, Axes]:
     picture, axes = figure(1, 1, (8, 3.8 + 0.07 * models))
     horizon = at_horizon(result, horizon)["horizon"].item()
     axes[0, 0].set_title(f"{text(variable or 'joint')} log score, horizon {horizon}", fontsize=9)

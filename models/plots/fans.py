@@ -1,8 +1,7 @@
 """Fan charts of forecasts, and of the values that the data lack."""
 
 import json
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,17 +9,18 @@ import xarray as xr
 
 from ..compat import Result, groups_of, make_result
 from ..data.inputs import as_table
+from ..kinds import Flags, Floats, Table
 from ..predict.arguments import choose, whole_number
 from ..predict.draws import Draws
 from ..predict.posterior_predictive import posterior_predictive
 from ..predict.summary import DRAWS, quantiles
 from ..predict.unpublished import AGGREGATES, NOWCAST, NOWCAST_LEVEL, along_unpublished, nowcasts, of_variable
-from .canvas import BLUE, ORANGE, Figure, Names, by_variable, legend, panels, require, time_axis
+from .canvas import BLUE, ORANGE, Artist, Axes, Figure, Names, by_variable, legend, panels, require, time_axis
 
 
 def forecast(
     paths: xr.Dataset | xr.DataArray,
-    data: Any = None,
+    data: Result | Table = None,
     *,
     variables: Names = None,
     level: bool = False,
@@ -101,7 +101,9 @@ def forecast(
     return result
 
 
-def _figures(paths: xr.Dataset | xr.DataArray, draws: xr.DataArray, fit: Draws | None) -> dict[str, Any]:
+def _figures(
+    paths: xr.Dataset | xr.DataArray, draws: xr.DataArray, fit: Draws | None
+) -> dict[str, xr.DataArray]:
     """The forecasts of each series in ``aggregate=``, as it is published. No period need end among them."""
     if isinstance(paths, xr.DataArray):
         return {name: draws.sel(variable=name) for name in draws.indexes["variable"]}
@@ -137,7 +139,7 @@ def _conditions(paths: xr.Dataset | xr.DataArray, level: bool) -> pd.DataFrame:
     return table[table["level"] == level]
 
 
-def _mark(ax: Any, condition: pd.Series) -> Any:
+def _mark(ax: Axes, condition: pd.Series) -> Artist:
     """A dot, or a line over the dates of a mean, with bars of one sd. A sum is drawn as its mean."""
     ends = condition[["first", "last"]].unique().tolist()
     value, sd = condition["value"] / condition["terms"], condition["sd"] / condition["terms"]
@@ -145,7 +147,9 @@ def _mark(ax: Any, condition: pd.Series) -> Any:
     return bars[0]
 
 
-def _observed(data: Any, fit: Draws | None, forecast_of: Any, as_published: bool) -> pd.DataFrame:
+def _observed(
+    data: Result | Table, fit: Draws | None, forecast_of: Hashable, as_published: bool
+) -> pd.DataFrame:
     if fit is None:
         table = as_table(data, "data", "y")
         return pd.DataFrame(table.values, table.time, list(table.names))
@@ -156,8 +160,8 @@ def _observed(data: Any, fit: Draws | None, forecast_of: Any, as_published: bool
 
 
 def _fan(
-    ax: Any, parts: list[xr.DataArray], observed: pd.Series | None, intervals: list[float]
-) -> dict[str, Any]:
+    ax: Axes, parts: list[xr.DataArray], observed: pd.Series | None, intervals: list[float]
+) -> dict[str, Artist]:
     """Draw the observations, and bands at the dates of the `parts`: any nowcasts, and then the forecasts."""
     from matplotlib.colors import to_rgb
 
@@ -174,7 +178,7 @@ def _fan(
         anchors = line.where(beside).iloc[np.argmax(inside | (beside & line.notna().to_numpy())) :]
         anchors = anchors.loc[: drawn.max()] if len(drawn) else anchors.iloc[:0]
 
-    def along(statistics: list[Any]) -> pd.Series:
+    def along(statistics: list[Floats]) -> pd.Series:
         values = anchors.copy()
         values.loc[drawn] = np.concatenate([[], *statistics])
         return values
@@ -190,12 +194,12 @@ def _fan(
     return entries
 
 
-def _line(ax: Any, values: pd.Series, color: str, **style: Any) -> Any:
+def _line(ax: Axes, values: pd.Series, color: str, **style: object) -> Artist:
     """With a dot for each value that no line would reach."""
     if (alone := _alone(values)).any():
         style |= {"marker": "o", "markersize": 3, "markevery": alone}
     return ax.plot(values.index, values, color=color, **style)[0]
 
 
-def _alone(values: pd.Series) -> Any:
+def _alone(values: pd.Series) -> Flags:
     return (values.notna() & values.shift(1).isna() & values.shift(-1).isna()).to_numpy()

@@ -13,6 +13,8 @@ from .canvas import (
     BLUE,
     COLORS,
     MOST_PANELS,
+    Artist,
+    Axes,
     Figure,
     Names,
     band,
@@ -88,7 +90,7 @@ def impulse_responses(
     return result
 
 
-def _lines_by_date(ax: Any, medians: xr.DataArray) -> Any:
+def _lines_by_date(ax: Axes, medians: xr.DataArray) -> Artist:
     from matplotlib.collections import LineCollection
     from matplotlib.dates import date2num
 

@@ -1,15 +1,28 @@
 """What identified shocks explain, and spillovers over time."""
 
-from typing import Any
-
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..identify.generalized import OVERLAP
 from ..identify.history import EXOGENOUS, EXPLOSIVE_SHARE, INITIAL, OTHER, START
 from ..predict.arguments import choose
 from ..predict.summary import DRAWS
-from .canvas import BLUE, COLORS, GREY, Figure, Names, band, legend, panels, require, time_axis, zero_line
+from .canvas import (
+    BLUE,
+    COLORS,
+    GREY,
+    Artist,
+    Axes,
+    Figure,
+    Names,
+    band,
+    legend,
+    panels,
+    require,
+    time_axis,
+    zero_line,
+)
 
 _PALETTE = [color for color in COLORS if color not in (GREY, "#000000")] + ["#f0e442"]
 _REST = "#cccccc"
@@ -125,7 +138,7 @@ def _chosen(array: xr.DataArray, variables: Names) -> xr.DataArray:
     return array.isel(variable=choose(variables, array["variable"].to_numpy().tolist(), "variables"))
 
 
-def _layers(means: xr.DataArray, total: Any, shocks: Names) -> xr.DataArray:
+def _layers(means: xr.DataArray, total: xr.DataArray | float, shocks: Names) -> xr.DataArray:
     """The shocks that are shown, and then whatever they leave of the total."""
     shown = choose(shocks, means["shock"].to_numpy().tolist(), "shocks")
     if shocks is None:
@@ -137,7 +150,7 @@ def _layers(means: xr.DataArray, total: Any, shocks: Names) -> xr.DataArray:
     return xr.concat([means.isel(shock=shown), *others], "shock")
 
 
-def _stack(ax: Any, x: Any, layers: xr.DataArray, **options: Any) -> dict[str, Any]:
+def _stack(ax: Axes, x: pd.Index | np.ndarray, layers: xr.DataArray, **options: object) -> dict[str, Artist]:
     """Positive values go up from zero, and negative ones down."""
     entries, edges = {}, np.zeros((2, len(x)))
     for k, name in enumerate(layers["shock"].to_numpy().tolist()):

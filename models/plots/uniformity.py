@@ -1,23 +1,22 @@
 """Probability integral transforms against the uniform distribution."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from scipy.stats import kstwo
 
+from ..kinds import Floats
 from ..predict.arguments import choose
-from .canvas import BLUE, Figure, Names, by_variable, legend, panels, zero_line
+from .canvas import BLUE, Artist, Axes, Figure, Names, by_variable, legend, panels, zero_line
 
 
-def excess(ax: Any, values: Any, **style: Any) -> Any:
+def excess(ax: Axes, values: Floats, **style: object) -> Artist:
     """Draw their distribution function less the uniform one."""
     u = np.r_[0, np.sort(values).repeat(2), 1]
     ax.set_xlim(0, 1)
     return ax.plot(u, np.arange(len(values) + 1).repeat(2) / len(values) - u, **style)[0]
 
 
-def uniform_band(ax: Any, count: int) -> Any:
+def uniform_band(ax: Axes, count: int) -> Artist:
     """Kolmogorov and Smirnov's, of 95%."""
     limit = kstwo.ppf(0.95, count)
     return ax.axhspan(-limit, limit, color="0.92", zorder=0)

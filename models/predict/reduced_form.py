@@ -1,13 +1,14 @@
 """The reduced form of any VAR, at any of its dates."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ..compat import Result
 from ..forms.system import System
+from ..kinds import Floats, Label, Rows
 from ..periods import locate, positions
 from .arguments import check_memory
 from .draws import Draws
@@ -16,7 +17,7 @@ from .draws import Draws
 class ChosenDates:
     """The fitted dates of a VAR that a ``time=`` argument asks for."""
 
-    def __init__(self, idata: Result, group: str, time: Any) -> None:
+    def __init__(self, idata: Result, group: str, time: Label) -> None:
         self.draws = Draws(idata, group)
         self.design = design = self.draws.design
         if design.kind != "var":
@@ -38,24 +39,24 @@ class ChosenDates:
         if not self.positions:
             raise ValueError(f"time={time!r} holds no date.")
 
-    def allocate(self, *shape: int, advice: str) -> Any:
+    def allocate(self, *shape: int, advice: str) -> Floats:
         """An array (S, dates, ...) to fill."""
         check_memory((self.draws.count, len(self.positions), *shape), advice)
         return np.empty((self.draws.count, len(self.positions), *shape))
 
-    def systems(self) -> Iterator[tuple[tuple[Any, int], System]]:
+    def systems(self) -> Iterator[tuple[tuple[Rows, int], System]]:
         """Each batch of draws at each date, with its place in such an array."""
         for batch in self.draws.batches():
             for k, position in enumerate(self.positions):
                 yield (batch.rows, k), batch.at(position)
 
-    def label(self, values: Any, **coords: Any) -> xr.DataArray:
+    def label(self, values: np.ndarray, **coords: ArrayLike) -> xr.DataArray:
         """Label such an array; it has a time axis if several dates were asked for."""
         array = self.draws.label(values, time=self.design.time[self.positions], **coords)
         return array if self.several else array.isel(time=0)
 
 
-def reduced_form(idata: Result, *, time: Any = None, group: str = "posterior") -> xr.Dataset:
+def reduced_form(idata: Result, *, time: Label = None, group: str = "posterior") -> xr.Dataset:
     """Write every draw of a VAR as y_t = c + G x_t + A_1 y_{t-1} + ... + A_p y_{t-p} + e_t.
 
     Parameters

@@ -1,7 +1,6 @@
 """The prior density of shrinkage factors, by simulation from a prior's graph."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ import pytensor.tensor as pt
 from scipy.special import expit
 
 from ..checks import check_count, check_number
-from ..kinds import Floats
+from ..kinds import Floats, Seed, Tensor
 from .base import Prior, Terms, check_prior
 from .scope import Scope
 from .shrinkage import check_definition, log_local_variance
@@ -22,10 +21,10 @@ _PROFILES, _DRAWS_A_PROFILE = 500, 4000
 class _Deviations(Scope):
     """Makes `Prior.build` return the prior standard deviations in place of the coefficients."""
 
-    def normal(self, log_variance: Any) -> Any:
+    def normal(self, log_variance: Tensor) -> Tensor:
         return pt.exp(0.5 * log_variance + np.zeros(self.feature.shape))
 
-    def mixture(self, inclusion: Any, spike: Any, slab: Any) -> Any:
+    def mixture(self, inclusion: Tensor, spike: Tensor, slab: Tensor) -> Tensor:
         return self.normal(pt.where(self.indicator(inclusion), slab, spike))
 
 
@@ -134,7 +133,7 @@ def bivariate_shrinkage(
 
 
 def _draw(
-    prior: Prior, definition: str, coefficients: int, shape: tuple[int, int], random_seed: Any
+    prior: Prior, definition: str, coefficients: int, shape: tuple[int, int], random_seed: Seed
 ) -> Floats:
     """Factors of this shape, of which a row shares one draw of the hyperparameters."""
     check_prior(prior, "prior")

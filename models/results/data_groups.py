@@ -1,7 +1,7 @@
 """The groups ``observed_data`` and ``constant_data``: a model's design and choices, written and read."""
 
 import json
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
@@ -65,7 +65,7 @@ def constant_data(
     )
 
 
-def _dataset(design: Design, arrays: dict[str, Any], coords: dict[str, Any]) -> xr.Dataset:
+def _dataset(design: Design, arrays: Mapping[str, object], coords: Mapping[str, object]) -> xr.Dataset:
     coords = {"time": design.time, "variable": np.array(design.variables), **coords}
     # A copy, so that editing a result cannot change the model.
     dataset = xr.Dataset(arrays, coords).copy(deep=True)

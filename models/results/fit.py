@@ -132,7 +132,7 @@ class Fit(Reader):
         return self.constant["prior_mean"].to_series() if "prior_mean" in self.constant else None
 
     def restricted(self, kind: str) -> Flags:
-        """Which coefficients are ``"fixed_at_zero"``, or which are ``"unshrunk"``."""
+        """Which coefficients are ``"fixed_at_zero"``, ``"without_drift"`` or ``"unshrunk"``."""
         return np.asarray(self.constant.get(kind, np.zeros(self.constant.sizes["coefficient"])), bool)
 
     @property
