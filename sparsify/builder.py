@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ..models.components.errors.law import SCALE
-from ..models.kinds import Floats, Rng
+from ..models.kinds import Floats, Read, Rng
 from ..models.results.fit import Fit
 from ..models.results.pooling import pooled
 from .equations import Equations
@@ -55,25 +54,25 @@ class BuilderRegressions(Regressions):
         purpose = rule.needs_columns or "savs"
         self.equations.check_whole(self.posterior["beta"], purpose)
         errors = self._error_draws(purpose) if rule.weighted else None
+        factors = self.equations.error_factors(self.posterior)
         fixed, unshrunk = self.fit.restricted("fixed_at_zero"), self.fit.restricted("unshrunk")
 
         def read_columns(rows: slice, path: Floats) -> Iterator[WeightedColumns]:
             own = given_others = self.equations.observed[None].astype(float)
             if errors is not None:
-                own, given_others = self._weights({name: e[rows] for name, e in errors.items()}, path)
+                own, given_others = self._weights(lambda name: errors[name][rows], factors[rows], path)
             for span, x, weights in self._by_equation(rows, path, own, given_others):
                 # Columns that are fixed at zero must not stand in for the terms that are dropped.
-                yield WeightedColumns(
-                    span, x * ~fixed[span] if fixed[span].any() else x, weights, unshrunk[span]
-                )
+                kept = x * ~fixed[span] if fixed[span].any() else x
+                yield WeightedColumns(span, kept, weights, unshrunk[span])
 
         return read_columns
 
     def _error_draws(self, purpose: str) -> dict[str, Floats]:
-        """The form's error variables and the error scales. A constant log variance keeps one date."""
-        if self.fit.has_error_scales:
-            self.equations.check_whole(self.posterior[SCALE], purpose)
-        arrays = {SCALE: self.equations.error_scales(self.posterior)}
+        """The form's error variables, checked to hold every date. A constant log variance keeps one date."""
+        for name in self.fit.errors.paths:
+            self.equations.check_whole(self.posterior[name], purpose)
+        arrays = {}
         for name, dims in self.fit.form.error_variables().items():
             variable = self.posterior[name]
             if self.fit.law.changes:
@@ -83,11 +82,11 @@ class BuilderRegressions(Regressions):
             arrays[name] = pooled(variable, *dims)
         return arrays
 
-    def _weights(self, errors: dict[str, Floats], path: Floats) -> tuple[Floats, Floats]:
+    def _weights(self, read: Read, factors: Floats, path: Floats) -> tuple[Floats, Floats]:
         """The precision (S, T, M) of each standardised error: alone, and given the others."""
-        variance = np.exp(errors["log_variance"]) + self.fit.rounding
-        own = self.equations.observed * self.design.y_scale**2 / (variance * errors[SCALE] ** 2)
-        return own, self.fit.form.precision_given_others(self.design, errors.__getitem__, path, variance, own)
+        variance = np.exp(read("log_variance")) + self.fit.rounding
+        own = self.equations.observed * self.design.y_scale**2 / (variance * factors)
+        return own, self.fit.form.precision_given_others(self.design, read, path, variance, own)
 
     def _by_equation(
         self, rows: slice, path: Floats, own: Floats, given_others: Floats
@@ -123,7 +122,7 @@ class BuilderTarget(Target):
         return Sparsified(sparse, written, earlier, coefficient_loss(self.equations, sparse, median))
 
     def check_redraw(self) -> None:
-        """Refuse the models in which the error variance has no conditional in closed form."""
+        """Refuse a model in which the error variance has no conditional distribution in closed form."""
         check_redraw(self.equations)
 
     def redrawn(self, sparse: xr.Dataset, rng: Rng, cores: int) -> xr.Dataset:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..models.compat import get_group
+from ..models.components.increments.law import PREFIX
 from ..models.kinds import Floats, Rng
 from ..models.notices import IncompleteWarning, warn
 from ..models.results.labels import select
@@ -72,7 +73,9 @@ class ComponentRegressions(Regressions):
         level, drift, path = (
             self.as_paths(sparse[name]) for name in (*self.coefficients.parts, self.about.name)
         )
-        variance = np.exp(self.as_paths(self.posterior[(self.about.parameters or {})["log_psi"]]))
+        names = {f"{PREFIX}_{key}": name for key, name in (self.about.parameters or {}).items()}
+        psi = self.coefficients.steps.psi(lambda name: self.as_paths(self.posterior[names[name]]))
+        variance = psi * np.ones(path.shape)
         variance[:, 0] += self.about.initial_variance
         steps = np.diff(path - level, axis=1, prepend=0.0)
         return steps / np.where(steps == 0, 1.0, drift * np.sqrt(variance))

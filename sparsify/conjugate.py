@@ -25,7 +25,7 @@ class ConjugateRegressions(BuilderRegressions):
         if rule.weighted:
             precision = pooled(self.posterior["precision"], "variable", "variable_2")
             weights = precision.diagonal(axis1=1, axis2=2) * self.design.y_scale**2
-        scales, free = self.equations.error_scales(self.posterior), constant_columns(X)
+        scales, free = np.sqrt(self.equations.error_factors(self.posterior)), constant_columns(X)
 
         def solve(rows: slice, x: Floats) -> Floats:
             stacked = level[rows].reshape(-1, self.design.n_common)

@@ -3,7 +3,6 @@
 import numpy as np
 import xarray as xr
 
-from ..models.components.errors.law import SCALE
 from ..models.components.gaps.labels import MISSING
 from ..models.kinds import Floats
 from ..models.results.fit import Fit
@@ -44,17 +43,18 @@ class Equations:
         changing = self.fit.law.changes or self.fit.drifting or self.fit.has_error_scales
         return not changing or self.posterior.sizes["time"] == len(self.X)
 
-    def error_scales(self, draws: xr.Dataset) -> Floats:
-        """What multiplies each error's standard deviation: (draws, T or 1, M or 1)."""
-        if not self.fit.has_error_scales:
-            return np.ones((draws.sizes["chain"] * draws.sizes["draw"], 1, 1))
-        return pooled(draws[SCALE], "time", "variable")
+    def error_factors(self, draws: xr.Dataset) -> Floats:
+        """What multiplies each error's variance: (draws, T or 1, M or 1)."""
+        factors = self.fit.errors.fitted(lambda name: pooled(draws[name], "time", "variable"))
+        return np.broadcast_to(factors, (draws.sizes["chain"] * draws.sizes["draw"], *factors.shape[-2:]))
 
     def check_whole(self, variable: xr.DataArray, purpose: str) -> None:
         """Refuse a variable that changes over time and was kept for the last date only."""
         if variable.sizes.get("time", len(self.X)) == len(self.X):
             return
-        remedy = "" if self.fit.step_variables else " Or use the default rule of savs, which needs no paths."
+        remedy = " Or use the default rule of savs, which needs no paths."
+        if self.fit.steps.has_scales:
+            remedy = ""
         raise ValueError(
             f"{purpose} needs {variable.name} at every date, but the result has {variable.sizes['time']} of "
             f"{len(self.X)}. Sample with keep_paths=True (in a backtest, among sample_kwargs), and fewer "

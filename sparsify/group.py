@@ -37,9 +37,9 @@ def builders_part(fit: Fit, posterior: xr.Dataset, also: Iterable[Hashable] = ()
     (coefficients,) = fit.coefficients
     needed = dict.fromkeys([*coefficients.parts, coefficients.path], tuple(coefficients.dims))
     needed |= fit.form.error_variables()
-    needed |= dict.fromkeys([*fit.scale_variables, *fit.step_variables], ("time",))
+    needed |= dict.fromkeys([*fit.errors.variables, *fit.steps.variables], ("time",))
     fit.check_variables(posterior, needed)
-    known = {*needed, *also, *_NORMS, MISSING, *fit.form.volatility_variables(fit.law)}
+    known = {*needed, *also, *_NORMS, MISSING, *fit.law.variables, *fit.law.paths}
     priors = tuple(f"{name}_" for name in _PRIORS if coefficients.is_under(name))
 
     def wanted(name: str) -> bool:

@@ -81,7 +81,7 @@ def coefficient_loss(equations: Equations, sparse: xr.Dataset, median: bool) -> 
 
     dims = fit.form.error_variables()
     noise = fit.form.error_variances(lambda name: pooled(dense[name], *dims[name])).mean(axis=0)
-    noise = (noise + fit.rounding[dates]) * (equations.error_scales(dense) ** 2).mean(axis=0)
+    noise = (noise + fit.rounding[dates]) * equations.error_factors(dense).mean(axis=0)
     before = errors(dense)
     variance = noise / fit.design.y_scale**2 + before.var(axis=0)
     values = divergence(before, errors(sparse), variance, median).mean(axis=0)

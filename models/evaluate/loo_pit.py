@@ -65,7 +65,7 @@ def loo_pit(idata: Result, *, random_seed: Seed = None) -> xr.DataArray:
 def _over_hyperparameters(fit: Fit) -> tuple[Floats, Floats]:
     """The exact ones given some draws of those. An extreme date keeps the scale that it has been given."""
     check_enough_draws(fit.idata)
-    draws = fit.draws()[[*fit.hyperparameters, *fit.scale_variables]].stack(sample=("chain", "draw"))
+    draws = fit.draws()[[*fit.hyperparameters, *fit.errors.paths]].stack(sample=("chain", "draw"))
     some = np.unique(np.linspace(0, draws.sizes["sample"] - 1, _DRAWS).astype(int))
     posteriors = (posterior_of(fit.idata, draws.isel(sample=s)) for s in some)
     terms, ranks = map(np.array, zip(*((own.exact_loo, exact_ranks(own)) for own in posteriors), strict=True))

@@ -111,10 +111,6 @@ class Form(ABC):
         """
         return own
 
-    def volatility_variables(self, law: Law) -> list[str]:
-        """The variables that a result has for the volatility, beside the `error_variables`."""
-        return [name for name in (*law.variables, *law.paths) if name not in self.error_variables()]
-
     def central_draw(self, draws: xr.Dataset) -> xr.Dataset:
         """One typical draw of any variables whose elementwise medians would mean nothing."""
         return xr.Dataset()

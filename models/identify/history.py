@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -65,7 +65,7 @@ class _Past:
         )
 
     @cached_property
-    def selection(self) -> tuple[Draws, dict[str, object]]:
+    def selection(self) -> tuple[Draws, dict[str, Any]]:
         return selected_last(self.identifier, self.show)
 
     def dates(self, first: int = 0) -> Iterator[_Date]:

@@ -164,7 +164,7 @@ def _length_without_noise(estimate: Floats, bootstrap: Floats) -> Floats:
     return np.maximum(np.sqrt(np.maximum(length**2 - across, 0)) - along, 0)
 
 
-def _first_stage(errors: Floats, z: Floats) -> dict[str, object]:
+def _first_stage(errors: Floats, z: Floats) -> dict[str, float]:
     """The regression on the instrument and a constant. The robust variance is White's (1980)."""
     errors, z, degrees = errors - errors.mean(), z - z.mean(), len(z) - 2
     slope = z @ errors / (z @ z)

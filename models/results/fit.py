@@ -19,7 +19,7 @@ from .blocks import error_law_of, form_of, law_of, step_law_of
 from .data_groups import design_of
 from .labels import ADVICE, KIND, check_format, fitted_order, of_draws, select
 from .pooling import pooled
-from .reader import BREAKS, CoefficientSet, Footing, Reader
+from .reader import CoefficientSet, Footing, Reader
 
 BY_EQUATION = "log_likelihood_by_equation"
 """The group that holds the terms of independent equations, with their constant parts integrated out too."""
@@ -162,18 +162,8 @@ class Fit(Reader):
         return step_law_of(self.constant)
 
     @property
-    def scale_variables(self) -> list[str]:
-        """The variables of the errors' scales, if they have any."""
-        return self.constant.attrs.get("error_variables", "").split()
-
-    @property
-    def step_variables(self) -> list[str]:
-        """The variables of the steps' scales, if they have any."""
-        return self.constant.attrs.get("increments_variables", "").split()
-
-    @property
     def has_error_scales(self) -> bool:
-        return bool(self.scale_variables)
+        return bool(self.errors.paths)
 
     @property
     def coefficients(self) -> list[BuildersCoefficients]:
@@ -184,7 +174,7 @@ class Fit(Reader):
                 path="beta",
                 level="beta0",
                 drift="sqrt_theta" if self.drifting else None,
-                breaks=BREAKS if self.step_variables else None,
+                steps=self.steps,
                 dims=["coefficient"],
                 time="time",
                 fit=self,

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..compat import Result, get_group
+from ..components.increments.law import from_settings
 from .components import Description, descriptions, draws_of, fitted_dates
 from .labels import select
 from .reader import BREAKS, CoefficientSet, Footing, Reader, flat_labels
@@ -72,7 +73,7 @@ class OwnFit(Reader):
                 path=about.name,
                 level=str(about.level),
                 drift=about.drift,
-                breaks=f"{about.name}_{BREAKS}" if about.increments else None,
+                steps=from_settings(about.increments),
                 dims=about.other_dims,
                 time=about.time,
                 about=about,

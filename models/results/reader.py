@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..compat import Result, find_group, get_group
+from ..components.increments.law import StepLaw
 from ..kinds import Floats
 
 SPARSE = "posterior_sparse"
@@ -39,11 +40,10 @@ class CoefficientSet(ABC):
     name: str | None
     """By which users choose a component."""
     path: str
-    """The variable that holds the coefficients. The next three fields are also names of variables."""
+    """The variable that holds the coefficients. The level and the drift are also names of variables."""
     level: str
     drift: str | None
-    breaks: str | None
-    """None unless the steps have scales of their own. Sparsifying cuts such paths into a few steps."""
+    steps: StepLaw
     dims: list[str]
     """Those of the level, after chain and draw."""
     time: str | None
@@ -53,6 +53,13 @@ class CoefficientSet(ABC):
     def parts(self) -> list[str]:
         """The variables that a prior shrinks: the level, and the drift if there is one."""
         return [self.level, self.drift] if self.drift else [self.level]
+
+    @property
+    def breaks(self) -> str | None:
+        """The sparse variable that marks where a path steps. Only paths whose steps have scales are cut."""
+        if not self.steps.has_scales:
+            return None
+        return f"{self.name}_{BREAKS}" if self.name else BREAKS
 
     @abstractmethod
     def draws(self, group: str) -> xr.Dataset:

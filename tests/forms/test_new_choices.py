@@ -1,6 +1,6 @@
 """A form or a volatility model is one class and an export, and `sparsify` learns of it from the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pymc as pm
@@ -19,7 +19,7 @@ from shrinkzoo.models.forms.reduced import Reduced
 from shrinkzoo.models.gibbs.jit import entry
 from support.fits import fit, small_data
 from support.geweke import THRESHOLD, Experiment, compare
-from support.sparse_cases import build, sparse_group, whatever_the_loss
+from support.sparse_cases import build, changed, sparse_group, whatever_the_loss
 
 
 @entry
@@ -102,3 +102,18 @@ def test_the_names_of_the_form_and_the_volatility_are_all_that_a_result_needs(fo
     for name in ("same_date", "error_matrix", "volatility_changes", "volatility_variables"):
         del bare["constant_data"].attrs[name]
     xr.testing.assert_identical(*(sparse_group(sparsify.savs(one, converge=True)) for one in (idata, bare)))
+
+
+@whatever_the_loss
+def test_the_sparse_group_holds_whatever_variables_the_volatility_names(monkeypatch):
+    monkeypatch.setitem(
+        LAWS, "two_groups", replace(LAWS["stochastic"], name="two_groups", prefixes=("", "more_"))
+    )
+    idata = build(volatility="two_groups").idata
+    path = get_group(idata, "posterior")["log_variance"].mean("variable")
+    added = {"more_log_variance": path, "more_volatility_scale": path.std("time"), "unknown": path}
+    idata = changed(idata, lambda group: group.assign(added), "posterior")
+    for median in (True, False):
+        sparse = sparse_group(sparsify.savs(idata, median=median))
+        assert set(added) - set(sparse) == {"unknown"}
+    xr.testing.assert_equal(sparse["more_log_variance"], path)
