@@ -3,27 +3,30 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: example test test-lowest lint check-long docs gallery
+.PHONY: example test test-slow test-lowest lint check-long docs gallery
 
 example: $(VENV)/installed
 	$(BIN)/python examples/us_macro.py $(ARGS)
 
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: $(VENV)/installed-dev
+	$(PYTEST) -m slow $(ARGS)
 
 # Needs Python 3.11, for which the oldest releases have wheels.
 test-lowest: $(LOWEST)/pinned
-	$(MAKE) test VENV=$(LOWEST)
+	$(MAKE) test test-slow VENV=$(LOWEST)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/mypy models sparsify
 
+# Every file of tests that has a long form.
 check-long: $(VENV)/installed-dev
-	SHRINKZOO_LONG=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 tests/gibbs/test_geweke.py tests/priors \
-		tests/own tests/errors tests/gaps tests/increments tests/readers/test_random_files.py \
-		tests/identify/test_instrument.py $(ARGS)
+	SHRINKZOO_LONG=1 $(PYTEST) $$(grep -rlE 'LONG|long_only' tests --include='test_*.py') $(ARGS)
 
 # From scratch, because Sphinx warns only of the pages that it reads anew.
 docs: $(VENV)/installed-docs
