@@ -11,7 +11,6 @@ from shrinkzoo.models.components import volatility
 from shrinkzoo.models.components.coefficients import CoefficientBlock
 from shrinkzoo.models.components.gaps.block import GapBlock
 from shrinkzoo.models.forms import FORMS, GibbsForm, loadings
-from shrinkzoo.models.gibbs import collapsed, hamiltonian, increments, integrated, knots, pool, trades
 from support import misprints
 from support.gaps import GapExperiment
 from support.geweke import MOST_TESTS, SCALES, THRESHOLD, Experiment, compare
@@ -130,34 +129,11 @@ def test_the_moves_without_paths_preserve_it_alone(case):
     assert table.correlation["spread of sqrt_theta_z"] < 0.8
 
 
-@pytest.mark.skipif(not LONG, reason="Each compiles the move anew.")
-@pytest.mark.parametrize(
-    ("right", "wrong"),
-    [
-        ("density += np.log(jacobian) - 0.5", "density -= 0.5"),
-        ("density + _log_chance(share, kalman.size)", "density + log_chance"),
-        ("density -= 0.5 * weighted * innovation", "density -= 0.45 * weighted * innovation"),
-    ],
-)
-def test_a_trajectory_with_a_wrong_ratio_fails(right, wrong):
-    experiment = misprints.PathsAlone(CASES["Horseshoe"](), "paths", hamiltonian, right, wrong)
-    assert statistics(experiment).z.abs().max() > THRESHOLD
-
-
 @pytest.mark.parametrize("case", ["Horseshoe", *["reduced", "factor"] * LONG])
 def test_the_turns_kept_for_absorbed_noise_preserve_it_alone(case):
     table = statistics(misprints.AbsorbedAlone(CASES[case]()))
     assert table.query("correlation < 0.9999").z.abs().max() < THRESHOLD
     assert table.correlation["spread of sqrt_theta_z"] < 0.95
-
-
-@pytest.mark.skipif(not LONG, reason="Each compiles the move anew.")
-@pytest.mark.parametrize(
-    ("module", "right"), [(integrated, "inside and "), (hamiltonian, "share >= least_share and ")]
-)
-def test_such_a_turn_that_may_leave_those_states_fails(module, right):
-    table = statistics(misprints.AbsorbedAlone(CASES["Horseshoe"](), "paths", module, right, ""))
-    assert table.query("correlation < 0.9999").z.abs().max() > THRESHOLD
 
 
 @pytest.mark.filterwarnings("ignore:.*stays at one value")
@@ -175,20 +151,6 @@ def test_the_trades_preserve_it_alone(options):
     assert table.correlation["last log_variance [2]"] < 0.97  # Only an exchange moves it.
 
 
-@pytest.mark.skipif(not LONG, reason="Each compiles the move anew.")
-@pytest.mark.parametrize(
-    ("right", "wrong"),
-    [
-        ("log_ratio += 2.0 * log_factor - 0.5", "log_ratio += log_factor - 0.5"),
-        ("(odds if gives else -odds)", "0.0"),
-        ("lanes.log(ratio) - weight * u * u", "0.0 - weight * u * u"),
-    ],
-)
-def test_a_trade_with_a_wrong_ratio_fails(right, wrong):
-    experiment = misprints.TradesAlone(CASES["reduced, little noise"](), "trade", trades, right, wrong)
-    assert statistics(experiment, TRADES).query("correlation < 0.9999").z.abs().max() > THRESHOLD
-
-
 @pytest.mark.parametrize(
     "case", ["small drifts", *["many dates", "shared scale", "constant Horseshoe"] * LONG]
 )
@@ -199,37 +161,6 @@ def test_the_moves_on_single_coefficients_preserve_it_alone(case):
     assert table.correlation["last beta"] < 0.9999
 
 
-@pytest.mark.skipif(not LONG, reason="Each compiles the move anew.")
-@pytest.mark.parametrize(
-    ("module", "right", "wrong"),
-    [
-        (collapsed, "bound, log_weight, -np.inf", "np.inf, log_weight, -np.inf"),
-        (collapsed, "(bridge_score - 0.5 * bridge_precision * drifts)", "bridge_score"),
-        (knots, "rise -= drift * drift * left * cross * before", "pass"),
-        (pool, "= old, lanes.lane(variances, 0)", "= old, pool.variance[at]"),
-    ],
-    ids=["free to cross", "bridges", "knots", "pool"],
-)
-def test_a_wrong_step_on_a_single_coefficient_fails(module, right, wrong):
-    table = statistics(misprints.SinglyAlone(CASES["small drifts"](), "each", module, right, wrong))
-    assert table.query("correlation < 0.9999").z.abs().max() > THRESHOLD
-
-
-@pytest.mark.skipif(not LONG, reason="Each compiles the move anew.")
-@pytest.mark.parametrize(
-    ("right", "wrong"),
-    [
-        ("lanes.log(ratio * second_ratio)", "lanes.log(ratio)"),
-        ("((t > 0) + (t < n_dates - 1))", "2.0"),
-        (" + _log_prior(prior, new) - _log_prior(prior, old)", ""),
-        ("score * score + lanes.log(shrink))", "score * score)"),
-    ],
-)
-def test_a_wrong_step_on_the_increments_scales_fails(right, wrong):
-    experiment = misprints.Mistaken(CASES["learned increments"](), "increments", increments, right, wrong)
-    assert statistics(experiment).z.abs().max() > THRESHOLD
-
-
 def test_increments_with_their_shapes_exchanged_fail():
     experiment = Experiment(CASES["independent increments"]())
     prior = experiment.chain.data.increment_prior
@@ -237,3 +168,48 @@ def test_increments_with_their_shapes_exchanged_fail():
         increment_prior=prior._replace(a=prior.c, c=prior.a)
     )
     assert statistics(experiment).z.abs().max() > THRESHOLD
+
+
+# For each group of mistakes: the moves that run, the model, and the number of replications. A z statistic
+# grows with the root of that number, so it is set to put the weakest mistake's about 3 above the threshold.
+TRIALS = {
+    "trajectory": (misprints.PathsAlone, "Horseshoe", 4000),
+    "absorbed noise": (misprints.AbsorbedAlone, "Horseshoe", 2000),
+    "trade": (misprints.TradesAlone, "reduced, little noise", 9600 if LONG else 2000),
+    "single coefficient": (misprints.SinglyAlone, "small drifts", 3200),
+    "increments": (misprints.Mistaken, "learned increments", 2400),
+}
+BATCH = 400
+
+
+def fails(group, mistake=None):
+    """Whether the test fails within the group's number of replications. It stops as soon as it does."""
+    kind, case, replications = TRIALS[group]
+    experiment, batches = kind(CASES[case](), mistake), []
+    for _ in range(replications // BATCH):
+        batches.append(experiment.run(BATCH, 6))
+        start, end = (
+            {name: np.concatenate([batch[name] for batch in side]) for name in side[0]}
+            for side in zip(*batches, strict=True)
+        )
+        with np.errstate(invalid="ignore"):
+            largest = compare(start, end).query("correlation < 0.9999").z.abs().max()
+        assert np.isfinite(largest)
+        if largest > THRESHOLD:
+            break
+    print(f"{mistake or group}: largest |z| {largest:.1f} after {BATCH * len(batches)} of {replications}")
+    return largest > THRESHOLD
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("group", TRIALS)
+def test_the_right_move_passes_the_test_that_its_mistakes_fail(group):
+    assert not fails(group)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mistake", misprints.MISTAKES)
+def test_a_mistake_in_a_move_fails(mistake):
+    if mistake == "no odds" and not LONG:
+        pytest.skip("It needs the long form's replications. Reversed odds are twice that mistake.")
+    assert fails(misprints.MISTAKES[mistake].group, mistake)
