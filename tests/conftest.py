@@ -9,6 +9,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--store-nuts", action="store_true", help="run NUTS, and store summaries of its draws")
+
+
 @pytest.fixture
 def ctrl_c():
     """Let SIGINT raise KeyboardInterrupt, which it does not in a background job."""
