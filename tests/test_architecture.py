@@ -4,7 +4,9 @@ import ast
 import re
 from graphlib import TopologicalSorter
 
-from shrinkzoo.models.components.volatility import LAWS
+import pytest
+
+from shrinkzoo.models.components.volatility import LAWS, VOLATILITIES
 from shrinkzoo.models.forms import FORMS
 from support import ROOT
 
@@ -23,7 +25,9 @@ def imports(module):
             path = (node.module or "").removeprefix("shrinkzoo").removeprefix(".")
             for name in [path] if path else [alias.name for alias in node.names]:
                 target = (*package, *name.split("."))
-                yield target if target in SOURCES else (*target, "__init__")
+                # In `from . import name`, the name may also be one that the package defines.
+                places = [target, (*target, "__init__"), *([] if path else [(*package, "__init__")])]
+                yield next((place for place in places if place in SOURCES), target)
 
 
 def test_a_folder_imports_only_from_those_listed_before_it():
@@ -41,14 +45,50 @@ def test_a_folder_imports_only_from_those_listed_before_it():
 
 
 def test_no_modules_import_each_other():
-    assert len(
-        list(TopologicalSorter({module: set(imports(module)) for module in SOURCES}).static_order())
-    ) == len(SOURCES)
+    order = TopologicalSorter({module: set(imports(module)) for module in SOURCES}).static_order()
+    assert set(order) == set(SOURCES)  # A cycle raises an error that lists its modules.
+
+
+def names_branched_on(tree):
+    """Each name of a form or a volatility model that the code branches on, with the test that does so."""
+    for test in ast.walk(tree):
+        is_prefix = isinstance(test, ast.Call) and ast.unparse(test.func).endswith(("startswith", "endswith"))
+        if not (is_prefix or isinstance(test, ast.Compare | ast.Match)):
+            continue
+        parts = (
+            [test.subject, *(case.pattern for case in test.cases)] if isinstance(test, ast.Match) else [test]
+        )
+        text = " ".join(map(ast.unparse, parts))
+        words = {node.value for part in parts for node in ast.walk(part) if isinstance(node, ast.Constant)}
+        for name in words & {*FORMS, *LAWS}:
+            # These two are also a variable and a dim of the result, which the code may look for.
+            if name not in ("correlation", "factor") or re.search(r"(\b|_)form(\b|_)", text):
+                yield name, text
 
 
 def test_no_file_tests_the_name_of_a_form_or_a_volatility_model():
-    names = {*FORMS, *LAWS} - {"correlation", "factor"}  # Which are also a variable and a dim of the result.
+    assert not {module: found for module, tree in SOURCES.items() if (found := [*names_branched_on(tree)])}
+
+
+@pytest.mark.parametrize("name", [*FORMS, *LAWS])
+@pytest.mark.parametrize(
+    "code",
+    [
+        "design.form == {!r}",
+        "fit.form.name in ('other', {!r})",
+        "attrs['form'].startswith({!r})",
+        "match form:\n case {!r}: pass",
+    ],
+)
+def test_a_planted_test_of_a_name_is_found(code, name):
+    assert [found for found, _ in names_branched_on(ast.parse(code.format(name)))] == [name]
+
+
+def test_no_file_tests_the_class_of_a_form_or_a_volatility_model():
+    # The conjugate VAR has closed forms, whose functions must refuse any other model.
+    kinds = [*(type(form) for name, form in FORMS.items() if name != "conjugate"), *VOLATILITIES]
+    pattern = "|".join(kind.__name__ for kind in kinds)
     for module, tree in SOURCES.items():
-        for test in (node for node in ast.walk(tree) if isinstance(node, ast.Compare | ast.MatchValue)):
-            words = {node.value for node in ast.walk(test) if isinstance(node, ast.Constant)}
-            assert not words & names, (module, ast.unparse(test))
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass"):
+                assert not re.search(rf"\b({pattern})\b", ast.unparse(node.args[1])), (module, node.lineno)

@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import re
 import runpy
 import sys
 from argparse import Namespace
@@ -23,6 +24,10 @@ SCRIPTS = sorted(path.name for path in FOLDER.glob("*.py"))
 STUDIES = [name.removesuffix(".py") for name in SCRIPTS if not name.endswith("common.py")]
 RECORDED = ROOT / "docs" / "replication"
 FURTHER_RUNS = {"hauzenberger_huber_onorante_simulation": [["--sparse-own-lags"]]}
+PAGE = (ROOT / "docs" / "replication.md").read_text("utf-8")
+# A quick run has fewer dates and models, and so another benchmark. It has every label of the other kind.
+CHANGED_WHEN_QUICK = ["T", "benchmark"]
+COMPLETE_WHEN_QUICK = ["measure", "method", "rule", "horizon", "period", "units", "regime", "design"]
 
 
 @pytest.fixture
@@ -33,6 +38,23 @@ def common(monkeypatch):
 
 def columns_by_name(folder):
     return {path.name: list(pd.read_csv(path).columns) for path in folder.iterdir()}
+
+
+def as_text(path):
+    """A table with its labels as the index, and every entry as it is written."""
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    return table.set_index(list(table.columns[: table.columns.get_loc("value")]))
+
+
+def assert_has_the_recorded_labels(written, recorded):
+    """A label that a script renames would lose the paper's figure, which is matched by label."""
+    ours, theirs = (
+        as_text(path).index.to_frame(index=False).drop(columns=CHANGED_WHEN_QUICK, errors="ignore")
+        for path in (written, recorded)
+    )
+    assert len(ours.merge(theirs)), f"{written.name} shares no row with the recorded table"
+    for column in theirs.columns.intersection(COMPLETE_WHEN_QUICK):
+        assert set(theirs[column]) <= set(ours[column]), (written.name, column)
 
 
 # The studies try penalties that are too strong, and a quick backtest has few origins.
@@ -52,7 +74,24 @@ def test_a_quick_run_writes_the_recorded_tables(study, common, tmp_path, monkeyp
     assert columns_by_name(written) == columns_by_name(RECORDED / study)
     for path in written.iterdir():
         values = pd.read_csv(path)["value"]
-        assert len(values) and np.isfinite(values).all(), path.name
+        assert values.nunique() > 1 and np.isfinite(values).all(), path.name
+        assert_has_the_recorded_labels(path, RECORDED / study / path.name)
+
+
+@pytest.mark.slow
+def test_a_design_at_full_size_gives_the_recorded_figures(common):
+    """The cheapest one. Its data sets are those of the record, so only the draws differ."""
+    name = "hauzenberger_huber_onorante_simulation"
+    study, design = importlib.import_module(name), (3, 80, 90)
+    sampling = {"tune": 200, "draws": 300, "thin": 2, "chains": 1, "cores": 1}
+    args = Namespace(sampling=sampling, sparse_own_lags=False)
+    runs = pd.DataFrame([row for number in range(20) for row in study.one_data_set(*design, number, args)])
+    table = pd.read_csv(RECORDED / name / "table_1.csv", index_col=["measure", *study.DESIGN, "method"])
+    for measure in ("coefficients", "covariances"):
+        recorded = table.xs((measure, *design), level=["measure", *study.DESIGN])
+        found = study.ratios(runs, measure).loc[design].loc[recorded.index, "value"]
+        # The recorded value and its error are each rounded by up to 0.005.
+        assert (abs(found - recorded["value"]) < recorded["standard_error"] + 0.01).all(), found
 
 
 @pytest.mark.parametrize("study", STUDIES)
@@ -62,6 +101,52 @@ def test_a_recorded_row_has_labels_of_its_own_and_numbers(study, common):
         assert not table.drop(columns=common.FIGURES).duplicated().any(), path.name
         assert np.isfinite(table["value"]).all(), path.name
         assert all(pd.api.types.is_numeric_dtype(table[name]) for name in common.FIGURES), path.name
+        assert f"(replication/{study}/{path.name})" in PAGE
+
+
+def table_on_the_page(first_heading):
+    """Each cell that is not empty, by its row's first cell and its column's heading."""
+    text = re.search(rf"^\| {first_heading} \|.*?\n(?!\|)", PAGE, re.MULTILINE | re.DOTALL).group()
+    headings, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines())
+    return {(row[0], key): cell for row in rows for key, cell in zip(headings, row, strict=True) if cell}
+
+
+METHODS = {"λ = 0.01": "0.01", "λ = 1": "1", "SSVS": "SSVS"}
+VARIANTS = {"Dense": "", "λ = 0.01": " + 0.01", "λ = 1": " + 1", "SSVS": " SSVS"}
+PRIORS = {"Ridge": "ridge", "Laplace": "Lap", "t": "t", "Horseshoe": "HS", "Discrete mixture": "DM"}
+DRIFTS = {"Loose": "loose", "Lag-wise NG": "NG", "Lag-wise DL": "DL", "Constant": "constant"}
+# By a table's first heading: its file, its columns of figures, and the labels of a cell's row in that file.
+QUOTED = {
+    "Zeros": (
+        "hauzenberger_huber_onorante_simulation/table_1.csv",
+        METHODS,
+        lambda zeros, method: ("coefficients", "10", "240", zeros.removesuffix("%"), method),
+    ),
+    "Model": (
+        "hauzenberger_huber_onorante_forecasts/table_4.csv",
+        VARIANTS,
+        lambda size, variant: ("S", "1", "joint", size + variant),
+    ),
+    "Ridge": ("follett_yu/table_2.csv", PRIORS, lambda _, prior: ("average", prior)),
+    "Size": (
+        "feldkircher_huber_kastner/gains.csv",
+        DRIFTS,
+        lambda size, drifts: ("small loose", f"{size.lower()} {drifts}"),
+    ),
+}
+
+
+@pytest.mark.parametrize("first_heading", QUOTED)
+def test_a_table_on_the_page_quotes_the_recorded_figures(first_heading):
+    file, columns, labels = QUOTED[first_heading]
+    recorded = as_text(RECORDED / file).sort_index()
+    cells = {key: cell for key, cell in table_on_the_page(first_heading).items() if key[1] in columns}
+    assert {heading for _, heading in cells} == set(columns)
+    for (row, heading), cell in cells.items():
+        figures = recorded.loc[labels(row, columns[heading])]
+        error = f" ± {figures['standard_error']}" if "±" in cell else ""
+        paper = f" ({figures['paper']})" if "(" in cell else ""
+        assert cell == figures["value"] + error + paper, (row, heading)
 
 
 def test_the_papers_figures_are_matched_by_label(common, tmp_path, monkeypatch):
