@@ -1,6 +1,7 @@
 """Models of the error's log variance, one a file."""
 
 from .base import Volatility
+from .common_law import CommonLaw
 from .constant import ConstantVariance
 from .law import Law
 from .random_walk import RandomWalkVolatility
@@ -16,7 +17,7 @@ __all__ = [
 ]
 
 VOLATILITIES = (ConstantVariance, StochasticVolatility, RandomWalkVolatility)
-LAWS = {volatility._law.name: volatility._law for volatility in VOLATILITIES}
+LAWS = {law.name: law for law in (*(volatility._law for volatility in VOLATILITIES), CommonLaw())}
 
 
 def check_volatility(volatility: object) -> None:
