@@ -3,6 +3,7 @@
 from . import datasets, plots, priors, simulate
 from .builders import conjugate_var, regression, tvp_regression, tvp_var, var
 from .components import (
+    CommonVolatility,
     ConstantVariance,
     DynamicTripleGamma,
     HeavyTails,
@@ -74,6 +75,7 @@ __all__ = [
     "R2D2",
     "SSVS",
     "AccuracyWarning",
+    "CommonVolatility",
     "Condition",
     "ConstantVariance",
     "DataWarning",

@@ -3,9 +3,10 @@
 from .errors import HeavyTails, Outliers
 from .increments import DynamicTripleGamma
 from .random_walk import random_walk_coefficients
-from .volatility import ConstantVariance, RandomWalkVolatility, StochasticVolatility
+from .volatility import CommonVolatility, ConstantVariance, RandomWalkVolatility, StochasticVolatility
 
 __all__ = [
+    "CommonVolatility",
     "ConstantVariance",
     "DynamicTripleGamma",
     "HeavyTails",

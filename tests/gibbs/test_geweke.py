@@ -14,7 +14,7 @@ from shrinkzoo.models.forms import FORMS, GibbsForm, loadings
 from support import misprints
 from support.gaps import GapExperiment
 from support.geweke import MOST_TESTS, SCALES, THRESHOLD, Experiment, compare
-from support.geweke_cases import CASES, ERRORS, VOLATILITIES, regression, var
+from support.geweke_cases import CASES, COMMON, ERRORS, VOLATILITIES, regression, var
 from support.zoo import ERROR_MODELS, LONG
 
 REPLICATIONS, ROUNDS = (1600, 6) if LONG else (400, 4)
@@ -23,7 +23,7 @@ TRADES = REPLICATIONS * (6 if LONG else 1)  # Two variances seldom change places
 
 def test_every_form_volatility_and_error_model_has_a_row():
     assert {name for name, form in FORMS.items() if isinstance(form, GibbsForm)} <= set(CASES)
-    assert set(volatility.VOLATILITIES) == set(map(type, VOLATILITIES.values()))
+    assert set(volatility.VOLATILITIES) == set(map(type, [*VOLATILITIES.values(), COMMON]))
     assert set(SCALES) == set(ERROR_MODELS) == {kind.__name__ for kind in components.errors.ERRORS}
 
 

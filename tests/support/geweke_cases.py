@@ -195,6 +195,15 @@ if LONG:
     )
     CASES["increments, smallest a"] = partial(regression, increments=models.DynamicTripleGamma(0.1, 1.0))
 
+# Large steps are frequent here, so that ten dates hold some.
+COMMON = models.CommonVolatility(
+    mean_prior=(0.3, 0.8), persistence_prior=(5.0, 2.0), scale_prior=0.25, jump_probability=0.2, jump_size=4.0
+)
+CASES |= {
+    "common": partial(var, models.var, volatility=COMMON),
+    "common, reduced": partial(var, form="reduced", volatility=COMMON, errors=ERRORS["HeavyTails"], **TIED),
+}
+
 
 def with_gaps(builder=models.tvp_var, *, aggregate=None, dates=14, **options):
     data, known = gappy(np.random.default_rng(0).standard_normal((dates + 2, 3)), aggregate)
@@ -231,6 +240,7 @@ for form in FORM_NAMES:
         for kind, law in laws.items()
         if LONG
     }
+CASES["common, gaps"] = partial(with_gaps, volatility=COMMON)
 if LONG:
     CASES["gaps, increments"] = partial(with_gaps, increments=INCREMENTS["learned"])
 

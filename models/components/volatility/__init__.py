@@ -1,13 +1,14 @@
 """Models of the error's log variance, one a file."""
 
 from .base import Volatility
-from .common_law import CommonLaw
+from .common import CommonVolatility
 from .constant import ConstantVariance
 from .law import Law
 from .random_walk import RandomWalkVolatility
 from .stochastic import StochasticVolatility
 
 __all__ = [
+    "CommonVolatility",
     "ConstantVariance",
     "Law",
     "RandomWalkVolatility",
@@ -16,8 +17,8 @@ __all__ = [
     "check_volatility",
 ]
 
-VOLATILITIES = (ConstantVariance, StochasticVolatility, RandomWalkVolatility)
-LAWS = {law.name: law for law in (*(volatility._law for volatility in VOLATILITIES), CommonLaw())}
+VOLATILITIES = (ConstantVariance, StochasticVolatility, RandomWalkVolatility, CommonVolatility)
+LAWS = {volatility._law.name: volatility._law for volatility in VOLATILITIES}
 
 
 def check_volatility(volatility: object) -> None:

@@ -87,6 +87,7 @@ class LogVariance(Block):
     def extend(self, arrays: Arrays) -> Arrays:
         data, state, count = arrays.data, arrays.state, len(self.kernels)
         self.rows = slice(len(state.volatility), len(state.volatility) + count)
+        self._n_dates = data.n_dates
         self._priors, paths = self.priors(), aligned(count, round_up(data.n_dates))
         return arrays._replace(
             data=data._replace(volatility_priors=np.concatenate([data.volatility_priors, self._priors])),
@@ -106,7 +107,7 @@ class LogVariance(Block):
     @property
     def paths(self) -> Floats:
         """(series, dates), a view of the state."""
-        return self.state.log_variance[self.rows, : self.arrays.data.n_dates]
+        return self.state.log_variance[self.rows, : self._n_dates]
 
     @property
     def values(self) -> Floats:
@@ -115,8 +116,14 @@ class LogVariance(Block):
 
     def series(self, row: int, reach: Reach) -> Series:
         """One of them, for the move on a log variance that has any number of observations at a date."""
-        state, dates, i = self.state, self.arrays.data.n_dates, self.rows.start + row
-        own = (state.log_variance[i], dates, state.volatility[i], state.mean_shift[i], state.step_width[i])
+        state, i = self.state, self.rows.start + row
+        own = (
+            state.log_variance[i],
+            self._n_dates,
+            state.volatility[i],
+            state.mean_shift[i],
+            state.step_width[i],
+        )
         return Series(reach, self._priors[row:], *own, make_work(len(reach.power), 1))
 
     def _offset(self, column: int) -> Floats | float:
@@ -125,7 +132,7 @@ class LogVariance(Block):
     def _dynamics(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Each series' mean by date, its persistence, its scale and its first standard deviation."""
         mean, logit, log_scale = self.values.T
-        mean, scale = mean + self.state.mean_shift[self.rows, : self.arrays.data.n_dates].T, np.exp(log_scale)
+        mean, scale = mean + self.state.mean_shift[self.rows, : self._n_dates].T, np.exp(log_scale)
         if self.law.stationary:
             return mean, np.tanh(logit / 2), scale, scale * np.cosh(logit / 2)
         return mean, np.ones_like(scale), scale, scale
@@ -180,7 +187,7 @@ class LogVariance(Block):
         return (self.rows.start + np.flatnonzero(~(np.abs(self.paths) < 700).all(axis=1))).tolist()
 
     def kept(self) -> dict[str, Kept]:
-        paths, dates = self.state.log_variance[self.rows], range(self.arrays.data.n_dates)
+        paths, dates = self.state.log_variance[self.rows], range(self._n_dates)
         return {
             self.name: Kept(paths, dates, by_date=True, offset=self.units.offset),
             f"{self.name} parameters": Kept(self.values, range(len(COLUMNS))),
