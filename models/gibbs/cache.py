@@ -6,19 +6,14 @@ are compiled in too, so the cached files here are named after a digest of all fi
 
 import hashlib
 import logging
-import pickle
 import re
 import threading
-from collections.abc import Hashable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.dispatcher import Dispatcher
-from numba.core.serialize import dumps
+from .numba_internals import CheckedCache, Dispatcher, has_cached_code, set_cache
 
 _KERNELS = Path(__file__).parent
 _PACKAGE = _KERNELS.parents[1]
@@ -61,59 +56,28 @@ def _checksum(file: Path) -> bytes:
     return hashlib.sha256(file.read_bytes()).digest()
 
 
-class _Files(IndexDataCacheFile):
-    """One function's index and data files. A damaged file counts as absent, and saving then replaces it."""
-
-    def _load_index(self) -> dict[Hashable, str]:
-        with suppress(Exception):  # Unpickling garbage can raise anything.
-            return dict(super()._load_index())
-        return {}
-
-    def load(self, key: Hashable) -> Any:
-        with suppress(Exception):
-            checksum, payload = super().load(key)
-            # Damaged machine code would unpickle, and then crash the process or give wrong numbers.
-            if checksum == hashlib.sha256(payload).digest():
-                # After a failed write, or two at once, the index can point to another signature's file.
-                version, saved_key, data = pickle.loads(payload)
-                return data if (version, saved_key) == (numba.__version__, key) else None
-        return None
-
-    def save(self, key: Hashable, data: Any) -> None:
-        payload = dumps((numba.__version__, key, data))
-        super().save(key, (hashlib.sha256(payload).digest(), payload))
-
-
-class _Cache(FunctionCache):
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        file = Path(function.__code__.co_filename)
-        stamp = hashlib.sha256(file.read_bytes()).digest()  # Read anew, for a module that is reloaded.
-        self._cache_file = _Files(self.cache_path, f"{self._impl.filename_base}.{_digest(file)}", stamp)
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        try:
-            super().save_overload(signature, result)
-        except OSError as error:
-            if _REPORTED.acquire(blocking=False):
-                logging.getLogger("shrinkzoo").warning(
-                    "The compiled code could not be saved in %s (%s), so the next process will compile it "
-                    "again. Set NUMBA_CACHE_DIR to a writable folder with free space.",
-                    self.cache_path,
-                    error.strerror,
-                )
+def _report_unsaved(folder: str, error: OSError) -> None:
+    if _REPORTED.acquire(blocking=False):
+        logging.getLogger("shrinkzoo").warning(
+            "The compiled code could not be saved in %s (%s), so the next process will compile it again. "
+            "Set NUMBA_CACHE_DIR to a writable folder with free space.",
+            folder,
+            error.strerror,
+        )
 
 
 def cached(function: Any) -> Any:
     """Keep the machine code of a ``numba.njit`` function on disk."""
     if isinstance(function, Dispatcher):  # It is plain Python when the compiler is off.
         with suppress(RuntimeError, OSError):  # No writable folder, or no source: compile in every process.
-            function._cache = _Cache(function.py_func)  # type: ignore[attr-defined]
+            file = Path(function.py_func.__code__.co_filename)
+            stamp = hashlib.sha256(file.read_bytes()).digest()  # Read anew, for a module that is reloaded.
+            set_cache(function, CheckedCache(function, _digest(file), stamp, _report_unsaved))
     return function
 
 
-def awaits_caching(function: Any) -> bool:
+def awaits_caching(function: object) -> bool:
     """Whether it has a cache that another process could fill, with nothing in it yet."""
     if not isinstance(function, Dispatcher) or function.overloads or not function.stats.cache_path:
         return False
-    return not function._cache._cache_file._load_index()  # type: ignore[attr-defined]
+    return not has_cached_code(function)

@@ -10,11 +10,18 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import cgutils, event
-from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
 from .cache import cached
+from .numba_internals import (
+    COUNT_REFERENCES,
+    Dispatcher,
+    QuickCompiler,
+    cgutils,
+    compiled_address,
+    emit_call,
+    event,
+)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,26 +29,16 @@ INTERPRETED = bool(numba.config.DISABLE_JIT)
 """Under ``NUMBA_DISABLE_JIT=1`` kernels are plain Python: enough to record and score draws, not to sample."""
 
 
-class _Compiler(Compiler):
-    """Numba optimises each function alone, and then twice with its callees. This leaves out the first.
-
-    That saves about a seventh of the time. Should Numba rename the method, nothing but that saving is lost.
-    """
-
-    def compile_extra(self, function: Any) -> Any:
-        if self.state.library is None:
-            codegen = self.state.targetctx.codegen()
-            library = self.state.library = codegen.create_library(function.__qualname__)
-            library.enable_object_caching()
-            library._optimize_functions = lambda module: None
-        return super().compile_extra(function)
-
-
 # Kernels never allocate, so reference counting is off: that halves the compile time.
-OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "fastmath": {"contract"}}
-_njit = partial(numba.njit, pipeline_class=_Compiler, **OPTIONS)
+OPTIONS = {
+    "error_model": "numpy",
+    COUNT_REFERENCES: False,
+    "no_cfunc_wrapper": True,
+    "fastmath": {"contract"},
+}
+_njit = partial(numba.njit, pipeline_class=QuickCompiler, **OPTIONS)
 
-_ENTRIES_AND_MOVES: set[Any] = set()
+_ENTRIES_AND_MOVES: set[Dispatcher] = set()
 
 
 def kernel(function: Function) -> Function:
@@ -75,7 +72,7 @@ def move(function: Function) -> Function:
 def needs_compiler(function: Function) -> Function:
     """Mark a kernel that cannot run as plain Python."""
 
-    def refuse(*_: Any) -> None:
+    def refuse(*_: object) -> None:
         raise RuntimeError(
             "The Gibbs sampler is compiled code, and NUMBA_DISABLE_JIT has turned the compiler off. Unset "
             "that variable before Python starts, or pass method='nuts'."
@@ -86,21 +83,7 @@ def needs_compiler(function: Function) -> Function:
 
 def address_of(function: Any, signature: Any) -> int:
     """Compile a function and locate it. A function passed as an argument would defeat the cache."""
-    if INTERPRETED:
-        return 0
-    function.compile(signature)
-    result = function.overloads[signature.args]
-    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
-
-
-def _call(context: Any, builder: Any, address: Any, signature: Any, arguments: list[Any]) -> Any:
-    """Emit a call by address. An exception in the callee leaves the caller too, as in a call by name."""
-    convention, returned, kinds = context.call_conv, signature.return_type, signature.args
-    pointer = builder.inttoptr(address, convention.get_function_type(returned, kinds).as_pointer())
-    status, result = convention.call_function(builder, pointer, returned, kinds, arguments)
-    with cgutils.if_unlikely(builder, status.is_error):
-        convention.return_status_propagate(builder, status)
-    return result
+    return 0 if INTERPRETED else compiled_address(function, signature)
 
 
 def caller(signature: Any) -> Any:
@@ -109,7 +92,7 @@ def caller(signature: Any) -> Any:
     @intrinsic
     def call(_: Any, address: Any, arguments: Any) -> Any:
         def generate(context: Any, builder: Any, __: Any, values: Any) -> Any:
-            return _call(context, builder, values[0], signature, cgutils.unpack_tuple(builder, values[1]))
+            return emit_call(context, builder, values[0], signature, cgutils.unpack_tuple(builder, values[1]))
 
         matches = tuple(arguments) == signature.args
         return signature.return_type(address, arguments), generate if matches else None
@@ -124,7 +107,7 @@ def _compiled_calls(_: Any, calls: Any, arguments: Any) -> Any:
         rest = cgutils.unpack_tuple(builder, values[1])
         for kinds, call in zip(calls, cgutils.unpack_tuple(builder, values[0], len(calls)), strict=True):
             address, own = cgutils.unpack_tuple(builder, call, 2)
-            _call(context, builder, address, numba.none(kinds[1], *arguments), [own, *rest])
+            emit_call(context, builder, address, numba.none(kinds[1], *arguments), [own, *rest])
         return context.get_dummy_value()
 
     return numba.none(calls, arguments), generate
@@ -145,9 +128,9 @@ class _Compilation(event.Listener):
     """Acts while one of our entries compiles. A prior takes only seconds, and others' code is not ours."""
 
     def __init__(self) -> None:
-        self._paused_for: Any = None
+        self._paused_for: Dispatcher | None = None
 
-    def on_start(self, started: Any) -> None:
+    def on_start(self, started: event.Event) -> None:
         function = started.data["dispatcher"]
         ours = str(function.__module__).startswith(__name__.removesuffix("jit"))
         if not (ours and function in _ENTRIES_AND_MOVES):
@@ -163,7 +146,7 @@ class _Compilation(event.Listener):
                 else "in every process: set NUMBA_CACHE_DIR to a writable folder to keep the code",
             )
 
-    def on_end(self, ended: Any) -> None:
+    def on_end(self, ended: event.Event) -> None:
         if ended.data["dispatcher"] is self._paused_for:
             self._paused_for = None
             gc.enable()

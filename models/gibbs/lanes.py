@@ -13,12 +13,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 from numpy.polynomial import Chebyshev, Polynomial
 
 from . import plain_lanes
 from .jit import INTERPRETED
+from .numba_internals import cgutils
 
 WIDTH = 8
 Lanes: TypeAlias = Any

@@ -12,14 +12,12 @@ from weakref import WeakKeyDictionary
 
 import joblib
 import numpy as np
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.dispatcher import Dispatcher
-from numba.core.registry import CPUDispatcher
 
 from ..gibbs.jit import INTERPRETED, OPTIONS, Function
+from ..gibbs.numba_internals import COUNT_REFERENCES, Dispatcher, RevisedDispatcher
 
 # Unlike our kernels, these may allocate: an exception needs that to carry a value.
-_OPTIONS = OPTIONS | {"nopython": True, "nogil": True, "_nrt": True}
+_OPTIONS = OPTIONS | {"nopython": True, "nogil": True, COUNT_REFERENCES: True}
 _FROZEN = (Number, str, tuple, np.ndarray, np.generic)
 _COMPILED_FROM: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 
@@ -47,21 +45,17 @@ def compiled(function: Function) -> Function:
     return cast(Function, OwnKernel(function, targetoptions=dict(_OPTIONS)))
 
 
-class OwnKernel(CPUDispatcher):
+class OwnKernel(RevisedDispatcher):
     """What `compiled` returns."""
 
-    def compile(self, sig: Any) -> Any:
-        with global_compiler_lock:
-            for function in _with_helpers(self, set()):
-                if _COMPILED_FROM.get(function) != (digest := source_digest(function)):
-                    _COMPILED_FROM[function] = digest
-                    function.recompile()
-            return super().compile(sig)
+    def revise(self) -> None:
+        for function in _with_helpers(self, set()):
+            if _COMPILED_FROM.get(function) != (digest := source_digest(function)):
+                _COMPILED_FROM[function] = digest
+                function.recompile()
 
-    def _reduce_states(self) -> dict[str, Any]:
-        # A worker that lives on keeps the first function that it was sent under each identifier.
-        states = super()._reduce_states()
-        return states | {"uuid": states["uuid"] + source_digest(self)}
+    def revision(self) -> str:
+        return source_digest(self)
 
 
 def source_digest(function: Any) -> str:

@@ -15,6 +15,7 @@ import pytest
 from numba.core.dispatcher import Dispatcher
 
 from shrinkzoo.models.gibbs import cache
+from shrinkzoo.models.gibbs.numba_internals import CheckedCache
 from shrinkzoo.models.priors.own_kernels import names_in
 from support import ROOT
 
@@ -69,7 +70,7 @@ def test_every_cached_function_watches_all_files_that_can_reach_its_code():
     functions, imports = cached_functions(), {}
     assert {function.__module__.split(".")[1] for function in functions} == {"models", "sparsify"}
     for function in functions:
-        assert isinstance(function._cache, cache._Cache), f"{function} has Numba's own cache"
+        assert isinstance(function._cache, CheckedCache), f"{function} has Numba's own cache"
         module = sys.modules[function.__module__]
         if module not in imports:
             imports[module] = imported_modules(module, set())
@@ -103,7 +104,8 @@ PACKAGE = {
 
 def test_an_upgrade_of_a_callee_or_a_constant_takes_effect_and_no_other_recompiles(tmp_path):
     own = {
-        f"models/gibbs/{name}": (ROOT / "models/gibbs" / name).read_text() for name in ("cache.py", "jit.py")
+        f"models/gibbs/{name}": (ROOT / "models/gibbs" / name).read_text()
+        for name in ("cache.py", "jit.py", "numba_internals.py")
     }
     for name, text in (PACKAGE | own).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
