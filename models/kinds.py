@@ -32,6 +32,12 @@ between the supported versions."""
 Point: TypeAlias = Mapping[str, NDArray[Any]]
 """Values of a graph's variables, by name."""
 
+Coords: TypeAlias = dict[str, Any]
+"""Labels by the name of their dim or coordinate, as PyMC and xarray take them."""
+
+Compiled: TypeAlias = Any
+"""A function that Numba compiles."""
+
 Label: TypeAlias = Any
 """A date as a user writes it, or any other label of an index."""
 

@@ -2,17 +2,19 @@
 
 from typing import Any
 
+from .kinds import Tensor
 
-def mark(variable: Any, note: Any) -> Any:
+
+def mark(variable: Tensor, note: object) -> Tensor:
     variable.tag.shrinkzoo = note
     return variable
 
 
-def note_on(variable: Any) -> Any:
+def note_on(variable: Tensor) -> Any:
     return getattr(variable.tag, "shrinkzoo", None)
 
 
-def take_mark(variable: Any) -> Any:
+def take_mark(variable: Tensor) -> Any:
     note = note_on(variable)
     mark(variable, None)
     return note

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from copy import copy
-from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
+from typing import ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..gibbs.loop import Arrays, Call
 from ..gibbs.record import Copy, record_copy
-from ..kinds import Floats, Integers, Point, Rng
+from ..kinds import Coords, Floats, Integers, Point, Rng
 from .parameter import Parameter
 
 Kind = TypeVar("Kind")
@@ -155,7 +155,7 @@ class Block:
         """How many numbers its variables have in one draw, beyond those in its rooms."""
         return 0
 
-    def coords(self) -> dict[str, Any]:
+    def coords(self) -> Coords:
         """Of the posterior, beside the model's own."""
         return {}
 

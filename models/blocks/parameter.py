@@ -22,7 +22,7 @@ class Parameter:
     upper: Any = None
 
     @classmethod
-    def of(cls, variable: Tensor, bounds: tuple[Any, Any] | None = None) -> "Parameter":
+    def of(cls, variable: Tensor, bounds: tuple[Tensor, Tensor] | None = None) -> "Parameter":
         model = pm.modelcontext(None)
         transform = getattr(model.rvs_to_transforms[variable], "name", None)
         known = {None: (None, None), "log": (0.0, None), "logodds": (0.0, 1.0)}

@@ -1,26 +1,25 @@
 """The conjugate VAR as a PyMC model."""
 
-from typing import Any
-
 import pymc as pm
 
 from ..conjugate.extremes import find_extremes
 from ..conjugate.fit import fit_posterior
 from ..data.identities import check_identities
 from ..forms import Conjugate
+from ..kinds import Label, Table
 from ..priors.minnesota import Minnesota
 from .recipe import ConjugateRecipe, empty_model, guard, seal
 
 
 def conjugate_var(
-    data: Any,
+    data: Table,
     lags: int,
     *,
     prior: Minnesota = Minnesota(),  # noqa: B008
-    exog: Any = None,
+    exog: Table = None,
     intercept: bool = True,
     standardize: bool = True,
-    extreme_dates: Any = None,
+    extreme_dates: Label = None,
 ) -> pm.Model:
     """A VAR with constant coefficients and covariance, under the conjugate Minnesota prior.
 

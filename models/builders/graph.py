@@ -1,7 +1,6 @@
 """A regression or VAR as a list of blocks, each of which adds its part to the PyMC graph."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -21,7 +20,7 @@ from ..data import Design
 from ..data.identities import check_identities, rough_error_sds
 from ..data.levels import as_the_prior_sees
 from ..forms.gibbs_form import GibbsForm, Graph
-from ..kinds import Floats, Tensor
+from ..kinds import Coords, Floats, Tensor
 from ..priors import Prior
 from .recipe import Recipe, empty_model, guard, seal
 from .restrictions import restrictions_of
@@ -54,7 +53,7 @@ def build(
     check_increments(increments)
     if rounding is not None and rounding != 0:
         check_number(rounding, "rounding, unless 0,")
-    coords: dict[str, Any] = {"time": design.time, "coefficient": design.labels}
+    coords: Coords = {"time": design.time, "coefficient": design.labels}
     if design.kind == "var":
         coords["variable"] = design.variables
     coords |= form.coords(design) | gap_dims(design)

@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 
 from ..graphs import Function, downstream_of, random_point
+from ..kinds import Floats, Tensor
 from ..marks import note_on
 from .recipe import DIGEST, Recipe
 
@@ -18,17 +19,17 @@ class Origin(NamedTuple):
     recipe: Any
     variables: frozenset[str]
     """The names that the builder made."""
-    fixed: dict[str, Any]
+    fixed: dict[str, Floats]
     """The values of those of its random variables that ``pm.do`` or ``pm.observe`` has set."""
 
-    def own(self, variables: list[Any]) -> list[Any]:
+    def own(self, variables: list[Tensor]) -> list[Tensor]:
         return [variable for variable in variables if variable.name in self.variables]
 
-    def added(self, variables: list[Any]) -> list[Any]:
+    def added(self, variables: list[Tensor]) -> list[Tensor]:
         return [variable for variable in variables if variable.name not in self.variables]
 
     @property
-    def added_terms(self) -> list[Any]:
+    def added_terms(self) -> list[Tensor]:
         """The user's potentials and likelihoods."""
         return self.added([*self.model.potentials, *self.model.observed_RVs])
 

@@ -4,7 +4,6 @@ import re
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -19,7 +18,7 @@ from ..conjugate.hierarchy import Hierarchy
 from ..conjugate.posterior import Posterior
 from ..data import Design
 from ..forms import Conjugate, GibbsForm
-from ..kinds import Floats, Tensor
+from ..kinds import Coords, Floats, Tensor
 from ..marks import mark
 from ..priors.base import Coefficients
 from ..priors.minnesota import Minnesota
@@ -34,7 +33,7 @@ class Recipe:
     form: GibbsForm
     design: Design
     rounding: Floats  # (T, M), in the user's units
-    coords: dict[str, Any]
+    coords: Coords
     blocks: tuple[Block, ...]
     """In the order in which they are loaded and moved."""
     volatility: Volatility
@@ -89,7 +88,7 @@ class ConjugateRecipe:
         return self.posterior.design
 
 
-def empty_model(coords: dict[str, Any]) -> pm.Model:
+def empty_model(coords: Coords) -> pm.Model:
     """A model whose dims cannot be resized. PyMC would otherwise redraw what lies on a dim of dates."""
     model = pm.Model(model=None)
     for dim, labels in coords.items():

@@ -1,7 +1,7 @@
 """Regressions of one series."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import pymc as pm
 
@@ -11,13 +11,14 @@ from ..components.volatility import StochasticVolatility, Volatility
 from ..data import regression_design
 from ..data.levels import is_standardized
 from ..forms import Structural
+from ..kinds import Table
 from ..priors import Horseshoe, Prior
 from .graph import build
 
 
 def tvp_regression(
-    y: Any,
-    X: Any = None,
+    y: Table,
+    X: Table = None,
     *,
     prior: Prior = Horseshoe(),
     drift_prior: Prior | None = None,
@@ -97,8 +98,8 @@ def tvp_regression(
 
 
 def regression(
-    y: Any,
-    X: Any = None,
+    y: Table,
+    X: Table = None,
     *,
     prior: Prior = Horseshoe(),
     volatility: Volatility = StochasticVolatility(),

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data import Design
+from ..kinds import Tensor
 from ..priors import PriorKernel, Ridge, Scope
 
 Marks = NDArray[np.bool_]
@@ -24,7 +25,7 @@ class Zero(Ridge):
     def __repr__(self) -> str:
         return "Zero()"
 
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         return 0.0 * scope.normal(0.0)
 
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:
@@ -45,7 +46,7 @@ class Restrictions(NamedTuple):
         return {name: marks for name, marks in self._asdict().items() if marks.any()}
 
 
-def restrictions_of(design: Design, zeros: Any, unshrunk: Any, drifting: bool) -> Restrictions:
+def restrictions_of(design: Design, zeros: object, unshrunk: object, drifting: bool) -> Restrictions:
     zeros, unshrunk = _patterns(zeros, "zeros"), _patterns(unshrunk, "unshrunk")
     steady = [pattern.removesuffix(_DRIFT) for pattern in zeros if pattern.endswith(_DRIFT)]
     if steady and not drifting:

@@ -12,6 +12,7 @@ from ..components.volatility import StochasticVolatility, Volatility
 from ..data.assembly import Known
 from ..data.levels import checked_means, is_standardized
 from ..forms import FORMS, GibbsForm
+from ..kinds import Table
 from ..priors import Horseshoe, Prior
 from ..priors.minnesota import IndependentMinnesota, Minnesota
 from .graph import build
@@ -44,10 +45,10 @@ def _centred(prior: Prior | Minnesota, own_lag_mean: Any) -> tuple[Prior, Any]:
 
 
 def tvp_var(
-    data: Any,
+    data: Table,
     lags: int,
     *,
-    exog: Any = None,
+    exog: Table = None,
     form: str = "structural",
     prior: Prior | Minnesota = Horseshoe(),
     drift_prior: Prior | None = None,
@@ -65,7 +66,7 @@ def tvp_var(
     zeros: str | Sequence[str] | None = None,
     unshrunk: str | Sequence[str] | None = None,
     aggregate: Mapping[str, str] | None = None,
-    levels: Any = None,
+    levels: Table = None,
     transformations: Mapping[str, Any] | None = None,
     factors: int = 1,
     increments: DynamicTripleGamma | None = None,
@@ -150,10 +151,10 @@ def tvp_var(
 
 
 def var(
-    data: Any,
+    data: Table,
     lags: int,
     *,
-    exog: Any = None,
+    exog: Table = None,
     form: str = "structural",
     prior: Prior | Minnesota = Horseshoe(),
     covariance_prior: Prior | None = None,
@@ -167,7 +168,7 @@ def var(
     zeros: str | Sequence[str] | None = None,
     unshrunk: str | Sequence[str] | None = None,
     aggregate: Mapping[str, str] | None = None,
-    levels: Any = None,
+    levels: Table = None,
     transformations: Mapping[str, Any] | None = None,
     factors: int = 1,
 ) -> pm.Model:

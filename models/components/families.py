@@ -1,33 +1,34 @@
 """The likelihoods that are Gaussian in their predictor, given an auxiliary variable for each observation."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pymc as pm
+from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.special import expit, gammaln
 
 from ..gibbs import auxiliary
 from ..gibbs.observations import Observations
-from ..kinds import Floats, Rng
+from ..kinds import Compiled, Floats, Rng, Tensor
 from .links import log_odds_of, log_of
 
 
 class Family(ABC):
     """Its methods take the observations of one likelihood."""
 
-    distribution: ClassVar[Any]
+    distribution: ClassVar[type[pm.Distribution]]
     gaussian: ClassVar[bool] = True
     """If not, its coefficients can be sparsified, but not sampled by the compiled moves."""
     copies: ClassVar[int] = 0
     """How many normal errors say as much of the dispersion as one observation does."""
-    augment: ClassVar[Any] = staticmethod(auxiliary.as_they_are)
+    augment: ClassVar[Compiled] = staticmethod(auxiliary.as_they_are)
     """Draws the auxiliary variables. Like `errors`, it is an `entry` of the type ``observations.FAMILY``."""
-    errors: ClassVar[Any] = staticmethod(auxiliary.weighted_errors)
+    errors: ClassVar[Compiled] = staticmethod(auxiliary.weighted_errors)
 
     @abstractmethod
-    def parts(self, *parameters: Any) -> tuple[Any, Any, Any]:
+    def parts(self, *parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The predictor, the dispersion and the shape, from the inputs of PyMC's random variable."""
 
     @abstractmethod
@@ -38,14 +39,14 @@ class Family(ABC):
         """Fisher's, about the predictor."""
 
     @abstractmethod
-    def draw(self, rng: Rng, seen: Observations) -> Any:
+    def draw(self, rng: Rng, seen: Observations) -> ArrayLike:
         """New responses."""
 
 
 class Normal(Family):
     distribution, copies = pm.Normal, 1
 
-    def parts(self, *parameters: Any) -> tuple[Any, Any, Any]:
+    def parts(self, *parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         mean, sd = parameters
         return mean, sd.astype("float64") ** 2, np.inf  # The shape is that of Student's t.
 
@@ -55,15 +56,15 @@ class Normal(Family):
     def information(self, seen: Observations) -> Floats:
         return 1 / seen.dispersion
 
-    def draw(self, rng: Rng, seen: Observations) -> Any:
+    def draw(self, rng: Rng, seen: Observations) -> ArrayLike:
         return rng.normal(seen.predictor, np.sqrt(seen.dispersion))
 
 
-class StudentT(Family):
+class Student(Family):
     distribution, copies = pm.StudentT, 1
     augment = staticmethod(auxiliary.gamma_precisions)
 
-    def parts(self, *parameters: Any) -> tuple[Any, Any, Any]:
+    def parts(self, *parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         nu, mean, scale = parameters
         return mean, scale.astype("float64") ** 2, nu
 
@@ -73,7 +74,7 @@ class StudentT(Family):
     def information(self, seen: Observations) -> Floats:
         return (seen.shape + 1) / (seen.shape + 3) / seen.dispersion
 
-    def draw(self, rng: Rng, seen: Observations) -> Any:
+    def draw(self, rng: Rng, seen: Observations) -> ArrayLike:
         return seen.predictor + np.sqrt(seen.dispersion) * rng.standard_t(seen.shape)
 
 
@@ -86,7 +87,7 @@ class AsymmetricLaplace(Family):
     distribution, copies = pm.AsymmetricLaplace, 2
     augment, errors = staticmethod(auxiliary.exponential_mixture), staticmethod(auxiliary.root_losses)
 
-    def parts(self, *parameters: Any) -> tuple[Any, Any, Any]:
+    def parts(self, *parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         b, kappa, location = parameters
         return location, 1 / b.astype("float64"), kappa
 
@@ -100,7 +101,7 @@ class AsymmetricLaplace(Family):
     def information(self, seen: Observations) -> Floats:
         return seen.dispersion**-2.0
 
-    def draw(self, rng: Rng, seen: Observations) -> Any:
+    def draw(self, rng: Rng, seen: Observations) -> ArrayLike:
         up, down = rng.standard_exponential((2, len(seen.y)))
         return seen.predictor + seen.dispersion * (up / seen.shape - down * seen.shape)
 
@@ -122,7 +123,7 @@ class Logistic(Family):
 class Binomial(Logistic):
     distribution, augment = pm.Binomial, staticmethod(auxiliary.binomial)
 
-    def parts(self, *parameters: Any) -> tuple[Any, Any, Any]:
+    def parts(self, *parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         trials, p = parameters
         return log_odds_of(p), 1.0, trials
 
@@ -135,14 +136,14 @@ class Binomial(Logistic):
     def information(self, seen: Observations) -> Floats:
         return seen.shape * expit(seen.predictor) * expit(-seen.predictor)
 
-    def draw(self, rng: Rng, seen: Observations) -> Any:
+    def draw(self, rng: Rng, seen: Observations) -> ArrayLike:
         return rng.binomial(seen.shape.astype(int), expit(seen.predictor))
 
 
 class Bernoulli(Binomial):
     distribution = pm.Bernoulli
 
-    def parts(self, *parameters: Any) -> tuple[Any, Any, Any]:
+    def parts(self, *parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         return super().parts(1.0, *parameters)
 
 
@@ -151,7 +152,7 @@ class NegativeBinomial(Logistic):
 
     distribution, augment = pm.NegativeBinomial, staticmethod(auxiliary.negative_binomial)
 
-    def parts(self, *parameters: Any) -> tuple[Any, Any, Any]:
+    def parts(self, *parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         alpha, p = parameters
         return -log_odds_of(p), 1.0, alpha
 
@@ -164,14 +165,14 @@ class NegativeBinomial(Logistic):
     def information(self, seen: Observations) -> Floats:
         return seen.shape * expit(seen.predictor)
 
-    def draw(self, rng: Rng, seen: Observations) -> Any:
+    def draw(self, rng: Rng, seen: Observations) -> ArrayLike:
         return rng.negative_binomial(seen.shape, expit(-seen.predictor))
 
 
 class Poisson(Family):
     distribution, gaussian = pm.Poisson, False
 
-    def parts(self, *parameters: Any) -> tuple[Any, Any, Any]:
+    def parts(self, *parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         return log_of(*parameters), 1.0, 1.0
 
     def log_density(self, seen: Observations) -> Floats:
@@ -180,8 +181,8 @@ class Poisson(Family):
     def information(self, seen: Observations) -> Floats:
         return np.exp(seen.predictor)
 
-    def draw(self, rng: Rng, seen: Observations) -> Any:
+    def draw(self, rng: Rng, seen: Observations) -> ArrayLike:
         return rng.poisson(np.exp(seen.predictor))
 
 
-FAMILIES = (Normal(), StudentT(), AsymmetricLaplace(), Bernoulli(), Binomial(), NegativeBinomial(), Poisson())
+FAMILIES = (Normal(), Student(), AsymmetricLaplace(), Bernoulli(), Binomial(), NegativeBinomial(), Poisson())

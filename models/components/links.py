@@ -1,7 +1,6 @@
 """Undo a link function in a PyTensor graph. Done in numbers, it would overflow or lose the tails."""
 
 from collections.abc import Callable
-from typing import Any
 
 import pytensor.tensor as pt
 from pytensor import scalar
@@ -11,15 +10,17 @@ from pytensor.tensor.elemwise import DimShuffle
 from pytensor.tensor.exceptions import NotScalarConstantError
 from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
 
+from ..kinds import Tensor
+
 _MOVES = (ViewOp, DimShuffle, Subtensor, AdvancedSubtensor, pt.basic.Alloc)
 
 
-def _operands(x: Any, operation: type) -> list[Any]:
+def _operands(x: Tensor, operation: type) -> list[Tensor]:
     found = x.owner and isinstance(getattr(x.owner.op, "scalar_op", None), operation)
     return list(x.owner.inputs) if found else []
 
 
-def _beneath_moves(undo: Callable[[Any], Any], x: Any) -> Any | None:
+def _beneath_moves(undo: Callable[[Tensor], Tensor], x: Tensor) -> Tensor | None:
     """If x only rearranges another variable's elements, undo that one and rearrange the outcome."""
     if inner := _operands(x, scalar.Identity):
         return undo(inner[0])
@@ -29,14 +30,14 @@ def _beneath_moves(undo: Callable[[Any], Any], x: Any) -> Any | None:
     return x.owner.op(undo(source), *rest)
 
 
-def _is_one(x: Any) -> bool:
+def _is_one(x: Tensor) -> bool:
     try:
         return bool(pt.get_underlying_scalar_constant_value(x) == 1)
     except NotScalarConstantError:
         return False
 
 
-def log_of(x: Any) -> Any:
+def log_of(x: Tensor) -> Tensor:
     if (moved := _beneath_moves(log_of, x)) is not None:
         return moved
     if power := _operands(x, scalar.Exp):
@@ -48,7 +49,7 @@ def log_of(x: Any) -> Any:
     return pt.log(x.astype("float64"))
 
 
-def _with_logs_undone(x: Any) -> Any:
+def _with_logs_undone(x: Tensor) -> Tensor:
     if (moved := _beneath_moves(_with_logs_undone, x)) is not None:
         return moved
     if argument := _operands(x, scalar.Log):
@@ -58,7 +59,7 @@ def _with_logs_undone(x: Any) -> Any:
     return x
 
 
-def log_odds_of(p: Any) -> Any:
+def log_odds_of(p: Tensor) -> Tensor:
     if (moved := _beneath_moves(log_odds_of, p)) is not None:
         return moved
     if argument := _operands(p, scalar.Sigmoid):
@@ -72,5 +73,5 @@ def log_odds_of(p: Any) -> Any:
     return pt.log(p) - pt.log1p(-p)
 
 
-def _same(one: Any, other: Any) -> bool:
+def _same(one: Tensor, other: Tensor) -> bool:
     return (_is_one(one) and _is_one(other)) or equal_computations([one], [other])

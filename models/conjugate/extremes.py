@@ -1,12 +1,12 @@
 """A few named dates whose errors are larger by learned factors (Lenza and Primiceri 2022)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..components.errors.law import decayed
-from ..kinds import Integers
+from ..kinds import Integers, Label, Tensor
 from ..notices import DataWarning, warn
 from ..periods import describe, locate, side
 
@@ -21,7 +21,7 @@ class Extremes(NamedTuple):
     positions: Integers  # Ascending, among the fitted dates.
     n_dates: int
 
-    def error_scale(self, scales: Any, decay: Any) -> Any:
+    def error_scale(self, scales: Tensor, decay: Tensor) -> Tensor:
         """Of every date: 1 up to the first that is named, and then what is left of the latest one's."""
         dates = np.arange(self.n_dates)
         latest = np.maximum(self.positions.searchsorted(dates, side="right") - 1, 0)
@@ -34,7 +34,7 @@ class Extremes(NamedTuple):
         return self.positions[np.isin(self.positions + 1, [*self.positions, self.n_dates])]
 
 
-def find_extremes(time: pd.Index, labels: Any) -> Extremes | None:
+def find_extremes(time: pd.Index, labels: Label) -> Extremes | None:
     """Dates after the sample are left out, so that one model serves every origin of a backtest."""
     if labels is None:
         return None

@@ -15,7 +15,7 @@ TIGHTNESSES = np.geomspace(1e-3, 1e2, 16)
 """Where a search begins."""
 
 
-class Reduced(NamedTuple):
+class ReducedRows(NamedTuple):
     """A few rows with the cross products of the first dates'."""
 
     rows: Floats
@@ -39,7 +39,7 @@ class Posterior:
     initial_observation: float | None = None
     error_scale: Floats | None = None
     """Multiplies each date's standard deviations."""
-    reduced: Reduced | None = None
+    reduced: ReducedRows | None = None
 
     @cached_property
     def extra_rows(self) -> Floats:
@@ -154,10 +154,10 @@ class Posterior:
         )
 
 
-def reduce_rows(posterior: Posterior, stop: int | None) -> Reduced:
+def reduce_rows(posterior: Posterior, stop: int | None) -> ReducedRows:
     """Of the dates before `stop`, for many posteriors that differ in their hyperparameters."""
     rows = posterior.rows[:stop]
-    return Reduced(linalg.qr(rows, mode="r")[0][: rows.shape[1]] if len(rows) else rows, len(rows))
+    return ReducedRows(linalg.qr(rows, mode="r")[0][: rows.shape[1]] if len(rows) else rows, len(rows))
 
 
 def _stacked(triangle: Floats, rows: Floats) -> Floats:

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ..calendars import with_calendar
-from ..kinds import Floats, Integers
+from ..kinds import Coords, Floats, Index, Integers
 from ..periods import future
 from .aggregates import Aggregate
 from .gaps import Gaps
@@ -128,7 +128,7 @@ class Design:
         blocks = [cells[self.lags - lag : len(cells) - lag] for lag in [*range(1, self.lags + 1), 0]]
         return np.hstack(blocks)[:, : len(self.columns) - self.first_lag]
 
-    def series_with(self, missing: Floats, index: Any = slice(None)) -> Floats:
+    def series_with(self, missing: Floats, index: Index = slice(None)) -> Floats:
         """Part of the `series` for each of some draws (..., gaps) of its missing values."""
         absent, known = np.isnan(self.series), self.series[index]
         numbers = (absent.cumsum() - 1).reshape(absent.shape)[index]
@@ -217,7 +217,7 @@ class Design:
         pairs = zip(self.equation_index, self.column_index, strict=True)
         return tuple(f"{self.variables[i]} ~ {self.columns[j]}" for i, j in pairs)
 
-    def coefficient_coords(self) -> dict[str, Any]:
+    def coefficient_coords(self) -> Coords:
         """The coordinates along ``coefficient``, as xarray's ``coords=`` takes them."""
         regressors = [
             self.columns[j].removesuffix(f".L{lag}")

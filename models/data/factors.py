@@ -1,16 +1,16 @@
 """Principal components for a factor-augmented VAR."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..checks import check_count
+from ..kinds import Table
 from .inputs import as_table, check_finite, check_unique, check_varies
 
 
-def add_principal_components(data: Any, keep: str | Sequence[str], *, components: int = 3) -> pd.DataFrame:
+def add_principal_components(data: Table, keep: str | Sequence[str], *, components: int = 3) -> pd.DataFrame:
     """Keep some series, and replace all the others by their leading principal components.
 
     The other series are standardised first. In a backtest, call this on each training sample, so that the

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kinds import Floats
+from ..kinds import Flags, Floats, Integers
 from ..notices import DataWarning, warn
 from .design import Design
 
@@ -124,7 +124,7 @@ def _best_half(x: Floats, y: Floats) -> Any:
         worst = error[rows[-1]]
 
 
-def _terms(design: Design, i: int, rows: Any = None) -> str:
+def _terms(design: Design, i: int, rows: Flags | Integers | None = None) -> str:
     """The columns in the identity of variable `i`, at the fewest lags that come as close as all do."""
     fits = []
     for lags in range(design.lags + 1):
@@ -139,7 +139,7 @@ def _terms(design: Design, i: int, rows: Any = None) -> str:
     return ", ".join(repr(names[j]) for j in sorted(largest))
 
 
-def _warn(design: Design, i: int, extent: str, rows: Any) -> None:
+def _warn(design: Design, i: int, extent: str, rows: Flags | Integers | None) -> None:
     warn(
         DataWarning,
         f"{design.variables[i]!r} is nearly an identity: it is a linear combination of "

@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..calendars import calendar_of, with_calendar
+from ..kinds import Label
 from ..periods import check_order, describe, without_zone
 from ..readers.frames import from_foreign
 from ..spacing import stamps
@@ -34,7 +35,7 @@ class Table(NamedTuple):
         return with_calendar(self.time, self.calendar)
 
 
-def as_table(data: Any, argument: str, prefix: str, *, end: Any = None) -> Table:
+def as_table(data: Any, argument: str, prefix: str, *, end: Label = None) -> Table:
     """Convert a frame, series, array or xarray object; unnamed columns become ``prefix0``, ``prefix1``...
 
     ``end`` is the last date of a fitted sample that the rows must line up with, across a change of clocks.
@@ -162,7 +163,7 @@ def check_unique(names: tuple[str, ...], argument: str) -> None:
             raise ValueError(f"The name {name!r} is a duplicate in {argument}. Rename or drop one column.")
 
 
-def as_dates(index: pd.Index, argument: str, end: Any = None) -> pd.Index:
+def as_dates(index: pd.Index, argument: str, end: Label = None) -> pd.Index:
     """Check an index, and return it as periods, integers, or naive timestamps with any frequency."""
     dates = with_calendar(_storable(index, argument, end), calendar_of(index))
     check_order(dates, argument)
@@ -173,7 +174,7 @@ def _plain(dates: pd.Index) -> pd.Index:
     return pd.Index(stamps(dates).to_numpy(), name="time")
 
 
-def _storable(index: pd.Index, argument: str, end: Any) -> pd.Index:
+def _storable(index: pd.Index, argument: str, end: Label) -> pd.Index:
     """Naive timestamps or integers, which netCDF can store."""
     index = stamps(index)
     if index.inferred_type in ("date", "datetime"):

@@ -36,7 +36,7 @@ def own_lag_means(means: Any, variables: tuple[str, ...]) -> Floats:
     return np.array([means.get(name, 0.0) for name in variables])
 
 
-def is_standardized(standardize: Any) -> bool:
+def is_standardized(standardize: object) -> bool:
     """An argument ``standardize`` of the builders that take `BY_RESIDUALS`."""
     if isinstance(standardize, bool | np.bool_):
         return bool(standardize)
@@ -63,7 +63,7 @@ def residual_spreads(design: Design) -> Floats:
     return spreads
 
 
-def as_the_prior_sees(design: Design, standardize: Any, own_lag_mean: Any = 0.0) -> Design:
+def as_the_prior_sees(design: Design, standardize: object, own_lag_mean: Any = 0.0) -> Design:
     """The design with those means, and with scales to suit."""
     means, size = own_lag_means(own_lag_mean, design.variables), len(design.variables)
     centred = replace(design, own_lag_mean=means)

@@ -12,8 +12,8 @@ import xarray as xr
 from ..components.volatility import Law
 from ..data.assembly import var_design
 from ..data.design import Design, SameDate
-from ..kinds import Floats, Integers, Read
-from .system import Sources
+from ..kinds import Floats, Integers, Read, Table
+from .system import Root, Sources
 
 
 class Integration(Enum):
@@ -54,7 +54,7 @@ class Form(ABC):
         """Their log variances then follow the series' wherever those are handled together."""
         return self.error_matrix == "loading"
 
-    def design(self, data: Any, lags: int, **options: Any) -> Design:
+    def design(self, data: Table, lags: int, **options: Any) -> Design:
         return var_design(data, lags, form=self.name, same_date=self.same_date, **options)
 
     @abstractmethod
@@ -74,15 +74,15 @@ class Form(ABC):
         """For one draw, the correlation (M, M) of the standardised errors, or their loadings on factors."""
         return np.eye(len(design.variables))
 
-    def error_root(self, read: Read) -> Any:
+    def error_root(self, read: Read) -> Root:
         """What `errors` needs that is the same at every date."""
         return None
 
     @abstractmethod
-    def errors(self, terms: Floats | None, sd: Floats, root: Any) -> tuple[Floats | None, Floats]:
+    def errors(self, terms: Floats | None, sd: Floats, root: Root) -> tuple[Floats | None, Floats]:
         """A `System`'s mixing and impact, from any lag-0 terms (S, M, M - 1) and the errors' sds (S, any)."""
 
-    def error_sources(self, terms: Floats | None, identity: Floats, root: Any) -> Sources:
+    def error_sources(self, terms: Floats | None, identity: Floats, root: Root) -> Sources:
         """The same errors apart from their sds. ``identity`` is (S, M, M)."""
         return Sources.independent(self.errors(terms, identity.sum(axis=2), root)[1])
 

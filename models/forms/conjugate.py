@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -18,11 +17,11 @@ from ..conjugate.hierarchy import Hierarchy
 from ..conjugate.minnesota import level_rows
 from ..conjugate.posterior import Posterior
 from ..data.design import Design
-from ..kinds import Floats, Read
+from ..kinds import Coords, Floats, Read, Tensor
 from ..priors.minnesota import HYPERPRIORS
 from .base import Form, Integration, Recovered
 from .recovery import values_of
-from .system import invert_unit_triangle
+from .system import Root, invert_unit_triangle
 
 
 class _InThePrecision(Law):
@@ -41,7 +40,7 @@ class Conjugate(Form):
     name = "conjugate"
     error_matrix = "precision"
 
-    def coords(self, design: Design) -> dict[str, Any]:
+    def coords(self, design: Design) -> Coords:
         return {
             "time": design.time,
             "variable": design.variables,
@@ -50,7 +49,9 @@ class Conjugate(Form):
             "coefficient": design.labels,
         }
 
-    def graph(self, posterior: Posterior, hierarchy: Hierarchy | None, guarded: Callable[[Any], Any]) -> None:
+    def graph(
+        self, posterior: Posterior, hierarchy: Hierarchy | None, guarded: Callable[[Tensor], Tensor]
+    ) -> None:
         """Add the prior and the likelihood to the model in context."""
         design, dummies, scale = posterior.design, pt.as_tensor(posterior.dummies), None
         variables, columns = len(design.variables), design.n_common
@@ -123,13 +124,13 @@ class Conjugate(Form):
     def volatility(self, law: Law) -> Law:
         return _InThePrecision(law.name, law.mean, prefixes=())
 
-    def error_root(self, read: Read) -> Any:
+    def error_root(self, read: Read) -> Root:
         # Factoring in reverse order gives precision = G'G with G lower triangular; the root is G^-1.
         lower = np.linalg.cholesky(read("precision")[:, ::-1, ::-1])[:, ::-1, ::-1].mT
         diagonal = np.diagonal(lower, axis1=1, axis2=2)
         return invert_unit_triangle(-lower / diagonal[:, :, None]) / diagonal[:, None, :]
 
-    def errors(self, terms: Floats | None, sd: Floats, root: Any) -> tuple[Floats | None, Floats]:
+    def errors(self, terms: Floats | None, sd: Floats, root: Root) -> tuple[Floats | None, Floats]:
         return None, root
 
     def error_variables(self) -> dict[str, tuple[str, ...]]:
@@ -144,7 +145,7 @@ def _as_it_is(values: Floats, chain: int, draws: slice, rows: slice) -> Floats:
     return values[chain, draws, rows]
 
 
-def _learned_dummies(hierarchy: Hierarchy) -> Any:
+def _learned_dummies(hierarchy: Hierarchy) -> Tensor:
     """``Posterior.dummies``, of hyperparameters that are added to the model in context."""
     base = hierarchy.base
     values = {name: getattr(base, name) for name in HYPERPRIORS}
@@ -160,14 +161,14 @@ def _learned_dummies(hierarchy: Hierarchy) -> Any:
     return pt.linalg.cholesky(stacked.T @ stacked).T
 
 
-def _error_scale(extremes: Extremes) -> Any:
+def _error_scale(extremes: Extremes) -> Tensor:
     scales, decay = pm.Pareto(SCALES, 1.0, 1.0, dims="extreme_date"), pm.Beta(DECAY, *DECAY_PRIOR)
     return pm.Deterministic(SCALE, extremes.error_scale(scales, decay), dims="time")
 
 
 def bartlett_parts(precision: Floats, scale_root: Floats) -> dict[str, Floats]:
     """Of the lower triangular B for which ``scale_root precision scale_root'`` is B'B, as in the graph."""
-    factor: Any = np.linalg.cholesky((scale_root @ precision @ scale_root.T)[:, ::-1, ::-1])[:, ::-1, ::-1].mT
+    factor = np.linalg.cholesky((scale_root @ precision @ scale_root.T)[:, ::-1, ::-1])[:, ::-1, ::-1].mT
     below = (
         {"bartlett_lower": factor[:, *np.tril_indices(len(scale_root), -1)]} if len(scale_root) > 1 else {}
     )

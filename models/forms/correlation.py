@@ -1,7 +1,6 @@
 """The errors have a constant correlation matrix, so that the order of the variables does not matter."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,12 +15,12 @@ from ..data.design import Design
 from ..gibbs import correlation
 from ..gibbs.loop import Arrays, Call
 from ..gibbs.state import aligned, round_up
-from ..kinds import Floats, Point, Read, Rng, Tensor
+from ..kinds import Coords, Floats, Point, Read, Rng, Tensor
 from ..priors.distributions import scaled_beta
 from .base import Integration
 from .coupling import Coupling
 from .gibbs_form import GibbsForm, Graph, observe_jointly
-from .system import Sources
+from .system import Root, Sources
 
 
 @dataclass(eq=False)
@@ -89,7 +88,7 @@ class Correlation(GibbsForm):
     def __post_init__(self) -> None:
         check_number(self.lkj_concentration, "lkj_concentration")
 
-    def coords(self, design: Design) -> dict[str, Any]:
+    def coords(self, design: Design) -> Coords:
         if len(names := design.variables) < 2:
             raise ValueError("form='correlation' needs two or more variables.")
         pairs = [f"{names[i]}, {names[j]}" for i, j in zip(*np.tril_indices(len(names), -1), strict=True)]
@@ -106,13 +105,13 @@ class Correlation(GibbsForm):
     def joining(self, design: Design, read: Read) -> Floats:
         return read("correlation")
 
-    def error_root(self, read: Read) -> Any:
+    def error_root(self, read: Read) -> Root:
         return np.linalg.cholesky(read("correlation"))
 
-    def errors(self, terms: Floats | None, sd: Floats, root: Any) -> tuple[Floats | None, Floats]:
+    def errors(self, terms: Floats | None, sd: Floats, root: Root) -> tuple[Floats | None, Floats]:
         return None, sd[:, :, None] * root
 
-    def error_sources(self, terms: Floats | None, identity: Floats, root: Any) -> Sources:
+    def error_sources(self, terms: Floats | None, identity: Floats, root: Root) -> Sources:
         return Sources(identity, root @ root.mT)
 
     def error_variables(self) -> dict[str, tuple[str, ...]]:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -14,14 +13,14 @@ from ..checks import check_count
 from ..components.volatility import Law
 from ..components.volatility.law import FACTOR, FACTOR_VARIANCE, LOADING
 from ..data.design import Design
-from ..kinds import Floats, Read, Tensor
+from ..kinds import Coords, Floats, Read, Tensor
 from ..priors.base import Shrinkage
 from ..priors.scope import Scope
 from .base import Integration
 from .coupling import Coupling
 from .gibbs_form import GibbsForm, Graph, observe_jointly
-from .loadings import PRIOR, Loadings
-from .system import Sources
+from .loadings import PRIOR, ThroughFactors
+from .system import Root, Sources
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Factor(GibbsForm):
     def __post_init__(self) -> None:
         check_count(self.factors, "factors", 1)
 
-    def coords(self, design: Design) -> dict[str, Any]:
+    def coords(self, design: Design) -> Coords:
         if (size := len(design.variables)) <= self.factors:
             raise ValueError(
                 f"form='factor' needs more variables than factors, got {size} and {self.factors}."
@@ -57,7 +56,7 @@ class Factor(GibbsForm):
         observe_jointly(graph, effects, "m,r", _draw, partial(_whiten, self.factors))
         first = len(design.labels) * (2 if graph.drifting else 1)
         loadings = Shrinkage(PRIOR, scope, first + np.arange(rows.size).reshape(shape))
-        return [block], Loadings(loadings, design.y_scale, graph.spread)
+        return [block], ThroughFactors(loadings, design.y_scale, graph.spread)
 
     def leave_one_out(self, drifting: bool) -> Integration:
         return Integration.OWN_DATE
@@ -68,10 +67,10 @@ class Factor(GibbsForm):
     def joining(self, design: Design, read: Read) -> Floats:
         return read(LOADING) / design.y_scale[:, None]
 
-    def error_root(self, read: Read) -> Any:
+    def error_root(self, read: Read) -> Root:
         return read(LOADING)
 
-    def errors(self, terms: Floats | None, sd: Floats, root: Any) -> tuple[Floats | None, Floats]:
+    def errors(self, terms: Floats | None, sd: Floats, root: Root) -> tuple[Floats | None, Floats]:
         """The Cholesky factor column by column, by Potter's update of the loadings, which cannot fail."""
         size = root.shape[1]
         left, impact = root * sd[:, None, size:], np.zeros((len(sd), size, size))
@@ -82,7 +81,7 @@ class Factor(GibbsForm):
             later -= column[..., None] * (own / (pivot + sd[:, i])[:, None])[:, None]
         return None, impact
 
-    def error_sources(self, terms: Floats | None, identity: Floats, root: Any) -> Sources:
+    def error_sources(self, terms: Floats | None, identity: Floats, root: Root) -> Sources:
         return Sources.independent(np.concatenate([identity, root], axis=2))
 
     def error_variables(self) -> dict[str, tuple[str, ...]]:

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -14,7 +14,7 @@ from ..blocks import Block
 from ..components.errors.block import Noise
 from ..components.volatility import Law, Volatility
 from ..data.design import Design
-from ..kinds import Floats, Tensor
+from ..kinds import Coords, Floats, Tensor
 from .base import Form, Recovered
 from .coupling import Coupling
 from .recovery import coefficients, paths
@@ -49,7 +49,7 @@ class Graph(NamedTuple):
 
 @dataclass(frozen=True)
 class GibbsForm(Form):
-    def coords(self, design: Design) -> dict[str, Any]:
+    def coords(self, design: Design) -> Coords:
         """The dims of the form's own variables. Data that the form cannot take are refused here."""
         return {}
 

@@ -34,7 +34,7 @@ _LARGE = 3_000_000  # Coefficients times dates, from which Python's part in a sw
 
 
 @dataclass(eq=False)
-class Loadings(Coupling):
+class ThroughFactors(Coupling):
     """The block of the coefficients holds their values and their prior, in the slots after its own."""
 
     loadings: Shrinkage = field()

@@ -1,7 +1,6 @@
 """Each equation also holds the earlier residuals of its date, so priors shrink reduced-form coefficients."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from ..kinds import Floats, Read
 from .base import Integration
 from .coupling import Coupling
 from .gibbs_form import GibbsForm, Graph, observe_independent
-from .system import invert_unit_triangle
+from .system import Root, invert_unit_triangle
 
 
 @dataclass(eq=False)
@@ -58,7 +57,7 @@ class Reduced(GibbsForm):
         # An equation's paths reach the later equations through its residual.
         return Integration.OWN_DATE if drifting else Integration.ALL_PATHS
 
-    def errors(self, terms: Floats | None, sd: Floats, root: Any) -> tuple[Floats | None, Floats]:
+    def errors(self, terms: Floats | None, sd: Floats, root: Root) -> tuple[Floats | None, Floats]:
         return None, sd[:, :, None] if terms is None else invert_unit_triangle(terms) * sd[:, None, :]
 
     def precision_given_others(

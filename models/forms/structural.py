@@ -4,7 +4,6 @@ A regression is the case of one equation.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 from ..blocks import Block, Window
 from ..components.coefficients import NORM
@@ -14,7 +13,7 @@ from ..kinds import Floats
 from .base import Integration
 from .coupling import Coupling
 from .gibbs_form import GibbsForm, Graph, observe_independent
-from .system import invert_unit_triangle
+from .system import Root, invert_unit_triangle
 
 
 class Independent(Coupling):
@@ -43,7 +42,7 @@ class Structural(GibbsForm):
     def leave_one_out(self, drifting: bool) -> Integration:
         return Integration.ALL_PATHS
 
-    def errors(self, terms: Floats | None, sd: Floats, root: Any) -> tuple[Floats | None, Floats]:
+    def errors(self, terms: Floats | None, sd: Floats, root: Root) -> tuple[Floats | None, Floats]:
         if terms is None:
             return None, sd[:, :, None]
         mixing = invert_unit_triangle(terms)

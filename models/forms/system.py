@@ -1,11 +1,14 @@
 """One date of any form as linear systems y = mixing @ slopes @ x + impact @ u, with u ~ N(0, I)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from ..kinds import Floats, Rows
+
+Root: TypeAlias = Any
+"""What joins the errors at every date: draws of a matrix, or None. Only its own form reads it."""
 
 
 class System(NamedTuple):

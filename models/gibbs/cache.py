@@ -11,8 +11,8 @@ import threading
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
+from ..kinds import Compiled
 from .numba_internals import CheckedCache, Dispatcher, has_cached_code, set_cache
 
 _KERNELS = Path(__file__).parent
@@ -66,7 +66,7 @@ def _report_unsaved(folder: str, error: OSError) -> None:
         )
 
 
-def cached(function: Any) -> Any:
+def cached(function: Compiled) -> Compiled:
     """Keep the machine code of a ``numba.njit`` function on disk."""
     if isinstance(function, Dispatcher):  # It is plain Python when the compiler is off.
         with suppress(RuntimeError, OSError):  # No writable folder, or no source: compile in every process.

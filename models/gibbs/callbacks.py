@@ -1,12 +1,11 @@
 """The signatures of what kernels call by address: a prior (see `PriorKernel`), an error model, or a move."""
 
-from typing import Any
-
 import numpy as np
 from numba import boolean, float64, none, typeof
 
 from .jit import caller
 from .loop import blank_arrays
+from .numba_internals import Signature
 from .state import Regression
 
 _RNG, _VECTOR, _MATRIX = typeof(np.random.default_rng(0)), float64[::1], float64[:, ::1]
@@ -26,7 +25,7 @@ parameter moves too. Neither may depend on the precisions before.
 call_scales = caller(SCALES)
 
 
-def _move_signature() -> Any:
+def _move_signature() -> Signature:
     """From records of the right types."""
     data, priors, state, work, rows, _ = blank_arrays(1)
     row, index = state.z, data.first

@@ -10,13 +10,19 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba import types
 from numba.extending import intrinsic
 
+from ..kinds import Compiled
 from .cache import cached
 from .numba_internals import (
     COUNT_REFERENCES,
+    Context,
     Dispatcher,
     QuickCompiler,
+    Signature,
+    Typed,
     cgutils,
     compiled_address,
     emit_call,
@@ -81,17 +87,19 @@ def needs_compiler(function: Function) -> Function:
     return cast(Function, refuse) if INTERPRETED else function
 
 
-def address_of(function: Any, signature: Any) -> int:
+def address_of(function: Compiled, signature: Signature) -> int:
     """Compile a function and locate it. A function passed as an argument would defeat the cache."""
     return 0 if INTERPRETED else compiled_address(function, signature)
 
 
-def caller(signature: Any) -> Any:
+def caller(signature: Signature) -> Compiled:
     """Make ``call(address, arguments)``, for kernels to call what `address_of` located."""
 
     @intrinsic
-    def call(_: Any, address: Any, arguments: Any) -> Any:
-        def generate(context: Any, builder: Any, __: Any, values: Any) -> Any:
+    def call(_: Context, address: types.Type, arguments: types.Type) -> Typed:
+        def generate(
+            context: Context, builder: ir.IRBuilder, __: Signature, values: list[ir.Value]
+        ) -> ir.Value:
             return emit_call(context, builder, values[0], signature, cgutils.unpack_tuple(builder, values[1]))
 
         matches = tuple(arguments) == signature.args
@@ -100,10 +108,10 @@ def caller(signature: Any) -> Any:
     return call
 
 
-def _compiled_calls(_: Any, calls: Any, arguments: Any) -> Any:
+def _compiled_calls(_: Context, calls: types.Type, arguments: types.Type) -> Typed:
     """`_plain_calls`, with the functions given by their addresses."""
 
-    def generate(context: Any, builder: Any, __: Any, values: Any) -> Any:
+    def generate(context: Context, builder: ir.IRBuilder, __: Signature, values: list[ir.Value]) -> ir.Value:
         rest = cgutils.unpack_tuple(builder, values[1])
         for kinds, call in zip(calls, cgutils.unpack_tuple(builder, values[0], len(calls)), strict=True):
             address, own = cgutils.unpack_tuple(builder, call, 2)

@@ -7,9 +7,10 @@ import hashlib
 import pickle
 from collections.abc import Callable, Hashable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
+from llvmlite import ir
 from numba.core import cgutils as cgutils
 from numba.core import event as event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
@@ -18,6 +19,13 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher as Dispatcher
 from numba.core.registry import CPUDispatcher
 from numba.core.serialize import dumps
+from numba.core.typing import Signature as Signature
+
+Context: TypeAlias = Any
+"""Numba's typing or target context."""
+
+Typed: TypeAlias = tuple[Signature, Callable[..., ir.Value] | None] | None
+"""What an intrinsic returns: its signature and the function that emits its code, or None for other types."""
 
 COUNT_REFERENCES = "_nrt"
 """The option of ``njit`` without which compiled code cannot allocate."""
@@ -38,14 +46,20 @@ class QuickCompiler(Compiler):
         return super().compile_extra(function)
 
 
-def compiled_address(function: Dispatcher, signature: Any) -> int:
+def compiled_address(function: Dispatcher, signature: Signature) -> int:
     """Compile a function, and locate its code in Numba's own calling convention."""
     function.compile(signature)
     result = function.overloads[signature.args]
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
 
-def emit_call(context: Any, builder: Any, address: Any, signature: Any, arguments: list[Any]) -> Any:
+def emit_call(
+    context: Context,
+    builder: ir.IRBuilder,
+    address: ir.Value,
+    signature: Signature,
+    arguments: list[ir.Value],
+) -> ir.Value:
     """Emit a call by address. An exception in the callee leaves the caller too, as in a call by name."""
     convention, returned, kinds = context.call_conv, signature.return_type, signature.args
     pointer = builder.inttoptr(address, convention.get_function_type(returned, kinds).as_pointer())
@@ -110,7 +124,7 @@ class CheckedCache(FunctionCache):
         self._cache_file = _Files(self.cache_path, f"{self._impl.filename_base}.{suffix}", stamp)
         self.report = report
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def save_overload(self, signature: Signature, result: Any) -> None:
         try:
             super().save_overload(signature, result)
         except OSError as error:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..kinds import Floats
 
@@ -21,10 +22,10 @@ def operations(width: int) -> dict[str, Callable[..., Any]]:
     """The operations on `width` lanes, by name."""
     index = np.arange(width)
 
-    def splat(value: Any) -> Any:
+    def splat(value: ArrayLike) -> Floats:
         return np.full(width, value, dtype=float).view(_Value)
 
-    def store(array: Floats, offset: int, value: Any) -> None:
+    def store(array: Floats, offset: int, value: Floats) -> None:
         array.reshape(-1)[offset : offset + width] = value
 
     return {

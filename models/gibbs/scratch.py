@@ -6,12 +6,14 @@ The moves share it, which keeps it in the processor's cache. Each names the rows
 import operator
 from typing import Any, NamedTuple
 
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from ..kinds import Floats
 from .jit import INTERPRETED
 from .lanes import WIDTH
+from .numba_internals import Context, Signature, Typed
 from .state import aligned, round_up
 
 ROWS = 8
@@ -49,12 +51,14 @@ def make_work(n_dates: int, n_regressors: int, n_local: int = 1, n_hyper: int = 
     )
 
 
-def _compiled_rows(_: Any, names: Any, rows: Any) -> Any:
+def _compiled_rows(_: Context, names: types.Type, rows: types.Type) -> Typed:
     """`_plain_rows`, which Numba cannot compile as it is written."""
     count, row = len(names.instance_class._fields), rows.copy(ndim=1)
     assert count <= ROWS, "Kernels check no bounds."
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: Context, builder: ir.IRBuilder, signature: Signature, values: list[ir.Value]
+    ) -> ir.Value:
         get = context.get_function(operator.getitem, row(rows, types.intp))
         views = [get(builder, (values[1], context.get_constant(types.intp, k))) for k in range(count)]
         return context.make_tuple(builder, signature.return_type, views)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, log_ndtr, logsumexp
 
-from ..components.families import AsymmetricLaplace, Family, Logistic, Normal, StudentT
+from ..components.families import AsymmetricLaplace, Family, Logistic, Normal, Student
 from ..gibbs.observations import Observations
 from ..kinds import Floats
 from .kernels import student_densities
@@ -30,7 +30,7 @@ def integrated_density(family: Family, seen: Observations, doubt: Uncertainty) -
 
 
 @integrated_density.register
-def _(family: Normal | StudentT, seen: Observations, doubt: Uncertainty) -> Floats:
+def _(family: Normal | Student, seen: Observations, doubt: Uncertainty) -> Floats:
     out = np.empty(len(seen.y))
     student_densities(seen.y - seen.predictor, *doubt, seen.shape, out)
     return out

@@ -10,7 +10,7 @@ import pymc as pm
 
 from ..blocks import Parameter
 from ..blocks.motion import Motion
-from ..kinds import Flags, Floats, Integers, Point, Tensor
+from ..kinds import Compiled, Flags, Floats, Integers, Point, Tensor
 from ..marks import mark
 from .scope import Scope
 
@@ -43,9 +43,9 @@ class PriorKernel:
         False if the log variance is not linear in those two but only a function of their weighted sum.
     """
 
-    draw: Any
-    density: Any
-    link: Any
+    draw: Compiled
+    density: Compiled
+    link: Compiled
     constants: tuple[float, ...] = ()
     global_powers: tuple[float, ...] = ()
     local_power: float = 1.0
@@ -107,7 +107,7 @@ class Prior(ABC):
         scope = Scope(name, self.features(Terms(lengths)), int(np.prod(lengths)), size)
         values = self.build(scope)
         variable = pm.Deterministic(name, values, dims=size.get("dims"))
-        shrinkage = Shrinkage(self, scope, np.arange(scope.count).reshape(lengths))
+        shrinkage = Shrinkage(self, scope, np.arange(np.prod(lengths)).reshape(lengths))
         mark(values, Coefficients(variable.name, (shrinkage,), np.zeros(lengths, int), level=variable.name))
         return variable
 
@@ -174,7 +174,7 @@ def refuse_unused(prior: Any, name: str, when: str) -> None:
         raise ValueError(f"{type(prior).__name__}'s {name} has no effect {when}.")
 
 
-def check_prior(prior: Any, name: str) -> None:
+def check_prior(prior: object, name: str) -> None:
     if not isinstance(prior, Prior):
         hint = " Call it, as in Horseshoe()." if isinstance(prior, type) else ""
         if type(prior).__name__ == "Minnesota":

@@ -6,7 +6,6 @@ written here. The second local parameter is the log of the exponential that make
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -14,7 +13,7 @@ import pymc as pm
 from ..checks import check_fields, check_flag, check_number, check_pair, optional
 from ..gibbs.draws import log_gamma_draw, logit_beta_density
 from ..gibbs.jit import entry, kernel
-from ..kinds import Floats, Rng
+from ..kinds import Floats, Rng, Tensor
 from .base import Prior, PriorKernel, Terms, refuse_unused
 from .distributions import log_gamma
 from .links import bounded, lag_features, log_exponential_draw, log_gamma_density, sum_to_lag
@@ -56,7 +55,7 @@ def _link(constants: Floats, hyper: Floats, local: Floats, feature: Floats, out:
         out[j] = constants[7] * (local[j, 0] + sum_to_lag(hyper[1:], feature[j])) + local[j, 1]
 
 
-def _lowest_intensity(count: Any) -> Any:
+def _lowest_intensity(count: Tensor) -> Tensor:
     return 1.0 / np.maximum(count, 4)  # 1 / n would leave no interval for one or two coefficients.
 
 
@@ -91,7 +90,7 @@ class DirichletLaplace(Prior):
     def features(self, terms: Terms) -> Floats:
         return lag_features(self, terms) if self.lagwise else np.zeros(terms.shape)
 
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         bounds = (_lowest_intensity(scope.count), 0.5)
         a = scope.shared("a", pm.Uniform, *bounds, bounds=bounds) if self.a is None else scope.fixed(self.a)
         value = scope.local("log_local_scale", log_gamma, scope.spread(a), np.log(2))
@@ -131,7 +130,7 @@ class R2D2(Prior):
     def features(self, terms: Terms) -> Floats:
         return np.ones(terms.shape)
 
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         scope.fixed(self.a)
         shared = scope.spread(scope.shared("log_global_variance", log_gamma, self.b, 0.0, -1.0))
         local = scope.local("log_local_variance", log_gamma, scope.spread(np.asarray(self.a / scope.count)))

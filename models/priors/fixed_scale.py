@@ -1,14 +1,13 @@
 """Priors without a global parameter, which Follett and Yu (2017) compare with the horseshoe."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..checks import check_fields, check_number
 from ..gibbs.draws import log_gamma_draw
 from ..gibbs.jit import entry
-from ..kinds import Floats, Rng
+from ..kinds import Floats, Rng, Tensor
 from .base import Prior, PriorKernel
 from .distributions import log_gamma
 from .links import log_gamma_density, no_draw
@@ -45,7 +44,7 @@ class Ridge(Prior):
     def __post_init__(self) -> None:
         check_fields(self, scale=check_number)
 
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         return scope.normal(2 * np.log(self.scale))
 
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:
@@ -70,7 +69,7 @@ class StudentT(Prior):
     def _shift(self) -> float:
         return np.log(self.nu / 2 * self.scale**2)
 
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         return scope.normal(scope.local("log_local_variance", log_gamma, self.nu / 2, self._shift, -1.0))
 
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:
@@ -86,7 +85,7 @@ class Laplace(Prior):
     def __post_init__(self) -> None:
         check_fields(self, scale=check_number)
 
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         return scope.normal(scope.local("log_local_variance", log_gamma, 1.0, np.log(2 * self.scale**2)))
 
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:

@@ -1,7 +1,6 @@
 """The horseshoe and its relatives. The kernels hold the logs of the half-Cauchy scales."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -17,7 +16,7 @@ from ..gibbs.draws import (
 )
 from ..gibbs.jit import entry
 from ..gibbs.lanes import WIDTH
-from ..kinds import Floats, Rng
+from ..kinds import Floats, Rng, Tensor
 from .base import Prior, PriorKernel, refuse_unused
 from .links import log_gamma_density
 from .scope import Scope
@@ -62,7 +61,7 @@ class _HalfCauchy(Prior):
         if self.global_scale is not None:
             refuse_unused(self, "global_prior", "when global_scale is fixed")
 
-    def _log_variance(self, scope: Scope) -> Any:
+    def _log_variance(self, scope: Scope) -> Tensor:
         if self.global_scale is None:
             scale = scope.shared("global_scale", pm.HalfCauchy, self.global_prior)
         else:
@@ -91,7 +90,7 @@ class Horseshoe(_HalfCauchy):
     >>> model = models.tvp_var(data, lags=2, prior=models.Horseshoe())
     """
 
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         return scope.normal(self._log_variance(scope))
 
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:
@@ -105,7 +104,7 @@ class HorseshoePlus(_HalfCauchy):
     The arguments are those of `Horseshoe`.
     """
 
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         first = self._log_variance(scope)
         return scope.normal(first + 2 * pt.log(scope.local("second_local_scale", pm.HalfCauchy, 1.0)))
 
@@ -134,7 +133,7 @@ class RegularizedHorseshoe(_HalfCauchy):
         super().__post_init__()
         check_fields(self, slab_scale=check_number, slab_df=check_number)
 
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         free, shape = self._log_variance(scope), self.slab_df / 2
         slab = pt.log(
             scope.spread(scope.shared("slab_variance", pm.InverseGamma, shape, shape * self.slab_scale**2))

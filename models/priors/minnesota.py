@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from ..checks import check_flag, check_number
 from ..data.levels import checked_means
 from ..gibbs.jit import entry
-from ..kinds import Floats
+from ..kinds import Floats, Tensor
 from .base import Prior, PriorKernel, Terms
 from .links import log_gamma_density, no_draw
 from .scope import Scope
@@ -167,7 +167,7 @@ class IndependentMinnesota(Prior):
         sd = np.where(kind, 1 / np.maximum(terms.lag, 1), np.sqrt(self.settings.intercept_variance))
         return _KIND * kind + 2 * np.log(sd * terms.spread_ratio())
 
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         kind, (shape, scale) = np.round(scope.feature / _KIND), HYPERPRIORS["tightness"]
         log_variance = scope.feature - _KIND * kind
         for k, name in enumerate(_KINDS[1:], 1):

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -13,7 +12,7 @@ from scipy.special import logit
 from ..checks import check_fields, check_number, check_pair, optional
 from ..gibbs.draws import log_gamma_draw, logit_beta_density, softplus
 from ..gibbs.jit import entry
-from ..kinds import Floats, Rng
+from ..kinds import Floats, Rng, Tensor
 from .base import Prior, PriorKernel, Terms, refuse_unused
 from .links import bounded, log_gamma_density
 from .scope import Scope
@@ -60,7 +59,7 @@ class _Mixture(Prior):
         if self.inclusion is not None:
             refuse_unused(self, "inclusion_prior", "without inclusion=None")
 
-    def _inclusion(self, scope: Scope) -> Any:
+    def _inclusion(self, scope: Scope) -> Tensor:
         if self.inclusion is None:
             return scope.spread(scope.shared("inclusion", pm.Beta, *self.inclusion_prior))
         return scope.fixed(self.inclusion, logit(self.inclusion))
@@ -94,7 +93,7 @@ class NMIG(_Mixture):
         super().__post_init__()
         check_fields(self, spike=_check_fraction, variance_prior=check_pair)
 
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         inclusion = self._inclusion(scope)
         slab = pt.log(scope.local("slab_variance", pm.InverseGamma, *self.variance_prior))
         return scope.mixture(inclusion, slab + np.log(self.spike), slab)
@@ -147,7 +146,7 @@ class SSVS(_Mixture):
             raise ValueError("SSVS cannot see the data of your own model: pass SSVS(variances=...).")
         return np.log(terms.sampling_variance())
 
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         spike, slab = scope.feature + np.log(self.spike), scope.feature + np.log(self.slab)
         return scope.mixture(self._inclusion(scope), spike, slab)
 
@@ -176,7 +175,7 @@ class SpikeAndSlab(_Mixture):
         super().__post_init__()
         check_fields(self, scale=check_number)
 
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         return scope.indicator(self._inclusion(scope)) * scope.normal(2 * np.log(self.scale))
 
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:

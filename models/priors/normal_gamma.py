@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -11,7 +10,7 @@ import pytensor.tensor as pt
 from ..checks import check_fields, check_flag, check_number, check_pair, optional
 from ..gibbs.draws import log_gamma_draw, logit_beta_density
 from ..gibbs.jit import entry, kernel
-from ..kinds import Floats, Rng
+from ..kinds import Floats, Rng, Tensor
 from .base import Prior, PriorKernel, Terms, refuse_unused
 from .distributions import log_gamma, scaled_beta
 from .links import bounded, lag_features, log_gamma_density, sum_to_lag
@@ -98,7 +97,7 @@ class NormalGamma(Prior):
     def features(self, terms: Terms) -> Floats:
         return lag_features(self, terms) if self.lagwise else np.ones(terms.shape)
 
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         if self.a is not None:
             a = scope.fixed(self.a)
         elif isinstance(self.a_prior, tuple):
@@ -140,7 +139,7 @@ class Lasso(Prior):
     def features(self, terms: Terms) -> Floats:
         return np.ones(terms.shape)
 
-    def build(self, scope: Scope) -> Any:
+    def build(self, scope: Scope) -> Tensor:
         return NormalGamma(1.0, global_prior=self.global_prior).build(scope)
 
     def kernel(self, count: int, n_hyper: int) -> PriorKernel:

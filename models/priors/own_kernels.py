@@ -15,11 +15,12 @@ import numpy as np
 
 from ..gibbs.jit import INTERPRETED, OPTIONS, Function
 from ..gibbs.numba_internals import COUNT_REFERENCES, Dispatcher, RevisedDispatcher
+from ..kinds import Compiled
 
 # Unlike our kernels, these may allocate: an exception needs that to carry a value.
 _OPTIONS = OPTIONS | {"nopython": True, "nogil": True, COUNT_REFERENCES: True}
 _FROZEN = (Number, str, tuple, np.ndarray, np.generic)
-_COMPILED_FROM: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+_COMPILED_FROM: WeakKeyDictionary[Compiled, str] = WeakKeyDictionary()
 
 
 def compiled(function: Function) -> Function:
@@ -58,7 +59,7 @@ class OwnKernel(RevisedDispatcher):
         return source_digest(self)
 
 
-def source_digest(function: Any) -> str:
+def source_digest(function: Compiled) -> str:
     """Digest the code of a compiled function and of its helpers, and the constants that they freeze."""
     return joblib.hash(
         [
@@ -82,7 +83,7 @@ def _instructions(code: CodeType) -> str:
     return repr((code.co_code, code.co_names, constants))
 
 
-def _with_helpers(function: Any, seen: set[int]) -> list[Any]:
+def _with_helpers(function: Compiled, seen: set[int]) -> list[Any]:
     """The user's compiled functions that one calls, each before its callers, and then that one."""
     seen.add(id(function))
     found = []
@@ -92,11 +93,11 @@ def _with_helpers(function: Any, seen: set[int]) -> list[Any]:
     return [*found, function]
 
 
-def _is_built_in(function: Any) -> bool:
+def _is_built_in(function: Compiled) -> bool:
     return not isinstance(function, OwnKernel) and str(function.__module__).startswith("shrinkzoo.")
 
 
-def _used(function: Any) -> list[Any]:
+def _used(function: Compiled) -> list[Any]:
     """The defaults, enclosed variables and globals of a function, and what it names in their modules."""
     plain = function.py_func
     names, values = sorted(names_in(plain.__code__)), list(plain.__defaults__ or ())

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from ..blocks import Parameter
-from ..kinds import Floats, Integers
+from ..kinds import Floats, Integers, Tensor
 
 
 @dataclass
@@ -26,8 +25,8 @@ class Scope:
 
     name: str
     feature: Floats
-    count: Any
-    _size: dict[str, Any]
+    count: int | Integers
+    _size: dict[str, str | tuple[str | int, ...]]
     _group_dims: str | None = None
     _group_index: Integers | None = None
     _locals: list[Parameter] = field(default_factory=list)
@@ -35,7 +34,7 @@ class Scope:
     _value: Parameter | None = None
     _indicator: str | None = None  # "summed" or "explicit"
 
-    def local(self, label: str, distribution: Callable[..., Any], *parameters: Any) -> Any:
+    def local(self, label: str, distribution: Callable[..., Tensor], *parameters: Tensor) -> Tensor:
         """Add a continuous variable with one element for each coefficient."""
         variable = distribution(f"{self.name}_{label}", *parameters, **self._size)
         self._locals.append(Parameter.of(variable))
@@ -44,32 +43,32 @@ class Scope:
     def shared(
         self,
         label: str,
-        distribution: Callable[..., Any],
-        *parameters: Any,
-        bounds: tuple[Any, Any] | None = None,
-    ) -> Any:
+        distribution: Callable[..., Tensor],
+        *parameters: Tensor,
+        bounds: tuple[Tensor, Tensor] | None = None,
+    ) -> Tensor:
         """Add a hyperparameter, one for each equation. Give `bounds` if it lies in an interval."""
         variable = distribution(f"{self.name}_{label}", *parameters, dims=self._group_dims)
         self._hypers.append(Parameter.of(variable, bounds))
         return variable
 
-    def fixed(self, value: float, coordinate: float = 0.0) -> Any:
+    def fixed(self, value: float, coordinate: float = 0.0) -> Tensor:
         """Take the place of a hyperparameter that is not learned; the kernel sees `coordinate` there."""
         self._hypers.append(float(coordinate))
         return pt.as_tensor_variable(np.float64(value))
 
-    def spread(self, hyperparameter: Any) -> Any:
+    def spread(self, hyperparameter: Tensor) -> Tensor:
         """Give each coefficient its equation's value."""
         hyperparameter = pt.as_tensor_variable(hyperparameter)
         return hyperparameter[self._group_index] if hyperparameter.ndim else hyperparameter
 
-    def normal(self, log_variance: Any) -> Any:
+    def normal(self, log_variance: Tensor) -> Tensor:
         """The coefficients, non-centred, given their log variances."""
         z = pm.Normal(f"{self.name}_z", **self._size)
         self._value = Parameter.of(z)
         return z * pt.exp(0.5 * log_variance)
 
-    def mixture(self, inclusion: Any, spike: Any, slab: Any) -> Any:
+    def mixture(self, inclusion: Tensor, spike: Tensor, slab: Tensor) -> Tensor:
         """The coefficients under two normals of these log variances, with the indicator summed out."""
         zeros = pt.zeros(self.feature.shape)
         weights = pt.stack([1 - inclusion + zeros, inclusion + zeros], axis=-1)
@@ -78,7 +77,7 @@ class Scope:
         self._value, self._indicator = Parameter.of(value), "summed"
         return value
 
-    def indicator(self, inclusion: Any) -> Any:
+    def indicator(self, inclusion: Tensor) -> Tensor:
         """A Bernoulli variable for each coefficient. It must be the last local one."""
         self._indicator = "explicit"
         return self.local("included", pm.Bernoulli, inclusion)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +11,7 @@ from ..checks import check_fields, check_flag, check_number, check_pair, optiona
 from ..gibbs.draws import log_gamma_lanes, logit_beta_densities, logit_beta_density, store_column
 from ..gibbs.jit import entry, kernel
 from ..gibbs.lanes import WIDTH, splat
-from ..kinds import Floats, Rng
+from ..kinds import Floats, Rng, Tensor
 from .base import Prior, PriorKernel, refuse_unused
 from .distributions import log_beta_prime, scaled_beta
 from .links import bounded
@@ -111,8 +110,8 @@ class TripleGamma(Prior):
         if self.symmetric or self.c is not None:
             refuse_unused(self, "c_prior", "when c is fixed or tied to a")
 
-    def build(self, scope: Scope) -> Any:
-        def shape(label: str, value: float | None, prior: tuple[float, float]) -> Any:
+    def build(self, scope: Scope) -> Tensor:
+        def shape(label: str, value: float | None, prior: tuple[float, float]) -> Tensor:
             if value is not None:
                 return scope.fixed(value)
             return scope.shared(label, scaled_beta, *prior, 0.0, 0.5, bounds=(0.0, 0.5))

@@ -11,7 +11,7 @@ from ..blocks import Variables, Window
 from ..builders.recipe import Recipe
 from ..compat import Result, make_result
 from ..forms.recovery import BLOCKS
-from ..kinds import Floats
+from ..kinds import Coords, Floats
 from ..leave_one_out.problem import Problem
 from ..leave_one_out.terms import terms_of
 from ..results.blocks import error_law_of, law_of, step_law_of
@@ -131,11 +131,11 @@ class BuilderStore(Store):
                 groups[BY_EQUATION] = terms if design.kind == "var" else terms.isel(variable=0, drop=True)
         return add_graph_variables(make_result(groups))
 
-    def _posterior(self, sample: dict[str, Any]) -> xr.Dataset:
+    def _posterior(self, sample: Coords) -> xr.Dataset:
         recipe, blocks = self.recipe, self.template.blocks
         window = some_draws(self.draws, np.s_[:, : len(sample["draw"])])
         variables: Variables = {}
-        coords: dict[str, Any] = sample | {dim: np.asarray(labels) for dim, labels in recipe.coords.items()}
+        coords: Coords = sample | {dim: np.asarray(labels) for dim, labels in recipe.coords.items()}
         coords["time"] = recipe.design.time if self.keep_paths else recipe.design.time[-1:]
         for block in blocks:
             variables |= block.variables(window)

@@ -1,7 +1,5 @@
 """Sample a user's model: Gibbs for its components, and PyMC's steps for the rest."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import xarray as xr
@@ -10,6 +8,7 @@ from pymc.sampling.parallel import ParallelSamplingError
 from ..builders.origin import Origin
 from ..builders.recipe import Recipe
 from ..compat import Result, get_group, set_group
+from ..kinds import Point, Tensor
 from ..notices import SamplingWarning, say, warn
 from ..results.components import descriptions
 from .convergence import identified, warn_if_unconverged
@@ -69,7 +68,7 @@ def sample_changed(origin: Origin, settings: Settings) -> Result:
 
 
 def _run(
-    model: pm.Model, step: Gibbs | None, start: dict[str, Any], settings: Settings, owners: dict[Any, str]
+    model: pm.Model, step: Gibbs | None, start: Point, settings: Settings, owners: dict[Tensor, str]
 ) -> tuple[Result, str]:
     """The trace, and an account of the samplers, in which a component's name stands for its variables."""
     taken = step._variables if step else []

@@ -1,7 +1,6 @@
 """Variables of a model that follow from draws of the others."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pymc as pm
 import xarray as xr
 
 from ..graphs import Function
+from ..kinds import Floats, Label, Point
 
 _DRAWS = 100  # Read at a time, since some variables of a result are computed as they are read.
 
@@ -19,14 +19,16 @@ def dims_of(model: pm.Model, name: str, ndim: int) -> list[str]:
     return [dim or f"{name}_dim_{k}" for k, dim in enumerate(given)]
 
 
-def labels_of(model: pm.Model, dim: str, size: int) -> list[Any] | pd.Index:
+def labels_of(model: pm.Model, dim: str, size: int) -> list[Label] | pd.Index:
     """From a list, NumPy would make a matrix of tuples, and text of numbers that stand among text."""
     labels = list(model.coords.get(dim) or range(size))
     index = pd.Index(labels, tupleize_cols=False)
     return index if index.inferred_type.startswith("mixed") else labels
 
 
-def labelled(model: pm.Model, name: str, values: Any, draws: xr.Dataset, dims: Any = None) -> xr.DataArray:
+def labelled(
+    model: pm.Model, name: str, values: Floats, draws: xr.Dataset, dims: list[str] | None = None
+) -> xr.DataArray:
     """An array (chain, draw, ...) with the labels that it would have in a trace."""
     dims = ["chain", "draw", *(dims or dims_of(model, name, values.ndim - 2))]
     coords = {
@@ -36,7 +38,7 @@ def labelled(model: pm.Model, name: str, values: Any, draws: xr.Dataset, dims: A
     return xr.DataArray(values, coords, dims)
 
 
-def each_draw(draws: xr.Dataset, names: list[str]) -> Any:
+def each_draw(draws: xr.Dataset, names: list[str]) -> Iterator[tuple[tuple[int, int], Point]]:
     """Yield the position of every draw, and its values of these variables."""
     for chain in range(draws.sizes["chain"]):
         for first in range(0, draws.sizes["draw"], _DRAWS):
@@ -46,9 +48,9 @@ def each_draw(draws: xr.Dataset, names: list[str]) -> Any:
                 yield (chain, first + k), {name: values[k] for name, values in some.items()}
 
 
-def compute(function: Function, names: list[str], draws: xr.Dataset) -> Mapping[str, Any]:
+def compute(function: Function, names: list[str], draws: xr.Dataset) -> dict[str, Floats]:
     """The function's outputs at every draw, under these names."""
-    out: dict[str, Any] = {}
+    out: dict[str, Floats] = {}
     for position, inputs in each_draw(draws, [root.name for root in function.inputs]) if names else ():
         for name, value in zip(names, function(inputs), strict=True):
             if name not in out:

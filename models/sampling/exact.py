@@ -18,7 +18,7 @@ from ..conjugate.hierarchy import Hierarchy
 from ..conjugate.posterior import Posterior
 from ..data.design import Design
 from ..forms.conjugate import bartlett_parts
-from ..kinds import Floats
+from ..kinds import Coords, Floats
 from ..leave_one_out.closed_form import given_precision
 from ..progress import progress_bar
 from ..results.data_groups import constant_data, observed_data
@@ -125,7 +125,7 @@ def _pool(recipe: ConjugateRecipe, pieces: Iterable[Piece], count: int, scored: 
 
 
 def _groups(
-    recipe: ConjugateRecipe, pieces: Iterable[Piece], coords: dict[str, Any], log_likelihood: bool
+    recipe: ConjugateRecipe, pieces: Iterable[Piece], coords: Coords, log_likelihood: bool
 ) -> dict[str, xr.Dataset]:
     shape, constant = (len(coords["chain"]), len(coords["draw"])), _constant_data(recipe)
     arrays = {

@@ -1,12 +1,11 @@
 """Name the modes of a posterior whose chains have not converged."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ..kinds import Floats
+from ..kinds import Flags, Floats
 from .diagnostics import diagnostics
 
 _BINS, _STRETCHES = 40, 8  # Of the density, and of a chain.
@@ -18,13 +17,13 @@ _STRAYS = 0.01  # The share that a chain which stays in one mode may seem to hav
 _SELDOM = 400  # An effective sample size for which mode a draw is in.
 
 
-def _distance(values: Floats, upper: Any) -> float:
+def _distance(values: Floats, upper: Flags) -> float:
     low, high = values[~upper], values[upper]
     with np.errstate(all="ignore"):
         return float(np.nan_to_num(abs(np.median(high) - np.median(low)) / min(low.std(), high.std())))
 
 
-def _is_settled(values: Floats, inside: Any) -> bool:
+def _is_settled(values: Floats, inside: Flags) -> bool:
     """Whether stretches of the chains agree about a group. A slow chain's wanderings leave dips too."""
     stretches = (np.array_split(array.ravel(), _STRETCHES * len(array)) for array in (values, inside))
     parts = [own[marks] for own, marks in zip(*stretches, strict=True) if 4 * marks.sum() > len(marks)]
@@ -34,7 +33,7 @@ def _is_settled(values: Floats, inside: Any) -> bool:
     return bool(between < _AGREEMENT * within)
 
 
-def _splits(values: Floats) -> Iterator[Any]:
+def _splits(values: Floats) -> Iterator[Flags]:
     """Which draws lie above each dip in their density that parts a mode from the rest."""
     low, high = np.quantile(values, [_STRAYS, 1 - _STRAYS])
     if not 1e-9 * abs(high) < high - low < np.inf:

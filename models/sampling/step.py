@@ -13,7 +13,7 @@ from ..builders.recipe import Recipe
 from ..checks import check_count
 from ..gibbs.jit import announce_compilation
 from ..graphs import downstream_of
-from ..kinds import Point
+from ..kinds import Point, Seed
 from ..notices import say
 from .agreement import check_priors
 from .builder_chain import BuilderChain
@@ -58,7 +58,7 @@ class Gibbs(BlockedStep):
     def __new__(cls, *args: Any, **kwargs: Any) -> "Gibbs":
         return object.__new__(cls)  # The base class would keep the model, to pickle it for other processes.
 
-    def __init__(self, *, thin: int = 1, model: pm.Model | None = None, rng: Any = None) -> None:
+    def __init__(self, *, thin: int = 1, model: pm.Model | None = None, rng: Seed = None) -> None:
         check_count(thin, "thin", 1)
         model = pm.modelcontext(model)
         origin = origin_of(model)
@@ -99,12 +99,12 @@ class Gibbs(BlockedStep):
                 "depends on its variables. Make the step again."
             )
 
-    def set_rng(self, rng: Any) -> None:
+    def set_rng(self, rng: Seed) -> None:
         """PyMC calls this, or `setup_chain`, before each chain."""
         self._check_model()
         self._sweep, self.rng = 0, get_random_generator(rng, copy=False)
 
-    def setup_chain(self, rng: Any, *_: Any, **__: Any) -> None:
+    def setup_chain(self, rng: Seed, *_: Any, **__: Any) -> None:
         self.set_rng(rng)
 
     def _advance(self, point: Point, count: int) -> Point:

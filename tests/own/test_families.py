@@ -67,7 +67,7 @@ def laplace(y, mean, scale, kappa):
 
 CASES = {
     families.Normal: (np.inf, lambda y, mean, dispersion, _: stats.norm.pdf(y, mean, np.sqrt(dispersion))),
-    families.StudentT: (2.5, lambda y, mean, dispersion, nu: stats.t.pdf(y, nu, mean, np.sqrt(dispersion))),
+    families.Student: (2.5, lambda y, mean, dispersion, nu: stats.t.pdf(y, nu, mean, np.sqrt(dispersion))),
     families.AsymmetricLaplace: (0.4, laplace),
     families.Binomial: (9.0, lambda y, mean, _, n: stats.binom.pmf(y, n, stats.logistic.cdf(mean))),
     families.NegativeBinomial: (1.7, lambda y, mean, _, a: stats.nbinom.pmf(y, a, stats.logistic.sf(mean))),

@@ -97,7 +97,7 @@ def negative_binomial_untilted(rng, seen, start, stop):
 
 
 PLANTED = {
-    "Student t": (families.StudentT, student_without_the_observation),
+    "Student t": (families.Student, student_without_the_observation),
     "asymmetric Laplace": (families.AsymmetricLaplace, laplace_from_the_prior),
     "Bernoulli": (families.Bernoulli, binomial_untilted),
     "binomial": (families.Binomial, binomial_untilted),

@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ...blocks import Parameter
-from ...kinds import Floats, Rng, Tensor
+from ...kinds import Compiled, Floats, Rng, Tensor
 
 
 class ErrorDensity:
@@ -48,7 +48,7 @@ class ErrorModel(ErrorDensity, ABC):
         """Add the parameter to the model in context."""
 
     @abstractmethod
-    def _kernel(self, time: pd.Index) -> tuple[Any, tuple[float, ...]]:
+    def _kernel(self, time: pd.Index) -> tuple[Compiled, tuple[float, ...]]:
         """An `entry` of type ``gibbs.callbacks.SCALES``, and its constants."""
 
     @staticmethod

@@ -17,7 +17,7 @@ from ...gibbs.draws import logit_beta_density, slice_sampler
 from ...gibbs.jit import entry, kernel
 from ...gibbs.lanes import WIDTH, load, splat, total
 from ...gibbs.linalg import dot
-from ...kinds import Floats, Rng, Tensor
+from ...kinds import Compiled, Floats, Rng, Tensor
 from ...priors.links import bounded
 from .base import ErrorModel
 
@@ -89,7 +89,7 @@ class HeavyTails(ErrorModel):
     def _learned(self, dims: str | None, time: pd.Index) -> Parameter:
         return Parameter.of(pm.Uniform(self._variable, _LOWEST, _HIGHEST, dims=dims), (_LOWEST, _HIGHEST))
 
-    def _kernel(self, time: pd.Index) -> tuple[Any, tuple[float, ...]]:
+    def _kernel(self, time: pd.Index) -> tuple[Compiled, tuple[float, ...]]:
         return _scales, () if self.nu is None else (self.nu,)
 
     def _observe(self, name: str, mean: Tensor, sd: Tensor, parameter: Tensor, **options: Any) -> None:

@@ -1,7 +1,6 @@
 """Rare errors of 2 to 20 times the usual size (Carriero, Clark, Marcellino and Mertens 2024)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from ...gibbs.draws import log_gamma_draw
 from ...gibbs.jit import entry, kernel
 from ...gibbs.lanes import WIDTH, load, store
 from ...gibbs.linalg import fill
-from ...kinds import Floats, Rng, Tensor
+from ...kinds import Compiled, Floats, Rng, Tensor
 from ...periods import per_year
 from ...priors.links import bounded
 from .base import ErrorModel
@@ -104,7 +103,7 @@ class Outliers(ErrorModel):
     def _learned(self, dims: str | None, time: pd.Index) -> Parameter:
         return Parameter.of(pm.Beta(self._variable, *self._prior(time), dims=dims))
 
-    def _kernel(self, time: pd.Index) -> tuple[Any, tuple[float, ...]]:
+    def _kernel(self, time: pd.Index) -> tuple[Compiled, tuple[float, ...]]:
         return _scales, self._prior(time)
 
     @staticmethod

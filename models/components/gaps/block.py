@@ -1,7 +1,7 @@
 """A VAR's missing values in a chain."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from ...data import Design
 from ...data.gaps import Gaps
 from ...gibbs.gaps import draw_gaps
 from ...gibbs.loop import Arrays, Call
-from ...kinds import Floats, Point, Rng
+from ...kinds import Coords, Floats, Point, Rng
 from .labels import MISSING, gap_coords
 from .layout import directions_of
 
@@ -72,7 +72,7 @@ class GapBlock(Block):
     def computed_size(self) -> int:
         return len(self.gaps.stand_in)
 
-    def coords(self) -> dict[str, Any]:
+    def coords(self) -> Coords:
         return gap_coords(self.design)
 
     def watch(self, last: xr.Dataset, quantities: dict[str, xr.DataArray]) -> None:

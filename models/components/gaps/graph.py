@@ -2,7 +2,6 @@
 
 from dataclasses import fields
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -10,7 +9,7 @@ import pytensor.tensor as pt
 
 from ...blocks import Block, Parameter
 from ...data import Design
-from ...kinds import Tensor
+from ...kinds import Coords, Tensor
 from .block import GapBlock
 from .labels import MISSING, POSITION, PRIOR, gap_coords
 
@@ -26,7 +25,7 @@ class _Completed(Design):
         return pt.set_subtensor(X[:, self.n_common :], self.y_std[:, :-1])  # type: ignore[index]
 
 
-def gap_dims(design: Design) -> dict[str, Any]:
+def gap_dims(design: Design) -> Coords:
     if not design.gaps:
         return {}
     return {"gap": gap_coords(design)["gap"][1], "gap_direction": np.arange(design.gaps.directions.shape[1])}

@@ -1,10 +1,9 @@
 """The names and labels of the missing values."""
 
-from typing import Any
-
 import numpy as np
 
 from ...data import Design
+from ...kinds import Coords
 from ...periods import describe
 
 MISSING = "missing"
@@ -14,7 +13,7 @@ POSITION, PRIOR = "missing_z", "missing_prior"
 """The graph's random variable, and the potential of the values before the first fitted date."""
 
 
-def gap_coords(design: Design) -> dict[str, Any]:
+def gap_coords(design: Design) -> Coords:
     """The coordinates along ``gap``, as xarray's ``coords=`` takes them. The first fitted date is row 0."""
     rows, columns = np.nonzero(np.isnan(design.series))
     rows, names = rows - design.lags, np.array(design.variables)[columns]

@@ -24,7 +24,7 @@ from .law import KEYS, TripleGammaSteps
 _SHAPES = (0.1, 20.0)
 
 
-def _check_between(lower: float, upper: float, value: Any, name: str) -> None:
+def _check_between(lower: float, upper: float, value: float, name: str) -> None:
     check_number(value, name, -np.inf)
     if not lower <= value <= upper:
         raise ValueError(f"{name} must be from {lower:g} to {upper:g}, got {value!r}.")
@@ -104,7 +104,7 @@ class DynamicTripleGamma:
         return log_psi, [Parameter.of(log_psi), Parameter.of(log_lambda), *learned]
 
 
-def check_increments(increments: Any) -> None:
+def check_increments(increments: object) -> None:
     if increments is not None and not isinstance(increments, DynamicTripleGamma):
         raise TypeError(
             f"increments must be DynamicTripleGamma(), or None for a random walk; got {increments!r}."

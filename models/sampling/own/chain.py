@@ -1,7 +1,6 @@
 """A chain over the components of a user's model."""
 
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -36,7 +35,7 @@ class ComponentChain(Chain):
         names = set(system.cuts.values())
         # How these enter depends on other components, and so changes within a sweep.
         self._entangled = [m for m in self._moves if any(root.name in names for root in self._roots[m])]
-        self._probed_at: dict[Moves, list[Any]] = {}
+        self._probed_at: dict[Moves, list[Floats]] = {}
         self._spans: list[slice] = []
         self._prepared: dict[tuple[Moves, ...], Located] = {}
         self._locate = Locator(Observations(*np.zeros((len(Observations._fields), 1))))

@@ -17,7 +17,7 @@ from ...kinds import Floats, Integers, Point, Rng
 from ...priors.base import Coefficients
 from ...priors.slots import Slots, values_of
 from .likelihoods import Likelihoods
-from .probes import Rows, find_slopes, regressors, rows_by_date
+from .probes import DatedRows, find_slopes, regressors, rows_by_date
 from .volatility_moves import VolatilityMoves
 
 _NOWHERE = Reach(0, *np.zeros((2, 0), np.int64), *np.zeros((4, 0)))
@@ -27,7 +27,7 @@ class _Laid(NamedTuple):
     """An equation, with where its columns and rows come from."""
 
     columns: Integers
-    rows: Rows
+    rows: DatedRows
     by_date: Integers  # A row of each date.
     arguments: Equation
 

@@ -6,7 +6,9 @@ from typing import Any
 import pymc as pm
 from pytensor.graph.traversal import ancestors
 
+from ...blocks import Parameter
 from ...components.volatility.block import LogVariance
+from ...kinds import Tensor
 from ...marks import note_on
 from ...priors.base import Coefficients
 from .coefficient_moves import CoefficientMoves
@@ -18,9 +20,9 @@ Moves = CoefficientMoves | VolatilityMoves
 
 @dataclass(eq=False)
 class Component:
-    output: Any
+    output: Tensor
     note: Any  # Coefficients or LogVariance
-    variables: list[Any]
+    variables: list[Tensor]
     """Those of its random variables that are free."""
     likelihoods: list[Likelihood] = field(default_factory=list)
     missing: list[Likelihood] = field(default_factory=list)
@@ -41,7 +43,7 @@ class Component:
         return len(self.variables) == len(self.note.parameters)
 
     @property
-    def path_parameters(self) -> list[Any]:
+    def path_parameters(self) -> list[Parameter]:
         """Those without whose draws its path cannot be taken apart."""
         return [self.note.innovations] if self.is_volatility else self.note.motion.walk_parameters
 
@@ -85,7 +87,12 @@ def find_components(model: pm.Model) -> list[Component]:
 
 
 def _add_dependent(
-    model: pm.Model, component: Component, term: Any, found: set[Any], known: Likelihood | None, is_read: bool
+    model: pm.Model,
+    component: Component,
+    term: Tensor,
+    found: set[Tensor],
+    known: Likelihood | None,
+    is_read: bool,
 ) -> None:
     parts = [v.name for v in component.variables if v in found and v is not component.output]
     if not parts and component.output not in found:

@@ -5,13 +5,14 @@ graph has shown that there is no kink for them to miss.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 from pytensor import scalar
-from pytensor.graph.basic import Constant
+from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.traversal import toposort
 from pytensor.tensor.shape import Shape, Shape_i
 from pytensor.tensor.sort import SortOp
+
+from ...kinds import Tensor
 
 # By name, since PyTensor has renamed some.
 _KINKS = {"Maximum", "Minimum", "ScalarMaximum", "ScalarMinimum", "Clip", "Floor", "Ceil", "Trunc", "Mod"}
@@ -19,14 +20,14 @@ _KINKS |= {"IntDiv", "RoundHalfToEven", "RoundHalfAwayFromZero"}
 _SIGNS = ("Abs", "Sign")
 
 
-def _operands(node: Any) -> list[Any]:
+def _operands(node: Apply) -> list[Tensor]:
     """The inputs whose values matter, and not only their shapes."""
     if isinstance(node.op, Shape | Shape_i):
         return []
     return node.inputs[1:] if isinstance(getattr(node.op, "scalar_op", None), scalar.Second) else node.inputs
 
 
-def _has_kink(node: Any, signs: bool) -> bool:
+def _has_kink(node: Apply, signs: bool) -> bool:
     if isinstance(node.op, Shape | Shape_i):
         return False
     op = getattr(node.op, "core_op", node.op)
@@ -46,31 +47,31 @@ def _has_kink(node: Any, signs: bool) -> bool:
 class Dependence:
     """The roots of a graph on which each of its variables depends: its inputs, and its ``pm.Data``."""
 
-    def __init__(self, outputs: Sequence[Any]) -> None:
+    def __init__(self, outputs: Sequence[Tensor]) -> None:
         self._nodes = list(toposort(outputs))
-        self._roots: dict[Any, frozenset[Any]] = {}
+        self._roots: dict[Tensor, frozenset[Tensor]] = {}
         for node in self._nodes:
             self._roots |= dict.fromkeys(node.outputs, self.roots(_operands(node)))
 
-    def roots(self, variables: Sequence[Any]) -> frozenset[Any]:
+    def roots(self, variables: Sequence[Tensor]) -> frozenset[Tensor]:
         own = (self._roots.get(v, () if isinstance(v, Constant) else (v,)) for v in variables)
         return frozenset().union(*own)
 
-    def has_kink(self, outputs: Sequence[Any], root: Any, *, signs: bool) -> bool:
+    def has_kink(self, outputs: Sequence[Tensor], root: Tensor, *, signs: bool) -> bool:
         """PyMC itself takes signs and absolute values to turn a precision into a scale."""
         reached = (node for node in toposort(outputs) if root in self.roots(node.outputs))
         return any(_has_kink(node, signs) for node in reached)
 
-    def slope_roots(self, outputs: Sequence[Any], root: Any) -> frozenset[Any]:
+    def slope_roots(self, outputs: Sequence[Tensor], root: Tensor) -> frozenset[Tensor]:
         """The other roots on which the derivative in `root` may depend."""
-        slopes: dict[Any, frozenset[Any]] = {root: frozenset()}
+        slopes: dict[Tensor, frozenset[Tensor]] = {root: frozenset()}
         for node in self._nodes:
             carriers = [variable for variable in _operands(node) if variable in slopes]
             if not carriers:
                 continue
-            found = frozenset[Any]().union(*map(slopes.__getitem__, carriers))
+            found = frozenset[Tensor]().union(*map(slopes.__getitem__, carriers))
             if not isinstance(getattr(node.op, "scalar_op", None), scalar.Add | scalar.Sub):
                 rest = [v for v in _operands(node) if len(carriers) > 1 or v not in carriers]
                 found |= self.roots(rest)
             slopes |= dict.fromkeys(node.outputs, found)
-        return frozenset[Any]().union(*(slopes.get(output, ()) for output in outputs)) - {root}
+        return frozenset[Tensor]().union(*(slopes.get(output, ()) for output in outputs)) - {root}

@@ -1,7 +1,7 @@
 """A model's likelihoods as flat arrays of predictors and dispersions, given its components."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -11,6 +11,7 @@ from pymc.distributions.distribution import PartialObservedRV
 from ...components.families import FAMILIES, Family
 from ...gibbs.observations import Observations
 from ...graphs import Function
+from ...kinds import Floats, Point, Tensor
 
 ROLES = ("y", "predictor", "dispersion", "shape")
 
@@ -18,14 +19,14 @@ ROLES = ("y", "predictor", "dispersion", "shape")
 class Likelihood(NamedTuple):
     """A random variable of a known family. One that is not observed counts as data at its current value."""
 
-    variable: Any
+    variable: Tensor
     family: Family
-    parameters: list[Any]
-    chosen: Any
+    parameters: list[Tensor]
+    chosen: Tensor
     """Where PyMC has split missing responses from observed ones, which elements are this variable's."""
 
 
-def likelihood_of(variable: Any) -> Likelihood | None:
+def likelihood_of(variable: Tensor) -> Likelihood | None:
     node, chosen = variable.owner, None
     if isinstance(node.op, PartialObservedRV):
         whole, missing = node.inputs
@@ -40,7 +41,7 @@ class Likelihoods:
     """All their elements, end to end. The inputs are a `Function`'s."""
 
     def __init__(
-        self, model: pm.Model, members: Sequence[Likelihood], cuts: Mapping[Any, str], *, transformed: bool
+        self, model: pm.Model, members: Sequence[Likelihood], cuts: Mapping[Tensor, str], *, transformed: bool
     ) -> None:
         self.members, outputs = list(members), []
         for variable, family, parameters, chosen in members:
@@ -52,11 +53,11 @@ class Likelihoods:
         self.spans: list[slice] = []
         self.shapes: list[tuple[int, ...]] = []
 
-    def graphs(self, role: str) -> list[Any]:
+    def graphs(self, role: str) -> list[Tensor]:
         """One of the `ROLES`, for each member."""
         return self.function.outputs[ROLES.index(role) :: len(ROLES)]
 
-    def __call__(self, inputs: Mapping[str, Any]) -> Observations:
+    def __call__(self, inputs: Point) -> Observations:
         values = self.function(inputs) if self.members else []
         groups = [values[k : k + len(ROLES)] for k in range(0, len(values), len(ROLES))]
         self.shapes = [np.broadcast(*group).shape for group in groups]
@@ -74,7 +75,7 @@ class Likelihoods:
         for member, span in zip(self.members, self.spans, strict=True):
             yield member.family, span, Observations(*(array[span] for array in seen))
 
-    def each(self, method: str, seen: Observations) -> Any:
+    def each(self, method: str, seen: Observations) -> Floats:
         """What a method of the families gives for every observation."""
         with np.errstate(all="ignore"):
             parts = [getattr(family, method)(part) for family, _, part in self.split(seen)]

@@ -1,19 +1,19 @@
 """What sparsifying and leave-one-out need of each draw of a user's model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ...gibbs.observations import Observations
-from ...kinds import Floats
+from ...kinds import Floats, Integers, Point
 from ...leave_one_out.components import Paths, Variances, component_terms
 from ...leave_one_out.neighbours import LogVariances
 from ..computed import each_draw
 from .components import Component
 from .plan import Linked, Plan
-from .probes import Rows, Slopes, find_scaling, find_slopes, regressors, rows_by_date
+from .probes import DatedRows, Slopes, find_scaling, find_slopes, regressors, rows_by_date
 
 _MOST_BYTES = 2**30  # Of one component's regressors in all draws.
 
@@ -45,7 +45,7 @@ class Measures:
         }
         self.varying = {component.name for component in self.linear if self._roots[component]}
         self._found: dict[Component, Any] = {}
-        self._layouts: dict[Component, list[tuple[Any, Rows, Floats]]] = {}
+        self._layouts: dict[Component, list[tuple[Integers, DatedRows, Floats]]] = {}
         self.norms: dict[str, Floats] = {}
         self.slopes: dict[str, Slopes] = {}
         self.by_draw: dict[str, Floats] = {}
@@ -72,7 +72,7 @@ class Measures:
                 names += [note.drift, *(parameter.name for parameter in note.motion.walk_parameters)]
         return list({*names, *(component.name for component in self.linear)})
 
-    def _probe(self, inputs: Mapping[str, Any]) -> None:
+    def _probe(self, inputs: Point) -> None:
         for component in self.linear:
             if component in self._found and component.name not in self.varying:
                 continue
@@ -83,7 +83,7 @@ class Measures:
                 size = component.note.equation_index.size
                 self._found[component] = find_slopes(self.likelihoods, inputs, component.name, size)
 
-    def _record(self, component: Component, position: tuple[int, int], inputs: Mapping[str, Any]) -> None:
+    def _record(self, component: Component, position: tuple[int, int], inputs: Point) -> None:
         note, slopes = component.note, self._found[component]
         squares = {note.level: slopes.x**2}
         if note.drift:
@@ -102,7 +102,7 @@ class Measures:
             slopes = Slopes(x + slopes.x / np.prod(self._size), np.maximum(date, slopes.date))
         self.slopes[component.name] = slopes
 
-    def _terms(self, rng: np.random.Generator, seen: Observations, inputs: Mapping[str, Any]) -> Floats:
+    def _terms(self, rng: np.random.Generator, seen: Observations, inputs: Point) -> Floats:
         """Only what the Gibbs sampler could take may be integrated out: nothing else depends on it."""
         paths: list[Paths] = []
         joinable: dict[bytes, int] = {}
@@ -125,7 +125,7 @@ class Measures:
         with np.errstate(all="ignore"):
             return component_terms(rng, seen, list(self.likelihoods.split(seen)), paths, variances)
 
-    def _paths(self, component: Component, inputs: Mapping[str, Any]) -> Iterator[Paths]:
+    def _paths(self, component: Component, inputs: Point) -> Iterator[Paths]:
         note, slopes = component.note, self._found[component]
         if not note.drift:
             return
@@ -141,7 +141,7 @@ class Measures:
             steps = note.motion.step_variances(inputs, rows.step_variance, columns)
             yield Paths(rows.observation, steps * np.ones(x.shape), x, drift, walks[rows.date][:, columns].T)
 
-    def _variances(self, component: Component, inputs: Mapping[str, Any]) -> Iterator[Variances]:
+    def _variances(self, component: Component, inputs: Point) -> Iterator[Variances]:
         note, scaling, law = component.note, self._found[component], component.note.law
         if not law.changes:
             return

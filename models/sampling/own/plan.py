@@ -1,14 +1,13 @@
 """Decide which components the compiled moves can take, and check that against the model's own density."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 import pymc as pm
 
 from ...graphs import Function, log_densities, random_point
-from ...kinds import Rng
+from ...kinds import Floats, Point, Rng, Tensor
 from ...notices import DataWarning, warn
 from .components import Component, Moves, find_components
 from .dependence import Dependence
@@ -35,7 +34,7 @@ class Linked:
         self._dependence = Dependence(self.likelihoods.function.outputs)
         self._inputs = {root.name: root for root in self.likelihoods.function.inputs}
 
-    def _graphs(self, component: Component, role: str) -> list[Any]:
+    def _graphs(self, component: Component, role: str) -> list[Tensor]:
         root = self._inputs.get(component.name)
         return [graph for graph in self.likelihoods.graphs(role) if root in self._dependence.roots([graph])]
 
@@ -53,7 +52,7 @@ class Linked:
         if self._dependence.has_kink(self._graphs(component, role), root, signs=signs):
             raise Unsuited(reason)
 
-    def roots(self, component: Component) -> frozenset[Any]:
+    def roots(self, component: Component) -> frozenset[Tensor]:
         """The inputs and data after whose change it must be probed again."""
         root = self._inputs.get(component.name)
         if component.is_volatility:
@@ -77,7 +76,7 @@ class Plan:
         self.missing = _distinct([component.missing for component in self.gibbs])
 
     @property
-    def variables(self) -> list[Any]:
+    def variables(self) -> list[Tensor]:
         """The random variables that the Gibbs step updates."""
         own = [variable for component in self.gibbs for variable in component.variables]
         return [*own, *(member.variable for member in self.missing)]
@@ -109,7 +108,7 @@ class Plan:
                 f"sqrt(exp({component.name}) + step**2 / 12) for data that are rounded to a step.",
             )
 
-    def _values(self, point: Mapping[str, Any]) -> dict[str, Any]:
+    def _values(self, point: Point) -> dict[str, Floats]:
         return dict(zip((c.name for c in self.components), self._outputs(point), strict=True))
 
     def _examine(self, components: list[Component]) -> None:
@@ -133,7 +132,9 @@ class Plan:
             if isinstance(own, VolatilityMoves) and not component.why_not_linear and own.note.innovations:
                 self._warn_of_ties(component, own)
 
-    def _probe(self, component: Component, moves: Moves, point: dict[str, Any], rng: Rng) -> dict[str, Any]:
+    def _probe(
+        self, component: Component, moves: Moves, point: dict[str, Floats], rng: Rng
+    ) -> dict[str, Floats]:
         """Returns a random state of the component, of moderate size."""
         if component.why_not_linear:
             return {}
@@ -142,7 +143,9 @@ class Plan:
         moves.scatter(rng)
         return moves.dump() if component.is_whole else {}
 
-    def _compare(self, component: Component, moves: Moves, point: dict[str, Any], rng: Rng) -> dict[str, Any]:
+    def _compare(
+        self, component: Component, moves: Moves, point: dict[str, Floats], rng: Rng
+    ) -> dict[str, Floats]:
         """Between two states of the component, the kernels' log density must change as the model's does."""
         if component.why_not_gibbs:
             return {}

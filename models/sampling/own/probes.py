@@ -1,11 +1,10 @@
 """Find by evaluation how a component enters the likelihoods, or that it does so in no way that is of use."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...kinds import Floats, Integers
+from ...kinds import Floats, Integers, Point
 from .likelihoods import Likelihoods
 
 _STEP = 2.0**20  # So long that the predictor's other terms cost the slopes no digits.
@@ -31,12 +30,12 @@ class Slopes(NamedTuple):
         return np.einsum("nk,nk->n", self.x, coefficients.reshape(-1, self.x.shape[1])[self.date])
 
 
-def find_slopes(likelihoods: Likelihoods, inputs: Mapping[str, Any], name: str, size: int) -> Slopes:
+def find_slopes(likelihoods: Likelihoods, inputs: Point, name: str, size: int) -> Slopes:
     """Of a component with `size` coefficients at each date."""
     shape = inputs[name].shape
     dates, rng = inputs[name].size // size, np.random.default_rng(0)
 
-    def predictor(values: Any) -> Floats:
+    def predictor(values: Floats | float) -> Floats:
         return likelihoods({**inputs, name: np.broadcast_to(values, (dates, size)).reshape(shape)}).predictor
 
     offset = predictor(0.0)
@@ -77,10 +76,10 @@ class Scaling(NamedTuple):
         return self.factor * (self.known + np.exp(self.power * log_variance.ravel()[self.element]))
 
 
-def find_scaling(likelihoods: Likelihoods, inputs: Mapping[str, Any], name: str) -> Scaling:
+def find_scaling(likelihoods: Likelihoods, inputs: Point, name: str) -> Scaling:
     shape, size = inputs[name].shape, inputs[name].size
 
-    def dispersion(values: Any) -> Floats:
+    def dispersion(values: Floats | float) -> Floats:
         return likelihoods({**inputs, name: np.broadcast_to(values, size).reshape(shape)}).dispersion
 
     with np.errstate(all="ignore"):
@@ -90,7 +89,7 @@ def find_scaling(likelihoods: Likelihoods, inputs: Mapping[str, Any], name: str)
         floor = np.fmin(low, high)[row]
         base = np.log1p(floor.max(initial=0.0))  # Where h is not lost in the rounding of the known part.
 
-        def log_excess(values: Any) -> Floats:
+        def log_excess(values: Floats | float) -> Floats:
             return np.log(dispersion(base + values)[row] - floor)
 
         start = log_excess(0.0)
@@ -105,7 +104,7 @@ def find_scaling(likelihoods: Likelihoods, inputs: Mapping[str, Any], name: str)
     return scaling
 
 
-class Rows(NamedTuple):
+class DatedRows(NamedTuple):
     """Observations in order of date, as the filter takes them. A date without any has a row of -1."""
 
     observation: Integers
@@ -113,7 +112,7 @@ class Rows(NamedTuple):
     step_variance: Floats
 
 
-def rows_by_date(slopes: Slopes, columns: Any, n_dates: int, initial_variance: float) -> Rows:
+def rows_by_date(slopes: Slopes, columns: Integers, n_dates: int, initial_variance: float) -> DatedRows:
     """Of the observations in which any of these columns counts."""
     used = np.flatnonzero(slopes.x[:, columns].any(axis=1))
     empty = np.setdiff1d(np.arange(n_dates), slopes.date[used])
@@ -121,10 +120,10 @@ def rows_by_date(slopes: Slopes, columns: Any, n_dates: int, initial_variance: f
     order = date.argsort(kind="stable")
     steps = np.diff(date[order], prepend=-1.0)
     steps[0] += initial_variance
-    return Rows(np.concatenate([used, np.full(len(empty), -1)])[order], date[order], steps)
+    return DatedRows(np.concatenate([used, np.full(len(empty), -1)])[order], date[order], steps)
 
 
-def regressors(slopes: Slopes, columns: Any, rows: Rows) -> Floats:
+def regressors(slopes: Slopes, columns: Integers, rows: DatedRows) -> Floats:
     """(K, rows), with zeros in the empty ones."""
     x, filled = slopes.x[:, columns], rows.observation >= 0
     out = np.zeros((x.shape[1], len(filled)))

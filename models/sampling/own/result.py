@@ -10,6 +10,7 @@ from pytensor.graph.traversal import ancestors
 
 from ...compat import Result, groups_of, make_result
 from ...graphs import Function
+from ...kinds import Tensor
 from ...results.components import Description, comparable_dates
 from ...results.labels import FORMAT, KIND
 from ..computed import compute, dims_of, labelled
@@ -65,7 +66,7 @@ def _dims(model: pm.Model, component: Component, ndim: int) -> list[str]:
 def _completed(plan: Plan, draws: xr.Dataset) -> xr.Dataset:
     """With the components' values, which the trace may lack. Those that it has must be this model's."""
     model = plan.model
-    wanted: dict[str, Any] = {}
+    wanted: dict[str, Tensor] = {}
     for component in plan.components:
         parts = [] if component.is_volatility else [component.note.level, component.note.drift]
         wanted |= {name: model[name] for name in parts if name in model.named_vars}
@@ -85,7 +86,7 @@ def _completed(plan: Plan, draws: xr.Dataset) -> xr.Dataset:
     return draws
 
 
-def _check_data(model: pm.Model, variables: list[Any], group: xr.Dataset) -> None:
+def _check_data(model: pm.Model, variables: list[Tensor], group: xr.Dataset) -> None:
     variables = [variable for variable in variables if variable.name in group]
     for variable, ours in zip(variables, Function(model, variables)({}) if variables else (), strict=True):
         given, fitted = (np.sort(values, axis=None) for values in (group[variable.name].to_numpy(), ours))

@@ -1,7 +1,6 @@
 """Chains of a model that holds nothing but components. Without PyMC's steps, no graph needs compiling."""
 
 import time
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -10,6 +9,7 @@ from pymc.backends.arviz import find_constants, find_observations
 
 from ...compat import Result, make_result
 from ...graphs import Function
+from ...kinds import Point
 from ..computed import compute, dims_of, labelled, labels_of
 from ..run import check_finished, run_chains
 from ..settings import Settings
@@ -54,7 +54,7 @@ def sample_components(plan: Plan, settings: Settings) -> Result:
     )
 
 
-def _data_group(model: pm.Model, arrays: dict[str, Any]) -> xr.Dataset:
+def _data_group(model: pm.Model, arrays: Point) -> xr.Dataset:
     group = xr.Dataset(
         {name: (dims_of(model, name, np.ndim(values)), values) for name, values in arrays.items()}
     )
