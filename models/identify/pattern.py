@@ -26,7 +26,7 @@ class Sign(NamedTuple):
         return f"{self.shock!r} on {self.variable!r} {self.sign!r} at horizon {span}"
 
 
-class Zero(NamedTuple):
+class ZeroResponse(NamedTuple):
     shock: str
     variable: str
     in_long_run: bool
@@ -38,7 +38,7 @@ class Pattern(NamedTuple):
     searched: list[str]
     """The same, those with most zeros first. The signs and zeros are in this order."""
     signs: list[Sign]
-    zeros: list[Zero]
+    zeros: list[ZeroResponse]
     cumulative: list[str]
     narratives: list[Narrative]
 
@@ -111,7 +111,7 @@ def read_pattern(
         for variable, effect in effects.items():
             for sign, own in _effect(effect, usual, f"{shock!r} on {variable!r}").items():
                 if sign == "0":
-                    zeros.append(Zero(shock, str(variable), False))
+                    zeros.append(ZeroResponse(shock, str(variable), False))
                 else:
                     signs.append(Sign(shock, str(variable), sign, own))
         if not any(own.shock == shock for own in signs):
@@ -122,7 +122,7 @@ def read_pattern(
         raise TypeError(f"long_run must be like {{'demand': 'gdp_growth'}}, got {long_run!r}.")
     for shock, variables in long_run.items():
         choose([shock], names, "long_run")
-        zeros += [Zero(shock, variable, True) for variable in dict.fromkeys(_names(variables))]
+        zeros += [ZeroResponse(shock, variable, True) for variable in dict.fromkeys(_names(variables))]
     narratives = list(narratives) if isinstance(narratives, list | tuple) else [narratives]
     for narrative in narratives:
         if not isinstance(narrative, Narrative):
