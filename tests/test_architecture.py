@@ -2,10 +2,15 @@
 
 import ast
 import re
+import sys
+import tomllib
+from collections import defaultdict
 from graphlib import TopologicalSorter
+from importlib.metadata import packages_distributions
 
 import pytest
 
+from shrinkzoo.models import notices
 from shrinkzoo.models.components.volatility import LAWS, VOLATILITIES
 from shrinkzoo.models.forms import FORMS
 from support import ROOT
@@ -92,3 +97,72 @@ def test_no_file_tests_the_class_of_a_form_or_a_volatility_model():
         for node in ast.walk(tree):
             if isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass"):
                 assert not re.search(rf"\b({pattern})\b", ast.unparse(node.args[1])), (module, node.lineno)
+
+
+def nodes(*kinds):
+    """Every node of those kinds in the source, with its file."""
+    for module, tree in SOURCES.items():
+        yield from (("/".join(module), node) for node in ast.walk(tree) if isinstance(node, kinds))
+
+
+def absolute_imports():
+    """Each dotted name that a file imports without a leading dot, with that file."""
+    for file, node in nodes(ast.Import, ast.ImportFrom):
+        if isinstance(node, ast.Import):
+            yield from ((file, alias.name) for alias in node.names)
+        elif not node.level:
+            yield from ((file, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def dotted_names():
+    """What files import, and the attributes that they read."""
+    yield from absolute_imports()
+    yield from ((file, ast.unparse(node)) for file, node in nodes(ast.Attribute))
+
+
+def test_no_class_name_is_defined_twice():
+    files = defaultdict(list)
+    for file, node in nodes(ast.ClassDef):
+        is_scratch_record = file.startswith("models/gibbs/") and node.name.startswith("_")
+        if not is_scratch_record:
+            files[node.name].append(file)
+    assert not {name: found for name, found in files.items() if len(found) > 1}
+
+
+def test_every_warning_is_raised_by_notices_with_one_of_our_classes():
+    direct = {(file, name) for file, name in dotted_names() if name.startswith("warnings.warn")}
+    # A backtest raises again the warnings that it recorded in its fits, which may be any library's.
+    assert direct == {
+        ("models/notices", "warnings.warn"),
+        ("models/evaluate/notices", "warnings.warn_explicit"),
+    }
+    ours = {kind.__name__ for kind in notices.ShrinkzooWarning.__subclasses__()}
+    calls = [
+        (file, call) for file, call in nodes(ast.Call) if ast.unparse(call.func) in ("warn", "notices.warn")
+    ]
+    assert calls
+    assert not [(file, call.lineno) for file, call in calls if ast.unparse(call.args[0]) not in ours]
+
+
+def test_every_imported_package_is_declared():
+    def normalised(requirement):
+        return re.match(r"[\w.-]+", requirement).group().lower().replace("_", "-")
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    for_users = [
+        names for extra, names in project["optional-dependencies"].items() if extra not in ("dev", "docs")
+    ]
+    declared = {normalised(name) for names in [project["dependencies"], *for_users] for name in names}
+    imported = {name.partition(".")[0] for _, name in absolute_imports()}
+    providers = packages_distributions()
+    assert not {
+        package
+        for package in imported - sys.stdlib_module_names - {"shrinkzoo"}
+        if declared.isdisjoint(map(normalised, providers.get(package, [package])))
+    }
+
+
+def test_one_file_uses_the_private_api_of_numba():
+    private = re.compile(r"numba\.(core|cpython|misc|np|parfors|_\w+)\b(?<!__version__)")
+    files = {file for file, name in dotted_names() if private.match(name)}
+    assert len(files) == 1, files
