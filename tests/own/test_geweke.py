@@ -105,7 +105,7 @@ PLANTED = {
 }
 
 
-@pytest.mark.parametrize("name", PLANTED if LONG else ["asymmetric Laplace"])
+@pytest.mark.parametrize("name", PLANTED)
 def test_a_wrong_auxiliary_draw_is_caught(name, monkeypatch):
     monkeypatch.setattr(PLANTED[name][0], "augment", staticmethod(PLANTED[name][1]))
     assert largest_under(name, f"wrong {name}") > THRESHOLD
