@@ -125,7 +125,9 @@ def test_the_reference_lists_what_a_module_exports_and_nothing_else(name):
     module = {"models": models, "sparsify": sparsify}.get(name) or getattr(models, name.split(".")[1])
     sections = (ROOT / "docs" / "reference.md").read_text("utf-8").split("\n## ")
     tables = [line for text in sections if f"`{name}`" in text.split("\n")[0] for line in text.split("\n")]
-    listed = set(re.findall(r"`(\w+(?=\()|\w+Warning)", "\n".join(line for line in tables if line.startswith("|"))))
+    listed = set(
+        re.findall(r"`(\w+(?=\()|\w+Warning)", "\n".join(line for line in tables if line.startswith("|")))
+    )
     assert listed == {export for export in module.__all__ if callable(getattr(module, export))}
 
 

@@ -56,9 +56,9 @@ def largest(experiment, name, size=SIZE):
     return table.z.abs().max()
 
 
-def largest_under(likelihood, name):
+def largest_under(likelihood, name, long=LONG):
     # A wrong draw for the binomial moves little: 1,000 replications give a |z| of only about 5.
-    size = (4000, 4) if LONG and likelihood == "binomial" else SIZE
+    size = SIZE if not long else (4000, 4) if likelihood == "binomial" else (1000, 4)
     # Compiling NUTS takes longer than the test, so the quick form leaves it out.
     return largest(OwnExperiment(with_likelihood(likelihood), nuts=LONG), name, size)
 
@@ -105,10 +105,11 @@ PLANTED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PLANTED)
 def test_a_wrong_auxiliary_draw_is_caught(name, monkeypatch):
     monkeypatch.setattr(PLANTED[name][0], "augment", staticmethod(PLANTED[name][1]))
-    assert largest_under(name, f"wrong {name}") > THRESHOLD
+    assert largest_under(name, f"wrong {name}", long=True) > THRESHOLD
 
 
 def columns_that_share_paths_and_a_volatility():
