@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..periods import describe, per_year
 from ..spacing import last_month
-from .inputs import Table
+from .inputs import CheckedTable
 
 _KINDS = ("growth", "mean", "sum", "last")
 
@@ -45,7 +45,7 @@ def moving_sums(series: NDArray[np.float64], weights: NDArray[np.float64]) -> ND
     return sums
 
 
-def find_aggregates(table: Table, given: Any) -> tuple[Aggregate, ...]:
+def find_aggregates(table: CheckedTable, given: Any) -> tuple[Aggregate, ...]:
     """From an argument ``aggregate``. The period is the spacing of a column's values."""
     if given is None:
         return ()
@@ -76,7 +76,7 @@ def spacing(values: NDArray[np.float64]) -> int:
     return int(np.gcd.reduce(np.diff(np.flatnonzero(~np.isnan(values)))))
 
 
-def _check_calendar(table: Table, row: int, period: int, name: str) -> None:
+def _check_calendar(table: CheckedTable, row: int, period: int, name: str) -> None:
     """A figure that is dated at the start of its quarter would be taken for that of the months before."""
     time = table.time
     if not isinstance(time, pd.DatetimeIndex) or (count := per_year(time)) not in (2, 4, 12):

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kinds import Floats
+from ..kinds import Floats, Table
 from ..notices import DataWarning, warn
 from .aggregates import Aggregate, find_aggregates, spacing
 from .design import Design, SameDate
 from .gap_notices import announce_gaps
 from .gaps import Gaps, find_gaps, latent
-from .inputs import Table, align, as_table, check_finite, check_unique, check_varies, constant_columns
+from .inputs import CheckedTable, align, as_table, check_finite, check_unique, check_varies, constant_columns
 from .transformations import find_transformations
 
 _FEWEST_DATES = 5
@@ -22,11 +22,13 @@ class Known(NamedTuple):
     """A builder's arguments that tell of missing values. A VAR that is not given them takes none."""
 
     aggregate: Any = None
-    levels: Any = None
+    levels: Table = None
     transformations: Any = None
 
 
-def regression_design(y: Any, X: Any = None, *, intercept: bool = True, standardize: bool = True) -> Design:
+def regression_design(
+    y: Table, X: Table = None, *, intercept: bool = True, standardize: bool = True
+) -> Design:
     """Check the data of a regression and lay them out. ``y`` may have missing values."""
     response = as_table(y, "y", "y")
     if len(response.names) != 1:
@@ -39,12 +41,12 @@ def regression_design(y: Any, X: Any = None, *, intercept: bool = True, standard
 
 
 def var_design(
-    data: Any,
+    data: Table,
     lags: int,
     *,
     form: str,
     same_date: SameDate,
-    exog: Any = None,
+    exog: Table = None,
     intercept: bool = True,
     standardize: bool = True,
     known: Known | None = None,
@@ -59,8 +61,8 @@ def var_design(
 
 
 def _design(
-    response: Table,
-    exog: Any,
+    response: CheckedTable,
+    exog: Table,
     argument: str,
     kind: str,
     form: str,
@@ -121,7 +123,7 @@ def _design(
     )
 
 
-def _unknown(response: Table, lags: int, known: Known) -> tuple[tuple[Aggregate, ...], Gaps | None]:
+def _unknown(response: CheckedTable, lags: int, known: Known) -> tuple[tuple[Aggregate, ...], Gaps | None]:
     aggregates = find_aggregates(response, known.aggregate)
     series = response._replace(values=latent(response, aggregates))
     undone = find_transformations(series, known.levels, known.transformations)
@@ -139,11 +141,11 @@ def _representative(values: Floats, gaps: Gaps | None) -> Floats:
     return np.where(missing.all(axis=0), filled, values)
 
 
-def _from_row(table: Table, row: int) -> Table:
+def _from_row(table: CheckedTable, row: int) -> CheckedTable:
     return table._replace(values=table.values[row:], time=table.time[row:])
 
 
-def _check(response: Table, regressors: Table, lags: int, intercept: bool) -> None:
+def _check(response: CheckedTable, regressors: CheckedTable, lags: int, intercept: bool) -> None:
     check_finite(regressors)
     counts = np.count_nonzero(~np.isnan(response.values), axis=0)
     # The lags are counted in the VAR's dates, so they use up few values of a series of lower frequency.
@@ -170,7 +172,7 @@ def _check(response: Table, regressors: Table, lags: int, intercept: bool) -> No
             raise ValueError(f"Column {names[j]} is a copy of {names[i]}. Drop it.")
 
 
-def _without_unused(regressors: Table) -> Table:
+def _without_unused(regressors: CheckedTable) -> CheckedTable:
     """Leave out, with a warning, the columns of zeros: a dummy for later dates is one in early samples."""
     used = np.count_nonzero(regressors.values, axis=0) > 0
     for name in compress(regressors.names, ~used):

@@ -14,7 +14,7 @@ from ..kinds import Coords, Floats, Index, Integers
 from ..periods import future
 from .aggregates import Aggregate
 from .gaps import Gaps
-from .inputs import Table
+from .inputs import CheckedTable
 
 SameDate = Literal["responses", "residuals", "none"]
 """What an equation holds of the earlier variables at lag 0."""
@@ -113,8 +113,8 @@ class Design:
         return weights
 
     @property
-    def table(self) -> Table:
-        return Table("data", self.y, self.variables, self.time, True, self.calendar)
+    def table(self) -> CheckedTable:
+        return CheckedTable("data", self.y, self.variables, self.time, True, self.calendar)
 
     @cached_property
     def has_gaps(self) -> bool:

@@ -7,13 +7,15 @@ from ..notices import DataWarning, warn
 from ..periods import describe
 from .aggregates import Aggregate, spacing
 from .gaps import latent, usable_rows
-from .inputs import Table
+from .inputs import CheckedTable
 from .transformations import Transformation
 
 _LONG = 24  # Of the series' own periods.
 
 
-def announce_gaps(table: Table, aggregates: tuple[Aggregate, ...], undone: dict[int, Transformation]) -> None:
+def announce_gaps(
+    table: CheckedTable, aggregates: tuple[Aggregate, ...], undone: dict[int, Transformation]
+) -> None:
     """Their count, and whatever the data may know that the model will not use."""
     counts = np.isnan(latent(table, aggregates)).sum(axis=0)
     most = [f"{counts[i]} of {table.names[i]!r}" for i in np.argsort(-counts, kind="stable") if counts[i]]

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import spsolve
 from ..kinds import Floats
 from ..periods import describe
 from .aggregates import Aggregate
-from .inputs import Table
+from .inputs import CheckedTable
 from .spreads import robust_spread
 from .transformations import Transformation
 
@@ -81,7 +81,7 @@ class _Autoregression(NamedTuple):
         )
 
 
-def latent(table: Table, aggregates: tuple[Aggregate, ...]) -> Floats:
+def latent(table: CheckedTable, aggregates: tuple[Aggregate, ...]) -> Floats:
     """The series as the VAR has them: a figure that covers several dates is the value of none."""
     series = table.values.copy()
     series[:, [own.variable for own in aggregates if len(own.weights) > 1]] = np.nan
@@ -89,7 +89,7 @@ def latent(table: Table, aggregates: tuple[Aggregate, ...]) -> Floats:
 
 
 def find_gaps(
-    table: Table, lags: int, aggregates: tuple[Aggregate, ...], undone: dict[int, Transformation]
+    table: CheckedTable, lags: int, aggregates: tuple[Aggregate, ...], undone: dict[int, Transformation]
 ) -> Gaps | None:
     """The `aggregates` have a figure, or NaN, for every row of the table."""
     missing = np.isnan(latent(table, aggregates))
@@ -139,7 +139,7 @@ def _under_figures(aggregate: Aggregate) -> _Freedom:
     )
 
 
-def _under_levels(table: Table, i: int, undone: Transformation | None) -> _Freedom:
+def _under_levels(table: CheckedTable, i: int, undone: Transformation | None) -> _Freedom:
     """Where known levels say something of a run of missing differences, it is the other levels that move."""
     missing = np.isnan(table.values[:, i])
     values, tied, moves = np.nan_to_num(table.values[:, i]), np.zeros(len(missing), bool), []

@@ -3,7 +3,7 @@
 from collections import Counter
 from decimal import Decimal
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..calendars import calendar_of, with_calendar
-from ..kinds import Label
+from ..kinds import Label, Table
 from ..periods import check_order, describe, without_zone
 from ..readers.frames import from_foreign
 from ..spacing import stamps
 from .matching import matching_rows
 
 
-class Table(NamedTuple):
+class CheckedTable(NamedTuple):
     """One argument of a builder."""
 
     argument: str
@@ -35,7 +35,7 @@ class Table(NamedTuple):
         return with_calendar(self.time, self.calendar)
 
 
-def as_table(data: Any, argument: str, prefix: str, *, end: Label = None) -> Table:
+def as_table(data: Table, argument: str, prefix: str, *, end: Label = None) -> CheckedTable:
     """Convert a frame, series, array or xarray object; unnamed columns become ``prefix0``, ``prefix1``...
 
     ``end`` is the last date of a fitted sample that the rows must line up with, across a change of clocks.
@@ -46,10 +46,10 @@ def as_table(data: Any, argument: str, prefix: str, *, end: Label = None) -> Tab
     values = np.empty(frame.shape)
     for j, name in enumerate(names):
         values[:, j] = as_floats(frame.iloc[:, j], f"Column {name!r} of {argument}", dates)
-    return Table(argument, values, names, _plain(dates), indexed, calendar_of(dates))
+    return CheckedTable(argument, values, names, _plain(dates), indexed, calendar_of(dates))
 
 
-def align(first: Table, second: Table) -> tuple[Table, Table]:
+def align(first: CheckedTable, second: CheckedTable) -> tuple[CheckedTable, CheckedTable]:
     """Give both tables one index, or say where theirs differ."""
     both = f"{first.argument} and {second.argument}"
     if first.indexed and second.indexed and not first.time.equals(second.time):
@@ -69,7 +69,7 @@ def align(first: Table, second: Table) -> tuple[Table, Table]:
     return first._replace(time=time, calendar=calendar), second._replace(time=time, calendar=calendar)
 
 
-def check_finite(table: Table, *, allow_missing: bool = False) -> None:
+def check_finite(table: CheckedTable, *, allow_missing: bool = False) -> None:
     """Refuse infinities and, unless allowed, missing values."""
     problems = [(np.isinf(table.values), "is infinite", "Look for a division by zero or the log of zero.")]
     if not allow_missing:
@@ -94,7 +94,7 @@ def constant_columns(values: NDArray[np.float64]) -> NDArray[np.bool_]:
     return spread <= 64 * np.finfo(float).eps * np.nanmax(np.abs(values), axis=0)
 
 
-def check_varies(table: Table, *, allow_one: bool = False, advice: str = "Drop it.") -> None:
+def check_varies(table: CheckedTable, *, allow_one: bool = False, advice: str = "Drop it.") -> None:
     """Refuse constant columns; ``allow_one`` admits the user's own intercept."""
     for j in np.flatnonzero(constant_columns(table.values)):
         if allow_one and table.values[0, j] != 0:
@@ -106,7 +106,7 @@ def check_varies(table: Table, *, allow_one: bool = False, advice: str = "Drop i
         )
 
 
-def as_frame(data: Any, argument: str) -> tuple[pd.DataFrame, bool]:
+def as_frame(data: Table, argument: str) -> tuple[pd.DataFrame, bool]:
     """Any container as an unchecked frame, and whether its index is its own."""
     if isinstance(data, xr.Dataset | xr.DataArray):
         return _from_xarray(data, argument)

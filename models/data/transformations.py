@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..kinds import Floats
+from ..kinds import Floats, Table
 from ..periods import describe
-from .inputs import Table, as_table
+from .inputs import CheckedTable, as_table
 from .matching import matching_rows
 
 # The codes of McCracken and Ng as (what is differenced, how often).
@@ -87,7 +87,7 @@ class Transformation(NamedTuple):
 
 
 def find_transformations(
-    data: Table, levels: Any, given: Mapping[str, Any] | None
+    data: CheckedTable, levels: Table, given: Mapping[str, Any] | None
 ) -> dict[int, Transformation]:
     """For each variable with a column in ``levels``, what turns that column into the fitted series."""
     if levels is None:
@@ -125,7 +125,7 @@ def find_transformations(
     return found
 
 
-def _rows_up_to(levels: Table, dates: pd.Index) -> int:
+def _rows_up_to(levels: CheckedTable, dates: pd.Index) -> int:
     """The number of rows up to the last fitted date. Counted back from there, they are the fitted dates."""
     rows = matching_rows(levels.dates, dates, "levels")
     if rows[-1] < 0:

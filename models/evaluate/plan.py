@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ..compat import Result
-from ..data.inputs import Table
+from ..data.inputs import CheckedTable
 from ..kinds import Floats, Integers
 from ..periods import describe
 from ..sampling import sample
@@ -34,7 +34,7 @@ class Windows:
     """The data and the rows at which it is cut."""
 
     data: Window
-    table: Table
+    table: CheckedTable
     rows: range
     window: int | None
     lags: dict[str, int]

@@ -157,7 +157,7 @@ def in_chunks(
     design = problem.design
     if problem.volatility.paths and any(group.sizes["time"] != len(design.time) for group in groups):
         raise ValueError(f"{purpose} needs every date's draws: sample again with keep_paths=True.")
-    names = ["beta0", "sqrt_theta", "beta", problem.form.error_matrix, *problem.paths]
+    names = ["beta0", "sqrt_theta", "beta", *problem.form.error_variables(), *problem.paths]
     names += [*problem.volatility.variables, *problem.errors.variables]
     if levels:
         names.append("beta0_log_prior_variance")

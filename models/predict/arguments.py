@@ -7,12 +7,11 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from .. import kinds
 from ..checks import check_count
 from ..data.design import Design
-from ..data.inputs import Table, as_table, check_finite
+from ..data.inputs import CheckedTable, as_table, check_finite
 from ..data.matching import rows_after
-from ..kinds import Floats
+from ..kinds import Floats, Table
 from ..periods import describe, extended
 from ..sampling.memory import available_bytes
 
@@ -44,8 +43,8 @@ def check_memory(shape: Sequence[int], advice: str) -> None:
 
 
 def future_rows(
-    design: Design, data: kinds.Table, argument: str, names: Sequence[str], prefix: str, fitted: Floats
-) -> Table:
+    design: Design, data: Table, argument: str, names: Sequence[str], prefix: str, fitted: Floats
+) -> CheckedTable:
     """The columns ``names`` of a table from the first date after the sample on.
 
     A dated table is matched by date, may begin earlier, and comes back dated as a forecast is. One without
@@ -89,7 +88,7 @@ def _ends_of_sample(values: Floats, fitted: Floats) -> list[int]:
     ]
 
 
-def _agreed_start(table: Table, ends: list[int]) -> int:
+def _agreed_start(table: CheckedTable, ends: list[int]) -> int:
     """Seasonal dummies repeat the sample in several places, but go on alike after each."""
     for end in ends[1:]:
         if not np.array_equal(table.values[end:], table.values[ends[0] :][: len(table.time) - end], True):
@@ -100,7 +99,7 @@ def _agreed_start(table: Table, ends: list[int]) -> int:
     return ends[0] if ends else 0
 
 
-def future_exog(design: Design, exog: kinds.Table, steps: int) -> Floats:
+def future_exog(design: Design, exog: Table, steps: int) -> Floats:
     """The intercept and the exogenous regressors (steps, .) at the dates after the sample."""
     ones = np.ones((steps, int(design.intercept)))
     if not design.exog_names:
