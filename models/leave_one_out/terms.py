@@ -30,9 +30,8 @@ def terms_of(
     """
     design, coupled = problem.design, problem.coupled_dates
     if problem.integration is Integration.NOTHING:
-        return given_draw(
-            design, draws["beta"], draws["precision"], problem.errors.fitted(draws.__getitem__)
-        )[:, :, None]
+        factors = problem.errors.fitted(draws.__getitem__)
+        return given_draw(design, draws["beta"], draws["precision"], factors)[:, :, None]
     terms = np.empty((len(draws["beta0"]), len(design.y), len(equations) if equations else problem.n_parts))
     if len(coupled) < problem.observed.sum():
         chosen = equations or list(range(len(design.variables)))

@@ -155,7 +155,9 @@ def scores(idata, outcome, horizon, chosen):
     return predictive_mixture(Draws(idata, "posterior"), outcome[None], [horizon], chosen, exog, rng, False)
 
 
-@pytest.mark.parametrize(("horizon", "outliers"), [(1, False), (3, False), (2, True)])
+@pytest.mark.parametrize(
+    ("horizon", "outliers"), [(1, False), (2, True), pytest.param(3, False, marks=pytest.mark.slow)]
+)
 def test_scores_far_in_the_tail_are_the_integrals(horizon, outliers):
     errors, starts = [40.0, -25.0] * UNITS, LATENT[[2, 11]]
     outcome, count, rng = MIXING @ errors, 400_000, np.random.default_rng(0)
