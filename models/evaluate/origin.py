@@ -236,7 +236,9 @@ def check_design(
     _check_values(design, table, variables, nowcasts)
 
 
-def _check_values(design: Design, table: inputs.Table, variables: tuple[str, ...], nowcasts: bool) -> None:
+def _check_values(
+    design: Design, table: inputs.CheckedTable, variables: tuple[str, ...], nowcasts: bool
+) -> None:
     """Refuse a model whose function has transformed the series, or filled in those to be nowcast."""
     used = {name: design.published[:, design.variables.index(name)] for name in variables}
     used |= {name: design.X[:, design.columns.index(name)] for name in design.exog_names}

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -168,7 +169,7 @@ def _error_scale(extremes: Extremes) -> Tensor:
 
 def bartlett_parts(precision: Floats, scale_root: Floats) -> dict[str, Floats]:
     """Of the lower triangular B for which ``scale_root precision scale_root'`` is B'B, as in the graph."""
-    factor = np.linalg.cholesky((scale_root @ precision @ scale_root.T)[:, ::-1, ::-1])[:, ::-1, ::-1].mT
+    factor: Any = np.linalg.cholesky((scale_root @ precision @ scale_root.T)[:, ::-1, ::-1])[:, ::-1, ::-1].mT
     below = (
         {"bartlett_lower": factor[:, *np.tril_indices(len(scale_root), -1)]} if len(scale_root) > 1 else {}
     )
