@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ..checks import check_flag, check_number
+from ..checks import check_flag
 from ..components.coefficients import CoefficientBlock, add_coefficients
 from ..components.errors import ErrorModel
 from ..components.errors.block import add_errors, check_errors
@@ -24,7 +24,7 @@ from ..kinds import Coords, Floats, Tensor
 from ..priors import Prior
 from .recipe import Recipe, empty_model, guard, seal
 from .restrictions import restrictions_of
-from .rounding import detected_rounding, stated_rounding
+from .rounding import check_rounding, known_variances
 from .shrinkages import plan_shrinkages
 
 
@@ -51,25 +51,13 @@ def build(
     check_flag(shared_scale, "shared_scale")
     check_initial_variance(initial_variance)
     check_increments(increments)
-    if rounding is not None and rounding != 0:
-        check_number(rounding, "rounding, unless 0,")
-    coords: Coords = {"time": design.time, "coefficient": design.labels}
-    if design.kind == "var":
-        coords["variable"] = design.variables
-    coords |= form.coords(design) | gap_dims(design)
+    check_rounding(rounding)
+    coords = _coords(form, design)
     identities, error_sds = check_identities(design), rough_error_sds(design)
-    if not volatility._law.changes:
-        known = np.zeros(design.y.shape)
-    elif rounding is None:
-        known = detected_rounding(design, identities)
-    else:
-        known = stated_rounding(design, rounding)
+    changes = volatility._law.changes  # A constant variance cannot collapse at some dates.
+    known = known_variances(design, identities, rounding) if changes else np.zeros(design.y.shape)
     given, design = design, as_the_prior_sees(design, standardize, own_lag_mean)
-    units = SeriesUnits(
-        offset=2 * np.log(design.y_scale),
-        error_variance=(error_sds * (given.y_scale / design.y_scale)) ** 2,
-        start=2 * np.log(design.spread),
-    )
+    units = _series_units(design, error_sds * (given.y_scale / design.y_scale))
     restrictions = restrictions_of(design, zeros, unshrunk, drifting)
     shrinkages = plan_shrinkages(design, drifting, shared_scale, priors, restrictions, coords)
     walks = partial(add_walks, initial_variance=initial_variance, increments=increments) if drifting else None
@@ -95,6 +83,19 @@ def build(
         [(shrinkage.scope.name, shrinkage.prior) for shrinkage in shrinkages],
         [np.flatnonzero(marks).tolist() for marks in restrictions],
         (rounding, float(initial_variance), standardize, design.own_lag_mean.tolist()),
+    )
+
+
+def _coords(form: GibbsForm, design: Design) -> Coords:
+    coords: Coords = {"time": design.time, "coefficient": design.labels}
+    if design.kind == "var":
+        coords["variable"] = design.variables
+    return coords | form.coords(design) | gap_dims(design)
+
+
+def _series_units(design: Design, error_sds: Floats) -> SeriesUnits:
+    return SeriesUnits(
+        offset=2 * np.log(design.y_scale), error_variance=error_sds**2, start=2 * np.log(design.spread)
     )
 
 

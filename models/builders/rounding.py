@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from ..checks import check_number
 from ..data import Design
 from ..data.identities import EXACT, rough_error_sds
 from ..kinds import Floats
@@ -30,6 +31,16 @@ class _Ties(NamedTuple):
     distances: Floats
     number: int
     step: float
+
+
+def check_rounding(rounding: float | None) -> None:
+    if rounding is not None and rounding != 0:
+        check_number(rounding, "rounding, unless 0,")
+
+
+def known_variances(design: Design, identities: dict[int, Floats], rounding: float | None) -> Floats:
+    """(T, M), in the user's units, under the builders' argument `rounding`."""
+    return detected_rounding(design, identities) if rounding is None else stated_rounding(design, rounding)
 
 
 def detected_rounding(design: Design, identities: dict[int, Floats]) -> Floats:

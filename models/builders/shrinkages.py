@@ -1,6 +1,7 @@
 """Which prior covers which coefficients."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -87,15 +88,7 @@ def _shrinkage(
     return Shrinkage(prior, scope, members)
 
 
-def plan_shrinkages(
-    design: Design,
-    drifting: bool,
-    shared_scale: bool,
-    priors: dict[str, Prior | None],
-    restrictions: Restrictions,
-    coords: dict[str, object],
-) -> tuple[Shrinkage, ...]:
-    """Split the coefficients among the priors, and add the dims that this needs to `coords`."""
+def _check_choices(priors: dict[str, Prior | None], shared_scale: bool, restrictions: Restrictions) -> None:
     for name, prior in priors.items():
         if prior is not None or name == "prior":
             check_prior(prior, name)
@@ -111,28 +104,48 @@ def plan_shrinkages(
             "shared_scale=True puts one prior over constant parts and drifts, so it cannot go with unshrunk, "
             "or with zeros of drifts alone."
         )
-    n, covariance = len(design.labels), design.lag == 0
-    separate = priors.get("covariance_prior") or priors.get("covariance_drift_prior")
-    if separate and not covariance.any():
+
+
+class _Set(NamedTuple):
+    """Coefficients that share their priors."""
+
+    prefix: str
+    members: Integers
+    level: Prior | None
+    drift: Prior | None
+
+
+def _sets(design: Design, priors: dict[str, Prior | None]) -> list[_Set]:
+    """All coefficients, or the covariance terms apart from the others if they have a prior of their own."""
+    level, own, own_drift = (
+        priors.get(name) for name in ("prior", "covariance_prior", "covariance_drift_prior")
+    )
+    drift, covariance = priors.get("drift_prior") or level, design.lag == 0
+    if not (own or own_drift):
+        return [_Set("", np.arange(len(covariance)), level, drift)]
+    if not covariance.any():
         raise ValueError(
             "This model has no covariance terms for covariance_prior: it needs two or more variables, in the "
             "structural or the reduced form."
         )
-    level = priors["prior"]
-    drift = priors.get("drift_prior") or level
-    sets = [("", np.flatnonzero(~covariance) if separate else np.arange(n), level, drift)]
-    if separate:
-        own = priors.get("covariance_prior")
-        sets.append(
-            (
-                "covariance_",
-                np.flatnonzero(covariance),
-                own or level,
-                priors.get("covariance_drift_prior") or own,
-            )
-        )
-    parts = []
-    for prefix, members, level, drift in sets:
+    return [
+        _Set("", np.flatnonzero(~covariance), level, drift),
+        _Set("covariance_", np.flatnonzero(covariance), own or level, own_drift or own),
+    ]
+
+
+def plan_shrinkages(
+    design: Design,
+    drifting: bool,
+    shared_scale: bool,
+    priors: dict[str, Prior | None],
+    restrictions: Restrictions,
+    coords: dict[str, object],
+) -> tuple[Shrinkage, ...]:
+    """Split the coefficients among the priors, and add the dims that this needs to `coords`."""
+    _check_choices(priors, shared_scale, restrictions)
+    n, parts = len(design.labels), []
+    for prefix, members, level, drift in _sets(design, priors):
         if shared_scale:
             parts.append((f"{prefix}shared", level, np.concatenate([members, n + members])))
             continue

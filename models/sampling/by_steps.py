@@ -90,27 +90,41 @@ def _run(
     elif not rest and isinstance(step._source, Plan):
         trace = sample_components(step._source, settings)
     else:
-        options["tune"] = -(-options["tune"] // options.pop("thin"))
-        if rest and settings.tune is None:
-            options["tune"] = DEFAULTS["nuts"]["tune"]
-        if continuous:
-            options["nuts"] = {"target_accept": 0.9}
-        step._advance(start, 0)  # Compile here and not in every process.
-        try:
-            trace = pm.sample(model=model, step=step, compute_convergence_checks=False, **options)
-        except ParallelSamplingError as error:  # Raise what a chain in this process would have raised.
-            own = error.__cause__ or error
-            raise own from own.__cause__
-        if (done := get_group(trace, "posterior")["draw"].size) < settings.draws:
-            warn(
-                SamplingWarning,
-                f"Interrupted: the result has {done} of {settings.draws} draws in each chain.",
-            )
-        warn_if_diverged(trace, "Give its variables lighter tails, or a non-centred form.")
+        trace = _beside_pymc(model, step, start, settings, rest, continuous)
     reasons = [
         f"{name} was left to NUTS, because {why}." for name, why in (step._left if step else {}).items()
     ]
     return trace, " ".join([account, *reasons])
+
+
+def _beside_pymc(
+    model: pm.Model,
+    step: Gibbs,
+    start: Point,
+    settings: Settings,
+    rest: list[Tensor],
+    continuous: list[Tensor],
+) -> Result:
+    """``pm.sample`` with the Gibbs step, and PyMC's own steps for the `rest` of the variables."""
+    options = settings.options()
+    options["tune"] = -(-options["tune"] // options.pop("thin"))
+    if rest and settings.tune is None:
+        options["tune"] = DEFAULTS["nuts"]["tune"]
+    if continuous:
+        options["nuts"] = {"target_accept": 0.9}
+    step._advance(start, 0)  # Compile here and not in every process.
+    try:
+        trace = pm.sample(model=model, step=step, compute_convergence_checks=False, **options)
+    except ParallelSamplingError as error:  # Raise what a chain in this process would have raised.
+        own = error.__cause__ or error
+        raise own from own.__cause__
+    if (done := get_group(trace, "posterior")["draw"].size) < settings.draws:
+        warn(
+            SamplingWarning,
+            f"Interrupted: the result has {done} of {settings.draws} draws in each chain.",
+        )
+    warn_if_diverged(trace, "Give its variables lighter tails, or a non-centred form.")
+    return trace
 
 
 def _recorded(result: Result, account: str) -> xr.Dataset:
