@@ -53,9 +53,10 @@ def test_it_can_be_saved_again(case, idata, tmp_path):
 @every_fit
 def test_functions_of_it_give_the_same_numbers(release, case, fit, idata):
     for name, call in release.programs.of_a_fit(fit, idata).items():
-        # Corrected since: the release smoothed the sparse paths afresh, or pooled independent equations.
-        corrected = (
-            name == "_loo of posterior_sparse" and idata["constant_data"].attrs["form"] == "structural"
+        # In the structural form the release smoothed the sparse paths afresh, or pooled the equations.
+        # The drifting reduced form's terms are simulated, and the release used other random numbers.
+        corrected = name == "_loo of posterior_sparse" and (
+            idata["constant_data"].attrs["form"] == "structural" or case == "reduced-drifting"
         )
         (release.assert_layout if corrected else release.assert_numbers)(f"{case}, {name}", call())
 
