@@ -37,6 +37,8 @@ pytestmark = [
 ]
 OIL = pd.DataFrame({"oil": np.random.default_rng(1).normal(size=60)}, var_data().index)
 DRAWS = ("chain", "draw")
+# The accounting must hold whether or not one of the few draws explodes.
+may_run_away = pytest.mark.filterwarnings("ignore:From .* of the draws are explosive")
 
 
 @pytest.fixture(autouse=True)
@@ -53,6 +55,7 @@ def drifting(form):
     return sparsify.project(fit(models.tvp_var(data, 2, form=form, exog=OIL, **priors)), cost=0.5)
 
 
+@may_run_away
 @pytest.mark.filterwarnings("ignore:Identification leaves out 2 of the instrument's dates")
 @pytest.mark.filterwarnings("ignore:At .% of the draws' dates no shocks")  # Some have no long run.
 @pytest.mark.parametrize("form", FORMS[:-1])
@@ -69,12 +72,13 @@ def test_the_parts_add_up_to_the_data_under_drift(form, name):
     assert ("other shocks" in parts["part"]) != whole
 
 
+@may_run_away
 @pytest.mark.parametrize("form", FORMS[:-1])
 @pytest.mark.parametrize("name", ["Recursive", "Signs"])
 def test_each_part_passes_through_the_coefficients_of_later_dates(form, name):
     idata, options = drifting(form), {"identification": SCHEMES[name], **QUIET}
     parts, shocks = (
-        models.historical_decomposition(idata, **options),
+        models.historical_decomposition(idata, drop_explosive=False, **options),
         models.structural_shocks(idata, **options),
     )
     impact = models.impulse_responses(idata, 0, **options)[0, 3, 0].to_numpy()

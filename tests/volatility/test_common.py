@@ -121,14 +121,16 @@ def test_it_finds_a_burst_that_all_series_share_and_leaves_out_one_that_is_a_sin
 def test_every_step_after_the_fit_takes_it(builder, options, tmp_path):
     data = DATA.copy()
     data.iloc[[9, -1], 1] = np.nan
-    models.save(sparsify.project(fit(builder(data, 1, volatility=COMMON, **options))), tmp_path / "fit.nc")
+    models.save(
+        sparsify.project(fit(builder(data, 1, volatility=COMMON, **options), draws=20)), tmp_path / "fit.nc"
+    )
     idata, first = models.load(tmp_path / "fit.nc"), data.columns[0]
     assert get_group(idata, "constant_data").attrs["jump_size"] == 4.0
     held = models.forecast(idata, 2, conditions=[models.Condition(first, [0.5])], random_seed=0)["y"]
     np.testing.assert_allclose(held.sel(variable=first).isel(time=0), 0.5, atol=1e-8)
     for values in [
         models.forecast(idata, 2, group="posterior_sparse", random_seed=0)["y"],
-        models.log_predictive_density(idata, DATA[:1].to_numpy(), random_seed=0),
+        models.log_predictive_density(idata, DATA[:1].to_numpy(), random_seed=0).to_dataarray(),
         models.loo_pit(idata, random_seed=0).dropna("time"),
         models.impulse_responses(idata, 3),
         get_group(idata, "log_likelihood")["y"],
