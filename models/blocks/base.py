@@ -79,8 +79,8 @@ class Block:
         """Allocate the state for one chain, and add to the shared arrays what other moves must see."""
         return arrays
 
-    def scatter(self, rng: Rng) -> None:
-        """Go to a starting point that differs between chains."""
+    def scatter(self, rng: Rng, spread: Floats) -> None:
+        """Go to a starting point that differs between chains. `spread` is each response's, if known."""
 
     def load(self, point: Point, rng: Rng) -> None:
         """Set the state from the graph's value variables."""

@@ -57,7 +57,7 @@ def build(
     changes = volatility._law.changes  # A constant variance cannot collapse at some dates.
     known = known_variances(design, identities, rounding) if changes else np.zeros(design.y.shape)
     given, design = design, as_the_prior_sees(design, standardize, own_lag_mean)
-    units = _series_units(design, error_sds * (given.y_scale / design.y_scale))
+    units = SeriesUnits(2 * np.log(design.y_scale), (error_sds * (given.y_scale / design.y_scale)) ** 2)
     restrictions = restrictions_of(design, zeros, unshrunk, drifting)
     shrinkages = plan_shrinkages(design, drifting, shared_scale, priors, restrictions, coords)
     walks = partial(add_walks, initial_variance=initial_variance, increments=increments) if drifting else None
@@ -68,7 +68,7 @@ def build(
         log_variance, variances = volatility._add_to_builder(design, units, guarded)
         noise, scales = add_errors(errors, _sd(log_variance, known), design, form.one_scale)
         completed, gaps = add_gaps(design)
-        further, coupling = form.observe(Graph(completed, beta, noise, volatility, drifting, design.spread))
+        further, coupling = form.observe(Graph(completed, beta, noise, volatility, drifting))
 
     assert priors["prior"]
     coefficients = CoefficientBlock(
@@ -91,12 +91,6 @@ def _coords(form: GibbsForm, design: Design) -> Coords:
     if design.kind == "var":
         coords["variable"] = design.variables
     return coords | form.coords(design) | gap_dims(design)
-
-
-def _series_units(design: Design, error_sds: Floats) -> SeriesUnits:
-    return SeriesUnits(
-        offset=2 * np.log(design.y_scale), error_variance=error_sds**2, start=2 * np.log(design.spread)
-    )
 
 
 def _sd(log_variance: Tensor, known: Floats) -> Tensor:

@@ -109,7 +109,7 @@ class CoefficientBlock(Block):
         )
         return self.slots.added_to(arrays)
 
-    def scatter(self, rng: Rng) -> None:
+    def scatter(self, rng: Rng, spread: Floats) -> None:
         """Start from little drift, and from scales that differ between chains."""
         state, design = self.arrays.state, self.design.rough
         state.hyper[:] += rng.uniform(-1, 1, state.hyper.shape) * ~np.isnan(self.slots.priors.powers)
@@ -117,7 +117,7 @@ class CoefficientBlock(Block):
         if self.drifting:
             size = np.sqrt(np.mean(design.X_std**2, axis=0))[design.column_index]
             size[size == 0] = 1.0  # A column of zeros, whose drift may start anywhere.
-            drift, slots = design.spread[design.equation_index] / (size * len(design.y)), self._parts[DRIFT]
+            drift, slots = spread[design.equation_index] / (size * len(design.y)), self._parts[DRIFT]
             log_z = np.minimum(np.log(drift) - 0.5 * state.log_prior_variance[slots], 0.0)
             state.z[slots] = np.exp(log_z) * rng.standard_normal(len(slots))
 

@@ -56,7 +56,7 @@ class Factor(GibbsForm):
         observe_jointly(graph, effects, "m,r", _draw, partial(_whiten, self.factors))
         first = len(design.labels) * (2 if graph.drifting else 1)
         loadings = Shrinkage(PRIOR, scope, first + np.arange(rows.size).reshape(shape))
-        return [block], ThroughFactors(loadings, design.y_scale, graph.spread)
+        return [block], ThroughFactors(loadings, design.y_scale)
 
     def leave_one_out(self, drifting: bool) -> Integration:
         return Integration.OWN_DATE

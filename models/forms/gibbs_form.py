@@ -14,7 +14,7 @@ from ..blocks import Block
 from ..components.errors.block import Noise
 from ..components.volatility import Law, Volatility
 from ..data.design import Design
-from ..kinds import Coords, Floats, Tensor
+from ..kinds import Coords, Tensor
 from .base import Form, Recovered
 from .coupling import Coupling
 from .recovery import coefficients, paths
@@ -33,8 +33,6 @@ class Graph(NamedTuple):
     noise: Noise
     volatility: Volatility
     drifting: bool
-    spread: Floats
-    """`Design.spread`, which a design of tensors cannot give."""
 
     @property
     def fit(self) -> Tensor:

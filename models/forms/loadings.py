@@ -39,7 +39,6 @@ class ThroughFactors(Coupling):
 
     loadings: Shrinkage = field()
     y_scale: Floats
-    spread: Floats
 
     @property
     def parameters(self) -> list[Parameter]:
@@ -79,10 +78,10 @@ class ThroughFactors(Coupling):
         )
         return arrays._replace(data=data, whitening=aligned(count, size))
 
-    def scatter(self, rng: Rng) -> None:
+    def scatter(self, rng: Rng, spread: Floats) -> None:
         """At zero the loadings would take long to find a factor."""
         slots = self.state.slot
-        self.arrays.state.z[slots] = 0.3 * self.spread[:, None] * rng.standard_normal(slots.shape)
+        self.arrays.state.z[slots] = 0.3 * spread[:, None] * rng.standard_normal(slots.shape)
 
     def restart(self, draw: xr.Dataset, time: pd.Index, rng: Rng) -> None:
         state, slots = self.arrays.state, self.state.slot

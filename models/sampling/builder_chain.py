@@ -50,7 +50,7 @@ class BuilderChain(Chain):
     def __init__(
         self, recipe: Recipe, seed: np.random.SeedSequence, threads: int = 1, sweeps: bool = True
     ) -> None:
-        self.recipe, design = recipe, recipe.design
+        self.recipe, self.spread, design = recipe, recipe.design.spread, recipe.design
         self.blocks, self._arrays = attached(recipe.blocks, _arrays_of_data(recipe))
         self.data, self.priors, self.state = self._arrays[:3]
         if sweeps:

@@ -15,13 +15,14 @@ class Chain(ABC):
 
     blocks: Sequence[Block]
     rng: Rng
+    spread: Floats
     sizes: list[int]
     """For each unit, the most coefficients in one of its equations."""
 
     def scatter(self) -> None:
         """Go to a starting point that differs between chains."""
         for block in self.blocks:
-            block.scatter(self.rng)
+            block.scatter(self.rng, self.spread)
 
     def load(self, point: Point) -> None:
         """Set the state from the graph's value variables."""

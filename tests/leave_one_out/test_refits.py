@@ -76,9 +76,10 @@ def test_no_two_threads_read_the_starting_draws_at_once(outlier, monkeypatch):
     def load_after_waiting(chain, draw):
         with suppress(BrokenBarrierError):
             met.append(both.wait())
-        chain.restart(draw)
+        restart(chain, draw)
 
-    monkeypatch.setattr(module, "load_draw", load_after_waiting)
+    restart = module.BuilderChain.restart
+    monkeypatch.setattr(module.BuilderChain, "restart", load_after_waiting)
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(lambda t: module.refit(store, starts, t, 0, 900, np.random.SeedSequence(t)), (0, 1)))
     assert both.broken and not met

@@ -130,7 +130,7 @@ def test_every_step_after_the_fit_takes_it(builder, options, tmp_path):
     np.testing.assert_allclose(held.sel(variable=first).isel(time=0), 0.5, atol=1e-8)
     for values in [
         models.forecast(idata, 2, group="posterior_sparse", random_seed=0)["y"],
-        models.log_predictive_density(idata, DATA[:1].to_numpy(), random_seed=0).to_dataarray(),
+        models.log_predictive_density(idata, DATA[:1].to_numpy(), random_seed=0).to_dataarray("score"),
         models.loo_pit(idata, random_seed=0).dropna("time"),
         models.impulse_responses(idata, 3),
         get_group(idata, "log_likelihood")["y"],

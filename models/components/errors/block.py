@@ -84,7 +84,7 @@ class ErrorScales(Block):
         assert self.learned
         return values if self.learned.dims else values[..., 0]
 
-    def scatter(self, rng: Rng) -> None:
+    def scatter(self, rng: Rng, spread: Floats) -> None:
         self.state.parameter[:] = _START
 
     def load(self, point: Point, rng: Rng) -> None:

@@ -40,12 +40,10 @@ class SeriesUnits(NamedTuple):
     """Takes a log variance from the scale that the prior sees to the user's units."""
     error_variance: Floats
     """A rough guess, on the first of those scales."""
-    start: Floats
-    """The log variance around which chains start, on the same scale."""
 
     @classmethod
     def plain(cls, count: int) -> "SeriesUnits":
-        return cls(np.zeros(count), np.ones(count), np.zeros(count))
+        return cls(np.zeros(count), np.ones(count))
 
 
 @dataclass(eq=False)
@@ -148,9 +146,9 @@ class LogVariance(Block):
                 path[reach:] += phi**reach * path[:-reach]
         self.paths[:] = (mean + path).T
 
-    def scatter(self, rng: Rng) -> None:
+    def scatter(self, rng: Rng, spread: Floats) -> None:
         self.values[:] = np.array(_START) + rng.uniform(-1, 1, self.values.shape)
-        self.values[:, MEAN] += self.units.start
+        self.values[:, MEAN] += 2 * np.log(spread)
         self.paths[:] = self.values[:, [MEAN]]
 
     def load(self, point: Point, rng: Rng) -> None:
@@ -222,8 +220,8 @@ class CentredLogVariance(LogVariance):
         table["mean"], table["sd"] = 0.0, 1e-100  # No sum of doubles can tell such a mean from zero.
         return table
 
-    def scatter(self, rng: Rng) -> None:
-        super().scatter(rng)
+    def scatter(self, rng: Rng, spread: Floats) -> None:
+        super().scatter(rng, np.ones(1))
         self.values[:, MEAN] = self.paths[:] = 0.0
 
     def describe(self, constant: xr.Dataset) -> None:

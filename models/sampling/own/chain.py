@@ -29,6 +29,7 @@ class ComponentChain(Chain):
         self._missing = Likelihoods(plan.model, plan.missing, system.cuts, transformed=True)
         self._moves = [component.moves(plan.shapes[component.name]) for component in plan.gibbs]
         self.blocks, self.rng, self.sizes, self._kept = self._moves, rng, [1], 0
+        self.spread = np.empty(0)  # A user's model does not say what its responses are.
         self._coefficients = [moves for moves in self._moves if isinstance(moves, CoefficientMoves)]
         self._volatilities = [moves for moves in self._moves if isinstance(moves, VolatilityMoves)]
         self._roots = {m: list(system.roots(c)) for m, c in zip(self._moves, plan.gibbs, strict=True)}

@@ -126,7 +126,10 @@ class CoefficientMoves(Block):
     def calls(self) -> list[Call]:
         return [Call(move_coefficients, equation.arguments) for equation in self._equations]
 
-    def scatter(self, rng: Rng) -> None:
+    def scatter(self, rng: Rng, spread: Floats) -> None:
+        self.randomise(rng)
+
+    def randomise(self, rng: Rng) -> None:
         """Once the slopes are known, go to random coefficients that add about 1 to the predictor."""
         self.slots.randomise(self.state, rng)
         self.motion.randomise(rng)

@@ -140,7 +140,7 @@ class Plan:
             return {}
         self._system.check_role(component)
         moves.probe(self._system.likelihoods, point | self._values(point))
-        moves.scatter(rng)
+        moves.randomise(rng)
         return moves.dump() if component.is_whole else {}
 
     def _compare(
@@ -154,7 +154,7 @@ class Plan:
         seen, value, prior = likelihoods(inputs), moves.value(), moves.log_prior()
         if not np.allclose(value, inputs[component.name], rtol=1e-6, atol=1e-9 * np.abs(value).max()):
             raise Unsuited("the graph and its prior's kernel make different values of its variables")
-        moves.scatter(rng)
+        moves.randomise(rng)
         moved, count = moves.moved(seen, value), len(likelihoods.members)
         before, after = (self._densities(state) for state in (point, point | moves.dump()))
         with np.errstate(invalid="ignore"):

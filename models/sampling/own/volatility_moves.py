@@ -53,7 +53,10 @@ class VolatilityMoves(Block):
     def calls(self) -> list[Call]:
         return [Call(move_volatility, series) for series in self.series]
 
-    def scatter(self, rng: Rng) -> None:
+    def scatter(self, rng: Rng, spread: Floats) -> None:
+        self.randomise(rng)
+
+    def randomise(self, rng: Rng) -> None:
         self.note.values[:] = rng.uniform(-1, 1, self.note.values.shape) + np.array([0.0, 1.0, -2.0])
         steps = self.note.innovations
         self.note.set_paths({steps.value_name: rng.standard_normal(self.shape)} if steps else {})
