@@ -26,6 +26,7 @@ def error_sd(idata):
     return np.exp(idata["posterior"]["log_variance"].median(["chain", "draw"]) / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:'rate' stays at one value")
 @pytest.mark.parametrize("volatility", ["StochasticVolatility", "RandomWalkVolatility", "ConstantVariance"])
 def test_a_policy_rate_at_its_floor(volatility):
@@ -64,6 +65,7 @@ def test_a_local_level_of_30_observations_with_no_regressor():
     np.testing.assert_allclose(path[[5, 25]], [0, 10], atol=2.5)
 
 
+@pytest.mark.slow
 def test_5000_daily_returns():
     rng, days = np.random.default_rng(0), pd.bdate_range("2001-01-01", periods=5001)
     days = days.drop(pd.Timestamp("2001-12-25"))

@@ -38,7 +38,9 @@ def blocks_of(page):
     return re.findall(r"^```python\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
+@pytest.mark.parametrize(
+    "page", ["README.md", *(pytest.param(f"docs/{name}.md", marks=pytest.mark.slow) for name in PAGES)]
+)
 def test_the_code_of_a_page_runs(page, monkeypatch):
     if page in REFITTING:
         us_macro = models.datasets.us_macro
@@ -94,11 +96,13 @@ def run_example(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", [script for script in EXAMPLES if script != COMPARISON])
 def test_an_example_runs(script, run_example):
     run_example(script)
 
 
+@pytest.mark.slow
 @may_explode
 def test_the_comparison_of_forecasts_runs_and_few_of_its_fits_explode(run_example, monkeypatch):
     backtest, results = models.backtest, []

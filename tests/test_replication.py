@@ -58,6 +58,7 @@ def assert_has_the_recorded_labels(written, recorded):
 
 
 # The studies try penalties that are too strong, and a quick backtest has few origins.
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:savs gave up much of the fit", "ignore:The p-values at the horizons")
 @pytest.mark.parametrize("study", STUDIES)
 @may_explode
@@ -196,6 +197,7 @@ def test_the_monte_carlo_error_is_that_of_the_mean_of_the_runs(common):
     assert (common.monte_carlo_error(tables) ** 2).mean(axis=None) == pytest.approx(9 / 4, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_study_resumes_without_fitting_again(common, tmp_path, monkeypatch, capsys):
     script = str(FOLDER / "hauzenberger_huber_onorante_simulation.py")
     monkeypatch.setattr(sys, "argv", [script, "--quick", "--output", str(tmp_path)])

@@ -223,6 +223,7 @@ def test_every_function_of_a_result_has_a_row():
     assert functions - with_another - {"save", "as_result"} == set(ANSWERS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "model"), [(name, model) for name in ANSWERS for model in ANSWERS[name][1]])
 def test_no_answer_of_a_fit_depends_on_the_units(name, model):
     check_same(ANSWERS[name][0], fitted(model, SAME), fitted(model, OTHER))
@@ -239,6 +240,7 @@ def by_hand(form, units, standardize):
     return Fit(build(design, sets, draws=6), pd.Series(units, NAMES))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALL_SCHEMES)
 @settings(max_examples=5)
 @given(st.sampled_from(FORMS), st.tuples(*[st.floats(-7, 7)] * 3).filter(np.ptp), st.booleans())
@@ -247,6 +249,7 @@ def test_no_scheme_depends_on_the_units(name, form, powers, standardize):
     check_same(lambda own: shock_answers(own, ALL_SCHEMES[name]), one, other)
 
 
+@pytest.mark.slow
 def test_no_score_of_a_backtest_depends_on_the_units():
     def answers(units):
         prior = models.Minnesota(tightness=0.2)

@@ -53,6 +53,7 @@ def test_an_identity_is_refused_in_a_regression_and_among_more_regressors_than_d
         models.var(np.column_stack([wide, wide[2] + wide[7]]), 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", BUILDERS)
 @pytest.mark.parametrize(
     ("error", "extent"),
@@ -86,6 +87,7 @@ def test_ordinary_data_get_no_warning():
     assert added_sd(WALK) == 0
 
 
+@pytest.mark.slow
 @given(st.sampled_from([0.01, 0.1, 0.25]), st.floats(-4, 6), st.floats(-100, 100), st.booleans())
 def test_a_grid_has_the_variance_of_rounding_in_any_units(step, exponent, origin, differenced):
     y, unit = (WALK / step).round() * step, 10.0**exponent
@@ -131,6 +133,7 @@ def test_a_stated_rounding_covers_long_runs_alone():
         assert not models.regression(y, **options)._shrinkzoo.rounding.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("builder", [models.var, models.tvp_var])
 def test_a_stepped_rate_has_sensible_bands_that_hold_its_rounding(builder):
     rate = np.maximum((4 * WALK).round() / 4, 3.5)
@@ -148,6 +151,7 @@ def test_a_stepped_rate_has_sensible_bands_that_hold_its_rounding(builder):
     assert impact == pytest.approx(np.exp(idata["posterior"]["log_variance"][0, 0, -1, 0]) + 0.25**2 / 12)
 
 
+@pytest.mark.slow
 def test_the_oil_price_with_its_flat_years():
     oil = 100 * models.datasets.read_fred(
         shared_file("data/fred-md.csv"), series=["OILPRICEx"], transform={"OILPRICEx": 5}

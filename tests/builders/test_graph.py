@@ -14,6 +14,7 @@ from support.fits import fit, small_data
 PYTHON = Mode(linker="py", optimizer=None)  # Each graph is evaluated once, so compiling would not pay.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("builder", [models.var, models.tvp_var])
 @pytest.mark.parametrize("form", ["structural", "reduced", "correlation"])
 def test_likelihood_is_the_users_x_times_beta(builder, form):
@@ -43,6 +44,7 @@ def test_likelihood_is_the_users_x_times_beta(builder, form):
     assert found == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_correlations_follow_the_lkj_prior():
     model = models.var(small_data(size=4), 1, form="correlation", lkj_concentration=2.0)
     with model:
@@ -96,6 +98,7 @@ def test_bad_arguments(options, message):
         models.tvp_var(small_data(), **{"lags": 1, **options})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["structural", "reduced", "correlation"])
 @pytest.mark.parametrize("standardize", [True, False])
 def test_a_constant_variance_is_that_of_least_squares_for_series_in_levels(form, standardize):
@@ -116,6 +119,7 @@ def test_a_stated_rate_applies_to_the_standardised_data():
     assert idata["constant_data"]["variance_rate"] == 300
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", [models.Ridge(0.5), models.SSVS(), models.Horseshoe()], ids=repr)
 @pytest.mark.parametrize("builder", [models.regression, models.tvp_regression])
 def test_a_column_of_zeros_keeps_its_prior_and_changes_nothing_else(builder, prior):

@@ -22,6 +22,7 @@ pytestmark = short_runs
 DATA, FORMS = walks(), ["structural", "reduced", "correlation"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("standardize", [True, "residuals"])
 def test_the_graph_the_kernels_and_the_result_map_coefficients_alike(form, standardize):
@@ -57,6 +58,7 @@ def test_a_tight_prior_gives_random_walks_whatever_joins_the_errors(form):
     assert abs(system["covariance"][0, 1]) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [sparsify.project, sparsify.savs])
 @pytest.mark.parametrize("builder", [models.var, models.tvp_var])
 def test_sparsifying_pulls_toward_the_mean_and_the_tables_say_so(builder, rule, tmp_path):
@@ -161,6 +163,7 @@ def test_bad_choices_are_refused_by_name(options, message):
         models.tvp_var(DATA, 1, **options)
 
 
+@pytest.mark.slow
 def test_a_forecast_from_an_unprecedented_move_warns():
     data = DATA.copy()
     data.iloc[-1, 0] -= 40

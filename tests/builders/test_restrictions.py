@@ -13,6 +13,7 @@ pytestmark = short_runs
 DATA = walks()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["structural", "reduced", "correlation"])
 def test_an_exogenous_block_never_responds_in_dense_or_sparse_draws(form):
     idata = fit(models.tvp_var(DATA, 2, form=form, own_lag_mean=MEANS, zeros="[ab] ~ c"), draws=40)

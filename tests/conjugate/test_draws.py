@@ -44,6 +44,7 @@ def test_draws_follow_the_posterior():
     np.testing.assert_allclose(X @ beta, X_std @ beta0 * DATA.std().to_numpy() + DATA.mean().to_numpy())
 
 
+@pytest.mark.slow
 def test_the_graph_is_the_same_model():
     model = models.conjugate_var(DATA, 2, prior=PRIOR)
     idata = pm.sample_prior_predictive(
@@ -91,6 +92,7 @@ def vars_of(loo):
     return loo.to_dict() if hasattr(loo, "iloc") else vars(loo)
 
 
+@pytest.mark.slow
 def test_one_variable():
     idata = sparsify.graphical_lasso(sparsify.savs(exact(models.conjugate_var(DATA[["v0"]], 1))))
     np.testing.assert_allclose(idata["posterior_sparse"]["precision"], idata["posterior"]["precision"])

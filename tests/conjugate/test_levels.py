@@ -65,6 +65,7 @@ def hyperprior(mode, sd):
     return law
 
 
+@pytest.mark.slow
 def test_the_hyperparameters_match_a_grid():
     """The sum of coefficients has a second mode here, with a twentieth of the mass."""
     axes = np.linspace(-7, 1, 13), np.linspace(-3, 3, 22), np.linspace(-2, 2.5, 12)
@@ -109,6 +110,7 @@ def idata(model):
     return fit(model, draws=200, thin=1)
 
 
+@pytest.mark.slow
 def test_the_graph_and_the_closed_form_are_one_model(model, idata):
     """The joint density over the conditional one of the coefficients and covariance is the evidence."""
     hierarchy, gaps = model._shrinkzoo.hierarchy, []
@@ -191,6 +193,7 @@ def test_an_extreme_dates_own_scale_is_integrated_out_of_its_term(model, idata):
     assert idata["log_likelihood"]["y"][1, 4, 31] == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_result_serves_every_function(model, idata, tmp_path):
     models.save(idata, tmp_path / "fit.nc")
     loaded = sparsify.graphical_lasso(sparsify.project(models.load(tmp_path / "fit.nc"), cost=9))

@@ -81,6 +81,7 @@ def test_one_step_predictive():
     assert float(one["joint"]) == pytest.approx(float(result["marginal"][2]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("standardize", [True, False])
 @pytest.mark.parametrize("intercept", [True, False])
 def test_a_loose_prior_gives_least_squares(standardize, intercept):
@@ -123,6 +124,7 @@ def test_a_chosen_tightness_that_overfits_is_reported(recwarn):
         models.conjugate_var(short, 5)
 
 
+@pytest.mark.slow
 @given(st.floats(1e-6, 1e6), st.floats(-1e3, 1e3), st.permutations(list(DATA)))
 def test_units_and_order_change_nothing_else(scale, shift, order):
     changed = DATA.assign(v1=(DATA["v1"] + shift) * scale)[order]

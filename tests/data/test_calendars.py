@@ -70,6 +70,7 @@ def test_a_longer_period_names_the_rows_that_loc_selects(freq):
     assert matches(rows.index, 2010).tolist() == rows.loc["2010":"2010"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("freq", INFERABLE + DECLARED)
 @QUICK
 @given(STARTS)
@@ -147,6 +148,7 @@ def datings(periods):
     return [periods, periods.start_time, bare(periods.start_time), ends, bare(ends)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("freq", ["Y", "Y-JUN", "Q", "Q-JAN", "M", "D"])
 def test_a_table_is_matched_by_period_whichever_day_dates_it(freq):
     periods = pd.period_range("1990", periods=26, freq=freq)
@@ -170,6 +172,7 @@ def test_weeks_are_matched_by_their_first_or_last_days_and_across_a_holiday():
 FREQUENCIES = ["YS", "2QS", "QS", "2MS", "MS", "SMS", "2W-MON", "W-MON", "B", "D", "12h", "h"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own", FREQUENCIES)
 @pytest.mark.parametrize("wrap", [pd.DatetimeIndex, bare])
 def test_a_table_of_any_other_frequency_is_refused(own, wrap):
@@ -223,6 +226,7 @@ def test_builders_and_levels_match_by_period():
         find_transformations(as_table(change, "data", "y"), monthly, {"a": 2})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("index", "label", "row"),
     [

@@ -65,6 +65,7 @@ def at_two_dates(posterior):
     return posterior.isel(time=[29, -1], missing_dims="ignore")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(LONG, reason="The long form runs NUTS itself.")
 @pytest.mark.parametrize("case", STORED)
 def test_the_sampler_gives_the_stored_posterior_of_nuts(case, pytestconfig):
@@ -74,6 +75,7 @@ def test_the_sampler_gives_the_stored_posterior_of_nuts(case, pytestconfig):
     assert max(scores.values()) < THRESHOLD, scores
 
 
+@pytest.mark.slow
 def test_a_sampler_that_expects_twice_the_outliers_fails(monkeypatch):
     model, right = CASES["Outliers, correlation"](), models.Outliers._kernel
     summaries = stored_summaries("Outliers, correlation", model)

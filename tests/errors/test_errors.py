@@ -37,6 +37,7 @@ def law(name, parameter, count=400):
     return factors, weights / weights.sum()
 
 
+@pytest.mark.slow
 @each_model
 @pytest.mark.parametrize("form", ["structural", "correlation"])
 def test_the_likelihood_is_the_mixture_and_the_graph_draws_from_it(name, form):
@@ -117,6 +118,7 @@ def test_the_terms_of_coupled_equations_sum_over_the_scales(name, form):
         assert found[t] == pytest.approx(logsumexp(logs, b=weights), abs=0.03 if form == "reduced" else 2e-3)
 
 
+@pytest.mark.slow
 @each_model
 def test_loo_and_its_refits_match_weighted_draws_from_the_prior(name):
     rng, count = np.random.default_rng(0), 40_000
@@ -146,6 +148,7 @@ def test_loo_and_its_refits_match_weighted_draws_from_the_prior(name):
     np.testing.assert_allclose(pointwise(refitted), expected, atol=0.15)
 
 
+@pytest.mark.slow
 @each_model
 @pytest.mark.parametrize("form", ["structural", "reduced", "correlation"])
 def test_an_outlier_is_found_and_the_result_serves_every_function(name, form, tmp_path):
@@ -191,6 +194,7 @@ def test_the_sparsifiers_weigh_each_date_by_its_scale(name):
     )
 
 
+@pytest.mark.slow
 @each_model
 def test_forecasts_simulate_new_scales_and_densities_sum_over_them(name):
     data, (variable, value), rng = walks(), PARAMETERS[name], np.random.default_rng(1)

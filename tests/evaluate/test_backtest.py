@@ -115,6 +115,7 @@ def test_columns_known_in_advance_reach_the_forecast():
     assert result["forecast_mean"][:, -1, :, 0].isnull().data.tolist() == [[False, True], [False, False]]
 
 
+@pytest.mark.slow
 def test_a_failed_origin_is_reported_loses_nothing_else_and_is_tried_again(tmp_path):
     broken = tmp_path / "broken"
 
@@ -142,6 +143,7 @@ def test_a_run_in_which_everything_fails_raises():
         run(DATA, postprocess={"idle": lambda idata: None})
 
 
+@pytest.mark.slow
 def test_a_folder_keeps_its_seed_and_takes_more_origins_and_models(tmp_path):
     first = run(DATA, folder=tmp_path, random_seed=None, last_origin="2004Q1")
     written = {path: path.stat().st_mtime_ns for path in tmp_path.glob("*/*.npz")}
@@ -184,6 +186,7 @@ def test_a_folder_from_other_data_or_settings_is_refused(tmp_path):
         run(DATA, folder=tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dates", "first", "last"),
     [

@@ -31,6 +31,7 @@ def serial():
     return run(DATA, {"tvp": tvp}, **SAMPLED)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:In the backtest, explosive")  # After the break in the changed data.
 def test_data_after_an_origin_leave_its_forecast_identical():
     def factor_var(train):
@@ -45,6 +46,7 @@ def test_data_after_an_origin_leave_its_forecast_identical():
     assert (one["forecast_mean"][::2, 2:] != other["forecast_mean"][::2, 2:]).all()
 
 
+@pytest.mark.slow
 def test_warm_starts_change_only_the_origins_that_use_them(serial):
     cold = run(DATA, {"tvp": tvp}, **SAMPLED | {"warm_start": False})
     same = (cold["forecast_mean"] == serial["forecast_mean"]).all(["model", "horizon", "variable"])
@@ -70,6 +72,7 @@ run(var_data(), {"tvp": tvp}, **SAMPLED, folder=sys.argv[1])
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_a_killed_run_resumes_to_the_serial_numbers(serial, tmp_path):
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
@@ -93,6 +96,7 @@ def dying_once(marker):
     return {"tvp": build}
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_numbers(serial, tmp_path):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
@@ -108,6 +112,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_numbers(serial, tmp
     xr.testing.assert_identical(result, serial)
 
 
+@pytest.mark.slow
 def test_a_local_process_that_dies_takes_only_its_own_origin(serial, tmp_path):
     with pytest.warns(UserWarning, match="1 of the backtest's fits failed, such as 'tvp' at 2004-04-01"):
         result = run(DATA, dying_once(tmp_path / "died"), **SAMPLED, workers=2)
@@ -116,6 +121,7 @@ def test_a_local_process_that_dies_takes_only_its_own_origin(serial, tmp_path):
     assert np.isfinite(result["forecast_mean"][:, 3]).all()
 
 
+@pytest.mark.slow
 def test_a_broken_pool_leaves_the_finished_origins_and_reports_the_others(tmp_path):
     parent = os.getpid()
 
@@ -136,12 +142,14 @@ def test_a_broken_pool_leaves_the_finished_origins_and_reports_the_others(tmp_pa
     )
 
 
+@pytest.mark.slow
 def test_a_standard_executor_gives_the_serial_numbers(serial):
     with ThreadPoolExecutor(2) as executor:
         result = run(DATA, {"tvp": tvp}, **SAMPLED, workers=None, executor=executor, progressbar=True)
     xr.testing.assert_identical(result, serial)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sample_kwargs", "threads"), [({}, 1), ({"cores": 2}, 2)])
 def test_a_fit_has_one_blas_thread_for_each_core_asked_for(sample_kwargs, threads):
     seen = set()
@@ -188,6 +196,7 @@ def test_ctrl_c_stops_a_function_that_samples_and_its_origin_is_not_kept(caught_
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
+@pytest.mark.slow
 @may_explode
 @pytest.mark.filterwarnings("ignore:In the backtest")
 @pytest.mark.parametrize(

@@ -56,6 +56,7 @@ def assert_resumes(first, folder, *arguments, **options):
     assert files(folder) == before
 
 
+@pytest.mark.slow
 def test_a_hidden_setting_is_noticed_and_a_harmless_edit_is_not(tmp_path, config):
     @functools.cache
     def lags():
@@ -71,6 +72,7 @@ def test_a_hidden_setting_is_noticed_and_a_harmless_edit_is_not(tmp_path, config
     assert_resumes(first, tmp_path, DATA, {"m": rewritten}, **SHORT)
 
 
+@pytest.mark.slow
 def test_a_setting_that_matters_at_one_origin_is_noticed_even_from_other_origins(tmp_path):
     run(DATA, {"m": conjugate}, folder=tmp_path, **SHORT)
     edited = {"m": lambda train: conjugate(train, 1 + (len(train) == 57))}
@@ -85,6 +87,7 @@ def test_a_slow_function_is_checked_at_the_ends_alone(monkeypatch):
     assert [list(plan.affordable(some)) for some in (rows, [4], [])] == [[37, 10], [4], []]
 
 
+@pytest.mark.slow
 def test_last_digits_and_options_without_effect_do_not_count(tmp_path):
     first = run(DATA, {"m": conjugate}, folder=tmp_path, **SHORT)
     rounded = DATA * (1 + 2e-15 * np.random.default_rng(0).standard_normal(DATA.shape))
@@ -113,6 +116,7 @@ def with_potential(train, weight):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.* treated as rounded")
 def test_every_argument_of_the_builders_shows_in_the_traits():
     pair, trend = DATA.iloc[:, :2], DATA[["rate"]]
@@ -168,6 +172,7 @@ def test_every_argument_of_the_builders_shows_in_the_traits():
         assert [j for j, other in enumerate(traits) if not differences(stored, other)] == [i]
 
 
+@pytest.mark.slow
 def test_an_own_prior_counts_by_its_graph(config):
     class Hidden(Own):
         def build(self, scope):
@@ -194,6 +199,7 @@ def test_the_repr_of_a_prior_in_a_result_may_gain_unset_fields():
         assert short.agrees(setting(f"Minnesota(tightness=0.3, own_lag_mean=0.0, {added})")) == agrees
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["here", "elsewhere"])
 def test_a_function_that_samples_counts_by_its_result(where, tmp_path, monkeypatch):
     def sampled(seed=1, prior=0.3, factor=1.0):
@@ -214,6 +220,7 @@ def test_a_function_that_samples_counts_by_its_result(where, tmp_path, monkeypat
             run(DATA, other, folder=tmp_path)
 
 
+@pytest.mark.slow
 def test_what_is_random_in_a_function_does_not_count(tmp_path):
     rng = np.random.default_rng(0)
 
@@ -233,6 +240,7 @@ def damped(idata):
     return posterior.assign(beta=Config.value * posterior["beta"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "function"),
     [
@@ -254,6 +262,7 @@ def test_a_post_processor_counts_by_its_draws(build, function, tmp_path, config,
         run(DATA, {"m": build}, folder=tmp_path, postprocess={"p": function}, **options)
 
 
+@pytest.mark.slow
 def test_origins_whose_post_processor_cannot_be_checked_are_run_again(tmp_path):
     options = SHORT | {"folder": tmp_path, "postprocess": {"s": sparsify.savs}}
     run(DATA, {"m": conjugate}, **options)
@@ -266,6 +275,7 @@ def test_origins_whose_post_processor_cannot_be_checked_are_run_again(tmp_path):
     xr.testing.assert_identical(result, run(DATA, {"m": conjugate}, **options | {"folder": None}))
 
 
+@pytest.mark.slow
 def test_a_run_under_way_keeps_others_from_mixing_with_it(tmp_path):
     begun, go_on, calls = threading.Event(), threading.Event(), []
 
@@ -292,6 +302,7 @@ def test_a_run_under_way_keeps_others_from_mixing_with_it(tmp_path):
     assert_resumes(both, options.pop("folder"), DATA, dict.fromkeys("ab", least_squares), **options)
 
 
+@pytest.mark.slow
 def test_a_folder_in_which_nothing_finished_takes_other_settings(tmp_path):
     with pytest.raises(RuntimeError, match="Every fit"):
         run(DATA, folder=tmp_path, postprocess={"idle": lambda idata: None})

@@ -37,6 +37,7 @@ def expected():
     return [by_label(function(RESULT)) for function in TABLES], combined
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(seed=st.integers(0, 2**32))
 def test_any_order_gives_the_same_answer(expected, seed):
@@ -105,6 +106,7 @@ def test_averaging_needs_every_quantile():
         models.combine_models(fewer, method="average")
 
 
+@pytest.mark.slow
 def test_a_joint_score_knows_its_variables(tmp_path):
     data, pair = var_data(), ["rate", "output"]
     small = run(data[pair], {"small": least_squares}, first_origin="2003Q1")

@@ -15,6 +15,7 @@ LONG = "SHRINKZOO_LONG" in os.environ
 EVERY = [case for horizon in (1, 4, 8) for case in study.nulls(horizon)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", EVERY if LONG else [study.Case(8, 1.0)], ids=str)
 def test_every_test_holds_its_size(case):
     count = 2000 if LONG else 250
@@ -29,6 +30,7 @@ def test_every_test_finds_its_fault_in_a_long_backtest():
     assert min(rates.values()) >= 90, rates
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [4, 8])
 def test_a_very_skewed_difference_keeps_the_size(horizon):
     assert 2 < study.lopsided_size(study.Case(horizon, 0.9), np.random.default_rng(0), 1000) < 8

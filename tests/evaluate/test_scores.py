@@ -37,6 +37,7 @@ def test_scores_absolute_and_relative():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_tables_of_real_backtests_joined_along_model():
     parts = [
@@ -57,6 +58,7 @@ def test_tables_of_real_backtests_joined_along_model():
     assert models.calibration(result).notna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_every_cell_has_its_own_scores():
     result = varied_backtest()
     table, tests = models.scores(result), models.diebold_mariano(result, "ar", loss="crps")

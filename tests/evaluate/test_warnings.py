@@ -28,6 +28,7 @@ def wild_at_one_origin(train):
     return idata
 
 
+@pytest.mark.slow
 def test_a_few_wild_draws_decide_the_mean_at_the_long_horizon_alone(tmp_path):
     functions = {"tame": least_squares, "wild": wild_at_one_origin}
     options = {"first_origin": "1999Q4", "last_origin": "2001Q3", "horizons": [1, 12], "folder": tmp_path}
@@ -79,6 +80,7 @@ def marked(effect, size=1e3):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "of_the_mean"),
     [
@@ -145,6 +147,7 @@ def lossy(idata):
     return get_group(idata, "posterior")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["here", "threads", "processes"])
 def test_the_warnings_of_fits_arrive_once_for_each_kind(where, tmp_path):
     functions, shown = {"quiet": least_squares, "loud": talkative}, warnings.showwarning
@@ -182,6 +185,7 @@ def tuned_by_a_backtest(train):
     return least_squares(train)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", [doubtful, tuned_by_a_backtest])
 def test_warnings_are_told_apart_by_class_and_place_and_not_by_their_words(function):
     with pytest.warns(models.ShrinkzooWarning) as seen:

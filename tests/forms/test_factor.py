@@ -37,6 +37,7 @@ def errors_and_covariances(idata, draw=0):
     return DATA.to_numpy()[1:] - intercept - np.einsum("tij,tj->ti", lags, DATA[:-1]), covariance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nu", [None, 4.0])
 def test_the_graph_and_the_terms_have_the_dense_density(nu):
     options = {"errors": nu and models.HeavyTails(nu), "volatility": models.ConstantVariance()}
@@ -66,6 +67,7 @@ def test_the_ranks_are_those_of_each_error_given_the_earlier_ones():
         np.testing.assert_allclose(found[draw], stats.norm.cdf(white), atol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_order_of_the_variables_does_not_matter():
     data, means = var_data(300), []
     for order in (data, data.iloc[:, ::-1]):
@@ -76,6 +78,7 @@ def test_the_order_of_the_variables_does_not_matter():
     np.testing.assert_allclose(means[0], COVARIANCE, rtol=0.25, atol=0.1)
 
 
+@pytest.mark.slow
 def test_coefficients_and_gaps_move_where_a_factor_equals_a_series():
     """Given the factor, both would be known exactly."""
     rng = np.random.default_rng(0)
@@ -90,6 +93,7 @@ def test_coefficients_and_gaps_move_where_a_factor_equals_a_series():
     assert assess(arrays).ess.min() > 100
 
 
+@pytest.mark.slow
 def test_threads_that_share_out_the_equations_leave_the_draws_as_they_are(monkeypatch):
     monkeypatch.setattr(loadings, "_LARGE", 0)
     model = models.tvp_var(small_data(size=8), 1, form="factor", factors=2)

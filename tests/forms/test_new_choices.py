@@ -56,6 +56,7 @@ def exported(monkeypatch):
     monkeypatch.setitem(FORMS, "renamed", Renamed())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("claimed", [4.0, 1.0])
 def test_a_new_volatility_model_passes_the_joint_distribution_test_if_its_kernel_is_right(exported, claimed):
     data = np.random.default_rng(0).standard_normal((11, 3))
@@ -78,6 +79,7 @@ def everything(form, path):
     }
 
 
+@pytest.mark.slow
 @whatever_the_loss
 def test_nothing_after_the_fit_depends_on_a_name(exported, tmp_path):
     found, expected = everything("renamed", tmp_path / "a.nc"), everything("reduced", tmp_path / "b.nc")

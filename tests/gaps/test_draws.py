@@ -70,6 +70,7 @@ def distance(y, mean, covariance, scale):
     return np.abs(errors).max(initial=0) * np.sqrt(len(y))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(
     ("aggregate", "options"),
@@ -105,6 +106,7 @@ def test_draws_that_ignore_the_later_dates_do_not_match(form):
     assert distance(redrawn(chain), *moments, np.tile(TRUTH.std(axis=0), len(TRUTH))) > 4.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_the_graph_has_the_same_density_of_the_missing_values(form):
     model, chain, idata, sums = stopped(form, "growth", own_lag_mean={"y0": 1.0, "y2": 0.5})
@@ -167,6 +169,7 @@ def disagreement(one, other):
     return np.max(found)
 
 
+@pytest.mark.slow
 @short_runs
 def test_the_step_method_and_a_changed_model_draw_the_gaps_too():
     data, known = gappy(

@@ -85,6 +85,7 @@ def test_imputed_refuses_a_regression_and_draws_without_the_gaps():
                 function(make_result(groups | {"posterior": posterior}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_each_draw_is_carried_on_and_sparsified_with_its_own_values(form):
     idata = fitted(form)
@@ -110,6 +111,7 @@ def test_each_draw_is_carried_on_and_sparsified_with_its_own_values(form):
             np.testing.assert_allclose(whole[chain, draw], alone[0, 0], rtol=1e-6, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_result_is_saved_whole_and_read_by_label(tmp_path):
     idata = sparsify.project(fitted("reduced", True))
     models.save(idata, tmp_path / "fit.nc")
@@ -188,6 +190,7 @@ def published_at(row, dates):
     return weights.reshape(3, -1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_the_density_of_a_figure_matches_dense_algebra(form):
     idata = fitted(form)
@@ -220,6 +223,7 @@ def test_the_moments_of_a_figure_under_drift_match_its_forecasts():
     assert stats.kstest(mixed, "uniform").pvalue > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_nowcasts_match_dense_algebra(form):
     idata = fitted(form, True, errors=models.HeavyTails(3.0))

@@ -42,6 +42,7 @@ def test_a_term_is_the_density_of_its_dates_observed_values(form):
     np.testing.assert_allclose(again[..., 0], terms, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_structural_term_integrates_out_its_dates_drift_and_missing_response():
     idata = fit(models.tvp_var(DATA, 1, drift_prior=models.Ridge(0.15), **STEADY), draws=60)
     design, posterior, t = Fit(idata).design, get_group(idata, "posterior"), 19
@@ -64,6 +65,7 @@ def test_a_structural_term_integrates_out_its_dates_drift_and_missing_response()
     assert np.mean(ratios) == pytest.approx(1, abs=0.02) and np.std(ratios) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["structural", "correlation"])
 def test_a_refit_after_a_gap_agrees_with_importance_sampling(form, monkeypatch):
     # Tight priors, under which importance sampling is reliable.
@@ -85,6 +87,7 @@ def test_a_refit_after_a_gap_agrees_with_importance_sampling(form, monkeypatch):
     assert abs(pointwise(plain)[20] - pointwise(refitted)[20]) < 4 * error < 0.5
 
 
+@pytest.mark.slow
 def test_sparse_draws_and_pits_are_of_observed_values():
     idata = fit(models.tvp_var(DATA, 1, drift_prior=models.Ridge(0.03), **STEADY), draws=400)
     dense, sparse = models.loo(idata), models.loo(sparsify.project(idata, cost=0), group="posterior_sparse")
@@ -124,6 +127,7 @@ def nowcasts(functions=None, data=MIXED, **options):
     )
 
 
+@pytest.mark.slow
 def test_a_backtest_scores_what_was_not_yet_published(tmp_path):
     result = nowcasts(folder=tmp_path, warm_start=True, postprocess={"sparse": sparsify.savs})
     for horizon, unknown in {-1: ["y1"], 0: ["y1", "y2"], 1: ["y0", "y1", "y2"]}.items():

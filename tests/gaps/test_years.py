@@ -67,6 +67,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(("frequency", "dates", "lags", "aggregates"), CASES.values(), ids=CASES)
 def test_the_draws_match_dense_conditioning(form, frequency, dates, lags, aggregates):
@@ -90,6 +91,7 @@ def test_so_do_those_of_a_late_start_under_many_lags():
     assert_draws_are_exact(model, truth, [(t, i, weights) for t, i, weights in sums if t >= 40 or i == 0])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:At step")
 @pytest.mark.parametrize("kind", ["mean", "sum", "growth"])
 def test_a_fit_imputes_forecasts_and_scores_years(kind):

@@ -39,7 +39,9 @@ def statistics(experiment, replications=REPLICATIONS):
 
 
 @pytest.mark.filterwarnings("ignore:.*stays at one value", "ignore:data has .* missing values")
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [case if case in FORMS else pytest.param(case, marks=pytest.mark.slow) for case in CASES]
+)
 def test_sampler_preserves_the_joint_distribution(case):
     model = CASES[case]()
     kind = GapExperiment if model._shrinkzoo.design.gaps else Experiment
@@ -54,6 +56,7 @@ def test_sampler_preserves_the_joint_distribution(case):
             assert table.correlation[model.rvs_to_values[variable].name] < 0.999
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "prior",
     [misprints.WrongSign(a_prior=(4.0, 6.0)), misprints.MissingLog(c_prior=(4.0, 6.0)), misprints.MissingP()],
@@ -63,28 +66,33 @@ def test_a_misprint_fails(prior):
     assert statistics(Experiment(regression(prior=prior))).z.abs().max() > THRESHOLD
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("errors", ERRORS)
 def test_a_shared_scale_that_counts_one_error_fails(errors):
     experiment = misprints.OneErrorADate(var(form="correlation", errors=ERRORS[errors]))
     assert statistics(experiment).z.abs().max() > THRESHOLD
 
 
+@pytest.mark.slow
 def test_a_tightness_without_its_jacobian_fails():
     experiment = Experiment(CASES["Minnesota"]())
     experiment.chain.priors.constants[experiment.chain.priors.first_group[:-1], 0] -= 1.0
     assert statistics(experiment).z.abs().max() > THRESHOLD
 
 
+@pytest.mark.slow
 def test_means_that_leave_the_first_lags_alone_fail():
     experiment = Experiment(CASES["Minnesota"]())
     experiment.block(CoefficientBlock).units.carried[:] = 0.0
     assert statistics(experiment).z.abs().max() > THRESHOLD
 
 
+@pytest.mark.slow
 def test_the_equation_by_equation_shortcut_fails():
     assert statistics(misprints.EquationByEquation(var())).z.abs().max() > THRESHOLD
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:data has .* missing values")
 @pytest.mark.parametrize("case", ["gaps, structural", *["growth figures, correlation"] * LONG])
 def test_missing_values_drawn_as_responses_alone_fail(case):
@@ -102,6 +110,7 @@ def test_equations_in_shares_preserve_it(monkeypatch):
     assert statistics(experiment).z.abs().max() < THRESHOLD
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["factor, constant", *["HeavyTails, factor"] * LONG])
 @pytest.mark.parametrize("shape", [0.1, 1.0])
 def test_the_factors_own_moves_preserve_it_alone_and_only_under_the_right_prior(case, shape):
@@ -113,6 +122,7 @@ def test_the_factors_own_moves_preserve_it_alone_and_only_under_the_right_prior(
     assert (moved.z.abs().max() < THRESHOLD) == (shape == factors.shape)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*stays at one value")
 @pytest.mark.parametrize(
     "case",
@@ -129,6 +139,7 @@ def test_the_moves_without_paths_preserve_it_alone(case):
     assert table.correlation["spread of sqrt_theta_z"] < 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["Horseshoe", *["reduced", "factor"] * LONG])
 def test_the_turns_kept_for_absorbed_noise_preserve_it_alone(case):
     table = statistics(misprints.AbsorbedAlone(CASES[case]()))
@@ -136,6 +147,7 @@ def test_the_turns_kept_for_absorbed_noise_preserve_it_alone(case):
     assert table.correlation["spread of sqrt_theta_z"] < 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*stays at one value")
 @pytest.mark.parametrize(
     "options",
@@ -151,6 +163,7 @@ def test_the_trades_preserve_it_alone(options):
     assert table.correlation["last log_variance [2]"] < 0.97  # Only an exchange moves it.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", ["small drifts", *["many dates", "shared scale", "constant Horseshoe"] * LONG]
 )
@@ -161,6 +174,7 @@ def test_the_moves_on_single_coefficients_preserve_it_alone(case):
     assert table.correlation["last beta"] < 0.9999
 
 
+@pytest.mark.slow
 def test_increments_with_their_shapes_exchanged_fail():
     experiment = Experiment(CASES["independent increments"]())
     prior = experiment.chain.data.increment_prior

@@ -39,6 +39,7 @@ def largest_error(size, initial_variance, sampled_with, scaled=False):
     return max(abs(error).max() for error in errors) * np.sqrt(DRAWS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "initial_variance"), [(1, 0.0), (3, 1.0), (11, 0.0)])
 def test_means_and_covariances(size, initial_variance):
     assert largest_error(size, initial_variance, initial_variance) < 5

@@ -55,6 +55,7 @@ def drifting(form):
     return sparsify.project(fit(models.tvp_var(data, 2, form=form, exog=OIL, **priors)), cost=0.5)
 
 
+@pytest.mark.slow
 @may_run_away
 @pytest.mark.filterwarnings("ignore:Identification leaves out 2 of the instrument's dates")
 @pytest.mark.filterwarnings("ignore:At .% of the draws' dates no shocks")  # Some have no long run.

@@ -29,6 +29,7 @@ def posterior(y, rng):
     return build(design, sets, chains=1, draws=DRAWS)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The instrument is weak")
 @pytest.mark.parametrize(
     ("size", "strength", "covered"), [(8, 0.45, 160), (3, 0.45, 160), (8, 3.0, 160), (5, 0.8, 70)]

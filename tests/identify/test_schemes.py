@@ -265,6 +265,7 @@ def known_schemes(shocks):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", known_schemes(np.zeros((1500, 3))))
 def test_known_shocks_are_recovered(case):
     idata, shocks = simulated()

@@ -85,6 +85,7 @@ def test_the_draws_are_those_of_plain_rejection(form):
     assert distance(TWO_SHOCKS, meeting_two_shocks(), two_kinds(form)) < 4
 
 
+@pytest.mark.slow
 def test_retrying_until_a_rotation_passes_fails(monkeypatch):
     def first_only(self, frames, first, seeds, rows, original=search.Search._search):
         found = original(self, frames, first, seeds, rows)
@@ -133,6 +134,7 @@ ZEROS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ZEROS)
 def test_the_weights_of_zeros_give_the_restricted_posterior_and_cannot_be_left_out(case, monkeypatch):
     scheme, zeros, width = ZEROS[case]
@@ -205,6 +207,7 @@ def meeting_the_narratives(exceeds):
     return [(kind, own.repeat(rng.poisson(scale * weight), axis=0)) for kind, own, weight in kept]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exceeds", ["each", "sum"])
 def test_narratives_match_plain_weighting_and_their_weights_cannot_be_left_out(exceeds, monkeypatch):
     story = [
@@ -239,6 +242,7 @@ def test_the_chance_of_a_main_cause_is_that_of_the_closed_form_however_small():
     assert found.min() < 1 / 2048
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exceeds", ["each", "sum"])
 def test_the_chance_of_a_long_signed_episode_is_that_of_brute_force(exceeds):
     """Nine signs on two shocks, which one set of shocks in 512 meets."""
@@ -262,6 +266,7 @@ def test_the_chance_of_a_long_signed_episode_is_that_of_brute_force(exceeds):
     assert (np.abs(chance(story, effects) - expected) < 4 * error).all()
 
 
+@pytest.mark.slow
 def test_narratives_with_eight_signed_dates_match_plain_weighting():
     data, rng, kept = var_data().to_numpy(), np.random.default_rng(1), []
     rows, dates = np.arange(20, 28), var_data().index[20:28]

@@ -43,6 +43,7 @@ def p_value(law, rho):
     return min(test.pvalue for test in tests)
 
 
+@pytest.mark.slow
 def test_the_graph_draws_from_the_definition():
     learned = 0.95 * np.sqrt(np.random.default_rng(1).beta(4.0, 1.5, COUNT))
     assert p_value(DynamicTripleGamma(0.3, 2.0, persistence_prior=(4.0, 1.5)), learned) > 0.001

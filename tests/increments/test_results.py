@@ -97,6 +97,7 @@ def test_sparse_paths_are_scored_as_they_are_with_the_weights_of_whole_paths(for
     np.testing.assert_allclose(found, estimate(*terms).elpd.sum(axis=1), atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*(conditions|draws are effective|Metropolis)")
 @pytest.mark.parametrize(
     ("form", "law"), list(zip(["structural", "correlation", "factor"], LAWS, strict=True))
@@ -122,6 +123,7 @@ def test_everything_works_from_a_file_and_without_paths(form, law, tmp_path):
     np.testing.assert_allclose(met["y"].sel(variable="a") - [5.0, 5.5], 0, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", LAWS)
 def test_the_graph_and_the_result_give_each_other_back(law):
     model = models.tvp_var(DATA, 1, increments=law, **STEADY)
@@ -159,6 +161,7 @@ def test_a_fit_starts_from_the_scales_of_its_dates_and_refits_need_the_same_law(
             models.loo(earlier, model=models.tvp_var(DATA[:-2], 1, increments=other))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["structural", "correlation"])
 def test_refits_agree_with_importance_sampling(form, monkeypatch):
     model = models.tvp_var(DATA.iloc[:12, :2], 1, form=form, increments=LAW, **STEADY)
@@ -173,6 +176,7 @@ def test_refits_agree_with_importance_sampling(form, monkeypatch):
     np.testing.assert_allclose(pointwise(refitted)[chosen], pointwise(plain)[chosen], atol=0.3)
 
 
+@pytest.mark.slow
 def test_a_backtest_scores_dense_and_sparse_draws():
     result = models.backtest(
         DATA,
@@ -199,6 +203,7 @@ def own():
     return model, fit(model), date, y
 
 
+@pytest.mark.slow
 def test_the_terms_of_your_own_model_match_dense_algebra(own):
     _, idata, date, y = own
     draw = get_group(idata, "posterior").isel(chain=1, draw=5)
@@ -212,6 +217,7 @@ def test_the_terms_of_your_own_model_match_dense_algebra(own):
     np.testing.assert_allclose(get_group(idata, "log_likelihood")["y"][1, 5], expected, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [sparsify.project, sparsify.savs])
 def test_your_own_graph_gives_the_sparse_paths_and_their_continuation(own, rule, tmp_path):
     model, idata, *_ = own
@@ -234,6 +240,7 @@ def test_your_own_graph_gives_the_sparse_paths_and_their_continuation(own, rule,
     assert (abs(first) <= 5 * sd + 1e-12).all() and "path_breaks" not in future
 
 
+@pytest.mark.slow
 def test_a_backtest_marks_means_that_future_breaks_decide():
     def build(train):
         idata = fit(models.tvp_var(train, 1, increments=LAW, **STEADY), draws=200, keep_paths=False)

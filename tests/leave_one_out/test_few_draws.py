@@ -5,6 +5,7 @@ from shrinkzoo import models
 from support.fits import fit, pointwise, short_runs, small_data
 
 
+@pytest.mark.slow
 @short_runs
 @pytest.mark.parametrize("builder", [models.var, models.conjugate_var])
 def test_too_few_draws_are_refused_and_the_fewest_are_scored(builder):

@@ -25,6 +25,7 @@ def test_a_local_level_gets_the_smoothers_pits():
     plt.close(figure)
 
 
+@pytest.mark.slow
 def test_every_form_agrees_with_least_squares_in_a_long_sample():
     """Each variable given the earlier ones, by its deleted and studentised residual."""
     data, expected = small_data(400), []

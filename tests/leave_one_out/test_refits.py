@@ -85,6 +85,7 @@ def test_no_two_threads_read_the_starting_draws_at_once(outlier, monkeypatch):
     assert both.broken and not met
 
 
+@pytest.mark.slow
 @short_runs
 @pytest.mark.parametrize(
     ("builder", "form"),
@@ -120,6 +121,7 @@ def test_a_result_with_one_term_for_all_equations_has_each_refitted():
     assert abs(pointwise(one)[-1] - pointwise(other)[-1]) < 4 * np.hypot(one.mcse_i[-1], other.mcse_i[-1])
 
 
+@pytest.mark.slow
 @short_runs
 def test_the_monte_carlo_error_is_the_spread_between_seeds():
     model = models.var(small_data(60), 1, volatility=VARIANCE)
@@ -169,6 +171,7 @@ def test_compare_ranks_the_scores_and_refits_those_with_a_model(outlier):
     )
 
 
+@pytest.mark.slow
 @short_runs
 @pytest.mark.parametrize("dated", [True, False])
 def test_compare_refuses_other_observations(dated):

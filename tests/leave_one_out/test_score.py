@@ -38,6 +38,7 @@ def test_sparse_scores_match_refitting_without_each_date():
         assert ours.sum() == pytest.approx(expected.sum(), abs=0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 @pytest.mark.parametrize("build_model", [models.tvp_var, models.conjugate_var])
 def test_full_and_sparse_scores_go_into_compare(build_model):

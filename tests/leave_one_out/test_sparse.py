@@ -41,6 +41,7 @@ def test_the_stored_sparse_fit_is_moved_to_where_it_would_be_without_the_date(re
     np.testing.assert_allclose(found.spread[s, seen], leverage**2 / precision.diagonal(), atol=1e-8)
 
 
+@pytest.mark.slow
 @short_runs
 @pytest.mark.parametrize("form", ["structural", "reduced", "correlation", "factor"])
 def test_draws_that_were_not_changed_score_as_the_dense_ones(form):

@@ -83,6 +83,7 @@ def stored(idata, group="log_likelihood"):
     return get_group(idata, group)["y"].isel(chain=1, draw=5).to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("volatility", VOLATILITIES, ids=lambda v: type(v).__name__)
 def test_structural_var(volatility):
     idata = fit(
@@ -146,6 +147,7 @@ def simulated_terms(idata, copies=40_000):
     return np.log(np.mean(values, axis=1)), np.std(values, axis=1) / np.mean(values, axis=1) / np.sqrt(copies)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["reduced", "correlation", "factor"])
 @pytest.mark.parametrize("drifting", [False, True])
 def test_coupled_forms(form, drifting, monkeypatch):
@@ -159,6 +161,7 @@ def test_coupled_forms(form, drifting, monkeypatch):
     assert (abs(found - expected) < 4 * np.sqrt(2) * error).all()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")  # Of the few that the test allows.
 def test_pareto_k_on_the_dense_design():
     truth = models.simulate.sparse_tvp_regression(15, 250, sparsity=0.3, random_seed=0)

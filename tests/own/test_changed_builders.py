@@ -18,6 +18,7 @@ def regression(y=DATA["b"], **options):
     return models.regression(y, DATA["a"], **{"prior": models.Ridge(0.5)} | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "build", [lambda: models.tvp_var(DATA, 1, form="reduced"), lambda: models.conjugate_var(DATA, 1)]
 )
@@ -49,6 +50,7 @@ def test_added_deterministics_and_variables_are_recorded():
         assert "child" in get_group(fit(model, keep_paths=False), "posterior")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fixed", [False, True])
 def test_an_added_likelihood_moves_the_posterior_to_its_closed_form(fixed):
     # The variance is known, or all but.
@@ -66,6 +68,7 @@ def test_an_added_likelihood_moves_the_posterior_to_its_closed_form(fixed):
     assert models.forecast(sparsify.savs(idata), 1, exog=[[1.0]])["y"].shape == (2, 500, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:NUTS diverged")
 def test_a_fixed_variable_keeps_the_builders_layout():
     model = pm.do(regression(), {"volatility_persistence": 0.25, "volatility_scale": 0.0})
@@ -76,6 +79,7 @@ def test_a_fixed_variable_keeps_the_builders_layout():
     assert np.isfinite(models.forecast(idata, 2, exog=[[1.0], [2.0]])["y"]).all()
 
 
+@pytest.mark.slow
 def test_a_var_with_other_responses_is_a_model_of_ones_own():
     model = pm.observe(models.tvp_var(DATA, 1, prior=models.Ridge(0.3)), {"y": DATA[1:].to_numpy()[::-1]})
     assert origin_of(model) is None
@@ -85,6 +89,7 @@ def test_a_var_with_other_responses_is_a_model_of_ones_own():
     assert models.summary(idata).index[1] == "a ~ a.L1"
 
 
+@pytest.mark.slow
 def test_an_intervention_on_a_deterministic_is_noticed():
     model = models.tvp_regression(DATA["b"], DATA["a"])
     for value in (np.zeros(2), 2 * model["beta0"]):
@@ -93,6 +98,7 @@ def test_an_intervention_on_a_deterministic_is_noticed():
         assert list(models.Gibbs(model=changed)._left) == ["standardized_beta"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "left"),
     [("structural", []), ("reduced", ["standardized_beta"]), ("correlation", None), ("factor", None)],

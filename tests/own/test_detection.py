@@ -74,6 +74,7 @@ FOOLS_OF_NUMBERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", FOOLS | FOOLS_OF_NUMBERS)
 def test_the_component_is_left_with_a_reason_and_the_other_is_taken(case, caplog):
     options, left, reason = (FOOLS | FOOLS_OF_NUMBERS)[case]
@@ -128,6 +129,7 @@ class OtherConstants(models.NMIG):
         return models.NMIG(variance_prior=(3.0, 1.0)).kernel(count, n_hyper)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("prior", "reason"), [(Doubled(), "values"), (OtherConstants(), "densities")])
 def test_a_prior_whose_kernel_is_not_its_graph_is_left_to_nuts(prior, reason, caplog):
     with small_model():
@@ -153,6 +155,7 @@ def test_a_nonlinearity_that_a_discrete_variable_turns_on_stops_the_sampler():
         step.step(step.step(point)[0] | {"on": np.array(1)})
 
 
+@pytest.mark.slow
 def test_copies_nested_models_and_pickles_keep_their_components():
     with pm.Model(coords={"date": range(T), "term": ["a", "b"]}) as model, pm.Model("inner"):
         pm.Normal("y", fit_of(paths()), pt.exp(VOLATILITY.create_variable("h", dims="date") / 2), observed=Y)
@@ -186,6 +189,7 @@ def test_a_model_without_components_is_refused():
         models.sample()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-6, 1e6])
 def test_the_volatility_finds_data_of_any_size(scale):
     y = scale * np.random.default_rng(0).standard_normal(200)
@@ -196,6 +200,7 @@ def test_the_volatility_finds_data_of_any_size(scale):
     assert abs(point["h_mean"] - 2 * np.log(scale)) < 1
 
 
+@pytest.mark.slow
 def test_a_run_of_equal_responses_is_warned_of_unless_the_scale_has_a_floor():
     def build(floor):
         with small_model():

@@ -63,6 +63,7 @@ def largest_under(likelihood, name, long=LONG):
     return largest(OwnExperiment(with_likelihood(likelihood), nuts=LONG), name, size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LIKELIHOODS)
 def test_each_likelihood_beside_nuts(name):
     assert largest_under(name, name) < THRESHOLD
@@ -156,6 +157,7 @@ def slopes_and_scales_that_depend_on_other_variables():
     pm.Normal("y", mean, gain * pt.exp(gain * volatility() / 2), observed=data())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "build",
     [

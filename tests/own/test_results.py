@@ -128,6 +128,7 @@ def test_a_regression_by_hand_has_the_builders_loo_terms(twins):
     np.testing.assert_allclose(twins[3]["log_likelihood"]["y"], twins[2]["log_likelihood"]["y"], atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_regression_by_hand_has_the_builders_posterior(twins):
     theirs, ours = (fit(model, draws=1000, tune=100) for model in twins[:2])
     for one, other in {"beta": "path", "log_variance": "h", "volatility_scale": "h_scale"}.items():
@@ -139,6 +140,7 @@ def test_a_regression_by_hand_has_the_builders_posterior(twins):
     assert models.compare({"built": theirs, "own": ours})["elpd_diff"].abs().max() < 0.3
 
 
+@pytest.mark.slow
 def test_the_terms_of_a_panel_with_two_paths_match_dense_algebra():
     date = np.array([7, 2, 2, 9, 3, 7, 7, 5, 2, 4, 9])
     with small_model() as model:
@@ -222,6 +224,7 @@ def test_too_many_such_regressors_leave_only_the_default_savs(monkeypatch):
     assert (get_group(sparsify.savs(idata, penalty=0.01), "posterior_sparse")["beta"] == 0).any()
 
 
+@pytest.mark.slow
 def test_the_sparse_group_is_a_point_of_the_graph(model):
     idata = prior_trace(model)
     idata["posterior"] = pm.compute_deterministics(
@@ -261,6 +264,7 @@ def test_the_tables_name_each_coefficient(idata):
     assert sparsify.inclusion_probabilities(idata, var_name="path").index.tolist() == ["a", "b"]
 
 
+@pytest.mark.slow
 def test_the_plots_show_each_component(idata):
     figure = models.plots.paths(idata)
     assert [ax.get_title() for ax in figure.axes] == ["path[a]", "path[b]"]
@@ -275,6 +279,7 @@ def test_the_plots_show_each_component(idata):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_a_saved_or_reordered_result_gives_the_same_answers(idata, tmp_path):
     models.save(idata, tmp_path / "own.nc")
     loaded = models.load(tmp_path / "own.nc")
@@ -292,6 +297,7 @@ def test_a_saved_or_reordered_result_gives_the_same_answers(idata, tmp_path):
             function(cut)
 
 
+@pytest.mark.slow
 def test_the_forecast_follows_the_laws_of_motion(model):
     idata = result_of(model, 2)
     many = copy_of(idata, lambda group: group.isel(draw=np.zeros(4000, int), missing_dims="ignore"))
@@ -309,6 +315,7 @@ def test_the_forecast_follows_the_laws_of_motion(model):
     assert min(stats.kstest(values, "norm").pvalue for values in shocks) > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dates", [QUARTERS, QUARTERS.to_timestamp().as_unit("ns"), range(T)], ids=type)
 @pytest.mark.parametrize("group", ["posterior", "posterior_sparse"])
 def test_pymc_turns_the_forecast_into_predictions(dates, group):
@@ -333,6 +340,7 @@ def test_a_forecast_warns_of_a_users_own_walk():
         models.forecast(result_of(model), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Data in y contains missing")
 @pytest.mark.parametrize("family", ["normal", "asymmetric Laplace"])
 def test_missing_responses_are_integrated_out_and_drawn(family):
@@ -377,6 +385,7 @@ def test_what_needs_a_builder_is_refused_by_name(idata, call, message):
         call(copy_of(idata))
 
 
+@pytest.mark.slow
 def test_the_draws_do_not_depend_on_the_cores_and_are_a_trace_of_the_model(twins):
     one, other = (fit(twins[1], cores=cores) for cores in (1, 2))
     xr.testing.assert_equal(get_group(one, "posterior"), get_group(other, "posterior"))
@@ -387,6 +396,7 @@ def test_the_draws_do_not_depend_on_the_cores_and_are_a_trace_of_the_model(twins
     np.testing.assert_array_equal(one["observed_data"]["y"].sel(date=[3, 1]), Y[[3, 1]])
 
 
+@pytest.mark.slow
 def test_quarters_stay_quarters_through_the_sampler_and_a_file(tmp_path):
     with small_model(date=QUARTERS) as model:
         pm.Normal(

@@ -33,6 +33,7 @@ def words():
     return " ".join(text.get_text() for text in figure.findobj(Text))
 
 
+@pytest.mark.slow
 def test_trace(idata):
     az.plot_trace(idata, var_names=["beta0", "volatility_scale"])
     assert "volatility_scale" in words()

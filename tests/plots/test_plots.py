@@ -51,6 +51,7 @@ def test_paths_draw_the_sparse_over_the_non_sparse(idata):
         assert_band(figure.axes[1], layer, pooled(idata[group]["beta"].sel(coefficient="a ~ x")), 80)
 
 
+@pytest.mark.slow
 def test_of_many_paths_those_that_drift_most_are_shown(idata):
     drift = abs(idata["posterior"]["sqrt_theta"]).mean(["chain", "draw"]).to_series()
     figure = plots.paths(idata)

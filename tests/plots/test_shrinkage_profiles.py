@@ -23,6 +23,7 @@ def test_the_horseshoe_has_its_shape():
     np.testing.assert_allclose(heights(figure.axes[0])[0], expected, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_a_loaded_fit_is_drawn_under_its_own_priors():
     idata = models.load(ROOT / "tests" / "files" / "format-1.nc")
     idata["constant_data"].attrs["sqrt_theta_prior"] = repr(models.Ridge(scale=2.0))
@@ -51,6 +52,7 @@ def test_numpy_numbers_in_a_recorded_prior():
 FIXED = models.Minnesota(tightness=0.9, cross_tightness=0.7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [None, FIXED])
 def test_a_minnesota_prior_with_nothing_to_learn_equals_its_posterior(given):
     options = {"covariance_prior": models.Lasso(), "zeros": ["a ~ b.L2"], "unshrunk": ["c ~ a.L1"]}
@@ -62,6 +64,7 @@ def test_a_minnesota_prior_with_nothing_to_learn_equals_its_posterior(given):
         assert np.count_nonzero(prior) > 2 and len(figure.axes) == 2
 
 
+@pytest.mark.slow
 def test_a_learned_tightness_is_integrated_out():
     idata = fit(models.var(small_data(), 2, prior=models.Minnesota()))
     figure = models.plots.shrinkage_profiles(idata, coefficients="b ~ b.L2", bins=5)
@@ -72,6 +75,7 @@ def test_a_learned_tightness_is_integrated_out():
     np.testing.assert_allclose(heights(figure.axes[0])[1], expected, atol=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prior", "shared"),
     [

@@ -66,6 +66,7 @@ def scattered():
     return table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_hard_conditions_match_dense_conditioning_and_the_kalman_smoother(form):
     table, idata = scattered(), known_var(form, order=(2, 0, 1), draws=COUNT // 2)
@@ -92,6 +93,7 @@ def test_hard_conditions_match_dense_conditioning_and_the_kalman_smoother(form):
         assert_gaussian(y[:, step], state, variance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_soft_conditions_means_and_sums_hold_jointly(form):
     mean, covariance = stacked()
@@ -158,6 +160,7 @@ def ignore_the_conditions_density(monkeypatch):
     monkeypatch.setattr(selection.Selection, "_for_own_targets", lambda self: np.arange(self.draws.count))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "volatility", "drift"),
     [("structural", "stochastic", 0.05), ("reduced", "constant", 0.15), ("regression", "random_walk", 0.0)],
@@ -170,6 +173,7 @@ def test_conditions_inform_volatilities_and_coefficients(form, volatility, drift
     assert distance_from_selection(idata, free, exog=exog) > 4.5
 
 
+@pytest.mark.slow
 @short_runs
 @pytest.mark.parametrize("errors", [models.HeavyTails(3.0), models.Outliers()])
 def test_conditions_inform_future_outliers(errors, monkeypatch):
@@ -225,6 +229,7 @@ def test_conditions_on_levels():
     np.testing.assert_allclose((index.iloc[-1] + level[:, :3, 1].sum(axis=1)) / 4, now["S&P 500"] + 7)
 
 
+@pytest.mark.slow
 def test_any_way_of_writing_a_table_gives_the_same_paths():
     idata, table = known_var("structural"), scattered()
     ways = [
@@ -277,6 +282,7 @@ def test_a_model_without_dates_takes_steps_or_its_own_row_numbers():
         np.testing.assert_allclose(paths["y"].sel(variable="rate", time=61), 7.0)
 
 
+@pytest.mark.slow
 @any_plausibility
 @pytest.mark.filterwarnings("ignore:The conditions (leave few|are hard)")
 @settings(max_examples=10)

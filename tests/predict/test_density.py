@@ -34,6 +34,7 @@ def mixture_of(idata, observed, exog):
     return predictive_mixture(draws, observed, range(1, steps + 1), list(range(size)), regressors, rng, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
 @pytest.mark.parametrize("form", FORMS)
 def test_densities_of_a_known_var_are_exact_to_24_steps(form, order):
@@ -52,6 +53,7 @@ def test_densities_of_a_known_var_are_exact_to_24_steps(form, order):
         np.testing.assert_allclose(pair["joint"][step], expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "dates"), [*((form, None) for form in FORMS), ("structural", 3), ("reduced", 2)]
 )
@@ -95,6 +97,7 @@ def test_a_regression_has_all_its_drift_integrated_out():
     np.testing.assert_allclose(density["joint"], density["marginal"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "volatility", "drift"),
     [

@@ -89,6 +89,7 @@ def test_conditions_inform_todays_coefficients(drift, sd, monkeypatch):
     assert_moments(pooled(paths["y"]), *expected, paths.attrs["effective_draws"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drift", [0.0, 0.1])
 def test_smoothing_reaches_coefficients_that_no_draw_has(drift, caplog):
     idata, exog, mean, covariance = normal_regression(drift)
@@ -113,6 +114,7 @@ def test_conditions_inform_the_variance():
     assert distance < 2 / np.sqrt(paths.attrs["effective_draws"]) < 0.06
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_smoothing_keeps_the_forecasts_of_each_form(form, monkeypatch):
     """Forced on a condition that needs none, it must agree with the draws themselves."""
@@ -206,6 +208,7 @@ class Ragged:
         return paths, np.hstack([pooled(paths["missing"]), pooled(paths["y"]).reshape(self.COUNT, -1)])
 
 
+@pytest.mark.slow
 @takes_gaps
 @pytest.mark.parametrize(("form", "kept"), [*((form, 38) for form in FORMS[:-1]), ("reduced", 1)])
 def test_conditions_inform_the_ragged_end(form, kept):
@@ -244,6 +247,7 @@ def test_a_scenario_leaves_the_draws_and_the_ragged_end_as_they_are():
     assert paths.attrs["plausibility"] > 0.9 and "source_draw" not in paths.coords
 
 
+@pytest.mark.slow
 @takes_gaps
 def test_sparse_draws_and_a_stored_result_are_conditioned_alike(tmp_path):
     case = Ragged("reduced", 8)

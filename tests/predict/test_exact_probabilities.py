@@ -30,6 +30,7 @@ def drawn_from_the_prior(rng, dates=40, size=8):
     return model, np.where(drift != 0, 2, level != 0)
 
 
+@pytest.mark.slow
 def test_they_are_calibrated_if_the_truth_is_from_the_prior():
     rng, stated, happened = np.random.default_rng(0), [], []
     for _ in range(400 if os.environ.get("SHRINKZOO_LONG") else 25):
@@ -44,6 +45,7 @@ def test_they_are_calibrated_if_the_truth_is_from_the_prior():
         assert abs(errors.mean()) < 3.5 * stats.sem(errors), (CLASSES[k], low)
 
 
+@pytest.mark.slow
 @short_runs
 def test_those_of_a_users_model_agree_with_a_sum_over_all_subsets():
     rng = np.random.default_rng(0)

@@ -44,6 +44,7 @@ MODELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 @may_explode
 def test_paths_or_none_saved_or_not_the_forecasts_are_the_same(name, tmp_path):
@@ -84,6 +85,7 @@ def simulate_tvp_var_sv(dates, rng):
     return pd.DataFrame(y[1:])
 
 
+@pytest.mark.slow
 def test_90_percent_intervals_cover():
     sets, covered = int(os.environ.get("SHRINKZOO_COVERAGE_SETS", "80")), []
     for seed in range(sets):

@@ -26,6 +26,7 @@ from support.results import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
 @pytest.mark.parametrize("form", FORMS)
 def test_means_and_covariances_match_the_hand_recursion(form, order):
@@ -38,6 +39,7 @@ def test_means_and_covariances_match_the_hand_recursion(form, order):
         assert np.abs(np.cov(white) - np.eye(3)).max() < 4.5 * np.sqrt(2 / count)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "volatility", "intercept"),
     [

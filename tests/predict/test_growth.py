@@ -98,6 +98,7 @@ def test_the_mean_is_decided_once_it_moves_by_half_the_band(value, expected):
     assert measured.effect(values[:, None, None], 5) == expected
 
 
+@pytest.mark.slow
 def test_drift_makes_stable_draws_explosive_on_the_way():
     design = var_design(var_data(), 1)
     values = known_parameters("structural", np.column_stack([np.zeros(3), 0.8 * np.eye(3)]), COVARIANCE)
@@ -144,6 +145,7 @@ def test_an_overflow_is_explosive_and_an_impact_is_not():
         models.forecast(idata, 100)
 
 
+@pytest.mark.slow
 def test_log_levels_raise_no_warning_until_april_2020():
     names = ["INDPRO", "PAYEMS", "CPIAUCSL", "UNRATE", "FEDFUNDS"]
     data = models.datasets.read_fred(shared_file("data/fred-md.csv"), series=names, transform=False)["1985":]

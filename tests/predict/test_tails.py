@@ -141,6 +141,7 @@ def scores(idata, outcome, horizon, seed=1, chosen=(0, 1, 2)):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "volatility", "errors", "horizon"),
     [
@@ -169,6 +170,7 @@ def test_one_simulation_a_draw_would_miss_them(monkeypatch):
     assert scores(idata, FAR, 1).joint_log_density[0] < expected_scores(idata, FAR, 1)[0] - 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "errors"),
     [
@@ -190,6 +192,7 @@ def test_a_nowcast_integrates_the_variances_of_its_dates_given_their_data(form, 
     assert found == pytest.approx(np.logaddexp(*terms) - np.log(2), abs=0.3)
 
 
+@pytest.mark.slow
 def test_the_few_draws_that_carry_a_density_are_found_under_every_seed():
     idata, exog = moving_model("regression", "stochastic", drift=0.0, draws=1500)
     posterior, rng = get_group(idata, "posterior"), np.random.default_rng(0)
@@ -212,6 +215,7 @@ def test_the_few_draws_that_carry_a_density_are_found_under_every_seed():
         assert found == pytest.approx(logsumexp(each) - np.log(3000), abs=0.4)
 
 
+@pytest.mark.slow
 def test_a_drifting_term_at_lag_zero_is_integrated_too():
     idata, exog = moving_model("structural", "stochastic", drift=0.2, kinds=1, draws=1)
     posterior = get_group(idata, "posterior")
@@ -234,6 +238,7 @@ def test_a_drifting_term_at_lag_zero_is_integrated_too():
     assert found == pytest.approx(expected, abs=0.5)
 
 
+@pytest.mark.slow
 def test_a_hopeless_outcome_takes_a_bounded_number_of_stages(monkeypatch):
     idata, exog = moving_model("regression", "stochastic", drift=0.0)
     get_group(idata, "posterior")["volatility_scale"].values[:] = 0.01
@@ -243,6 +248,7 @@ def test_a_hopeless_outcome_takes_a_bounded_number_of_stages(monkeypatch):
     assert np.isfinite(score) and tails._PATIENCE < tempering.stages < 3 * tails._PATIENCE
 
 
+@pytest.mark.slow
 def test_a_future_that_overflows_has_no_density(monkeypatch):
     idata, values = two_draws("structural", "stochastic", "normal"), Ahead._of_batch
     expected = scores(idata.isel(draw=[0]), FAR, 1).joint_log_density[0] - np.log(2)

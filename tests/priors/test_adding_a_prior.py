@@ -12,6 +12,7 @@ from support.geweke import THRESHOLD, Experiment, compare
 (CODE,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/adding-a-prior.md").read_text("utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jacobian", [True, False])
 def test_the_example_is_right_only_with_its_jacobian(jacobian):
     names = {"__name__": "__main__"}

@@ -67,6 +67,7 @@ def regression(prior):
     return models.regression(Y, X, prior=prior, volatility=models.ConstantVariance(3.0, 2.0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLED)
 def test_every_prior_on_a_small_regression(name, pytestconfig):
     model = regression(SAMPLED[name])
@@ -82,6 +83,7 @@ def test_every_prior_on_a_small_regression(name, pytestconfig):
     assert max(scores.values()) < THRESHOLD, scores
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "wrong"),
     [
@@ -96,6 +98,7 @@ def test_a_sampler_of_a_slightly_different_prior_fails(name, wrong):
     assert max(largest_z(gibbs(regression(wrong)), summaries).values()) > THRESHOLD
 
 
+@pytest.mark.slow
 def test_components_in_a_users_model_are_the_builders_model(pytestconfig):
     priors = {"prior": models.Horseshoe(), "drift_prior": models.TripleGamma(c=2.0, global_scale=0.5)}
     volatility = models.StochasticVolatility(mean_prior=(0.0, 0.5), persistence_prior=(5, 2), scale_prior=0.3)

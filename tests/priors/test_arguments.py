@@ -73,6 +73,7 @@ def test_create_variable_says_what_it_lacks():
             models.random_walk_coefficients("b", prior=models.Horseshoe, dims=("time", "feature"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES.values())
 def test_a_prior_covers_an_array_of_any_shape(family):
     prior = family(variances=1.0) if family is models.SSVS else family()

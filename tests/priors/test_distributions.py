@@ -117,6 +117,7 @@ def test_every_prior_has_a_stated_distribution():
     assert {type(prior) for prior in STATED} == set(FAMILIES.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", STATED, ids=repr)
 def test_graph_draws_have_the_stated_distribution(prior):
     assert smallest_p_value(from_graph(prior), STATED[prior](Stated())) > LEVEL
@@ -131,6 +132,7 @@ def test_the_comparison_sees_a_scale_that_is_not_shared():
     )
 
 
+@pytest.mark.slow
 def test_pymc_draws_as_the_quick_interpreter_does():
     with pm.Model():
         beta = models.TripleGamma().create_variable("beta", shape=K)
@@ -142,6 +144,7 @@ def test_pymc_draws_as_the_quick_interpreter_does():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [models.NormalGamma, models.DirichletLaplace])
 def test_lagwise_scales_are_products_of_gammas(family):
     data, stated = np.random.default_rng(0).standard_normal((12, 1)), Stated()

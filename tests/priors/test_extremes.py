@@ -29,6 +29,7 @@ def finite_posterior(data, prior, sweeps):
     return idata.posterior
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("data", DATA)
 @pytest.mark.parametrize("prior", [*TINY, models.Horseshoe()], ids=lambda prior: type(prior).__name__)
 def test_sweeps_stay_finite(data, prior):
@@ -37,6 +38,7 @@ def test_sweeps_stay_finite(data, prior):
         assert posterior["sqrt_theta_log_prior_variance"].min() < np.log(1e-100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES.values())
 def test_default_priors_stay_finite_without_a_signal(family):
     finite_posterior("an all-zero model", family(), 20_000 if LONG else 1000)

@@ -45,6 +45,7 @@ def comparison(name, **changes):
     return table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PRIORS)
 def test_the_posterior_matches(name):
     table = comparison(name)
@@ -56,6 +57,7 @@ def test_the_posterior_matches(name):
         assert ratio.between(0.75, 1.25).all(), table[~ratio.between(0.75, 1.25)]
 
 
+@pytest.mark.slow
 def test_a_volatility_with_another_prior_fails():
     table = comparison("horseshoe", volatility=models.StochasticVolatility(scale_prior=0.3))
     assert table["z"].abs().max() > THRESHOLD

@@ -31,6 +31,7 @@ def test_horseshoe_factors_follow_both_definitions():
     np.testing.assert_allclose(table["drift"], (own**2 > 3 / 7).mean(["chain", "draw"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(set(PRIORS) - {"RegularizedHorseshoe"}))
 def test_the_definitions_differ_by_the_global_variance(name):
     idata = fit(models.regression(DATA[:, 0], DATA[:, 1:], prior=PRIORS[name]))
@@ -119,6 +120,7 @@ def test_shrinkage_density_is_a_change_of_variable(a, c, scale):
     assert not prior.shrinkage_density([-0.1, 1.1]).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prior", "definition", "below"),
     [
@@ -146,12 +148,14 @@ def test_profiles_match_closed_forms(prior, definition, below):
     np.testing.assert_allclose(profile.cumsum() / 10, below(np.arange(1, 11) / 10), atol=0.004)
 
 
+@pytest.mark.slow
 def test_the_hierarchical_triple_gamma_includes_half_the_coefficients():
     # Theorem 3 of the paper: the probability of inclusion is uniform, whatever a and c are.
     profile = models.shrinkage_profile(models.TripleGamma(a_prior=(2, 6)), bins=2, random_seed=0)
     np.testing.assert_allclose(profile, 1.0, atol=0.008)
 
 
+@pytest.mark.slow
 def test_the_bands_are_the_quantiles_of_the_profile_given_the_global_scale():
     edges, scales = np.linspace(0, 1, 6), stats.halfcauchy.ppf(np.linspace(0, 1, 2001)[1:-1, None])
     with np.errstate(divide="ignore"):
@@ -161,6 +165,7 @@ def test_the_bands_are_the_quantiles_of_the_profile_given_the_global_scale():
     np.testing.assert_allclose(levels, np.tile([0.25, 0.5, 0.75], (5, 1)), atol=0.09)  # Four standard errors.
 
 
+@pytest.mark.slow
 def test_two_factors_are_dependent_through_the_global_scale_alone():
     fixed, learned = (
         models.bivariate_shrinkage(prior, bins=2, random_seed=0)
@@ -177,6 +182,7 @@ def test_the_mode_is_the_midpoint_of_the_fullest_bin():
     np.testing.assert_allclose(models.modal_shrinkage(idata, bins=10)["constant"], [0.65, 0.35, 0.05])
 
 
+@pytest.mark.slow
 def test_the_plots_of_priors_show_those_tables():
     priors = {"first": models.Ridge(), "second": models.Horseshoe()}
     joint, bands = (

@@ -33,6 +33,7 @@ def results(convert):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", [pl.from_pandas, pa.table])
 def test_forecasts_densities_and_backtests(library):
     ours, expected = results(lambda frame: library(frame.reset_index())), results(pd.DataFrame.copy)

@@ -78,6 +78,7 @@ def random_file(rng):
     return text.getvalue().encode(pick(rng, ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])), frame
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("seed", range(30 if LONG else 1))
 def test_a_table_in_a_random_layout_is_read_back_exactly(read, seed):
@@ -158,6 +159,7 @@ def damaged(content, rng):
     return content
 
 
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_table_or_a_value_error_that_names_it(tmp_path):
     path, tables, cases = tmp_path / "file", 0, 20_000 if LONG else 200
     for case in range(cases):

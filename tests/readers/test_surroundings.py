@@ -144,6 +144,7 @@ def test_named_series_beyond_an_empty_column_are_read(read, write):
     same(read(write([[date, north, "", south] for date, north, south in DOWN])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delimiter", ",;\t")
 @pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_NONNUMERIC, csv.QUOTE_ALL])
 def test_lines_that_a_spreadsheet_kept_in_one_cell_are_split(read, write, delimiter, quoting):

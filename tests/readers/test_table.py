@@ -102,6 +102,7 @@ def test_other_calendars(read, index, spell):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Column .* often marks a missing value")
 @settings(derandomize=True, deadline=None, max_examples=50)
 @given(

@@ -43,6 +43,7 @@ def resume(release, tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("commit", "case"),
     [("1e9f590", case) for case in programs.BACKTESTS]
@@ -59,6 +60,7 @@ def test_a_folder_resumes_without_fitting(release, resume, case):
         release.assert_numbers(case, result)
 
 
+@pytest.mark.slow
 def test_a_warm_run_goes_on_from_its_stored_state(release, resume):
     result, fits = resume("warm", last_origin=programs.MACRO.index[37])
     assert fits == 1
@@ -66,6 +68,7 @@ def test_a_warm_run_goes_on_from_its_stored_state(release, resume):
     assert np.isfinite(result["log_score"].isel(origin=-1)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "other",
     [{"prior": models.SSVS(spike=0.02)}, {"volatility": models.ConstantVariance(rate=0.02)}, {"lags": 2}],
@@ -89,6 +92,7 @@ def test_a_prior_may_move_and_gain_a_field(release):
     assert len({fingerprint(prior) for prior in (later(), later(centre=1.0), later(scale=1.0))}) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["folder", "file"])
 def test_a_backtest_gives_the_same_tables(release, resume, source):
     file = release.folder / "backtest.nc"
@@ -99,6 +103,7 @@ def test_a_backtest_gives_the_same_tables(release, resume, source):
         release.assert_layout(f"plain, {name}", call())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("commit", ["fdf88e0"])
 @pytest.mark.parametrize("migrated", [False, True])
 @pytest.mark.parametrize(
@@ -115,6 +120,7 @@ def test_it_refuses_a_setting_that_its_digests_overlook(
     release.assert_numbers("lambdas", resume("lambdas")[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("commit", ["fdf88e0"])
 def test_it_resumes_after_a_harmless_edit(release, resume):
     build = partial(models.conjugate_var, lags=1, prior=models.Minnesota(tightness=0.2))
@@ -124,6 +130,7 @@ def test_it_resumes_after_a_harmless_edit(release, resume):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("commit", ["fdf88e0"])
 def test_its_models_are_migrated_one_at_a_time(release, resume):
     functions = later_programs.BACKTESTS["choices"].keywords["models"]
@@ -133,6 +140,7 @@ def test_its_models_are_migrated_one_at_a_time(release, resume):
     release.assert_numbers("choices", resume("choices")[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("commit", ["fdf88e0"])
 def test_a_call_with_other_settings_converts_no_model(resume, tmp_path):
     functions = later_programs.BACKTESTS["choices"].keywords["models"]
@@ -143,6 +151,7 @@ def test_a_call_with_other_settings_converts_no_model(resume, tmp_path):
     assert {path: path.read_bytes() for path in before} == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", [0.0, 30.0])
 def test_unchanged_code_need_only_agree_within_monte_carlo_error(
     release, resume, monkeypatch, tmp_path, shift

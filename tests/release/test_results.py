@@ -29,6 +29,7 @@ def idata(release, case):
     return deepcopy(load(release.folder / f"{case}.nc"))
 
 
+@pytest.mark.slow
 @every_fit
 def test_a_saved_result_opens_whole(release, case, fit, idata):
     release.assert_layout(case, idata)
@@ -36,6 +37,7 @@ def test_a_saved_result_opens_whole(release, case, fit, idata):
     assert {key: found.get(key) for key in release.digests[case]} == release.digests[case]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("commit", "case"),
     [
@@ -50,6 +52,7 @@ def test_it_can_be_saved_again(case, idata, tmp_path):
     assert listing.digests(models.load(tmp_path / "again.nc")) == listing.digests(idata)
 
 
+@pytest.mark.slow
 @every_fit
 def test_functions_of_it_give_the_same_numbers(release, case, fit, idata):
     for name, call in release.programs.of_a_fit(fit, idata).items():
@@ -61,6 +64,7 @@ def test_functions_of_it_give_the_same_numbers(release, case, fit, idata):
         (release.assert_layout if corrected else release.assert_numbers)(f"{case}, {name}", call())
 
 
+@pytest.mark.slow
 @every_fit
 def test_it_can_be_forecast_from(release, case, fit, idata):
     # The result's own gaps are passed on, and quarterly values exist only where a quarter ends.
@@ -80,6 +84,7 @@ def test_it_can_be_forecast_from(release, case, fit, idata):
     assert (abs(found - pinned) < 4 * np.hypot(error, pinned_error)).all()
 
 
+@pytest.mark.slow
 @every_fit
 def test_it_is_sparsified_to_the_same_draws(release, case, fit, idata):
     stored = listing.arrays(idata)
@@ -93,6 +98,7 @@ def test_it_is_sparsified_to_the_same_draws(release, case, fit, idata):
             np.testing.assert_allclose(after[key], values, 1e-6, 1e-9, err_msg=key)
 
 
+@pytest.mark.slow
 @every_fit
 @pytest.mark.filterwarnings("ignore:.* treated as rounded")
 @may_explode

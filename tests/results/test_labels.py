@@ -43,6 +43,7 @@ def answers(idata):
         yield xr.DataArray(models.log_marginal_likelihood(idata))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("only", [None, "posterior", "constant_data", "observed_data", "log_likelihood"])
 def test_any_order_gives_the_same_answers(idata, only):
     rng = np.random.default_rng(0)

@@ -117,6 +117,7 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("labels") / "fit.nc"
 
 
+@pytest.mark.slow
 @settings(max_examples=600 if os.environ.get("SHRINKZOO_LONG") else 40)
 @given(st.integers(1, 4).flatmap(indexes), st.sampled_from(["time", "año fiscal"]))
 def test_any_index_comes_back_and_xarray_opens_the_file(path, index, dim):
@@ -184,6 +185,7 @@ def assert_comes_back(idata, path):
     return loaded
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["1400", "1660", "2250"])
 def test_a_builders_fit_of_any_century_forecasts_as_before(path, start):
     data = small_data(40, 2).set_axis(pd.period_range(start, periods=40, freq="Y"))
@@ -192,6 +194,7 @@ def test_a_builders_fit_of_any_century_forecasts_as_before(path, start):
     xr.testing.assert_identical(*paths)
 
 
+@pytest.mark.slow
 @short_runs
 @pytest.mark.parametrize(
     "bands", [pd.interval_range(0, 2), pd.MultiIndex.from_product([["a"], [1, 2]]), ["const", 0]]

@@ -33,6 +33,7 @@ def saved(idata, tmp_path):
     return tmp_path / "fit.nc"
 
 
+@pytest.mark.slow
 def test_a_result_comes_back_whole_and_plain_arviz_opens_it(idata, saved):
     loaded = models.load(saved)
     assert type(loaded) is type(idata)
@@ -40,11 +41,13 @@ def test_a_result_comes_back_whole_and_plain_arviz_opens_it(idata, saved):
     assert_same(idata, az.from_netcdf(saved))
 
 
+@pytest.mark.slow
 def test_a_file_from_arviz_loads(idata, tmp_path):
     idata.to_netcdf(str(tmp_path / "plain.nc"))
     assert_same(idata, models.load(tmp_path / "plain.nc"))
 
 
+@pytest.mark.slow
 def test_a_loaded_result_can_replace_its_own_file(saved):
     loaded = sparsify.savs(models.load(saved), penalty=5)
     loaded.attrs["checked"] = True
@@ -53,6 +56,7 @@ def test_a_loaded_result_can_replace_its_own_file(saved):
     assert models.load(saved).attrs == {"checked": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.999])
 def test_a_truncated_file_is_refused(saved, share):
     saved.write_bytes(saved.read_bytes()[: int(share * saved.stat().st_size)])
@@ -81,6 +85,7 @@ def test_a_change_to_any_byte_is_noticed(saved):
             os.pwrite(file.fileno(), content[place : place + 1], place)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [1, 32, 4096])
 def test_a_blank_end_is_noticed(saved, length):
     saved.write_bytes(saved.read_bytes()[:-length] + bytes(length))
@@ -94,6 +99,7 @@ def test_a_file_that_another_program_has_added_to_is_not_damaged(idata, saved):
     assert_same(make_result({**groups_of(idata), "notes": notes}), models.load(saved))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edit", ["", "file['more'] = range(10_000)"])
 def test_a_file_that_is_open_for_writing_is_not_damaged(saved, edit):
     script = (

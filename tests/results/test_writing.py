@@ -60,6 +60,7 @@ def mode(path):
     return stat.S_IMODE(path.stat().st_mode)
 
 
+@pytest.mark.slow
 def test_a_write_may_fail_at_any_place(saved):
     size = saved.stat().st_size
     with unchanged(saved):
@@ -111,6 +112,7 @@ def test_the_next_save_removes_what_a_killed_one_left_but_not_a_running_one(save
         assert not left.exists() and Path(running.name).exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room", [resource.RLIM_INFINITY, 10**6])
 def test_a_large_result_is_not_copied(tmp_path, room):
     # Not contiguous, as a selection of draws is not.

@@ -66,6 +66,7 @@ def named_code(function, found):
     return found
 
 
+@pytest.mark.slow
 def test_every_cached_function_watches_all_files_that_can_reach_its_code():
     functions, imports = cached_functions(), {}
     assert {function.__module__.split(".")[1] for function in functions} == {"models", "sparsify"}
@@ -102,6 +103,7 @@ PACKAGE = {
 }
 
 
+@pytest.mark.slow
 def test_an_upgrade_of_a_callee_or_a_constant_takes_effect_and_no_other_recompiles(tmp_path):
     own = {
         f"models/gibbs/{name}": (ROOT / "models/gibbs" / name).read_text()

@@ -66,11 +66,13 @@ assert moves.update_jointly.stats.cache_hits and not moves.update_jointly.stats.
 """
 
 
+@pytest.mark.slow
 def test_another_process_fills_the_cache_once(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", IN_A_HELPER], env=environment, cwd=tmp_path, check=True)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:data has .* missing value")
 @pytest.mark.parametrize("form", ["structural", "reduced", "correlation", "factor"])
 @pytest.mark.parametrize("holes", [0, 1])
@@ -123,6 +125,7 @@ def outputs():
     return [*conjugate(), *recorded("structural"), *recorded("reduced"), *recorded("correlation")]
 
 
+@pytest.mark.slow
 @short_runs
 def test_without_the_compiler_the_numbers_are_the_same_and_gibbs_says_why_it_cannot_run(tmp_path):
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}

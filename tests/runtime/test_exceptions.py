@@ -79,6 +79,7 @@ def own_model(prior, with_nuts):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", FUNCTIONS)
 @pytest.mark.parametrize("form", FORMS)
 def test_from_a_prior_in_every_form(form, function):
@@ -86,6 +87,7 @@ def test_from_a_prior_in_every_form(form, function):
         fit(models.tvp_var(DATA, 1, form=form, drift_prior=Failing(function)), tune=200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", FUNCTIONS)
 @pytest.mark.parametrize("builder", [models.var, models.tvp_var])
 def test_from_whichever_move_makes_the_call(builder, function):
@@ -98,6 +100,7 @@ def test_from_whichever_move_makes_the_call(builder, function):
             step.step(point)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["structural", "factor"])
 def test_from_threads_that_share_a_chain(form, monkeypatch):
     monkeypatch.setattr(loadings, "_LARGE", 0)
@@ -105,12 +108,14 @@ def test_from_threads_that_share_a_chain(form, monkeypatch):
         fit(models.var(DATA, 1, form=form, prior=Failing("density")), chains=1, cores=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", FUNCTIONS)
 def test_from_a_users_model(function):
     with raised_in(function):
         fit(own_model(Failing(function), with_nuts=False), cores=2)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
 def test_from_chains_in_other_processes():
     with raised_in("draw"):
@@ -139,6 +144,7 @@ class FailingErrors(models.HeavyTails):
         return scales, ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_from_a_volatility_model_and_an_error_model(form):
     with pytest.raises(Refused, match="in the volatility"):

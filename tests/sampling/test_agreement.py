@@ -39,6 +39,7 @@ class OtherConstants(models.NMIG):
         return models.NMIG(variance_prior=(3.0, 1.0)).kernel(count, n_hyper)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", [fit, lambda model: models.Gibbs(model=model)])
 @pytest.mark.parametrize(
     ("prior", "message"),
@@ -56,6 +57,7 @@ def test_a_prior_whose_graph_is_not_its_kernel_is_refused(prior, message, run):
         run(models.regression(DATA["b"], DATA["a"], prior=prior))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Horseshoe", "TripleGamma", "NMIG", "SpikeAndSlab", "Ridge"])
 def test_a_users_copy_of_a_prior_gives_the_same_draws(name):
     prior = PRIORS[name]

@@ -30,6 +30,7 @@ def test_a_short_run_warns_and_names_the_worst_quantity():
         fit(models.tvp_var(small_data(), 1), check_convergence=True)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_a_long_run_does_not():
     data = small_data()

@@ -35,6 +35,7 @@ def slow_b(monkeypatch):
     return calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep_paths", [True, False])
 def test_the_slow_equation_alone_goes_on_and_keeps_one_stretch_of_its_chain(slow_b, keep_paths):
     # Each run counts its sweeps from zero, so all are whole cycles of the moves' turns.
@@ -56,6 +57,7 @@ def test_the_slow_equation_alone_goes_on_and_keeps_one_stretch_of_its_chain(slow
         np.testing.assert_allclose(found["log_likelihood"]["y"], again)
 
 
+@pytest.mark.slow
 def test_the_default_goes_on_until_the_checks_pass():
     rng = np.random.default_rng(0)
     y = rng.normal(size=80).cumsum() + 0.5 * rng.normal(size=80)

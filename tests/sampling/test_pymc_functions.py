@@ -76,6 +76,7 @@ def residuals(idata):
     return mean, covariance
 
 
+@pytest.mark.slow
 def test_deterministics_are_the_stored_draws(case):
     model, idata = case
     posterior = get_group(idata, "posterior")
@@ -85,6 +86,7 @@ def test_deterministics_are_the_stored_draws(case):
         np.testing.assert_allclose(computed[name], posterior[name], rtol=1e-7, atol=1e-9, err_msg=name)
 
 
+@pytest.mark.slow
 def test_log_likelihood_is_that_of_the_stored_draws(case):
     model, idata = case
     found = pm.compute_log_likelihood(idata, model=model, extend_inferencedata=False, **quickly())["y"]
@@ -95,6 +97,7 @@ def test_log_likelihood_is_that_of_the_stored_draws(case):
         np.testing.assert_allclose(found.data.reshape(40, len(seen), -1)[s].sum(-1), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_replications_scatter_about_each_draws_own_fit(case):
     model, idata = case
     seen = ~np.isnan(Fit(idata).design.y[:, 0])
@@ -104,6 +107,7 @@ def test_replications_scatter_about_each_draws_own_fit(case):
     assert stats.kstest(shocks.ravel(), "norm").pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_log_prior_is_finite_for_every_variable(case):
     model, idata = case
     found = pm.stats.compute_log_prior(idata, model=model, extend_inferencedata=False, **quickly())
@@ -111,6 +115,7 @@ def test_log_prior_is_finite_for_every_variable(case):
     assert all(np.isfinite(found[name]).all() for name in found)
 
 
+@pytest.mark.slow
 def test_a_saved_result_comes_back_with_them_and_the_file_lacks_them(case, tmp_path):
     model, idata = case
     models.save(idata, tmp_path / "fit.nc")
@@ -146,6 +151,7 @@ def test_a_result_that_does_not_name_its_blocks_is_refused():
     assert (idata["posterior_sparse"]["incomplete"] == 1).all()
 
 
+@pytest.mark.slow
 def test_the_recovered_variables_are_those_of_the_graph(tmp_path):
     model = CASES["structural"]()
     trace = make_result(trace_of(model))

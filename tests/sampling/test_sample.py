@@ -22,6 +22,7 @@ def assert_same(a, b):
         xr.testing.assert_equal(get_group(a, group), get_group(b, group))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_the_seed_alone_fixes_the_draws(form):
     model = models.tvp_var(small_data(), 2, form=form)
@@ -55,6 +56,7 @@ def test_layout():
     assert "variable" not in constant.dims
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_norms_are_those_of_the_weighted_design(form):
     idata = fit(models.tvp_var(small_data(), 1, form=form, prior=models.Ridge(0.2)))
@@ -81,6 +83,7 @@ def test_norms_are_those_of_the_weighted_design(form):
     np.testing.assert_allclose(draw["sqrt_theta_norm"], np.sqrt(np.sum(weight * (x * walks) ** 2, axis=0)))
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.sampled_from(FORMS), st.sampled_from("abc"), st.floats(-6, 9), st.floats(-100, 100))
 def test_units_change_nothing_else(form, column, exponent, shift):
@@ -127,6 +130,7 @@ def test_progress_bar(capsys):
     assert "76/76" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", [models.TripleGamma(), models.NMIG(), models.SpikeAndSlab()], ids=repr)
 def test_start_continues_from_an_earlier_result(prior, monkeypatch):
     data = small_data(40)
@@ -189,6 +193,7 @@ def hard_data(case):
     return np.column_stack([levels, 5 + np.cumsum(rng.normal(0, 0.3, 160))])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("standardize", [True, False])
 @pytest.mark.parametrize("builder", [models.var, models.tvp_var])
 @pytest.mark.parametrize("form", FORMS)

@@ -24,6 +24,7 @@ def trace(model):
         return pm.sample(8, tune=8, chains=2, cores=1, step=models.Gibbs(thin=2), **QUIET)
 
 
+@pytest.mark.slow
 def test_spawned_processes_give_the_same_draws(model, trace):
     with model:
         spawned = pm.sample(8, tune=8, chains=2, cores=2, mp_ctx="spawn", step=models.Gibbs(thin=2), **QUIET)
@@ -75,6 +76,7 @@ def test_the_sampling_state_repeats_the_draws(model, trace):
         np.testing.assert_equal(restored.step(restored.step(point)[0])[0], expected)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:NUTS diverged")
 def test_nuts_and_gibbs_agree_on_a_tvp_regression():
     data = small_data(25)

@@ -76,12 +76,14 @@ def test_least_squares_recovers_the_mixture_var():
     np.testing.assert_allclose(truth["covariance"], 0.1 * np.eye(3))
 
 
+@pytest.mark.slow
 def test_mixture_var_is_stable_where_the_mixture_is_not():
     matrices = mixture_var(design="strong", random_seed=6)["lag_matrices"].values
     assert is_stable(matrices)
     assert (np.abs(matrices) > 0.4).mean() > 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["sparse", "dense", "strong"])
 def test_mixture_var_agrees_with_rejection_sampling(design):
     rng = np.random.default_rng(7)

@@ -16,6 +16,7 @@ def scales(*priors):
     return {f"{prior}_{kind}_scale" for prior in priors for kind in ("global", "local")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "expected"),
     [

@@ -44,6 +44,7 @@ def assert_same(one, other):
     assert one.attrs["savs_loss"] == pytest.approx(other.attrs["savs_loss"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [*FORMS, "conjugate"])
 @pytest.mark.parametrize("only", [None, "posterior", "constant_data", "observed_data"])
 def test_savs_reads_by_label(form, only):
@@ -60,6 +61,7 @@ def test_savs_reads_by_label(form, only):
         assert_same(sparsify.savs(idata, **rule), sparsify.savs(moved, **rule))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["correlation", "conjugate"])
 @pytest.mark.parametrize("only", [None, "posterior", "posterior_sparse"])
 @pytest.mark.parametrize("median", [False, True])

@@ -60,6 +60,7 @@ def expected_losses(idata, design, dates, median=False):
     return pd.Series(np.mean(divergences, axis=0), design.variables)
 
 
+@pytest.mark.slow
 @whatever_the_loss
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(
@@ -87,6 +88,7 @@ def test_the_loss_matches_a_computation_date_by_date(form, case, options, dates)
     assert (expected > 1e-6).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"median": True}, {"redraw_variance": True}])
 def test_the_conjugate_loss_matches_a_computation_date_by_date(options):
     model = models.conjugate_var(var_data(), 2)
@@ -110,6 +112,7 @@ def test_the_loss_is_free_of_units_and_origin_and_zero_without_a_penalty():
         np.testing.assert_allclose(losses(method(results[0], penalty=0), method.__name__), 0, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_both_losses_survive_a_file_and_either_order(tmp_path):
     model = models.conjugate_var(var_data(), 2)
     idata = sparsify.graphical_lasso(sparsify.savs(exact(model)))
@@ -148,6 +151,7 @@ def test_a_minnesota_var_in_levels_warns_and_the_remedy_mends_its_forecasts():
         sparsify.savs(idata, median=True)
 
 
+@pytest.mark.slow
 @quiet_unless_expected
 def test_a_tvp_var_warns_in_levels_and_not_in_differences():
     for data, warns in ((models.datasets.us_macro(), False), (log_levels(), True)):

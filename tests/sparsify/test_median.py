@@ -40,6 +40,7 @@ def shifted(case, by):
     return idata, move
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("tvp", [True, False])
 @pytest.mark.parametrize(

@@ -45,6 +45,7 @@ def by_least_squares(alpha, Z, weights, cost, constants=None):
         alive.remove(min(shares, key=shares.get))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("tvp", [True, False])
 def test_every_form_matches_least_squares(form, tvp):

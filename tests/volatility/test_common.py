@@ -26,6 +26,7 @@ def largest_z(experiment, replications=400):
         return compare(*experiment.run(replications, 4)).query("correlation < 0.9999").z.abs().max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrong", [{"jump_probability": 0.6}, {"jump_size": 1.5}])
 def test_a_kernel_with_other_large_steps_than_the_graph_fails(wrong):
     experiment = Experiment(CASES["common"]())
@@ -34,12 +35,14 @@ def test_a_kernel_with_other_large_steps_than_the_graph_fails(wrong):
     assert largest_z(experiment) > THRESHOLD
 
 
+@pytest.mark.slow
 def test_the_common_moves_preserve_the_joint_distribution_alone():
     experiment = misprints.Mistaken(CASES["common"]())
     experiment.leave_out("jointly", "constants", "scales", "volatility")
     assert largest_z(experiment, 1200) < THRESHOLD
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [misprints.PathsAlone, misprints.TradesAlone])
 def test_so_do_the_moves_that_take_a_log_variance_along(kind):
     volatility = models.CommonVolatility(
@@ -48,6 +51,7 @@ def test_so_do_the_moves_that_take_a_log_variance_along(kind):
     assert largest_z(kind(CASES["reduced, little noise"](volatility=volatility)), 800) < THRESHOLD
 
 
+@pytest.mark.slow
 def test_the_graph_is_the_sum_of_two_autoregressions_with_mixed_steps():
     model = models.var(DATA, 1, volatility=COMMON)
     draw = trace_of(model)["posterior"].isel(chain=0, draw=3)
@@ -91,6 +95,7 @@ def test_a_restart_takes_both_paths():
             np.testing.assert_allclose(values, draw[name], atol=1e-7)
 
 
+@pytest.mark.slow
 @short_runs
 def test_it_finds_a_burst_that_all_series_share_and_leaves_out_one_that_is_a_single_series():
     errors = np.random.default_rng(0).standard_normal((160, 5))
@@ -108,6 +113,7 @@ def test_it_finds_a_burst_that_all_series_share_and_leaves_out_one_that_is_a_sin
     assert whole[112:121, 2].mean() - whole[calm, 2].mean() > 0.7 * burst
 
 
+@pytest.mark.slow
 @takes_gaps
 @whatever_the_loss
 @pytest.mark.filterwarnings("ignore::shrinkzoo.models.AccuracyWarning")

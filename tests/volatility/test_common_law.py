@@ -155,6 +155,7 @@ def scores(idata, outcome, horizon, chosen):
     return predictive_mixture(Draws(idata, "posterior"), outcome[None], [horizon], chosen, exog, rng, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("horizon", "outliers"), [(1, False), (2, True), pytest.param(3, False, marks=pytest.mark.slow)]
 )
@@ -179,6 +180,7 @@ def test_scores_far_in_the_tail_are_the_integrals(horizon, outliers):
     np.testing.assert_allclose(found.normalized_error[0], normalized, atol=0.1)
 
 
+@pytest.mark.slow
 def test_a_nowcast_learns_the_common_variance_from_the_other_series(is_right):
     y, outcome, count, rng = Y.copy(), 12.0 * UNITS[1], 400_000, np.random.default_rng(0)
     y[-2:, 0], y[-2:, 1] = [-6.0, 8.0], np.nan
@@ -191,6 +193,7 @@ def test_a_nowcast_learns_the_common_variance_from_the_other_series(is_right):
     assert (abs(found - logsumexp(logs + density) + logsumexp(logs)) < 0.3) == is_right
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The model finds these conditions implausible")
 @pytest.mark.parametrize("smoothed", [False, True])
 def test_a_condition_on_one_series_raises_the_variance_of_the_other(smoothed, monkeypatch):
@@ -289,6 +292,7 @@ def test_sparse_draws_are_scored_with_their_own_errors():
     np.testing.assert_allclose(sparse_terms(problem, dense, sparse)[0, :, :, 0], expected, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coupled", [False, True])
 def test_the_second_rank_is_given_what_the_first_error_says_of_the_common_variance(coupled):
     idata, t = result(copies(LATENT, 1500 if coupled else 20_000), form="reduced", drifting=coupled), 5
