@@ -34,7 +34,7 @@ def assemble(
 def _labels(plan: BacktestPlan) -> dict[str, object]:
     """With the dates that are forecast and, under publication lags, those at which they became known."""
     table, rows = plan.windows.table, plan.windows.rows
-    later = future(table.dates, max(plan.horizons[-1], 1) + plan.lags.max())
+    later = future(table.dates, max(plan.horizons[-1], 1) + int(plan.lags.max()))
     time, ahead = table.time.append(later).to_numpy(), np.add.outer(rows, plan.horizons)
     labels: dict[str, object] = {
         "model": np.array([label for model in plan.models for label in plan.labels(model)]),

@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,7 +22,7 @@ DERIVED = "derived"
 _ELEMENTS = 500_000
 
 
-def lazy(name: str, sizes: dict[str, int], compute: Compute) -> xr.Variable:
+def lazy(name: str, sizes: dict[str, int], compute: Compute) -> Any:
     """An ``xr.Variable`` on chain, draw and more. Where `compute` gives NaN it holds a fixed normal draw."""
     array = _Array(name, tuple(sizes.values()), compute)
     return xr.Variable(tuple(sizes), indexing.LazilyIndexedArray(array), {DERIVED: "from the other draws"})
