@@ -1,6 +1,8 @@
 """Memory and cores under the limits of containers and jobs. The system's files are mocked."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -115,21 +117,31 @@ def test_free_memory(machine, groups, files, slurm, free):
         check_memory(free * GB + 1)
 
 
+UNDER_A_LIMIT = """
+import sys
+from pathlib import Path
+
+import numpy as np, psutil, pytest
+from shrinkzoo.models.sampling.memory import available_bytes
+
+name, process, margin = sys.argv[1], psutil.Process(), 2**24
+resource, untouched = getattr(psutil, name), np.empty(2**28, np.uint8)
+status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+mapped = 1024 * int(status["VmSize" if name == "RLIMIT_AS" else "VmData"].split()[0])
+process.rlimit(resource, (mapped + untouched.size, process.rlimit(resource)[1]))
+free = available_bytes()
+np.empty(free - margin, np.uint8)
+with pytest.raises(MemoryError, match="Unable to allocate"):
+    np.empty(free + margin, np.uint8)
+"""
+
+
+@pytest.mark.slow
 @pytest.mark.skipif(not psutil.LINUX, reason="Other systems count mapped memory differently")
 @pytest.mark.parametrize("name", ["RLIMIT_AS", "RLIMIT_DATA"])
 def test_under_ulimit_the_free_memory_is_what_can_be_allocated(name):
-    process, resource, margin = psutil.Process(), getattr(psutil, name), 2**24
-    before, untouched = process.rlimit(resource), np.empty(GB // 4, np.uint8)
-    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
-    mapped = 1024 * int(status["VmSize" if name == "RLIMIT_AS" else "VmData"].split()[0])
-    process.rlimit(resource, (mapped + untouched.size, before[1]))
-    try:
-        free = available_bytes()
-        np.empty(free - margin, np.uint8)
-        with pytest.raises(MemoryError, match="Unable to allocate"):
-            np.empty(free + margin, np.uint8)
-    finally:
-        process.rlimit(resource, before)
+    """In a new process, since the allocator could use memory that earlier tests have freed."""
+    subprocess.run([sys.executable, "-c", UNDER_A_LIMIT, name], check=True)
 
 
 def own_model():
