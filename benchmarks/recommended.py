@@ -35,7 +35,7 @@ CANDIDATES = {
     "Minnesota, t, slow drift": partial(models.tvp_var, drift_prior=models.Ridge(0.02), **MINNESOTA, **HEAVY),
 }
 RULES = {"project": sparsify.project, "savs": sparsify.savs}
-CHOSEN = "Minnesota, t + project"
+CHOSEN = "Minnesota, t, reduced + project"
 PERIODS = {
     "to 2018Q4": slice("2018Q4"),
     "2019Q1 to 2020Q3": slice("2019Q1", "2020Q3"),
