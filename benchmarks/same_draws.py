@@ -66,7 +66,7 @@ def outputs(model: pm.Model) -> Iterator[tuple[str, Any]]:
     scores = models.loo(idata, group="posterior_sparse")
     yield "sparse loo", scores.elpd_i if hasattr(scores, "elpd_i") else scores.loo_i
     yield "replicated", models.posterior_predictive(idata, random_seed=1)["posterior_predictive"]["y"]
-    exog = {} if "variable" in model.coords else {"exog": np.ones((4, 1))}
+    exog = {} if "series" in model.coords else {"exog": np.ones((4, 1))}
     yield "forecast", models.forecast(idata, 4, random_seed=1, **exog)["y"]
     if "log_variance" in model.named_vars:
         yield "restarted", models.sample(model, start=idata, **RUN)["posterior"]["beta"]

@@ -16,7 +16,7 @@ from shrinkzoo import models, sparsify
 
 def plot_inclusion(idata, path):
     """Heat maps of the probability that a first lag, or a link between two errors, is not negligible."""
-    names = list(idata["posterior"]["variable"].to_numpy())
+    names = list(idata["posterior"]["series"].to_numpy())
     share = sparsify.inclusion_probabilities(idata)["constant"]
     panels = {
         "First lag of the column in the row's equation": [

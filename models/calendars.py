@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 CALENDAR = "calendar_of_dates"
-"""The attribute of ``constant_data``. A result without it has only its dates."""
+"""The attribute of a result's description. A result without it has only its dates."""
 
 _Option = int | str | list[str] | None
 

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from .kinds import Floats
+from .period_labels import with_period_indexes, with_period_labels
 
 ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
 _LOG = {} if ARVIZ_1 else {"scale": "log"}
@@ -24,8 +25,9 @@ Score: TypeAlias = Any
 
 def make_result(groups: Mapping[str, xr.Dataset]) -> Result:
     """Put datasets into the installed stack's container."""
+    groups = {name: with_period_labels(group) for name, group in groups.items()}
     if ARVIZ_1:
-        return xr.DataTree.from_dict(dict(groups))
+        return xr.DataTree.from_dict(groups)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=_NOT_IN_SCHEME)
         return az.InferenceData(**groups)
@@ -44,7 +46,7 @@ def find_group(result: Result, name: str) -> xr.Dataset | None:
     if name not in group_names(result):
         return None
     group = result[name]
-    return group.to_dataset() if isinstance(group, xr.DataTree) else group
+    return with_period_indexes(group.to_dataset() if isinstance(group, xr.DataTree) else group)
 
 
 def get_group(result: Result, name: str) -> xr.Dataset:
@@ -66,7 +68,7 @@ def set_group(result: Result, name: str, dataset: xr.Dataset) -> None:
         del result[name]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=_NOT_IN_SCHEME)
-        result[name] = dataset
+        result[name] = with_period_labels(dataset)
 
 
 def smoothed_weights(terms: Floats, reff: float) -> tuple[Floats, Floats]:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ..models.compat import get_group
 from ..models.components.increments.law import PREFIX
 from ..models.kinds import Floats, Rng
 from ..models.notices import IncompleteWarning, warn
+from ..models.results.description import DESCRIPTION, get_description
 from ..models.results.labels import select
 from ..models.results.own_fit import ComponentCoefficients, OwnFit
 from ..models.results.pooling import pooled
@@ -29,11 +29,11 @@ class ComponentRegressions(Regressions):
         name, row = component.path, f"{component.path}_row"
         if absent := [key for key in (name, f"{name}_weights", *component.parts) if key not in posterior]:
             raise ValueError(f"The posterior lacks {absent}. Pass the result of models.sample unchanged.")
-        constant = get_group(component.idata, "constant_data")
+        constant = get_description(component.idata)
         for dim in (*self.about.dims, row):
             # Each group must have all labels of the other. The draws keep their order.
             select(posterior, dim, constant.get_index(dim), "posterior")
-            constant = select(constant, dim, posterior.get_index(dim), "constant_data")
+            constant = select(constant, dim, posterior.get_index(dim), DESCRIPTION)
         super().__init__(component, posterior)
 
         self.weights, regressors = pooled(posterior[f"{name}_weights"], row), f"{name}_regressors"

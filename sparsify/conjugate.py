@@ -23,7 +23,7 @@ class ConjugateRegressions(BuilderRegressions):
         level, X, count = self.parts[0], self.equations.X, len(self.labels)
         weights = np.ones((len(level), len(self.design.variables)))
         if rule.weighted:
-            precision = pooled(self.posterior["precision"], "variable", "variable_2")
+            precision = pooled(self.posterior["precision"], "series", "series_2")
             weights = precision.diagonal(axis1=1, axis2=2) * self.design.y_scale**2
         scales, free = np.sqrt(self.equations.error_factors(self.posterior)), constant_columns(X)
 

@@ -5,6 +5,7 @@ import xarray as xr
 
 from ..models.components.gaps.labels import MISSING
 from ..models.kinds import Floats
+from ..models.results.description import DESCRIPTION
 from ..models.results.fit import Fit
 from ..models.results.labels import select
 from ..models.results.missing import read_missing
@@ -45,7 +46,7 @@ class Equations:
 
     def error_factors(self, draws: xr.Dataset) -> Floats:
         """What multiplies each error's variance: (draws, T or 1, M or 1)."""
-        factors = self.fit.errors.fitted(lambda name: pooled(draws[name], "time", "variable"))
+        factors = self.fit.errors.fitted(lambda name: pooled(draws[name], "time", "series"))
         return np.broadcast_to(factors, (draws.sizes["chain"] * draws.sizes["draw"], *factors.shape[-2:]))
 
     def check_whole(self, variable: xr.DataArray, purpose: str) -> None:
@@ -83,7 +84,7 @@ def _with_fitted_dates(fit: Fit, posterior: xr.Dataset) -> xr.Dataset:
     """The draws must hold the dates of the data, or the last alone, as they do with ``keep_paths=False``."""
     if "time" not in posterior.indexes:
         return posterior
-    select(fit.constant, "time", posterior.indexes["time"], "constant_data")
+    select(fit.constant, "time", posterior.indexes["time"], DESCRIPTION)
     if posterior.indexes["time"].equals(fit.design.time[-1:]):
         return posterior
     return select(posterior, "time", fit.design.time, "posterior")

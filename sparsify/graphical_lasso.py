@@ -133,7 +133,7 @@ def graphical_lasso(
 
 def _builders_matrix(fit: Fit, var_name: str | None, model: pm.Model | None) -> _Matrix:
     equations = Equations(fit)
-    names = [name for name, dims in fit.form.error_variables().items() if dims == ("variable", "variable_2")]
+    names = [name for name, dims in fit.form.error_variables().items() if dims == ("series", "series_2")]
     if not names:
         raise ValueError(
             f"graphical_lasso is not available for form={fit.form.name!r}, which has no precision or "

@@ -48,7 +48,7 @@ def inclusion_probabilities(idata: Result, *, var_name: str | None = None) -> pd
         var_name = _only_coefficients(names, matrices)
     if var_name not in names:
         raise ValueError(f"var_name={var_name!r} has not been sparsified; these have: {names}.")
-    share = _share(sparse[var_name].transpose(..., "variable_2", missing_dims="ignore"))
+    share = _share(sparse[var_name].transpose(..., "series_2", missing_dims="ignore"))
     if var_name in matrices:
         rows, columns = (sparse.get_index(dim) for dim in share.index.names)
         return pd.DataFrame(share.to_numpy().reshape(len(rows), -1), rows, columns)

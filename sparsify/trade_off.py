@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..models.compat import Result, find_group, get_group
+from ..models.compat import Result, get_group
 from ..models.notices import AccuracyWarning
+from ..models.results.description import DESCRIPTION, find_description
 from ..models.results.reader import SPARSE, sparsified
 from ..models.results.reading import find_reader
 from .checks import non_negative
@@ -60,8 +61,7 @@ def trade_off(
     shared = {name: options[name] for name in _SHARED if name in options}
     if penalties is None and (unused := sorted(options.keys() - shared.keys())):
         raise ValueError(f"{unused} would go to savs, which runs only if you give penalties.")
-    groups = {name: find_group(idata, name) for name in ("constant_data", "observed_data")}
-    groups["posterior"] = some_draws(get_posterior(idata), DRAWS)
+    groups = {"posterior": some_draws(get_posterior(idata), DRAWS), DESCRIPTION: find_description(idata)}
     rows = []
     for rule, value in settings:
         few = xr.DataTree.from_dict({name: group for name, group in groups.items() if group is not None})

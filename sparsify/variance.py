@@ -57,7 +57,7 @@ def with_redrawn_variance(equations: Equations, sparse: xr.Dataset, rng: Rng, co
     variance = (np.asarray(rate) + squares / 2) / rng.gamma(shape, size=squares.shape)
     values = np.log(variance * design.y_scale**2)[:, None].repeat(sparse.sizes["time"], axis=1)
     return with_log_variance(
-        sparse, equations.fit.law, like(sparse["log_variance"], values, "time", "variable")
+        sparse, equations.fit.law, like(sparse["log_variance"], values, "time", "series")
     )
 
 
@@ -78,4 +78,4 @@ def redraw_precision(equations: Equations, sparse: xr.Dataset, rng: Rng) -> xr.D
         root = np.linalg.inv(np.linalg.cholesky(prior_scale + errors.T @ errors)) / design.y_scale
         draw = root.T @ np.atleast_2d(wishart.rvs(random_state=rng)) @ root
         precision[d] = (draw + draw.T) / 2
-    return like(sparse["precision"], precision, "variable", "variable_2")
+    return like(sparse["precision"], precision, "series", "series_2")

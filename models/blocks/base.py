@@ -160,7 +160,7 @@ class Block:
         return {}
 
     def describe(self, constant: xr.Dataset) -> None:
-        """Add to the result's ``constant_data`` what the readers need to know of this block."""
+        """Add to the result's description what the readers need to know of this block."""
 
     def watch(self, last: xr.Dataset, quantities: dict[str, xr.DataArray]) -> None:
         """Add the identified quantities whose convergence is checked, from the posterior at its last date."""

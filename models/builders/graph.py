@@ -89,7 +89,7 @@ def build(
 def _coords(form: GibbsForm, design: Design) -> Coords:
     coords: Coords = {"time": design.time, "coefficient": design.labels}
     if design.kind == "var":
-        coords["variable"] = design.variables
+        coords["series"] = design.variables
     return coords | form.coords(design) | gap_dims(design)
 
 

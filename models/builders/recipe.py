@@ -22,7 +22,7 @@ from ..kinds import Coords, Floats, Tensor
 from ..marks import mark
 from ..priors.base import Coefficients
 from ..priors.minnesota import Minnesota
-from ..results.data_groups import constant_data
+from ..results.design import describe_design
 from ..results.graph_variables import INCOMPLETE
 
 DIGEST = "model_checksum"
@@ -61,9 +61,9 @@ class Recipe:
     def equation_moves(self) -> list[str]:
         return list(dict.fromkeys(name for block in self.blocks for name in block.equation_moves))
 
-    def constant_data(self) -> xr.Dataset:
-        """That group of the result."""
-        constant = constant_data(
+    def description(self) -> xr.Dataset:
+        """The group in which a result describes this model."""
+        constant = describe_design(
             self.design,
             self.volatility._law,
             drifting=self.drifting,

@@ -71,7 +71,7 @@ def _shrinkage(
     equations, group_index, count = np.unique(
         design.equation_index[members % n], return_inverse=True, return_counts=True
     )
-    dim, group_dim = "coefficient", "variable" if is_var else None
+    dim, group_dim = "coefficient", "series" if is_var else None
     if not np.array_equal(members % n, np.arange(n)):
         dim, both = f"{name}_coefficient", members.min() < n <= members.max()
         coords[dim] = [design.labels[k % n] + (" (drift)" if both and k >= n else "") for k in members]

@@ -57,7 +57,7 @@ def _same_data(ours: Design, theirs: Design) -> bool:
 
 def _same_choices(fit: Fit, recipe: Recipe) -> bool:
     """Whether the recipe would write into a result what the fit holds."""
-    written = recipe.constant_data()
+    written = recipe.description()
     names = ["time_varying", "initial_variance", "errors", "factors", "increments", "aggregates"]
     names += [name for name in written.attrs if name.endswith("prior")]
 

@@ -95,7 +95,7 @@ class Form(ABC):
 
         The `read` of the next two methods gives them in this layout, with chains and draws pooled.
         """
-        return {"log_variance": ("time", "variable")}
+        return {"log_variance": ("time", "series")}
 
     def error_variances(self, read: Read) -> Floats:
         """Of each equation's error, (S, T or 1, M) in the user's units, without rounding or error scales."""

@@ -44,8 +44,8 @@ class Conjugate(Form):
     def coords(self, design: Design) -> Coords:
         return {
             "time": design.time,
-            "variable": design.variables,
-            "variable_2": design.variables,
+            "series": design.variables,
+            "series_2": design.variables,
             "column": design.columns,
             "coefficient": design.labels,
         }
@@ -66,7 +66,7 @@ class Conjugate(Form):
         # Bartlett's decomposition, as NUTS cannot sample pm.Wishart: with LL' the prior's scale matrix, the
         # precision is L^-T B'B L^-1.
         degrees = posterior.prior_degrees - np.arange(variables)[::-1]
-        bartlett = pt.diag(pt.sqrt(pm.ChiSquared("bartlett_diagonal", degrees, dims="variable")))
+        bartlett = pt.diag(pt.sqrt(pm.ChiSquared("bartlett_diagonal", degrees, dims="series")))
         if variables > 1:
             below = np.tril_indices(variables, -1)
             bartlett = pt.set_subtensor(bartlett[below], pm.Normal("bartlett_lower", shape=len(below[0])))
@@ -74,7 +74,7 @@ class Conjugate(Form):
         inverse_root = bartlett @ pt.linalg.solve_triangular(
             scale_root, np.diag(1 / design.y_scale), lower=True
         )
-        pm.Deterministic("precision", inverse_root.T @ inverse_root, dims=("variable", "variable_2"))
+        pm.Deterministic("precision", inverse_root.T @ inverse_root, dims=("series", "series_2"))
         root = scale_root @ pt.linalg.solve_triangular(bartlett, np.eye(variables), lower=True)
         coefficients = pm.MatrixNormal(
             "coefficient_matrix",
@@ -83,7 +83,7 @@ class Conjugate(Form):
             colchol=pt.linalg.cholesky(prior_root @ prior_root.T)
             if len(posterior.extra_rows)
             else prior_root,
-            dims=("variable", "column"),
+            dims=("series", "column"),
         )
         coefficients = guarded(coefficients)
         pm.Deterministic("beta0", coefficients.ravel(), dims="coefficient")
@@ -92,7 +92,7 @@ class Conjugate(Form):
             mu=design.y_center + design.y_scale * pt.dot(design.X_std, coefficients.T),
             chol=design.y_scale[:, None] * (root if scale is None else scale[:, None, None] * root),
             observed=design.y,
-            dims=("time", "variable"),
+            dims=("time", "series"),
         )
 
     def draw(self, posterior: Posterior, count: int, seed: int, cores: int) -> ExactDraws:
@@ -106,8 +106,8 @@ class Conjugate(Form):
         scale = constant["residual_scale"].to_numpy() * design.y_scale
         bartlett = partial(_bartlett, values_of(posterior, "precision"), np.diag(scale))
         recovered = [
-            Recovered("coefficient_matrix", {"variable": size, "column": design.n_common}, matrix),
-            Recovered("bartlett_diagonal", {"variable": size}, partial(bartlett, "bartlett_diagonal")),
+            Recovered("coefficient_matrix", {"series": size, "column": design.n_common}, matrix),
+            Recovered("bartlett_diagonal", {"series": size}, partial(bartlett, "bartlett_diagonal")),
         ]
         if pairs := size * (size - 1) // 2:
             recovered.append(
@@ -135,7 +135,7 @@ class Conjugate(Form):
         return None, root
 
     def error_variables(self) -> dict[str, tuple[str, ...]]:
-        return {"precision": ("variable", "variable_2")}
+        return {"precision": ("series", "series_2")}
 
     def error_variances(self, read: Read) -> Floats:
         covariance = np.asarray(np.linalg.inv(read("precision")), float)

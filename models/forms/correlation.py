@@ -73,7 +73,7 @@ class Correlations(Coupling):
         left = -np.log(np.cosh(logits / 2))
         factor = (np.tanh(logits / 2) + np.eye(logits.shape[-1])) * np.exp(left.cumsum(axis=-1) - left)
         return {
-            "correlation": (("variable", "variable_2"), np.einsum("...ik,...jk->...ij", factor, factor)),
+            "correlation": (("series", "series_2"), np.einsum("...ik,...jk->...ij", factor, factor)),
             self.partial.name: (self.partial.dims, self.partial.constrain(logits[(..., *self._pairs)])),
         }
 
@@ -92,7 +92,7 @@ class Correlation(GibbsForm):
         if len(names := design.variables) < 2:
             raise ValueError("form='correlation' needs two or more variables.")
         pairs = [f"{names[i]}, {names[j]}" for i, j in zip(*np.tril_indices(len(names), -1), strict=True)]
-        return {"variable_2": names, "pair": pairs}
+        return {"series_2": names, "pair": pairs}
 
     def observe(self, graph: Graph) -> tuple[list[Block], Coupling]:
         factor, parameter = _correlation_factor(len(graph.design.variables), self.lkj_concentration)
@@ -115,7 +115,7 @@ class Correlation(GibbsForm):
         return Sources(identity, root @ root.mT)
 
     def error_variables(self) -> dict[str, tuple[str, ...]]:
-        return super().error_variables() | {"correlation": ("variable", "variable_2")}
+        return super().error_variables() | {"correlation": ("series", "series_2")}
 
     def precision_given_others(
         self, design: Design, read: Read, path: Floats, variance: Floats, own: Floats
@@ -131,7 +131,7 @@ def _correlation_factor(size: int, concentration: float) -> tuple[Tensor, Parame
     below = pt.set_subtensor(pt.zeros((size, size))[rows, columns], partials)
     left = pt.log1p(-(below**2))
     factor = (below + np.eye(size)) * pt.exp(0.5 * (pt.cumsum(left, axis=1) - left))
-    pm.Deterministic("correlation", factor @ factor.T, dims=("variable", "variable_2"))
+    pm.Deterministic("correlation", factor @ factor.T, dims=("series", "series_2"))
     return factor, Parameter.of(partials, (-1.0, 1.0))
 
 

@@ -47,9 +47,9 @@ class Factor(GibbsForm):
                 f"form='factor' cannot go with {type(graph.volatility).__name__}: where a factor explains a "
                 "series, nothing would stop the fall of its own log variance. Use StochasticVolatility."
             )
-        shape, dims = (len(design.variables), self.factors), ("variable", FACTOR)
+        shape, dims = (len(design.variables), self.factors), ("series", FACTOR)
         counts, rows = np.full(shape[0], self.factors), np.indices(shape)[0]
-        scope = Scope(LOADING, np.ones(shape), counts, {"dims": dims}, "variable", rows)
+        scope = Scope(LOADING, np.ones(shape), counts, {"dims": dims}, "series", rows)
         loading = pm.Deterministic(LOADING, design.y_scale[:, None] * PRIOR.build(scope), dims=dims)
         log_variance, block = graph.volatility._add_centred(FACTOR, ("time", FACTOR))
         effects = loading * pt.exp(log_variance / 2)[:, None]
@@ -85,7 +85,7 @@ class Factor(GibbsForm):
         return Sources.independent(np.concatenate([identity, root], axis=2))
 
     def error_variables(self) -> dict[str, tuple[str, ...]]:
-        return super().error_variables() | {LOADING: ("variable", FACTOR), FACTOR_VARIANCE: ("time", FACTOR)}
+        return super().error_variables() | {LOADING: ("series", FACTOR), FACTOR_VARIANCE: ("time", FACTOR)}
 
     def error_variances(self, read: Read) -> Floats:
         return super().error_variances(read) + np.exp(read(FACTOR_VARIANCE)) @ read(LOADING).mT ** 2
@@ -105,7 +105,7 @@ class Factor(GibbsForm):
     def central_draw(self, draws: xr.Dataset) -> xr.Dataset:
         """Factors have no fixed sign or order. So take the draw whose last covariance is nearest the mean."""
         effects = draws[LOADING] * np.exp(draws[FACTOR_VARIANCE].isel(time=-1) / 2)
-        root = effects.transpose("chain", "draw", "variable", FACTOR).to_numpy()
+        root = effects.transpose("chain", "draw", "series", FACTOR).to_numpy()
         root = root.reshape(-1, *root.shape[2:])
         root = root / np.sqrt(np.sum(root**2, axis=2).mean(axis=0))[:, None]
         mean = np.einsum("sik,sjk->ij", root, root) / len(root)

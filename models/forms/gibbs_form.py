@@ -68,7 +68,7 @@ def observe_independent(graph: Graph, fit: Tensor) -> None:
     """Add ``y`` to the model in context, with errors that are independent."""
     design, mean, (sd, density, parameter) = graph.design, graph.mean(fit), graph.noise
     y = design.y
-    dims: tuple[str, ...] = ("time", "variable")
+    dims: tuple[str, ...] = ("time", "series")
     if design.kind == "regression":
         mean, y, dims = mean[:, 0], y[:, 0], ("time",)
         if len(rows := np.flatnonzero(~np.isnan(y))) < len(y):
@@ -109,5 +109,5 @@ def observe_jointly(
     else:
         signature = f"(m),(m),({core}),()->(m)"
         pm.CustomDist(
-            "y", *arguments, dist=dist, logp=logp, signature=signature, observed=y, dims=("time", "variable")
+            "y", *arguments, dist=dist, logp=logp, signature=signature, observed=y, dims=("time", "series")
         )

@@ -85,7 +85,7 @@ class ThroughFactors(Coupling):
 
     def restart(self, draw: xr.Dataset, time: pd.Index, rng: Rng) -> None:
         state, slots = self.arrays.state, self.state.slot
-        values = draw[LOADING].transpose("variable", ...).to_numpy() / self.y_scale[:, None]
+        values = draw[LOADING].transpose("series", ...).to_numpy() / self.y_scale[:, None]
         state.z[slots] = standardise(values, state.log_prior_variance[slots])
 
     def moves(self, equations: range) -> list[Call]:
@@ -139,7 +139,7 @@ class ThroughFactors(Coupling):
         return [Call(factors.record, (self.state, window[NORM]))]
 
     def variables(self, window: Window) -> Variables:
-        dims, slots = ("variable", FACTOR), self.state.slot
+        dims, slots = ("series", FACTOR), self.state.slot
         loading, log_variance = window["value"].take(slots, -1), window["log_prior_variance"].take(slots, -1)
         return {
             LOADING: (dims, loading * self.y_scale[:, None]),
@@ -152,10 +152,8 @@ class ThroughFactors(Coupling):
     def watch(self, last: xr.Dataset, quantities: dict[str, xr.DataArray]) -> None:
         """The factors' signs, their order and their share of a variance are not identified."""
         del quantities["the last log_variance"], quantities[f"the last {FACTOR_VARIANCE}"]
-        root = (
-            (last[LOADING] * np.exp(last[FACTOR_VARIANCE] / 2)).transpose(..., "variable", FACTOR).to_numpy()
-        )
-        names, pairs = last.indexes["variable"], list(zip(*np.tril_indices(root.shape[2]), strict=True))
+        root = (last[LOADING] * np.exp(last[FACTOR_VARIANCE] / 2)).transpose(..., "series", FACTOR).to_numpy()
+        names, pairs = last.indexes["series"], list(zip(*np.tril_indices(root.shape[2]), strict=True))
         values, own = np.empty((*root.shape[:2], len(pairs))), np.exp(last["log_variance"].to_numpy())
         for k, (i, j) in enumerate(pairs):
             values[..., k] = np.sum(root[:, :, i] * root[:, :, j], axis=-1) + (i == j) * own[:, :, i]

@@ -21,7 +21,7 @@ BLOCKS = "coefficient_variables"
 """The posterior's attribute that names the random variable of each block of coefficients."""
 
 _TINY = 1e-290
-_ORDER = ("chain", "draw", "time", "variable", ...)
+_ORDER = ("chain", "draw", "time", "series", ...)
 
 
 def values_of(posterior: xr.Dataset, name: str) -> Floats:

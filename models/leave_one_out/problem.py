@@ -161,7 +161,7 @@ def in_chunks(
     names += [*problem.volatility.variables, *problem.errors.variables]
     if levels:
         names.append("beta0_log_prior_variance")
-    order = ("chain", "draw", "time", "variable", ...)
+    order = ("chain", "draw", "time", "series", ...)
     arrays = [
         {k: group[k].transpose(*order, missing_dims="ignore").to_numpy() for k in names if k in group}
         for group in groups

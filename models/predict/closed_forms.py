@@ -122,7 +122,7 @@ def posterior_of(source: Result, draw: xr.Dataset | None = None) -> Posterior:
 
 
 def _conjugate(source: Result) -> ConjugateRecipe | xr.Dataset:
-    """A model's recipe, or a result's ``constant_data``."""
+    """A model's recipe, or a result's description."""
     if hasattr(source, "free_RVs"):
         if (origin := origin_of(source)) and isinstance(origin.recipe, ConjugateRecipe):
             if changes := [*(term.name for term in origin.added_terms), *origin.fixed]:

@@ -14,6 +14,7 @@ from ..kinds import Floats, Rng
 from ..notices import IncompleteWarning, warn
 from ..periods import check_order
 from ..results.components import Description, comparable_dates, descriptions, draws_of, fitted_dates
+from ..results.description import get_description
 from ..spacing import Dated, following
 from .arguments import check_memory
 
@@ -74,7 +75,7 @@ class _Component:
 
 def continue_components(idata: Result, steps: int, group: str, rng: Rng) -> xr.Dataset:
     """Draws of the model's variables on the next dates, for ``pm.sample_posterior_predictive``."""
-    draws, attrs = get_group(idata, group), get_group(idata, "constant_data").attrs
+    draws, attrs = get_group(idata, group), get_description(idata).attrs
     dated = [about for about in descriptions(idata) if about.time]
     if not dated:
         raise ValueError(

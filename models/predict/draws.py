@@ -78,7 +78,7 @@ class Draws:
             if name not in self.dataset:
                 raise ValueError(f"The group {self.group!r} has no {name!r}, which this model needs.")
             array = self.dataset[name]
-            array = array.transpose("chain", "draw", "time", "variable", ..., missing_dims="ignore")
+            array = array.transpose("chain", "draw", "time", "series", ..., missing_dims="ignore")
             kept = array.indexes["time"].get_indexer(self.design.time) if "time" in array.dims else None
             self._arrays[name] = array.to_numpy(), kept
         values, kept = self._arrays[name]
@@ -100,11 +100,13 @@ class Draws:
         return int(kept[position])
 
     def label(self, values: np.ndarray, **coords: ArrayLike) -> xr.DataArray:
-        """Turn pooled draws (S, ...) into a labelled array; a regression loses its ``variable`` axis."""
+        """Turn pooled draws (S, ...) into a labelled array; a regression loses its axis of series."""
         coords = {"chain": self.dataset["chain"].data, "draw": self.dataset["draw"].data, **coords}
         coords = {dim: np.asarray(labels) for dim, labels in coords.items()}
         array = xr.DataArray(values.reshape(*self.shape, *values.shape[1:]), coords, tuple(coords))
-        return array.isel(variable=0, drop=True) if self.design.kind == "regression" else array
+        if self.design.kind == "regression":
+            return array.isel(variable=0, series=0, drop=True, missing_dims="ignore")
+        return array
 
 
 class Batch:

@@ -28,7 +28,7 @@ def posterior_predictive(idata: Result, *, group: str = "posterior", random_seed
     Returns
     -------
     InferenceData or DataTree
-        ``idata``, whose new group holds ``y`` (chain, draw, time[, variable]) in the user's units.
+        ``idata``, whose new group holds ``y`` (chain, draw, time[, series]) in the user's units.
 
     Examples
     --------
@@ -41,7 +41,7 @@ def posterior_predictive(idata: Result, *, group: str = "posterior", random_seed
     y = np.empty((draws.count, *design.y.shape))
     for batch in draws.batches():
         y[batch.rows] = _replicated(batch, rng)
-    labelled = draws.label(y, time=design.time, variable=design.variables)
+    labelled = draws.label(y, time=design.time, series=design.variables)
     set_group(idata, "posterior_predictive", xr.Dataset({"y": labelled}, attrs={"group": group}))
     return idata
 

@@ -1,4 +1,4 @@
-"""A model's form and blocks, rebuilt from the ``constant_data`` of its result. `Fit` hands them out."""
+"""A model's form and blocks, rebuilt from the description in its result. `Fit` hands them out."""
 
 from collections.abc import Mapping
 from typing import TypeVar
@@ -28,7 +28,7 @@ def error_law_of(constant: xr.Dataset) -> ErrorLaw:
     if "errors" not in constant.attrs:
         return ErrorLaw()
     kind = _known({kind._name: kind for kind in ERRORS}, constant, "errors")
-    fixed, count = constant.attrs.get(kind._variable), constant.sizes.get("variable", 1)
+    fixed, count = constant.attrs.get(kind._variable), constant.sizes.get("series", 1)
     return Tails(kind, None if fixed is None else float(fixed), 1 if form_of(constant).one_scale else count)
 
 

@@ -8,8 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..compat import Result, find_group, get_group
-from .labels import KIND, check_format, select
+from ..compat import Result, get_group
+from .description import get_description
+from .labels import select
+
+KIND = "components"
+"""Of the result of a user's model, and the attribute of its description that lists them in JSON."""
 
 
 class Description(NamedTuple):
@@ -44,19 +48,16 @@ class Description(NamedTuple):
 
 def is_own(idata: Result) -> bool:
     """Whether the result is of a user's model and not a builder's."""
-    constant = find_group(idata, "constant_data")
-    return constant is not None and KIND in constant.attrs
+    return get_description(idata).attrs["kind"] == KIND
 
 
 def descriptions(idata: Result) -> list[Description]:
-    attrs = get_group(idata, "constant_data").attrs
-    check_format(attrs, "The result")
-    return [Description(**entry) for entry in json.loads(attrs[KIND])]
+    return [Description(**entry) for entry in json.loads(get_description(idata).attrs[KIND])]
 
 
 def fitted_dates(idata: Result, dim: str) -> pd.Index:
     """The labels of a time dim in the order fitted, which need not be their sorted one."""
-    constant = get_group(idata, "constant_data")
+    constant = get_description(idata)
     position = constant[f"{dim}_position"]
     if position.ndim != 1 or sorted(position.to_numpy()) != list(range(position.attrs["length"])):
         raise ValueError(f"The result lacks some of the {dim!r} that were fitted. Pass the whole result.")

@@ -16,8 +16,10 @@ from ..data.design import Design
 from ..forms import Integration
 from ..kinds import Flags, Floats
 from .blocks import error_law_of, form_of, law_of, step_law_of
-from .data_groups import design_of
-from .labels import ADVICE, KIND, check_format, fitted_order, of_draws, select
+from .components import KIND
+from .description import DESCRIPTION, get_description
+from .design import design_of
+from .labels import ADVICE, fitted_order, of_draws, select
 from .pooling import pooled
 from .reader import CoefficientSet, Footing, Reader
 
@@ -59,13 +61,11 @@ class Fit(Reader):
     volatility_title = "Error standard deviations"
 
     def __init__(self, idata: Result, refusal: str = _NOT_A_BUILDERS) -> None:
-        stored = get_group(idata, "constant_data")
-        check_format(stored.attrs, "The result")
-        if KIND in stored.attrs:
+        if (stored := get_description(idata)).attrs["kind"] == KIND:
             raise ValueError(refusal)
         self.idata, self.form = idata, form_of(stored)
         self._order = fitted_order(stored, self.form)
-        self.constant = self.group("constant_data")
+        self.constant = self.group(DESCRIPTION)
 
     def group(self, name: str) -> xr.Dataset:
         """A group with its dates sorted, and its variables, columns and coefficients as they were fitted."""
@@ -97,13 +97,13 @@ class Fit(Reader):
             raise ValueError(f"The posterior lacks {absent}. Pass the result of models.sample unchanged.")
         dims = {dim for own in wanted.values() for dim in own}
         if self.design.kind == "regression":
-            dims.discard("variable")
+            dims.discard("series")
         if lost := sorted(dims - set(draws.indexes)):
             raise ValueError(f"The posterior holds a single {lost[0]}, or has lost its labels. {ADVICE}")
 
     @cached_property
     def design(self) -> Design:
-        return design_of(self.constant, self.group("observed_data"), self.form)
+        return design_of(self.constant, self.form)
 
     @cached_property
     def rounding(self) -> Floats:

@@ -1,7 +1,6 @@
 """Read a result by its labels, whatever order a selection or a sort has left them in."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from numbers import Integral
+from collections.abc import Hashable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -13,27 +12,7 @@ from ..forms import Form
 
 Labels: TypeAlias = pd.Index | np.ndarray | Sequence[Hashable]
 
-FORMAT = 1
-"""Version of the result layout."""
-
-KIND = "components"
-"""Of the result of a user's model, and the attribute of its ``constant_data`` that describes them in JSON."""
-
 ADVICE = "Pass the whole result, and select from what the function returns."
-
-
-def check_format(attrs: Mapping[Hashable, object], subject: str) -> None:
-    """Refuse ``constant_data`` attributes that another program, or a later version, wrote."""
-    version = attrs.get("shrinkzoo_format")
-    if not isinstance(version, Integral):
-        raise ValueError(
-            f"{subject} was not made by shrinkzoo: it has no format version. Use models.sample, or "
-            "models.as_result on the output of pm.sample."
-        )
-    if int(version) > FORMAT:
-        raise ValueError(
-            f"{subject} has format {version}, newer than this version reads ({FORMAT}). Upgrade shrinkzoo."
-        )
 
 
 def select(group: xr.Dataset, dim: str, labels: Labels, name: str) -> xr.Dataset:
@@ -68,7 +47,7 @@ def of_draws(dense: xr.Dataset, draws: xr.Dataset, group: str) -> xr.Dataset:
 def fitted_order(constant: xr.Dataset, form: Form) -> dict[str, Labels]:
     """The labels of each dim, in the order that each coefficient's equation and column record."""
     is_var = constant.attrs["kind"] == "var"
-    dims = ["time", "coefficient", "column"] + (["variable"] if is_var else [])
+    dims = ["time", "coefficient", "column"] + (["series"] if is_var else [])
     for dim in dims:
         if dim not in constant.indexes or not constant.sizes[dim]:
             raise ValueError(f"The result holds a single {dim}, or none. {ADVICE}")
@@ -88,7 +67,7 @@ def fitted_order(constant: xr.Dataset, form: Form) -> dict[str, Labels]:
         or np.count_nonzero(constant["lag"] > 0) != lags * size**2
     ):
         raise ValueError(f"The result lacks some of the coefficients or columns that were fitted. {ADVICE}")
-    order = {"coefficient": coefficients, "column": columns, "variable": variables, "variable_2": variables}
+    order = {"coefficient": coefficients, "column": columns, "series": variables, "series_2": variables}
     if "factors" in constant.attrs:
         order[FACTOR] = np.arange(1, 1 + constant.attrs["factors"])
     return order

@@ -1,34 +1,34 @@
-"""Bring the groups that an earlier release saved to today's layout. Only `load` uses this."""
+"""Bring the groups of a file in format 1 to today's layout. Only `load` uses this."""
 
-import pandas as pd
 import xarray as xr
 
+from .components import KIND
+from .description import DESCRIPTION, FORMAT, VERSION
 from .graph_variables import marked
-from .labels import KIND
+from .labels import select
 
-_FREQUENCY = "period_frequency"
+_DIMS = {"variable": "series", "variable_2": "series_2"}
 
 
 def migrated(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
-    """The groups of any file, with what the first releases stored otherwise or not at all."""
-    groups = {name: _with_periods(group) for name, group in groups.items()}
-    if is_of_builder(groups):
-        constant = groups["constant_data"]
-        constant.attrs.setdefault("n_dates", constant.sizes.get("time", 1))
-        if "posterior_sparse" in groups:
-            groups["posterior_sparse"] = marked(groups["posterior_sparse"])
+    """Format 1 had no description: the readers took ``constant_data`` and ``observed_data``."""
+    if DESCRIPTION in groups or VERSION not in groups.get("constant_data", xr.Dataset()).attrs:
+        return groups
+    if KIND not in groups["constant_data"].attrs:
+        groups = _of_builder(groups)
+    constant, observed = groups["constant_data"], groups.get("observed_data", xr.Dataset())
+    for dim in constant.indexes.keys() & observed.indexes.keys():
+        observed = select(observed, dim, constant.indexes[dim], "observed_data")
+    return groups | {DESCRIPTION: constant.assign(observed.data_vars).assign_attrs({VERSION: FORMAT})}
+
+
+def _of_builder(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    groups = {
+        name: group.rename({old: new for old, new in _DIMS.items() if old in {*group.dims, *group.coords}})
+        for name, group in groups.items()
+    }
+    constant = groups["constant_data"]
+    constant.attrs.setdefault("n_dates", constant.sizes.get("time", 1))
+    if "posterior_sparse" in groups and "prior" in constant.attrs:
+        groups["posterior_sparse"] = marked(groups["posterior_sparse"])
     return groups
-
-
-def is_of_builder(groups: dict[str, xr.Dataset]) -> bool:
-    """Whether these are the draws of a builder's model."""
-    attrs = groups.get("constant_data", xr.Dataset()).attrs
-    return "posterior" in groups and "prior" in attrs and KIND not in attrs
-
-
-def _with_periods(group: xr.Dataset) -> xr.Dataset:
-    """Periods were stored as their first instants and a frequency."""
-    for dim, index in dict(group.indexes).items():
-        if frequency := group[dim].attrs.get(_FREQUENCY):
-            group = group.assign_coords({dim: pd.DatetimeIndex(index).to_period(frequency)})
-    return group

@@ -10,6 +10,7 @@ import xarray as xr
 from ..compat import Result, get_group
 from ..components.increments.law import from_settings
 from .components import Description, descriptions, draws_of, fitted_dates
+from .description import get_description
 from .labels import select
 from .reader import BREAKS, CoefficientSet, Footing, Reader, flat_labels
 
@@ -94,7 +95,7 @@ class OwnFit(Reader):
         return variances
 
     def footing(self) -> Footing:
-        data = get_group(self.idata, "observed_data")
+        data = get_description(self.idata)
         arrays = [data[name] for name in get_group(self.idata, "log_likelihood")]
         outcomes = np.concatenate([np.ravel(array) for array in arrays]).astype(float)
         if len(arrays) == 1 and arrays[0].ndim == 1:

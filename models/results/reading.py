@@ -1,9 +1,8 @@
 """Choose the reader for a result."""
 
-from numbers import Integral
-
-from ..compat import Result, find_group
+from ..compat import Result
 from .components import is_own
+from .description import find_description
 from .fit import Fit
 from .own_fit import OwnFit
 from .reader import Reader
@@ -16,7 +15,4 @@ def read(idata: Result) -> Reader:
 
 def find_reader(idata: Result) -> Reader | None:
     """The same, or None for a trace that shrinkzoo did not make."""
-    constant = find_group(idata, "constant_data")
-    if constant is None or not isinstance(constant.attrs.get("shrinkzoo_format"), Integral):
-        return None
-    return read(idata)
+    return None if find_description(idata) is None else read(idata)

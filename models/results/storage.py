@@ -9,12 +9,13 @@ import xarray as xr
 
 from ..compat import Result, get_group, groups_of, make_result
 from ..notices import IncompleteWarning, warn
+from ..period_labels import periods_restored
 from ..replacing import replacing
 from .checksum import SIGNATURE, append_checksum, is_intact
-from .components import comparable_dates
+from .components import KIND, comparable_dates
+from .description import DESCRIPTION, FORMAT, VERSION, check_format, get_description
 from .graph_variables import add_graph_variables, without_graph_variables
-from .labels import FORMAT, KIND, check_format
-from .migration import is_of_builder, migrated
+from .migration import migrated
 from .netcdf import write_groups
 from .storable import restored, storable, storable_attrs
 
@@ -39,13 +40,13 @@ def save(idata: Result, path: str | PathLike[str]) -> None:
     if isinstance(idata, str | PathLike):
         raise TypeError("The result comes first: save(idata, path).")
     get_group(idata, "posterior")
+    get_description(idata)
     groups = {name: without_graph_variables(group) for name, group in groups_of(idata).items()}
-    check_format(groups.get("constant_data", xr.Dataset()).attrs, "The result")
     path = Path(path).expanduser()
     if path.exists() and not path.is_file():
         raise ValueError(f"{path} is a folder or a device. Give the name of a file, such as fit.nc.")
     unknown: set[str] = set()
-    root = xr.Dataset(attrs=storable_attrs({**idata.attrs, "shrinkzoo_format": FORMAT}))
+    root = xr.Dataset(attrs=storable_attrs({**idata.attrs, VERSION: FORMAT}))
     stored = {"/": root} | {name: storable(group, unknown) for name, group in groups.items()}
     try:
         with replacing(path) as file:
@@ -80,8 +81,9 @@ def load(path: str | PathLike[str]) -> Result:
     >>> models.forecast(models.load("us-macro.nc"), steps=8)
     """
     groups, attrs = _read(Path(path).expanduser())
-    result = _completed(migrated({name: restored(group) for name, group in groups.items()}))
-    result.attrs = {key: value for key, value in attrs.items() if key != "shrinkzoo_format"}
+    groups = {name: periods_restored(restored(group)) for name, group in groups.items()}
+    result = _completed(migrated(groups))
+    result.attrs = {key: value for key, value in attrs.items() if key != VERSION}
     return result
 
 
@@ -95,8 +97,9 @@ def _read(path: Path) -> tuple[dict[str, xr.Dataset], dict[str, object]]:
         opened = xr.open_groups(path, engine="h5netcdf", phony_dims="access", decode_times=dates)
         groups = {name.strip("/"): group for name, group in opened.items()}
         attrs = groups.pop("").attrs
-        # A file from ArviZ's own to_netcdf has the version in constant_data alone.
-        check_format({**groups.get("constant_data", xr.Dataset()).attrs, **attrs}, str(path))
+        # A file from ArviZ's own to_netcdf has the version only in its groups.
+        versioned = [own for own in (attrs, *(group.attrs for group in groups.values())) if VERSION in own]
+        check_format(versioned[0] if versioned else {}, str(path))
         groups = {name: group.load() for name, group in groups.items()}
     except BlockingIOError as error:
         cause = "Another program has the file open for writing. Close it there, and load it again"
@@ -124,7 +127,8 @@ def _check_file(path: Path) -> None:
 
 def _completed(groups: dict[str, xr.Dataset]) -> Result:
     """The result with what is not written."""
-    if KIND in groups.get("constant_data", xr.Dataset()).attrs:
+    attrs = groups.get(DESCRIPTION, xr.Dataset()).attrs
+    if attrs.get("kind") == KIND:
         return make_result({name: comparable_dates(group) for name, group in groups.items()})
     result = make_result(groups)
-    return add_graph_variables(result) if is_of_builder(groups) else result
+    return add_graph_variables(result) if "posterior" in groups and "prior" in attrs else result

@@ -15,7 +15,7 @@ from ..kinds import Coords, Floats
 from ..leave_one_out.problem import Problem
 from ..leave_one_out.terms import terms_of
 from ..results.blocks import error_law_of, law_of, step_law_of
-from ..results.data_groups import observed_data
+from ..results.design import design_groups
 from ..results.fit import BY_EQUATION
 from ..results.graph_variables import add_graph_variables
 from .builder_chain import BuilderChain
@@ -43,7 +43,8 @@ class BuilderStore(Store):
         self.template = BuilderChain(recipe, np.random.SeedSequence(0), sweeps=False)
         """Its blocks know the layout of every chain."""
         self._dated = {name: room for name, room in self.template.rooms.items() if room.by_date}
-        constant, dates = self.recipe.constant_data(), len(recipe.design.time)
+        self.description = constant = recipe.description()
+        dates = len(recipe.design.time)
         self.problem = Problem(
             recipe.design,
             recipe.form,
@@ -117,8 +118,7 @@ class BuilderStore(Store):
         design, sample = self.recipe.design, {"chain": np.arange(self.size[0]), "draw": np.arange(count)}
         groups = {
             "posterior": self._posterior(sample).assign_attrs(inference_library="shrinkzoo", **attrs),
-            "observed_data": observed_data(design),
-            "constant_data": self.recipe.constant_data(),
+            **design_groups(self.description),
         }
         if self.log_likelihood:
             labels = {**sample, "time": design.time[self.problem.observed]}
@@ -126,9 +126,9 @@ class BuilderStore(Store):
                 {"y": (tuple(labels), self.terms[:, :count].sum(axis=-1))}, labels
             )
             if self.problem.separable:
-                labels["variable"] = np.array(design.variables)
+                labels["series"] = np.array(design.variables)
                 terms = xr.Dataset({"y": (tuple(labels), self.by_equation[:, :count])}, labels)
-                groups[BY_EQUATION] = terms if design.kind == "var" else terms.isel(variable=0, drop=True)
+                groups[BY_EQUATION] = terms if design.kind == "var" else terms.isel(series=0, drop=True)
         return add_graph_variables(make_result(groups))
 
     def _posterior(self, sample: Coords) -> xr.Dataset:

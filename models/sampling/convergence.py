@@ -60,7 +60,7 @@ class Assessment(NamedTuple):
 def _assess(name: str, array: xr.DataArray) -> Assessment:
     labels = product(*(array.get_index(dim).tolist() for dim in array.dims[2:]))
     names = [f"{name} of {', '.join(map(repr, label))}" if label else name for label in labels]
-    owners = array.coords.get("equation", array.coords.get("variable", xr.DataArray("")))
+    owners = array.coords.get("equation", array.coords.get("series", xr.DataArray("")))
     values = array.to_numpy().reshape(*array.shape[:2], -1).transpose(2, 0, 1)
     parts = [
         diagnostics(np.ascontiguousarray(values[k : k + 128], float)) for k in range(0, len(values), 128)

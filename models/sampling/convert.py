@@ -11,6 +11,8 @@ from ..components.gaps.labels import MISSING
 from ..gibbs.jit import announce_compilation
 from ..graphs import downstream_of
 from ..notices import IncompleteWarning, warn
+from ..results.description import DESCRIPTION
+from ..results.design import design_groups
 from .agreement import check_priors
 from .builder_store import BuilderStore
 from .computed import labelled
@@ -85,14 +87,14 @@ def builders_result(trace: Result, origin: Origin, log_likelihood: bool) -> Resu
         groups = groups_of(convert_exact(recipe, raw, closed_form=not added))
         lost = "closed forms and no log_likelihood, though models.loo works"
     if changes := [*(term.name for term in origin.added_terms), *origin.fixed]:
-        groups["constant_data"].attrs["changed_by"] = ", ".join(changes)
+        groups[DESCRIPTION].attrs["changed_by"] = ", ".join(changes)
     if added:
-        groups["constant_data"].attrs["added_terms"] = ", ".join(added)
+        groups[DESCRIPTION].attrs["added_terms"] = ", ".join(added)
         warn(IncompleteWarning, f"With {added} added to the model, the result has no {lost}.")
     free = {variable.name for variable in model.free_RVs}
     kept = [name for name in raw if name in model.named_vars and name not in origin.variables - free]
     groups["posterior"] = groups["posterior"].assign({name: raw[name] for name in kept})
-    return make_result(groups_of(trace) | groups)
+    return make_result(groups_of(trace) | groups | design_groups(groups[DESCRIPTION]))
 
 
 def _draws_of(origin: Origin, trace: Result) -> xr.Dataset:

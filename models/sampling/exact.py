@@ -21,7 +21,8 @@ from ..forms.conjugate import bartlett_parts
 from ..kinds import Coords, Floats
 from ..leave_one_out.closed_form import given_precision
 from ..progress import progress_bar
-from ..results.data_groups import constant_data, observed_data
+from ..results.description import DESCRIPTION
+from ..results.design import describe_design, design_groups
 from ..results.graph_variables import add_graph_variables
 from .convergence import warn_if_unconverged
 from .settings import Settings
@@ -29,8 +30,8 @@ from .settings import Settings
 _DIMS = {
     "beta0": ["coefficient"],
     "beta": ["coefficient"],
-    "precision": ["variable", "variable_2"],
-    "bartlett_diagonal": ["variable"],
+    "precision": ["series", "series_2"],
+    "bartlett_diagonal": ["series"],
     "bartlett_lower": ["bartlett_lower_dim_0"],
     SCALE: ["time"],
     SCALES: ["extreme_date"],
@@ -98,8 +99,9 @@ def convert_exact(recipe: ConjugateRecipe, raw: xr.Dataset, *, closed_form: bool
     pieces = each_draw(recipe.hierarchy) if recipe.hierarchy else [({}, recipe.posterior, drawn)]
     groups = _groups(recipe, pieces, {dim: raw[dim].to_numpy() for dim in ("chain", "draw")}, closed_form)
     if not closed_form:
-        for name in ("log_marginal_likelihood", "exact_loo"):
-            groups["constant_data"][name] = groups["constant_data"][name] * np.nan
+        description = groups[DESCRIPTION]
+        unknown = {name: description[name] * np.nan for name in ("log_marginal_likelihood", "exact_loo")}
+        groups |= design_groups(description.assign(unknown))
     return add_graph_variables(make_result(groups))
 
 
@@ -127,33 +129,29 @@ def _pool(recipe: ConjugateRecipe, pieces: Iterable[Piece], count: int, scored: 
 def _groups(
     recipe: ConjugateRecipe, pieces: Iterable[Piece], coords: Coords, log_likelihood: bool
 ) -> dict[str, xr.Dataset]:
-    shape, constant = (len(coords["chain"]), len(coords["draw"])), _constant_data(recipe)
+    shape, constant = (len(coords["chain"]), len(coords["draw"])), _description(recipe)
     arrays = {
         name: (("chain", "draw", *_DIMS.get(name, ())), values.reshape(*shape, *values.shape[1:]))
         for name, values in _pool(recipe, pieces, shape[0] * shape[1], log_likelihood).items()
     }
     terms, dates = arrays.pop("terms", None), {"time": recipe.design.time}
     labels = {**constant["column_index"].coords}
-    labels |= dict.fromkeys(["variable", "variable_2"], np.array(recipe.design.variables))
+    labels |= dict.fromkeys(["series", "series_2"], np.array(recipe.design.variables))
     if recipe.hierarchy and (extremes := recipe.hierarchy.extremes):
         labels |= dates | {"extreme_date": recipe.design.time[extremes.positions].rename(None)}
         constant.attrs["error_variables"] = f"{SCALE} {DECAY}"
-    groups = {
-        "posterior": xr.Dataset(arrays, coords | labels),
-        "observed_data": observed_data(recipe.design),
-        "constant_data": constant,
-    }
+    groups = {"posterior": xr.Dataset(arrays, coords | labels), **design_groups(constant)}
     return groups | ({"log_likelihood": xr.Dataset({"y": terms}, coords | dates)} if terms else {})
 
 
-def _constant_data(recipe: ConjugateRecipe) -> xr.Dataset:
+def _description(recipe: ConjugateRecipe) -> xr.Dataset:
     posterior, hierarchy = recipe.posterior, recipe.hierarchy
     rows = {name: getattr(posterior, name) for name in ("sum_of_coefficients", "initial_observation")}
-    constant = constant_data(recipe.design, ConstantVariance._law, drifting=False).assign(
+    constant = describe_design(recipe.design, ConstantVariance._law, drifting=False).assign(
         tightness=posterior.tightness,
         **{name: value for name, value in rows.items() if value},
-        own_lag_mean=("variable", posterior.own_lag_mean.copy()),
-        residual_scale=("variable", posterior.residual_scale.copy()),
+        own_lag_mean=("series", posterior.own_lag_mean.copy()),
+        residual_scale=("series", posterior.residual_scale.copy()),
         log_marginal_likelihood=(hierarchy or posterior).log_marginal_likelihood,
         exact_loo=(
             "time",

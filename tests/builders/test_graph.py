@@ -72,9 +72,9 @@ def test_blocks_have_hyperparameters_of_their_own():
         model = models.tvp_var(small_data(), 1, **options)
         return {rv.name: model.named_vars_to_dims[rv.name] for rv in model.free_RVs if "global" in rv.name}
 
-    assert scales(shared_scale=True) == {"shared_global_scale": ("variable",)}
+    assert scales(shared_scale=True) == {"shared_global_scale": ("series",)}
     assert scales(covariance_prior=models.Horseshoe(), drift_prior=models.Ridge()) == {
-        "beta0_global_scale": ("variable",),
+        "beta0_global_scale": ("series",),
         "covariance_beta0_global_scale": ("covariance_beta0_variable",),
         "covariance_sqrt_theta_global_scale": ("covariance_sqrt_theta_variable",),
     }

@@ -77,7 +77,7 @@ def test_standardised_columns_have_mean_zero_and_variance_one():
 )
 def test_a_result_holds_its_design(design):
     groups = data_groups(design)
-    assert ("variable" in groups["observed_data"].dims) == (design.kind == "var")
+    assert ("series" in groups["observed_data"].dims) == (design.kind == "var")
     rebuilt = Fit(make_result(groups)).design
     for name in Design.__dataclass_fields__:
         np.testing.assert_array_equal(getattr(rebuilt, name), getattr(design, name), strict=True)

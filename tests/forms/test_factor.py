@@ -87,7 +87,7 @@ def test_coefficients_and_gaps_move_where_a_factor_equals_a_series():
     with pytest.warns(UserWarning, match="1 missing value"):
         model = models.var(data.add_prefix("y"), 1, form="factor")
     posterior = get_group(fit(model, draws=400, tune=500), "posterior")
-    assert posterior["log_variance"].sel(variable="y0").median() < -5
+    assert posterior["log_variance"].sel(series="y0").median() < -5
     arrays = identified(posterior, model._shrinkzoo)
     assert set(arrays) == {"beta0", "the last covariance", "the missing value"}
     assert assess(arrays).ess.min() > 100
@@ -126,7 +126,7 @@ def test_a_result_is_saved_whole_and_read_by_label(idata, tmp_path):
     models.save(idata, tmp_path / "fit.nc")
     loaded = models.load(tmp_path / "fit.nc")
     xr.testing.assert_allclose(get_group(loaded, "posterior"), get_group(idata, "posterior"))
-    loaded["posterior"] = get_group(loaded, "posterior").sel(factor=[2, 1], variable=list("cadb"))
+    loaded["posterior"] = get_group(loaded, "posterior").sel(factor=[2, 1], series=list("cadb"))
     xr.testing.assert_allclose(models.forecast(loaded, 3, random_seed=0), expected)
     loaded["posterior"] = get_group(loaded, "posterior").sel(factor=[2])
     for function in (lambda result: models.forecast(result, 1), sparsify.savs):

@@ -51,11 +51,11 @@ def fitted(form="structural", drifting=False, **options):
 
 def as_complete(idata, chain, draw):
     """The result that one draw would be, had its missing values been data."""
-    posterior, constant = get_group(idata, "posterior"), get_group(idata, "constant_data")
+    posterior, constant = get_group(idata, "posterior"), get_group(idata, "model_description")
     one = posterior.isel(chain=[chain], draw=[draw])
     design = Fit(idata).design.completed(one["missing"].to_numpy().ravel())
     groups = data_groups(design, constant.attrs["volatility"], drifting="sqrt_theta" in posterior)
-    groups["constant_data"] = constant.assign(X=groups["constant_data"]["X"])
+    groups["model_description"] = constant.assign(groups["model_description"][["X", "y"]].data_vars)
     return make_result({"posterior": one.drop_dims(["gap", "gap_direction"]), **groups})
 
 
@@ -115,7 +115,7 @@ def test_each_draw_is_carried_on_and_sparsified_with_its_own_values(form):
 def test_a_result_is_saved_whole_and_read_by_label(tmp_path):
     idata = sparsify.project(fitted("reduced", True))
     models.save(idata, tmp_path / "fit.nc")
-    backwards = {dim: slice(None, None, -1) for dim in ("gap", "variable", "time")}
+    backwards = {dim: slice(None, None, -1) for dim in ("gap", "series", "time")}
     groups = groups_of(models.load(tmp_path / "fit.nc"))
     loaded = make_result({name: own.isel(backwards, missing_dims="ignore") for name, own in groups.items()})
     xr.testing.assert_allclose(*(models.imputed(own, aggregate=True) for own in (idata, loaded)))

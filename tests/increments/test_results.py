@@ -52,7 +52,7 @@ def test_the_terms_of_independent_equations_match_dense_algebra():
     design, draw = Fit(idata).design, get_group(idata, "posterior").isel(chain=1, draw=5)
     expected = 0.0
     for i, size in enumerate(design.equation_sizes):
-        own, scale = draw.isel(coefficient=design.equation_index == i, variable=i), design.y_scale[i]
+        own, scale = draw.isel(coefficient=design.equation_index == i, series=i), design.y_scale[i]
         parts = (own[name].to_numpy() for name in ("beta0", "sqrt_theta", "increments_log_psi"))
         noise = np.exp(own["log_variance"].to_numpy()) / scale**2
         expected += deleted_densities(design.X_std[:, :size], design.y_std[:, i], *parts, noise) - np.log(

@@ -56,7 +56,7 @@ def dense_terms(idata, initial_variance, levels=False):
     seen, equations = ~np.isnan(design.y[:, 0]), []
     rounding = get_group(idata, "constant_data")["rounding_variance"].to_numpy().reshape(design.y.shape)
     for i, size in enumerate(design.equation_sizes):
-        own = draw.isel(coefficient=design.equation_index == i).isel(variable=i, missing_dims="ignore")
+        own = draw.isel(coefficient=design.equation_index == i).isel(series=i, missing_dims="ignore")
         x, drift = (
             design.X_std[:, :size] * design.y_scale[i],
             own.get("sqrt_theta", 0 * own["beta0"]).to_numpy(),
@@ -117,7 +117,7 @@ def simulated_terms(idata, copies=40_000):
     """Draw each date's latent values given the other dates', and average the plain likelihood."""
     design, draw = Fit(idata).design, get_group(idata, "posterior").isel(chain=1, draw=5)
     (dates, size), rng, common = design.y.shape, np.random.default_rng(1), design.n_common
-    volatility = np.array([log_variance_given_rest(draw.isel(variable=i)) for i in range(size)])
+    volatility = np.array([log_variance_given_rest(draw.isel(series=i)) for i in range(size)])
     mean, sd = np.tile(draw["beta0"], (dates, 1)), np.zeros((dates, 1))
     if "sqrt_theta" in draw:
         paths = design.to_standard_units(draw["beta"]).T

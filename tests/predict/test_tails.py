@@ -53,7 +53,7 @@ def two_draws(form, volatility, errors, ragged=False):
         if values := PARAMETERS.get(name.removeprefix("factor_")):
             array.values[0] = np.array(values)[:, : array[0, 0].size].reshape(array.shape[1:])
     return make_result(
-        {name: groups[name] for name in ("constant_data", "observed_data")} | {"posterior": posterior}
+        {name: groups[name] for name in ("model_description", "observed_data")} | {"posterior": posterior}
     )
 
 
@@ -87,7 +87,10 @@ def error_scales(own, dates, rng):
 
 def weighted_normals(idata, draw, start, dates, rng):
     """The mean and covariances of the values at the dates after row `start`, and the log weights."""
-    own, constant = get_group(idata, "posterior").isel(chain=0, draw=draw), get_group(idata, "constant_data")
+    own, constant = (
+        get_group(idata, "posterior").isel(chain=0, draw=draw),
+        get_group(idata, "model_description"),
+    )
     (paths, log_weights), (scales, more) = (
         log_variances(own, "", start, dates, rng),
         error_scales(own, dates, rng),

@@ -85,7 +85,7 @@ def drawn_from_a_fit(fit, idata):
     """Calls whose numbers depend on the random stream, which is not promised."""
     if fit.build.func is own_model:
         return {"forecast": partial(models.forecast, idata, 2, random_seed=1)}
-    size = idata["observed_data"].sizes.get("variable", 1)
+    size = idata["observed_data"]["y"].isel(time=0).size
     after = (MIXED[:3] if "aggregate" in fit.build.keywords else MACRO[17:19]).to_numpy()[:, :size]
     options = {"exog": fit.exog, "random_seed": 1}
     return {

@@ -15,6 +15,7 @@ from shrinkzoo.models.compat import get_group, group_names
 MODULES = {"models": models, "sparsify": sparsify} | {
     f"models.{name}": getattr(models, name) for name in ("datasets", "plots", "priors", "simulate")
 }
+RENAMED = {"series": "variable", "series_2": "variable_2"}
 
 
 def public_names():
@@ -67,7 +68,7 @@ def flags(root):
 def datasets(output):
     """Whatever a public function returns, as datasets by name. A table's rows lie along ``row``."""
     if isinstance(output, xr.DataTree) or hasattr(output, "add_groups"):
-        return {name: get_group(output, name) for name in group_names(output)}
+        return {name: _as_released(get_group(output, name)) for name in group_names(output)}
     if isinstance(output, xr.DataArray):
         return {"array": output.to_dataset(name=output.name or "unnamed").assign_attrs(output.attrs)}
     if isinstance(output, xr.Dataset):
@@ -82,6 +83,11 @@ def datasets(output):
         parts = output._asdict() if hasattr(output, "_fields") else vars(output)
         return {f"{k} {name}": part for k, v in parts.items() for name, part in datasets(v).items()}
     return {"value": xr.Dataset({"value": xr.DataArray(output)})}
+
+
+def _as_released(group):
+    """With the upgrade step for the dims of a result undone, since the pins have the earlier names."""
+    return group.rename({new: old for new, old in RENAMED.items() if new in group.coords})
 
 
 def layout(output):

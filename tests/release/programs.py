@@ -93,7 +93,7 @@ def of_a_fit(fit, idata):
 
 def drawn_from_a_fit(fit, idata):
     """Calls whose numbers depend on the random stream, which is not promised."""
-    is_var = "variable" in idata["observed_data"].dims
+    is_var = idata["observed_data"]["y"].ndim == 2
     after = AFTER if is_var else AFTER["gdp"].to_numpy()
     group = "posterior_sparse" if fit.sparse else "posterior"
     options = {"exog": fit.exog, "group": group, "random_seed": 1}

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(shape parameter|explosive)")
 
 DATA = small_data(24, 4)
 EXOG = np.array([[1.0], [-2.0]])
-DIMS = ["time", "variable", "variable_2", "coefficient", "column"]
+DIMS = ["time", "series", "series_2", "coefficient", "column"]
 
 
 @pytest.fixture(scope="module", params=["structural", "reduced", "correlation", "conjugate"])
@@ -44,7 +44,7 @@ def answers(idata):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("only", [None, "posterior", "constant_data", "observed_data", "log_likelihood"])
+@pytest.mark.parametrize("only", [None, "posterior", "model_description", "log_likelihood"])
 def test_any_order_gives_the_same_answers(idata, only):
     rng = np.random.default_rng(0)
 
@@ -58,13 +58,13 @@ def test_any_order_gives_the_same_answers(idata, only):
         xr.testing.assert_allclose(found, expected)
 
 
-@pytest.mark.parametrize("only", [None, "posterior", "constant_data"])
+@pytest.mark.parametrize("only", [None, "posterior", "model_description"])
 @pytest.mark.parametrize(
     "selection",
     [
-        {"variable": [0, 1]},
-        {"variable": 0},
-        {"variable": [0, 1, 1]},
+        {"series": [0, 1]},
+        {"series": 0},
+        {"series": [0, 1, 1]},
         {"coefficient": slice(1, None)},
         {"coefficient": slice(16)},
         {"time": slice(-3)},

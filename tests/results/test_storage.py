@@ -122,8 +122,8 @@ def test_an_attribute_that_no_file_can_hold_is_named(idata, tmp_path):
 
 def test_a_newer_file_is_refused(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["shrinkzoo_format"] = 2
-    with pytest.raises(ValueError, match=r"format 2.*Upgrade"):
+        file.attrs["shrinkzoo_format"] = 3
+    with pytest.raises(ValueError, match=r"format 3.*Upgrade"):
         models.load(saved)
 
 

@@ -75,7 +75,7 @@ def test_a_trace_is_read_by_label():
     groups = trace_of(model)
     expected = get_group(models.as_result(make_result(groups), model), "posterior")
     np.testing.assert_allclose(expected["beta"], groups["posterior"]["beta"])
-    backward = dict.fromkeys(["time", "variable", "coefficient"], slice(None, None, -1))
+    backward = dict.fromkeys(["time", "series", "coefficient"], slice(None, None, -1))
     groups["posterior"] = groups["posterior"].isel(backward).transpose("chain", "draw", "coefficient", ...)
     xr.testing.assert_equal(get_group(models.as_result(make_result(groups), model), "posterior"), expected)
 

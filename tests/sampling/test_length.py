@@ -46,7 +46,7 @@ def test_the_slow_equation_alone_goes_on_and_keeps_one_stretch_of_its_chain(slow
     short, long = fit(MODEL, **options), fit(MODEL, **options | {"tune": attrs["tuning_steps"], "thin": 40})
     for name, expected in {"a": short, "b": long, "c": short}.items():
         for group in ("posterior", "log_likelihood_by_equation"):
-            one, other = (get_group(idata, group).sel(variable=name) for idata in (found, expected))
+            one, other = (get_group(idata, group).sel(series=name) for idata in (found, expected))
             if group == "posterior":
                 kept = ["beta", "sqrt_theta", "beta0_norm", "log_variance", "volatility_scale"]
                 one, other = (own[kept].sel(coefficient=own["equation"] == name) for own in (one, other))

@@ -71,7 +71,7 @@ def residuals(idata):
     covariance = sd[..., None] * correlation * sd[..., None, :]
     if design.form == "factor":
         effects = draws["loading"] * np.exp(draws["factor_log_variance"] / 2)
-        effects = effects.transpose("s", "time", "variable", "factor").to_numpy()
+        effects = effects.transpose("s", "time", "series", "factor").to_numpy()
         covariance += effects @ effects.mT
     return mean, covariance
 

@@ -43,17 +43,23 @@ def test_layout():
     data = small_data()
     idata = fit(models.tvp_var(data, 2))
     terms = {"log_likelihood", "log_likelihood_by_equation"}
-    assert set(group_names(idata)) == {"posterior", *terms, "observed_data", "constant_data"}
+    assert set(group_names(idata)) == {
+        "posterior",
+        *terms,
+        "observed_data",
+        "constant_data",
+        "model_description",
+    }
     posterior = get_group(idata, "posterior")
     assert posterior["beta"].dims == ("chain", "draw", "time", "coefficient")
-    assert posterior["log_variance"].dims == ("chain", "draw", "time", "variable")
-    assert posterior["beta0_global_scale"].dims == ("chain", "draw", "variable")
+    assert posterior["log_variance"].dims == ("chain", "draw", "time", "series")
+    assert posterior["beta0_global_scale"].dims == ("chain", "draw", "series")
     assert posterior["beta0"].sel(coefficient="c ~ a.L0")["lag"] == 0
     assert posterior["innovations"].dims == posterior["beta"].dims
     assert list(get_group(idata, "log_likelihood")) == ["y"]
     constant = get_group(fit(models.regression(data["a"], data[["b"]])), "posterior")
     assert constant["beta"].dims == ("chain", "draw", "coefficient")
-    assert "variable" not in constant.dims
+    assert "series" not in constant.dims
 
 
 @pytest.mark.slow
@@ -138,7 +144,7 @@ def test_start_continues_from_an_earlier_result(prior, monkeypatch):
     monkeypatch.setattr(
         BuilderChain, "advance", lambda self, unit, out, *_: advance(self, unit, out, 0, 0)
     )  # No sweeps.
-    reordered = earlier.sel(variable=["c", "a", "b"]).isel(coefficient=slice(None, None, -1))
+    reordered = earlier.sel(series=["c", "a", "b"]).isel(coefficient=slice(None, None, -1))
     with pytest.warns(UserWarning, match="stuck"):
         later = fit(models.tvp_var(data, 1, prior=prior), start=reordered)
     later = get_group(later, "posterior").isel(draw=0, drop=True)

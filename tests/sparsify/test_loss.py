@@ -269,7 +269,7 @@ def test_the_lassos_loss_is_that_of_each_error_given_the_others(name, converge):
     ]
     actual = losses(idata, "graphical_lasso")
     np.testing.assert_allclose(actual, np.mean(expected, axis=0))
-    assert list(actual.index) == list(idata["posterior"]["variable"])
+    assert list(actual.index) == list(idata["posterior"]["series"])
 
 
 @quiet_unless_expected

@@ -6,7 +6,7 @@ from pytensor.compile.builders import OpFromGraph
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.random.op import RandomVariable
 
-from shrinkzoo.models.results.data_groups import observed_data
+from support.designs import data_groups
 
 
 def _perform(node, inputs):
@@ -71,6 +71,6 @@ def trace_of(model):
     coords = {dim: list(labels) for dim, labels in model.coords.items()} | {"chain": [0], "draw": range(6)}
     return {
         "posterior": xr.Dataset(arrays, coords),
-        "observed_data": observed_data(model._shrinkzoo.design),
+        "observed_data": data_groups(model._shrinkzoo.design)["observed_data"],
         "constant_data": xr.Dataset({"model_checksum": model["model_checksum"].get_value()}),
     }

@@ -2,7 +2,7 @@
 
 from shrinkzoo.models.components.volatility import LAWS
 from shrinkzoo.models.forms import FORMS
-from shrinkzoo.models.results.data_groups import constant_data, observed_data
+from shrinkzoo.models.results.design import describe_design, design_groups
 
 
 def var_design(data, lags, *, form="structural", **options):
@@ -10,5 +10,4 @@ def var_design(data, lags, *, form="structural", **options):
 
 
 def data_groups(design, volatility="constant", *, drifting=False, **options):
-    constant = constant_data(design, LAWS[volatility], drifting=drifting, **options)
-    return {"observed_data": observed_data(design), "constant_data": constant}
+    return design_groups(describe_design(design, LAWS[volatility], drifting=drifting, **options))

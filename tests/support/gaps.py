@@ -91,7 +91,7 @@ def parameters_of(idata, draw=0):
     covariance = root @ correlation @ root.mT
     if "loading" in own:
         effects = own["loading"] * np.exp(own["factor_log_variance"] / 2) * own.get("error_scale", 1)
-        effects = effects.transpose("time", "variable", "factor").to_numpy()
+        effects = effects.transpose("time", "series", "factor").to_numpy()
         covariance += effects @ effects.mT
     return Parameters(intercept, common[:, :, first:], covariance)
 

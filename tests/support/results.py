@@ -44,28 +44,28 @@ def build(design, posterior, *, volatility="constant", chains=2, draws=5):
     """A result from a dict of arrays without chain and draw, or a list of such, dealt out by `kinds_of`."""
     sets = [posterior] if isinstance(posterior, dict) else posterior
     posterior, which = sets[0], kinds_of(chains * draws, len(sets)).reshape(chains, draws)
-    matrix = ("variable", "variable_2")
+    matrix = ("series", "series_2")
     dims = {"sqrt_theta": ("coefficient",), "correlation": matrix, "precision": matrix}
-    dims["log_variance"] = ("time", "variable")
-    dims |= {"loading": ("variable", "factor"), "factor_log_variance": ("time", "factor")}
+    dims["log_variance"] = ("time", "series")
+    dims |= {"loading": ("series", "factor"), "factor_log_variance": ("time", "factor")}
     dims |= {f"factor_volatility_{name}": ("factor",) for name in ("scale", "persistence")}
     dims["beta"] = ("time", "coefficient")[-np.ndim(posterior["beta"]) :]
     kept = max((len(value) for name, value in posterior.items() if "time" in dims.get(name, ())), default=1)
     names = np.array(design.variables)
     dataset = xr.Dataset(
         {
-            name: (("chain", "draw", *dims.get(name, ["variable"])), np.array([s[name] for s in sets])[which])
+            name: (("chain", "draw", *dims.get(name, ["series"])), np.array([s[name] for s in sets])[which])
             for name in posterior
         },
         {"chain": np.arange(chains), "draw": np.arange(draws), "time": design.time[-kept:]}
-        | {"variable": names, "variable_2": names, **design.coefficient_coords()},
+        | {"series": names, "series_2": names, **design.coefficient_coords()},
     )
     if design.kind == "regression":
-        dataset = dataset.isel(variable=0, variable_2=0, drop=True)
+        dataset = dataset.isel(series=0, series_2=0, drop=True)
     groups = data_groups(design, volatility, drifting="sqrt_theta" in posterior)
     if "loading" in dataset:
         dataset = dataset.assign_coords(factor=[1, 2])
-        groups["constant_data"].attrs["factors"] = 2
+        groups["model_description"].attrs["factors"] = 2
     return make_result({"posterior": dataset.copy(deep=True), **groups})
 
 

@@ -53,24 +53,24 @@ def build(form="structural", *, tvp=True, volatility="stochastic", keep_paths=Tr
         "beta0_norm": (by_coefficient, norms[..., :n]),
         "beta0_log_prior_variance": (by_coefficient, np.zeros_like(beta0)),
         "beta": (by_coefficient, design.to_user_units(beta0)),
-        "log_variance": (("chain", "draw", "time", "variable"), log_variance),
+        "log_variance": (("chain", "draw", "time", "series"), log_variance),
     }
     if tvp:
         arrays["sqrt_theta"] = (by_coefficient, sqrt_theta)
         arrays["sqrt_theta_norm"] = (by_coefficient, norms[..., n:])
         arrays["beta"] = (("chain", "draw", "time", "coefficient"), design.to_user_units(path))
     if form == "correlation":
-        arrays["correlation"] = (("chain", "draw", "variable", "variable_2"), correlation)
+        arrays["correlation"] = (("chain", "draw", "series", "series_2"), correlation)
     coords = {"chain": range(CHAINS), "draw": range(draws), "time": design.time}
     posterior = xr.Dataset(
-        arrays, {**coords, "variable": list(design.variables), **design.coefficient_coords()}
+        arrays, {**coords, "series": list(design.variables), **design.coefficient_coords()}
     )
     if form == "correlation":
-        posterior = posterior.assign_coords(variable_2=list(design.variables))
+        posterior = posterior.assign_coords(series_2=list(design.variables))
     if form == "regression":
-        posterior = posterior.isel(variable=0, drop=True)
+        posterior = posterior.isel(series=0, drop=True)
     groups = data_groups(design, volatility, drifting=tvp, rounding=rounding)
-    groups["constant_data"].attrs.update(variance_shape=3.0, variance_rate=2.0)
+    groups["model_description"].attrs.update(variance_shape=3.0, variance_rate=2.0)
     groups["posterior"] = posterior if keep_paths else posterior.isel(time=[-1])
     alpha = np.concatenate([beta0, sqrt_theta], axis=-1)
     return SimpleNamespace(

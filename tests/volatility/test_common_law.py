@@ -23,7 +23,7 @@ from shrinkzoo.models.leave_one_out.terms import dense_terms, sparse_terms
 from shrinkzoo.models.predict import selection
 from shrinkzoo.models.predict.draws import Draws
 from shrinkzoo.models.predict.mixture import predictive_mixture
-from shrinkzoo.models.results.data_groups import constant_data, observed_data
+from shrinkzoo.models.results.design import describe_design, design_groups
 from shrinkzoo.models.results.fit import Fit
 from shrinkzoo.models.results.missing import gap_coords
 from support.designs import var_design
@@ -57,28 +57,28 @@ def result(latent, *, y=Y, form="structural", scale=SCALE, outliers=False, drift
         if drifting
         else (("coefficient",), beta),
         "beta0": (("coefficient",), design.to_standard_units(beta)),
-        "volatility_mean": (("variable",), MEAN[:2]),
+        "volatility_mean": (("series",), MEAN[:2]),
     }
     for name, values in {"persistence": PERSISTENCE, "scale": scale}.items():
         same |= {
-            f"volatility_{name}": (("variable",), values[:2]),
+            f"volatility_{name}": (("series",), values[:2]),
             f"common_volatility_{name}": ((), values[2]),
         }
     if drifting:
         same["sqrt_theta"] = (("coefficient",), np.zeros(len(beta)))
-    constant = constant_data(design, CommonLaw(CHANCE, SIZE), drifting=drifting)
+    constant = describe_design(design, CommonLaw(CHANCE, SIZE), drifting=drifting)
     if outliers:
-        same["outlier_rate"] = (("variable",), [RATE, RATE])
-        same["error_scale"] = (("time", "variable"), np.ones((dates, 2)))
+        same["outlier_rate"] = (("series",), [RATE, RATE])
+        same["error_scale"] = (("time", "series"), np.ones((dates, 2)))
         constant.attrs |= Tails(models.Outliers, None, 2).attributes()
-    coords = {"time": design.time[-dates:], "variable": ["a", "b"], **design.coefficient_coords()}
+    coords = {"time": design.time[-dates:], "series": ["a", "b"], **design.coefficient_coords()}
     posterior = xr.Dataset(same, coords)
     if design.has_gaps:
         posterior["missing"] = xr.DataArray(np.zeros(np.isnan(y).sum()), gap_coords(design), "gap")
     posterior = posterior.expand_dims(draw=np.arange(count))
-    posterior["log_variance"] = (("draw", "time", "variable"), latent[..., :2] + latent[..., 2:])
+    posterior["log_variance"] = (("draw", "time", "series"), latent[..., :2] + latent[..., 2:])
     posterior["common_log_variance"] = (("draw", "time"), latent[..., 2])
-    groups = {"observed_data": observed_data(design), "constant_data": constant}
+    groups = design_groups(constant)
     return make_result({"posterior": posterior.expand_dims(chain=[0]).copy(deep=True), **groups})
 
 
@@ -124,7 +124,7 @@ def test_the_law_and_the_graphs_steps_come_back_from_a_file(tmp_path):
     fit = Fit(models.load(tmp_path / "fit.nc"))
     assert fit.law == CommonLaw(CHANCE, SIZE) != CommonLaw()
     own, common = recovery.paths(fit.design, fit.law, fit.constant, fit.draws())
-    assert (own.name, own.sizes) == ("volatility_innovations", {"time": DATES, "variable": 2})
+    assert (own.name, own.sizes) == ("volatility_innovations", {"time": DATES, "series": 2})
     assert (common.name, common.sizes) == ("common_volatility_innovations", {"time": DATES})
     for dates in (slice(0, DATES), slice(3, 7)):
         np.testing.assert_allclose(own.compute(0, slice(1, 3), dates), steps[1:3, dates, :2])

@@ -46,7 +46,7 @@ def add_errors(
         return Noise(sd, ErrorDensity(), 0.0), []
     parameter, learned = errors._fixed, None
     if parameter is None:
-        learned = errors._learned("variable" if design.kind == "var" and not shared else None, design.time)
+        learned = errors._learned("series" if design.kind == "var" and not shared else None, design.time)
         parameter = pm.modelcontext(None)[learned.name]
     return Noise(sd, errors, parameter), [ErrorScales(errors, learned, design, shared)]
 
@@ -115,7 +115,7 @@ class ErrorScales(Block):
     def variables(self, window: Window) -> Variables:
         scales, is_var = window[SCALE], self.design.kind == "var"
         variables: Variables = {
-            SCALE: (("time", "variable"), scales) if is_var else (("time",), scales[..., 0])
+            SCALE: (("time", "series"), scales) if is_var else (("time",), scales[..., 0])
         }
         for own in self.parameters:
             variables[own.name] = (

@@ -40,7 +40,7 @@ class ErrorLaw:
         return []
 
     def attributes(self) -> dict[str, str | float]:
-        """What a result's ``constant_data`` records."""
+        """What a result's description records."""
         return {"error_variables": " ".join(self.variables)} if self.variables else {}
 
     def parameters(self, read: Read, count: int) -> Floats:

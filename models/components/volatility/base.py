@@ -94,7 +94,7 @@ class Volatility(ABC):
         return variable, block
 
     def _add_to_builder(self, design: Design, units: SeriesUnits, wrap: Wrap) -> tuple[Tensor, list[Block]]:
-        dims = ("time", "variable") if design.kind == "var" else ("time",)
+        dims = ("time", "series") if design.kind == "var" else ("time",)
         variable, block = self._add("log_variance", PREFIX, dims, units, wrap)
         return variable, [block]
 

@@ -76,7 +76,7 @@ class CommonVolatility(StochasticVolatility):
             raise ValueError(
                 f"CommonVolatility cannot go with form={design.form!r}. Use form='structural' or 'reduced'."
             )
-        dims = ("time", "variable")
+        dims = ("time", "series")
         own = self._built(PREFIX, dims, units)
         path, shared = self._add_centred(COMMON, ("time",), CommonLogVariance)
         variable = pm.Deterministic(LOG_VARIANCE, wrap(own.log_variance + path[:, None]), dims=dims)

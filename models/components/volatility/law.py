@@ -102,7 +102,7 @@ class Law:
         return [prefix + LOG_VARIANCE for prefix in self.prefixes]
 
     def attributes(self) -> dict[str, str | float]:
-        """What a result's ``constant_data`` records."""
+        """What a result's description records."""
         return {
             PREFIX: self.name,
             f"{PREFIX}_changes": int(self.changes),

@@ -11,8 +11,8 @@ from pytensor.graph.traversal import ancestors
 from ...compat import Result, groups_of, make_result
 from ...graphs import Function
 from ...kinds import Tensor
-from ...results.components import Description, comparable_dates
-from ...results.labels import FORMAT, KIND
+from ...results.components import KIND, Description, comparable_dates
+from ...results.description import FORMAT, VERSION, data_groups
 from ..computed import compute, dims_of, labelled
 from ..traces import ANOTHER, in_model_order
 from .components import Component
@@ -38,13 +38,14 @@ def own_result(trace: Result, plan: Plan, log_likelihood: bool) -> Result:
             _add_regression(about, measures, draws, constant)
     own = {variable for component in plan.components for variable in component.variables}
     constant.attrs |= {
-        "shrinkzoo_format": FORMAT,
+        VERSION: FORMAT,
         "kind": KIND,
         KIND: json.dumps([about._asdict() for about in described]),
         "other_variables": json.dumps([variable.name for variable in model.free_RVs if variable not in own]),
         "missing_responses": json.dumps(sorted(_missing(plan.components))),
     }
-    groups |= {"posterior": draws, "constant_data": constant}
+    observed = groups.get("observed_data", xr.Dataset())
+    groups |= {"posterior": draws, **data_groups(constant.assign(observed.data_vars), observed)}
     groups.pop("posterior_sparse", None)
     if log_likelihood and model.observed_RVs:
         groups["log_likelihood"] = _log_likelihood(model, draws, measures)

@@ -1,4 +1,4 @@
-"""The groups ``observed_data`` and ``constant_data``: a model's design and choices, written and read."""
+"""A builder's design in the description of its result, written and read."""
 
 import json
 from collections.abc import Mapping
@@ -12,37 +12,38 @@ from ..data.aggregates import Aggregate
 from ..data.design import Design
 from ..forms import FORMS, Form
 from ..kinds import Floats
-from .labels import FORMAT, select
+from .description import FORMAT, data_groups
 
 
-def observed_data(design: Design) -> xr.Dataset:
-    arrays = {"y": (("time", "variable"), design.y)}
-    if design.aggregates:
-        own = np.isin(np.arange(len(design.variables)), [one.variable for one in design.aggregates])
-        arrays["aggregate"] = (("time", "variable"), np.where(own, design.published, np.nan))
-    return _dataset(design, arrays, {})
+def design_groups(description: xr.Dataset) -> dict[str, xr.Dataset]:
+    """The groups of a builder's result that hold no draws."""
+    return data_groups(description, [name for name in ("y", "aggregate") if name in description])
 
 
-def constant_data(
+def describe_design(
     design: Design, law: Law, *, drifting: bool, initial_variance: float = 0.0, rounding: Floats | None = None
 ) -> xr.Dataset:
-    """With ``observed_data``, all that `design_of` needs, and the names of the form and the volatility."""
+    """All that `design_of` needs, and the names of the form and the volatility."""
     arrays = {
+        "y": (("time", "series"), design.y),
         "X": (("time", "column"), design.X),
         "x_center": ("column", design.x_center),
         "x_scale": ("column", design.x_scale),
-        "y_center": ("variable", design.y_center),
-        "y_scale": ("variable", design.y_scale),
+        "y_center": ("series", design.y_center),
+        "y_scale": ("series", design.y_scale),
         "equation_index": ("coefficient", design.equation_index),
         "column_index": ("coefficient", design.column_index),
         "rounding_variance": (
-            ("time", "variable"),
+            ("time", "series"),
             np.zeros(design.y.shape) if rounding is None else rounding,
         ),
     }
     coords = {"column": np.array(design.columns), **design.coefficient_coords()}
+    if design.aggregates:
+        own = np.isin(np.arange(len(design.variables)), [one.variable for one in design.aggregates])
+        arrays["aggregate"] = (("time", "series"), np.where(own, design.published, np.nan))
     if design.lags:
-        arrays["presample"] = (("presample_time", "variable"), design.presample)
+        arrays["presample"] = (("presample_time", "series"), design.presample)
         coords["presample_time"] = np.arange(-design.lags, 0)
     if design.own_lag_mean.any():
         arrays["prior_mean"] = ("coefficient", design.prior_mean)
@@ -66,18 +67,15 @@ def constant_data(
 
 
 def _dataset(design: Design, arrays: Mapping[str, object], coords: Mapping[str, object]) -> xr.Dataset:
-    coords = {"time": design.time, "variable": np.array(design.variables), **coords}
+    coords = {"time": design.time, "series": np.array(design.variables), **coords}
     # A copy, so that editing a result cannot change the model.
     dataset = xr.Dataset(arrays, coords).copy(deep=True)
-    return dataset.isel(variable=0, drop=True) if design.kind == "regression" else dataset
+    return dataset.isel(series=0, drop=True) if design.kind == "regression" else dataset
 
 
-def design_of(constant: xr.Dataset, observed: xr.Dataset, form: Form) -> Design:
-    """Rebuild the design from the two groups, which must be in the fitted order."""
+def design_of(constant: xr.Dataset, form: Form) -> Design:
+    """Rebuild the design from the description, which must be in the fitted order."""
     time = constant.indexes["time"]
-    observed = select(observed, "time", time, "observed_data")
-    if "variable" in constant.indexes:
-        observed = select(observed, "variable", constant.indexes["variable"], "observed_data")
 
     def vector(name: str) -> Floats:
         return np.atleast_1d(constant[name].to_numpy())
@@ -87,7 +85,7 @@ def design_of(constant: xr.Dataset, observed: xr.Dataset, form: Form) -> Design:
         means = np.bincount(vector("equation_index").astype(int), vector("prior_mean")).astype(float)
     variables = tuple(dict.fromkeys(map(str, constant["equation"].to_numpy())))
     aggregates = tuple(
-        Aggregate(variables.index(name), kind, period, observed["aggregate"].sel(variable=name).to_numpy())
+        Aggregate(variables.index(name), kind, period, constant["aggregate"].sel(series=name).to_numpy())
         for name, (kind, period) in json.loads(constant.attrs.get("aggregates", "{}")).items()
     )
     return Design(
@@ -100,7 +98,7 @@ def design_of(constant: xr.Dataset, observed: xr.Dataset, form: Form) -> Design:
         time=time,
         variables=variables,
         columns=tuple(map(str, constant["column"].to_numpy())),
-        y=observed["y"].transpose("time", ...).to_numpy().reshape(len(time), -1),
+        y=constant["y"].transpose("time", ...).to_numpy().reshape(len(time), -1),
         X=constant["X"].transpose("time", "column").to_numpy(),
         y_center=vector("y_center"),
         y_scale=vector("y_scale"),
