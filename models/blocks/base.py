@@ -28,6 +28,8 @@ class Room(NamedTuple):
     shape: tuple[int, ...]
     owners: Integers | None = None
     """If it has a first axis of dates before that shape: the equation of each element of its last axis."""
+    large: bool = False
+    """Whether its dates are so dear to record that a window has them only where they are needed."""
 
     @property
     def by_date(self) -> bool:

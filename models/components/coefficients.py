@@ -150,11 +150,12 @@ class CoefficientBlock(Block):
 
     def rooms(self) -> dict[str, Room]:
         state, n = self.arrays.state, self.slots.n
+        beta = Room((n,), self.design.equation_index, large=True) if self.drifting else Room((1, n))
         return {
             **dict.fromkeys(["value", "log_prior_variance", NORM], Room(state.z.shape)),
             "local": Room(state.local.shape),
             "hyper": Room(state.hyper.shape),
-            "beta": Room((n,), self.design.equation_index) if self.drifting else Room((1, n)),
+            "beta": beta,
         }
 
     def records(self, window: Window, equations: range) -> list[Call]:

@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from ..blocks import Room, Window, attached, block_of
+from ..blocks import Window, attached, block_of
 from ..builders.recipe import Recipe
 from ..compat import Result, get_group
+from ..components.gaps.graph import gap_dims
 from ..forms.coupling import Coupling
 from ..gibbs.loop import Arrays, Call, Locator, blank_arrays, run_sweeps
 from ..gibbs.moves import located_moves
@@ -14,6 +15,7 @@ from ..gibbs.state import aligned, by_date
 from ..kinds import Floats, Rng
 from ..results.labels import select
 from .chain import Chain
+from .store import blank_window
 
 _PERSISTENT = 0.7  # An autocorrelation.
 
@@ -82,11 +84,7 @@ class BuilderChain(Chain):
 
     def window(self, draws: int, beta_dates: int) -> Window:
         """With every date, but for the coefficients' paths, which are dear to record."""
-
-        def shape(name: str, room: Room) -> tuple[int, ...]:
-            return room.at(beta_dates if name == "beta" else self.data.n_dates)
-
-        return {name: np.zeros((draws, *shape(name, room))) for name, room in self.rooms.items()}
+        return blank_window(self.rooms, draws, self.data.n_dates, beta_dates)
 
     def scratch(self) -> Window:
         return self._scratch
@@ -135,6 +133,6 @@ def last_draws(start: Result, recipe: Recipe) -> xr.Dataset:
         raise ValueError("start is the result of another model: its coefficients differ.")
     last = posterior.isel(draw=-1).sortby("time")
     for dim, labels in recipe.coords.items():
-        if dim not in ("time", "gap", "gap_direction") and dim in last.coords:
+        if dim not in ("time", *gap_dims(recipe.design)) and dim in last.coords:
             last = select(last, dim, labels, "posterior")
     return last

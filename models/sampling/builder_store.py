@@ -19,7 +19,7 @@ from ..results.design import design_groups
 from ..results.fit import BY_EQUATION
 from ..results.graph_variables import add_graph_variables
 from .builder_chain import BuilderChain
-from .store import Store, some_draws
+from .store import Store, blank_window, some_draws
 
 
 class BuilderStore(Store):
@@ -34,12 +34,8 @@ class BuilderStore(Store):
         log_likelihood: bool,
         unchanged: bool = True,
     ) -> None:
-        self.recipe, self.size, self.keep_paths, self.log_likelihood = (
-            recipe,
-            (chains, draws),
-            keep_paths,
-            log_likelihood,
-        )
+        self.recipe, self.size = recipe, (chains, draws)
+        self.keep_paths, self.log_likelihood = keep_paths, log_likelihood
         self.template = BuilderChain(recipe, np.random.SeedSequence(0), sweeps=False)
         """Its blocks know the layout of every chain."""
         self._dated = {name: room for name, room in self.template.rooms.items() if room.by_date}
@@ -59,7 +55,7 @@ class BuilderStore(Store):
         self._beta_dates = dates if keep_paths or (log_likelihood and self.problem.needs_beta) else 1
         self._n_equations_scored = self.problem.n_parts if self.problem.separable else 0
         # As many draws as keep the temporary arrays of all chains near 100 MB.
-        numbers = sum(8 * dates * room.shape[0] for name, room in self._dated.items() if name != "beta")
+        numbers = sum(8 * dates * room.shape[0] for room in self._dated.values() if not room.large)
         numbers += 0 if keep_paths else self._beta_dates * len(recipe.design.labels)
         numbers += 4 * self.problem.data_size if log_likelihood else 0
         super().__init__({}, max(1, 12_000_000 // (numbers * chains)))
@@ -89,8 +85,9 @@ class BuilderStore(Store):
         window = super().window(chain, start, stop)
         if self.keep_paths:
             return window
-        whole = self.template.window(stop - start, self._beta_dates)
-        return window | {name: whole[name] for name in self._dated}
+        return window | blank_window(
+            self._dated, stop - start, len(self.recipe.design.time), self._beta_dates
+        )
 
     def close(self, chain: int, start: int, window: Window, units: list[int] | None = None) -> None:
         rows, parts = (chain, slice(start, start + len(window["value"]))), units or slice(None)

@@ -1,12 +1,24 @@
 """The arrays in which the runner keeps the draws."""
 
-from ..blocks import Window
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..blocks import Room, Window
 from ..kinds import Index
 
 
 def some_draws(window: Window, index: Index) -> Window:
     """A view of every array."""
     return {name: array[index] for name, array in window.items()}
+
+
+def blank_window(rooms: Mapping[str, Room], draws: int, dates: int, large_dates: int) -> Window:
+    """For these rooms, of which the large ones get their own number of dates."""
+    return {
+        name: np.zeros((draws, *room.at(large_dates if room.large else dates)))
+        for name, room in rooms.items()
+    }
 
 
 class Store:
