@@ -1,13 +1,16 @@
 """The conjugate VAR as a PyMC model."""
 
+import numpy as np
 import pymc as pm
 
-from ..conjugate.extremes import find_extremes
-from ..conjugate.fit import fit_posterior
+from ..conjugate.extremes import Extremes, find_extremes
+from ..conjugate.fit import fit_posterior, warn_if_loose
+from ..data import Design
 from ..data.identities import check_identities
 from ..forms import Conjugate
 from ..kinds import Label, Table
 from ..priors.minnesota import Minnesota
+from .blueprint import ConjugateBlueprint
 from .recipe import ConjugateRecipe, empty_model, guard, seal
 
 
@@ -60,17 +63,27 @@ def conjugate_var(
             f"prior must be a Minnesota(...), the one conjugate prior, got {prior!r}. For the other priors "
             "use models.var."
         )
-    form = Conjugate()
     if isinstance(standardize, str):
         raise TypeError(
             "standardize must be True or False. This prior is scaled by the residuals in any case."
         )
-    design = form.design(data, lags, exog=exog, intercept=intercept, standardize=standardize)
+    design = Conjugate().design(data, lags, exog=exog, intercept=intercept, standardize=standardize)
     extremes = find_extremes(design.dates, extreme_dates)
-    posterior, hierarchy = fit_posterior(design, prior, extremes)
+    blueprint = ConjugateBlueprint(prior=prior, extreme_rows=extremes.positions if extremes else None)
+    model = assemble_conjugate(blueprint, design)
+    if prior.tightness is None or np.size(prior.tightness) > 1:
+        warn_if_loose(model._shrinkzoo.posterior)
     check_identities(design)
+    return model
+
+
+def assemble_conjugate(blueprint: ConjugateBlueprint, design: Design) -> pm.Model:
+    """The model, from nothing but what its result stores."""
+    form, prior, rows = Conjugate(), blueprint.prior, blueprint.extreme_rows
+    extremes = None if rows is None else Extremes(rows, len(design.time))
+    posterior, hierarchy = fit_posterior(design, prior, extremes)
     named = {"extreme_date": design.time[extremes.positions]} if extremes else {}
     with empty_model(form.coords(design) | named) as model:
         form.graph(posterior, hierarchy, guard())
     dates = [dates.tolist() for dates in named.values()]
-    return seal(model, ConjugateRecipe(form, posterior, prior, hierarchy), prior, *dates)
+    return seal(model, ConjugateRecipe(blueprint, form, posterior, hierarchy), prior, *dates)

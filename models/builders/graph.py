@@ -22,8 +22,9 @@ from ..data.levels import as_the_prior_sees
 from ..forms.gibbs_form import GibbsForm, Graph
 from ..kinds import Coords, Floats, Tensor
 from ..priors import Prior
+from .blueprint import Blueprint
 from .recipe import Recipe, empty_model, guard, seal
-from .restrictions import restrictions_of
+from .restrictions import Restrictions, restrictions_of
 from .rounding import check_rounding, known_variances
 from .shrinkages import plan_shrinkages
 
@@ -45,21 +46,45 @@ def build(
     initial_variance: float = 0.0,
     increments: DynamicTripleGamma | None = None,
 ) -> pm.Model:
-    """The number of random variables does not depend on the number of equations."""
+    """Check a builder's arguments against the data, and assemble the model."""
     check_volatility(volatility)
     check_errors(errors)
     check_flag(shared_scale, "shared_scale")
     check_initial_variance(initial_variance)
     check_increments(increments)
     check_rounding(rounding)
-    coords = _coords(form, design)
     identities, error_sds = check_identities(design), rough_error_sds(design)
     changes = volatility._law.changes  # A constant variance cannot collapse at some dates.
     known = known_variances(design, identities, rounding) if changes else np.zeros(design.y.shape)
     given, design = design, as_the_prior_sees(design, standardize, own_lag_mean)
-    units = SeriesUnits(2 * np.log(design.y_scale), (error_sds * (given.y_scale / design.y_scale)) ** 2)
-    restrictions = restrictions_of(design, zeros, unshrunk, drifting)
-    shrinkages = plan_shrinkages(design, drifting, shared_scale, priors, restrictions, coords)
+    blueprint = Blueprint(
+        form=form,
+        priors=priors,
+        volatility=volatility,
+        errors=errors,
+        increments=increments,
+        drifting=drifting,
+        shared_scale=shared_scale,
+        initial_variance=initial_variance,
+        standardize=standardize,
+        rounding=rounding,
+        error_variances=(error_sds * (given.y_scale / design.y_scale)) ** 2,
+        gaps=design.gaps,
+    )
+    return assemble(blueprint, design, known, restrictions_of(design, zeros, unshrunk, drifting))
+
+
+def assemble(blueprint: Blueprint, design: Design, known: Floats, restrictions: Restrictions) -> pm.Model:
+    """The model, from nothing but what its result stores. `known` is the rounding variance.
+
+    The number of random variables does not depend on the number of equations.
+    """
+    form, priors, drifting = blueprint.form, blueprint.priors, blueprint.drifting
+    volatility, errors = blueprint.volatility, blueprint.errors
+    initial_variance, increments = blueprint.initial_variance, blueprint.increments
+    coords = _coords(form, design)
+    units = SeriesUnits(2 * np.log(design.y_scale), blueprint.error_variances)
+    shrinkages = plan_shrinkages(design, drifting, blueprint.shared_scale, priors, restrictions, coords)
     walks = partial(add_walks, initial_variance=initial_variance, increments=increments) if drifting else None
 
     with empty_model(coords) as model:
@@ -75,14 +100,14 @@ def build(
         design, note, priors["prior"], restrictions.variables(), coupling.loadings
     )
     blocks = (coefficients, note.motion, *scales, *variances, *further, coupling, *gaps)
-    choices: dict[str, object] = {"volatility": volatility, "errors": errors, "increments": increments}
+    recipe = Recipe(blueprint, design, known, coords, blocks)
     return seal(
         model,
-        Recipe(form, design, known, coords, blocks, volatility, choices),
-        choices,
+        recipe,
+        recipe.choices,
         [(shrinkage.scope.name, shrinkage.prior) for shrinkage in shrinkages],
         [np.flatnonzero(marks).tolist() for marks in restrictions],
-        (rounding, float(initial_variance), standardize, design.own_lag_mean.tolist()),
+        (blueprint.rounding, float(initial_variance), blueprint.standardize, design.own_lag_mean.tolist()),
     )
 
 

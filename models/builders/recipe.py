@@ -13,7 +13,6 @@ from pytensor.raise_op import CheckAndRaise
 
 from ..blocks import Block, Parameter, block_of
 from ..components.coefficients import CoefficientBlock
-from ..components.volatility import Volatility
 from ..conjugate.hierarchy import Hierarchy
 from ..conjugate.posterior import Posterior
 from ..data import Design
@@ -24,21 +23,29 @@ from ..priors.base import Coefficients
 from ..priors.minnesota import Minnesota
 from ..results.design import describe_design
 from ..results.graph_variables import INCOMPLETE
+from .blueprint import Blueprint, ConjugateBlueprint
+from .digest import blueprint_attributes, derived_by_priors
 
 DIGEST = "model_checksum"
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    form: GibbsForm
+    blueprint: Blueprint
     design: Design
     rounding: Floats  # (T, M), in the user's units
     coords: Coords
     blocks: tuple[Block, ...]
     """In the order in which they are loaded and moved."""
-    volatility: Volatility
-    choices: dict[str, object]
-    """The builder's arguments that chose blocks, by name."""
+
+    @property
+    def form(self) -> GibbsForm:
+        return self.blueprint.form
+
+    @property
+    def choices(self) -> dict[str, object]:
+        """The builder's arguments that chose blocks, by name."""
+        return {name: getattr(self.blueprint, name) for name in ("volatility", "errors", "increments")}
 
     @property
     def coefficients(self) -> Coefficients:
@@ -61,31 +68,44 @@ class Recipe:
     def equation_moves(self) -> list[str]:
         return list(dict.fromkeys(name for block in self.blocks for name in block.equation_moves))
 
+    def stored_choices(self) -> dict[str, str]:
+        """The attributes by which the model is rebuilt from its result, and verified."""
+        stored = [self.rounding, *(shrinkage.members for shrinkage in self.coefficients.shrinkages)]
+        return blueprint_attributes(self.blueprint, self.design, stored, derived_by_priors(self.coefficients))
+
     def description(self) -> xr.Dataset:
         """The group in which a result describes this model."""
         constant = describe_design(
             self.design,
-            self.volatility._law,
+            self.blueprint.volatility._law,
             drifting=self.drifting,
             initial_variance=self.initial_variance,
             rounding=self.rounding,
         )
         for block in self.blocks:
             block.describe(constant)
-        return constant
+        return constant.assign_attrs(self.stored_choices())
 
 
 @dataclass(frozen=True, eq=False)
 class ConjugateRecipe:
+    blueprint: ConjugateBlueprint
     form: Conjugate
     posterior: Posterior
-    prior: Minnesota
     hierarchy: Hierarchy | None = None
     """If hyperparameters are integrated over. The `posterior` is then that at their mode."""
 
     @property
+    def prior(self) -> Minnesota:
+        return self.blueprint.prior
+
+    @property
     def design(self) -> Design:
         return self.posterior.design
+
+    def stored_choices(self) -> dict[str, str]:
+        """The attributes by which the model is rebuilt from its result, and verified."""
+        return blueprint_attributes(self.blueprint, self.design, [], [self.posterior.residual_scale])
 
 
 def empty_model(coords: Coords) -> pm.Model:

@@ -41,10 +41,7 @@ def fit_posterior(
         if isinstance(prior.tightness, tuple):
             raise ValueError("Where other hyperparameters are learned, give one tightness or leave it out.")
         hierarchy = Hierarchy(base, tuple(["tightness"] * (prior.tightness is None) + learned), extremes)
-    posterior = hierarchy.mode if hierarchy else _best(base, prior.tightness)
-    if prior.tightness is None or np.size(prior.tightness) > 1:
-        _warn_if_loose(posterior)
-    return posterior, hierarchy
+    return hierarchy.mode if hierarchy else _best(base, prior.tightness), hierarchy
 
 
 def _best(base: Posterior, candidates: object) -> Posterior:
@@ -66,7 +63,7 @@ def _search(evidence: Callable[[float], float]) -> float:
     return float(np.exp(found.x))
 
 
-def _warn_if_loose(posterior: Posterior) -> None:
+def warn_if_loose(posterior: Posterior) -> None:
     dates, columns = posterior.design.X.shape
     if columns > dates and (used := np.sum(1 - posterior.deletion[1])) > dates / 2:
         # With many variables the inverse Wishart favours small variances, which a loose prior delivers.

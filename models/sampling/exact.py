@@ -159,6 +159,7 @@ def _description(recipe: ConjugateRecipe) -> xr.Dataset:
         ),
     )
     return constant.assign_attrs(
+        recipe.stored_choices(),
         prior=repr(recipe.prior),
         intercept_variance=posterior.intercept_variance,
         covariance_degrees=posterior.prior_degrees - len(posterior.extra_rows),
