@@ -59,10 +59,10 @@ def one_seed(model, seed: int):
     began = time.perf_counter()
     idata = models.sample(model, keep_paths=False, random_seed=seed, **QUIET)
     fitted = time.perf_counter()
-    score = models.loo(idata, model=model, random_seed=seed, progressbar=False)
+    score = models.loo(idata, refit="all", random_seed=seed, progressbar=False)
     row = {"fit, s": fitted - began, "loo, s": time.perf_counter() - fitted}
     row |= {"high k by az.loo": int((az.loo(idata, pointwise=True, reff=1.0).pareto_k > 0.7).sum())}
-    plain = models.loo(idata)
+    plain = models.loo(idata, refit=False)
     row |= {"by models.loo": int((plain.pareto_k > 0.7).sum()), "refits": int(score.refitted.sum())}
     row |= {"without refits": pointwise(plain).sum(), "score": pointwise(score).sum(), "mcse": score.mcse}
     return row, score, np.argsort(-plain.pareto_k.to_numpy())

@@ -16,7 +16,7 @@ def main(output, quick):
         model = models.var(data, lags=4, form="correlation", prior=prior, volatility=volatility)
         fits[name] = models.sample(model, random_seed=1, **size)
     # az.loo would go through the whole posterior, and warn of the spike's log variance of minus infinity.
-    print(models.compare(fits).round(2).to_string())
+    print(models.compare(fits, refit=not quick).round(2).to_string())
 
     correlation = fits["horseshoe"]["posterior"]["correlation"].mean(("chain", "draw"))
     print("\nCorrelation of the errors", correlation.to_pandas().round(2), sep="\n")

@@ -81,7 +81,7 @@ def main():
         model = models.tvp_var(data, lags=2, prior=prior)
         idata = models.sample(model, random_seed=1, **size)
         checks[name] = {**convergence(idata), "seconds": round(time.perf_counter() - start)}
-        scores[name] = models.loo(idata, model=model, random_seed=1)
+        scores[name] = models.loo(idata, refit=not arguments.quick)
         if name == "horseshoe":
             classes["horseshoe, by SAVS"] = classify(sparsify.savs(idata))
         classes[name] = classify(sparsify.project(idata))

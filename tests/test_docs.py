@@ -5,7 +5,7 @@ import inspect
 import re
 import runpy
 import sys
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -19,7 +19,7 @@ from support.gaps import takes_gaps
 EXAMPLES = sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("examples/*.py"))
 MANUAL = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
 PAGES = ["tutorial", "levels", "own-models", "loo", "conditions", "gaps", "shocks", "breaks"]
-# Short chains leave many dates to refit, so these pages get a short sample.
+# Short chains leave many dates to refit, so these pages get a short sample, and the others no refits.
 REFITTING, DATES = ("docs/tutorial.md", "docs/loo.md"), 60
 COMPARISON = "examples/forecast_comparison.py"
 GALLERY = (ROOT / "docs" / "gallery.md").read_text("utf-8")
@@ -45,6 +45,8 @@ def test_the_code_of_a_page_runs(page, monkeypatch):
     if page in REFITTING:
         us_macro = models.datasets.us_macro
         monkeypatch.setattr(models.datasets, "us_macro", lambda **options: us_macro(**options)[-DATES:])
+    else:
+        monkeypatch.setattr(models, "compare", partial(models.compare, refit=False))
     run_page(page, monkeypatch)
 
 

@@ -155,7 +155,7 @@ def sparse(method):
 
 
 def leave_one_out(own):
-    yield pointwise(models.loo(own.idata, **QUIET)) + float(np.log(own.by_variable).sum())
+    yield pointwise(models.loo(own.idata, refit=False)) + float(np.log(own.by_variable).sum())
 
 
 def plain(function, **options):

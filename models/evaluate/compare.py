@@ -17,15 +17,18 @@ def compare(
 ) -> pd.DataFrame:
     """ArviZ's table of leave-one-out scores, best first, for fits of the same responses and dates.
 
+    Each result is scored by `loo`, which refits the terms that importance sampling cannot give.
+
     Parameters
     ----------
     fits : dict
         Names, and results of `sample` or scores from `loo`. Scores save memory, and let you set sparse
         draws beside dense ones.
     models : dict, optional
-        The builders' models of some or all of the results, under the same names, for `loo` to refit.
+        The builders' models of some or all of the results, under the same names. Refits need them only
+        where a model cannot be rebuilt from its result, as for results of an earlier release.
     **options
-        For `loo`: ``group``, ``cores``, ``random_seed`` and ``progressbar``.
+        For `loo`: ``group``, ``refit``, ``cores``, ``random_seed`` and ``progressbar``.
 
     Returns
     -------
@@ -35,7 +38,7 @@ def compare(
     Examples
     --------
     >>> built = {p: models.var(data[4 - p :], lags=p) for p in (1, 2, 4)}  # all begin at one date
-    >>> models.compare({p: models.sample(model) for p, model in built.items()}, models=built)
+    >>> models.compare({p: models.sample(model) for p, model in built.items()})
     """
     if not isinstance(fits, dict) or len(fits) < 2:
         raise ValueError("fits must be a dict of at least two results or scores, by name.")

@@ -1,15 +1,16 @@
 """Leave-one-out scores of the full and of the sparsified draws."""
 
+from typing import Literal
+
 import numpy as np
 import pymc as pm
 import xarray as xr
 
-from ..builders.recipe import Recipe
 from ..checks import check_count, check_flag
 from ..compat import Result, Score, get_group, loo_result
 from ..cores import available_cores
-from ..kinds import Flags, Floats, Seed
-from ..leave_one_out.importance import Estimate, estimate, good_k
+from ..kinds import Floats, Seed
+from ..leave_one_out.importance import estimate, good_k
 from ..leave_one_out.problem import problem_of
 from ..leave_one_out.terms import dense_terms, sparse_terms
 from ..notices import AccuracyWarning, warn
@@ -17,16 +18,22 @@ from ..results.fit import Fit
 from ..results.labels import of_draws
 from ..results.reader import Footing, Reader
 from ..results.reading import read
-from .refits import recipe_for, with_refits
+from .refits import Mended, RefitSettings, with_refits
+from .same_model import recipe_for
 
 _SAMPLE = ("chain", "draw")
 _FEWEST_DRAWS = 25  # The Pareto distribution is fitted to the largest fifth of the weights, and needs five.
+_SPARSE = (
+    "No refit was made, because a refit would not be sparsified. Such terms tend to be too good, so compare "
+    "sparse draws with a score of the dense draws under refit=False."
+)
 
 
 def loo(
     idata: Result,
     *,
     group: str = "posterior",
+    refit: bool | Literal["all"] = True,
     model: pm.Model | None = None,
     cores: int | None = None,
     random_seed: Seed = None,
@@ -35,6 +42,8 @@ def loo(
     """Score a fit, or its sparsified draws, by Pareto-smoothed leave-one-out cross-validation.
 
     Independent equations get importance weights of their own, and a date's Pareto k is the largest of theirs.
+    Terms with a high Pareto k are refitted, and their k is set to 0. The model for the refits is rebuilt from
+    the result. If a high k remains, a warning says why it was not refitted and what to do.
 
     Sparsified draws are not a posterior, but each is a function of a posterior draw. Weighting those
     draws as if a date had been left out therefore gives the sparsified draws without that date: the
@@ -47,12 +56,17 @@ def loo(
         only if it was sampled with ``keep_paths=True``.
     group : {"posterior", "posterior_sparse"}
         The draws to score.
+    refit : bool or "all", default True
+        True refits the unreliable terms, usually in about the time of the fit, unless there are so many that
+        it would take several times as long. ``"all"`` refits any number, and False gives importance sampling
+        alone. Unless it is False, a conjugate VAR that learns no hyperparameters gets its exact scores.
+        Refits are for the dense draws of a builder's model, and not for dates at which a response is missing.
     model : pm.Model, optional
-        The builder's model that was sampled. Terms with a high Pareto k are then refitted, in about the time
-        of the fit, and their k is set to 0. A conjugate VAR gets its exact scores, unless it has learned
-        hyperparameters. For dense draws only, and not for dates at which a response is missing.
+        The builder's model that was sampled, for a result from which it cannot be rebuilt, such as one of an
+        earlier release. Any number of terms is then refitted.
     cores, random_seed, progressbar
-        For the refits, as in `sample`. The result does not depend on ``cores``.
+        For the refits, as in `sample`. The score does not depend on ``cores``. By default the seed is derived
+        from the result, so that every call gives the same score.
 
     Returns
     -------
@@ -63,11 +77,14 @@ def loo(
 
     Examples
     --------
-    >>> score = models.loo(idata, model=model)
-    >>> models.compare({"full": models.loo(idata), "sparse": models.loo(idata, group="posterior_sparse")})
+    >>> score = models.loo(idata)
+    >>> sparse = models.loo(idata, group="posterior_sparse")
+    >>> models.compare({"full": models.loo(idata, refit=False), "sparse": sparse})
     """
     check_count(cores := available_cores() if cores is None else cores, "cores", 1)
     check_flag(progressbar, "progressbar")
+    if not isinstance(refit, bool | np.bool_) and not (isinstance(refit, str) and refit == "all"):
+        raise TypeError(f"refit must be True, False or 'all', got {refit!r}.")
     reader = read(idata)
     if model is not None and group != "posterior":
         raise ValueError(f"Refits would not be sparsified, so model= cannot go with group={group!r}.")
@@ -75,20 +92,16 @@ def loo(
     terms, scored = _terms(reader, group)
     check_enough_draws(idata)
     found = estimate(_by_part(terms), _by_part(scored))
-    refitted, variance = np.zeros(found.elpd.shape, bool), np.zeros(found.elpd.shape)
-    if isinstance(recipe, Recipe):
-        fit = Fit(idata)
-        refitted = ~(found.pareto_k <= good_k(terms.sizes["chain"] * terms.sizes["draw"]))
-        # A refit would cut a date's missing responses loose along with its observed ones.
-        refitted &= ~np.isnan(fit.design.y[fit.observed]).any(axis=1, keepdims=True)
-        found, variance = with_refits(idata, recipe, found, refitted, random_seed, cores, progressbar)
-    elif recipe is not None and not recipe.hierarchy:
-        found = Estimate(found.fitted, recipe.posterior.exact_loo[:, None], variance, variance[None])
-    can_refit = group == "posterior" and model is None and reader.can_be_refitted
-    advice = " Pass model= to refit them." if can_refit else ""
-    return _score(
-        reader.footing(), terms.sum(terms.dims[3:], skipna=False), found, variance, refitted, advice
-    )
+    limit = good_k(terms.sizes["chain"] * terms.sizes["draw"])
+    if group != "posterior":
+        mended = Mended.untouched(found, _SPARSE)
+    elif not refit:
+        mended = Mended.untouched(found, "No refit was made, because of refit=False.")
+    else:
+        bounded = refit != "all" and model is None
+        settings = RefitSettings(recipe, bounded, random_seed, cores, progressbar)
+        mended = with_refits(reader, found, limit, settings)
+    return _score(reader.footing(), terms.sum(terms.dims[3:], skipna=False), mended, limit)
 
 
 def check_enough_draws(idata: Result, subject: str = "the result") -> None:
@@ -129,11 +142,9 @@ def _by_part(terms: xr.DataArray) -> Floats:
     return terms.to_numpy().reshape(*terms.shape[:3], -1)
 
 
-def _score(
-    footing: Footing, sums: xr.DataArray, found: Estimate, variance: Floats, refitted: Flags, advice: str
-) -> Score:
+def _score(footing: Footing, sums: xr.DataArray, mended: Mended, limit: float) -> Score:
+    found, refitted, variance, advice = mended
     pareto_k, errors = found.pareto_k.max(axis=1), found.errors.sum(axis=2)
-    limit = good_k(sums.sizes["chain"] * sums.sizes["draw"])
     warn_of_high_k(pareto_k, limit, advice)
     by_date = {
         "mcse_i": np.sqrt((errors**2).sum(axis=0) + variance.sum(axis=1)),
@@ -152,5 +163,5 @@ def warn_of_high_k(pareto_k: Floats, limit: float, advice: str) -> None:
         warn(
             AccuracyWarning,
             f"Estimated shape parameter of Pareto distribution is greater than {limit:.2f} for {high} of "
-            f"{pareto_k.size} observations, so importance sampling is unreliable there.{advice}",
+            f"{pareto_k.size} observations, so importance sampling is unreliable there. {advice}".rstrip(),
         )

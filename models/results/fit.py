@@ -145,10 +145,6 @@ class Fit(Reader):
         """The variables over which a conjugate VAR's closed form was averaged."""
         return self.constant.attrs.get("hyperparameters", "").split()
 
-    @property
-    def can_be_refitted(self) -> bool:
-        return self.unchanged and not self.hyperparameters
-
     @cached_property
     def law(self) -> Law:
         return law_of(self.constant)

@@ -149,11 +149,6 @@ class Reader(ABC):
         """Whether each date's error has a scale of its own beside the volatility."""
         return False
 
-    @property
-    def can_be_refitted(self) -> bool:
-        """Whether leave-one-out can replace unreliable terms when it is given the model."""
-        return False
-
     def required_coefficients(self) -> Sequence[CoefficientSet]:
         if not self.coefficients:
             raise ValueError("The model has no component of coefficients.")

@@ -20,6 +20,7 @@ from shrinkzoo.models.builders.rebuild import rebuild
 from shrinkzoo.models.compat import get_group, groups_of, make_result
 from shrinkzoo.models.components.volatility import VOLATILITIES
 from shrinkzoo.models.forms import FORMS, GibbsForm
+from shrinkzoo.models.results.description import DESCRIPTION
 from shrinkzoo.models.results.fit import Fit
 from support import ROOT
 from support.fits import fit, small_data
@@ -31,7 +32,6 @@ EXOG = pd.DataFrame({"x": np.cos(np.arange(24.0))}, DATA.index)
 TIED = DATA.assign(a=DATA["a"].mask((np.arange(24) // 6) == 1, 5.0))
 GAPPY, KNOWN = gappy(small_data(36).to_numpy(), "growth")
 HOLED = DATA["a"].mask(np.arange(24) == 4)
-DESCRIPTION = "constant_data"
 
 CHOICES = {
     **{name: {"prior": family()} for name, family in FAMILIES.items()},

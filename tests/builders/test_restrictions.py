@@ -23,7 +23,7 @@ def test_an_exogenous_block_never_responds_in_dense_or_sparse_draws(form):
             assert not get_group(rule(idata), group)["beta"].sel(coefficient=labels).any()
             responses = models.impulse_responses(idata, 3, group=group).sel(shock="c")
             assert not responses.sel(variable=["a", "b"]).any() and responses.sel(variable="c").any()
-    assert np.isfinite(models.loo(idata).mcse)
+    assert np.isfinite(models.loo(idata, refit=False).mcse)
 
 
 def test_a_zero_gives_the_posterior_without_that_regressor_and_an_unshrunk_term_that_of_least_squares():

@@ -211,7 +211,7 @@ def test_the_result_serves_every_function(model, idata, tmp_path):
     whole = sparsify.project(models.load(tmp_path / "fit.nc"), cost=0)
     scores = [
         pointwise(models.loo(whole, **options))
-        for options in ({"model": model}, {"group": "posterior_sparse"})
+        for options in ({"model": model, "refit": False}, {"group": "posterior_sparse"})
     ]
     assert np.median(abs(scores[0] - scores[1])) < 0.05 and np.isfinite(scores).all()
     assert 0.2 < models.loo_pit(loaded).std() < 0.33

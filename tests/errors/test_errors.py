@@ -140,7 +140,7 @@ def test_loo_and_its_refits_match_weighted_draws_from_the_prior(name):
     )
     expected = logsumexp(logs.sum(axis=1)) - logsumexp(logs.sum(axis=1)[:, None] - logs, axis=0)
     idata = fit(model, draws=1500)
-    np.testing.assert_allclose(pointwise(models.loo(idata)), expected, atol=0.05)
+    np.testing.assert_allclose(pointwise(models.loo(idata, refit=False)), expected, atol=0.05)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("shrinkzoo.models.evaluate.loo.good_k", lambda draws: -9.0)
         refitted = models.loo(idata, model=model, random_seed=0, progressbar=False)
@@ -160,7 +160,9 @@ def test_an_outlier_is_found_and_the_result_serves_every_function(name, form, tm
     shares = models.outlier_probabilities(idata)
     assert shares.loc["2000-01-01", "b"] > 0.95 and shares.median(axis=None) < 0.1
     assert (
-        abs(pointwise(models.loo(idata, group="posterior_sparse")) - pointwise(models.loo(idata))).mean()
+        abs(
+            pointwise(models.loo(idata, group="posterior_sparse")) - pointwise(models.loo(idata, refit=False))
+        ).mean()
         < 0.5
     )
     assert 0.2 < models.loo_pit(idata, random_seed=0).std() < 0.33

@@ -9,6 +9,7 @@ from scipy import stats
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group
 from shrinkzoo.models.evaluate import loo as loo_module
+from shrinkzoo.models.evaluate import refits
 from shrinkzoo.models.evaluate.tables import cells
 from shrinkzoo.models.leave_one_out.problem import problem_of
 from shrinkzoo.models.leave_one_out.terms import dense_terms
@@ -72,16 +73,16 @@ def test_a_refit_after_a_gap_agrees_with_importance_sampling(form, monkeypatch):
     priors = STEADY | {"prior": models.Ridge(0.1), "drift_prior": models.Ridge(0.02)}
     model = models.tvp_var(DATA, 1, form=form, own_lag_mean=0.5, **priors)
     idata = fit(model, draws=1000)
-    plain, refits = models.loo(idata), loo_module.with_refits
+    plain, by_new_chains = models.loo(idata, refit=False), refits._by_new_chains
 
-    def few(idata, recipe, found, chosen, *rest):
-        assert not chosen[np.isnan(recipe.design.y).any(axis=1)[np.arange(39) != 29]].any()
+    def few(fit, mended, chosen, settings):
+        assert not chosen[np.isnan(fit.design.y).any(axis=1)[np.arange(39) != 29]].any()
         chosen[np.arange(len(chosen)) != 20] = False
-        return refits(idata, recipe, found, chosen, *rest)
+        return by_new_chains(fit, mended, chosen, settings)
 
     monkeypatch.setattr(loo_module, "good_k", lambda draws: -1.0)
-    monkeypatch.setattr(loo_module, "with_refits", few)
-    refitted = models.loo(idata, model=model, random_seed=1, progressbar=False)
+    monkeypatch.setattr(refits, "_by_new_chains", few)
+    refitted = models.loo(idata, random_seed=1, progressbar=False)
     assert refitted.refitted[20] == 1
     error = np.hypot(plain.mcse_i[20], refitted.mcse_i[20])
     assert abs(pointwise(plain)[20] - pointwise(refitted)[20]) < 4 * error < 0.5
@@ -90,7 +91,8 @@ def test_a_refit_after_a_gap_agrees_with_importance_sampling(form, monkeypatch):
 @pytest.mark.slow
 def test_sparse_draws_and_pits_are_of_observed_values():
     idata = fit(models.tvp_var(DATA, 1, drift_prior=models.Ridge(0.03), **STEADY), draws=400)
-    dense, sparse = models.loo(idata), models.loo(sparsify.project(idata, cost=0), group="posterior_sparse")
+    dense = models.loo(idata, refit=False)
+    sparse = models.loo(sparsify.project(idata, cost=0), group="posterior_sparse")
     assert abs(pointwise(dense).sum() - pointwise(sparse).sum()) < 4 * np.hypot(dense.mcse, sparse.mcse)
     with pytest.raises(ValueError, match="score different values"):
         models.compare({"gaps": idata, "more": fit(models.var(DATA.mask(DATA.iloc[9, 0] == DATA), 1))})

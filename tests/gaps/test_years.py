@@ -104,7 +104,7 @@ def test_a_fit_imputes_forecasts_and_scores_years(kind):
     months = np.hstack([pooled(own.sel(variable="y1")) for own in (models.imputed(idata), paths["y"])])
     december = pooled(paths["aggregate"].sel(variable="y1"))[:, -1]
     np.testing.assert_allclose(december, months[:, -len(weights) :] @ weights)
-    assert np.isfinite(pointwise(models.loo(idata))).all()
+    assert np.isfinite(pointwise(models.loo(idata, refit=False))).all()
 
     # The density of the year's figure, summed over a grid, must give the mean of the simulated figures.
     outcomes = pd.DataFrame(np.nan, pd.period_range(data.index[-1] + 1, periods=5), data.columns)

@@ -114,9 +114,9 @@ def test_everything_works_from_a_file_and_without_paths(form, law, tmp_path):
     for other, group in [(loaded, "posterior_sparse"), (last, "posterior")]:
         forecasts = (models.forecast(one, 3, group=group, random_seed=1) for one in (idata, other))
         xr.testing.assert_allclose(*forecasts)
-        scores = pointwise(models.loo(idata, group=group))
+        scores = pointwise(models.loo(idata, group=group, refit=False))
         assert np.isfinite(scores).all()
-        np.testing.assert_allclose(pointwise(models.loo(other, group=group)), scores)
+        np.testing.assert_allclose(pointwise(models.loo(other, group=group, refit=False)), scores)
     assert models.loo_pit(idata).notnull().all().all()
     conditions = pd.DataFrame({"a": [5.0, 5.5]})
     met = models.forecast(idata, 2, conditions=conditions, sweeps=16, progressbar=False, random_seed=1)
@@ -166,7 +166,7 @@ def test_a_fit_starts_from_the_scales_of_its_dates_and_refits_need_the_same_law(
 def test_refits_agree_with_importance_sampling(form, monkeypatch):
     model = models.tvp_var(DATA.iloc[:12, :2], 1, form=form, increments=LAW, **STEADY)
     idata = fit(model, draws=400, tune=200)
-    plain = models.loo(idata)
+    plain = models.loo(idata, refit=False)
     k = plain.pareto_k.to_numpy()
     # Down to the hardest date at which importance sampling is reliable, however many lie above it.
     monkeypatch.setattr(models.evaluate.loo, "good_k", lambda _: np.sort(k[k < 0.7])[-2])

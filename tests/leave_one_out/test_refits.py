@@ -50,16 +50,14 @@ def outlier():
 
 
 def test_a_gross_outlier_gets_its_exact_score(outlier):
-    model, idata, expected = outlier
-    with pytest.warns(UserWarning, match="for 1 of 24 observations.*Pass model="):
-        assert pointwise(models.loo(idata))[8] - expected[8] > 10
-    score = models.loo(idata, model=model, **QUIET)
+    _, idata, expected = outlier
+    with pytest.warns(UserWarning, match="for 1 of 24 observations.*refit=False"):
+        assert pointwise(models.loo(idata, refit=False))[8] - expected[8] > 10
+    score = models.loo(idata, **QUIET)
     assert np.flatnonzero(score.refitted).tolist() == [8] and not score.warning and score.pareto_k[8] == 0
     assert (abs(pointwise(score) - expected) < 4 * score.mcse_i).all() and score.mcse_i[8] < 0.5
     assert abs(pointwise(score).sum() - expected.sum()) < 4 * score.mcse
-    np.testing.assert_array_equal(
-        pointwise(score), pointwise(models.loo(idata, model=model, cores=1, **QUIET))
-    )
+    np.testing.assert_array_equal(pointwise(score), pointwise(models.loo(idata, cores=1, **QUIET)))
 
 
 def test_that_check_catches_a_wrong_bridge(outlier, monkeypatch):
@@ -100,7 +98,7 @@ def test_no_two_threads_read_the_starting_draws_at_once(outlier, monkeypatch):
 def test_a_refit_agrees_with_reliable_importance_sampling(builder, form):
     model = builder(small_data(size=2), 1, form=form, prior=models.Ridge(0.1))
     idata = fit(model, draws=1000, tune=300)
-    score, store = models.loo(idata), BuilderStore(model._shrinkzoo, 1, 1, True, False)
+    score, store = models.loo(idata, refit=False), BuilderStore(model._shrinkzoo, 1, 1, True, False)
     starts, seed = last_draws(idata, store.recipe), np.random.SeedSequence(0)
     surprising = np.where(score.pareto_k < 0.5, pointwise(score), np.inf).argmin()
     for t in (0, surprising, 28):
@@ -125,7 +123,7 @@ def test_a_result_with_one_term_for_all_equations_has_each_refitted():
 @short_runs
 def test_the_monte_carlo_error_is_the_spread_between_seeds():
     model = models.var(small_data(60), 1, volatility=VARIANCE)
-    scores = [models.loo(fit(model, draws=200, thin=1, random_seed=seed)) for seed in range(16)]
+    scores = [models.loo(fit(model, draws=200, thin=1, random_seed=seed), refit=False) for seed in range(16)]
     values = np.array([pointwise(score) for score in scores])
     assert 0.55 < values.sum(axis=1).std(ddof=1) / np.mean([score.mcse for score in scores]) < 1.8
     assert 0.8 < np.median(values.std(axis=0, ddof=1) / np.mean([s.mcse_i for s in scores], axis=0)) < 1.25
@@ -134,9 +132,10 @@ def test_the_monte_carlo_error_is_the_spread_between_seeds():
 def test_a_conjugate_var_gets_its_closed_form():
     data = small_data()
     model = models.conjugate_var(data, 1, prior=models.Minnesota(tightness=0.3))
-    score = models.loo(idata := fit(model, draws=50), model=model)
+    score = models.loo(idata := fit(model, draws=50))
     np.testing.assert_array_equal(pointwise(score), model._shrinkzoo.posterior.exact_loo)
     assert score.mcse == 0 and not score.warning
+    np.testing.assert_array_equal(pointwise(models.loo(idata, model=model)), pointwise(score))
     with pytest.raises(ValueError, match="not of this model"):
         models.loo(idata, model=models.conjugate_var(data, 1, prior=models.Minnesota(tightness=0.4)))
 
@@ -160,15 +159,17 @@ def test_what_cannot_be_refitted_is_refused():
 
 
 @short_runs
-def test_compare_ranks_the_scores_and_refits_those_with_a_model(outlier):
+def test_compare_ranks_the_scores_and_refits_the_results(outlier):
     model, idata, expected = outlier
+    plain = models.loo(idata, refit=False)
     table = models.compare(
-        {"refitted": idata, "plain": idata, "score": models.loo(idata)}, models={"refitted": model}, **QUIET
+        {"given": idata, "rebuilt": idata, "score": plain}, models={"given": model}, **QUIET
     )
-    assert table.index[-1] == "refitted" and table["mcse"].gt(0).all()
-    assert abs(table.loc["refitted", "elpd_diff"]) == pytest.approx(
-        pointwise(models.loo(idata)).sum() - expected.sum(), rel=0.2
-    )
+    assert table.index[0] == "score" and table["mcse"].gt(0).all()
+    for name in ("given", "rebuilt"):
+        assert abs(table.loc[name, "elpd_diff"]) == pytest.approx(
+            pointwise(plain).sum() - expected.sum(), rel=0.2
+        )
 
 
 @pytest.mark.slow

@@ -51,7 +51,9 @@ def test_full_and_sparse_scores_go_into_compare(build_model):
         check_convergence=False,
     )
     sparsify.savs(idata)
-    scores = {group: models.loo(idata, group=group) for group in ("posterior", "posterior_sparse")}
+    scores = {
+        group: models.loo(idata, group=group, refit=False) for group in ("posterior", "posterior_sparse")
+    }
     # ArviZ scores each part, where the posterior has several.
     parts = get_group(idata, BY_EQUATION if build_model is models.tvp_var else "log_likelihood")
     theirs = pointwise(az.loo(make_result({"log_likelihood": parts}), pointwise=True, reff=1.0))

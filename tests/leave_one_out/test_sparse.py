@@ -47,6 +47,7 @@ def test_the_stored_sparse_fit_is_moved_to_where_it_would_be_without_the_date(re
 def test_draws_that_were_not_changed_score_as_the_dense_ones(form):
     idata = fit(models.tvp_var(small_data(size=2), 1, form=form, prior=models.Ridge(0.1)), draws=500)
     dense, sparse = (
-        models.loo(sparsify.project(idata, cost=0), group=g) for g in ("posterior", "posterior_sparse")
+        models.loo(sparsify.project(idata, cost=0), group=g, refit=False)
+        for g in ("posterior", "posterior_sparse")
     )
     assert abs(pointwise(dense).sum() - pointwise(sparse).sum()) < 4 * np.hypot(dense.mcse, sparse.mcse)

@@ -137,7 +137,7 @@ def test_a_regression_by_hand_has_the_builders_posterior(twins):
         assert (abs(a.mean(axis=(0, 1)) - b.mean(axis=(0, 1))) < 0.2 * a.std(axis=(0, 1))).all()
     assert ours["posterior"].attrs["samplers"] == "Gibbs: path, h."
     assert az.loo(ours).se == pytest.approx(az.loo(theirs).se, abs=0.1)
-    assert models.compare({"built": theirs, "own": ours})["elpd_diff"].abs().max() < 0.3
+    assert models.compare({"built": theirs, "own": ours}, refit=False)["elpd_diff"].abs().max() < 0.3
 
 
 @pytest.mark.slow

@@ -1,7 +1,7 @@
 """Results that the release saved, and the same calls made afresh."""
 
 from copy import deepcopy
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -22,6 +22,12 @@ every_fit = pytest.mark.parametrize(
 )
 COEFFICIENTS = ("posterior_sparse/beta0", "posterior_sparse/path_beta0")
 load = cache(models.load)
+
+
+@pytest.fixture(autouse=True)
+def without_refits(monkeypatch):
+    """The releases made none unless they were given the model."""
+    monkeypatch.setattr(models, "loo", partial(models.loo, refit=False))
 
 
 @pytest.fixture

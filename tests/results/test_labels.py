@@ -38,7 +38,7 @@ def answers(idata):
     yield models.summary(idata, probabilities=False).sort_index().to_xarray().to_dataarray()
     without_terms = make_result({k: v for k, v in groups_of(idata).items() if k != "log_likelihood"})
     for result in (idata, without_terms):
-        yield models.loo(result).pareto_k
+        yield models.loo(result, refit=False).pareto_k
     if "precision" in idata["posterior"]:
         yield xr.DataArray(models.log_marginal_likelihood(idata))
 
