@@ -119,4 +119,7 @@ def loo_result(
 
 def compare_scores(scores: Mapping[str, Score]) -> pd.DataFrame:
     """ArviZ 1 would round the scores to the first digit of their standard errors."""
-    return az.compare(scores, **({"round_to": "none"} if ARVIZ_1 else {}))
+    with warnings.catch_warnings():
+        # ArviZ 0.x sorts its table with a keyword that pandas deprecates, which users cannot change.
+        warnings.filterwarnings("ignore", "The inplace keyword", module="arviz")
+        return az.compare(scores, **({"round_to": "none"} if ARVIZ_1 else {}))

@@ -68,6 +68,12 @@ def test_without_a_seed_every_call_gives_one_score_also_from_a_file(idata, tmp_p
     assert pointwise(loo(idata, random_seed=3))[-1] != score[-1]
 
 
+@pytest.mark.filterwarnings("error")  # Also of what other libraries deprecate.
+def test_a_comparison_gives_no_warning(idata):
+    fits = {"conjugate": fit(models.conjugate_var(DATA, 1), draws=50), "steady": idata}
+    assert sorted(models.compare(fits, progressbar=False).index) == sorted(fits)
+
+
 def test_selected_draws_are_refitted(idata):
     assert loo(idata.isel(chain=[1], draw=slice(100, None))).refitted[-1]
 
@@ -136,6 +142,7 @@ def test_too_many_refits_are_made_only_on_request(monkeypatch):
 
 
 @takes_gaps
+@pytest.mark.slow
 def test_a_date_with_a_missing_series_is_named_as_the_reason():
     data = DATA.copy()
     data.iloc[-1, 0] = np.nan

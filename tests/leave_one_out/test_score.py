@@ -33,7 +33,7 @@ def test_sparse_scores_match_refitting_without_each_date():
     for group, change in (("posterior", np.asarray), ("posterior_sparse", thresholded)):
         errors = [y[t] - change(beta).reshape(-1, 2, 3) @ X[t] for t, beta in enumerate(refits)]
         expected = logsumexp(stats.multivariate_normal.logpdf(errors, cov=covariance), axis=1, b=1 / 8000)
-        ours = pointwise(models.loo(idata, group=group))
+        ours = pointwise(models.loo(idata, group=group, refit=False))
         np.testing.assert_allclose(ours, expected, atol=0.15)
         assert ours.sum() == pytest.approx(expected.sum(), abs=0.4)
 
