@@ -11,7 +11,7 @@ from ..models.checks import check_flag
 from ..models.compat import Result, find_group, set_group
 from ..models.kinds import Floats
 from ..models.results.fit import Fit
-from ..models.results.labels import select
+from ..models.results.labels import select, without_details
 from ..models.results.pooling import like, pooled
 from ..models.results.reader import SPARSE, sparsified
 from ..models.results.reading import find_reader
@@ -126,7 +126,7 @@ def graphical_lasso(
         "graphical_lasso_exponent": exponent,
         "graphical_lasso_converge": int(converge),
     }
-    set_group(idata, SPARSE, sparse.assign_attrs(attrs | loss.attributes("graphical_lasso")))
+    set_group(idata, SPARSE, without_details(sparse).assign_attrs(attrs | loss.attributes("graphical_lasso")))
     loss.warn_if_large("graphical_lasso", _REMEDY if exponent < 1 else "Divide penalty by 10.")
     return idata
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..models.compat import Result, set_group
 from ..models.kinds import Floats, Rng
+from ..models.results.labels import without_details
 from ..models.results.reader import SPARSE, CoefficientSet
 from .checks import non_negative
 from .group import made_consistent
@@ -80,4 +81,4 @@ class Target(ABC):
         sparse = sparse.assign(earlier).assign_attrs(earlier.attrs | loss.attributes(method))
         names = [*written, *map(str, earlier)]
         sparse = made_consistent(self.idata, sparse, names)
-        set_group(self.idata, SPARSE, sparse.assign_attrs(sparsified=json.dumps(names)))
+        set_group(self.idata, SPARSE, without_details(sparse).assign_attrs(sparsified=json.dumps(names)))

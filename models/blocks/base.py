@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..gibbs.loop import Arrays, Call
 from ..gibbs.record import Copy, record_copy
-from ..kinds import Coords, Floats, Integers, Point, Rng
+from ..kinds import Floats, Integers, Point, Rng
 from .parameter import Parameter
 
 Kind = TypeVar("Kind")
@@ -156,10 +156,6 @@ class Block:
     def computed_size(self) -> int:
         """How many numbers its variables have in one draw, beyond those in its rooms."""
         return 0
-
-    def coords(self) -> Coords:
-        """Of the posterior, beside the model's own."""
-        return {}
 
     def describe(self, constant: xr.Dataset) -> None:
         """Add to the result's description what the readers need to know of this block."""

@@ -189,9 +189,6 @@ class CoefficientBlock(Block):
             variables[f"{name}_norm"] = (("coefficient",), _taken(window[NORM], slots))
         return variables
 
-    def coords(self) -> dict[str, object]:
-        return dict(self.design.coefficient_coords())
-
     def describe(self, constant: xr.Dataset) -> None:
         constant.attrs["prior"] = repr(self.prior)
         for shrinkage in self.note.shrinkages:

@@ -19,7 +19,7 @@ from .blocks import error_law_of, form_of, law_of, step_law_of
 from .components import KIND
 from .description import DESCRIPTION, get_description
 from .design import design_of
-from .labels import ADVICE, fitted_order, of_draws, select
+from .labels import ADVICE, fitted_order, of_draws, select, with_details
 from .pooling import pooled
 from .reader import CoefficientSet, Footing, Reader
 
@@ -63,7 +63,7 @@ class Fit(Reader):
     def __init__(self, idata: Result, refusal: str = _NOT_A_BUILDERS) -> None:
         if (stored := get_description(idata)).attrs["kind"] == KIND:
             raise ValueError(refusal)
-        self.idata, self.form = idata, form_of(stored)
+        self.idata, self.form, self._stored = idata, form_of(stored), stored
         self._order = fitted_order(stored, self.form)
         self.constant = self.group(DESCRIPTION)
 
@@ -75,7 +75,7 @@ class Fit(Reader):
                 group = select(group, dim, labels, name)
         if "time" in group.coords:
             group = select(group, "time", np.unique(group["time"]), name)
-        return group
+        return with_details(group, self._stored)
 
     def draws(self, name: str = "posterior") -> xr.Dataset:
         """A group that holds draws of the coefficients."""

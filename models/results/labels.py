@@ -14,6 +14,31 @@ Labels: TypeAlias = pd.Index | np.ndarray | Sequence[Hashable]
 
 ADVICE = "Pass the whole result, and select from what the function returns."
 
+DETAILS = {
+    "coefficient": ("equation", "regressor", "lag"),
+    "gap": ("gap_row", "gap_variable", "gap_tied"),
+}
+"""Coordinates that only the description holds. ArviZ cannot tabulate draws that have them."""
+
+
+def without_details(draws: xr.Dataset) -> xr.Dataset:
+    """The draws as a result holds them."""
+    names = [
+        name
+        for dim, own in DETAILS.items()
+        for name in own
+        if name in draws.coords and draws[name].dims == (dim,)
+    ]
+    return draws.drop_vars(names)
+
+
+def with_details(draws: xr.Dataset, description: xr.Dataset) -> xr.Dataset:
+    """The inverse of `without_details`."""
+    for dim in DETAILS.keys() & draws.indexes.keys() & description.indexes.keys():
+        details = select(description[dim].coords.to_dataset(), dim, draws.indexes[dim], "description")
+        draws = draws.assign_coords(details.coords)
+    return draws
+
 
 def select(group: xr.Dataset, dim: str, labels: Labels, name: str) -> xr.Dataset:
     """The group `name` with just these labels along `dim`, in this order. In order, it is not copied."""

@@ -5,7 +5,7 @@ import xarray as xr
 from .components import KIND
 from .description import DESCRIPTION, FORMAT, VERSION
 from .graph_variables import marked
-from .labels import select
+from .labels import select, without_details
 
 _DIMS = {"variable": "series", "variable_2": "series_2"}
 
@@ -28,6 +28,9 @@ def _of_builder(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
         for name, group in groups.items()
     }
     constant = groups["constant_data"]
+    if "gap" in groups.get("posterior", xr.Dataset()).indexes:
+        constant.coords.update(groups["posterior"]["gap"].coords)
+    groups |= {name: without_details(group) for name, group in groups.items() if "draw" in group.dims}
     constant.attrs.setdefault("n_dates", constant.sizes.get("time", 1))
     if "posterior_sparse" in groups and "prior" in constant.attrs:
         groups["posterior_sparse"] = marked(groups["posterior_sparse"])

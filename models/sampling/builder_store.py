@@ -136,7 +136,6 @@ class BuilderStore(Store):
         coords["time"] = recipe.design.time if self.keep_paths else recipe.design.time[-1:]
         for block in blocks:
             variables |= block.variables(window)
-            coords |= block.coords()
         for block in blocks:
             variables |= block.further_variables(window)
         arrays = {name: (("chain", "draw", *dims), values) for name, (dims, values) in variables.items()}

@@ -19,7 +19,8 @@ _SLOWEST = 32  # Quantities of each kind among which modes are sought.
 
 
 def identified(posterior: xr.Dataset, recipe: Recipe) -> dict[str, xr.DataArray]:
-    last, quantities = posterior.isel(time=-1), dict[str, xr.DataArray]()
+    last = posterior.isel(time=-1).assign_coords(recipe.design.coefficient_coords())
+    quantities: dict[str, xr.DataArray] = {}
     for block in recipe.blocks:
         block.watch(last, quantities)
     return quantities

@@ -135,7 +135,7 @@ def _groups(
         for name, values in _pool(recipe, pieces, shape[0] * shape[1], log_likelihood).items()
     }
     terms, dates = arrays.pop("terms", None), {"time": recipe.design.time}
-    labels = {**constant["column_index"].coords}
+    labels: Coords = {"coefficient": np.array(recipe.design.labels)}
     labels |= dict.fromkeys(["series", "series_2"], np.array(recipe.design.variables))
     if recipe.hierarchy and (extremes := recipe.hierarchy.extremes):
         labels |= dates | {"extreme_date": recipe.design.time[extremes.positions].rename(None)}

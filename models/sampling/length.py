@@ -86,7 +86,7 @@ def _result(store: BuilderStore, done: int, thins: Integers, tunes: Integers, **
 def _checked(result: Result, recipe: Recipe) -> Assessment | None:
     """None where a longer run would not help."""
     posterior = get_group(result, "posterior")
-    if stuck_equations(posterior, recipe.design.variables):
+    if stuck_equations(posterior, recipe.design):
         return None
     return assess(identified(posterior, recipe))
 

@@ -172,7 +172,7 @@ def _sample_recipe(origin: Origin, settings: Settings, keep_paths: bool, start: 
     if found is not None:  # No chain is stuck, and the checks have been made.
         if settings.check_convergence:
             warn_if_unfinished(found, settings, posterior.attrs["thin"])
-    elif not warn_if_stuck(posterior, recipe.design.variables, method) and settings.check_convergence:
+    elif not warn_if_stuck(posterior, recipe.design, method) and settings.check_convergence:
         warn_if_unconverged(identified(posterior, recipe), method)
     return result
 

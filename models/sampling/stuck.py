@@ -5,13 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from ..data import Design
 from ..notices import SamplingWarning, warn
 from .diagnostics import FEWEST_DRAWS
 
 _MOST_REPEATS = 0.95
 
 
-def stuck_equations(posterior: xr.Dataset, variables: tuple[str, ...]) -> dict[str, str]:
+def stuck_equations(posterior: xr.Dataset, design: Design) -> dict[str, str]:
     """The series whose parameters keep one value in a chain, which no longer run would mend, and which."""
     if posterior.sizes["draw"] < FEWEST_DRAWS:
         return {}
@@ -23,14 +24,14 @@ def stuck_equations(posterior: xr.Dataset, variables: tuple[str, ...]) -> dict[s
         values = np.atleast_3d(last[name].to_numpy())
         # A coefficient may rightly stay in a point mass at zero.
         repeats = ((values[:, 1:] == values[:, :-1]) & (values[:, 1:] != 0)).mean(axis=1)
-        owners = last["equation"].data.tolist() if name == "beta0" else variables
+        owners = design.equation_index if name == "beta0" else np.arange(len(design.variables))
         for chain, k in np.argwhere(repeats > _MOST_REPEATS):
-            stuck.setdefault(owners[k], f"its {name} hardly ever moves in chain {chain}")
+            stuck.setdefault(design.variables[owners[k]], f"its {name} hardly ever moves in chain {chain}")
     return stuck
 
 
-def warn_if_stuck(posterior: xr.Dataset, variables: tuple[str, ...], method: str) -> bool:
-    stuck = stuck_equations(posterior, variables)
+def warn_if_stuck(posterior: xr.Dataset, design: Design, method: str) -> bool:
+    stuck = stuck_equations(posterior, design)
     advice = (
         "Use method='gibbs'."
         if method == "nuts"

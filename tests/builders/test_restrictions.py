@@ -47,7 +47,7 @@ def test_a_zero_gives_the_posterior_without_that_regressor_and_an_unshrunk_term_
 def test_a_drift_alone_can_be_fixed_at_zero():
     beta = fit(models.tvp_var(DATA, 1, zeros="*.L* (drift)", prior=models.Minnesota()))["posterior"]["beta"]
     moves = np.ptp(beta.to_numpy(), axis=2).max(axis=(0, 1)) > 0
-    assert (moves == (beta["regressor"] == "intercept")).all() and beta.all()
+    assert (moves == beta["coefficient"].str.endswith("intercept")).all() and beta.all()
 
 
 def test_refits_know_the_restrictions():

@@ -68,7 +68,7 @@ def flags(root):
 def datasets(output):
     """Whatever a public function returns, as datasets by name. A table's rows lie along ``row``."""
     if isinstance(output, xr.DataTree) or hasattr(output, "add_groups"):
-        return {name: _as_released(get_group(output, name)) for name in group_names(output)}
+        return {name: _as_released(output, name) for name in group_names(output)}
     if isinstance(output, xr.DataArray):
         return {"array": output.to_dataset(name=output.name or "unnamed").assign_attrs(output.attrs)}
     if isinstance(output, xr.Dataset):
@@ -85,8 +85,13 @@ def datasets(output):
     return {"value": xr.Dataset({"value": xr.DataArray(output)})}
 
 
-def _as_released(group):
-    """With the upgrade step for the dims of a result undone, since the pins have the earlier names."""
+def _as_released(result, name):
+    """A group with the upgrade steps undone, since the pins have the earlier dims and coordinates."""
+    group = get_group(result, name)
+    if "model_description" in group_names(result) and "draw" in group.dims:
+        about = get_group(result, "model_description")
+        for dim in {"coefficient", "gap"} & set(group.dims) & set(about.dims):
+            group = group.assign_coords(about[dim].coords)
     return group.rename({new: old for new, old in RENAMED.items() if new in group.coords})
 
 

@@ -40,14 +40,13 @@ def test_a_long_run_does_not():
 
 @pytest.mark.parametrize("name", ["log_variance", "volatility_persistence", "beta0"])
 def test_a_parameter_that_never_moves_is_reported_as_stuck_with_its_series(name):
-    posterior = get_group(
-        fit(models.var(small_data(), 1, prior=models.SpikeAndSlab()), draws=40), "posterior"
-    )
+    model = models.var(small_data(), 1, prior=models.SpikeAndSlab())
+    posterior, design = get_group(fit(model, draws=40), "posterior"), model._shrinkzoo.design
     posterior["beta0"].data[..., 1] = 0.0
-    assert not warn_if_stuck(posterior, ("a", "b", "c"), "gibbs")
+    assert not warn_if_stuck(posterior, design, "gibbs")
     posterior[name].data[1, ..., 6 if name == "beta0" else 1] = 0.3
     with pytest.warns(UserWarning, match=f"stuck in the equation of 'b': its {name} .* chain 1") as caught:
-        assert warn_if_stuck(posterior, ("a", "b", "c"), "gibbs")
+        assert warn_if_stuck(posterior, design, "gibbs")
     assert len(caught) == 1
 
 

@@ -49,7 +49,9 @@ def test_the_slow_equation_alone_goes_on_and_keeps_one_stretch_of_its_chain(slow
             one, other = (get_group(idata, group).sel(series=name) for idata in (found, expected))
             if group == "posterior":
                 kept = ["beta", "sqrt_theta", "beta0_norm", "log_variance", "volatility_scale"]
-                one, other = (own[kept].sel(coefficient=own["equation"] == name) for own in (one, other))
+                one, other = (
+                    own[kept].sel(coefficient=own["coefficient"].str.startswith(name)) for own in (one, other)
+                )
             xr.testing.assert_equal(one, other)
     assert (found["log_likelihood"]["y"] != short["log_likelihood"]["y"]).all()
     if keep_paths:

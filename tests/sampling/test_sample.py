@@ -54,7 +54,7 @@ def test_layout():
     assert posterior["beta"].dims == ("chain", "draw", "time", "coefficient")
     assert posterior["log_variance"].dims == ("chain", "draw", "time", "series")
     assert posterior["beta0_global_scale"].dims == ("chain", "draw", "series")
-    assert posterior["beta0"].sel(coefficient="c ~ a.L0")["lag"] == 0
+    assert idata["model_description"]["lag"].sel(coefficient="c ~ a.L0") == 0
     assert posterior["innovations"].dims == posterior["beta"].dims
     assert list(get_group(idata, "log_likelihood")) == ["y"]
     constant = get_group(fit(models.regression(data["a"], data[["b"]])), "posterior")

@@ -12,7 +12,7 @@ from ...data import Design
 from ...data.gaps import Gaps
 from ...gibbs.gaps import draw_gaps
 from ...gibbs.loop import Arrays, Call
-from ...kinds import Coords, Floats, Point, Rng
+from ...kinds import Floats, Point, Rng
 from .labels import MISSING, gap_coords
 from .layout import directions_of
 
@@ -72,8 +72,8 @@ class GapBlock(Block):
     def computed_size(self) -> int:
         return len(self.gaps.stand_in)
 
-    def coords(self) -> Coords:
-        return gap_coords(self.design)
+    def describe(self, constant: xr.Dataset) -> None:
+        constant.coords.update(gap_coords(self.design))
 
     def watch(self, last: xr.Dataset, quantities: dict[str, xr.DataArray]) -> None:
         quantities["the missing value"] = last[MISSING]
