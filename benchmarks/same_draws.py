@@ -63,8 +63,9 @@ def outputs(model: pm.Model) -> Iterator[tuple[str, Any]]:
     for group in ("posterior", "log_likelihood", "posterior_sparse"):
         yield from ((f"{group} {name}", values) for name, values in idata[group].items())
     yield "converged", sparsify.savs(idata, converge=True, weighted=True)["posterior_sparse"]["beta"]
-    scores = models.loo(idata, group="posterior_sparse")
-    yield "sparse loo", scores.elpd_i if hasattr(scores, "elpd_i") else scores.loo_i
+    if "breaks" not in idata["posterior_sparse"]:  # Paths that were cut into steps cannot be scored.
+        scores = models.loo(idata, group="posterior_sparse")
+        yield "sparse loo", scores.elpd_i if hasattr(scores, "elpd_i") else scores.loo_i
     yield "replicated", models.posterior_predictive(idata, random_seed=1)["posterior_predictive"]["y"]
     exog = {} if "series" in model.coords else {"exog": np.ones((4, 1))}
     yield "forecast", models.forecast(idata, 4, random_seed=1, **exog)["y"]

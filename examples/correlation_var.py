@@ -15,7 +15,6 @@ def main(output, quick):
     for name, prior in PRIORS.items():
         model = models.var(data, lags=4, form="correlation", prior=prior, volatility=volatility)
         fits[name] = models.sample(model, random_seed=1, **size)
-    # az.loo would go through the whole posterior, and warn of the spike's log variance of minus infinity.
     print(models.compare(fits, refit=not quick).round(2).to_string())
 
     correlation = fits["horseshoe"]["posterior"]["correlation"].mean(("chain", "draw"))

@@ -94,7 +94,9 @@ def test_missing_responses_are_skipped_and_predicted():
     x = rng.normal(size=80)
     y, missing = 3 * x + 0.3 * rng.normal(size=80), [0, 30, 31, 32, 79]
     idata = fit(models.tvp_regression(np.where(np.isin(range(80), missing), np.nan, y), x), exog=[0, 0])
-    assert idata["log_likelihood"]["time"].to_numpy().tolist() == sorted(set(range(80)) - set(missing))
+    assert idata["log_likelihood"]["observation_time"].to_numpy().tolist() == sorted(
+        set(range(80)) - set(missing)
+    )
     predicted = models.posterior_predictive(idata, random_seed=1)["posterior_predictive"]["y"]
     np.testing.assert_allclose(predicted.mean(["chain", "draw"])[missing], y[missing], atol=1)
 

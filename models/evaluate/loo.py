@@ -128,8 +128,6 @@ def _terms(reader: Reader, group: str) -> tuple[xr.DataArray, xr.DataArray]:
     if group == "posterior":
         terms = scored = dense_terms(problem, posterior, levels=True)
     else:
-        # Where a path is cut depends on each response in a way that only the path's own weights undo.
-        problem = problem._replace(holds_paths=problem.steps.has_scales)
         scored = sparse_terms(problem, posterior, draws)
         terms = dense_terms(problem, posterior)
     coords = {dim: draws[dim].data for dim in _SAMPLE} | {"time": fit.design.time[fit.observed]}

@@ -22,8 +22,7 @@ def loo_pit(idata: Result, *, random_seed: Seed = None) -> xr.DataArray:
     """The probability of a lower response than the one observed, given the other dates.
 
     Under a right model these are uniform. In a VAR, each is also given the earlier variables of its date.
-    ``az.loo_pit`` is wrong for our results: it would pair weights that have the paths integrated out with
-    replications that have not.
+    ``az.loo_pit`` estimates the same values from the replications of `posterior_predictive`, with more noise.
 
     Parameters
     ----------

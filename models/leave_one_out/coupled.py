@@ -8,7 +8,7 @@ import numpy as np
 from ..gibbs.lanes import WIDTH
 from ..gibbs.state import aligned
 from ..kinds import Floats, Integers, Rng
-from .kernels import COPY_ROWS, CopyNumbers, Coupled, Loadings, Residuals, coupled_densities
+from .kernels import COPY_ROWS, CopyNumbers, Coupled, InTurn, Loadings, Residuals, coupled_densities
 from .problem import Arrays, Problem, only, packed
 
 _BATCHES = 4  # Of eight copies of a date's latent values, where they are averaged by simulation.
@@ -32,7 +32,7 @@ def one_draw(problem: Problem, draws: Arrays, s: int) -> Coupled:
     if problem.drifting:
         beta, drift = design.to_standard_units(draws["beta"][s]), draws["sqrt_theta"][s]
         steps = problem.step_variances(draws, s)
-        mean, share = (beta, share) if problem.holds_paths else _given_neighbours(beta, level, steps)
+        mean, share = _given_neighbours(beta, level, steps)
     sd = np.sqrt(share) * np.abs(drift)
     error = y - np.einsum("...ik,...k->...i", mean[:, lagged].reshape(len(mean), size, -1), x)
     spread = np.einsum("tik,tk->ti", sd[:, lagged].reshape(dates, size, -1) ** 2, x**2)
@@ -64,17 +64,21 @@ def _copy_numbers(problem: Problem, draw: Coupled, rng: Rng) -> CopyNumbers:
     )
 
 
-def coupled_terms(problem: Problem, draws: Arrays, dates: Integers, chain: int, first: int) -> Floats:
-    """(S, dates), standardised."""
-    missing, size = np.isnan(problem.design.y), len(problem.design.variables)
-    out, scratch = np.zeros((len(draws["beta0"]), len(missing))), aligned(COPY_ROWS, WIDTH * size**2)
-    for s, row in enumerate(out):
+def coupled_terms(
+    problem: Problem, draws: Arrays, dates: Integers, chain: int, first: int, rng: Rng | None = None
+) -> InTurn:
+    """Each (S, dates, M), standardised. A missing response has the term 0. The errors need an `rng`."""
+    missing, size = np.isnan(problem.design.y[dates]), len(problem.design.variables)
+    out = np.zeros((len(InTurn._fields), len(draws["beta0"]), *missing.shape))
+    scratch = aligned(COPY_ROWS, WIDTH * size**2)
+    for s in range(out.shape[1]):
         draw = one_draw(problem, draws, s)
         # Seeded by position, so that the terms of a stored result can be computed again.
         numbers = _copy_numbers(problem, draw, np.random.default_rng([chain, first + s]))
-        coupled_densities(draw, numbers, scratch, dates, row)
-        if missing.any():
-            row += 0.5 * np.log(2 * np.pi * np.where(missing, draw.residuals.spread, 1.0)).sum(
-                1, where=missing
-            )
-    return out[:, dates]
+        values = 1 if numbers.factor.size else draw.mixture.factors.shape[1]  # Of a factor that all share.
+        table = InTurn(*aligned(len(InTurn._fields), size + 1, WIDTH * len(numbers.normal) * values))
+        uniform = rng.random(missing.shape) if rng else np.empty((0, size))
+        coupled_densities(draw, numbers, scratch, table, dates, uniform, InTurn(*out[:, s]))
+    found = InTurn(*out)
+    found.log_density[:, missing] = 0.0
+    return found

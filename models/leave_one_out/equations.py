@@ -1,5 +1,6 @@
 """Equations with independent errors: all paths and the date's log variance are integrated out exactly."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from ..components.errors.law import FactorMixture
 from ..components.volatility.law import LOG_VARIANCE
 from ..gibbs.scratch import make_work
-from ..kinds import Floats
+from ..kinds import Floats, Rng
 from .kernels import delete_dates, fill_densities
+from .lattice import shared_densities
 from .neighbours import LogVariances
-from .problem import Arrays, Problem, packed
+from .problem import Arrays, Problem, only, packed
 
 _DIFFUSE = 1e8  # Prior over sampling variance, beyond which the filter would lose half its digits.
 _MOST_LEVELS = 128  # For more constant coefficients, the filter would cost as much as the sweeps.
@@ -73,12 +75,28 @@ def errors_of(problem: Problem, draws: Arrays, i: int) -> DeletedErrors:
         error -= level[:, direct + j, None] * residual(
             j, draws["beta0"][:, design.equation_index == j][:, :direct]
         )
-    if problem.holds_paths:
-        moves = design.to_standard_units(draws["beta"])[:, :, own] - level[:, None]
-        error -= np.sum(moves * x.mT, axis=2)
-    elif problem.drifting or level_sd.any():
+    if problem.drifting or level_sd.any():
         drift = packed(draws["sqrt_theta"][:, own]) if problem.drifting else np.zeros(level.shape)
         steps = problem.step_variances(draws, np.s_[..., own]).mT
         steps, work = packed(steps.reshape(-1, *steps.shape[-2:])), make_work(x.shape[2], size)
         delete_dates(x, level_sd, drift, weight, steps, work, error, spread)
     return DeletedErrors(error, spread, problem.standard_rounding[:, i])
+
+
+def side_by_side(errors: Iterable[DeletedErrors]) -> DeletedErrors:
+    """Of several equations, along a last axis."""
+    return DeletedErrors(*(np.stack(parts, axis=-1) for parts in zip(*errors, strict=True)))
+
+
+def sharing_variance(
+    problem: Problem, draws: Arrays, errors: DeletedErrors, rng: Rng | None = None
+) -> tuple[Floats, Floats]:
+    """`shared_densities` (S, T, M) of all equations' errors. The shared log variance needs an `rng`."""
+    (densities, shared), known = np.empty((2, *errors.error.shape)), packed(errors.known.T)
+    for s, (error, spread) in enumerate(zip(errors.error, errors.spread, strict=True)):
+        one, uniform = only(draws, s), rng.random(error.shape) if rng else np.empty((0, 0))
+        volatility, mixture = problem.log_variances(one, 0), problem.mixture(one, 0)
+        densities[s], shared[s] = shared_densities(
+            packed(error.T), packed(spread.T), known, volatility, mixture, uniform
+        )
+    return densities, shared

@@ -64,6 +64,15 @@ class CopyNumbers(NamedTuple):
     component: Floats  # Uniform, for each log variance.
 
 
+class InTurn(NamedTuple):
+    """Each response given its date's earlier ones. The series run along one axis of every array."""
+
+    log_density: Floats
+    error: Floats  # N(0, variance), in one copy of the date's latent values.
+    variance: Floats
+    usual: Floats  # The part of the variance that a factor of the error's own would multiply.
+
+
 class _Deletion(NamedTuple):
     precision: Floats
 
@@ -252,32 +261,42 @@ def _draw_pivot(
     return lanes.log(mass) - 0.5 * least, pivot
 
 
+@step
+def _record(table: InTurn, i: int, at: int, density: Lanes, error: Lanes, variance: Lanes) -> None:
+    """Response i in eight copies. Row i + 1 of the log densities is that of all responses up to it."""
+    store(table.log_density[i + 1], at, load(table.log_density[i], at) + density - LOG_ROOT_TWO_PI)
+    store(table.error[i], at, error)
+    store(table.variance[i], at, variance)
+
+
 @kernel
-def _normal_density(copies: _Copies, size: int, mixture: FactorMixture, uniform: Floats) -> Lanes:
-    """log N(shock; 0, covariance) in each lane, by an LDL' factorisation of the lower triangle, in place.
+def _normal_density(
+    copies: _Copies, size: int, mixture: FactorMixture, uniform: Floats, table: InTurn, column: int
+) -> None:
+    """Record N(shock; 0, covariance) in each lane, by an LDL' factorisation of the lower triangle, in place.
 
     With `uniform` numbers, each error has a factor of its own. It is summed out of that error's density, and
     then drawn for the later ones', which leaves the product unbiased.
     """
-    matrix, error, value = copies.covariance, copies.shock, splat(-size * LOG_ROOT_TWO_PI)
+    matrix, error = copies.covariance, copies.shock
     for j in range(size):
-        pivot, own = load(matrix, WIDTH * (j * size + j)), load(error, WIDTH * j)
+        variance, own = load(matrix, WIDTH * (j * size + j)), load(error, WIDTH * j)
         if len(uniform):
             usual = load(copies.sd, WIDTH * j) * load(copies.sd, WIDTH * j)
-            spread, chance = lanes.maximum(pivot - usual, 0.0), load(uniform, WIDTH * j)
+            spread, chance = lanes.maximum(variance - usual, 0.0), load(uniform, WIDTH * j)
             density, pivot = _draw_pivot(
                 own * own, spread, usual, mixture.factors[j], mixture.weights[j], chance
             )
-            value += density
+            store(table.usual[j], column, usual)
         else:
-            value -= 0.5 * (lanes.log(pivot) + own * own / pivot)
+            density, pivot = -0.5 * (lanes.log(variance) + own * own / variance), variance
+        _record(table, j, column, density, own, variance)
         for i in range(j + 1, size):
             factor = load(matrix, WIDTH * (i * size + j)) / pivot
             store(error, WIDTH * i, load(error, WIDTH * i) - factor * own)
             for k in range(j + 1, i + 1):
                 at = WIDTH * (i * size + k)
                 store(matrix, at, load(matrix, at) - factor * load(matrix, WIDTH * (k * size + j)))
-    return value
 
 
 @kernel
@@ -331,51 +350,120 @@ def _set_covariance(
 
 
 @kernel
-def _density_under_factors(loading: Floats, spread: Floats, scale: float, copies: _Copies) -> Lanes:
+def _density_under_factors(
+    loading: Floats, spread: Floats, scale: float, copies: _Copies, table: InTurn, column: int
+) -> None:
     """`_normal_density` in O(M R^2), for R factors and a `scale` on the variances of all errors."""
     (size, count), upper, row = loading.shape, copies.covariance, copies.mixing
-    value = splat(-size * LOG_ROOT_TWO_PI)
     fill(upper, 0.0, WIDTH * count * (count + 1))
     for k in range(count):
         store(upper, WIDTH * k * (count + 2), splat(1.0))
     for i in range(size):
-        root = 1.0 / lanes.sqrt(scale * load(copies.sd, WIDTH * i) * load(copies.sd, WIDTH * i) + spread[i])
+        sd = lanes.sqrt(scale * load(copies.sd, WIDTH * i) * load(copies.sd, WIDTH * i) + spread[i])
+        root = 1.0 / sd
         for k in range(count):
             store(row, WIDTH * k, np.sqrt(scale) * loading[i, k] * root * load(copies.sd, WIDTH * (size + k)))
         store(row, WIDTH * count, root * load(copies.shock, WIDTH * i))
-        left = rotate_lanes(upper, count, row)
-        value += lanes.log(root) - 0.5 * left * left
+        # Given the earlier errors, the factors widen this one by as much as it raises the determinant.
+        sd = sd / _determinant(upper, count)
+        white = rotate_lanes(upper, count, row)
+        sd = sd * _determinant(upper, count)
+        _record(table, i, column, -0.5 * white * white - lanes.log(sd), white * sd, sd * sd)
+
+
+@step
+def _determinant(upper: Floats, count: int) -> Lanes:
+    product = splat(1.0)
     for k in range(count):
-        value -= lanes.log(load(upper, WIDTH * k * (count + 2)))
-    return value
+        product = product * load(upper, WIDTH * k * (count + 2))
+    return product
+
+
+@step
+def _largest(logs: Floats, count: int) -> float:
+    tops = load(logs, 0)
+    for start in range(WIDTH, count, WIDTH):
+        tops = lanes.maximum(tops, load(logs, start))
+    return lanes.largest(tops)
+
+
+@kernel
+def log_sum(logs: Floats, count: int) -> float:
+    """Of the first `count` values, a multiple of eight."""
+    top, mass = _largest(logs, count), splat(0.0)
+    for start in range(0, count, WIDTH):
+        mass += lanes.exp(load(logs, start) - top)
+    return top + np.log(total(mass))
+
+
+@kernel
+def choose(logs: Floats, count: int, log_total: float, uniform: float) -> int:
+    """One of the first `count` positions, with a probability of exp(logs - log_total)."""
+    for k in range(count - 1):
+        uniform -= np.exp(logs[k] - log_total)
+        if uniform < 0.0:
+            return k
+    return count - 1
+
+
+@kernel
+def _is_negligible(log_density: Floats, column: int) -> bool:
+    """Whether eight copies add next to nothing to the earlier copies, in every row of the table."""
+    for i in range(len(log_density) - 1, 0, -1):
+        logs = log_density[i]
+        if lanes.largest(load(logs, column)) > _largest(logs, column) - _NEGLIGIBLE:
+            return False
+    return True
+
+
+@step
+def _fill_table(draw: Coupled, t: int, numbers: CopyNumbers, copies: _Copies, table: InTurn) -> int:
+    """A column for each copy, and for each value of a factor that all errors share. Returns their number."""
+    residuals, joining, mixture = draw.residuals, draw.joining, draw.mixture
+    is_shared, column = not numbers.factor.shape[1], 0
+    for batch in range(len(numbers.normal)):
+        for g in range(mixture.factors.shape[1] if is_shared else 1):
+            factor, weight = (mixture.factors[0, g], mixture.weights[0, g]) if is_shared else (1.0, 1.0)
+            _draw_copies(draw, t, numbers, batch, copies)
+            store(table.log_density[0], column, splat(np.log(weight / (WIDTH * len(numbers.normal)))))
+            if joining.shape[1] < len(joining):  # Loadings, and not a correlation.
+                _density_under_factors(joining, residuals.spread[t], factor, copies, table, column)
+            else:
+                _set_covariance(joining, residuals, t, len(draw.loadings.pairs) > 0, factor, copies)
+                _normal_density(copies, len(joining), mixture, numbers.factor[batch], table, column)
+            column += WIDTH
+            if g and factor > 1.0 and weight < 1e-3 and _is_negligible(table.log_density, column - WIDTH):
+                break
+    return column
 
 
 @entry
 def coupled_densities(
-    draw: Coupled, numbers: CopyNumbers, scratch: Floats, dates: Integers, out: Floats
+    draw: Coupled,
+    numbers: CopyNumbers,
+    scratch: Floats,
+    table: InTurn,
+    dates: Integers,
+    uniform: Floats,
+    out: InTurn,
 ) -> None:
-    """One draw's terms at some dates, where equations do not factor.
+    """One draw's terms (dates, M), where equations do not factor.
 
     The date's log variances and loadings are averaged over the current value and fresh copies. Keeping the
     current one makes the average an exact likelihood of an enlarged model. Without `numbers` for their
-    factors, the errors share one factor, which is summed over.
+    factors, the errors share one factor, which is summed over. A term is the ratio of two such averages: of
+    the responses up to it, and of those before it.
+
+    With `uniform` numbers (dates, M), `out` also gets the error in a copy that is drawn given the earlier
+    responses.
     """
-    residuals, joining, mixture = draw.residuals, draw.joining, draw.mixture
-    copies, is_shared = named_rows(_Copies, scratch), not numbers.factor.shape[1]
-    for t in dates:
-        top, mass = -np.inf, 0.0
-        for batch in range(len(numbers.normal)):
-            for g in range(mixture.factors.shape[1] if is_shared else 1):
-                factor, weight = (mixture.factors[0, g], mixture.weights[0, g]) if is_shared else (1.0, 1.0)
-                _draw_copies(draw, t, numbers, batch, copies)
-                if joining.shape[1] < len(joining):  # Loadings, and not a correlation.
-                    density = _density_under_factors(joining, residuals.spread[t], factor, copies)
-                else:
-                    _set_covariance(joining, residuals, t, len(draw.loadings.pairs) > 0, factor, copies)
-                    density = _normal_density(copies, len(joining), mixture, numbers.factor[batch])
-                density += np.log(weight)
-                higher = max(top, lanes.largest(density))
-                top, mass = higher, mass * np.exp(top - higher) + total(lanes.exp(density - higher))
-                if factor > 1.0 and weight < 1e-3 and lanes.largest(density) < top - _NEGLIGIBLE:
-                    break
-        out[t] = top + np.log(mass / (WIDTH * len(numbers.normal)))
+    copies = named_rows(_Copies, scratch)
+    for d in range(len(dates)):
+        count, earlier = _fill_table(draw, dates[d], numbers, copies, table), 0.0
+        for i in range(len(draw.joining)):
+            if len(uniform):
+                k = choose(table.log_density[i], count, earlier, uniform[d, i])
+                out.error[d, i], out.variance[d, i] = table.error[i, k], table.variance[i, k]
+                out.usual[d, i] = table.usual[i, k]
+            so_far = log_sum(table.log_density[i + 1], count)
+            out.log_density[d, i], earlier = so_far - earlier, so_far

@@ -17,9 +17,9 @@ import numpy as np
 from ..components.errors.law import FactorMixture
 from ..gibbs import lanes
 from ..gibbs.jit import entry, kernel
-from ..gibbs.lanes import WIDTH, load, splat, store, total
+from ..gibbs.lanes import WIDTH, load, splat, store
 from ..kinds import Floats
-from .kernels import LOG_ROOT_TWO_PI, sum_over_factors
+from .kernels import LOG_ROOT_TWO_PI, choose, log_sum, sum_over_factors
 from .neighbours import LogVariances
 
 _SPACING, _SDS = 0.5, 4.0
@@ -37,27 +37,24 @@ class _Tables(NamedTuple):
 
 
 def shared_densities(
-    error: Floats, spread: Floats, known: Floats, volatility: LogVariances, mixture: FactorMixture
-) -> Floats:
-    """One draw's joint log density (T,) of errors (M, T) of variance spread + factor (known + exp(h)).
+    error: Floats,
+    spread: Floats,
+    known: Floats,
+    volatility: LogVariances,
+    mixture: FactorMixture,
+    uniform: Floats,
+) -> tuple[Floats, Floats]:
+    """One draw's log densities (T, M) of errors (M, T), each given its date's earlier errors.
 
-    h is the sum of the equation's own path and the last path of `volatility`.
+    An error's variance is spread + factor (known + exp(h)), where h is the sum of the equation's own path and
+    the last path of `volatility`. With `uniform` numbers (T, M), the second array holds draws of that shared
+    path, also given the earlier errors.
     """
     if len(volatility.paths) != len(error) + 1:
         raise NotImplementedError("Leave-one-out takes at most one shared log variance.")
-    tables, out = _Tables(*np.empty((3, 2 * _MOST_NODES))), np.empty(error.shape[1])
-    _densities(error, spread, known, volatility, mixture, tables, out)
-    return out
-
-
-@kernel
-def _log_sum(logs: Floats, count: int) -> float:
-    top, mass = -np.inf, splat(0.0)
-    for start in range(0, count, WIDTH):
-        top = max(top, lanes.largest(load(logs, start)))
-    for start in range(0, count, WIDTH):
-        mass += lanes.exp(load(logs, start) - top)
-    return top + np.log(total(mass))
+    tables, (out, shared) = _Tables(*np.empty((3, 2 * _MOST_NODES))), np.zeros((2, *error.T.shape))
+    _densities(error, spread, known, volatility, mixture, uniform, tables, out, shared)
+    return out, shared
 
 
 @kernel
@@ -113,15 +110,20 @@ def _densities(
     known: Floats,
     volatility: LogVariances,
     mixture: FactorMixture,
+    uniform: Floats,
     tables: _Tables,
     out: Floats,
+    shared: Floats,
 ) -> None:
     for t in range(len(out)):
         first_shared, n_shared = _lattice(volatility, len(error), t, tables.shared)
-        normaliser = _log_sum(tables.shared, n_shared)
+        earlier = log_sum(tables.shared, n_shared)
         for i in range(len(error)):
+            if len(uniform):
+                shared[t, i] = first_shared + _SPACING * choose(
+                    tables.shared, n_shared, earlier, uniform[t, i]
+                )
             first_own, n_own = _lattice(volatility, i, t, tables.own)
-            normaliser += _log_sum(tables.own, n_own) + LOG_ROOT_TWO_PI
             for start in range(0, n_shared + n_own, WIDTH):
                 usual = known[i, t] + lanes.exp(first_shared + first_own + _SPACING * lanes.ramp(start))
                 mass, least = sum_over_factors(
@@ -133,4 +135,5 @@ def _densities(
                 )
                 store(tables.error, start, lanes.log(mass) - 0.5 * least)
             _add_equation(tables, n_shared, n_own)
-        out[t] = _log_sum(tables.shared, n_shared) - normaliser
+            so_far = log_sum(tables.shared, n_shared)
+            out[t, i], earlier = so_far - earlier - log_sum(tables.own, n_own) - LOG_ROOT_TWO_PI, so_far

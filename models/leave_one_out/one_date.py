@@ -44,7 +44,8 @@ def _of_system(problem: Problem, draws: Arrays, t: int, seed: int) -> OneDate:
 
     def log_density(shift: Floats, variance: Floats) -> Floats:
         widened = still._replace(rounding=still.rounding + variance * design.y_scale**2)
-        return coupled_terms(widened, near | {"y": near["y"] + shift}, np.array([at]), seed, 0)[:, 0]
+        terms = coupled_terms(widened, near | {"y": near["y"] + shift}, np.array([at]), seed, 0)
+        return terms.log_density[:, 0].sum(axis=1)
 
     return OneDate(np.array([_errors(still, near, s, at) for s in range(len(near["beta0"]))]), log_density)
 

@@ -41,7 +41,6 @@ class Problem(NamedTuple):
     unchanged: bool  # Whether the posterior is the builder's. A user's potential may join the equations.
     errors: ErrorLaw
     steps: StepLaw
-    holds_paths: bool = False  # Whether the terms are given the paths, which are otherwise integrated out.
 
     @property
     def integration(self) -> Integration:
@@ -71,6 +70,11 @@ class Problem(NamedTuple):
     def paths(self) -> list[str]:
         """The variables of the laws that lie on the dates."""
         return [*self.volatility.paths, *self.errors.paths, *self.steps.paths]
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether nothing changes over time, so that one date's draws are every date's."""
+        return not (self.drifting or self.volatility.changes or self.errors.paths)
 
     @property
     def n_parts(self) -> int:
@@ -155,7 +159,8 @@ def in_chunks(
 ) -> Iterator[tuple[int, slice, list[Arrays]]]:
     """A chain, some of its draws, and each group's arrays. With `levels`, their prior variances too."""
     design = problem.design
-    if problem.volatility.paths and any(group.sizes["time"] != len(design.time) for group in groups):
+    lacks_dates = any(group.sizes.get("time", len(design.y)) != len(design.y) for group in groups)
+    if lacks_dates and not problem.is_steady:
         raise ValueError(f"{purpose} needs every date's draws: sample again with keep_paths=True.")
     names = ["beta0", "sqrt_theta", "beta", *problem.form.error_variables(), *problem.paths]
     names += [*problem.volatility.variables, *problem.errors.variables]
@@ -166,8 +171,12 @@ def in_chunks(
         {k: group[k].transpose(*order, missing_dims="ignore").to_numpy() for k in names if k in group}
         for group in groups
     ]
-    for own, group in zip(arrays, groups, strict=True) if design.has_gaps else ():
-        own[MISSING] = read_missing(design, group).to_numpy()
+    for own, group in zip(arrays, groups, strict=True):
+        if design.has_gaps:
+            own[MISSING] = read_missing(design, group).to_numpy()
+        for name in problem.paths if lacks_dates else ():
+            chains, draws, _, *rest = own[name].shape
+            own[name] = np.broadcast_to(own[name][:, :, -1:], (chains, draws, len(design.y), *rest))
     sizes = (array[0, 0].size for array in arrays[0].values())
     step = max(1, _CHUNK // max(design.y.size, problem.data_size, *sizes))
     for chain in range(groups[0].sizes["chain"]):

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 from ..conjugate.posterior import Posterior
 from ..kinds import Floats, Rng
 from .coupled import one_draw
-from .equations import errors_of
+from .equations import errors_of, side_by_side
 from .problem import Arrays, Problem
 
 
@@ -40,8 +40,7 @@ def ranks_of(problem: Problem, draws: Arrays, rng: Rng) -> tuple[Floats, Floats]
     factors = np.broadcast_to(problem.errors.new(draws.__getitem__, (count, dates), rng), shape)
     coupled, (z, sd) = problem.coupled_dates, np.ones((2, *shape))
     if len(coupled) < problem.observed.sum():
-        equations = zip(*(errors_of(problem, draws, i) for i in range(size)), strict=True)
-        error, spread, known = (np.stack(parts, axis=-1) for parts in equations)
+        error, spread, known = side_by_side(errors_of(problem, draws, i) for i in range(size))
         rows = range(size + problem.volatility.n_shared)
         latent = np.stack([problem.log_variances(draws, np.s_[:, k]).draw(rng) for k in rows], axis=-1)
         sd = np.sqrt(spread + factors * (known + np.exp(problem.volatility.log_variances(latent))))

@@ -125,7 +125,8 @@ def _nowcast(idata: Result, fit: Draws, observed: pd.DataFrame, as_published: bo
     if not fit.is_steady and fit.dataset.sizes["time"] < len(fit.design.time):  # keep_paths=False
         return None
     # A regression leaves missing responses out of its fit, so they are predicted. The copy takes the group.
-    predicted = posterior_predictive(make_result(groups_of(idata)), random_seed=0)["posterior_predictive"]
+    copy = make_result(groups_of(idata))
+    predicted = posterior_predictive(copy, leave_out=False, random_seed=0)["posterior_predictive"]
     absent = np.isnan(fit.design.y)
     return along_unpublished(fit, {NOWCAST: predicted["y"].to_numpy()[..., absent[:, 0]]}, absent)[NOWCAST]
 

@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from ..checks import check_count, check_number
 from ..compat import Result, get_group
+from ..prior_variances import with_log_prior_variances
 
 _PARTS = {"beta0": "constant", "sqrt_theta": "drift"}
 
@@ -73,7 +74,7 @@ def shrinkage_factors(idata: Result, *, definition: str = "total") -> xr.Dataset
     >>> models.shrinkage_factors(idata).median(["chain", "draw"]).to_dataframe()
     """
     check_definition(definition)
-    posterior = get_group(idata, "posterior")
+    posterior = with_log_prior_variances(get_group(idata, "posterior"))
     parts = [part for part in _PARTS if f"{part}_log_prior_variance" in posterior]
     if not parts:
         raise ValueError(

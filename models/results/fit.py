@@ -8,13 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from ..calendars import CALENDAR
-from ..compat import Result, get_group, group_names
+from ..compat import Result, get_group, groups_of
 from ..components.errors.law import ErrorLaw
 from ..components.increments.law import StepLaw
 from ..components.volatility import Law
 from ..data.design import Design
 from ..forms import Integration
 from ..kinds import Flags, Floats
+from ..prior_variances import with_log_prior_variances
 from .blocks import error_law_of, form_of, law_of, step_law_of
 from .components import KIND
 from .description import DESCRIPTION, get_description
@@ -22,9 +23,7 @@ from .design import design_of
 from .labels import ADVICE, fitted_order, of_draws, select, with_details
 from .pooling import pooled
 from .reader import CoefficientSet, Footing, Reader
-
-BY_EQUATION = "log_likelihood_by_equation"
-"""The group that holds the terms of independent equations, with their constant parts integrated out too."""
+from .terms import BY_EQUATION, INDEPENDENT, find_terms
 
 _NOT_A_BUILDERS = (
     "This needs the result of a builder's model, whose equations it knows. For your own, use "
@@ -69,7 +68,9 @@ class Fit(Reader):
 
     def group(self, name: str) -> xr.Dataset:
         """A group with its dates sorted, and its variables, columns and coefficients as they were fitted."""
-        group = get_group(self.idata, name)
+        return self._in_order(with_log_prior_variances(get_group(self.idata, name)), name)
+
+    def _in_order(self, group: xr.Dataset, name: str) -> xr.Dataset:
         for dim, labels in self._order.items():
             if dim in group.coords:
                 group = select(group, dim, labels, name)
@@ -213,9 +214,9 @@ class Fit(Reader):
     def stored_terms(self) -> xr.DataArray | None:
         """By date, and also by equation if the equations are independent."""
         self.check_leave_one_out()
-        for name in (BY_EQUATION, "log_likelihood"):
-            if name in group_names(self.idata):
-                terms = select(self.group(name), "time", self.design.time[self.observed], name)
-                terms = of_draws(terms, self.draws(), "posterior")
-                return terms["y"].transpose("chain", "draw", "time", ...)
-        return None
+        if (stored := find_terms(groups_of(self.idata))) is None:
+            return None
+        stored = self._in_order(stored, BY_EQUATION)
+        stored = select(stored, "time", self.design.time[self.observed], BY_EQUATION)
+        terms = of_draws(stored, self.draws(), "posterior")["y"].transpose("chain", "draw", "time", ...)
+        return terms if stored.attrs.get(INDEPENDENT) else terms.sum(terms.dims[3:], skipna=False)

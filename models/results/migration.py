@@ -6,6 +6,10 @@ from .components import KIND
 from .description import DESCRIPTION, FORMAT, VERSION
 from .graph_variables import marked
 from .labels import select, without_details
+from .terms import BY_EQUATION, INDEPENDENT, builders_terms_groups, terms_groups
+
+BY_DATE = "log_likelihood_by_date"
+"""Keeps a file's ``log_likelihood`` where the terms by equation take its place."""
 
 _DIMS = {"variable": "series", "variable_2": "series_2"}
 
@@ -19,7 +23,22 @@ def migrated(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     constant, observed = groups["constant_data"], groups.get("observed_data", xr.Dataset())
     for dim in constant.indexes.keys() & observed.indexes.keys():
         observed = select(observed, dim, constant.indexes[dim], "observed_data")
-    return groups | {DESCRIPTION: constant.assign(observed.data_vars).assign_attrs({VERSION: FORMAT})}
+    description = constant.assign(observed.data_vars).assign_attrs({VERSION: FORMAT})
+    return groups | _terms(groups, description) | {DESCRIPTION: description}
+
+
+def _terms(groups: dict[str, xr.Dataset], description: xr.Dataset) -> dict[str, xr.Dataset]:
+    """``log_likelihood`` had a term for each date, and only independent equations had terms of their own."""
+    by_date = groups.get("log_likelihood")
+    by_pymc = by_date is not None and "inference_library" in by_date.attrs
+    if BY_EQUATION in groups:
+        terms = builders_terms_groups(groups[BY_EQUATION].assign_attrs({INDEPENDENT: 1}), description["y"])
+        return terms if by_date is None else terms | {"log_likelihood" if by_pymc else BY_DATE: by_date}
+    if by_date is None or by_pymc:
+        return {}
+    if KIND in description.attrs:
+        return terms_groups(by_date)
+    return builders_terms_groups(by_date, description["y"])
 
 
 def _of_builder(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..compat import Result, get_group
+from ..compat import Result, get_group, groups_of
 from ..components.increments.law import from_settings
 from .components import Description, descriptions, draws_of, fitted_dates
 from .description import get_description
 from .labels import select
 from .reader import BREAKS, CoefficientSet, Footing, Reader, flat_labels
+from .terms import find_terms
 
 _SAMPLE = ("chain", "draw")
 
@@ -94,9 +95,17 @@ class OwnFit(Reader):
             variances.append(log_variance.copy(data=np.exp(log_variance.data)))
         return variances
 
+    def _terms(self) -> xr.Dataset:
+        if (terms := find_terms(groups_of(self.idata))) is None:
+            raise ValueError(
+                "The result has no leave-one-out terms, and a log_likelihood from PyMC cannot take their "
+                "place. Sample with log_likelihood=True, or add them by models.as_result(idata, model)."
+            )
+        return terms
+
     def footing(self) -> Footing:
         data = get_description(self.idata)
-        arrays = [data[name] for name in get_group(self.idata, "log_likelihood")]
+        arrays = [data[name] for name in self._terms()]
         outcomes = np.concatenate([np.ravel(array) for array in arrays]).astype(float)
         if len(arrays) == 1 and arrays[0].ndim == 1:
             return Footing(None, arrays[0].get_index(arrays[0].dims[0]), outcomes)
@@ -104,9 +113,7 @@ class OwnFit(Reader):
 
     def stored_terms(self) -> xr.DataArray:
         """The observations of all likelihoods, end to end."""
-        arrays = [
-            terms.transpose(*_SAMPLE, ...) for terms in get_group(self.idata, "log_likelihood").values()
-        ]
+        arrays = [terms.transpose(*_SAMPLE, ...) for terms in self._terms().values()]
         if len(arrays) == 1 and arrays[0].ndim == 3:
             return arrays[0]
         values = np.concatenate([array.to_numpy().reshape(*array.shape[:2], -1) for array in arrays], axis=2)

@@ -18,6 +18,7 @@ from .graph_variables import add_graph_variables, without_graph_variables
 from .migration import migrated
 from .netcdf import write_groups
 from .storable import restored, storable, storable_attrs
+from .terms import with_readers_terms, with_terms_once
 
 
 def save(idata: Result, path: str | PathLike[str]) -> None:
@@ -42,7 +43,7 @@ def save(idata: Result, path: str | PathLike[str]) -> None:
     get_group(idata, "posterior")
     get_description(idata)
     groups = {name: without_graph_variables(group) for name, group in groups_of(idata).items()}
-    path = Path(path).expanduser()
+    groups, path = with_terms_once(groups), Path(path).expanduser()
     if path.exists() and not path.is_file():
         raise ValueError(f"{path} is a folder or a device. Give the name of a file, such as fit.nc.")
     unknown: set[str] = set()
@@ -82,7 +83,7 @@ def load(path: str | PathLike[str]) -> Result:
     """
     groups, attrs = _read(Path(path).expanduser())
     groups = {name: periods_restored(restored(group)) for name, group in groups.items()}
-    result = _completed(migrated(groups))
+    result = _completed(with_readers_terms(migrated(groups)))
     result.attrs = {key: value for key, value in attrs.items() if key != VERSION}
     return result
 

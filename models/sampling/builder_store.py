@@ -1,7 +1,6 @@
 """The kept draws of a builder's model, and the result that they become."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,11 @@ from ..forms.recovery import BLOCKS
 from ..kinds import Coords, Floats
 from ..leave_one_out.problem import Problem
 from ..leave_one_out.terms import terms_of
+from ..prior_variances import with_finite_prior_variances
 from ..results.blocks import error_law_of, law_of, step_law_of
 from ..results.design import design_groups
-from ..results.fit import BY_EQUATION
 from ..results.graph_variables import add_graph_variables
+from ..results.terms import INDEPENDENT, builders_terms_groups
 from .builder_chain import BuilderChain
 from .store import Store, blank_window, some_draws
 
@@ -53,7 +53,6 @@ class BuilderStore(Store):
             step_law_of(constant),
         )
         self._beta_dates = dates if keep_paths or (log_likelihood and self.problem.needs_beta) else 1
-        self._n_equations_scored = self.problem.n_parts if self.problem.separable else 0
         # As many draws as keep the temporary arrays of all chains near 100 MB.
         numbers = sum(8 * dates * room.shape[0] for room in self._dated.values() if not room.large)
         numbers += 0 if keep_paths else self._beta_dates * len(recipe.design.labels)
@@ -70,7 +69,8 @@ class BuilderStore(Store):
         for name, shape in self._shapes(keep_paths).items():
             numbers += math.prod(shape) * (1 if name in self._dated else 2)
         if self.log_likelihood:
-            numbers += len(self.recipe.design.time) * (1 + self.problem.n_parts + self._n_equations_scored)
+            y = self.recipe.design.y
+            numbers += y.size * (2 if np.isnan(y).any() else 1)  # ArviZ then gets a copy.
         return 8 * math.prod(self.size) * numbers
 
     def allocate(self) -> None:
@@ -78,8 +78,7 @@ class BuilderStore(Store):
             name: np.empty((*self.size, *shape)) for name, shape in self._shapes(self.keep_paths).items()
         }
         shape = (*self.size, self.problem.observed.sum() if self.log_likelihood else 0)
-        self.terms = np.empty((*shape, self.problem.n_parts))
-        self.by_equation = np.empty((*shape, self._n_equations_scored))
+        self.terms = np.empty((*shape, len(self.recipe.design.variables)))
 
     def window(self, chain: int, start: int, stop: int) -> Window:
         window = super().window(chain, start, stop)
@@ -96,12 +95,8 @@ class BuilderStore(Store):
                 columns = np.isin(room.owners, units) if units else slice(None)  # type: ignore[arg-type]
                 self.draws[name][rows][..., columns] = window[name][:, -1:][..., columns]
         if self.log_likelihood:
-            arrays, terms = self.arrays(window), partial(terms_of, self.problem, equations=units)
-            if self.problem.separable:
-                self.by_equation[rows][..., parts] = terms(arrays, chain, start)
-            # These are given the constant parts, so that their weights apply to the draws of those.
-            del arrays["beta0_log_prior_variance"]
-            self.terms[rows][..., parts] = terms(arrays, chain, start)
+            terms = terms_of(self.problem, self.arrays(window), chain, start, equations=units)
+            self.terms[rows][..., parts] = terms
 
     def arrays(self, window: Window) -> dict[str, Floats]:
         """What the leave-one-out terms need, by its name in the result."""
@@ -119,13 +114,11 @@ class BuilderStore(Store):
         }
         if self.log_likelihood:
             labels = {**sample, "time": design.time[self.problem.observed]}
-            groups["log_likelihood"] = xr.Dataset(
-                {"y": (tuple(labels), self.terms[:, :count].sum(axis=-1))}, labels
-            )
-            if self.problem.separable:
-                labels["series"] = np.array(design.variables)
-                terms = xr.Dataset({"y": (tuple(labels), self.by_equation[:, :count])}, labels)
-                groups[BY_EQUATION] = terms if design.kind == "var" else terms.isel(series=0, drop=True)
+            labels["series"] = np.array(design.variables)
+            terms = xr.Dataset({"y": (tuple(labels), self.terms[:, :count])}, labels)
+            terms.attrs[INDEPENDENT] = int(self.problem.separable)
+            terms = terms if design.kind == "var" else terms.isel(series=0, drop=True)
+            groups |= builders_terms_groups(terms, self.description["y"])
         return add_graph_variables(make_result(groups))
 
     def _posterior(self, sample: Coords) -> xr.Dataset:
@@ -140,4 +133,4 @@ class BuilderStore(Store):
             variables |= block.further_variables(window)
         arrays = {name: (("chain", "draw", *dims), values) for name, (dims, values) in variables.items()}
         names = " ".join(shrinkage.value.name for shrinkage in recipe.coefficients.shrinkages)
-        return xr.Dataset(arrays, coords, {BLOCKS: names})
+        return with_finite_prior_variances(xr.Dataset(arrays, coords, {BLOCKS: names}))

@@ -24,6 +24,7 @@ from ..progress import progress_bar
 from ..results.description import DESCRIPTION
 from ..results.design import describe_design, design_groups
 from ..results.graph_variables import add_graph_variables
+from ..results.terms import terms_groups
 from .convergence import warn_if_unconverged
 from .settings import Settings
 
@@ -35,7 +36,7 @@ _DIMS = {
     "bartlett_lower": ["bartlett_lower_dim_0"],
     SCALE: ["time"],
     SCALES: ["extreme_date"],
-    "terms": ["time"],
+    "terms": ["time", "series"],
 }
 
 Piece = tuple[dict[str, Any], Posterior, ExactDraws]
@@ -45,7 +46,7 @@ Piece = tuple[dict[str, Any], Posterior, ExactDraws]
 def exact_bytes(design: Design, count: int) -> int:
     """Memory that so many draws will take."""
     dates, variables = design.y.shape
-    return 8 * count * (2 * variables * design.n_common + variables**2 + dates)
+    return 8 * count * (2 * variables * design.n_common + variables**2 + dates * variables)
 
 
 def draw_exact(recipe: ConjugateRecipe, settings: Settings) -> Result:
@@ -141,7 +142,9 @@ def _groups(
         labels |= dates | {"extreme_date": recipe.design.time[extremes.positions].rename(None)}
         constant.attrs["error_variables"] = f"{SCALE} {DECAY}"
     groups = {"posterior": xr.Dataset(arrays, coords | labels), **design_groups(constant)}
-    return groups | ({"log_likelihood": xr.Dataset({"y": terms}, coords | dates)} if terms else {})
+    if terms:
+        groups |= terms_groups(xr.Dataset({"y": terms}, coords | dates | {"series": labels["series"]}))
+    return groups
 
 
 def _description(recipe: ConjugateRecipe) -> xr.Dataset:

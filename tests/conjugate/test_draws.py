@@ -81,7 +81,9 @@ def test_one_seed_gives_the_same_draws_on_any_cores(monkeypatch):
 def test_arviz_loo_approaches_the_closed_form():
     idata = exact(models.conjugate_var(var_data(100), 2), draws=1000)
     np.testing.assert_allclose(
-        next(v for k, v in vars_of(az.loo(idata, pointwise=True)).items() if k in ("loo_i", "elpd_i")),
+        next(v for k, v in vars_of(az.loo(idata, pointwise=True)).items() if k in ("loo_i", "elpd_i")).sum(
+            "series"
+        ),
         idata["constant_data"]["exact_loo"],
         atol=0.05,
     )

@@ -190,7 +190,7 @@ def test_an_extreme_dates_own_scale_is_integrated_out_of_its_term(model, idata):
     precision = draw["precision"].to_numpy()
     density = np.exp(-error @ precision @ error / (2 * variance)) / (2 * np.pi * variance)
     expected = np.log(density.mean() * np.sqrt(np.linalg.det(precision)))
-    assert idata["log_likelihood"]["y"][1, 4, 31] == pytest.approx(expected, abs=1e-3)
+    assert idata["log_likelihood"]["y"][1, 4, 31].sum() == pytest.approx(expected, abs=1e-3)
 
 
 @pytest.mark.slow

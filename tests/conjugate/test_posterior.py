@@ -59,8 +59,11 @@ def test_leave_one_out_terms_match_refits(case):
     Sigma = np.linalg.inv(idata["posterior"]["precision"][1, 2])
     for t, (x, y) in enumerate(zip(prior.X, prior.Y, strict=True)):
         rest = dense_posterior(prior, np.arange(len(prior.X)) != t)
-        given_sigma = stats.multivariate_normal(x @ rest.A, Sigma * (1 + x @ rest.V @ x))
-        assert float(idata["log_likelihood"]["y"][1, 2, t]) == pytest.approx(given_sigma.logpdf(y))
+        error, covariance = y - x @ rest.A, Sigma * (1 + x @ rest.V @ x)
+        leading = [
+            stats.multivariate_normal.logpdf(error[:i], cov=covariance[:i, :i]) for i in range(1, len(y) + 1)
+        ]
+        np.testing.assert_allclose(idata["log_likelihood"]["y"][1, 2, t].cumsum(), leading, rtol=1e-6)
         assert float(idata["constant_data"]["exact_loo"][t]) == pytest.approx(predictive(rest, x).logpdf(y))
 
 

@@ -107,7 +107,7 @@ def test_the_terms_of_coupled_equations_sum_over_the_scales(name, form):
         weights, mixing[1, 0] = np.outer(laws[0][1], laws[1][1]).ravel(), -loadings.mean[0, 0]
     sds, found = (
         np.sqrt(factors * np.exp(volatility.paths[:, 0])),
-        coupled_terms(problem, draws, problem.coupled_dates, 0, 0)[1],
+        coupled_terms(problem, draws, problem.coupled_dates, 0, 0).log_density[1].sum(axis=1),
     )
     for t in (0, 17, 39, 40, 58):
         covariance = correlation * sds[:, None] * sds[:, :, None] + mixing * residuals.spread[t] @ mixing.T

@@ -53,7 +53,9 @@ def test_the_graph_and_the_terms_have_the_dense_density(nu):
     expected = stats.multivariate_t(shape=covariance[0], df=nu or np.inf).logpdf(errors)
     graph = Function(model, model.logp(model["y"], sum=False), transformed=True)
     np.testing.assert_allclose(graph(chain.dump())[0], expected, rtol=1e-8)
-    np.testing.assert_allclose(result["log_likelihood"]["y"][0, 0], expected, atol=1e-3 if nu else 1e-8)
+    np.testing.assert_allclose(
+        result["log_likelihood"]["y"][0, 0].sum("series"), expected, atol=1e-3 if nu else 1e-8
+    )
 
 
 def test_the_ranks_are_those_of_each_error_given_the_earlier_ones():

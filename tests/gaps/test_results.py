@@ -96,7 +96,7 @@ def test_each_draw_is_carried_on_and_sparsified_with_its_own_values(form):
     drifting = fitted(form, True)
     for function, result in [
         (lambda own: models.forecast(own, 4)["y"], still),
-        (lambda own: get_group(models.posterior_predictive(own), "posterior_predictive")["y"], still),
+        (lambda own: models.posterior_predictive(own, leave_out=False)["posterior_predictive"]["y"], still),
         (lambda own: get_group(sparsify.project(own), "posterior_sparse")["beta"], drifting),
         (
             lambda own: get_group(sparsify.savs(own, penalty=0.01, converge=True), "posterior_sparse")[

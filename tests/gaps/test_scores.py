@@ -14,6 +14,7 @@ from shrinkzoo.models.evaluate.tables import cells
 from shrinkzoo.models.leave_one_out.problem import problem_of
 from shrinkzoo.models.leave_one_out.terms import dense_terms
 from shrinkzoo.models.results.fit import Fit
+from shrinkzoo.models.results.terms import BY_EQUATION
 from support.backtests import QUIET
 from support.fits import fit, pointwise, short_runs
 from support.gaps import gappy, parameters_of, takes_gaps
@@ -28,19 +29,22 @@ STEADY = {"prior": models.Ridge(0.3), "volatility": models.ConstantVariance()}
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_a_term_is_the_density_of_its_dates_observed_values(form):
+def test_a_term_is_the_density_of_a_value_given_its_dates_earlier_observed_values(form):
     idata = fit(models.var(DATA, 2, form=form, own_lag_mean=0.5, **STEADY))
-    terms, design = get_group(idata, "log_likelihood")["y"], Fit(idata).design
+    terms, design = get_group(idata, BY_EQUATION)["y"], Fit(idata).design
     assert terms.indexes["time"].equals(design.time.drop(design.time[28]))
     for draw in (0, 9):
         series = design.series_with(get_group(idata, "posterior")["missing"][0, draw].to_numpy())
         for t, (intercept, lags, covariance) in enumerate(zip(*parameters_of(idata, draw), strict=True)):
             if (seen := ~np.isnan(design.y[t])).any():
                 error = series[t + 2] - intercept - lags @ series[t : t + 2][::-1].ravel()
-                expected = stats.multivariate_normal.logpdf(error[seen], cov=covariance[np.ix_(seen, seen)])
-                assert terms[0, draw].sel(time=design.time[t]) == pytest.approx(expected, abs=1e-4)
+                root, expected = np.linalg.cholesky(covariance[np.ix_(seen, seen)]), np.zeros(3)
+                expected[seen] = stats.norm.logpdf(np.linalg.solve(root, error[seen])) - np.log(
+                    root.diagonal()
+                )
+                np.testing.assert_allclose(terms[0, draw].sel(time=design.time[t]), expected, atol=1e-4)
     again = dense_terms(problem_of(idata), get_group(idata, "posterior"))
-    np.testing.assert_allclose(again[..., 0], terms, atol=1e-6)
+    np.testing.assert_allclose(again[..., 0], terms.sum("series"), atol=1e-6)
 
 
 @pytest.mark.slow
@@ -61,7 +65,7 @@ def test_a_structural_term_integrates_out_its_dates_drift_and_missing_response()
             mean = slopes[:, :4] @ x + (slopes[:, 4:] * y[:, :i]).sum(axis=1)
             y[:, i] = rng.normal(mean, sd[i])
         density = stats.norm.pdf(design.y_std[t, 2], mean, sd[2]).mean() / design.y_scale[2]
-        term = get_group(idata, "log_likelihood")["y"][0, draw].sel(time=design.time[t])
+        term = get_group(idata, BY_EQUATION)["y"][0, draw, :, 2].sel(time=design.time[t])
         ratios.append(float(np.exp(term)) / density)
     assert np.mean(ratios) == pytest.approx(1, abs=0.02) and np.std(ratios) < 0.1
 

@@ -13,7 +13,6 @@ from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group, make_result
 from shrinkzoo.models.graphs import Function
 from shrinkzoo.models.leave_one_out.coupled import one_draw
-from shrinkzoo.models.leave_one_out.importance import estimate
 from shrinkzoo.models.leave_one_out.problem import in_chunks, problem_of
 from shrinkzoo.models.results.fit import Fit
 from shrinkzoo.models.sampling.builder_chain import BuilderChain, last_draws
@@ -39,26 +38,26 @@ def left_out(covariance, values):
     return precision @ values / precision.diagonal(), 1 / precision.diagonal()
 
 
-def deleted_densities(x, y, level, drift, log_psi, noise):
+def deleted_densities(x, y, log_prior_variance, drift, log_psi, noise):
     covariance = np.einsum("sk,tk,kst->st", x * drift, x * drift, walks(log_psi, 0.5)) + noise * np.eye(
         len(y)
     )
-    error, variance = left_out(covariance, y - x @ level)
+    error, variance = left_out(covariance + x * np.exp(log_prior_variance) @ x.T, y)
     return stats.norm.logpdf(error, scale=np.sqrt(variance))
 
 
 def test_the_terms_of_independent_equations_match_dense_algebra():
     idata = fit(models.tvp_var(DATA, 1, increments=LAW, **STEADY))
     design, draw = Fit(idata).design, get_group(idata, "posterior").isel(chain=1, draw=5)
-    expected = 0.0
     for i, size in enumerate(design.equation_sizes):
         own, scale = draw.isel(coefficient=design.equation_index == i, series=i), design.y_scale[i]
-        parts = (own[name].to_numpy() for name in ("beta0", "sqrt_theta", "increments_log_psi"))
-        noise = np.exp(own["log_variance"].to_numpy()) / scale**2
-        expected += deleted_densities(design.X_std[:, :size], design.y_std[:, i], *parts, noise) - np.log(
-            scale
+        parts = (
+            own[name].to_numpy() for name in ("beta0_log_prior_variance", "sqrt_theta", "increments_log_psi")
         )
-    np.testing.assert_allclose(get_group(idata, "log_likelihood")["y"][1, 5], expected, atol=1e-7)
+        noise = np.exp(own["log_variance"].to_numpy()) / scale**2
+        expected = deleted_densities(design.X_std[:, :size], design.y_std[:, i], *parts, noise)
+        found = get_group(idata, "log_likelihood")["y"][1, 5, :, i]
+        np.testing.assert_allclose(found, expected - np.log(scale), atol=1e-7)
 
 
 def test_coupled_equations_take_each_date_given_its_neighbours():
@@ -81,20 +80,10 @@ def test_coupled_equations_take_each_date_given_its_neighbours():
 
 
 @pytest.mark.parametrize("form", ["structural", "reduced"])
-def test_sparse_paths_are_scored_as_they_are_with_the_weights_of_whole_paths(form):
-    idata = sparsify.project(fit(models.tvp_var(DATA, 1, form=form, increments=LAW, **STEADY), draws=50))
-    design, terms = Fit(idata).design, []
-    for group in ("posterior", "posterior_sparse"):
-        draws = get_group(idata, group)
-        beta = np.zeros((2, 50, 23, 3, 6))
-        beta[..., design.equation_index, design.column_index] = draws["beta"]
-        errors = design.y - np.einsum("...tik,tk->...ti", beta[..., :4], design.X[:, :4])
-        source = errors if form == "reduced" else design.y
-        errors = errors - np.einsum("...tij,...tj->...ti", beta[..., 4:], source[..., :2])
-        each = stats.norm.logpdf(errors, scale=np.exp(draws["log_variance"].to_numpy() / 2))
-        terms.append(each.sum(axis=-1, keepdims=True) if form == "reduced" else each)
-    found = pointwise(models.loo(idata, group="posterior_sparse"))
-    np.testing.assert_allclose(found, estimate(*terms).elpd.sum(axis=1), atol=1e-6)
+def test_paths_that_were_cut_into_steps_are_not_scored(form):
+    idata = sparsify.project(fit(models.tvp_var(DATA, 1, form=form, increments=LAW, **STEADY), draws=15))
+    with pytest.raises(ValueError, match=r"increments=.*too good.*backtest"):
+        models.loo(idata, group="posterior_sparse")
 
 
 @pytest.mark.slow
@@ -114,9 +103,9 @@ def test_everything_works_from_a_file_and_without_paths(form, law, tmp_path):
     for other, group in [(loaded, "posterior_sparse"), (last, "posterior")]:
         forecasts = (models.forecast(one, 3, group=group, random_seed=1) for one in (idata, other))
         xr.testing.assert_allclose(*forecasts)
-        scores = pointwise(models.loo(idata, group=group, refit=False))
+        scores = pointwise(models.loo(idata, refit=False))
         assert np.isfinite(scores).all()
-        np.testing.assert_allclose(pointwise(models.loo(other, group=group, refit=False)), scores)
+        np.testing.assert_allclose(pointwise(models.loo(other, refit=False)), scores)
     assert models.loo_pit(idata).notnull().all().all()
     conditions = pd.DataFrame({"a": [5.0, 5.5]})
     met = models.forecast(idata, 2, conditions=conditions, sweeps=16, progressbar=False, random_seed=1)

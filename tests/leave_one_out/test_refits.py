@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import groups_of, make_result
-from shrinkzoo.models.results.fit import BY_EQUATION
+from shrinkzoo.models.results.terms import terms_groups
 from shrinkzoo.models.sampling import refit as module
 from shrinkzoo.models.sampling.builder_chain import last_draws
 from shrinkzoo.models.sampling.builder_store import BuilderStore
@@ -113,7 +113,9 @@ def test_a_result_with_one_term_for_all_equations_has_each_refitted():
     data.iloc[-1, 1] += 60
     model = models.var(data, 1, volatility=VARIANCE)
     idata = fit(model, draws=500, tune=100, keep_paths=False)
-    older = make_result({name: group for name, group in groups_of(idata).items() if name != BY_EQUATION})
+    older = make_result(
+        groups_of(idata) | terms_groups(groups_of(idata)["log_likelihood"].sum("series", keep_attrs=False))
+    )
     one, other = (models.loo(result, model=model, **QUIET) for result in (idata, older))
     assert one.refitted[-1] == other.refitted[-1] == 1
     assert abs(pointwise(one)[-1] - pointwise(other)[-1]) < 4 * np.hypot(one.mcse_i[-1], other.mcse_i[-1])

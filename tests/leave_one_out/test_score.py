@@ -6,7 +6,7 @@ from scipy.special import logsumexp
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import ARVIZ_1, get_group, make_result
-from shrinkzoo.models.results.fit import BY_EQUATION, Fit
+from shrinkzoo.models.results.fit import Fit
 from support.designs import var_design
 from support.fits import pointwise
 from support.results import build, var_data
@@ -55,7 +55,8 @@ def test_full_and_sparse_scores_go_into_compare(build_model):
         group: models.loo(idata, group=group, refit=False) for group in ("posterior", "posterior_sparse")
     }
     # ArviZ scores each part, where the posterior has several.
-    parts = get_group(idata, BY_EQUATION if build_model is models.tvp_var else "log_likelihood")
+    parts = get_group(idata, "log_likelihood")
+    parts = parts if build_model is models.tvp_var else parts.sum("series")
     theirs = pointwise(az.loo(make_result({"log_likelihood": parts}), pointwise=True, reff=1.0))
     np.testing.assert_allclose(
         pointwise(scores["posterior"]), theirs.reshape(len(theirs), -1).sum(axis=1), atol=0.05

@@ -13,7 +13,8 @@ from shrinkzoo.models.leave_one_out import coupled, terms
 from shrinkzoo.models.leave_one_out.equations import DeletedErrors
 from shrinkzoo.models.leave_one_out.neighbours import LogVariances
 from shrinkzoo.models.leave_one_out.problem import problem_of
-from shrinkzoo.models.results.fit import BY_EQUATION, Fit
+from shrinkzoo.models.results.fit import Fit
+from shrinkzoo.models.results.terms import BY_EQUATION
 from support.fits import fit, small_data
 
 VOLATILITIES = [models.ConstantVariance(), models.StochasticVolatility(), models.RandomWalkVolatility()]
@@ -79,8 +80,8 @@ def computed(idata):
     return terms.dense_terms(problem_of(idata), get_group(idata, "posterior"))
 
 
-def stored(idata, group="log_likelihood"):
-    return get_group(idata, group)["y"].isel(chain=1, draw=5).to_numpy()
+def stored(idata):
+    return get_group(idata, BY_EQUATION)["y"].isel(chain=1, draw=5).to_numpy()
 
 
 @pytest.mark.slow
@@ -89,9 +90,9 @@ def test_structural_var(volatility):
     idata = fit(
         models.tvp_var(small_data(), 3, volatility=volatility, initial_variance=1.0, prior=models.Ridge(0.2))
     )
-    np.testing.assert_allclose(stored(idata), dense_terms(idata, 1.0).sum(axis=1), atol=1e-6)
-    np.testing.assert_allclose(stored(idata, BY_EQUATION), dense_terms(idata, 1.0, levels=True), atol=1e-6)
-    assert abs(stored(idata) - dense_terms(idata, 0.0).sum(axis=1)).max() > 1e-3  # The check can fail.
+    np.testing.assert_allclose(computed(idata)[1, 5], dense_terms(idata, 1.0), atol=1e-6)
+    np.testing.assert_allclose(stored(idata), dense_terms(idata, 1.0, levels=True), atol=1e-6)
+    assert abs(stored(idata) - dense_terms(idata, 0.0, levels=True)).max() > 1e-3  # The check can fail.
 
 
 @pytest.mark.parametrize("builder", [models.regression, models.tvp_regression])
@@ -100,8 +101,8 @@ def test_regression_with_missing_and_tied_responses(builder):
     data.iloc[[0, 9], 0], data.iloc[20:26, 0] = np.nan, 5.0
     with pytest.warns(UserWarning, match="treated as rounded"):
         idata = fit(builder(data["a"], data[["b", "c"]]))
-    np.testing.assert_allclose(stored(idata), dense_terms(idata, 0.0)[:, 0], atol=1e-6)
-    np.testing.assert_allclose(stored(idata, BY_EQUATION), dense_terms(idata, 0.0, True)[:, 0], atol=1e-6)
+    np.testing.assert_allclose(computed(idata)[1, 5], dense_terms(idata, 0.0), atol=1e-6)
+    np.testing.assert_allclose(stored(idata), dense_terms(idata, 0.0, True)[:, 0], atol=1e-6)
 
 
 @pytest.mark.parametrize("error", [0.0, 1.0, 30.0])
@@ -153,7 +154,9 @@ def simulated_terms(idata, copies=40_000):
 def test_coupled_forms(form, drifting, monkeypatch):
     options = {"form": form, "prior": models.Ridge(0.15), **({"initial_variance": 1.0} if drifting else {})}
     idata = fit((models.tvp_var if drifting else models.var)(small_data(), 1, **options))
-    np.testing.assert_allclose(computed(idata)[..., 0], get_group(idata, "log_likelihood")["y"], rtol=1e-12)
+    np.testing.assert_allclose(
+        computed(idata)[..., 0], get_group(idata, "log_likelihood")["y"].sum("series"), rtol=1e-12
+    )
     monkeypatch.setattr(coupled, "_BATCHES", 5000)
     idata["posterior"] = get_group(idata, "posterior").isel(draw=slice(6))
     expected, error = simulated_terms(idata)

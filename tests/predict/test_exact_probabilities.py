@@ -70,8 +70,8 @@ def test_those_of_a_users_model_agree_with_a_sum_over_all_subsets():
 def test_the_table_says_which_kind_it_holds(options):
     idata = fit(models.tvp_var(small_data(size=2), 1, prior=models.SpikeAndSlab(scale=0.2), **options))
     exact = models.summary(idata)
-    no_drift = idata["posterior"]["sqrt_theta_log_prior_variance"] == -np.inf
-    no_level = idata["posterior"]["beta0_log_prior_variance"] == -np.inf
+    no_drift = idata["posterior"]["sqrt_theta_prior_sd"] == 0
+    no_level = idata["posterior"]["beta0_prior_sd"] == 0
     np.testing.assert_allclose(exact["p_zero"], (no_drift & no_level).mean(["chain", "draw"]))
     with pytest.raises(ValueError, match="needs sparse draws"):
         models.summary(idata, probabilities="sparse")

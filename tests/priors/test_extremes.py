@@ -23,8 +23,8 @@ def finite_posterior(data, prior, sweeps):
     idata = models.sample(model, draws=200, tune=0, thin=sweeps // 200, chains=1, **options)
     assert np.isfinite(idata.log_likelihood["y"]).all()
     for name, values in idata.posterior.data_vars.items():
-        point_mass = isinstance(prior, models.SpikeAndSlab) and name.endswith("log_prior_variance")
-        assert (np.isfinite(values) | (point_mass & (values == -np.inf))).all(), name
+        assert np.isfinite(values).all(), name
+    assert ("beta0_prior_sd" in idata.posterior) == isinstance(prior, models.SpikeAndSlab)
     assert idata.posterior["log_variance"][0, -20:].std("draw").min() > 0.01, "The chain is stuck."
     return idata.posterior
 

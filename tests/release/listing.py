@@ -11,6 +11,7 @@ import xarray as xr
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group, group_names
+from shrinkzoo.models.prior_variances import with_log_prior_variances
 
 MODULES = {"models": models, "sparsify": sparsify} | {
     f"models.{name}": getattr(models, name) for name in ("datasets", "plots", "priors", "simulate")
@@ -68,7 +69,7 @@ def flags(root):
 def datasets(output):
     """Whatever a public function returns, as datasets by name. A table's rows lie along ``row``."""
     if isinstance(output, xr.DataTree) or hasattr(output, "add_groups"):
-        return {name: _as_released(output, name) for name in group_names(output)}
+        return _with_terms_by_date({name: _as_released(output, name) for name in group_names(output)})
     if isinstance(output, xr.DataArray):
         return {"array": output.to_dataset(name=output.name or "unnamed").assign_attrs(output.attrs)}
     if isinstance(output, xr.Dataset):
@@ -87,12 +88,21 @@ def datasets(output):
 
 def _as_released(result, name):
     """A group with the upgrade steps undone, since the pins have the earlier dims and coordinates."""
-    group = get_group(result, name)
+    group = with_log_prior_variances(get_group(result, name))
     if "model_description" in group_names(result) and "draw" in group.dims:
         about = get_group(result, "model_description")
         for dim in {"coefficient", "gap"} & set(group.dims) & set(about.dims):
             group = group.assign_coords(about[dim].coords)
     return group.rename({new: old for new, old in RENAMED.items() if new in group.coords})
+
+
+def _with_terms_by_date(groups):
+    """With the upgrade step for ``log_likelihood`` undone, which had one term for each date."""
+    if "log_likelihood_by_date" in groups:
+        groups["log_likelihood"] = groups.pop("log_likelihood_by_date")
+    elif (terms := groups.get("log_likelihood_by_equation")) is not None:
+        groups["log_likelihood"] = terms.sum("variable") if "variable" in terms.dims else terms
+    return groups
 
 
 def layout(output):

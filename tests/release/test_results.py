@@ -8,6 +8,7 @@ import pytest
 from release import later_programs, listing, programs
 
 from shrinkzoo import models
+from shrinkzoo.models.compat import get_group
 from support.fits import may_explode, short_runs
 
 # The chains are short and the samples tiny. What is warned of is not promised.
@@ -56,6 +57,16 @@ def test_a_saved_result_opens_whole(release, case, fit, idata):
 def test_it_can_be_saved_again(case, idata, tmp_path):
     models.save(idata, tmp_path / "again.nc")
     assert listing.digests(models.load(tmp_path / "again.nc")) == listing.digests(idata)
+
+
+@pytest.mark.slow
+@every_fit
+def test_arviz_gets_any_terms_by_equation_that_it_holds(release, case, fit, idata):
+    (terms,) = get_group(idata, "log_likelihood").values()
+    if "log_likelihood_by_equation/y" in release.layouts[case]:
+        np.testing.assert_array_equal(np.ravel(terms), np.ravel(idata["log_likelihood_by_equation"]["y"]))
+    else:
+        assert "series" not in terms.dims
 
 
 @pytest.mark.slow

@@ -36,7 +36,7 @@ def answers(idata):
     yield from models.reduced_form(idata).values()
     yield models.posterior_predictive(idata, random_seed=1)["posterior_predictive"]["y"]
     yield models.summary(idata, probabilities=False).sort_index().to_xarray().to_dataarray()
-    without_terms = make_result({k: v for k, v in groups_of(idata).items() if k != "log_likelihood"})
+    without_terms = make_result({k: v for k, v in groups_of(idata).items() if "log_likelihood" not in k})
     for result in (idata, without_terms):
         yield models.loo(result, refit=False).pareto_k
     if "precision" in idata["posterior"]:
@@ -44,7 +44,7 @@ def answers(idata):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("only", [None, "posterior", "model_description", "log_likelihood"])
+@pytest.mark.parametrize("only", [None, "posterior", "model_description", "log_likelihood_by_equation"])
 def test_any_order_gives_the_same_answers(idata, only):
     rng = np.random.default_rng(0)
 

@@ -103,8 +103,7 @@ def test_a_potential_on_the_paths_leaves_no_loo_terms_and_one_on_the_constant_pa
         trace = make_result(trace_of(model))
         pm.Potential("level", -model["beta0"].sum())
         # The potential may join the equations, and the constant parts' prior is no longer normal.
-        terms = [name for name in group_names(models.as_result(trace)) if name.startswith("log_likelihood")]
-        assert terms == ["log_likelihood"]
+        assert not groups_of(models.as_result(trace))["log_likelihood"].attrs["independent_equations"]
         pm.Potential("path", -model["beta"].sum())
         with pytest.warns(UserWarning, match=r"With \['path'\] added .* no log_likelihood"):
             idata = models.as_result(trace)

@@ -53,9 +53,9 @@ def test_the_slow_equation_alone_goes_on_and_keeps_one_stretch_of_its_chain(slow
                     own[kept].sel(coefficient=own["coefficient"].str.startswith(name)) for own in (one, other)
                 )
             xr.testing.assert_equal(one, other)
-    assert (found["log_likelihood"]["y"] != short["log_likelihood"]["y"]).all()
+    assert (found["log_likelihood"]["y"] != short["log_likelihood"]["y"]).sel(series="b").all()
     if keep_paths:
-        again = dense_terms(problem_of(found), get_group(found, "posterior")).sum(axis=-1)
+        again = dense_terms(problem_of(found), get_group(found, "posterior"), levels=True)
         np.testing.assert_allclose(found["log_likelihood"]["y"], again)
 
 

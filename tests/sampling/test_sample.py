@@ -105,7 +105,7 @@ def test_units_change_nothing_else(form, column, exponent, shift):
             draws = get_group(idata, group)
             yield from (draws["beta0"], draws["sqrt_theta"], draws["log_variance"] - 2 * log_factor)
             yield Fit(idata).design.to_standard_units(draws["beta"])
-        yield idata["log_likelihood"]["y"] + log_factor.sum()
+        yield idata["log_likelihood"]["y"] + log_factor
 
     for before, after in zip(
         answers(results[0], 0 * log_factor), answers(results[1], log_factor), strict=True
@@ -149,7 +149,7 @@ def test_start_continues_from_an_earlier_result(prior, monkeypatch):
         later = fit(models.tvp_var(data, 1, prior=prior), start=reordered)
     later = get_group(later, "posterior").isel(draw=0, drop=True)
     last = get_group(earlier, "posterior").isel(draw=-1, drop=True)
-    redrawn = ("_norm", "_log_prior_variance", "_z")
+    redrawn = ("_norm", "_log_prior_variance", "_prior_sd", "_z")
     names = [name for name in last if name not in ("beta", "innovations") and not name.endswith(redrawn)]
     xr.testing.assert_allclose(later[names].isel(time=slice(-3)), last[names])
     with pytest.raises(ValueError, match="another model"):

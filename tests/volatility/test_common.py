@@ -139,7 +139,7 @@ def test_every_step_after_the_fit_takes_it(builder, options, tmp_path):
         models.log_predictive_density(idata, DATA[:1].to_numpy(), random_seed=0).to_dataarray("score"),
         models.loo_pit(idata, random_seed=0).dropna("time"),
         models.impulse_responses(idata, 3),
-        get_group(idata, "log_likelihood")["y"],
+        *get_group(idata, "log_likelihood").values(),
         get_group(idata, "posterior_sparse")["common_log_variance"],
     ]:
         assert np.size(values) and np.isfinite(values).all()

@@ -19,7 +19,7 @@ from shrinkzoo.models.forms import recovery
 from shrinkzoo.models.leave_one_out.one_date import one_date
 from shrinkzoo.models.leave_one_out.problem import in_chunks, problem_of
 from shrinkzoo.models.leave_one_out.ranks import ranks_of
-from shrinkzoo.models.leave_one_out.terms import dense_terms, sparse_terms
+from shrinkzoo.models.leave_one_out.terms import dense_terms, sparse_terms, terms_of
 from shrinkzoo.models.predict import selection
 from shrinkzoo.models.predict.draws import Draws
 from shrinkzoo.models.predict.mixture import predictive_mixture
@@ -282,6 +282,14 @@ def test_a_missing_response_is_integrated_out_of_its_dates_term():
     y[t, 1] = np.nan
     found = np.exp(terms(result(redrawn(t, 400), y=y))[:, t])
     assert np.log(found.mean()) == pytest.approx(left_out(t, equations=[0]), abs=0.05)
+
+
+def test_the_first_series_has_its_marginal_density_as_its_term():
+    scale = np.array([0.45, 0.4, 0.5])
+    idata = result(LATENT[None], scale=scale)
+    *_, (draws,) = next(in_chunks(problem := problem_of(idata), "", get_group(idata, "posterior")))
+    expected = [left_out(t, scale, equations=[0]) for t in range(DATES)]
+    np.testing.assert_allclose(terms_of(problem, draws, 0, 0)[0, :, 0], expected, atol=0.01)
 
 
 def test_sparse_draws_are_scored_with_their_own_errors():

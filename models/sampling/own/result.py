@@ -13,6 +13,7 @@ from ...graphs import Function
 from ...kinds import Tensor
 from ...results.components import KIND, Description, comparable_dates
 from ...results.description import FORMAT, VERSION, data_groups
+from ...results.terms import terms_groups
 from ..computed import compute, dims_of, labelled
 from ..traces import ANOTHER, in_model_order
 from .components import Component
@@ -48,7 +49,7 @@ def own_result(trace: Result, plan: Plan, log_likelihood: bool) -> Result:
     groups |= {"posterior": draws, **data_groups(constant.assign(observed.data_vars), observed)}
     groups.pop("posterior_sparse", None)
     if log_likelihood and model.observed_RVs:
-        groups["log_likelihood"] = _log_likelihood(model, draws, measures)
+        groups |= terms_groups(_log_likelihood(model, draws, measures))
     return make_result({name: comparable_dates(group) for name, group in groups.items()})
 
 
