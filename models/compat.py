@@ -1,19 +1,24 @@
 """The only module that knows which stack is installed: ArviZ 0.x (PyMC 5) or ArviZ 1.x (PyMC 6)."""
 
+import re
 import warnings
 from collections.abc import Mapping
+from importlib.util import find_spec
 from typing import Any, TypeAlias
 
 import arviz as az
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
 
 from .kinds import Floats
+from .notices import say
 from .period_labels import with_period_indexes, with_period_labels
 
 ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
 _LOG = {} if ARVIZ_1 else {"scale": "log"}
+_LOWEST_NUTPIE = (0, 16, 3)  # For PyMC 5. Earlier ones refuse dates as coords.
 _NOT_IN_SCHEME = ".*not defined in the InferenceData scheme"
 
 Result: TypeAlias = Any
@@ -69,6 +74,39 @@ def set_group(result: Result, name: str, dataset: xr.Dataset) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=_NOT_IN_SCHEME)
         result[name] = with_period_labels(dataset)
+
+
+def nuts_arguments(nuts: Mapping[str, float], cores: int, *, allow_nutpie: bool) -> dict[str, object]:
+    """Those of ``pm.sample`` for NUTS with these options, through nutpie if the installed version serves."""
+    if ARVIZ_1:  # PyMC 6 checks the version and chooses by itself.
+        return {"nuts": dict(nuts), "nuts_sampler": None if allow_nutpie else "pymc"}
+    if not (allow_nutpie and _has_usable_nutpie()):
+        return {"nuts": dict(nuts)}
+    # Of its own arguments, PyMC 5 hands neither the depth nor the cores on.
+    further = {"cores": cores} | ({"maxdepth": nuts["max_treedepth"]} if "max_treedepth" in nuts else {})
+    return {"nuts": dict(nuts), "nuts_sampler": "nutpie", "nuts_sampler_kwargs": further}
+
+
+def _has_usable_nutpie() -> bool:
+    if not find_spec("nutpie"):
+        return False
+    try:
+        import nutpie
+    except ImportError as error:
+        say(f"PyMC's NUTS is used, because nutpie cannot be imported: {error}")
+        return False
+    if tuple(map(int, re.findall(r"\d+", nutpie.__version__)[:3])) < _LOWEST_NUTPIE:
+        say(f"PyMC's NUTS is used, because nutpie {nutpie.__version__} is too old. Upgrade it.")
+        return False
+    return True
+
+
+def list_likelihoods_once(model: pm.Model) -> None:
+    """PyMC 5's ``sample_posterior_predictive`` appends them to the model's list again, and breaks `logp`."""
+    listed = model.observed_RVs
+    for position in reversed(range(len(listed))):
+        if listed[position] in listed[:position]:
+            del listed[position]
 
 
 def smoothed_weights(terms: Floats, reff: float) -> tuple[Floats, Floats]:

@@ -115,7 +115,7 @@ class BuilderTarget(Target):
             self.check_redraw()
         posterior = median_model(self.equations) if median else self.equations.posterior
         variables = self.regressions(self.equations, posterior).sparse(rule, cores)
-        sparse, written = carried_over(self.fit, posterior).assign(variables), list(variables)
+        sparse, written = carried_over(posterior).assign(variables), list(variables)
         if rng is not None:
             sparse = self.redrawn(sparse, rng, cores)
         earlier = earlier_results(self.idata, sparse, written)

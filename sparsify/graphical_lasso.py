@@ -8,10 +8,10 @@ import pymc as pm
 import xarray as xr
 
 from ..models.checks import check_flag
-from ..models.compat import Result, find_group, set_group
+from ..models.compat import Result, find_group
 from ..models.kinds import Floats
 from ..models.results.fit import Fit
-from ..models.results.labels import select, without_details
+from ..models.results.labels import select
 from ..models.results.pooling import like, pooled
 from ..models.results.reader import SPARSE, sparsified
 from ..models.results.reading import find_reader
@@ -20,7 +20,7 @@ from .chunks import check_cores, for_chunks
 from .dependents import find_model, without_dependents
 from .equations import Equations
 from .glasso_kernels import solve_draws
-from .group import DENSE_PRECISION, carried_over, get_posterior, ordered_like, same_draws
+from .group import DENSE_PRECISION, carried_over, get_posterior, ordered_like, same_draws, set_sparse
 from .loss import DRAWS, Loss, precision_loss
 from .median import median_draw
 from .thinning import spaced
@@ -126,7 +126,7 @@ def graphical_lasso(
         "graphical_lasso_exponent": exponent,
         "graphical_lasso_converge": int(converge),
     }
-    set_group(idata, SPARSE, without_details(sparse).assign_attrs(attrs | loss.attributes("graphical_lasso")))
+    set_sparse(idata, sparse.assign_attrs(attrs | loss.attributes("graphical_lasso")))
     loss.warn_if_large("graphical_lasso", _REMEDY if exponent < 1 else "Divide penalty by 10.")
     return idata
 
@@ -144,9 +144,7 @@ def _builders_matrix(fit: Fit, var_name: str | None, model: pm.Model | None) -> 
     (name,), scale = names, fit.design.y_scale
     if var_name not in (None, name) or model is not None:
         raise ValueError(f"Leave var_name and model out: here the graphical lasso works on {name!r}.")
-    return _Matrix(
-        name, carried_over(fit, equations.posterior), np.outer(scale, scale), name == "correlation"
-    )
+    return _Matrix(name, carried_over(equations.posterior), np.outer(scale, scale), name == "correlation")
 
 
 def _own_matrix(posterior: xr.Dataset, name: str | None, model: pm.Model | None) -> _Matrix:

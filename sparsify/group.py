@@ -5,12 +5,12 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import xarray as xr
 
-from ..models.compat import Result, find_group, get_group
-from ..models.components.gaps.labels import MISSING
+from ..models.compat import Result, find_group, get_group, set_group
+from ..models.components.gaps.labels import MISSING, POSITION
 from ..models.components.volatility import Law
 from ..models.results.fit import Fit
-from ..models.results.graph_variables import INCOMPLETE, marked
-from ..models.results.labels import select
+from ..models.results.graph_variables import INCOMPLETE, add_sparse_variables, marked
+from ..models.results.labels import select, without_details
 from ..models.results.own_fit import OwnFit
 from ..models.results.reader import SPARSE, sparsified
 from ..models.results.reading import find_reader
@@ -20,8 +20,6 @@ DENSE_PRECISION = "redrawn_precision"
 
 _SAMPLE = ("chain", "draw")
 _NORMS = ("beta0_norm", "sqrt_theta_norm")
-# The hyperparameters of these priors are part of the group.
-_PRIORS = ("shared", "covariance_shared", "covariance_beta0", "covariance_sqrt_theta")
 
 
 def get_posterior(idata: Result) -> xr.Dataset:
@@ -39,23 +37,20 @@ def builders_part(fit: Fit, posterior: xr.Dataset, also: Iterable[Hashable] = ()
     needed |= fit.form.error_variables()
     needed |= dict.fromkeys([*fit.errors.variables, *fit.steps.variables], ("time",))
     fit.check_variables(posterior, needed)
-    known = {*needed, *also, *_NORMS, MISSING, *fit.law.variables, *fit.law.paths}
-    priors = tuple(f"{name}_" for name in _PRIORS if coefficients.is_under(name))
-
-    def wanted(name: str) -> bool:
-        return name in known or (name.startswith(priors) and not name.endswith(("_z", "_value")))
-
-    return posterior.drop_vars([name for name in posterior.data_vars if not wanted(str(name))])
+    known = {*needed, *also, *_NORMS, MISSING, POSITION, *fit.law.variables, *fit.law.paths}
+    return posterior.drop_vars([name for name in posterior.data_vars if name not in known])
 
 
-def carried_over(fit: Fit, posterior: xr.Dataset) -> xr.Dataset:
-    """A builder's variables without the norms, which describe the dense draws.
+def carried_over(posterior: xr.Dataset) -> xr.Dataset:
+    """A builder's variables without the norms, which describe the dense draws."""
+    return posterior.drop_vars(_NORMS, errors="ignore")
 
-    The mark makes the model's graph refuse the group: PyMC would draw what it lacks from the prior.
-    """
-    kept = posterior.drop_vars(_NORMS, errors="ignore")
-    is_of_a_graph = "prior" in fit.constant.attrs
-    return marked(kept) if is_of_a_graph else kept
+
+def set_sparse(idata: Result, sparse: xr.Dataset) -> None:
+    """Add or replace the group. That of a builder's model gets the random variables of its graph."""
+    set_group(idata, SPARSE, without_details(sparse))
+    if isinstance(fit := find_reader(idata), Fit) and "prior" in fit.constant.attrs:
+        add_sparse_variables(idata)
 
 
 def with_log_variance(draws: xr.Dataset, law: Law, log_variance: xr.DataArray) -> xr.Dataset:

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..models.components.gaps.labels import MISSING
+from ..models.components.gaps.labels import MISSING, POSITION
 from ..models.kinds import Floats
 from ..models.results.pooling import like, pooled
 from .chunks import for_chunks
@@ -70,8 +70,9 @@ def median_model(equations: Equations) -> xr.Dataset:
     if "sqrt_theta" in others:
         others = others.assign(sqrt_theta=abs(others["sqrt_theta"]))
     point = median_draw(others)
-    if MISSING in point:  # Their medians would not add up to a known aggregate.
-        point[MISSING] = like(point[MISSING], pooled(others[MISSING], "gap").mean(axis=0), "gap")
+    for name, dim in {MISSING: "gap", POSITION: "gap_direction"}.items():
+        if name in point:  # Their medians would not add up to a known aggregate.
+            point[name] = like(point[name], pooled(others[name], dim).mean(axis=0), dim)
     point = point.assign(
         fit.form.central_draw(others).assign_coords(chain=point["chain"], draw=point["draw"])
     )

@@ -7,12 +7,11 @@ from typing import ClassVar, NamedTuple
 
 import xarray as xr
 
-from ..models.compat import Result, set_group
+from ..models.compat import Result
 from ..models.kinds import Floats, Rng
-from ..models.results.labels import without_details
-from ..models.results.reader import SPARSE, CoefficientSet
+from ..models.results.reader import CoefficientSet
 from .checks import non_negative
-from .group import made_consistent
+from .group import made_consistent, set_sparse
 from .loss import Loss
 from .rule import Rule
 from .threshold import Threshold
@@ -81,4 +80,4 @@ class Target(ABC):
         sparse = sparse.assign(earlier).assign_attrs(earlier.attrs | loss.attributes(method))
         names = [*written, *map(str, earlier)]
         sparse = made_consistent(self.idata, sparse, names)
-        set_group(self.idata, SPARSE, without_details(sparse).assign_attrs(sparsified=json.dumps(names)))
+        set_sparse(self.idata, sparse.assign_attrs(sparsified=json.dumps(names)))

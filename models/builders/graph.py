@@ -24,6 +24,7 @@ from ..kinds import Coords, Floats, Tensor
 from ..priors import Prior
 from .blueprint import Blueprint
 from .recipe import Recipe, empty_model, guard, seal
+from .regressors import RegressionModel, add_regressors, has_regressors
 from .restrictions import Restrictions, restrictions_of
 from .rounding import check_rounding, known_variances
 from .shrinkages import plan_shrinkages
@@ -87,12 +88,15 @@ def assemble(blueprint: Blueprint, design: Design, known: Floats, restrictions: 
     shrinkages = plan_shrinkages(design, drifting, blueprint.shared_scale, priors, restrictions, coords)
     walks = partial(add_walks, initial_variance=initial_variance, increments=increments) if drifting else None
 
-    with empty_model(coords) as model:
+    settable = has_regressors(design)
+    any_dates = settable and not (drifting or volatility._law.changes)
+
+    with empty_model(coords, RegressionModel if settable else pm.Model, any_dates=any_dates) as model:
         guarded = guard()
         beta, note = add_coefficients(design, shrinkages, walks, guarded)
         log_variance, variances = volatility._add_to_builder(design, units, guarded)
         noise, scales = add_errors(errors, _sd(log_variance, known), design, form.one_scale)
-        completed, gaps = add_gaps(design)
+        completed, gaps = add_gaps(add_regressors(design) if settable else design)
         further, coupling = form.observe(Graph(completed, beta, noise, volatility, drifting))
 
     assert priors["prior"]

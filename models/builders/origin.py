@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 
+from ..compat import list_likelihoods_once
 from ..graphs import Function, downstream_of, random_point
 from ..kinds import Floats, Tensor
 from ..marks import note_on
 from .recipe import DIGEST, Recipe
+from .regressors import has_other_regressors, with_fitted_regressors
 
 
 class Origin(NamedTuple):
@@ -44,14 +46,32 @@ class Origin(NamedTuple):
         added = [*self.added_terms, *self.added(self.model.free_RVs)]
         return not self.fixed and not downstream_of(self.own(self.model.basic_RVs), added)
 
+    def check_regressors(self) -> None:
+        """The recipe, and the scales of the graph's priors, are those of the data that the builder saw."""
+        if has_other_regressors(self.model, self.recipe.design):
+            raise ValueError(
+                "The model's X has been replaced by pm.set_data or pm.do, which serves predictions only. To "
+                "fit other data, build the model again on them. To go on with the first data, set X back."
+            )
+
 
 def origin_of(model: pm.Model) -> Origin | None:
+    """None for a model of the user's own. Every function that is given a model asks this first."""
+    list_likelihoods_once(model)
     if hasattr(model, "_shrinkzoo"):
         return Origin(model, model._shrinkzoo, model._shrinkzoo_variables, {})
     original = note_on(model[DIGEST]) if DIGEST in model.named_vars else None
     if original is None or not original._shrinkzoo_variables <= model.named_vars.keys():
         return None
-    theirs = Origin(original, original._shrinkzoo, original._shrinkzoo_variables, {})
+    list_likelihoods_once(original)
+    recipe, variables = original._shrinkzoo, original._shrinkzoo_variables
+    copy, original = (with_fitted_regressors(one, recipe.design) for one in (model, original))
+    origin = _of_copy(copy, Origin(original, recipe, variables, {}))
+    return origin._replace(model=model) if origin else None
+
+
+def _of_copy(model: pm.Model, theirs: Origin) -> Origin | None:
+    original = theirs.model
     observed = [model[v.name] for v in theirs.own(original.observed_RVs) if v.name == "y"]  # None with gaps.
     if not set(observed) <= set(model.observed_RVs):
         return None

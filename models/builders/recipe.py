@@ -108,11 +108,14 @@ class ConjugateRecipe:
         return blueprint_attributes(self.blueprint, self.design, [], [self.posterior.residual_scale])
 
 
-def empty_model(coords: Coords) -> pm.Model:
-    """A model whose dims cannot be resized. PyMC would otherwise redraw what lies on a dim of dates."""
-    model = pm.Model(model=None)
+def empty_model(coords: Coords, kind: type[pm.Model] = pm.Model, *, any_dates: bool = False) -> pm.Model:
+    """Only with `any_dates` can a dim be resized. PyMC would otherwise redraw what lies on a dim of dates."""
+    model = kind(model=None)
     for dim, labels in coords.items():
-        model.add_coord(dim, labels, length=pt.constant(len(labels), dtype="int64"))
+        if dim == "time" and any_dates:  # PyMC finds that pandas' timestamps differ from those of a trace.
+            model.add_coord(dim, np.asarray(labels))
+        else:
+            model.add_coord(dim, labels, length=pt.constant(len(labels), dtype="int64"))
     return model
 
 
@@ -126,8 +129,8 @@ def guard() -> Callable[[Tensor], Tensor]:
     check = CheckAndRaise(
         ValueError,
         "These draws lack some of the model's random variables, which PyMC would take from the prior. Sample "
-        "with keep_paths=True and open files with models.load; for sparse draws, and results of earlier "
-        "versions, use models.posterior_predictive.",
+        "with keep_paths=True and open files with models.load. For results of earlier versions, and after "
+        "sparsifying by var_name and X, use models.posterior_predictive.",
     )
     return lambda value: check(value, pt.eq(incomplete, 0))
 

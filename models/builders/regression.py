@@ -74,6 +74,8 @@ def tvp_regression(
     Returns
     -------
     pymc.Model
+        It holds the regressors as the ``pm.Data`` named ``X``. For predictions, ``pm.set_data`` takes other
+        values at the fitted dates.
 
     Examples
     --------
@@ -111,6 +113,8 @@ def regression(
     unshrunk: str | Sequence[str] | None = None,
 ) -> pm.Model:
     """A regression with constant coefficients. The arguments are those of `tvp_regression`.
+
+    Under `ConstantVariance`, ``pm.set_data`` takes any new rows of ``X`` for predictions.
 
     Examples
     --------

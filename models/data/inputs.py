@@ -1,6 +1,7 @@
 """Turn whatever container the user has into a checked table of floats."""
 
 from collections import Counter
+from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import NamedTuple
@@ -47,6 +48,18 @@ def as_table(data: Table, argument: str, prefix: str, *, end: Label = None) -> C
     for j, name in enumerate(names):
         values[:, j] = as_floats(frame.iloc[:, j], f"Column {name!r} of {argument}", dates)
     return CheckedTable(argument, values, names, _plain(dates), indexed, calendar_of(dates))
+
+
+def with_columns(table: CheckedTable, names: Sequence[str], prefix: str) -> CheckedTable:
+    """Those columns, in that order. A table without names has them in that order."""
+    if all(name in table.names for name in names):
+        columns = [table.names.index(name) for name in names]
+    elif table.names == tuple(f"{prefix}{j}" for j in range(len(names))):
+        columns = list(range(len(names)))
+    else:
+        absent = [name for name in names if name not in table.names]
+        raise ValueError(f"{table.argument} lacks the columns {absent}; it has {list(table.names)}.")
+    return table._replace(values=table.values[:, columns], names=tuple(names))
 
 
 def align(first: CheckedTable, second: CheckedTable) -> tuple[CheckedTable, CheckedTable]:

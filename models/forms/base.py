@@ -30,6 +30,7 @@ class Recovered(NamedTuple):
     name: str
     sizes: dict[str, int]
     compute: Callable[[int, slice, slice], Floats]
+    dtype: type = float
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,12 @@ class Form(ABC):
         self, design: Design, law: Law, constant: xr.Dataset, posterior: xr.Dataset
     ) -> tuple[list[Recovered], bool]:
         """Those of the graph's random variables that a result leaves out, and whether that makes all."""
+
+    @abstractmethod
+    def sparse_variables(
+        self, design: Design, law: Law, constant: xr.Dataset, sparse: xr.Dataset, dense: xr.Dataset
+    ) -> list[Recovered]:
+        """Those that must differ from the `dense` draws' for the graph to give the `sparse` ones."""
 
     @abstractmethod
     def leave_one_out(self, drifting: bool) -> Integration: ...

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -22,7 +21,7 @@ from ..kinds import Coords, Floats, Read, Tensor
 from ..priors.minnesota import HYPERPRIORS
 from .base import Form, Integration, Recovered
 from .recovery import values_of
-from .system import Root, invert_unit_triangle
+from .system import Root, invert_unit_triangle, solve_rows
 
 
 class _InThePrecision(Law):
@@ -119,6 +118,23 @@ class Conjugate(Form):
             return recovered[:1], "bartlett_diagonal" in posterior
         return recovered, True
 
+    def sparse_variables(
+        self, design: Design, law: Law, constant: xr.Dataset, sparse: xr.Dataset, dense: xr.Dataset
+    ) -> list[Recovered]:
+        own, _ = self.graph_variables(design, law, constant, sparse)
+        parts = {
+            name: dense[name].variable for name in ("bartlett_diagonal", "bartlett_lower") if name in dense
+        }
+        precisions = values_of(dense, "precision"), values_of(sparse, "precision")
+        recovered = own[:1]
+        for name, variable in parts.items():
+            sizes = {str(dim): size for dim, size in variable.sizes.items() if dim not in ("chain", "draw")}
+            recovered.append(Recovered(name, sizes, partial(_moved_bartlett, parts, *precisions, name)))
+        if SCALES in dense:
+            scales = values_of(sparse[[SCALE]].sel(time=dense.indexes["extreme_date"].to_numpy()), SCALE)
+            recovered.append(Recovered(SCALES, {"extreme_date": scales.shape[2]}, partial(_as_it_is, scales)))
+        return recovered
+
     def leave_one_out(self, drifting: bool) -> Integration:
         return Integration.NOTHING
 
@@ -126,8 +142,7 @@ class Conjugate(Form):
         return _InThePrecision(law.name, law.mean, prefixes=())
 
     def error_root(self, read: Read) -> Root:
-        # Factoring in reverse order gives precision = G'G with G lower triangular; the root is G^-1.
-        lower = np.linalg.cholesky(read("precision")[:, ::-1, ::-1])[:, ::-1, ::-1].mT
+        lower = _lower_root(read("precision"))  # The errors' root is its inverse.
         diagonal = np.diagonal(lower, axis1=1, axis2=2)
         return invert_unit_triangle(-lower / diagonal[:, :, None]) / diagonal[:, None, :]
 
@@ -169,10 +184,17 @@ def _error_scale(extremes: Extremes) -> Tensor:
 
 def bartlett_parts(precision: Floats, scale_root: Floats) -> dict[str, Floats]:
     """Of the lower triangular B for which ``scale_root precision scale_root'`` is B'B, as in the graph."""
-    factor: Any = np.linalg.cholesky((scale_root @ precision @ scale_root.T)[:, ::-1, ::-1])[:, ::-1, ::-1].mT
-    below = (
-        {"bartlett_lower": factor[:, *np.tril_indices(len(scale_root), -1)]} if len(scale_root) > 1 else {}
-    )
+    return _parts_of(_lower_root(scale_root @ precision @ scale_root.T))
+
+
+def _lower_root(matrices: Floats) -> Floats:
+    """The lower triangular G for which each is G'G: Cholesky's factor in reverse order."""
+    return np.asarray(np.linalg.cholesky(matrices[:, ::-1, ::-1]), float)[:, ::-1, ::-1].mT
+
+
+def _parts_of(factor: Floats) -> dict[str, Floats]:
+    size = factor.shape[-1]
+    below = {"bartlett_lower": factor[:, *np.tril_indices(size, -1)]} if size > 1 else {}
     return {"bartlett_diagonal": factor.diagonal(axis1=1, axis2=2) ** 2} | below
 
 
@@ -180,3 +202,18 @@ def _bartlett(
     precision: Floats, scale_root: Floats, name: str, chain: int, draws: slice, rows: slice
 ) -> Floats:
     return bartlett_parts(precision[chain, draws], scale_root)[name][:, rows]
+
+
+def _moved_bartlett(
+    parts: dict[str, xr.Variable], old: Floats, new: Floats, name: str, chain: int, draws: slice, rows: slice
+) -> Floats:
+    """B is the precision's lower root times a matrix that depends on the prior alone, and so is kept."""
+    values = {
+        part: variable.isel(chain=chain, draw=draws).transpose("draw", ...).to_numpy()
+        for part, variable in parts.items()
+    }
+    size = old.shape[-1]
+    factor = np.sqrt(values["bartlett_diagonal"])[:, None] * np.eye(size)
+    factor[:, *np.tril_indices(size, -1)] = values.get("bartlett_lower", 0.0)
+    of_prior = solve_rows(_lower_root(old[chain, draws]).mT, np.eye(size)).mT @ factor
+    return _parts_of(_lower_root(new[chain, draws]) @ of_prior)[name][:, rows]

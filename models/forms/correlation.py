@@ -1,6 +1,7 @@
 """The errors have a constant correlation matrix, so that the order of the variables does not matter."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,15 +12,17 @@ import xarray as xr
 from ..blocks import Block, Kept, Parameter, Variables, Window
 from ..checks import check_number
 from ..components.coefficients import NORM
+from ..components.volatility import Law
 from ..data.design import Design
 from ..gibbs import correlation
 from ..gibbs.loop import Arrays, Call
 from ..gibbs.state import aligned, round_up
 from ..kinds import Coords, Floats, Point, Read, Rng, Tensor
 from ..priors.distributions import scaled_beta
-from .base import Integration
+from .base import Integration, Recovered
 from .coupling import Coupling
 from .gibbs_form import GibbsForm, Graph, observe_jointly
+from .recovery import values_of
 from .system import Root, Sources
 
 
@@ -99,6 +102,13 @@ class Correlation(GibbsForm):
         observe_jointly(graph, factor, "m,m", _draw, _whiten)
         return [], Correlations(float(self.lkj_concentration), parameter)
 
+    def sparse_variables(
+        self, design: Design, law: Law, constant: xr.Dataset, sparse: xr.Dataset, dense: xr.Dataset
+    ) -> list[Recovered]:
+        compute = partial(_partial_correlations, values_of(sparse, "correlation"))
+        own = Recovered("partial_correlation", {"pair": dense.sizes["pair"]}, compute)
+        return [*super().sparse_variables(design, law, constant, sparse, dense), own]
+
     def leave_one_out(self, drifting: bool) -> Integration:
         return Integration.OWN_DATE
 
@@ -133,6 +143,14 @@ def _correlation_factor(size: int, concentration: float) -> tuple[Tensor, Parame
     factor = (below + np.eye(size)) * pt.exp(0.5 * (pt.cumsum(left, axis=1) - left))
     pm.Deterministic("correlation", factor @ factor.T, dims=("series", "series_2"))
     return factor, Parameter.of(partials, (-1.0, 1.0))
+
+
+def _partial_correlations(correlation: Floats, chain: int, draws: slice, pairs: slice) -> Floats:
+    """The inverse of `_correlation_factor`: each element over the length of the rest of its row."""
+    factor = np.linalg.cholesky(correlation[chain, draws])
+    rest = np.sqrt(np.cumsum(factor[..., ::-1] ** 2, axis=-1))[..., ::-1]
+    rows, columns = (index[pairs] for index in np.tril_indices(factor.shape[-1], -1))
+    return factor[:, rows, columns] / rest[:, rows, columns]
 
 
 def _draw(sd: Tensor, factor: Tensor) -> Tensor:

@@ -16,10 +16,11 @@ from ..data.design import Design
 from ..kinds import Coords, Floats, Read, Tensor
 from ..priors.base import Shrinkage
 from ..priors.scope import Scope
-from .base import Integration
+from .base import Integration, Recovered
 from .coupling import Coupling
 from .gibbs_form import GibbsForm, Graph, observe_jointly
 from .loadings import PRIOR, ThroughFactors
+from .recovery import values_of
 from .system import Root, Sources
 
 
@@ -57,6 +58,15 @@ class Factor(GibbsForm):
         first = len(design.labels) * (2 if graph.drifting else 1)
         loadings = Shrinkage(PRIOR, scope, first + np.arange(rows.size).reshape(shape))
         return [block], ThroughFactors(loadings, design.y_scale)
+
+    def sparse_variables(
+        self, design: Design, law: Law, constant: xr.Dataset, sparse: xr.Dataset, dense: xr.Dataset
+    ) -> list[Recovered]:
+        """The loadings of a median model are those of another draw."""
+        name, sizes = f"{LOADING}_z", {dim: dense.sizes[dim] for dim in ("series", FACTOR)}
+        arrays = values_of(dense, name), values_of(dense, LOADING), values_of(sparse, LOADING)
+        own = Recovered(name, sizes, partial(_in_proportion, *arrays))
+        return [*super().sparse_variables(design, law, constant, sparse, dense), own]
 
     def leave_one_out(self, drifting: bool) -> Integration:
         return Integration.OWN_DATE
@@ -113,6 +123,11 @@ class Factor(GibbsForm):
         chain, draw = divmod(int(distance.argmin()), draws.sizes["draw"])
         names = [name for name, values in draws.data_vars.items() if FACTOR in values.dims]
         return draws[names].isel(chain=[chain], draw=[draw])
+
+
+def _in_proportion(normals: Floats, old: Floats, new: Floats, *where: int | slice) -> Floats:
+    changed = new[where] != old[where]
+    return normals[where] * np.divide(new[where], old[where], out=np.ones(changed.shape), where=changed)
 
 
 def _draw(sd: Tensor, effects: Tensor) -> Tensor:

@@ -9,18 +9,23 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
+from pytensor.raise_op import CheckAndRaise
 
 from ..blocks import Block
 from ..components.errors.block import Noise
 from ..components.volatility import Law, Volatility
 from ..data.design import Design
-from ..kinds import Coords, Tensor
+from ..kinds import Coords, Flags, Tensor
 from .base import Form, Recovered
 from .coupling import Coupling
 from .recovery import coefficients, paths
+from .sparse_recovery import sparse_coefficients
 
 DENSITY = "y_log_density"
 """A potential. Were it named ``y``, PyMC would return its values as posterior predictions."""
+
+IS_OBSERVED, OBSERVED_TIME = "y_is_observed", "observed_time"
+"""Where a regression's response has missing values, the data that mark the other dates, and their dim."""
 
 
 class Graph(NamedTuple):
@@ -63,6 +68,11 @@ class GibbsForm(Form):
             recovered += paths(design, law, constant, posterior)
         return recovered, complete
 
+    def sparse_variables(
+        self, design: Design, law: Law, constant: xr.Dataset, sparse: xr.Dataset, dense: xr.Dataset
+    ) -> list[Recovered]:
+        return [*sparse_coefficients(sparse, dense), *paths(design, law, constant, sparse)]
+
 
 def observe_independent(graph: Graph, fit: Tensor) -> None:
     """Add ``y`` to the model in context, with errors that are independent."""
@@ -71,14 +81,27 @@ def observe_independent(graph: Graph, fit: Tensor) -> None:
     dims: tuple[str, ...] = ("time", "series")
     if design.kind == "regression":
         mean, y, dims = mean[:, 0], y[:, 0], ("time",)
-        if len(rows := np.flatnonzero(~np.isnan(y))) < len(y):
-            pm.modelcontext(None).add_coord("observed_time", design.time[rows])
-            mean, sd, y, dims = mean[rows], sd[rows], y[rows], ("observed_time",)
+        if not (observed := ~np.isnan(y)).all():
+            rows = _add_observed_rows(design, observed)
+            mean, sd, y, dims = mean[rows], sd[rows], y[observed], (OBSERVED_TIME,)
     if design.gaps:
         standardised = density._log_density(((y - mean) / sd) ** 2, 1, parameter)
         pm.Potential(DENSITY, standardised - pm.math.log(sd), dims=dims)
     else:
         density._observe("y", mean, sd, parameter, observed=y, dims=dims)
+
+
+def _add_observed_rows(design: Design, observed: Flags) -> Tensor:
+    """Their positions. They are data, so that new rows of the regressors can all be predicted."""
+    model = pm.modelcontext(None)
+    model.add_coord(OBSERVED_TIME, design.time[observed])
+    marks = pm.Data(IS_OBSERVED, observed, dims="time")
+    check = CheckAndRaise(
+        ValueError,
+        "A copy of a regression with missing responses cannot predict new rows. Call pm.set_data on the "
+        "builder's own model, and then copy that.",
+    )
+    return check(pt.flatnonzero(marks), pt.eq(marks.shape[0], model.dim_lengths["time"]))
 
 
 def observe_jointly(

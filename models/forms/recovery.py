@@ -28,36 +28,38 @@ def values_of(posterior: xr.Dataset, name: str) -> Floats:
     return posterior[name].transpose(*_ORDER, missing_dims="ignore").to_numpy()
 
 
-def coefficients(posterior: xr.Dataset) -> Iterator[Recovered]:
-    """Each block's coefficients: as they are under a mixture, and otherwise over their prior's scale."""
-    parts = [part for part in ("beta0", "sqrt_theta") if part in posterior]
-    values = [values_of(posterior, part) for part in parts]
-    log_variances = [values_of(posterior, f"{part}_log_prior_variance") for part in parts]
+def coefficient_parts(draws: xr.Dataset, suffix: str = "") -> list[Floats]:
+    """The constant parts and any drifts, or with a `suffix` something that describes each."""
+    return [values_of(draws, part + suffix) for part in ("beta0", "sqrt_theta") if part in draws]
+
+
+def coefficient_blocks(posterior: xr.Dataset) -> Iterator[tuple[str, str, Integers]]:
+    """Each block's random variable, its dim, and the positions of its members in the joined parts."""
     labels = posterior.indexes["coefficient"]
     for name in posterior.attrs[BLOCKS].split():
-        block, _, kind = name.rpartition("_")
+        block = name.rpartition("_")[0]
         dim = f"{block}_coefficient" if f"{block}_coefficient" in posterior.coords else "coefficient"
         members = labels.append(labels + " (drift)").get_indexer(posterior.indexes[dim])
-        members += len(labels) * block.endswith("sqrt_theta")
-        compute = partial(_block, values, log_variances if kind == "z" else None, members)
-        yield Recovered(name, {dim: len(members)}, compute)
+        yield name, dim, members + len(labels) * block.endswith("sqrt_theta")
 
 
-def _block(
-    values: list[Floats],
-    log_variances: list[Floats] | None,
-    members: Integers,
-    chain: int,
-    draws: slice,
-    rows: slice,
+def of_members(parts: list[Floats], members: Integers, chain: int, draws: slice, rows: slice) -> Floats:
+    return np.hstack([part[chain, draws] for part in parts])[:, members[rows]]
+
+
+def coefficients(posterior: xr.Dataset) -> Iterator[Recovered]:
+    """Each block's coefficients: as they are under a mixture, and otherwise over their prior's scale."""
+    parts, log_variances = coefficient_parts(posterior), coefficient_parts(posterior, "_log_prior_variance")
+    for name, dim, members in coefficient_blocks(posterior):
+        compute = partial(_normals, log_variances) if name.endswith("_z") else of_members
+        yield Recovered(name, {dim: len(members)}, partial(compute, parts, members))
+
+
+def _normals(
+    log_variances: list[Floats], parts: list[Floats], members: Integers, chain: int, draws: slice, rows: slice
 ) -> Floats:
-    def take(arrays: list[Floats]) -> Floats:
-        return np.hstack([array[chain, draws] for array in arrays])[:, members[rows]]
-
-    value = take(values)
-    if log_variances is None:
-        return value
-    return value / np.where(np.abs(value) > _TINY, np.exp(0.5 * take(log_variances)), np.nan)
+    value, log_variance = (of_members(own, members, chain, draws, rows) for own in (parts, log_variances))
+    return value / np.where(np.abs(value) > _TINY, np.exp(0.5 * log_variance), np.nan)
 
 
 def paths(design: Design, law: Law, constant: xr.Dataset, posterior: xr.Dataset) -> Iterator[Recovered]:
@@ -104,7 +106,9 @@ def _innovations(
     terms = (size + np.abs(drift)) * np.abs(design.units * design.centers)
     starts = np.flatnonzero(design.column_index == 0)
     size[..., starts] += (np.add.reduceat(terms, starts, axis=-1) + np.abs(design.y_center)) / design.y_scale
-    return steps / np.where(np.abs(sd) > RESOLUTION * size + _TINY, sd, np.nan)
+    # Sparsifying may put a large step at a date whose scale is negligible.
+    resolved = np.maximum(np.abs(sd), 0.01 * np.abs(steps) * (drift != 0)) > RESOLUTION * size + _TINY
+    return steps / np.where(resolved, sd, np.nan)
 
 
 def _volatility_innovations(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..checks import check_count
 from ..data.design import Design
-from ..data.inputs import CheckedTable, as_table, check_finite
+from ..data.inputs import CheckedTable, as_table, check_finite, with_columns
 from ..data.matching import rows_after
 from ..kinds import Floats, Table
 from ..periods import describe, extended
@@ -51,15 +51,7 @@ def future_rows(
     dates begins there, unless it holds ``fitted``, the sample's values of those columns. One without names
     has the model's order.
     """
-    table = as_table(data, argument, prefix, end=design.time[-1])
-    if all(name in table.names for name in names):
-        columns = [table.names.index(name) for name in names]
-    elif table.names == tuple(f"{prefix}{j}" for j in range(len(names))):
-        columns = list(range(len(names)))
-    else:
-        absent = [name for name in names if name not in table.names]
-        raise ValueError(f"{argument} lacks the columns {absent}; it has {list(table.names)}.")
-    table = table._replace(values=table.values[:, columns], names=tuple(names))
+    table = with_columns(as_table(data, argument, prefix, end=design.time[-1]), names, prefix)
     # Rows numbered from zero are as good as undated: the numbers need not be those of the fit.
     numbered = table.time.equals(pd.RangeIndex(len(table.time)))
     ends = _ends_of_sample(table.values, fitted) if numbered else []

@@ -22,15 +22,15 @@ DERIVED = "derived"
 _ELEMENTS = 500_000
 
 
-def lazy(name: str, sizes: dict[str, int], compute: Compute) -> Any:
+def lazy(name: str, sizes: dict[str, int], compute: Compute, dtype: type = float) -> Any:
     """An ``xr.Variable`` on chain, draw and more. Where `compute` gives NaN it holds a fixed normal draw."""
-    array = _Array(name, tuple(sizes.values()), compute)
+    array = _Array(name, tuple(sizes.values()), compute, dtype)
     return xr.Variable(tuple(sizes), indexing.LazilyIndexedArray(array), {DERIVED: "from the other draws"})
 
 
 class _Array(BackendArray):
-    def __init__(self, name: str, shape: tuple[int, ...], compute: Compute) -> None:
-        self.name, self.shape, self.dtype, self.compute = name, shape, np.dtype(float), compute
+    def __init__(self, name: str, shape: tuple[int, ...], compute: Compute, dtype: type) -> None:
+        self.name, self.shape, self.dtype, self.compute = name, shape, np.dtype(dtype), compute
 
     def __deepcopy__(self, _: object) -> "_Array":
         return self  # It is never written to, and a copy would take its sources along.
@@ -41,7 +41,7 @@ class _Array(BackendArray):
     def _read(self, key: tuple[int | slice, ...]) -> Floats:
         wanted = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
         chains, draws, rows, *rest = (np.atleast_1d(positions) for positions in wanted)
-        out = np.empty([positions.size for positions in wanted])
+        out = np.empty([positions.size for positions in wanted], self.dtype)
         step = max(1, _ELEMENTS // (max(1, len(rows)) * math.prod(self.shape[3:])))
         for c, chain in enumerate(chains if out.size else []):
             for first in range(0, len(draws), step):

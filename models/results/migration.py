@@ -4,7 +4,6 @@ import xarray as xr
 
 from .components import KIND
 from .description import DESCRIPTION, FORMAT, VERSION
-from .graph_variables import marked
 from .labels import select, without_details
 from .terms import BY_EQUATION, INDEPENDENT, builders_terms_groups, terms_groups
 
@@ -51,6 +50,4 @@ def _of_builder(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
         constant.coords.update(groups["posterior"]["gap"].coords)
     groups |= {name: without_details(group) for name, group in groups.items() if "draw" in group.dims}
     constant.attrs.setdefault("n_dates", constant.sizes.get("time", 1))
-    if "posterior_sparse" in groups and "prior" in constant.attrs:
-        groups["posterior_sparse"] = marked(groups["posterior_sparse"])
     return groups

@@ -9,15 +9,17 @@ from ..builders.origin import Origin
 from ..builders.recipe import Recipe
 from ..compat import Result, get_group, set_group
 from ..kinds import Point, Tensor
-from ..notices import SamplingWarning, say, warn
+from ..notices import say
 from ..results.components import descriptions
 from .convergence import identified, warn_if_unconverged
 from .convert import builders_result
 from .memory import check_memory
-from .nuts import run_nuts, warn_if_diverged
+from .nuts import nuts_options, refuse_unused_nuts, run_nuts, warn_if_diverged
 from .own.plan import Plan
 from .own.result import own_result
 from .own.trace import sample_components
+from .processes import chain_context
+from .run import check_finished
 from .settings import DEFAULTS, Settings
 from .step import Gibbs
 from .stuck import warn_if_any_stuck
@@ -76,8 +78,10 @@ def _run(
     discrete = [variable for variable in rest if not variable.dtype.startswith("float")]
     continuous = [variable for variable in rest if variable not in discrete]
     only_nuts = step is None or not (taken or discrete)
-    options = (settings._replace(method="nuts") if only_nuts else settings).options()
-    held = settings.draws * (options["thin"] if only_nuts else 1)  # NUTS is thinned only at the end.
+    if not continuous:
+        refuse_unused_nuts(settings)
+    # NUTS is thinned only at the end.
+    held = settings.draws * (settings._replace(method="nuts").options()["thin"] if only_nuts else 1)
     check_memory(8 * _COPIES * settings.chains * held * sum(value.size for value in start.values()))
     account = " ".join(
         f"{sampler}: {', '.join(dict.fromkeys(owners.get(v, v.name) for v in variables))}."
@@ -86,7 +90,7 @@ def _run(
     )
     say(account)
     if step is None or only_nuts:
-        trace = run_nuts(model, kept=[variable.name for variable in model.deterministics], **options)
+        trace = run_nuts(model, settings, kept=[variable.name for variable in model.deterministics])
     elif not rest and isinstance(step._source, Plan):
         trace = sample_components(step._source, settings)
     else:
@@ -111,19 +115,17 @@ def _beside_pymc(
     if rest and settings.tune is None:
         options["tune"] = DEFAULTS["nuts"]["tune"]
     if continuous:
-        options["nuts"] = {"target_accept": 0.9}
+        options["nuts"] = nuts_options(settings)
     step._advance(start, 0)  # Compile here and not in every process.
     try:
-        trace = pm.sample(model=model, step=step, compute_convergence_checks=False, **options)
+        trace = pm.sample(
+            model=model, step=step, compute_convergence_checks=False, mp_ctx=chain_context(), **options
+        )
     except ParallelSamplingError as error:  # Raise what a chain in this process would have raised.
         own = error.__cause__ or error
         raise own from own.__cause__
-    if (done := get_group(trace, "posterior")["draw"].size) < settings.draws:
-        warn(
-            SamplingWarning,
-            f"Interrupted: the result has {done} of {settings.draws} draws in each chain.",
-        )
-    warn_if_diverged(trace, "Give its variables lighter tails, or a non-centred form.")
+    check_finished(get_group(trace, "posterior")["draw"].size, settings)
+    warn_if_diverged(trace, settings, "Give its variables lighter tails, or a non-centred form.")
     return trace
 
 

@@ -6,6 +6,7 @@ import xarray as xr
 
 from ..builders.origin import Origin, origin_of
 from ..builders.recipe import DIGEST, Recipe
+from ..builders.regressors import saw_other_regressors
 from ..compat import Result, groups_of, make_result
 from ..components.gaps.labels import MISSING
 from ..gibbs.jit import announce_compilation
@@ -13,6 +14,7 @@ from ..graphs import downstream_of
 from ..notices import IncompleteWarning, warn
 from ..results.description import DESCRIPTION
 from ..results.design import design_groups
+from .additions import with_variable_list
 from .agreement import check_priors
 from .builder_store import BuilderStore
 from .computed import labelled
@@ -94,18 +96,23 @@ def builders_result(trace: Result, origin: Origin, log_likelihood: bool) -> Resu
     free = {variable.name for variable in model.free_RVs}
     kept = [name for name in raw if name in model.named_vars and name not in origin.variables - free]
     groups["posterior"] = groups["posterior"].assign({name: raw[name] for name in kept})
-    return make_result(groups_of(trace) | groups | design_groups(groups[DESCRIPTION]))
+    return with_variable_list(
+        make_result(groups_of(trace) | groups | design_groups(groups[DESCRIPTION])), origin
+    )
 
 
 def _draws_of(origin: Origin, trace: Result) -> xr.Dataset:
     """The posterior in the model's order, if the trace is of that model."""
     model, groups = origin.model, groups_of(trace)
+    origin.check_regressors()
     needed = [variable.name for variable in origin.own(model.free_RVs)]
     needed += [] if isinstance(origin.recipe, Recipe) else ["beta0", "precision"]
     raw = in_model_order(model, trace, needed)
     digest = groups.get("constant_data", xr.Dataset()).get(DIGEST)
     if digest is not None and digest.item() != model[DIGEST].get_value():
         raise ValueError(f"{ANOTHER}: its data, form or priors differ.")
+    if saw_other_regressors(groups.get("constant_data", xr.Dataset()), origin.recipe.design):
+        raise ValueError(f"{ANOTHER}: its X differs.")
     y, observed = origin.recipe.design.y, groups.get("observed_data", xr.Dataset()).get("y")
     if observed is not None:
         given, fitted = (np.sort(values[~np.isnan(values)]) for values in (observed.to_numpy(), y))

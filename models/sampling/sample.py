@@ -1,6 +1,7 @@
 """The one call that fits any model of the zoo."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import pymc as pm
@@ -13,7 +14,7 @@ from ..cores import available_cores
 from ..gibbs.jit import announce_compilation
 from ..gibbs.moves import compiled_meanwhile
 from ..kinds import Seed
-from .additions import with_additions
+from .additions import with_additions, with_variable_list
 from .agreement import check_priors
 from .builder_chain import BuilderChain, last_draws
 from .builder_store import BuilderStore
@@ -23,7 +24,7 @@ from .convert import builders_result, convert
 from .exact import draw_exact, exact_bytes
 from .length import run_long_enough, warn_if_unfinished
 from .memory import check_memory
-from .nuts import run_nuts
+from .nuts import check_nuts, refuse_unused_nuts, run_nuts
 from .settings import DEFAULTS, DRAWS, Settings
 from .stuck import warn_if_stuck
 
@@ -61,6 +62,7 @@ def sample(
     log_likelihood: bool = True,
     check_convergence: bool = True,
     max_thin: int | None = None,
+    nuts: Mapping[str, float] | None = None,
 ) -> Result:
     """Draw from the posterior of a builder's model, or of your own.
 
@@ -88,7 +90,7 @@ def sample(
         Threads, by default all, which share out chains and structural equations. The draws are the same.
         Where PyMC's steps take part, the chains run in processes, as in ``pm.sample``.
     method
-        ``"gibbs"``, or ``"nuts"`` on the same graph, through nutpie where it is installed.
+        ``"gibbs"``, or ``"nuts"`` on the same graph, through nutpie where PyMC can use it.
     keep_paths
         If False, keep only the last date of ``beta`` and ``log_variance``. That is enough to forecast, for
         ``az.loo``, and mostly for `savs`. Like `start`, it is for the builders' own posteriors.
@@ -102,6 +104,9 @@ def sample(
     max_thin
         The limit of those longer runs: by default 1,000, or less where one would take over roughly twenty
         minutes of one core. If given, they are made even where you set the length of the first.
+    nuts
+        Options of NUTS, under ``method="nuts"`` or for the variables that the Gibbs sampler leaves to it:
+        ``"target_accept"``, by default 0.9, and ``"max_treedepth"``, by default 10.
 
     Returns
     -------
@@ -125,10 +130,16 @@ def sample(
         check_flag(flag, name)
     if start is not None and method == "nuts":
         raise ValueError("start works with method='gibbs' only.")
+    if nuts is not None:
+        check_nuts(nuts)
     given = {name: int(count) for name, count in counts.items()}
     extends = max_thin is not None or (check_convergence and draws is DRAWS and not optional)
     seed, origin = _seed(random_seed), origin_of(model)
-    settings = Settings(method, seed, progressbar, log_likelihood, check_convergence, extends, **given)
+    if origin:
+        origin.check_regressors()
+    settings = Settings(
+        method, seed, progressbar, log_likelihood, check_convergence, extends, nuts=nuts, **given
+    )
     if max_thin is not None:
         if not (
             origin and origin.has_same_posterior and isinstance(origin.recipe, Recipe) and method == "gibbs"
@@ -137,7 +148,8 @@ def sample(
         if max_thin < (first := settings.options()["thin"]):
             raise ValueError(f"max_thin must be at least thin, which is {first}; got {max_thin}.")
     if origin and origin.has_same_posterior:
-        return with_additions(_sample_recipe(origin, settings, keep_paths, start), origin, settings.seed)
+        result = with_variable_list(_sample_recipe(origin, settings, keep_paths, start), origin)
+        return with_additions(result, origin, settings.seed)
     for name, asked in {"keep_paths=False": not keep_paths, "start": start is not None}.items():
         if asked:
             raise ValueError(f"{name} works only for a builder's model whose posterior has not been changed.")
@@ -148,11 +160,13 @@ def sample(
 def _sample_recipe(origin: Origin, settings: Settings, keep_paths: bool, start: Result | None) -> Result:
     model, recipe, method, options = origin.model, origin.recipe, settings.method, settings.options()
     chains, draws, log_likelihood = settings.chains, settings.draws, settings.log_likelihood
+    if method != "nuts":
+        refuse_unused_nuts(settings)
     if not isinstance(recipe, Recipe):
         held = draws * (options["thin"] if method == "nuts" else 1)  # NUTS is thinned only at the end.
         check_memory(exact_bytes(recipe.design, chains * held))
         if method == "nuts":
-            return builders_result(run_nuts(model, kept=["beta0", "precision"], **options), origin, True)
+            return builders_result(run_nuts(model, settings, kept=["beta0", "precision"]), origin, True)
         return draw_exact(recipe, settings)
 
     with announce_compilation():
@@ -163,7 +177,7 @@ def _sample_recipe(origin: Origin, settings: Settings, keep_paths: bool, start: 
             if compiling:
                 _rehearse(recipe, settings.log_likelihood)
         if method == "nuts":
-            trace = run_nuts(model, **options)
+            trace = run_nuts(model, settings)
             result, found = convert(get_group(trace, "posterior"), recipe, keep_paths, log_likelihood), None
             set_group(result, "sample_stats", get_group(trace, "sample_stats"))
         else:

@@ -1,5 +1,6 @@
 """The arguments of `sample`, once checked."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 
@@ -24,6 +25,7 @@ class Settings(NamedTuple):
     tune: int | None = None
     thin: int | None = None
     max_thin: int | None = None
+    nuts: Mapping[str, float] | None = None  # The options of NUTS that the user gave.
 
     def options(self) -> dict[str, Any]:
         """Under the names that ``pm.sample`` uses, with the method's defaults, and `thin`."""

@@ -10,6 +10,7 @@ from pytensor.graph import graph_replace
 from shrinkzoo import models
 from shrinkzoo.models.compat import make_result
 from shrinkzoo.models.sampling.nuts import run_nuts
+from shrinkzoo.models.sampling.settings import Settings
 from support import misprints
 from support.nuts import largest_z, nuts_summaries, stored_summaries
 from support.zoo import PRIORS
@@ -134,4 +135,4 @@ def test_divergences_come_with_advice(monkeypatch):
     diverging = xr.Dataset({"diverging": (("chain", "draw"), [[True, False, True]])})
     monkeypatch.setattr(pm, "sample", lambda *args, **options: make_result({"sample_stats": diverging}))
     with pytest.warns(UserWarning, match=r"diverged in 2 of 3.*method='gibbs'"):
-        run_nuts(models.regression(Y, X), draws=3, thin=1)
+        run_nuts(models.regression(Y, X), Settings("nuts", 0, False, True, True, False, 3, 1, 1))

@@ -1,6 +1,5 @@
 """PyMC's own functions on our results."""
 
-import copy
 import pickle
 
 import arviz as az
@@ -8,15 +7,14 @@ import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
-from pytensor.compile.mode import Mode
 from scipy import stats
 
-from shrinkzoo import models, sparsify
+from shrinkzoo import models
 from shrinkzoo.models.compat import get_group, make_result
 from shrinkzoo.models.results.fit import Fit
 from support import ROOT
 from support.ancestral import trace_of
-from support.fits import fit, small_data
+from support.fits import fit, quickly, small_data
 
 DATA = small_data(14)
 CASES = {
@@ -37,11 +35,6 @@ CASES = {
 def case(request):
     model = CASES[request.param]()
     return model, fit(model, draws=20)
-
-
-def quickly():
-    """Each graph is run a few times only, so compiling would not pay."""
-    return {"progressbar": False, "compile_kwargs": {"mode": Mode(linker="py", optimizer=None)}}
 
 
 def replicate(idata, model, seed=1):
@@ -128,11 +121,18 @@ def test_a_saved_result_comes_back_with_them_and_the_file_lacks_them(case, tmp_p
         replicate(plain, model)
 
 
-def test_sparse_draws_are_refused(case):
-    model, idata = case
-    sparse = get_group(sparsify.savs(copy.deepcopy(idata), penalty=1e-9), "posterior_sparse")
-    with pytest.raises(ValueError, match="for sparse draws"):
-        replicate(make_result({"posterior": sparse}), model)
+@pytest.mark.slow
+@pytest.mark.parametrize("own", [False, True])
+def test_a_model_still_serves_after_replications_of_all_its_likelihoods(own):
+    """PyMC 5 then lists them twice."""
+    with pm.Model() if own else models.regression(DATA["b"], DATA["a"]) as model:
+        if own:
+            beta = models.Horseshoe().create_variable("beta", shape=2)
+            pm.Normal("y", DATA[["a", "c"]].to_numpy() @ beta, 3.0, observed=DATA["b"].to_numpy())
+    idata = fit(model)
+    for call in (fit, lambda model: fit(model.copy()), lambda model: models.as_result(idata, model)):
+        replicate(idata, model)
+        xr.testing.assert_allclose(call(model)["posterior"]["beta"], idata["posterior"]["beta"])
 
 
 @pytest.mark.parametrize("builder", [models.regression, models.tvp_regression])

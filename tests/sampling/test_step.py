@@ -7,7 +7,7 @@ import xarray as xr
 
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group, group_names
-from support.fits import fit, small_data
+from support.fits import fit, quickly, small_data
 
 QUIET = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 0}
 OPTIONS = {"drift_prior": models.NMIG(), "covariance_prior": models.TripleGamma(), "initial_variance": 1.0}
@@ -50,6 +50,68 @@ def test_an_unrelated_variable_is_left_alone_and_a_late_child_is_refused():
         pm.Normal("child", model["beta"][1], 0.01)
         with pytest.raises(ValueError, match="'child' was added to the model after this step"):
             step.step(model.initial_point())
+
+
+def own_model():
+    data = small_data(20)
+    with pm.Model(coords={"time": range(20)}) as model:
+        beta = models.Horseshoe().create_variable("beta", shape=2)
+        h = models.StochasticVolatility().create_variable("h", dims="time")
+        nu = pm.Uniform("nu", 3, 30)
+        mean = data[["a", "b"]].to_numpy() @ beta
+        pm.StudentT("y", nu=nu, mu=mean, sigma=pm.math.exp(h / 2), observed=data["c"].to_numpy())
+    return model
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("build", "name", "prefix"),
+    [
+        (own_model, "beta", "beta_"),
+        (own_model, "h", "h_"),
+        (lambda: models.regression(small_data()["a"], small_data()["b"]), "log_variance", "volatility_"),
+    ],
+)
+def test_only_the_variables_in_vars_move(build, name, prefix):
+    with build() as model:
+        free = [variable for variable in model.free_RVs if variable.name.startswith(prefix)]
+        values, start = [model.rvs_to_values[variable] for variable in free], model.initial_point()
+        steps = [models.Gibbs(given, thin=20, rng=1) for given in (model[name], free, tuple(values))]
+    assert all(step.vars == values for step in steps)
+    point = steps[0].step(start)[0]
+    assert {key for key in start if not np.array_equal(start[key], point[key])} == {v.name for v in values}
+
+
+def test_all_of_a_builders_variables_are_the_default(model):
+    start = model.initial_point()
+    given, default = (models.Gibbs(vars=vars, model=model, rng=1) for vars in (model.free_RVs[::-1], None))
+    np.testing.assert_equal(given.step(start)[0], default.step(start)[0])
+
+
+@pytest.mark.slow
+def test_two_gibbs_steps_go_beside_another_step():
+    with own_model() as model:
+        steps = [models.Gibbs([model["beta"]], thin=3), pm.Slice([model["nu"]]), models.Gibbs(model["h"])]
+        trace = pm.sample(10, tune=10, chains=1, step=steps, **QUIET | quickly())
+    assert all(np.ptp(trace["posterior"][v.name].data, axis=1).all() for v in model.free_RVs)
+
+
+@pytest.mark.slow
+def test_variables_that_gibbs_cannot_take_are_refused_with_the_reason():
+    with own_model() as model:
+        pm.Potential("calm", -model["h"].sum())
+        for given, message in [
+            ([model["beta"], model["nu"]], "cannot take 'nu'.*Leave it out"),
+            (model["beta_z"], r"cannot take 'beta'.*lacks \['beta_global_scale', 'beta_local_scale'\]"),
+            (model["h"], "cannot take 'h', because the potential 'calm'"),
+            (model["y"], "no free variable or Deterministic"),
+            (pm.Normal.dist(), "no free variable or Deterministic"),
+            ([], "holds no free variable"),
+        ]:
+            with pytest.raises(ValueError, match=message):
+                models.Gibbs(given)
+        with pytest.raises(TypeError, match=r"such as model\['beta'\]"):
+            models.Gibbs("beta")
 
 
 def test_the_trace_tells_its_model_from_one_with_other_priors(trace):

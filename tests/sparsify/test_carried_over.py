@@ -12,10 +12,6 @@ pytestmark = whatever_the_loss
 STOCHASTIC = {"volatility_mean", "volatility_persistence", "volatility_scale"}
 
 
-def scales(*priors):
-    return {f"{prior}_{kind}_scale" for prior in priors for kind in ("global", "local")}
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "expected"),
@@ -23,25 +19,18 @@ def scales(*priors):
         ({}, STOCHASTIC),
         ({"volatility": models.ConstantVariance()}, {"volatility_variance"}),
         ({"volatility": models.RandomWalkVolatility()}, {"volatility_start", "volatility_scale"}),
-        (
-            {"covariance_prior": models.Horseshoe()},
-            STOCHASTIC | scales("covariance_beta0", "covariance_sqrt_theta"),
-        ),
-        (
-            {"covariance_prior": models.Horseshoe(), "shared_scale": True},
-            STOCHASTIC | scales("shared", "covariance_shared"),
-        ),
+        ({"covariance_prior": models.Horseshoe(), "shared_scale": True}, STOCHASTIC),
     ],
 )
 def test_a_builders_result_keeps_its_own_variables_and_no_others(options, expected):
-    names = ["slope", "precision", "correlation", "volatility_ratio", "volatility_innovations", "innovations"]
-    names += ["beta0_z", "shared_z", "shared_value", "covariance_beta0_z", "covariance_sqrt_theta_value"]
-    names += ["shared_effect"] * ("shared_scale" not in options)
-    idata = fit(models.tvp_var(small_data(), 1, **options), tune=2, draws=2, log_likelihood=False)
+    names = ["slope", "precision", "correlation", "volatility_ratio", "beta0_total", "shared_effect"]
+    model = models.tvp_var(small_data(), 1, **options)
+    idata = fit(model, tune=2, draws=2, log_likelihood=False)
     idata = changed(idata, lambda g: g.assign(dict.fromkeys(names, g["beta0"])), "posterior")
+    random = {variable.name for variable in model.free_RVs}
     for median in (True, False):
         sparse = sparse_group(sparsify.savs(idata, median=median))
-        assert set(sparse) == {"beta0", "sqrt_theta", "beta", "log_variance", "incomplete"} | expected
+        assert set(sparse) == {"beta0", "sqrt_theta", "beta", "log_variance"} | expected | random
     for name in {"log_variance"} | expected:
         np.testing.assert_array_equal(sparse[name], idata["posterior"][name])
 

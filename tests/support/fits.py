@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from pytensor.compile.mode import Mode
 
 from shrinkzoo import models
 
@@ -30,6 +31,11 @@ def small_data(dates=30, size=3):
 def fit(model, **options):
     defaults = {"draws": 12, "tune": 40, "chains": 2, "thin": 3, "cores": 1, "random_seed": 0}
     return models.sample(model, **{**defaults, "progressbar": False, "check_convergence": False, **options})
+
+
+def quickly():
+    """For PyMC's functions. Each graph is run a few times only, so compiling would not pay."""
+    return {"progressbar": False, "compile_kwargs": {"mode": Mode(linker="py", optimizer=None)}}
 
 
 def pointwise(score):

@@ -1,6 +1,6 @@
 """Decide which components the compiled moves can take, and check that against the model's own density."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import groupby
 
 import numpy as np
@@ -61,7 +61,8 @@ class Linked:
 
 
 class Plan:
-    def __init__(self, model: pm.Model) -> None:
+    def __init__(self, model: pm.Model, among: Collection[Tensor] | None = None) -> None:
+        """With `among`, the compiled moves take only what consists of those random variables."""
         self.model, self.components = model, find_components(model)
         if not self.components:
             raise ValueError(
@@ -72,6 +73,9 @@ class Plan:
         self._outputs = Function(model, [component.output for component in self.components], transformed=True)
         self.shapes = {name: value.shape for name, value in self._values(self.start).items()}
         self._examine([component for component in self.components if not component.why_not_linear])
+        for component in self.components if among is not None else ():
+            if absent := [variable.name for variable in component.variables if variable not in among]:
+                component.refuse(f"it moves as a whole, and vars lacks {absent}", linear=True)
         self.gibbs = [component for component in self.components if not component.why_not_gibbs]
         self.missing = _distinct([component.missing for component in self.gibbs])
 
