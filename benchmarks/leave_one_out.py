@@ -1,13 +1,16 @@
 """How far `models.loo` with refits can be trusted: between seeds, and against separate refits.
 
 python benchmarks/leave_one_out.py fred-qd.csv
+python benchmarks/leave_one_out.py fred-qd.csv --arviz structural factor
 
 The separate refits are regressions with one response missing, and share no code with the bridge of `loo`.
+With --arviz, it sets `az.loo` and `az.loo_pit` beside `models.loo` with refits and `models.loo_pit` instead.
 """
 
 import argparse
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import arviz as az
@@ -20,6 +23,12 @@ from scipy.special import logsumexp
 from shrinkzoo import models
 
 CASES = {"bundled": models.tvp_var, "medium": models.tvp_var, "large": models.var}
+FORMS = {form: partial(models.var, form=form) for form in ("structural", "reduced", "correlation", "factor")}
+FORMS |= {
+    "common": partial(models.var, volatility=models.CommonVolatility()),
+    "conjugate": models.conjugate_var,
+}
+EIGHT = ["GDPC1", "PCECC96", "FPIx", "INDPRO", "CE16OV", "UNRATE", "GDPCTPI", "FEDFUNDS"]
 QUIET = {"progressbar": False, "check_convergence": False}
 
 
@@ -61,11 +70,41 @@ def one_seed(model, seed: int):
     fitted = time.perf_counter()
     score = models.loo(idata, refit="all", random_seed=seed, progressbar=False)
     row = {"fit, s": fitted - began, "loo, s": time.perf_counter() - fitted}
-    row |= {"high k by az.loo": int((az.loo(idata, pointwise=True, reff=1.0).pareto_k > 0.7).sum())}
     plain = models.loo(idata, refit=False)
-    row |= {"by models.loo": int((plain.pareto_k > 0.7).sum()), "refits": int(score.refitted.sum())}
+    row |= {"high k": int((plain.pareto_k > 0.7).sum()), "refits": int(score.refitted.sum())}
     row |= {"without refits": pointwise(plain).sum(), "score": pointwise(score).sum(), "mcse": score.mcse}
     return row, score, np.argsort(-plain.pareto_k.to_numpy())
+
+
+def beside_arviz(model, seed: int) -> dict[str, float]:
+    idata = models.sample(model, chains=2, draws=1100, tune=600, thin=3, random_seed=seed, **QUIET)
+    theirs = az.loo(idata, pointwise=True)
+    ours = models.loo(idata, model=model, random_seed=seed, progressbar=False)
+    models.posterior_predictive(idata, random_seed=seed)
+    pits = az.loo_pit(idata, y="y") if az.__version__.startswith("0.") else az.loo_pit(idata)["y"]
+    return {
+        "az.loo": pointwise(theirs).sum(),
+        "its high k": int((theirs.pareto_k > 0.7).sum()),
+        "terms": theirs.pareto_k.size,
+        "with refits": pointwise(ours).sum(),
+        "mcse": ours.mcse,
+        "mean gap of the PITs": np.abs(
+            np.asarray(pits) - models.loo_pit(idata, random_seed=seed).data
+        ).mean(),
+    }
+
+
+def arviz_table(args: argparse.Namespace) -> None:
+    """VARs of two lags, on the three bundled series and on eight of FRED-QD."""
+    for size in args.sizes:
+        if size == 8 and not args.data.exists():
+            print(f"Skipped 8 variables: there is no FRED-QD file at {args.data}.")
+            continue
+        data = models.datasets.us_macro() if size == 3 else models.datasets.read_fred(args.data, series=EIGHT)
+        for form in args.arviz:
+            rows = [beside_arviz(FORMS[form](data, 2), seed) for seed in args.seeds]
+            table = pd.DataFrame(rows, args.seeds).round(3).to_string()
+            print(f"\n{size} variables, {form}\n{table}", flush=True)
 
 
 def main() -> None:
@@ -77,9 +116,14 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--worst", type=int, default=10, help="dates to refit separately")
     parser.add_argument("--draws", type=int, default=4000, help="in each chain of a separate refit")
+    parser.add_argument("--arviz", nargs="+", choices=list(FORMS), help="forms in which to check ArviZ")
+    parser.add_argument("--sizes", type=int, nargs="+", default=[3, 8], choices=[3, 8], help="for --arviz")
     args = parser.parse_args()
     warnings.filterwarnings("ignore", "Estimated shape parameter")
     print(f"{hardware()}; {stack()}")
+    if args.arviz:
+        arviz_table(args)
+        return
     for case in args.cases:
         if case != "bundled" and not args.data.exists():
             print(f"Skipped {case}: there is no FRED-QD file at {args.data}.")
