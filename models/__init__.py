@@ -21,6 +21,7 @@ from .evaluate.loo import loo
 from .evaluate.loo_pit import loo_pit
 from .evaluate.scores import log_bayes_factors, scores
 from .evaluate.selection import combine_models, model_weights
+from .evaluate.shrinkage import modal_shrinkage, shrinkage_factors, threshold_inclusion
 from .identify.connectedness import connectedness
 from .identify.generalized import Generalized
 from .identify.history import historical_decomposition, structural_shocks
@@ -66,7 +67,6 @@ from .priors import (
 )
 from .priors.minnesota import Minnesota
 from .priors.profiles import bivariate_shrinkage, shrinkage_bands, shrinkage_profile
-from .priors.shrinkage import modal_shrinkage, shrinkage_factors, threshold_inclusion
 from .results.storage import load, save
 from .sampling import Gibbs, as_result, sample
 

@@ -7,49 +7,50 @@ import numpy as np
 import xarray as xr
 
 from ..models.components.increments.law import PREFIX
-from ..models.kinds import Floats, Rng
+from ..models.kinds import Floats, Rng, Rows
 from ..models.notices import IncompleteWarning, warn
-from ..models.results.description import DESCRIPTION, get_description
-from ..models.results.labels import select
 from ..models.results.own_fit import ComponentCoefficients, OwnFit
-from ..models.results.pooling import pooled
+from .absorbing import Absorbers
+from .component_design import ComponentDesign
 from .group import earlier_results
 from .loss import DRAWS, Loss, divergence
-from .regressions import ColumnReader, Regressions, WeightedColumns
-from .rule import Rule
+from .regressions import ColumnReader, Regressions, Solver, WeightedColumns
+from .rule import Absorb, Rule, absorb_nothing
 from .target import Sparsified, Target
 from .thinning import spaced
 
 
 class ComponentRegressions(Regressions):
-    """One regression of R observations, weighted by their Fisher information."""
+    """One component, less what the model's other linear terms can absorb of it."""
 
-    def __init__(self, component: ComponentCoefficients, posterior: xr.Dataset) -> None:
-        self.about, dims = component.about, component.dims
-        name, row = component.path, f"{component.path}_row"
-        if absent := [key for key in (name, f"{name}_weights", *component.parts) if key not in posterior]:
-            raise ValueError(f"The posterior lacks {absent}. Pass the result of models.sample unchanged.")
-        constant = get_description(component.idata)
-        for dim in (*self.about.dims, row):
-            # Each group must have all labels of the other. The draws keep their order.
-            select(posterior, dim, constant.get_index(dim), "posterior")
-            constant = select(constant, dim, posterior.get_index(dim), DESCRIPTION)
+    def __init__(self, component: ComponentCoefficients, posterior: xr.Dataset, absorbers: Absorbers) -> None:
+        self.about, self.design = component.about, ComponentDesign(component, posterior)
         super().__init__(component, posterior)
+        self.date, self.absorbers = self.design.date, absorbers
+        self.is_absorbed = absorbers.reach(component.path) and not self.design.is_averaged
+        rows = absorbers.n_rows if self.is_absorbed else len(self.date)
+        self.elements = max(1, rows * len(self.labels) * len(self.parts))
 
-        self.weights, regressors = pooled(posterior[f"{name}_weights"], row), f"{name}_regressors"
-        shape = (self.weights.shape[1], len(self.labels))
-        if regressors in posterior:
-            self.x = pooled(posterior[regressors], row, *dims).reshape(len(self.weights), *shape)
-        else:
-            self.x = constant[regressors].transpose(row, *dims).to_numpy().reshape(shape)
-        self.date = constant[f"{name}_date"].to_numpy() if component.time else np.zeros(shape[0], int)
-        self.elements = max(1, math.prod(shape) * len(self.parts))
+    def _absorb(self, draws: Rows, *, weighted: bool = True) -> Absorb:
+        if not self.is_absorbed:
+            return absorb_nothing
+        return self.absorbers.leftover(self.about.name, draws, weighted=weighted)
 
-    def _x_in(self, draws: int | slice) -> Floats:
-        return self.x[draws] if self.x.ndim == 3 else self.x
+    def solver(self, rule: Rule) -> tuple[Solver, int]:
+        """The stored norms are those of the columns before anything is absorbed."""
+        if self.is_absorbed:
+            return self._by_columns(rule), self.elements
+        found = super().solver(rule)
+        if self.absorbers.reach(self.about.name):
+            warn(
+                IncompleteWarning,
+                f"The regressors of {self.about.name!r} differ between draws and were too many to keep, so "
+                "the other linear terms cannot absorb what is dropped. Sample fewer draws.",
+            )
+        return found
 
     def columns(self, rule: Rule) -> ColumnReader:
-        if self.about.regressors == "varying" and self.x.ndim == 2:
+        if self.design.is_averaged:
             remedy = "" if self.coefficients.breaks else ", or use the default rule of savs"
             raise ValueError(
                 f"The regressors of {self.about.name!r} differ between draws, and were too many to keep "
@@ -57,8 +58,9 @@ class ComponentRegressions(Regressions):
             )
 
         def read_columns(rows: slice, path: Floats) -> Iterator[WeightedColumns]:
-            weights = self.weights[rows] if rule.weighted else np.ones((1, 1))
-            yield WeightedColumns(slice(None), self._x_in(rows), weights)
+            weights = self.design.weights[rows] if rule.weighted else np.ones((1, 1))
+            absorb = self._absorb(rows, weighted=rule.weighted)
+            yield WeightedColumns(slice(None), self.design.x_in(rows), weights, absorb=absorb)
 
         return read_columns
 
@@ -84,17 +86,20 @@ class ComponentRegressions(Regressions):
         """As for the builders' models, with the inverse information for the error variance."""
         chains, draws = self.posterior.sizes["chain"], self.posterior.sizes["draw"]
         some = np.add.outer(draws * np.arange(chains), spaced(self.posterior, DRAWS)).ravel()
-        before, after = (
-            np.array([np.einsum("rk,rk->r", self._x_in(s), paths[s, self.date]) for s in some])
-            for paths in (self.paths, self.as_paths(sparse[self.coefficients.path]))
-        )
+        weights, absorb = self.design.weights[some], self._absorb(some)
+
+        def fitted(paths: Floats) -> Floats:
+            values = np.vstack([self.design.fitted(paths, slice(s, s + 1)) for s in some])
+            return absorb(values[:, :, None], weights)[0][:, : len(self.date), 0]
+
+        before, after = fitted(self.paths), fitted(self.as_paths(sparse[self.coefficients.path]))
         with np.errstate(divide="ignore"):
-            variance = (1 / self.weights[some]).mean(axis=0) + before.var(axis=0)
+            variance = (1 / weights).mean(axis=0) + before.var(axis=0)
         return math.fsum(divergence(before, after, variance, False)) / max(len(self.date), 1)
 
 
 class ComponentTarget(Target):
-    """Each component is sparsified given the dense draws of the others."""
+    """Each component is sparsified given the dense draws of the others, apart from their intercepts."""
 
     title = "the components of yours"
     coefficients: list[ComponentCoefficients]
@@ -107,7 +112,10 @@ class ComponentTarget(Target):
     def sparsify(self, rule: Rule, cores: int, *, median: bool = False, rng: Rng | None = None) -> Sparsified:
         self.refuse(redraw_variance=rng is not None, median=median)
         posterior = self.fit.group("posterior")
-        regressions = [ComponentRegressions(component, posterior) for component in self.coefficients]
+        absorbers = Absorbers(self.fit, posterior, [component.path for component in self.coefficients])
+        regressions = [
+            ComponentRegressions(component, posterior, absorbers) for component in self.coefficients
+        ]
         variables: dict[str, xr.DataArray] = {}
         for regression in regressions:
             variables |= regression.sparse(rule, cores)

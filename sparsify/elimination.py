@@ -38,7 +38,7 @@ class Elimination(Rule):
             values, columns = np.hstack([values, ratio]), terms.columns(terms.deviations())
             weights = terms.weights_beside_drift()
             cost = np.concatenate([cost, np.full(len(cost), _DRIFT_COST * self.cost)])
-        gram, factor = gram_of(columns, weights)
+        gram, factor = gram_of(*terms.absorb(columns, weights))
         rows = np.count_nonzero(weights.any(axis=0)) if weights.shape[1] > 1 else columns.shape[-2]
         costs = cost / factor * np.ones(values.shape)
         eliminate(gram, times(gram, values), costs, size, len(cost) >= rows, values)

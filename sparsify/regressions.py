@@ -12,7 +12,7 @@ from ..models.results.pooling import like, pooled
 from ..models.results.reader import CoefficientSet
 from .checks import check_finite
 from .chunks import for_chunks
-from .rule import RegressionDraws, Rule
+from .rule import Absorb, RegressionDraws, Rule, absorb_nothing
 from .steps import Sparse, solve_in_steps
 
 
@@ -23,6 +23,7 @@ class WeightedColumns(NamedTuple):
     x: Floats
     weights: Floats
     free: Flags | bool = False
+    absorb: Absorb = absorb_nothing
 
 
 ColumnReader: TypeAlias = Callable[[slice, Floats], Iterator[WeightedColumns]]
@@ -121,7 +122,12 @@ class Regressions(ABC):
         def solve(rows: slice, path: Floats, columns: WeightedColumns) -> Sparse:
             span, path = columns.span, path[:, :, columns.span]
             terms = RegressionDraws(
-                span, columns.x, columns.weights, self.parts[0][rows, span], free=columns.free
+                span,
+                columns.x,
+                columns.weights,
+                self.parts[0][rows, span],
+                free=columns.free,
+                absorb=columns.absorb,
             )
             if self.coefficients.drift:
                 terms = terms._replace(drift=self.parts[1][rows, span], path=path[:, self.date])

@@ -1,7 +1,8 @@
 """What a rule of sparsifying is given, and what it answers for."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple, Self
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,14 @@ from ..models.kinds import Flags, Floats, Rows
 
 # A smaller drift is lost in the rounding of the stored path, so its column cannot be recovered.
 _SMALLEST_DRIFT = 1e-13
+
+
+Absorb: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Floats]]
+"""From columns and weights to what the model's other linear terms leave of the columns, with its weights."""
+
+
+def absorb_nothing(columns: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    return columns, weights
 
 
 class RegressionDraws(NamedTuple):
@@ -22,6 +31,7 @@ class RegressionDraws(NamedTuple):
     drift: Floats | None = None  # (S, K)
     path: Floats | None = None  # (S, T, K)
     free: Flags | bool = False  # (K,), the constant parts that elimination must keep
+    absorb: Absorb = absorb_nothing
 
     def deviations(self) -> Floats:
         """Of the paths from their constant parts."""

@@ -10,6 +10,7 @@ import xarray as xr
 from ..models.compat import Result
 from ..models.kinds import Floats, Rng
 from ..models.results.reader import CoefficientSet
+from .absorbing import with_absorbers
 from .checks import non_negative
 from .group import made_consistent, set_sparse
 from .loss import Loss
@@ -79,5 +80,6 @@ class Target(ABC):
         sparse.attrs = {f"{method}_{name}": value for name, value in settings.items() if value is not None}
         sparse = sparse.assign(earlier).assign_attrs(earlier.attrs | loss.attributes(method))
         names = [*written, *map(str, earlier)]
-        sparse = made_consistent(self.idata, sparse, names)
+        sparse, adjusted = with_absorbers(self.idata, sparse, names)
+        sparse = made_consistent(self.idata, sparse, [*names, *adjusted])
         set_sparse(self.idata, sparse.assign_attrs(sparsified=json.dumps(names)))

@@ -40,7 +40,7 @@ class Threshold(Rule):
         scale = (self.penalty * self.factors)[terms.positions]
         if terms.drift is None:
             kappa = adaptive_penalty(terms.level, scale, self.exponent)
-            return _minimise(terms.level, terms.x, terms.weights, kappa, self.converge), None
+            return _minimise(terms.level, *terms.absorb(terms.x, terms.weights), kappa, self.converge), None
         deviations, size = terms.deviations(), np.abs(terms.drift)
         mean = _weighted_mean(deviations, terms) if self.center else np.zeros(size.shape)
         level = terms.level + mean
@@ -50,7 +50,7 @@ class Threshold(Rule):
         ]
         alpha, columns = np.hstack([level, size > 0]), terms.columns(deviations - mean[:, None])
         level, ratio = np.hsplit(
-            _minimise(alpha, columns, terms.weights, np.hstack(kappas), self.converge), 2
+            _minimise(alpha, *terms.absorb(columns, terms.weights), np.hstack(kappas), self.converge), 2
         )
         return level - ratio * mean, ratio
 

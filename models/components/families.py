@@ -106,6 +106,21 @@ class AsymmetricLaplace(Family):
         return seen.predictor + seen.dispersion * (up / seen.shape - down * seen.shape)
 
 
+class Cauchy(Student):
+    distribution = pm.Cauchy
+
+    def parts(self, *parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        return super().parts(1.0, *parameters)
+
+
+class Laplace(AsymmetricLaplace):
+    distribution = pm.Laplace
+
+    def parts(self, *parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        location, scale = parameters
+        return location, scale.astype("float64"), 1.0
+
+
 class Logistic(Family):
     """Proportional to exp(predictor)^y / (1 + exp(predictor))^trials."""
 
@@ -186,3 +201,6 @@ class Poisson(Family):
 
 
 FAMILIES = (Normal(), Student(), AsymmetricLaplace(), Bernoulli(), Binomial(), NegativeBinomial(), Poisson())
+
+PRIORS = (Normal(), Student(), Cauchy(), Laplace())
+"""Those that an intercept or another linear term of a user's own may have."""

@@ -93,6 +93,7 @@ def loo(
     check_enough_draws(idata)
     found = estimate(_by_part(terms), _by_part(scored))
     limit = good_k(terms.sizes["chain"] * terms.sizes["draw"])
+    _refuse_given_paths(reader, found.pareto_k, limit)
     if group != "posterior":
         mended = Mended.untouched(found, _SPARSE)
     elif not refit:
@@ -102,6 +103,17 @@ def loo(
         settings = RefitSettings(recipe, bounded, random_seed, cores, progressbar)
         mended = with_refits(reader, found, limit, settings)
     return _score(reader.footing(), terms.sum(terms.dims[3:], skipna=False), mended, limit)
+
+
+def _refuse_given_paths(reader: Reader, pareto_k: Floats, limit: float) -> None:
+    """A path has fitted each of its observations, and only reliable importance weights undo that."""
+    if reader.given_paths and (high := np.count_nonzero(~(pareto_k <= limit))):
+        raise ValueError(
+            f"This model cannot be scored by leave-one-out. Its terms are conditional on {reader.given_paths}, "
+            "since only the paths and volatilities that the Gibbs sampler takes can be integrated out. "
+            f"Importance sampling then fails, with a Pareto k above {limit:.2f} for {high} of {len(pareto_k)} "
+            "observations, and the score would be too good. Compare forecasts of held-out dates instead."
+        )
 
 
 def check_enough_draws(idata: Result, subject: str = "the result") -> None:

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..checks import check_count
 from ..compat import Result
+from ..evaluate.shrinkage import shrinkage_factors
 from ..priors import SSVS, profiles
 from ..priors.base import Prior
 from ..priors.minnesota import Minnesota
-from ..priors.shrinkage import shrinkage_factors
 from ..results.fit import Fit
 from .canvas import BLUE, Artist, Axes, Figure, Names, legend, line_styles, panels
 from .fitted_priors import fitted_priors
@@ -63,8 +63,8 @@ def shrinkage_profiles(
     else:
         fit = Fit(
             source,
-            "Only a builder's result records the prior variances behind shrinkage factors, and this is "
-            "of your own model. To draw a prior alone, pass it in place of the result.",
+            "Only a builder's result records its priors, and this is of your own model. Pass the prior in "
+            "place of the result, or draw models.shrinkage_factors(idata) yourself.",
         )
         factors = shrinkage_factors(source, definition=definition)
         fitted = fitted_priors(fit, list(map(str, factors)), prior, coefficients)

@@ -15,6 +15,7 @@ from ..notices import IncompleteWarning, warn
 from ..periods import check_order
 from ..results.components import Description, comparable_dates, descriptions, draws_of, fitted_dates
 from ..results.description import get_description
+from ..results.effects import ENTRY, ROW
 from ..spacing import Dated, following
 from .arguments import check_memory
 
@@ -93,7 +94,7 @@ def continue_components(idata: Result, steps: int, group: str, rng: Rng) -> xr.D
             f"The forecast leaves out {lost}, which lie on the dates and are not our components. PyMC would "
             "draw them from their prior, as if no date had passed: add their future values yourself.",
         )
-    rows = [f"{about.name}_row" for about in descriptions(idata)]
+    rows = [ROW, ENTRY, *(f"{about.name}_row" for about in descriptions(idata))]
     stale = [name for about in descriptions(idata) for name in about.dependents or ()]
     stale += [f"{part}_norm" for about in descriptions(idata) for part in (about.level, about.drift)]
     out = (

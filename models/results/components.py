@@ -23,6 +23,8 @@ class Description(NamedTuple):
     dims: list[str]
     time: str | None = None
     innovations: str | None = None
+    given_in: list[str] | None = None
+    """The likelihoods whose leave-one-out terms are conditional on its path, which was not integrated out."""
     # Of coefficients.
     level: str | None = None
     drift: str | None = None

@@ -9,6 +9,8 @@ import xarray as xr
 
 from ..compat import Result, get_group, groups_of
 from ..components.increments.law import from_settings
+from ..kinds import Floats
+from ..priors.shrinkage import log_local_variance
 from .components import Description, descriptions, draws_of, fitted_dates
 from .description import get_description
 from .labels import select
@@ -32,6 +34,30 @@ class ComponentCoefficients(CoefficientSet):
         return xr.Dataset(
             {key: _flat(array, self.about, "coefficient", self.named) for key, array in arrays.items()}
         )
+
+    def log_prior_variances(self, *, local: bool) -> xr.Dataset:
+        """``beta0`` and any ``sqrt_theta`` on ``coefficient``. `local` leaves the global parameters out."""
+        posterior, arrays = get_group(self.idata, "posterior"), {}
+        for key, part in zip(("beta0", "sqrt_theta"), self.parts, strict=False):
+            draws = draws_of(self.idata, "posterior", part, None).transpose(*_SAMPLE, *self.dims)
+            own = {
+                str(name): _by_position(array, draws)
+                for name, array in posterior.items()
+                if str(name).startswith(f"{part}_") and array.size == draws.size
+            }
+            with np.errstate(divide="ignore"):
+                values = log_local_variance(own, part) if local else None
+                if values is None and f"{part}_prior_sd" in own:
+                    values = 2 * np.log(own[f"{part}_prior_sd"])
+                elif values is None and f"{part}_z" in own:
+                    values = 2 * np.log(np.abs(draws.to_numpy() / own[f"{part}_z"]))
+            if values is None:
+                raise ValueError(
+                    f"The result holds no prior variances of {part!r}. If it is of an earlier release, add them "
+                    "by models.as_result(idata, model). A prior with a fixed variable has none."
+                )
+            arrays[key] = _flat(draws.copy(data=values), self.about, "coefficient", self.named)
+        return xr.Dataset(arrays)
 
     def dates(self) -> pd.Index:
         return fitted_dates(self.idata, self.time) if self.time else pd.Index([])
@@ -103,6 +129,10 @@ class OwnFit(Reader):
             )
         return terms
 
+    @property
+    def given_paths(self) -> list[str]:
+        return [about.name for about in self.descriptions if about.given_in]
+
     def footing(self) -> Footing:
         data = get_description(self.idata)
         arrays = [data[name] for name in self._terms()]
@@ -118,6 +148,12 @@ class OwnFit(Reader):
             return arrays[0]
         values = np.concatenate([array.to_numpy().reshape(*array.shape[:2], -1) for array in arrays], axis=2)
         return xr.DataArray(values, dims=(*_SAMPLE, "observation"))
+
+
+def _by_position(array: xr.DataArray, like: xr.DataArray) -> Floats:
+    """With the axes of `like`. Without dims, PyMC names each variable's axes after it, and numbers them."""
+    shared = [dim for dim in like.dims if dim in array.dims]
+    return array.transpose(*shared, *sorted(str(dim) for dim in array.dims if dim not in shared)).to_numpy()
 
 
 def _flat(draws: xr.DataArray, about: Description, dim: str, named: bool) -> xr.DataArray:

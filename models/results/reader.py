@@ -145,6 +145,11 @@ class Reader(ABC):
         return None
 
     @property
+    def given_paths(self) -> list[str]:
+        """The latent paths that are not integrated out of the leave-one-out terms."""
+        return []
+
+    @property
     def has_error_scales(self) -> bool:
         """Whether each date's error has a scale of its own beside the volatility."""
         return False

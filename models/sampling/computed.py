@@ -1,6 +1,7 @@
 """Variables of a model that follow from draws of the others."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,41 @@ def labels_of(model: pm.Model, dim: str, size: int) -> list[Label] | pd.Index:
     labels = list(model.coords.get(dim) or range(size))
     index = pd.Index(labels, tupleize_cols=False)
     return index if index.inferred_type.startswith("mixed") else labels
+
+
+def _mixed_labels(model: pm.Model) -> dict[str, pd.Index]:
+    """Of the dims whose labels are tuples, or of several types."""
+    labels = {dim: labels_of(model, dim, 0) for dim in model.coords}
+    return {dim: index for dim, index in labels.items() if isinstance(index, pd.Index)}
+
+
+@contextmanager
+def labels_as_text(model: pm.Model) -> Iterator[None]:
+    """While PyMC makes a trace, since it fails on tuples when sampling is over. See `with_model_labels`."""
+    mixed = _mixed_labels(model)
+    given = {dim: model.coords[dim] for dim in mixed}
+    model.coords.update({dim: tuple(map(str, labels)) for dim, labels in mixed.items()})
+    try:
+        yield
+    finally:
+        model.coords.update(given)
+
+
+def with_model_labels(model: pm.Model, group: xr.Dataset) -> xr.Dataset:
+    """A group of a trace, in which PyMC has turned mixed labels into text or tuples into a MultiIndex."""
+    for dim, labels in _mixed_labels(model).items():
+        if dim not in group.indexes:
+            continue
+        index, texts = group.indexes[dim], list(map(str, labels))
+        if isinstance(index, pd.MultiIndex):
+            group = group.drop_vars([dim, *index.names]).assign_coords(
+                {dim: index.to_flat_index().rename(dim)}
+            )
+        elif list(index) == texts:  # By position, since 1 and "1" have the same text.
+            group = group.assign_coords({dim: labels})
+        elif set(index) <= set(texts):
+            group = group.assign_coords({dim: labels[[texts.index(text) for text in index]]})
+    return group
 
 
 def labelled(

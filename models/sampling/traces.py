@@ -5,13 +5,13 @@ import xarray as xr
 
 from ..compat import Result, get_group
 from ..results.labels import select
-from .computed import labels_of
+from .computed import labels_of, with_model_labels
 
 ANOTHER = "The trace is of another model"
 
 
 def in_model_order(model: pm.Model, trace: Result, needed: list[str]) -> xr.Dataset:
-    raw = get_group(trace, "posterior")
+    raw = with_model_labels(model, get_group(trace, "posterior"))
     if missing := [name for name in needed if name not in raw]:
         raise ValueError(f"The trace lacks {missing}. It must be of this model, sampled without var_names.")
     for dim in model.coords.keys() & raw.indexes.keys():

@@ -11,6 +11,7 @@ from shrinkzoo import models
 from shrinkzoo.models.components import families
 from shrinkzoo.models.gibbs.jit import entry
 from shrinkzoo.models.gibbs.polya_gamma import polya_gamma
+from shrinkzoo.models.sampling.own import effect_moves, joint_moves, kernels, rescaling
 from support.geweke import THRESHOLD, compare
 from support.own_models import MILD, VOLATILITY, OwnExperiment, T, X, data, paths, small_model
 
@@ -157,10 +158,60 @@ def slopes_and_scales_that_depend_on_other_variables():
     pm.Normal("y", mean, gain * pt.exp(gain * volatility() / 2), observed=data())
 
 
+GROUP, RAW = np.arange(T) % 3, X + np.array([2.0, -1.0])
+
+
+def centred_groups_beside_raw_columns():
+    groups = pm.Normal("groups", pm.Normal("centre", 0.5, 1.0), positive("spread") / 6, shape=3)
+    slopes = pm.StudentT("slopes", nu=6, mu=[0.2, -0.3], sigma=0.4)
+    beta = models.SpikeAndSlab(scale=0.7).create_variable("beta", dims="term")
+    pm.Normal("y", groups[GROUP] + X[::-1] @ slopes + RAW @ beta, 0.8, observed=data())
+
+
+def an_intercept_and_groups_beside_three_components():
+    date = np.array([7, 2, 2, 9, 3, 7, 7, 5, 2, 4, 9])
+    law = models.DynamicTripleGamma(0.7, 1.5, persistence_prior=(2.0, 1.5))
+    mean = pm.Laplace("a", -0.5, 0.7) + positive("spread") / 6 * pm.Normal("z", shape=3)[GROUP]
+    mean += (RAW * paths(initial_variance=0.5)[date]).sum(axis=1) + paths("trend", increments=law)[date, 0]
+    pm.Normal("y", mean + X[::-1] @ MILD.create_variable("beta", dims="term"), 0.8, observed=data())
+
+
+@pytest.mark.slow
+def test_effects_that_do_not_follow_the_coefficients_are_caught(monkeypatch):
+    def centred(effects, *rest):
+        return kernels.Centred(effects._replace(value=effects.value.copy()), *rest)
+
+    monkeypatch.setattr(effect_moves, "Centred", centred)
+    with small_model() as model:
+        centred_groups_beside_raw_columns()
+    assert largest(OwnExperiment(model), "effects left behind") > THRESHOLD
+
+
+@pytest.mark.slow
+def test_a_rescaling_without_its_jacobian_is_caught(monkeypatch):
+    monkeypatch.setattr(rescaling, "_log_jacobian", lambda scale, step: 0.0)
+    with small_model() as model:
+        centred_groups_beside_raw_columns()
+    assert largest(OwnExperiment(model), "no Jacobian") > THRESHOLD
+
+
+@pytest.mark.slow
+def test_a_joint_draw_that_gives_paths_the_wrong_dates_is_caught(monkeypatch):
+    def member(first, model, state, date, by_date):
+        return kernels.Member(first, model, state, date.max() - date, by_date)
+
+    monkeypatch.setattr(joint_moves, "Member", member)
+    with small_model() as model:
+        an_intercept_and_groups_beside_three_components()
+    assert largest(OwnExperiment(model), "paths reversed") > THRESHOLD
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "build",
     [
+        centred_groups_beside_raw_columns,
+        an_intercept_and_groups_beside_three_components,
         columns_that_share_paths_and_a_volatility,
         an_unordered_panel_with_empty_dates,
         a_panel_whose_paths_break,

@@ -17,7 +17,7 @@ from shrinkzoo.models.compat import get_group, groups_of, make_result
 from shrinkzoo.models.graphs import PYTHON
 from support.ancestral import draw_many
 from support.fits import fit, short_runs
-from support.own_models import MILD, VOLATILITY, T, X, paths, small_model
+from support.own_models import MILD, VOLATILITY, T, X, paths, prior_trace, result_of, small_model
 
 pytestmark = short_runs
 Y = np.random.default_rng(1).standard_normal(T) + X[:, 0]
@@ -26,27 +26,6 @@ QUARTERS = pd.period_range("2001Q1", periods=T, freq="Q")
 
 def uncompiled():
     return {"compile_kwargs": {"mode": PYTHON}, "progressbar": False}
-
-
-def prior_trace(model, count=8):
-    """Any draws will do for a trace, and these need no compiler."""
-    arrays = {}
-    for variable, values in zip(
-        model.free_RVs, draw_many(model.free_RVs, count, np.random.default_rng(0)), strict=True
-    ):
-        dims = model.named_vars_to_dims.get(
-            variable.name, [f"{variable.name}_dim_{k}" for k in range(variable.ndim)]
-        )
-        arrays[variable.name] = (("chain", "draw", *dims), values.reshape(2, -1, *values.shape[1:]))
-    coords = {dim: pd.Index(labels) for dim, labels in model.coords.items()}
-    posterior = xr.Dataset(arrays, coords | {"chain": [0, 1], "draw": range(count // 2)})
-    return make_result(
-        {"posterior": posterior.assign_coords({dim: posterior[dim] for dim in posterior.dims})}
-    )
-
-
-def result_of(model, count=8):
-    return models.as_result(prior_trace(model, count), model)
 
 
 def two_components(dates=QUARTERS):

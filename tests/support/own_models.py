@@ -3,9 +3,12 @@
 from contextlib import contextmanager
 
 import numpy as np
+import pandas as pd
 import pymc as pm
+import xarray as xr
 
 from shrinkzoo import models
+from shrinkzoo.models.compat import make_result
 from shrinkzoo.models.graphs import Function
 
 from .ancestral import draw_many
@@ -33,6 +36,27 @@ def data(*shape, dtype=float):
     return pm.Data("y_data", (np.indices(shape or [T]).sum(axis=0) % 2).astype(dtype))
 
 
+def prior_trace(model, count=8):
+    """Any draws will do for a trace, and these need no compiler."""
+    arrays = {}
+    for variable, values in zip(
+        model.free_RVs, draw_many(model.free_RVs, count, np.random.default_rng(0)), strict=True
+    ):
+        dims = model.named_vars_to_dims.get(
+            variable.name, [f"{variable.name}_dim_{k}" for k in range(variable.ndim)]
+        )
+        arrays[variable.name] = (("chain", "draw", *dims), values.reshape(2, -1, *values.shape[1:]))
+    coords = {dim: pd.Index(labels) for dim, labels in model.coords.items()}
+    posterior = xr.Dataset(arrays, coords | {"chain": [0, 1], "draw": range(count // 2)})
+    return make_result(
+        {"posterior": posterior.assign_coords({dim: posterior[dim] for dim in posterior.dims})}
+    )
+
+
+def result_of(model, count=8):
+    return models.as_result(prior_trace(model, count), model)
+
+
 class OwnExperiment:
     """As `Experiment`, with PyMC's own draws of the responses. Without `nuts`, other variables stay put."""
 
@@ -41,8 +65,9 @@ class OwnExperiment:
         self.steps = [gibbs := models.Gibbs(model=model, thin=SWEEPS, rng=1)]
         assert not gibbs._left
         rest = [value for value in model.value_vars if value not in gibbs.vars]
-        self.unmoved = [] if nuts else [value.name for value in rest]
-        if nuts:
+        shared = [model.rvs_to_values[variable].name for variable in gibbs._source.also_moved]
+        self.unmoved = [] if nuts else [value.name for value in rest if value.name not in shared]
+        if nuts and rest:
             self.steps.append(pm.NUTS(rest, model=model, step_scale=0.4, max_treedepth=3, rng=2))
             self.steps[-1].stop_tuning()
         self.respond = Function(model, [model["y"]], transformed=True, drawn=[model["y"]])

@@ -1,52 +1,63 @@
 """A chain over the components of a user's model."""
 
+from collections.abc import Callable, Sequence
 from itertools import product
 
 import numpy as np
 
 from ...blocks import Window
+from ...components.families import Family
 from ...gibbs.jit import address_of
 from ...gibbs.loop import Call, Located, Locator, run_sweeps
 from ...gibbs.observations import FAMILY, LIKELIHOOD, Observations, call_families
-from ...kinds import Floats, Point, Rng
+from ...kinds import Compiled, Floats, Point, Rng
 from ..chain import Chain
 from .coefficient_moves import CoefficientMoves
 from .components import Moves
+from .effect_moves import AllEffects, EffectMoves
+from .joint_moves import joint_calls
 from .likelihoods import Likelihoods
-from .plan import Linked, Plan
+from .linked import Linked
+from .plan import Plan
 from .probes import Unsuited
+from .rescaling import Rescaling
 from .volatility_moves import VolatilityMoves
 
 _FRESH = 100  # Draws between evaluations of the graph, so that rounding errors do not pile up.
+_UNIT = range(1)  # The likelihoods couple all blocks, so the chain is not split by equation.
 
 
 class ComponentChain(Chain):
     """The auxiliary variables are drawn afresh in each sweep, so other steps may integrate them out."""
 
     def __init__(self, plan: Plan, rng: Rng) -> None:
-        system = Linked(plan.model, plan.gibbs, transformed=True)
+        system = Linked(plan.model, plan.gibbs, plan.gibbs_effects, transformed=True)
         self._likelihoods = system.likelihoods
         self._missing = Likelihoods(plan.model, plan.missing, system.cuts, transformed=True)
-        self._moves = [component.moves(plan.shapes[component.name]) for component in plan.gibbs]
+        components = [component.moves(plan.shapes[component.name]) for component in plan.gibbs]
+        self._effects = AllEffects(plan.gibbs_effects, plan.start)
+        left_out = {member.variable for member in plan.missing}
+        self._rescalings = [Rescaling(plan.model, e, left_out) for e in plan.gibbs_effects if e.scales]
+        self._moves: list[Moves | EffectMoves] = [*components, *self._effects.blocks]
         self.blocks, self.rng, self.sizes, self._kept = self._moves, rng, [1], 0
-        self.spread = np.empty(0)  # A user's model does not say what its responses are.
         self._coefficients = [moves for moves in self._moves if isinstance(moves, CoefficientMoves)]
         self._volatilities = [moves for moves in self._moves if isinstance(moves, VolatilityMoves)]
-        self._roots = {m: list(system.roots(c)) for m, c in zip(self._moves, plan.gibbs, strict=True)}
+        pairs = zip(self._moves, [*plan.gibbs, *plan.gibbs_effects], strict=True)
+        self._roots = {moves: list(system.roots(term)) for moves, term in pairs}
         names = set(system.cuts.values())
         # How these enter depends on other components, and so changes within a sweep.
-        self._entangled = [m for m in self._moves if any(root.name in names for root in self._roots[m])]
-        self._probed_at: dict[Moves, list[Floats]] = {}
+        self._entangled = [m for m in components if any(root.name in names for root in self._roots[m])]
+        apart = [moves for moves in components if moves not in self._entangled]
+        self._turns = [turn for turn in (apart, *([moves] for moves in self._entangled)) if turn]
+        self._probed_at: dict[Moves | EffectMoves, list[Floats]] = {}
         self._spans: list[slice] = []
         self._prepared: dict[tuple[Moves, ...], Located] = {}
         self._locate = Locator(Observations(*np.zeros((len(Observations._fields), 1))))
-        families = (member.family for member in self._likelihoods.members)
-        self._families = [(address_of(f.augment, FAMILY), address_of(f.errors, FAMILY)) for f in families]
 
     def _inputs(self, point: Point) -> dict[str, Floats]:
-        return {**point, **{moves.note.name: moves.value() for moves in self._moves}}
+        return {**point, **{moves.name: moves.value() for moves in self._moves}}
 
-    def _refresh(self, some: list[Moves], inputs: Point) -> None:
+    def _refresh(self, some: Sequence[Moves | EffectMoves], inputs: Point) -> None:
         """Probe again those for which something has changed."""
         changed = False
         for moves in some:
@@ -58,7 +69,7 @@ class ComponentChain(Chain):
                 moves.probe(self._likelihoods, inputs)
             except Unsuited as reason:
                 raise ValueError(
-                    f"The Gibbs sampler cannot go on with {moves.note.name!r}, because at the other "
+                    f"The Gibbs sampler cannot go on with {moves.name!r}, because at the other "
                     f"variables' current values {reason}. Use method='nuts', or pm.sample with no step."
                 ) from None
             self._probed_at[moves], changed = [np.copy(value) for value in now], True
@@ -76,7 +87,8 @@ class ComponentChain(Chain):
         self._evaluate()
 
     def scatter(self) -> None:
-        super().scatter()
+        for moves in self._moves:
+            moves.randomise(self.rng)
         self._evaluate()
 
     def _evaluate(self) -> None:
@@ -86,6 +98,13 @@ class ComponentChain(Chain):
         if self._spans != self._likelihoods.spans:  # pm.set_data has resized them.
             self._spans, self._probed_at = self._likelihoods.spans, {}
         self._refresh(self._moves, inputs)
+
+    def step(self, point: Point, rng: Rng, sweep: int, count: int) -> dict[str, Floats]:
+        """The scales of the effects are under NUTS, so only a step beside NUTS has any to move."""
+        new: dict[str, Floats] = {}
+        for rescale in self._rescalings:
+            new |= rescale({**point, **new}, rng)
+        return new | super().step({**point, **new}, rng, sweep, count)
 
     def scratch(self) -> Window:
         return {}
@@ -104,57 +123,71 @@ class ComponentChain(Chain):
 
     def _sweep(self, sweep: int, count: int) -> None:
         if not (self._entangled and count):
-            self._move(self._moves, sweep, count)
+            for turn in self._turns:
+                self._move(turn, sweep, count)
             return
-        for number, moves in product(range(sweep, sweep + count), self._moves):
+        for number, turn in product(range(sweep, sweep + count), self._turns):
             # Paths take a log variance along, which must be current too.
-            due = [one for one in self._entangled if one is moves or one in self._volatilities]
+            due = [one for one in self._entangled if one in turn or one in self._volatilities]
             self._refresh(due, self._inputs(self._point))
-            self._move([moves], number, 1)
+            self._move(turn, number, 1)
 
     def _move(self, some: list[Moves], sweep: int, count: int) -> None:
         if (key := tuple(some)) not in self._prepared:
-            calls = [
-                self._families_call(0),
-                *(call for own in self._coefficients if own in some for call in own.calls),
-            ]
-            if series := [call for own in self._volatilities if own in some for call in own.calls]:
-                calls += [self._families_call(1), *series]
-            self._prepared[key] = self._locate(calls)
+            self._prepared[key] = self._locate(self._calls(some))
         run_sweeps(self.rng, self._seen, self._prepared[key], (), sweep, count, 1)
         for coefficients in self._coefficients:
             coefficients.take_back()
 
-    def _families_call(self, which: int) -> Call:
-        """Of each likelihood's function that augments it, or of the one that writes its errors."""
-        pairs = zip(self._spans, self._families, strict=True)
-        return Call(
-            call_families, np.array([(span.start, span.stop, own[which]) for span, own in pairs], LIKELIHOOD)
-        )
+    def _calls(self, some: list[Moves]) -> list[Call]:
+        """One sweep over these components, and over the effects."""
+        coefficients = [moves for moves in self._coefficients if moves in some]
+        # A builder's VAR has a regression for each equation, and keeps to those.
+        whole = [moves for moves in coefficients if moves.slots.n_equations == 1]
+        centred = [moves for moves in whole if self._effects.reach(moves)]
+        calls = [self._families_call(lambda family: family.augment)]
+        for moves in coefficients:
+            if moves.drifting or moves not in centred:
+                calls += moves.moves(_UNIT)
+        calls += [*self._effects.calls(centred), *joint_calls(whole, self._effects)]
+        if series := [call for moves in self._volatilities if moves in some for call in moves.moves(_UNIT)]:
+            calls += [self._families_call(lambda family: family.errors), *series]
+        return calls
+
+    def _families_call(self, function: Callable[[Family], Compiled]) -> Call:
+        """Of one function of each likelihood's family."""
+        records = [
+            (span.start, span.stop, address_of(function(member.family), FAMILY))
+            for span, member in zip(self._spans, self._likelihoods.members, strict=True)
+        ]
+        return Call(call_families, np.array(records, LIKELIHOOD))
 
     def draw(self) -> dict[str, Floats]:
         """The value variables, the components themselves, and their parts."""
         parts = {name: value for moves in self._coefficients for name, value in moves.parts().items()}
         return self.dump() | self._inputs(parts)
 
-    def check_finite(self) -> None:
-        """`dump` does."""
-
-    def dump(self) -> dict[str, Floats]:
-        """The value variables of the components, and new draws of the missing responses."""
+    def _state(self) -> dict[str, Floats]:
         with np.errstate(all="ignore"):
-            new = super().dump()
-        for name, value in new.items():
+            return super().dump()
+
+    def check_finite(self) -> None:
+        for name, value in self._state().items():
             if not np.isfinite(value).all():
                 raise FloatingPointError(
                     f"The sampler overflowed in {name!r}. The usual causes are a response that is fitted "
                     "exactly, repeated values under a changing variance, and data of extreme scale."
                 )
+
+    def dump(self) -> dict[str, Floats]:
+        """The value variables of the components and effects, and new draws of the missing responses."""
+        new = self._state()
         return new | self._draw_missing({**self._point, **new}, self.rng)
 
     def _draw_missing(self, point: Point, rng: Rng) -> dict[str, Floats]:
         if not (missing := self._missing).members:
             return {}
+        self.check_finite()  # Or NumPy would refuse the parameters, with an obscure message.
         parts = missing.split(missing(self._inputs(point)))
         return {
             member.variable.name: np.reshape(family.draw(rng, part), shape)

@@ -1,6 +1,6 @@
 """One set of coefficients or paths of a user's model, in the kernels' arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ...blocks import Block, attached, block_of
 from ...blocks.motion import Motion
 from ...gibbs.law import PRIOR
-from ...gibbs.loop import Call, blank_arrays
+from ...gibbs.loop import Arrays, Call, blank_arrays
 from ...gibbs.moves import located_moves
 from ...gibbs.observations import Equation, Observations, Reach, move_coefficients
 from ...gibbs.scratch import make_work
@@ -32,22 +32,63 @@ class _Laid(NamedTuple):
     arguments: Equation
 
 
+def new_equation(
+    arrays: Arrays,
+    rows: DatedRows,
+    columns: Floats,
+    slots: tuple[Integers, Integers | None],
+    new_steps: Callable[[Floats], Floats],
+    moves: list[str],
+) -> Equation:
+    """A regression on the `columns` (K, rows), with its levels and any drifts in these `slots`."""
+    size, count = columns.shape
+    x, paths = aligned(2, size, round_up(count))
+    steps, *dated = aligned(6, round_up(count))
+    x[:, :count], steps[:count] = columns, rows.step_variance
+    (level_slot, drift_slot), state = slots, arrays.state
+    model = Regression(
+        equation=0,
+        x=x,
+        paths=paths,
+        level_slot=level_slot,
+        drift_slot=level_slot if drift_slot is None else drift_slot,
+        **dict(zip(("residual", "weight", "coupling", "gap", "lean"), dated, strict=True)),
+        information=aligned(2 * size),
+        n_dates=count,
+        drifting=drift_slot is not None,
+        steps=new_steps(steps),
+    )
+    # Of the data, the moves read only what concerns the volatility and the steps.
+    precision, rounding = aligned(2, 1, round_up(count))
+    data = arrays.data._replace(
+        precision=precision,
+        rounding=rounding,
+        n_dates=count,
+        step_variance=steps,
+        volatility_priors=np.zeros(1, PRIOR),
+        moves=located_moves(moves),
+    )
+    work = make_work(count, size, state.local.shape[1], state.hyper.shape[1])
+    return Equation(rows.observation, model, arrays.priors, state, work, data, _NOWHERE)
+
+
 class CoefficientMoves(Block):
     def __init__(self, note: Coefficients, shape: tuple[int, ...]) -> None:
         self.note, self.shape, self.drifting = note, shape, note.drift is not None
+        self.name = note.name
         self.slots = Slots(note.shrinkages, note.equation_index.ravel(), self.drifting)
         self.n_dates = shape[0] if self.drifting else 1
         blocks, self.arrays = attached([note.motion], self.slots.added_to(blank_arrays(self.n_dates)))
         self.motion, self.state = block_of(blocks, Motion), self.arrays.state
-        self._equations: list[_Laid] = []
+        self.equations: list[_Laid] = []
 
     def _lend(self) -> None:
-        for columns, rows, _, arguments in self._equations:
+        for columns, rows, _, arguments in self.equations:
             self.motion.lend(arguments.model, columns, rows.date, arguments.data.step_variance)
 
     def take_back(self) -> None:
         """After the equations have moved."""
-        for columns, _, by_date, arguments in self._equations:
+        for columns, _, by_date, arguments in self.equations:
             self.motion.take_back(arguments.model, columns, by_date)
 
     def load(self, point: Point, rng: Rng) -> None:
@@ -70,40 +111,37 @@ class CoefficientMoves(Block):
 
     def probe(self, likelihoods: Likelihoods, inputs: Point) -> None:
         self.slopes = find_slopes(likelihoods, inputs, self.note.name, self.slots.n)
-        self._equations = [self._equation(i) for i in range(self.slots.n_equations)]
+        self.equations = [self._equation(i) for i in range(self.slots.n_equations)]
         self._lend()
 
     def _equation(self, i: int) -> _Laid:
         priors, columns = self.slots.priors, np.flatnonzero(self.slots.equation_index == i)
         rows = rows_by_date(self.slopes, columns, self.n_dates, self.motion.initial_variance)
-        count, length = len(rows.date), round_up(len(rows.date))
-        x, paths = aligned(2, len(columns), length)
-        x[:, :count] = regressors(self.slopes, columns, rows)
-        steps, residual, weight, coupling, gap, lean = aligned(6, length)
-        steps[:count] = rows.step_variance
-        slots = (priors.level_slot[columns], priors.drift_slot[columns])
-        dated, own_steps = (residual, weight, coupling, gap, lean), self.motion.new_steps(len(columns), steps)
-        model = Regression(
-            0, x, paths, *slots, *dated, aligned(2 * len(columns)), count, self.drifting, own_steps
+        arguments = new_equation(
+            self.arrays._replace(priors=priors._replace(first_group=priors.first_group[i:])),
+            rows,
+            regressors(self.slopes, columns, rows),
+            (priors.level_slot[columns], priors.drift_slot[columns] if self.drifting else None),
+            lambda unit: self.motion.new_steps(len(columns), unit),
+            ["scales", "jointly", *self.motion.equation_moves],
         )
-        # Of the data, the moves read only what concerns the volatility and the steps.
-        precision, rounding = aligned(2, 1, length)
-        data = self.arrays.data._replace(
-            precision=precision,
-            rounding=rounding,
-            n_dates=count,
-            step_variance=steps,
-            volatility_priors=np.zeros(1, PRIOR),
-            moves=located_moves(["scales", "jointly", *self.motion.equation_moves]),
-        )
-        work = make_work(count, len(columns), self.state.local.shape[1], self.state.hyper.shape[1])
-        own = priors._replace(first_group=priors.first_group[i:])
-        arguments = Equation(rows.observation, model, own, self.state, work, data, _NOWHERE)
         return _Laid(columns, rows, rows.date.searchsorted(np.arange(self.n_dates)), arguments)
+
+    def constant_parts(self) -> Equation:
+        """Their regression given any walks, with a row for each observation."""
+        count, still = len(self.slopes.x), Motion()
+        return new_equation(
+            self.arrays,
+            DatedRows(np.arange(count), np.zeros(count, np.int64), np.zeros(count)),
+            self.slopes.x.T,
+            (self.slots.priors.level_slot, None),
+            lambda unit: still.new_steps(self.slots.n, unit),
+            ["scales", "jointly", *still.equation_moves],
+        )
 
     def pair(self, volatilities: Sequence[VolatilityMoves]) -> None:
         """Let a log variance move with the paths where it has just their observations, one for each date."""
-        for k, equation in enumerate(self._equations if self.drifting else ()):
+        for k, equation in enumerate(self.equations if self.drifting else ()):
             arguments = equation.arguments._replace(reach=_NOWHERE)
             for moves in volatilities:
                 for i, reach in enumerate(series.reach for series in moves.series):
@@ -120,21 +158,17 @@ class CoefficientMoves(Block):
                             step_width=theirs.state.step_width[i:],
                         )
                         arguments = arguments._replace(state=state, data=data, reach=reach)
-            self._equations[k] = equation._replace(arguments=arguments)
+            self.equations[k] = equation._replace(arguments=arguments)
 
-    @property
-    def calls(self) -> list[Call]:
-        return [Call(move_coefficients, equation.arguments) for equation in self._equations]
-
-    def scatter(self, rng: Rng, spread: Floats) -> None:
-        self.randomise(rng)
+    def moves(self, equations: range) -> list[Call]:
+        return [Call(move_coefficients, equation.arguments) for equation in self.equations]
 
     def randomise(self, rng: Rng) -> None:
         """Once the slopes are known, go to random coefficients that add about 1 to the predictor."""
         self.slots.randomise(self.state, rng)
         self.motion.randomise(rng)
         self._lend()
-        if self._equations:
+        if self.equations:
             self.state.z[:] /= max(1.0, np.abs(self.slopes.fit(self.value())).max(initial=0.0))
 
     def log_prior(self) -> float:

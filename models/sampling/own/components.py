@@ -1,5 +1,6 @@
 """Find the components in a graph, and all that depends on each."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -67,13 +68,7 @@ def find_components(model: pm.Model) -> list[Component]:
     ]
     components = [component for component in components if component.variables]
     components.sort(key=lambda component: min(map(model.free_RVs.index, component.variables)))
-    stops = {*model.basic_RVs, *(component.output for component in components)}
-    # Which components and random variables each term of the density reads.
-    likelihoods = {variable: likelihood_of(variable) for variable in model.basic_RVs}
-    reads = {term: set(ancestors([term], blockers=stops)) for term in model.potentials}
-    for term in [*model.basic_RVs, *(component.output for component in components)]:
-        known = likelihoods.get(term)
-        reads[term] = set(ancestors(known.parameters if known else term.owner.inputs, blockers=stops))
+    reads = graph_reads(model, components)
     read = set().union(*reads.values())
     for component in components:
         for parameter in component.note.parameters:
@@ -82,22 +77,28 @@ def find_components(model: pm.Model) -> list[Component]:
                 component.refuse(reason, linear=parameter not in component.path_parameters)
         for term, found in reads.items():
             if term is not component.output and term not in component.variables:
-                _add_dependent(model, component, term, found, likelihoods.get(term), term in read)
+                _add_dependent(model, component, term, found, term in read)
     return components
 
 
+def graph_reads(model: pm.Model, components: Sequence[Component]) -> dict[Tensor, set[Tensor]]:
+    """Which components and random variables each potential, random variable and component reads."""
+    outputs = [component.output for component in components]
+    stops = {*model.basic_RVs, *outputs}
+    reads = {term: set(ancestors([term], blockers=stops)) for term in model.potentials}
+    for term in [*model.basic_RVs, *outputs]:
+        known = likelihood_of(term)
+        reads[term] = set(ancestors(known.parameters if known else term.owner.inputs, blockers=stops))
+    return reads
+
+
 def _add_dependent(
-    model: pm.Model,
-    component: Component,
-    term: Tensor,
-    found: set[Tensor],
-    known: Likelihood | None,
-    is_read: bool,
+    model: pm.Model, component: Component, term: Tensor, found: set[Tensor], is_read: bool
 ) -> None:
     parts = [v.name for v in component.variables if v in found and v is not component.output]
     if not parts and component.output not in found:
         return
-    observed = term in model.observed_RVs
+    observed, known = term in model.observed_RVs, likelihood_of(term) if term in model.basic_RVs else None
     if known and not observed and model.rvs_to_transforms[term] is not None:
         known = None
     if known and not observed and not is_read:

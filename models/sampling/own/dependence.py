@@ -18,6 +18,7 @@ from ...kinds import Tensor
 _KINKS = {"Maximum", "Minimum", "ScalarMaximum", "ScalarMinimum", "Clip", "Floor", "Ceil", "Trunc", "Mod"}
 _KINKS |= {"IntDiv", "RoundHalfToEven", "RoundHalfAwayFromZero"}
 _SIGNS = ("Abs", "Sign")
+_REAL = ("float32", "float64")
 
 
 def _operands(node: Apply) -> list[Tensor]:
@@ -34,13 +35,11 @@ def _has_kink(node: Apply, signs: bool) -> bool:
     name = type(getattr(op, "scalar_op", None)).__name__
     if name in _KINKS or (signs and name in _SIGNS) or isinstance(op, SortOp):
         return True
-    if any(getattr(output, "dtype", "") != "float64" for output in node.outputs):  # A comparison or an index.
+    if any(getattr(output, "dtype", "") not in _REAL for output in node.outputs):  # A comparison or an index.
         return True
     inner = toposort(op.inner_outputs) if hasattr(op, "inner_outputs") else ()
     return any(
-        _has_kink(part, signs)
-        for part in inner
-        if getattr(part.outputs[0], "dtype", "") in ("float64", "bool")
+        _has_kink(part, signs) for part in inner if getattr(part.outputs[0], "dtype", "") in (*_REAL, "bool")
     )
 
 

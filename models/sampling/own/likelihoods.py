@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import PartialObservedRV
 
-from ...components.families import FAMILIES, Family
+from ...components.families import FAMILIES, PRIORS, Family
 from ...gibbs.observations import Observations
 from ...graphs import Function
 from ...kinds import Floats, Point, Tensor
@@ -24,6 +24,8 @@ class Likelihood(NamedTuple):
     parameters: list[Tensor]
     chosen: Tensor
     """Where PyMC has split missing responses from observed ones, which elements are this variable's."""
+    is_prior: bool = False
+    """If so, it observes a zero whose predictor is the location less the variable, and is linear in both."""
 
 
 def likelihood_of(variable: Tensor) -> Likelihood | None:
@@ -37,6 +39,21 @@ def likelihood_of(variable: Tensor) -> Likelihood | None:
     return None
 
 
+def prior_of(variable: Tensor) -> Likelihood | None:
+    """Of a free variable, if it is a location family that is conditionally Gaussian."""
+    node = variable.owner
+    for family in PRIORS:
+        if type(node.op) is family.distribution.rv_type:
+            return Likelihood(variable, family, list(node.op.dist_params(node)), None, is_prior=True)
+    return None
+
+
+def rounding_of(model: pm.Model) -> float:
+    """The machine epsilon of the graph, which is that of single precision under ``floatX=float32``."""
+    single = any(variable.dtype == "float32" for variable in model.free_RVs)
+    return float(np.finfo(np.float32 if single else np.float64).eps)
+
+
 class Likelihoods:
     """All their elements, end to end. The inputs are a `Function`'s."""
 
@@ -44,12 +61,17 @@ class Likelihoods:
         self, model: pm.Model, members: Sequence[Likelihood], cuts: Mapping[Tensor, str], *, transformed: bool
     ) -> None:
         self.members, outputs = list(members), []
-        for variable, family, parameters, chosen in members:
+        for variable, family, parameters, chosen, is_prior in members:
             parts = [pt.as_tensor(part) for part in family.parts(*parameters)]
             if chosen is not None:
                 parts = [pt.broadcast_to(part, chosen.shape)[chosen] for part in parts]
-            outputs += [variable, *parts]
+            outputs += (
+                [pt.as_tensor(0.0), parts[0] - variable, *parts[1:]] if is_prior else [variable, *parts]
+            )
         self.function = Function(model, outputs, cuts, transformed=transformed)
+        self.rounding = rounding_of(model)
+        self.tolerance = max(1e-8, 100 * self.rounding)
+        """The relative error up to which evaluations of the graph count as equal."""
         self.spans: list[slice] = []
         self.shapes: list[tuple[int, ...]] = []
 

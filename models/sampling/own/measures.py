@@ -12,7 +12,11 @@ from ...leave_one_out.components import Paths, Variances, component_terms
 from ...leave_one_out.neighbours import LogVariances
 from ..computed import each_draw
 from .components import Component
-from .plan import Linked, Plan
+from .effect_measures import EffectRegressors, linear_deterministics
+from .effects import Effect
+from .likelihoods import ROLES
+from .linked import Linked
+from .plan import Plan
 from .probes import DatedRows, Slopes, find_scaling, find_slopes, regressors, rows_by_date
 
 _MOST_BYTES = 2**30  # Of one component's regressors in all draws.
@@ -31,18 +35,21 @@ class Measures:
         By component. Those that vary with other variables are averaged over the draws.
     by_draw
         The regressors of those, unless they would take too much memory.
+    effects
+        By name, the regressors of the user's own linear terms.
     terms
         For leave-one-out.
     """
 
     def __init__(self, plan: Plan, draws: xr.Dataset, log_likelihood: bool) -> None:
         self.linear = [component for component in plan.components if not component.why_not_linear]
-        self._plan, self._system = plan, Linked(plan.model, self.linear, transformed=False)
+        self._plan, self.deterministics = plan, linear_deterministics(plan)
+        self._system = Linked(
+            plan.model, self.linear, plan.effects, also=self.deterministics, transformed=False
+        )
         self.likelihoods = self._system.likelihoods
-        self._roots = {
-            c: {root.name for root in self._system.roots(c) if not hasattr(root, "get_value")}
-            for c in self.linear
-        }
+        self._roots = {c: self._system.input_names(self._system.roots(c)) for c in self.linear}
+        self.effects = {effect.name: EffectRegressors(self._system, effect) for effect in plan.effects}
         self.varying = {component.name for component in self.linear if self._roots[component]}
         self._found: dict[Component, Any] = {}
         self._layouts: dict[Component, list[tuple[Integers, DatedRows, Floats]]] = {}
@@ -59,8 +66,15 @@ class Measures:
             for component in self.linear:
                 if not component.is_volatility:
                     self._record(component, position, inputs)
+            for effect in self.effects.values():
+                effect.add(inputs)
             if log_likelihood:
                 self.terms[position] = self._terms(rng, seen, inputs)
+
+    def has_fixed_prior(self, effect: Effect) -> bool:
+        """Whether no other variable enters its prior."""
+        position = [member.variable for member in self.likelihoods.members].index(effect.variable)
+        return all(self._system.member_inputs(position, role) <= {effect.name} for role in ROLES)
 
     def _needed(self) -> list[str]:
         names = [root.name for root in self.likelihoods.function.inputs]
@@ -81,7 +95,8 @@ class Measures:
                 self._found[component] = find_scaling(self.likelihoods, inputs, component.name)
             else:
                 size = component.note.equation_index.size
-                self._found[component] = find_slopes(self.likelihoods, inputs, component.name, size)
+                slopes = find_slopes(self.likelihoods, inputs, component.name, size)
+                self._found[component] = slopes.with_exact_intercepts(self.likelihoods.rounding)
 
     def _record(self, component: Component, position: tuple[int, int], inputs: Point) -> None:
         note, slopes = component.note, self._found[component]
@@ -122,8 +137,10 @@ class Measures:
                         continue
                     joinable[key] = len(paths)
                 paths.append(own)
+        pairs = zip(self.likelihoods.members, self.likelihoods.split(seen), strict=True)
+        parts = [part for member, part in pairs if member.variable in self._plan.model.observed_RVs]
         with np.errstate(all="ignore"):
-            return component_terms(rng, seen, list(self.likelihoods.split(seen)), paths, variances)
+            return component_terms(rng, seen, parts, paths, variances)
 
     def _paths(self, component: Component, inputs: Point) -> Iterator[Paths]:
         note, slopes = component.note, self._found[component]

@@ -1,63 +1,29 @@
 """Decide which components the compiled moves can take, and check that against the model's own density."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from itertools import groupby
 
 import numpy as np
 import pymc as pm
 
+from ...gibbs.observations import Observations
 from ...graphs import Function, log_densities, random_point
 from ...kinds import Floats, Point, Rng, Tensor
 from ...notices import DataWarning, warn
 from .components import Component, Moves, find_components
-from .dependence import Dependence
-from .likelihoods import Likelihood, Likelihoods
-from .probes import NOT_A_FACTOR, NOT_LINEAR, Unsuited
+from .effects import Effect, connected, find_effects
+from .likelihoods import Likelihoods
+from .linked import Linked, distinct
+from .probes import Unsuited, find_sparse_slopes
+from .rescaling import find_scales
 from .volatility_moves import VolatilityMoves
 
 _POINTS = 3
 _LONG_RUN = 5
-_SATURATED = 15.0  # Log odds beyond which PyMC's density is inexact until its graph is rewritten.
-
-
-def _distinct(groups: Sequence[Sequence[Likelihood]]) -> list[Likelihood]:
-    return list({member.variable: member for group in groups for member in group}.values())
-
-
-class Linked:
-    """Some components with their likelihoods, and what else decides how each enters those."""
-
-    def __init__(self, model: pm.Model, components: Sequence[Component], *, transformed: bool) -> None:
-        self.cuts = {component.output: component.name for component in components}
-        members = _distinct([component.likelihoods for component in components])
-        self.likelihoods = Likelihoods(model, members, self.cuts, transformed=transformed)
-        self._dependence = Dependence(self.likelihoods.function.outputs)
-        self._inputs = {root.name: root for root in self.likelihoods.function.inputs}
-
-    def _graphs(self, component: Component, role: str) -> list[Tensor]:
-        root = self._inputs.get(component.name)
-        return [graph for graph in self.likelihoods.graphs(role) if root in self._dependence.roots([graph])]
-
-    def check_role(self, component: Component) -> None:
-        """Coefficients may enter predictors only, and a log variance dispersions, both smoothly."""
-        if component.is_volatility:
-            role, reason, other, where = "dispersion", NOT_A_FACTOR, "predictor", "a predictor"
-        else:
-            role, reason, other, where = "predictor", NOT_LINEAR, "dispersion", "a scale"
-        if self._graphs(component, other):
-            raise Unsuited(f"it enters {where}")
-        if self._graphs(component, "shape"):
-            raise Unsuited("it enters the shape of a likelihood")
-        root, signs = self._inputs.get(component.name), not component.is_volatility
-        if self._dependence.has_kink(self._graphs(component, role), root, signs=signs):
-            raise Unsuited(reason)
-
-    def roots(self, component: Component) -> frozenset[Tensor]:
-        """The inputs and data after whose change it must be probed again."""
-        root = self._inputs.get(component.name)
-        if component.is_volatility:
-            return self._dependence.roots(self._graphs(component, "dispersion")) - {root}
-        return self._dependence.slope_roots(self.likelihoods.graphs("predictor"), root)
+_SLACK = 100  # Densities may differ by this multiple of the probes' tolerance.
+# Beyond these the draw of the effects would cost more than NUTS does: the number of their elements in one
+# observation, and the number of all elements beside those of the largest effect that has one in each.
+_WIDEST, _MOST_ELEMENTS = 64, 512
 
 
 class Plan:
@@ -77,13 +43,26 @@ class Plan:
             if absent := [variable.name for variable in component.variables if variable not in among]:
                 component.refuse(f"it moves as a whole, and vars lacks {absent}", linear=True)
         self.gibbs = [component for component in self.components if not component.why_not_gibbs]
-        self.missing = _distinct([component.missing for component in self.gibbs])
+        self.missing = distinct([component.missing for component in self.gibbs])
+        self.effects = self._linear_effects()
+        """They absorb what sparsifying takes from the components."""
+        self.gibbs_effects = self._drawn_effects()
+        if self.gibbs_effects:
+            self._relate_to_nuts()
 
     @property
     def variables(self) -> list[Tensor]:
-        """The random variables that the Gibbs step updates."""
+        """The random variables that the Gibbs step updates, and no other step need."""
         own = [variable for component in self.gibbs for variable in component.variables]
-        return [*own, *(member.variable for member in self.missing)]
+        effects = [effect.variable for effect in self.gibbs_effects if not effect.is_shared]
+        return [*own, *effects, *(member.variable for member in self.missing)]
+
+    @property
+    def also_moved(self) -> list[Tensor]:
+        """Those that it updates beside NUTS."""
+        names = {scale.name for effect in self.gibbs_effects for scale in effect.scales}
+        names |= {effect.name for effect in self.gibbs_effects if effect.is_shared}
+        return [v for v in self.model.free_RVs if self.model.rvs_to_values[v].name in names]
 
     def check_start(self) -> None:
         """As ``pm.sample`` does."""
@@ -155,22 +134,105 @@ class Plan:
             return {}
         likelihoods, inputs = self._system.likelihoods, point | self._values(point)
         moves.probe(likelihoods, inputs)
+        slack = _SLACK * likelihoods.tolerance
         seen, value, prior = likelihoods(inputs), moves.value(), moves.log_prior()
-        if not np.allclose(value, inputs[component.name], rtol=1e-6, atol=1e-9 * np.abs(value).max()):
+        if not np.allclose(
+            value, inputs[component.name], rtol=slack, atol=1e-3 * slack * np.abs(value).max()
+        ):
             raise Unsuited("the graph and its prior's kernel make different values of its variables")
         moves.randomise(rng)
-        moved, count = moves.moved(seen, value), len(likelihoods.members)
-        before, after = (self._densities(state) for state in (point, point | moves.dump()))
-        with np.errstate(invalid="ignore"):
-            changes = [np.where(a == b, 0.0, a - b).ravel() for a, b in zip(after, before, strict=True)]
-            old, new = (likelihoods.each("log_density", state) for state in (seen, moved))
-            gap = np.abs(np.concatenate([np.empty(0), *changes[:count]]) - (new - old))
-        fair = np.isfinite(old)  # Another variable may be out of its range, at a random point.
-        for family, span, part in likelihoods.split(seen):
-            fair[span] &= (family.copies > 0) | (np.abs(part.predictor) < _SATURATED)
-        if not (gap <= 1e-6 * (1 + np.abs(old) + np.abs(new)))[fair].all():
-            raise Unsuited("the model's likelihood is not the one that the compiled moves would use")
+        count = len(likelihoods.members)
+        changes = self._changes(point, point | moves.dump())
+        _check_likelihoods(likelihoods, seen, moves.moved(seen, value), changes[:count])
         theirs = np.concatenate(changes[count:])
-        if not abs(np.nansum(theirs) - (moves.log_prior() - prior)) <= 1e-6 * np.count_nonzero(theirs):
+        if not abs(np.nansum(theirs) - (moves.log_prior() - prior)) <= slack * np.count_nonzero(theirs):
             raise Unsuited("the graph and its prior's kernel give different densities")
         return moves.dump()
+
+    def _changes(self, old: Point, new: Point) -> list[Floats]:
+        """Of the model's log density, for each of `_terms`."""
+        pairs = zip(self._densities(new), self._densities(old), strict=True)
+        with np.errstate(invalid="ignore"):
+            return [np.where(a == b, 0.0, a - b).ravel() for a, b in pairs]
+
+    def _linear_effects(self) -> list[Effect]:
+        """Those in which the predictors are linear along with the components, in the kernels' order."""
+        components = [component for component in self.components if not component.why_not_linear]
+        effects = connected(find_effects(self.model, self.components), components)
+        if not effects:
+            return []
+        system, rng = Linked(self.model, components, effects, transformed=True), np.random.default_rng(0)
+        for point in (random_point(self.start, rng) for _ in range(_POINTS)):
+            effects = [effect for effect in effects if self._is_linear(effect, system, point, rng)]
+        moving = {term.name for term in (*components, *effects)}
+        effects = [
+            effect for effect in effects if moving.isdisjoint(system.input_names(system.roots(effect)))
+        ]
+        first = sorted((effect for effect in effects if effect.width == 1), key=lambda effect: effect.size)[
+            -1:
+        ]
+        rest: list[Effect] = []
+        for effect in sorted(effects, key=lambda effect: effect.size):
+            sizes, widths = np.sum([(one.size, one.width) for one in (*rest, effect)], axis=0)
+            if effect not in first and sizes <= _MOST_ELEMENTS and widths <= _WIDEST:
+                rest.append(effect)
+        return connected([*first, *rest[::-1]], components)
+
+    def _is_linear(self, effect: Effect, system: Linked, point: Point, rng: Rng) -> bool:
+        """Also, between two of its values the kernels' log density must change as the model's does."""
+        likelihoods, inputs, value = system.likelihoods, {**point, **self._values(point)}, point[effect.name]
+        try:
+            system.check_role(effect)
+            slopes = find_sparse_slopes(likelihoods, inputs, effect.name, single=effect.width <= 1)
+            effect.size, effect.width = value.size, max(effect.width, slopes.x.shape[1])
+            step = rng.uniform(-1, 1, value.shape) / max(1.0, np.abs(slopes.x).max())
+            seen = likelihoods(inputs)
+            moved = seen._replace(predictor=seen.predictor + slopes.matrix(value.size) @ np.ravel(step))
+            changes = dict(
+                zip(self._terms, self._changes(point, {**point, effect.name: value + step}), strict=True)
+            )
+            _check_likelihoods(
+                likelihoods, seen, moved, [changes[one.variable] for one in likelihoods.members]
+            )
+        except Unsuited:
+            return False
+        return True
+
+    def _drawn_effects(self) -> list[Effect]:
+        """Those that the compiled moves take."""
+        drawn = {member.variable for member in self.missing}
+        gaussian = [
+            effect
+            for effect in self.effects
+            if all(member.family.gaussian for member in effect.likelihoods)
+            and drawn.issuperset(effect.missing)
+        ]
+        return connected(gaussian, self.gibbs)
+
+    def _relate_to_nuts(self) -> None:
+        """Find the effects' scales. Any other variable in an effect's predictors needs to move with it."""
+        system = Linked(self.model, self.gibbs, self.gibbs_effects, transformed=True)
+        point = random_point(self.start, np.random.default_rng(0))
+        taken = {term.name for term in (*self.gibbs, *self.gibbs_effects)}
+        factors = {effect: system.input_names(system.roots(effect)) for effect in self.gibbs_effects}
+        for effect, own in factors.items():
+            effect.scales = find_scales(system, effect, point | self._values(point), taken)
+            others = system.beside(effect).difference(taken, *factors.values())
+            effect.is_shared = bool(others or own - {scale.name for scale in effect.scales})
+
+
+def _check_likelihoods(
+    likelihoods: Likelihoods, seen: Observations, moved: Observations, changes: list[Floats]
+) -> None:
+    """The families' log densities must change as the model's did, observation by observation."""
+    old, new = (likelihoods.each("log_density", state) for state in (seen, moved))
+    with np.errstate(invalid="ignore"):
+        gap = np.abs(np.concatenate([np.empty(0), *changes]) - (new - old))
+    fair = np.isfinite(old)  # Another variable may be out of its range, at a random point.
+    slack = _SLACK * likelihoods.tolerance
+    # Log odds beyond which PyMC's density is inexact until its graph is rewritten.
+    saturated = min(15.0, np.log(likelihoods.tolerance / likelihoods.rounding))
+    for family, span, part in likelihoods.split(seen):
+        fair[span] &= (family.copies > 0) | (np.abs(part.predictor) < saturated)
+    if not (gap <= slack * (1 + np.abs(old) + np.abs(new)))[fair].all():
+        raise Unsuited("the model's likelihood is not the one that the compiled moves would use")

@@ -1,15 +1,17 @@
 """Find by evaluation how a component enters the likelihoods, or that it does so in no way that is of use."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...kinds import Floats, Integers, Point
 from .likelihoods import Likelihoods
 
 _STEP = 2.0**20  # So long that the predictor's other terms cost the slopes no digits.
 _FAR = 1e100
-_TOLERANCE = 1e-8
+_MOST_PROBES = 256  # For one variable, since each is an evaluation of the graph.
 
 
 class Unsuited(ValueError):
@@ -29,6 +31,12 @@ class Slopes(NamedTuple):
     def fit(self, coefficients: Floats) -> Floats:
         return np.einsum("nk,nk->n", self.x, coefficients.reshape(-1, self.x.shape[1])[self.date])
 
+    def with_exact_intercepts(self, rounding: float) -> "Slopes":
+        """Probing leaves rounding errors in a constant column, and sparsifying knows an intercept by it."""
+        first = self.x[(self.x != 0).argmax(axis=0), np.arange(self.x.shape[1])]
+        constant = ((self.x == 0) | (np.abs(self.x - first) <= 16 * rounding * np.abs(first))).all(axis=0)
+        return self._replace(x=np.where(constant & (self.x != 0), first, self.x))
+
 
 def find_slopes(likelihoods: Likelihoods, inputs: Point, name: str, size: int) -> Slopes:
     """Of a component with `size` coefficients at each date."""
@@ -47,7 +55,7 @@ def find_slopes(likelihoods: Likelihoods, inputs: Point, name: str, size: int) -
         unit = 1 / np.where(x.any(axis=0), np.abs(x).max(axis=0, initial=0.0), 1.0)
 
         def explains(slopes: Slopes, values: Floats) -> bool:
-            room = _TOLERANCE * (
+            room = likelihoods.tolerance * (
                 np.abs(offset) + np.abs(x) @ np.abs(values).reshape(-1, size).max(axis=0) + 1
             )
             return bool((np.abs(predictor(values) - offset - slopes.fit(values)) <= room).all())
@@ -61,6 +69,32 @@ def find_slopes(likelihoods: Likelihoods, inputs: Point, name: str, size: int) -
             if not explains(slopes, unit * rng.standard_normal((dates, size))):
                 raise Unsuited("an observation depends on it at more than one date")
     return slopes
+
+
+class SparseSlopes(NamedTuple):
+    """predictor[n] = x[n] @ values.flat[element[n]] + the rest. Elements ascend where x is not zero."""
+
+    x: Floats
+    element: Integers
+
+    def matrix(self, size: int) -> csr_array:
+        """With a column for each of `size` elements."""
+        row, place = self.x.nonzero()
+        return csr_array((self.x[row, place], (row, self.element[row, place])), (len(self.x), size))
+
+
+def find_sparse_slopes(likelihoods: Likelihoods, inputs: Point, name: str, *, single: bool) -> SparseSlopes:
+    """With `single`, first try whether each observation reads one element, as it reads a path at one date."""
+    size = inputs[name].size
+    if single:
+        with suppress(Unsuited):
+            x, element = find_slopes(likelihoods, inputs, name, 1)
+            return SparseSlopes(x, element[:, None])
+    if size > _MOST_PROBES:
+        raise Unsuited("an observation depends on several of its many elements")
+    x = find_slopes(likelihoods, inputs, name, size).x
+    element = np.argsort(x == 0, axis=1, kind="stable")[:, : max(np.count_nonzero(x, axis=1).max(), 1)]
+    return SparseSlopes(np.take_along_axis(x, element, axis=1), element)
 
 
 class Scaling(NamedTuple):
@@ -95,11 +129,13 @@ def find_scaling(likelihoods: Likelihoods, inputs: Point, name: str) -> Scaling:
         start = log_excess(0.0)
         power = log_excess(1.0) - start
         element = np.nan_to_num((log_excess(np.arange(size) / size) - start) / power * size).round()
-        power = np.where(np.abs(power - power.round()) < _TOLERANCE, power.round(), power)
+        power = np.where(np.abs(power - power.round()) < likelihoods.tolerance, power.round(), power)
         factor = np.exp(start - power * base)
         scaling = Scaling(row, element.clip(0, size - 1).astype(np.int64), factor, floor / factor, power)
         for trial in (base + values, base + 10 * values):
-            if not (np.abs(scaling.dispersion(trial) / dispersion(trial)[row] - 1) < 100 * _TOLERANCE).all():
+            if not (
+                np.abs(scaling.dispersion(trial) / dispersion(trial)[row] - 1) < 100 * likelihoods.tolerance
+            ).all():
                 raise Unsuited(NOT_A_FACTOR)
     return scaling
 

@@ -6,28 +6,38 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pytensor.graph.traversal import ancestors
 
 from ...compat import Result, groups_of, make_result
-from ...graphs import Function
+from ...gibbs.loop import blank_arrays
+from ...graphs import Function, downstream_of
 from ...kinds import Tensor
+from ...priors.slots import Slots
 from ...results.components import KIND, Description, comparable_dates
 from ...results.description import FORMAT, VERSION, data_groups
+from ...results.effects import ENTRY, ROW
 from ...results.terms import terms_groups
-from ..computed import compute, dims_of, labelled
+from ..computed import compute, dims_of, each_draw, labelled, with_model_labels
 from ..traces import ANOTHER, in_model_order
 from .components import Component
+from .effect_measures import computed_from
+from .likelihoods import rounding_of
 from .measures import Measures
 from .plan import Plan
+from .stored_effects import stored_effects
 
 
 def own_result(trace: Result, plan: Plan, log_likelihood: bool) -> Result:
-    model, groups = plan.model, groups_of(trace)
+    model = plan.model
+    groups = {name: with_model_labels(model, group) for name, group in groups_of(trace).items()}
     draws = _completed(plan, in_model_order(model, trace, [variable.name for variable in model.free_RVs]))
+    draws = draws.drop_dims([ROW, ENTRY], errors="ignore")  # The trace may be a result.
     for group, variables in {"observed_data": model.observed_RVs, "constant_data": model.data_vars}.items():
         _check_data(model, variables, groups.get(group, xr.Dataset()))
     measures = Measures(plan, draws, log_likelihood)
-    constant, described = groups.get("constant_data", xr.Dataset()).copy(), []
+    constant, described = (
+        groups.get("constant_data", xr.Dataset()).drop_dims([ROW, ENTRY], errors="ignore"),
+        [],
+    )
     for component in plan.components:
         described.append(about := _describe(plan, component, draws, measures))
         if about.time:
@@ -35,8 +45,12 @@ def own_result(trace: Result, plan: Plan, log_likelihood: bool) -> Result:
             constant[f"{about.time}_position"] = xr.DataArray(
                 np.arange(length), {about.time: draws.get_index(about.time)}, attrs={"length": length}
             )
+        if not component.is_volatility:
+            _add_prior_sds(component, about, draws)
         if about.regressors:
             _add_regression(about, measures, draws, constant)
+    if plan.effects:
+        stored_effects(plan, measures, draws).write(draws, constant)
     own = {variable for component in plan.components for variable in component.variables}
     constant.attrs |= {
         VERSION: FORMAT,
@@ -74,11 +88,11 @@ def _completed(plan: Plan, draws: xr.Dataset) -> xr.Dataset:
         wanted |= {name: model[name] for name in parts if name in model.named_vars}
         wanted[component.name] = component.output
     present = {v.name: v for v in model.deterministics if v.name in draws}
-    first = draws.isel(chain=[0], draw=[0])
+    first, floor = draws.isel(chain=[0], draw=[0]), max(1e-7, 100 * rounding_of(model))
     for name, ours in compute(Function(model, list(present.values())), list(present), first).items():
         theirs = first[name].to_numpy()
         size = np.abs(theirs[np.isfinite(theirs)]).max(initial=0.0)
-        if theirs.shape != ours.shape or not np.allclose(theirs, ours, 1e-5, 1e-7 * size, equal_nan=True):
+        if theirs.shape != ours.shape or not np.allclose(theirs, ours, 1e-5, floor * size, equal_nan=True):
             raise ValueError(f"{ANOTHER}: its {name} is not what this one makes of its variables.")
     absent = {name: variable for name, variable in wanted.items() if name not in draws}
     owners = {component.name: component for component in plan.components}
@@ -99,6 +113,8 @@ def _check_data(model: pm.Model, variables: list[Tensor], group: xr.Dataset) -> 
 def _describe(plan: Plan, component: Component, draws: xr.Dataset, measures: Measures) -> Description:
     note, dims = component.note, [str(dim) for dim in draws[component.name].dims[2:]]
     about = Description(note.name, dims, dims[0] if component.is_volatility or note.drift else None, None)
+    if about.time and (not component.is_volatility or note.law.changes) and component not in plan.gibbs:
+        about = about._replace(given_in=downstream_of([component.output], plan.model.observed_RVs))
     if component.is_volatility:
         law = note.law
         names = (parameter.name for parameter in note.by_column.values())
@@ -130,12 +146,30 @@ def _dependents(model: pm.Model, component: Component, own: list[str]) -> list[s
     """What was computed or drawn from the component, and would not fit other values of it."""
     names = _missing([component])
     sources = {*component.variables, *(model[name] for name in names)}
-    for variable in model.deterministics:
-        if variable.name not in own and not sources.isdisjoint(
-            ancestors([variable], blockers=model.basic_RVs)
-        ):
-            names.add(variable.name)
-    return sorted(names)
+    return sorted(names | {variable.name for variable in computed_from(model, sources)}.difference(own))
+
+
+def _add_prior_sds(component: Component, about: Description, draws: xr.Dataset) -> None:
+    """Only where they are not the ratio of the coefficients to a standard normal variable of the trace."""
+    note, rng = component.note, np.random.default_rng(0)
+    parts = [note.level, *filter(None, [note.drift])]
+    is_centred = any(own.scope._indicator == "summed" for own in note.shrinkages)
+    if (
+        not component.is_whole
+        or (about.proportional and not is_centred)
+        or not all(p in draws for p in parts)
+    ):
+        return
+    slots = Slots(note.shrinkages, note.equation_index.ravel(), note.drift is not None)
+    state = slots.added_to(blank_arrays(1)).state
+    parameters = [parameter for own in note.shrinkages for parameter in own.parameters]
+    sds = np.empty((draws.sizes["chain"], draws.sizes["draw"], len(parts), *note.equation_index.shape))
+    for position, values in each_draw(draws, [parameter.name for parameter in parameters]):
+        with np.errstate(divide="ignore"):  # A probability may have been rounded to 0 or 1.
+            slots.load(state, {p.value_name: p.unconstrain(values[p.name]) for p in parameters}, rng)
+        sds[position].flat = np.exp(state.log_prior_variance[slots.slot] / 2)
+    for k, part in enumerate(parts):
+        draws[f"{part}_prior_sd"] = draws[part].copy(data=sds[:, :, k])
 
 
 def _add_regression(about: Description, measures: Measures, draws: xr.Dataset, constant: xr.Dataset) -> None:
@@ -146,6 +180,7 @@ def _add_regression(about: Description, measures: Measures, draws: xr.Dataset, c
     for part in filter(None, (about.level, about.drift)):
         draws[f"{part}_norm"] = level.copy(data=measures.norms[part].reshape(level.shape))
     draws[f"{about.name}_weights"] = xr.DataArray(measures.weights[..., used], labels, ("chain", "draw", row))
+    constant[f"{about.name}_observation"] = xr.DataArray(used, labels)
     if about.time:
         constant[f"{about.name}_date"] = xr.DataArray(slopes.date[used], labels)
     labels |= {dim: draws.get_index(dim) for dim in level.dims[2:]}

@@ -24,7 +24,7 @@ class VolatilityMoves(Block):
     def __init__(self, note: LogVariance, shape: tuple[int, ...]) -> None:
         self.shape, self.n_dates, self.n_series = shape, shape[0], len(note.kernels)
         blocks, self.arrays = attached([note], blank_arrays(self.n_dates))
-        self.note = block_of(blocks, LogVariance)
+        self.name, self.note = note.name, block_of(blocks, LogVariance)
 
     def load(self, point: Point, rng: Rng) -> None:
         self.note.load(point, rng)
@@ -49,12 +49,8 @@ class VolatilityMoves(Block):
             reach = reach_of(scaling, chosen[series[chosen] == i], self.n_series, self.n_dates)
             self.series.append(self.note.series(i, reach))
 
-    @property
-    def calls(self) -> list[Call]:
+    def moves(self, equations: range) -> list[Call]:
         return [Call(move_volatility, series) for series in self.series]
-
-    def scatter(self, rng: Rng, spread: Floats) -> None:
-        self.randomise(rng)
 
     def randomise(self, rng: Rng) -> None:
         self.note.values[:] = rng.uniform(-1, 1, self.note.values.shape) + np.array([0.0, 1.0, -2.0])
