@@ -14,7 +14,7 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from ..models.compat import Result
-from ..models.kinds import Floats, Rows
+from ..models.kinds import Flags, Floats, Rows
 from ..models.results.description import get_description
 from ..models.results.effects import ENTRY, ROW, StoredEffects
 from ..models.results.own_fit import OwnFit
@@ -26,9 +26,7 @@ from .group import ordered_like, same_draws
 from .rule import Absorb, constant_columns
 
 _RIDGE = 1e-12  # Of the diagonal, since two intercepts are collinear.
-_NOTHING = (
-    1e-20  # The share of a column's sum of squares that the ridge leaves of one that is absorbed whole.
-)
+_NOTHING = 1e-20  # The share of its sum of squares that the ridge leaves of a column that is absorbed whole.
 
 
 class _Intercept(NamedTuple):
@@ -70,12 +68,14 @@ class Absorbers:
             own.max(initial=0) for own in (self._row, effects.observation, *self._rows.values())
         )
 
+    def _of_intercepts(self, design: ComponentDesign | None) -> Flags:
+        """Which entries belong to this component's own intercepts."""
+        return np.isin(self._column, [one.column for one in self.intercepts if one.design is design])
+
     def _matrix(self, draws: Rows, without: ComponentDesign | None) -> csr_array:
         """Block diagonal, with the terms' regressors in each draw. The component's own are left out."""
         values = np.hstack([own[draws] for own in self._values])
-        values[:, np.isin(self._column, [one.column for one in self.intercepts if one.design is without])] = (
-            0.0
-        )
+        values[:, self._of_intercepts(without)] = 0.0
         draw = np.arange(len(values))[:, None]
         where = (draw * self.n_rows + self._row).ravel(), (draw * self.size + self._column).ravel()
         return csr_array((values.ravel(), where), (len(values) * self.n_rows, len(values) * self.size))
@@ -101,8 +101,7 @@ class Absorbers:
     def reach(self, name: str) -> bool:
         """Whether any shares an observation with this component."""
         for design in (design for design in self.changed if design.component.path == name):
-            own = np.isin(self._column, [one.column for one in self.intercepts if one.design is design])
-            return bool(np.isin(self._row[~own], self._rows[design]).any())
+            return bool(np.isin(self._row[~self._of_intercepts(design)], self._rows[design]).any())
         return False
 
     def leftover(self, name: str, draws: Rows, *, weighted: bool = True) -> Absorb:

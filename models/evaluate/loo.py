@@ -23,6 +23,7 @@ from .same_model import recipe_for
 
 _SAMPLE = ("chain", "draw")
 _FEWEST_DRAWS = 25  # The Pareto distribution is fitted to the largest fifth of the weights, and needs five.
+_OUTLIERS = 0.01  # The share of observations that may have a high Pareto k under any terms.
 _SPARSE = (
     "No refit was made, because a refit would not be sparsified. Such terms tend to be too good, so compare "
     "sparse draws with a score of the dense draws under refit=False."
@@ -107,7 +108,8 @@ def loo(
 
 def _refuse_given_paths(reader: Reader, pareto_k: Floats, limit: float) -> None:
     """A path has fitted each of its observations, and only reliable importance weights undo that."""
-    if reader.given_paths and (high := np.count_nonzero(~(pareto_k <= limit))):
+    high = np.count_nonzero(~(pareto_k <= limit))
+    if reader.given_paths and high > _OUTLIERS * len(pareto_k):
         raise ValueError(
             f"This model cannot be scored by leave-one-out. Its terms are conditional on {reader.given_paths}, "
             "since only the paths and volatilities that the Gibbs sampler takes can be integrated out. "

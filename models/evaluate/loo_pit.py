@@ -13,6 +13,8 @@ from ..leave_one_out.ranks import exact_ranks, ranks_of
 from ..leave_one_out.terms import dense_terms
 from ..predict.closed_forms import posterior_of
 from ..results.fit import Fit
+from ..results.own_fit import OwnFit, end_to_end
+from ..results.reading import read
 from .loo import check_enough_draws, warn_of_high_k
 
 _DRAWS = 400
@@ -27,19 +29,22 @@ def loo_pit(idata: Result, *, random_seed: Seed = None) -> xr.DataArray:
     Parameters
     ----------
     idata : InferenceData or DataTree
-        The result of a builder's model, with ``keep_paths=True``.
+        The result of `sample`, with ``keep_paths=True``.
     random_seed : int or Generator, optional
-        For the draw of each date's log variance given its neighbours.
+        For the draw of each date's log variance given its neighbours, and to break ties of counts.
 
     Returns
     -------
     DataArray
         On ``time`` and, in a VAR, ``variable``, with the coordinate ``pareto_k``. NaN at missing values.
+        For your own model, on the observations that `loo` scores.
 
     Examples
     --------
     >>> models.plots.loo_pits(models.loo_pit(idata))
     """
+    if isinstance(reader := read(idata), OwnFit):
+        return _of_own_model(reader, np.random.default_rng(random_seed))
     fit = Fit(idata)
     fit.check_leave_one_out()
     problem = problem_of(idata)
@@ -59,6 +64,18 @@ def loo_pit(idata: Result, *, random_seed: Seed = None) -> xr.DataArray:
     values[np.isnan(design.y[problem.observed])] = np.nan
     pits = xr.DataArray(values, coords, dims, name="loo_pit")
     return pits if design.kind == "var" else pits.isel(variable=0)
+
+
+def _of_own_model(fit: OwnFit, rng: Rng) -> xr.DataArray:
+    """From the stored replications. Ties, as counts have, are broken at random."""
+    terms, replications = fit.stored_terms(), end_to_end(fit.replications()).to_numpy()
+    check_enough_draws(fit.idata)
+    log_weights, pareto_k = smoothed_weights(terms.to_numpy(), relative_efficiency(terms.to_numpy()))
+    warn_of_high_k(pareto_k, good_k(len(log_weights)), "")
+    gaps, weights = np.concatenate(replications) - fit.footing().outcomes, np.exp(log_weights)
+    below, tied = ((weights * counted).sum(axis=0) for counted in (gaps < 0, gaps == 0))
+    pits = terms.isel(chain=0, draw=0, drop=True).copy(data=(below + rng.random(len(tied)) * tied).clip(0, 1))
+    return pits.assign_coords(pareto_k=(pits.dims, pareto_k)).rename("loo_pit")
 
 
 def _over_hyperparameters(fit: Fit) -> tuple[Floats, Floats]:

@@ -70,7 +70,7 @@ def shrinkage_factors(idata: Result, *, definition: str = "total") -> xr.Dataset
     check_definition(definition)
     if isinstance(reader := find_reader(idata), OwnFit):
         return _of_components(reader, definition == "local")
-    posterior = with_log_prior_variances(get_group(idata, "posterior"))
+    posterior = with_log_prior_variances(reader.group("posterior") if reader else get_group(idata, "posterior"))
     parts = [part for part in _PARTS if f"{part}_log_prior_variance" in posterior]
     if not parts:
         raise ValueError(

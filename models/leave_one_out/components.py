@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..components.families import Family
 from ..gibbs.observations import Observations
@@ -65,8 +66,11 @@ def component_terms(
     parts: Sequence[tuple[Family, slice, Observations]],
     paths: Sequence[Paths],
     variances: Sequence[Variances],
-) -> Floats:
-    """Where several `paths`, or several `variances`, reach an observation, the last is integrated out."""
+) -> tuple[Floats, Floats]:
+    """The terms, and a response drawn from the distribution of each.
+
+    Where several `paths`, or several `variances`, reach an observation, the last is integrated out.
+    """
     size, predictor = len(seen.y), seen.predictor.copy()
     doubt = Uncertainty(np.zeros(size), np.zeros(size), np.log(seen.dispersion), np.zeros(size))
     for family, span, _ in parts if paths else ():
@@ -82,11 +86,22 @@ def component_terms(
         doubt.known[rows] = (factor * known)[alone]
         doubt.mean[rows] = (np.log(factor) + power * mean[series, date])[alone]
         doubt.sd[rows] = (np.abs(power) * sd[series, date])[alone]
-    terms = np.empty(size)
+    terms, responses = np.empty((2, size))
     for family, span, part in parts:
         own_doubt = Uncertainty(*(array[span] for array in doubt))
         if own_doubt.spread.any() or own_doubt.sd.any():
             terms[span] = integrated_density(family, part._replace(predictor=predictor[span]), own_doubt)
         else:
             terms[span] = family.log_density(part)
-    return terms
+        responses[span] = _replicated(rng, family, part._replace(predictor=predictor[span]), own_doubt)
+    return terms, responses
+
+
+def _replicated(rng: Rng, family: Family, seen: Observations, doubt: Uncertainty) -> ArrayLike:
+    noise = rng.standard_normal((2, len(seen.y)))
+    predictor = seen.predictor + np.sqrt(doubt.spread) * noise[0]
+    dispersion = doubt.known + np.exp(doubt.mean + doubt.sd * noise[1])
+    try:
+        return family.draw(rng, seen._replace(predictor=predictor, dispersion=dispersion))
+    except ValueError:  # NumPy refuses an absurd mean, which a trace from elsewhere may have.
+        return np.nan

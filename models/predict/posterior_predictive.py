@@ -18,7 +18,9 @@ from ..leave_one_out.replications import replications_of
 from ..priors.minnesota import HYPERPRIORS
 from ..results.design import design_groups
 from ..results.fit import Fit
+from ..results.own_fit import OwnFit
 from ..results.pooling import pooled
+from ..results.reading import read
 from ..results.terms import OBSERVED, find_terms, where_observed
 from .arguments import check_memory
 from .closed_forms import posterior_of
@@ -48,19 +50,22 @@ def posterior_predictive(
         jointly given the whole draw, as a check of their correlation requires. By default it is true if the
         draws have leave-one-out terms, which sparse draws never have.
     random_seed : int or Generator, optional
-        Seed of the errors.
+        Seed of the errors. The replications of your own model were drawn by `sample`, and need none.
 
     Returns
     -------
     InferenceData or DataTree
         ``idata``, whose new group holds ``y`` (chain, draw, time[, series]) in the user's units. If
         responses are missing, the others are also in ``y_observed``, there and in ``observed_data``.
+        For your own model, the group holds each observed variable.
 
     Examples
     --------
     >>> models.posterior_predictive(idata, random_seed=1)
     >>> idata["posterior_predictive"]["y"].mean(["chain", "draw"])
     """
+    if isinstance(reader := read(idata), OwnFit):
+        return _of_own_model(reader, group, leave_out)
     draws, rng = Draws(idata, group), np.random.default_rng(random_seed)
     design, missing = draws.design, np.isnan(draws.design.y)
     if leave_out is None:
@@ -83,6 +88,17 @@ def posterior_predictive(
         replications[OBSERVED] = where_observed(labelled, data["y"])
     set_group(idata, "posterior_predictive", replications)
     return idata
+
+
+def _of_own_model(fit: OwnFit, group: str, leave_out: bool | None) -> Result:
+    if group != "posterior" or leave_out not in (None, True):
+        raise ValueError(
+            "The result of your own model keeps only the leave-one-out replications of its dense draws. For "
+            "others, call pm.sample_posterior_predictive with the model."
+        )
+    replications = fit.replications().copy(deep=True).assign_attrs(group=group, leave_out=1)
+    set_group(fit.idata, "posterior_predictive", replications)
+    return fit.idata
 
 
 def _left_out(fit: Fit, rng: Rng) -> Floats:

@@ -59,11 +59,9 @@ class StoredEffects(NamedTuple):
     @classmethod
     def read(cls, posterior: xr.Dataset, description: xr.Dataset) -> "StoredEffects":
         """In the posterior's order. A result of an earlier release has no effects."""
+        count = posterior.sizes["chain"] * posterior.sizes["draw"]
         if _PREFIX not in description.attrs:
-            none, nothing = (
-                np.zeros(0, np.int64),
-                np.zeros((posterior.sizes["chain"] * posterior.sizes["draw"], 0)),
-            )
+            none, nothing = np.zeros(0, np.int64), np.zeros((count, 0))
             return cls({}, {}, [], none, none, nothing, none, nothing)
         names = json.loads(description.attrs[_PREFIX])
 
@@ -78,7 +76,7 @@ class StoredEffects(NamedTuple):
             return description[f"{_PREFIX}_{field}_number"].to_numpy()
 
         def draws(field: str, dim: str) -> Floats:
-            name, count = f"{_PREFIX}_{field}", posterior.sizes["chain"] * posterior.sizes["draw"]
+            name = f"{_PREFIX}_{field}"
             values = np.broadcast_to(description[name].to_numpy(), (count, description.sizes[dim]))
             if (varies := np.isnan(values[0])).any():
                 _require(posterior, [name])

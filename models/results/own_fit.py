@@ -15,7 +15,7 @@ from .components import Description, descriptions, draws_of, fitted_dates
 from .description import get_description
 from .labels import select
 from .reader import BREAKS, CoefficientSet, Footing, Reader, flat_labels
-from .terms import find_terms
+from .terms import REPLICATIONS, find_terms
 
 _SAMPLE = ("chain", "draw")
 
@@ -129,6 +129,17 @@ class OwnFit(Reader):
             )
         return terms
 
+    def replications(self) -> xr.Dataset:
+        """Each observed variable, drawn from the distribution of its leave-one-out term."""
+        stored = groups_of(self.idata).get(REPLICATIONS, xr.Dataset())
+        if absent := [name for name in self._terms() if name not in stored]:
+            raise ValueError(
+                f"The result holds no replications of {absent}. If it is of an earlier release, add them by "
+                "models.as_result(idata, model). Under a likelihood that the Gibbs sampler does not take, "
+                "use pm.sample_posterior_predictive, whose replications then suit az.loo_pit."
+            )
+        return stored[list(self._terms())]
+
     @property
     def given_paths(self) -> list[str]:
         return [about.name for about in self.descriptions if about.given_in]
@@ -143,11 +154,16 @@ class OwnFit(Reader):
 
     def stored_terms(self) -> xr.DataArray:
         """The observations of all likelihoods, end to end."""
-        arrays = [terms.transpose(*_SAMPLE, ...) for terms in self._terms().values()]
-        if len(arrays) == 1 and arrays[0].ndim == 3:
-            return arrays[0]
-        values = np.concatenate([array.to_numpy().reshape(*array.shape[:2], -1) for array in arrays], axis=2)
-        return xr.DataArray(values, dims=(*_SAMPLE, "observation"))
+        return end_to_end(self._terms())
+
+
+def end_to_end(group: xr.Dataset) -> xr.DataArray:
+    """(chain, draw, observation). A single variable with one further dim keeps its labels."""
+    arrays = [array.transpose(*_SAMPLE, ...) for array in group.values()]
+    if len(arrays) == 1 and arrays[0].ndim == 3:
+        return arrays[0]
+    values = np.concatenate([array.to_numpy().reshape(*array.shape[:2], -1) for array in arrays], axis=2)
+    return xr.DataArray(values, dims=(*_SAMPLE, "observation"))
 
 
 def _by_position(array: xr.DataArray, like: xr.DataArray) -> Floats:

@@ -12,6 +12,9 @@ import xarray as xr
 BY_EQUATION = "log_likelihood_by_equation"
 """The readers' group."""
 
+REPLICATIONS = "leave_one_out_replications"
+"""Responses drawn from the terms' distributions. A user's model keeps them, since its result has no graph."""
+
 OBSERVED = "y_observed"
 """Where responses are missing, the others along one dim. The name is the one that PyMC gives them."""
 

@@ -12,7 +12,7 @@ from shrinkzoo.models.graphs import PYTHON
 from shrinkzoo.models.sampling.diagnostics import diagnostics
 from shrinkzoo.models.sampling.own.plan import Plan
 from support.fits import fit, short_runs
-from support.own_models import MILD, T, X, paths, prior_trace, result_of, small_model
+from support.own_models import MILD, T, X, also_moved, paths, prior_trace, result_of, small_model
 
 pytestmark = short_runs
 GROUP, RAW = np.arange(T) % 3, X + np.array([2000.0, -40.0])
@@ -115,7 +115,7 @@ def with_a_child(mean):
 def test_which_terms_are_drawn_with_the_components(extra, drawn, also_under_nuts):
     plan = linear(extra)
     assert {effect.name for effect in plan.gibbs_effects} == drawn
-    assert {variable.name for variable in plan.also_moved} == also_under_nuts
+    assert {variable.name for variable in also_moved(plan)} == also_under_nuts
 
 
 INTERCEPTS = {

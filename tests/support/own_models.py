@@ -57,6 +57,13 @@ def result_of(model, count=8):
     return models.as_result(prior_trace(model, count), model)
 
 
+def also_moved(plan):
+    """The variables under NUTS that the Gibbs step updates too."""
+    names = {scale.name for effect in plan.gibbs_effects for scale in effect.scales}
+    names |= {effect.name for effect in plan.gibbs_effects if effect.is_shared}
+    return [v for v in plan.model.free_RVs if plan.model.rvs_to_values[v].name in names]
+
+
 class OwnExperiment:
     """As `Experiment`, with PyMC's own draws of the responses. Without `nuts`, other variables stay put."""
 
@@ -65,7 +72,7 @@ class OwnExperiment:
         self.steps = [gibbs := models.Gibbs(model=model, thin=SWEEPS, rng=1)]
         assert not gibbs._left
         rest = [value for value in model.value_vars if value not in gibbs.vars]
-        shared = [model.rvs_to_values[variable].name for variable in gibbs._source.also_moved]
+        shared = [model.rvs_to_values[variable].name for variable in also_moved(gibbs._source)]
         self.unmoved = [] if nuts else [value.name for value in rest if value.name not in shared]
         if nuts and rest:
             self.steps.append(pm.NUTS(rest, model=model, step_scale=0.4, max_treedepth=3, rng=2))

@@ -34,10 +34,8 @@ def linear_deterministics(plan: Plan) -> list[Likelihood]:
         v for component in plan.components if not component.is_volatility for v in component.variables
     }
     stale = computed_from(model, coefficients.union(*(effect.missing for effect in plan.effects)))
-    point, names = (
-        random_point(plan.start, np.random.default_rng(0)),
-        {effect.name for effect in plan.effects},
-    )
+    point = random_point(plan.start, np.random.default_rng(0))
+    names = {effect.name for effect in plan.effects}
     for variable in computed_from(model, {effect.variable for effect in plan.effects}):
         if variable in stale:
             continue

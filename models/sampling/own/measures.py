@@ -37,8 +37,8 @@ class Measures:
         The regressors of those, unless they would take too much memory.
     effects
         By name, the regressors of the user's own linear terms.
-    terms
-        For leave-one-out.
+    terms, replications
+        The leave-one-out terms, and a response drawn from the distribution of each.
     """
 
     def __init__(self, plan: Plan, draws: xr.Dataset, log_likelihood: bool) -> None:
@@ -61,7 +61,7 @@ class Measures:
             self._probe(inputs)
             seen = self.likelihoods(inputs)
             if position == (0, 0):
-                self.weights, self.terms = np.empty((2, *self._size, len(seen.y)))
+                self.weights, self.terms, self.replications = np.empty((3, *self._size, len(seen.y)))
             self.weights[position] = self.likelihoods.each("information", seen)
             for component in self.linear:
                 if not component.is_volatility:
@@ -69,7 +69,16 @@ class Measures:
             for effect in self.effects.values():
                 effect.add(inputs)
             if log_likelihood:
-                self.terms[position] = self._terms(rng, seen, inputs)
+                self.terms[position], self.replications[position] = self._terms(rng, seen, inputs)
+
+    def by_variable(self, values: Floats) -> dict[str, Floats]:
+        """Split an array over all observations into one for each observed variable."""
+        own = self.likelihoods
+        return {
+            member.variable.name: values[..., span].reshape(*self._size, *shape)
+            for member, span, shape in zip(own.members, own.spans, own.shapes, strict=True)
+            if member.variable in self._plan.model.observed_RVs
+        }
 
     def has_fixed_prior(self, effect: Effect) -> bool:
         """Whether no other variable enters its prior."""
@@ -117,7 +126,7 @@ class Measures:
             slopes = Slopes(x + slopes.x / np.prod(self._size), np.maximum(date, slopes.date))
         self.slopes[component.name] = slopes
 
-    def _terms(self, rng: np.random.Generator, seen: Observations, inputs: Point) -> Floats:
+    def _terms(self, rng: np.random.Generator, seen: Observations, inputs: Point) -> tuple[Floats, Floats]:
         """Only what the Gibbs sampler could take may be integrated out: nothing else depends on it."""
         paths: list[Paths] = []
         joinable: dict[bytes, int] = {}

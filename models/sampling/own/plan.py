@@ -46,8 +46,8 @@ class Plan:
         self.missing = distinct([component.missing for component in self.gibbs])
         self.effects = self._linear_effects()
         """They absorb what sparsifying takes from the components."""
-        self.gibbs_effects = self._drawn_effects()
-        if self.gibbs_effects:
+        self.gibbs_effects = self._drawn_effects(model.free_RVs if among is None else among)
+        if self.gibbs_effects and among is None:
             self._relate_to_nuts()
 
     @property
@@ -56,13 +56,6 @@ class Plan:
         own = [variable for component in self.gibbs for variable in component.variables]
         effects = [effect.variable for effect in self.gibbs_effects if not effect.is_shared]
         return [*own, *effects, *(member.variable for member in self.missing)]
-
-    @property
-    def also_moved(self) -> list[Tensor]:
-        """Those that it updates beside NUTS."""
-        names = {scale.name for effect in self.gibbs_effects for scale in effect.scales}
-        names |= {effect.name for effect in self.gibbs_effects if effect.is_shared}
-        return [v for v in self.model.free_RVs if self.model.rvs_to_values[v].name in names]
 
     def check_start(self) -> None:
         """As ``pm.sample`` does."""
@@ -168,11 +161,10 @@ class Plan:
         effects = [
             effect for effect in effects if moving.isdisjoint(system.input_names(system.roots(effect)))
         ]
-        first = sorted((effect for effect in effects if effect.width == 1), key=lambda effect: effect.size)[
-            -1:
-        ]
+        effects.sort(key=lambda effect: effect.size)
+        first = [effect for effect in effects if effect.width == 1][-1:]
         rest: list[Effect] = []
-        for effect in sorted(effects, key=lambda effect: effect.size):
+        for effect in effects:
             sizes, widths = np.sum([(one.size, one.width) for one in (*rest, effect)], axis=0)
             if effect not in first and sizes <= _MOST_ELEMENTS and widths <= _WIDEST:
                 rest.append(effect)
@@ -198,13 +190,14 @@ class Plan:
             return False
         return True
 
-    def _drawn_effects(self) -> list[Effect]:
+    def _drawn_effects(self, among: Collection[Tensor]) -> list[Effect]:
         """Those that the compiled moves take."""
         drawn = {member.variable for member in self.missing}
         gaussian = [
             effect
             for effect in self.effects
-            if all(member.family.gaussian for member in effect.likelihoods)
+            if effect.variable in among
+            and all(member.family.gaussian for member in effect.likelihoods)
             and drawn.issuperset(effect.missing)
         ]
         return connected(gaussian, self.gibbs)

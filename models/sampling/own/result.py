@@ -10,12 +10,12 @@ import xarray as xr
 from ...compat import Result, groups_of, make_result
 from ...gibbs.loop import blank_arrays
 from ...graphs import Function, downstream_of
-from ...kinds import Tensor
+from ...kinds import Floats, Tensor
 from ...priors.slots import Slots
 from ...results.components import KIND, Description, comparable_dates
 from ...results.description import FORMAT, VERSION, data_groups
 from ...results.effects import ENTRY, ROW
-from ...results.terms import terms_groups
+from ...results.terms import REPLICATIONS, terms_groups
 from ..computed import compute, dims_of, each_draw, labelled, with_model_labels
 from ..traces import ANOTHER, in_model_order
 from .components import Component
@@ -34,10 +34,8 @@ def own_result(trace: Result, plan: Plan, log_likelihood: bool) -> Result:
     for group, variables in {"observed_data": model.observed_RVs, "constant_data": model.data_vars}.items():
         _check_data(model, variables, groups.get(group, xr.Dataset()))
     measures = Measures(plan, draws, log_likelihood)
-    constant, described = (
-        groups.get("constant_data", xr.Dataset()).drop_dims([ROW, ENTRY], errors="ignore"),
-        [],
-    )
+    constant = groups.get("constant_data", xr.Dataset()).drop_dims([ROW, ENTRY], errors="ignore")
+    described = []
     for component in plan.components:
         described.append(about := _describe(plan, component, draws, measures))
         if about.time:
@@ -64,6 +62,8 @@ def own_result(trace: Result, plan: Plan, log_likelihood: bool) -> Result:
     groups.pop("posterior_sparse", None)
     if log_likelihood and model.observed_RVs:
         groups |= terms_groups(_log_likelihood(model, draws, measures))
+        if replications := measures.by_variable(measures.replications):
+            groups[REPLICATIONS] = _labelled(model, replications, draws)
     return make_result({name: comparable_dates(group) for name, group in groups.items()})
 
 
@@ -191,9 +191,7 @@ def _add_regression(about: Description, measures: Measures, draws: xr.Dataset, c
 
 
 def _log_likelihood(model: pm.Model, draws: xr.Dataset, measures: Measures) -> xr.Dataset:
-    likelihoods, terms = measures.likelihoods, {}
-    for member, span, shape in zip(likelihoods.members, likelihoods.spans, likelihoods.shapes, strict=True):
-        terms[member.variable.name] = measures.terms[..., span].reshape(*measures.terms.shape[:2], *shape)
+    terms = measures.by_variable(measures.terms)
     if rest := [variable for variable in model.observed_RVs if variable.name not in terms]:
         trace = make_result({"posterior": draws})
         found = pm.compute_log_likelihood(
@@ -204,4 +202,8 @@ def _log_likelihood(model: pm.Model, draws: xr.Dataset, measures: Measures) -> x
             progressbar=False,
         )
         terms |= {variable.name: found[variable.name].to_numpy() for variable in rest}
-    return xr.Dataset({v.name: labelled(model, v.name, terms[v.name], draws) for v in model.observed_RVs})
+    return _labelled(model, {variable.name: terms[variable.name] for variable in model.observed_RVs}, draws)
+
+
+def _labelled(model: pm.Model, arrays: dict[str, Floats], draws: xr.Dataset) -> xr.Dataset:
+    return xr.Dataset({name: labelled(model, name, values, draws) for name, values in arrays.items()})
