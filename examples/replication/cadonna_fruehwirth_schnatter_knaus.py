@@ -44,7 +44,7 @@ def fit_prior(data, lags, name, args, seed, standardize=False, **options):
     table = sparsify.inclusion_probabilities(sparsify.savs(idata)).add_prefix("savs_")
     table = table.join(models.threshold_inclusion(idata))
     table["median_drift"] = np.median(np.abs(posterior["sqrt_theta"].values[0]), axis=0)
-    coordinates = {key: idata["model_description"][key].values for key in ("equation", "regressor", "lag")}
+    coordinates = {key: idata["model_data"][key].values for key in ("equation", "regressor", "lag")}
     return posterior, table.assign(prior=name, **coordinates)
 
 

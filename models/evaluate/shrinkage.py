@@ -9,6 +9,8 @@ from ..checks import check_count, check_number
 from ..compat import Result, get_group
 from ..prior_variances import with_log_prior_variances
 from ..priors.shrinkage import check_definition, log_local_variance
+from ..results.description import get_description
+from ..results.labels import with_details
 from ..results.own_fit import OwnFit
 from ..results.reading import find_reader
 
@@ -70,7 +72,9 @@ def shrinkage_factors(idata: Result, *, definition: str = "total") -> xr.Dataset
     check_definition(definition)
     if isinstance(reader := find_reader(idata), OwnFit):
         return _of_components(reader, definition == "local")
-    posterior = with_log_prior_variances(reader.group("posterior") if reader else get_group(idata, "posterior"))
+    posterior = with_log_prior_variances(get_group(idata, "posterior"))
+    if reader:  # Any selection of the coefficients will do.
+        posterior = with_details(posterior, get_description(idata))
     parts = [part for part in _PARTS if f"{part}_log_prior_variance" in posterior]
     if not parts:
         raise ValueError(

@@ -39,12 +39,13 @@ def loo_pits(values: xr.DataArray, *, variables: Names = None) -> Figure:
     --------
     >>> models.plots.loo_pits(models.loo_pit(idata))
     """
-    if not isinstance(values, xr.DataArray) or "time" not in values.dims:
+    if not isinstance(values, xr.DataArray) or len(set(values.dims) - {"variable"}) != 1:
         raise TypeError("Pass the array that models.loo_pit(idata) returns.")
     values = by_variable(values)
     values = values.isel(variable=choose(variables, values["variable"].to_numpy().tolist(), "variables"))
     picture, axes = panels(values["variable"].to_numpy().tolist(), sharey=True)
-    for ax, own in zip(axes, values.transpose("variable", "time").to_numpy(), strict=True):
+    for ax, own in zip(axes, values.transpose("variable", ...).to_numpy(), strict=True):
+        own = own[~np.isnan(own)]  # A missing response has no PIT.
         entries = {"left out": excess(ax, own, color=BLUE), "95% band": uniform_band(ax, len(own))}
         zero_line(ax)
     picture.suptitle("Leave-one-out PITs: distribution function less the uniform")

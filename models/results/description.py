@@ -11,7 +11,8 @@ import xarray as xr
 
 from ..compat import Result, find_group
 
-DESCRIPTION = "model_description"
+DESCRIPTION = "model_data"
+"""ArviZ 0.x takes any group for one of draws, unless its name contains "data"."""
 
 VERSION = "shrinkzoo_format"
 FORMAT = 2

@@ -79,7 +79,7 @@ def _labelled(recovered: Recovered, fit: Fit, draws: xr.Dataset) -> xr.DataArray
     sizes = {dim: draws.sizes[dim] for dim in ("chain", "draw")} | recovered.sizes
     labels = {"column": np.array(fit.design.columns)} | {dim: draws[dim].data for dim in draws.indexes}
     variable = lazy(recovered.name, sizes, recovered.compute, recovered.dtype)
-    return xr.DataArray(variable, {dim: labels[dim] for dim in sizes if dim in labels})
+    return xr.DataArray(variable, {dim: labels.get(dim, np.arange(size)) for dim, size in sizes.items()})
 
 
 def without_graph_variables(draws: xr.Dataset) -> xr.Dataset:

@@ -14,6 +14,7 @@ from ..graphs import downstream_of
 from ..notices import IncompleteWarning, warn
 from ..results.description import DESCRIPTION
 from ..results.design import design_groups
+from ..results.sample_stats import with_divergences
 from .additions import with_variable_list
 from .agreement import check_priors
 from .builder_store import BuilderStore
@@ -69,8 +70,8 @@ def as_result(idata: Result, model: pm.Model | None = None) -> Result:
     model = pm.modelcontext(model)
     with announce_compilation():
         if origin := origin_of(model):
-            return builders_result(idata, origin, log_likelihood=True)
-        return own_result(idata, Plan(model), log_likelihood=True)
+            return with_divergences(builders_result(idata, origin, log_likelihood=True))
+        return with_divergences(own_result(idata, Plan(model), log_likelihood=True))
 
 
 def builders_result(trace: Result, origin: Origin, log_likelihood: bool) -> Result:

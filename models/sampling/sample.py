@@ -14,6 +14,7 @@ from ..cores import available_cores
 from ..gibbs.jit import announce_compilation
 from ..gibbs.moves import compiled_meanwhile
 from ..kinds import Seed
+from ..results.sample_stats import with_divergences
 from .additions import with_additions, with_variable_list
 from .agreement import check_priors
 from .builder_chain import BuilderChain, last_draws
@@ -149,12 +150,12 @@ def sample(
             raise ValueError(f"max_thin must be at least thin, which is {first}; got {max_thin}.")
     if origin and origin.has_same_posterior:
         result = with_variable_list(_sample_recipe(origin, settings, keep_paths, start), origin)
-        return with_additions(result, origin, settings.seed)
+        return with_divergences(with_additions(result, origin, settings.seed))
     for name, asked in {"keep_paths=False": not keep_paths, "start": start is not None}.items():
         if asked:
             raise ValueError(f"{name} works only for a builder's model whose posterior has not been changed.")
     with announce_compilation():
-        return sample_changed(origin, settings) if origin else sample_own(model, settings)
+        return with_divergences(sample_changed(origin, settings) if origin else sample_own(model, settings))
 
 
 def _sample_recipe(origin: Origin, settings: Settings, keep_paths: bool, start: Result | None) -> Result:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from shrinkzoo import models
-from shrinkzoo.models.compat import ARVIZ_1, get_group, make_result
+from shrinkzoo.models.compat import ARVIZ_1, get_group
 from support.every_result import WITH_GAPS, X, case_of
 from support.fits import fit, pointwise, short_runs
 
@@ -33,16 +33,17 @@ def test_summary_has_a_row_for_every_element_of_every_variable(case):
     values, names = by_element(case, case.level)
     np.testing.assert_allclose(table.loc[names, "mean"], values.mean(axis=(0, 1)))
     rows = table.index.str.startswith(f"{case.path}[")
-    np.testing.assert_allclose(table["sd"][rows], draws[case.path].std(SAMPLE).data.ravel(), rtol=2e-3)
+    spread = draws[case.path].std(SAMPLE, ddof=1).data  # The two stacks order the rows differently.
+    np.testing.assert_allclose(np.sort(table["sd"][rows]), np.sort(spread, axis=None))
 
 
 def test_diagnostics_are_those_of_each_elements_draws(case):
     table = az.summary(case.idata, group=case.group, var_names=[case.level], round_to="none")
     values, names = by_element(case, case.level)
     for column, diagnostic in {"ess_bulk": az.ess, "r_hat": az.rhat, "mcse_mean": az.mcse}.items():
-        expected = [float(diagnostic(values[..., k])) for k in range(len(names))]
+        expected = [np.asarray(diagnostic(values[..., k])).item() for k in range(len(names))]
         np.testing.assert_allclose(table.loc[names, column], expected, rtol=1e-6)
-    assert set(az.rhat(case.draws).data_vars) == set(case.draws.data_vars)
+    assert set(az.rhat(get_group(case.idata, case.group)).data_vars) == set(case.draws.data_vars)
 
 
 def test_draws_become_a_data_frame(case):
@@ -51,6 +52,7 @@ def test_draws_become_a_data_frame(case):
         table = az.dataset_to_dataframe(case.draws.to_dataset())[names]
     else:
         table = case.idata.to_dataframe(groups=case.group, include_coords=False)
+        assert len(case.few().idata.to_dataframe()) == 60
         table = table[[f"{case.level}[{k}]" for k in range(len(names))]]
     np.testing.assert_array_equal(table, np.concatenate(values))
     extracted = az.extract(case.idata, group=case.group)[case.level]
@@ -75,13 +77,15 @@ def test_plots_of_draws(case, plot):
     draws = get_group(case.idata, case.group)
     last = {"time": case.draws["time"].data[-1:]} if "time" in draws[case.path].dims else {}
     dim = draws[case.level].dims[2]
-    options = {"var_names": [case.level, case.path], "coords": last | {dim: draws[dim].data[1:3]}}
+    options = {"var_names": list({case.level: 0, case.path: 0}), "coords": last | {dim: draws[dim].data[1:3]}}
     if ARVIZ_1:
         getattr(az, f"plot_{'dist' if plot == 'posterior' else plot}")(
             case.idata, group=case.group, **options
         )
-    else:
-        getattr(az, f"plot_{plot}")(make_result({"posterior": draws}), **options)
+    else:  # These plots take no group.
+        idata = case.copy().idata
+        idata.posterior = case.draws
+        getattr(az, f"plot_{plot}")(idata, **options)
     figure = plt.gcf()
     figure.canvas.draw()
     assert any(ax.has_data() for ax in figure.axes)
@@ -118,13 +122,14 @@ def rival_of(case):
     if "series" not in case.draws.dims:
         return case_of("own" if case.name == "regression" else "regression").idata
     if case.name == "gaps and outliers":
-        return fit(models.var(WITH_GAPS, 1, form="correlation"), draws=200, tune=300)
+        with pytest.warns(models.DataWarning, match="missing values"):
+            return fit(models.var(WITH_GAPS, 1, form="correlation"), draws=200, tune=300)
     return case_of("structural" if case.name == "conjugate" else "conjugate").idata
 
 
 def test_compare_takes_it_beside_another_form(case):
     other = rival_of(case)
-    table = az.compare({"this": case.idata, "other": other})
+    table = az.compare({"this": case.idata, "other": other}, **{"round_to": "none"} if ARVIZ_1 else {})
     scores = table["elpd" if ARVIZ_1 else "elpd_loo"]
     for name, idata in {"this": case.idata, "other": other}.items():
         assert scores[name] == pytest.approx(pointwise(az.loo(idata, pointwise=True)).sum(), abs=0.5)

@@ -4,10 +4,12 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytest
 from scipy import stats
 
 from shrinkzoo import models, sparsify
-from shrinkzoo.models.compat import ARVIZ_1, get_group, group_names
+from shrinkzoo.models.compat import ARVIZ_1, get_group, group_names, make_result
+from support.every_result import OWN_X
 from support.fits import pointwise, quickly, short_runs
 
 pytestmark = short_runs
@@ -25,6 +27,15 @@ def test_deterministics_are_the_stored_draws(case):
         np.testing.assert_allclose(computed[name], draws[name], rtol=1e-6, atol=1e-8, err_msg=name)
 
 
+def replications_without_pymc(case):
+    if not case.is_own:
+        idata = models.posterior_predictive(case.idata, group=case.group, leave_out=False, random_seed=2)
+        return idata["posterior_predictive"]["y"].to_numpy()
+    path, h = (case.draws[name].to_numpy() for name in ("path", "h"))
+    errors = np.exp(h / 2) * np.random.default_rng(2).standard_t(5, h.shape)
+    return (OWN_X.to_numpy() * path).sum(axis=-1) + errors
+
+
 def test_the_posterior_predictive_uses_the_draws_and_fits_the_data(case):
     case = case.few()
     names = [case.model.observed_RVs[0].name, case.path]
@@ -34,9 +45,11 @@ def test_the_posterior_predictive_uses_the_draws_and_fits_the_data(case):
     drawn = get_group(drawn, "posterior_predictive")
     # PyMC would draw the paths from their prior if it took the dates for new ones.
     np.testing.assert_allclose(drawn[case.path], get_group(case.idata, case.group)[case.path], 1e-6, 1e-8)
-    replicated, y = drawn[names[0]].to_numpy(), case.idata["observed_data"]["y"].to_numpy()
-    errors = (y - replicated.mean(axis=(0, 1))) / replicated.std(axis=(0, 1))
-    assert 0.6 < np.sqrt(np.nanmean(errors**2)) < 1.2
+    # Given each draw, the replications have the mean and variance of those that shrinkzoo draws.
+    theirs, ours = drawn[names[0]].to_numpy(), replications_without_pymc(case)
+    errors = (theirs - ours).mean(axis=(0, 1)) / (theirs - ours).std(axis=(0, 1)) * np.sqrt(60)
+    assert np.sqrt(np.mean(errors**2)) < 1.4
+    assert np.log(theirs.std(axis=(0, 1)) / ours.std(axis=(0, 1))).mean() == pytest.approx(0, abs=0.08)
 
 
 def test_an_intervention_on_the_constant_parts_removes_them(case):
@@ -81,17 +94,26 @@ def test_our_functions_give_the_same_after_pymc_has_extended_the_result(case, tm
         pd.testing.assert_frame_equal(models.summary(sparsify.project(result)), table)
 
 
-def test_prior_sensitivity(case):
+def sensitivities(idata, name):
+    if ARVIZ_1:
+        return az.psense_summary(idata, var_names=[name], round_to=6)[["prior", "likelihood"]].to_numpy()
+    return np.transpose([az.psens(idata, component=own, var_names=[name]) for own in ("prior", "likelihood")])
+
+
+def test_prior_sensitivity_is_that_of_the_models_densities(case):
     idata = case.few().idata
     pm.stats.compute_log_prior(idata, model=case.model, **quickly())
-    if ARVIZ_1:
-        found = az.psense_summary(idata, var_names=[case.level])[["prior", "likelihood"]].to_numpy()
-    else:
-        found = np.array(
-            [
-                az.psens(idata, component=own, var_names=[case.level])[case.level]
-                for own in ("prior", "likelihood")
-            ]
-        ).T
-    assert found.shape == (idata["posterior"][case.level].shape[2], 2)
-    assert np.isfinite(found).all() and (found.max(axis=0) > 0).all()
+    assert np.isfinite(sensitivities(idata, case.level)).all()
+    del idata["log_likelihood"]
+    pm.compute_log_likelihood(idata, model=case.model, **quickly())
+    totals = {
+        name: sum(array.sum(array.dims[2:]) for array in get_group(idata, name).values())
+        for name in ("log_prior", "log_likelihood")
+    }
+    bare = {
+        name: total.expand_dims(term=[0], axis=2).to_dataset(name="all") for name, total in totals.items()
+    }
+    bare = make_result({"posterior": get_group(idata, "posterior")[[case.level]], **bare})
+    found = sensitivities(idata, case.level)
+    np.testing.assert_allclose(found, sensitivities(bare, case.level), atol=1e-5)
+    assert (found.max(axis=0) > 0.01).all()

@@ -164,7 +164,7 @@ def test_extreme_dates_scale_their_rows_and_then_decay(model, idata):
 
 
 def test_forecasts_carry_on_the_decay(idata):
-    groups = {name: get_group(idata, name) for name in ("model_description", "observed_data")}
+    groups = {name: get_group(idata, name) for name in ("model_data", "observed_data")}
     one = get_group(idata, "posterior")[["beta", "precision", "error_scale", "extreme_decay"]].isel(
         chain=[0], draw=[0]
     )

@@ -249,7 +249,7 @@ def test_a_result_keeps_its_calendar_on_disk(tmp_path, index, label, row):
         models.forecast(idata, 4, exog=data, random_seed=1).indexes["time"].tolist() == starts[40:].tolist()
     )
     # Earlier releases stored no calendar, and their labels are those of the dates alone.
-    del idata["model_description"].attrs[CALENDAR]
+    del idata["model_data"].attrs[CALENDAR]
     assert models.reduced_form(idata, time=label)["time"] == pd.Period(label).start_time.normalize()
 
 

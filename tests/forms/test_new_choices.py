@@ -91,7 +91,7 @@ def test_nothing_after_the_fit_depends_on_a_name(exported, tmp_path):
 @pytest.mark.parametrize("attribute", ["form", "volatility"])
 def test_a_choice_of_a_later_version_is_refused_by_name(attribute):
     idata = fit(models.var(small_data(), 1))
-    idata["model_description"].attrs[attribute] = "later"
+    idata["model_data"].attrs[attribute] = "later"
     with pytest.raises(ValueError, match=f"the {attribute} 'later', which this version lacks. Upgrade"):
         models.forecast(idata, 1)
 
@@ -102,7 +102,7 @@ def test_the_names_of_the_form_and_the_volatility_are_all_that_a_result_needs(fo
     """The first release recorded no more."""
     idata, bare = build(form).idata, build(form).idata
     for name in ("same_date", "error_matrix", "volatility_changes", "volatility_variables"):
-        del bare["model_description"].attrs[name]
+        del bare["model_data"].attrs[name]
     xr.testing.assert_identical(*(sparse_group(sparsify.savs(one, converge=True)) for one in (idata, bare)))
 
 

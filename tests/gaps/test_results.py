@@ -51,11 +51,11 @@ def fitted(form="structural", drifting=False, **options):
 
 def as_complete(idata, chain, draw):
     """The result that one draw would be, had its missing values been data."""
-    posterior, constant = get_group(idata, "posterior"), get_group(idata, "model_description")
+    posterior, constant = get_group(idata, "posterior"), get_group(idata, "model_data")
     one = posterior.isel(chain=[chain], draw=[draw])
     design = Fit(idata).design.completed(one["missing"].to_numpy().ravel())
     groups = data_groups(design, constant.attrs["volatility"], drifting="sqrt_theta" in posterior)
-    groups["model_description"] = constant.assign(groups["model_description"][["X", "y"]].data_vars)
+    groups["model_data"] = constant.assign(groups["model_data"][["X", "y"]].data_vars)
     return make_result({"posterior": one.drop_dims(["gap", "gap_direction"]), **groups})
 
 

@@ -26,7 +26,7 @@ def test_the_horseshoe_has_its_shape():
 @pytest.mark.slow
 def test_a_loaded_fit_is_drawn_under_its_own_priors():
     idata = models.load(ROOT / "tests" / "files" / "format-1.nc")
-    idata["model_description"].attrs["sqrt_theta_prior"] = repr(models.Ridge(scale=2.0))
+    idata["model_data"].attrs["sqrt_theta_prior"] = repr(models.Ridge(scale=2.0))
     posterior, prior = heights(models.plots.shrinkage_profiles(idata, bins=2).axes[1])
     free = (idata["posterior"]["sqrt_theta_log_prior_variance"] > 0).mean()
     np.testing.assert_allclose(posterior, [2 * free, 2 - 2 * free])

@@ -383,4 +383,4 @@ def test_a_regression_without_paths_takes_conditions_and_shows_them():
 def test_a_model_of_your_own_takes_no_conditions():
     constant = xr.Dataset({"x": 0}, attrs={"shrinkzoo_format": 1, "kind": "components", "components": "[]"})
     with pytest.raises(ValueError, match=r"conditions, identification.* are for the builders' models"):
-        models.forecast(make_result({"model_description": constant}), 2, conditions=Condition("rate", 1.0))
+        models.forecast(make_result({"model_data": constant}), 2, conditions=Condition("rate", 1.0))

@@ -36,9 +36,7 @@ def test_missing_responses_follow_the_path_and_tied_ones_their_rounding():
         regression_design(y), {"beta": path, "sqrt_theta": [1.0], "log_variance": 0 * path - 40}, draws=500
     )
     rounding = 4.0 * (np.arange(60) == 9)
-    idata["model_description"] = get_group(idata, "model_description").assign(
-        rounding_variance=("time", rounding)
-    )
+    idata["model_data"] = get_group(idata, "model_data").assign(rounding_variance=("time", rounding))
     models.posterior_predictive(idata, random_seed=1)
     replicated = pooled(get_group(idata, "posterior_predictive")["y"])
     np.testing.assert_allclose(replicated[:, 7], 7, atol=1e-6)

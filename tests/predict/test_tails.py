@@ -53,7 +53,7 @@ def two_draws(form, volatility, errors, ragged=False):
         if values := PARAMETERS.get(name.removeprefix("factor_")):
             array.values[0] = np.array(values)[:, : array[0, 0].size].reshape(array.shape[1:])
     return make_result(
-        {name: groups[name] for name in ("model_description", "observed_data")} | {"posterior": posterior}
+        {name: groups[name] for name in ("model_data", "observed_data")} | {"posterior": posterior}
     )
 
 
@@ -89,7 +89,7 @@ def weighted_normals(idata, draw, start, dates, rng):
     """The mean and covariances of the values at the dates after row `start`, and the log weights."""
     own, constant = (
         get_group(idata, "posterior").isel(chain=0, draw=draw),
-        get_group(idata, "model_description"),
+        get_group(idata, "model_data"),
     )
     (paths, log_weights), (scales, more) = (
         log_variances(own, "", start, dates, rng),

@@ -89,8 +89,8 @@ def datasets(output):
 def _as_released(result, name):
     """A group with the upgrade steps undone, since the pins have the earlier dims and coordinates."""
     group = with_log_prior_variances(get_group(result, name))
-    if "model_description" in group_names(result) and "draw" in group.dims:
-        about = get_group(result, "model_description")
+    if "model_data" in group_names(result) and "draw" in group.dims:
+        about = get_group(result, "model_data")
         for dim in {"coefficient", "gap"} & set(group.dims) & set(about.dims):
             group = group.assign_coords(about[dim].coords)
     return group.rename({new: old for new, old in RENAMED.items() if new in group.coords})

@@ -44,7 +44,7 @@ def answers(idata):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("only", [None, "posterior", "model_description", "log_likelihood_by_equation"])
+@pytest.mark.parametrize("only", [None, "posterior", "model_data", "log_likelihood_by_equation"])
 def test_any_order_gives_the_same_answers(idata, only):
     rng = np.random.default_rng(0)
 
@@ -58,7 +58,7 @@ def test_any_order_gives_the_same_answers(idata, only):
         xr.testing.assert_allclose(found, expected)
 
 
-@pytest.mark.parametrize("only", [None, "posterior", "model_description"])
+@pytest.mark.parametrize("only", [None, "posterior", "model_data"])
 @pytest.mark.parametrize(
     "selection",
     [

@@ -98,7 +98,7 @@ def result_on(index, dim):
     values = np.random.default_rng(0).normal(size=(1, 2, len(index)))
     posterior = xr.Dataset({"b": (("chain", "draw", dim), values)}, coords)
     return make_result(
-        {"posterior": posterior, "model_description": xr.Dataset({"n": 1}, attrs={"shrinkzoo_format": 1})}
+        {"posterior": posterior, "model_data": xr.Dataset({"n": 1}, attrs={"shrinkzoo_format": 1})}
     )
 
 
@@ -132,7 +132,7 @@ def test_any_index_comes_back_and_xarray_opens_the_file(path, index, dim):
 
 def test_labels_that_are_no_index_come_back(path):
     groups = groups_of(result_on(pd.Index(["a", "b"]), "k"))
-    groups["model_description"] = groups["model_description"].assign(
+    groups["model_data"] = groups["model_data"].assign(
         born=(("k", "j"), np.array([[dt.date(1500, 1, 2)], [None]])),
         day=np.datetime64("1400-01-01", "s"),
         seen=("k", np.array(["2020-01-01", "NaT"], "M8[ms]")),

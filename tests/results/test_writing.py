@@ -26,7 +26,7 @@ from shrinkzoo.models.results import netcdf
 def result_with(values):
     posterior = xr.Dataset({"b": (("chain", "draw", "k"), values)}, {"draw": np.arange(values.shape[1])})
     constant = xr.Dataset({"name": ("j", ["é", "b"])}, attrs={"shrinkzoo_format": 1})
-    return make_result({"posterior": posterior, "model_description": constant})
+    return make_result({"posterior": posterior, "model_data": constant})
 
 
 SMALL = result_with(np.random.default_rng(0).normal(size=(2, 50, 30)))

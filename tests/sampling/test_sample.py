@@ -48,13 +48,13 @@ def test_layout():
         *terms,
         "observed_data",
         "constant_data",
-        "model_description",
+        "model_data",
     }
     posterior = get_group(idata, "posterior")
     assert posterior["beta"].dims == ("chain", "draw", "time", "coefficient")
     assert posterior["log_variance"].dims == ("chain", "draw", "time", "series")
     assert posterior["beta0_global_scale"].dims == ("chain", "draw", "series")
-    assert idata["model_description"]["lag"].sel(coefficient="c ~ a.L0") == 0
+    assert idata["model_data"]["lag"].sel(coefficient="c ~ a.L0") == 0
     assert posterior["innovations"].dims == posterior["beta"].dims
     assert list(get_group(idata, "log_likelihood")) == ["y"]
     constant = get_group(fit(models.regression(data["a"], data[["b"]])), "posterior")

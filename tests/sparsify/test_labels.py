@@ -46,7 +46,7 @@ def assert_same(one, other):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("form", [*FORMS, "conjugate"])
-@pytest.mark.parametrize("only", [None, "posterior", "model_description"])
+@pytest.mark.parametrize("only", [None, "posterior", "model_data"])
 def test_savs_reads_by_label(form, only):
     idata = result(form)
     moved = shuffled(idata, only)
@@ -77,13 +77,13 @@ def test_later_steps_read_by_label(form, only, median):
     assert median or sparse_group(moved)["draw"].equals(get_group(moved, "posterior")["draw"])
 
 
-@pytest.mark.parametrize("only", [None, "posterior", "model_description"])
+@pytest.mark.parametrize("only", [None, "posterior", "model_data"])
 @pytest.mark.parametrize("dim", DIMS)
 @pytest.mark.parametrize("kept", [slice(1, None), slice(-1), [0], 0, [0, 0, 1], []])
 def test_an_incomplete_result_is_refused(only, dim, kept, whole=result("correlation")):  # noqa: B008
     if only and dim not in whole[only].dims:
         return
-    idata = changed(whole, lambda g: g.assign_attrs(n_dates=28), "model_description")
+    idata = changed(whole, lambda g: g.assign_attrs(n_dates=28), "model_data")
     idata = changed(idata, lambda g: g.isel({dim: kept}, missing_dims="ignore", drop=True), only)
     for function in (sparsify.savs, sparsify.graphical_lasso):
         with pytest.raises(ValueError, match="Pass the whole result"):
@@ -103,16 +103,16 @@ def test_the_error_names_what_is_missing():
     with pytest.raises(ValueError, match="posterior_sparse lacks the coefficient 'b ~ x'"):
         sparsify.inclusion_probabilities(part)
     assert_same(sparsify.savs(part), idata)
-    shorter = changed(idata, lambda g: g.isel(time=slice(1, None)), "model_description")
+    shorter = changed(idata, lambda g: g.isel(time=slice(1, None)), "model_data")
     with pytest.raises(ValueError, match="27 of the 28 dates"):
         sparsify.savs(shorter)
-    del shorter["model_description"].attrs["n_dates"]  # which saved results may lack
-    with pytest.raises(ValueError, match="model_description lacks the time '2'"):
+    del shorter["model_data"].attrs["n_dates"]  # which saved results may lack
+    with pytest.raises(ValueError, match="model_data lacks the time '2'"):
         sparsify.savs(shorter)
     with pytest.raises(ValueError, match=r"lacks \['sqrt_theta'\]"):
         sparsify.savs(changed(idata, lambda g: g.drop_vars("sqrt_theta"), "posterior"))
     with pytest.raises(ValueError, match="format 3, newer"):
-        sparsify.savs(changed(idata, lambda g: g.assign_attrs(shrinkzoo_format=3), "model_description"))
+        sparsify.savs(changed(idata, lambda g: g.assign_attrs(shrinkzoo_format=3), "model_data"))
     with pytest.raises(ValueError, match="at least one draw"):
         sparsify.savs(changed(idata, lambda g: g.isel(draw=[]), "posterior"))
     idata = changed(sparsify.savs(result("conjugate")), lambda g: g.isel(draw=[0, 1]), "posterior")

@@ -31,7 +31,7 @@ def shifted(case, by):
     posterior, constant = idata["posterior"], idata["constant_data"]
     posterior["beta"].values[:] = move(posterior["beta"])
     constant["X"].values[:, 1:] += by
-    idata["model_description"]["y"].values[:] += by
+    idata["model_data"]["y"].values[:] += by
     if design.standardize:
         constant["x_center"].values[1:] += by
         constant["y_center"].values[...] += by

@@ -116,7 +116,7 @@ def test_more_columns_than_rows():
 
 def test_a_negligible_drift_is_not_blown_up_where_terms_outnumber_dates():
     case = build("regression", draws=20)
-    case.idata["model_description"]["y"][np.arange(30) % 6 > 0] = np.nan
+    case.idata["model_data"]["y"][np.arange(30) % 6 > 0] = np.nan
     drifts = sparse_alpha(sparsify.project(case.idata, cost=0.05))[..., 4:]
     assert drifts.any() and not drifts[abs(case.alpha[..., 4:]) < 1e-3].any()
 

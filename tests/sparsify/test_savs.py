@@ -165,9 +165,7 @@ def test_each_equations_own_rate_is_preferred_to_the_attribute(form, rate):
     idata = build(form, volatility="constant").idata
 
     def variance(change):
-        result = sparsify.savs(
-            changed(idata, change, "model_description"), redraw_variance=True, random_seed=1
-        )
+        result = sparsify.savs(changed(idata, change, "model_data"), redraw_variance=True, random_seed=1)
         return np.exp(result["posterior_sparse"]["log_variance"].to_numpy()).reshape(2, 3, -1, np.size(rates))
 
     rates = np.ravel(rate[1] if form == "reduced" else rate)
@@ -182,7 +180,7 @@ def test_no_variance_is_redrawn_for_a_rounded_response():
     idata = changed(
         build(volatility="constant").idata,
         lambda constant: constant.assign(rounding_variance=constant["rounding_variance"] + 0.1),
-        "model_description",
+        "model_data",
     )
     with pytest.raises(ValueError, match="treated as rounded"):
         sparsify.savs(idata, redraw_variance=True)
@@ -192,7 +190,7 @@ def test_no_variance_is_redrawn_for_a_rounded_response():
 @pytest.mark.parametrize("penalty", [0.0, 1.0])
 def test_a_column_of_zeros_is_dropped_unless_exempt(options, penalty):
     idata = build("regression", standardize=False).idata
-    idata["model_description"]["X"][:, 2] = 0
+    idata["model_data"]["X"][:, 2] = 0
     for name in ("beta0_norm", "sqrt_theta_norm"):
         idata["posterior"][name][..., 2] = 0
     sparse = get_group(sparsify.savs(idata, penalty=[1, 1, penalty, 1], **options), "posterior_sparse")

@@ -1,6 +1,7 @@
 """A result of every kind, for the tests of ArviZ's and PyMC's calls."""
 
 import tempfile
+import warnings
 from copy import deepcopy
 from functools import cache, partial
 from pathlib import Path
@@ -11,7 +12,8 @@ import pandas as pd
 import pymc as pm
 
 from shrinkzoo import models, sparsify
-from support.fits import fit
+from shrinkzoo.models.compat import get_group, set_group
+from support.fits import fit, quickly
 
 DATES = pd.period_range("1990Q1", periods=41, freq="Q")
 
@@ -26,16 +28,16 @@ def _series():
 
 DATA = _series()
 Y, X = DATA["b"][1:], DATA.shift()[1:]
+OWN_X = ((X - X.mean()) / X.std()).assign(intercept=1.0)
 WITH_GAPS = DATA.mask(np.add.outer(np.arange(len(DATES)), [0, 14]) == 20)
 
 
 def own_model():
     """As in the README, with periods for dates."""
-    x = ((X - X.mean()) / X.std()).assign(intercept=1.0)
-    with pm.Model(coords={"time": Y.index, "feature": x.columns}) as model:
+    with pm.Model(coords={"time": Y.index, "feature": OWN_X.columns}) as model:
         path = models.random_walk_coefficients("path", prior=models.Horseshoe(), dims=("time", "feature"))
         h = models.StochasticVolatility().create_variable("h", dims="time")
-        mean = (x.to_numpy() * path).sum(axis=1)
+        mean = (OWN_X.to_numpy() * path).sum(axis=1)
         pm.StudentT("y", nu=5, mu=mean, sigma=pm.math.exp(h / 2), observed=Y.to_numpy(), dims="time")
     return model
 
@@ -78,7 +80,8 @@ class Case(NamedTuple):
 
     @property
     def path(self):
-        return "path" if self.is_own else "beta"
+        """The coefficients as the graph has them. That of a conjugate VAR has only the standardised ones."""
+        return "path" if self.is_own else "beta" if "beta" in self.model.named_vars else "beta0"
 
     def copy(self):
         """For calls that extend the result."""
@@ -90,13 +93,19 @@ class Case(NamedTuple):
 
     def with_replications(self):
         """The result with the group ``posterior_predictive``."""
-        return models.posterior_predictive(self.copy().idata, group=self.group, random_seed=1)
+        idata = self.copy().idata
+        if self.name != "own sparse":
+            return models.posterior_predictive(idata, group=self.group, random_seed=1)
+        drawn = pm.sample_posterior_predictive(get_group(idata, self.group), self.model, **quickly())
+        set_group(idata, "posterior_predictive", get_group(drawn, "posterior_predictive"))
+        return idata
 
 
 @cache
 def case_of(name):
     if name in BUILDERS:
-        model = BUILDERS[name]()
+        with warnings.catch_warnings(action="ignore", category=models.DataWarning):  # Of the gaps.
+            model = BUILDERS[name]()
         return Case(name, model, fit(model, draws=200, tune=300, thin=5))
     case = case_of("own" if name.startswith("own") else "drifting structural").copy()._replace(name=name)
     if name.endswith("sparse"):

@@ -22,13 +22,13 @@ def repeated(idata, count, **values):
     groups = groups_of(idata)
     one = groups["posterior"].isel(chain=[0], draw=[3], time=[-1])
     one = one.assign({name: one[name] * 0 + value for name, value in values.items()})
-    kept = {name: groups[name] for name in ("observed_data", "model_description")}
+    kept = {name: groups[name] for name in ("observed_data", "model_data")}
     return make_result(kept | {"posterior": one.isel(draw=[0] * count).assign_coords(draw=range(count))})
 
 
 def simulate_structural(idata, data, start, steps, scales, rng, count):
     """Of a TVP-VAR(1) under `MEANS` and a constant variance, from the standardised coefficients `start`."""
-    posterior, constant = idata["posterior"].isel(chain=0, draw=0, time=-1), idata["model_description"]
+    posterior, constant = idata["posterior"].isel(chain=0, draw=0, time=-1), idata["model_data"]
     center, unit = constant["y_center"].to_numpy(), constant["y_scale"].to_numpy()
     means, labels = np.array([MEANS.get(name, 0.0) for name in data]), list(posterior["coefficient"].values)
     beta, y, out = np.tile(start, (count, 1)), np.tile(data.to_numpy()[-1], (count, 1)), []

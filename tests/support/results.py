@@ -65,7 +65,7 @@ def build(design, posterior, *, volatility="constant", chains=2, draws=5):
     groups = data_groups(design, volatility, drifting="sqrt_theta" in posterior)
     if "loading" in dataset:
         dataset = dataset.assign_coords(factor=[1, 2])
-        groups["model_description"].attrs["factors"] = 2
+        groups["model_data"].attrs["factors"] = 2
     return make_result({"posterior": dataset.copy(deep=True), **groups})
 
 

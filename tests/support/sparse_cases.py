@@ -70,7 +70,7 @@ def build(form="structural", *, tvp=True, volatility="stochastic", keep_paths=Tr
     if form == "regression":
         posterior = posterior.isel(series=0, drop=True)
     groups = data_groups(design, volatility, drifting=tvp, rounding=rounding)
-    groups["model_description"].attrs.update(variance_shape=3.0, variance_rate=2.0)
+    groups["model_data"].attrs.update(variance_shape=3.0, variance_rate=2.0)
     groups["posterior"] = posterior if keep_paths else posterior.isel(time=[-1])
     alpha = np.concatenate([beta0, sqrt_theta], axis=-1)
     return SimpleNamespace(
