@@ -97,7 +97,7 @@ def assemble(blueprint: Blueprint, design: Design, known: Floats, restrictions: 
         log_variance, variances = volatility._add_to_builder(design, units, guarded)
         noise, scales = add_errors(errors, _sd(log_variance, known), design, form.one_scale)
         completed, gaps = add_gaps(add_regressors(design) if settable else design)
-        further, coupling = form.observe(Graph(completed, beta, noise, volatility, drifting))
+        further, coupling = form.observe(Graph(completed, design.y, beta, noise, volatility, drifting))
 
     assert priors["prior"]
     coefficients = CoefficientBlock(

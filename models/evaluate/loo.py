@@ -111,9 +111,9 @@ def _refuse_given_paths(reader: Reader, pareto_k: Floats, limit: float) -> None:
     high = np.count_nonzero(~(pareto_k <= limit))
     if reader.given_paths and high > _OUTLIERS * len(pareto_k):
         raise ValueError(
-            f"This model cannot be scored by leave-one-out. Its terms are conditional on {reader.given_paths}, "
-            "since only the paths and volatilities that the Gibbs sampler takes can be integrated out. "
-            f"Importance sampling then fails, with a Pareto k above {limit:.2f} for {high} of {len(pareto_k)} "
+            f"This model cannot be scored by leave-one-out. Its terms are given {reader.given_paths}, since "
+            "only paths and volatilities that the Gibbs sampler takes can be integrated out. Importance "
+            f"sampling then fails, with a Pareto k above {limit:.2f} for {high} of {len(pareto_k)} "
             "observations, and the score would be too good. Compare forecasts of held-out dates instead."
         )
 

@@ -1,7 +1,7 @@
 """What the forms that the Gibbs sampler fits answer for, and the parts of the graph that they share."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,16 +13,14 @@ from pytensor.raise_op import CheckAndRaise
 
 from ..blocks import Block
 from ..components.errors.block import Noise
+from ..components.gaps.labels import OBSERVATION, OBSERVED
 from ..components.volatility import Law, Volatility
 from ..data.design import Design
-from ..kinds import Coords, Flags, Tensor
+from ..kinds import Coords, Flags, Floats, Tensor
 from .base import Form, Recovered
 from .coupling import Coupling
 from .recovery import coefficients, paths
 from .sparse_recovery import sparse_coefficients
-
-DENSITY = "y_log_density"
-"""A potential. Were it named ``y``, PyMC would return its values as posterior predictions."""
 
 IS_OBSERVED, OBSERVED_TIME = "y_is_observed", "observed_time"
 """Where a regression's response has missing values, the data that mark the other dates, and their dim."""
@@ -32,7 +30,9 @@ class Graph(NamedTuple):
     """What a builder has added to the model in context when it comes to the likelihood."""
 
     design: Design
-    """With gaps it holds tensors, and `DENSITY` stands for ``y``: PyMC observes only constants."""
+    """With gaps, its responses and lags are tensors."""
+    y: Floats
+    """The responses as they were given."""
     beta: Tensor
     """On the scale that the prior sees."""
     noise: Noise
@@ -84,11 +84,46 @@ def observe_independent(graph: Graph, fit: Tensor) -> None:
         if not (observed := ~np.isnan(y)).all():
             rows = _add_observed_rows(design, observed)
             mean, sd, y, dims = mean[rows], sd[rows], y[observed], (OBSERVED_TIME,)
+
+    def dist(mean: Tensor, sd: Tensor, parameter: Tensor) -> Tensor:
+        return pm.Normal.dist(mean, sd * pt.sqrt(density._factor_dist(parameter, mean.shape)))
+
+    def logp(value: Tensor, mean: Tensor, sd: Tensor, parameter: Tensor) -> Tensor:
+        return density._log_density(((value - mean) / sd) ** 2, 1, parameter) - pt.log(sd)
+
     if design.gaps:
-        standardised = density._log_density(((y - mean) / sd) ** 2, 1, parameter)
-        pm.Potential(DENSITY, standardised - pm.math.log(sd), dims=dims)
+        _observe_beside_gaps(graph, (mean, sd, parameter), dist, logp)
     else:
         density._observe("y", mean, sd, parameter, observed=y, dims=dims)
+
+
+def _observe_beside_gaps(
+    graph: Graph, arguments: Sequence[Tensor], dist: Callable[..., Tensor], logp: Callable[..., Tensor]
+) -> None:
+    """PyMC observes only constants, so the likelihood of the completed responses is that of the known ones.
+
+    `dist` and `logp` are those of all the responses, given the `arguments`.
+    """
+    known = np.nonzero(~np.isnan(graph.y))
+
+    def dist_of_known(completed: Tensor, *rest: Tensor) -> Tensor:
+        return dist(*rest[:-1])[known]  # The last is the size.
+
+    def logp_of_known(value: Tensor, completed: Tensor, *rest: Tensor) -> Tensor:
+        return logp(pt.set_subtensor(completed[known], value), *rest).sum()
+
+    inputs = [pt.as_tensor(own) for own in (graph.design.y, *arguments)]
+    cores = (",".join(f"d{k}{axis}" for axis in range(own.ndim)) for k, own in enumerate(inputs))
+    pm.modelcontext(None).add_coord(OBSERVATION, np.arange(len(known[0])), length=pt.constant(len(known[0])))
+    pm.CustomDist(
+        OBSERVED,
+        *inputs,
+        dist=dist_of_known,
+        logp=logp_of_known,
+        signature=f"({'),('.join(cores)})->(n)",
+        observed=graph.y[known],
+        dims=OBSERVATION,
+    )
 
 
 def _add_observed_rows(design: Design, observed: Flags) -> Tensor:
@@ -118,7 +153,7 @@ def observe_jointly(
     """
     sd, density, parameter = graph.noise
 
-    def dist(mean: Tensor, sd: Tensor, joining: Tensor, parameter: Tensor, size: Tensor) -> Tensor:
+    def dist(mean: Tensor, sd: Tensor, joining: Tensor, parameter: Tensor, size: Tensor = None) -> Tensor:
         errors = draw(sd, joining)
         return mean + errors * pt.sqrt(density._factor_dist(parameter, (mean.shape[0],)))[:, None]
 
@@ -128,7 +163,7 @@ def observe_jointly(
 
     arguments, y = (graph.mean(graph.fit), sd, joining, parameter), graph.design.y
     if graph.design.gaps:
-        pm.Potential(DENSITY, logp(y, *arguments), dims="time")
+        _observe_beside_gaps(graph, arguments, dist, logp)
     else:
         signature = f"(m),(m),({core}),()->(m)"
         pm.CustomDist(

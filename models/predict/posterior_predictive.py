@@ -8,6 +8,7 @@ import xarray as xr
 from ..checks import check_flag
 from ..compat import Result, groups_of, set_group
 from ..components.errors.law import SCALE
+from ..components.gaps.labels import OBSERVED
 from ..conjugate.extremes import Extremes
 from ..forms import Integration
 from ..forms.system import times
@@ -21,7 +22,7 @@ from ..results.fit import Fit
 from ..results.own_fit import OwnFit
 from ..results.pooling import pooled
 from ..results.reading import read
-from ..results.terms import OBSERVED, find_terms, where_observed
+from ..results.terms import find_terms, where_observed
 from .arguments import check_memory
 from .closed_forms import posterior_of
 from .draws import Batch, Draws

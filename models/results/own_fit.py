@@ -53,8 +53,8 @@ class ComponentCoefficients(CoefficientSet):
                     values = 2 * np.log(np.abs(draws.to_numpy() / own[f"{part}_z"]))
             if values is None:
                 raise ValueError(
-                    f"The result holds no prior variances of {part!r}. If it is of an earlier release, add them "
-                    "by models.as_result(idata, model). A prior with a fixed variable has none."
+                    f"The result holds no prior variances of {part!r}. If it is of an earlier release, add "
+                    "them by models.as_result(idata, model). A prior with a fixed variable has none."
                 )
             arrays[key] = _flat(draws.copy(data=values), self.about, "coefficient", self.named)
         return xr.Dataset(arrays)

@@ -9,14 +9,13 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from ..components.gaps.labels import OBSERVATION, OBSERVED
+
 BY_EQUATION = "log_likelihood_by_equation"
 """The readers' group."""
 
 REPLICATIONS = "leave_one_out_replications"
 """Responses drawn from the terms' distributions. A user's model keeps them, since its result has no graph."""
-
-OBSERVED = "y_observed"
-"""Where responses are missing, the others along one dim. The name is the one that PyMC gives them."""
 
 INDEPENDENT = "independent_equations"
 """The attribute of a builder's terms that says whether its equations are independent in the posterior."""
@@ -44,9 +43,9 @@ def where_observed(values: xr.DataArray, y: xr.DataArray) -> xr.DataArray:
     y = y.transpose("time", ...)
     positions = np.nonzero(y.notnull().to_numpy())
     labels = {dim: y[dim].variable[at] for dim, at in zip(y.dims, positions, strict=True)}
-    found = values.sel({dim: xr.Variable("observation", own.data) for dim, own in labels.items()})
-    found = found.rename({dim: f"observation_{dim}" for dim in y.dims}).rename(OBSERVED)
-    return found.assign_coords(observation=np.arange(found.sizes["observation"]))
+    found = values.sel({dim: xr.Variable(OBSERVATION, own.data) for dim, own in labels.items()})
+    found = found.rename({dim: f"{OBSERVATION}_{dim}" for dim in y.dims}).rename(OBSERVED)
+    return found.assign_coords({OBSERVATION: np.arange(found.sizes[OBSERVATION])})
 
 
 def find_terms(groups: Mapping[str, xr.Dataset]) -> xr.Dataset | None:

@@ -4,8 +4,7 @@ import numpy as np
 import pymc as pm
 
 from ..builders.origin import Origin
-from ..components.gaps.labels import PRIOR
-from ..forms.gibbs_form import DENSITY
+from ..components.gaps.labels import OBSERVED
 from ..gibbs.loop import blank_arrays
 from ..graphs import Function
 from ..priors.base import Coefficients, Shrinkage
@@ -19,10 +18,8 @@ def check_priors(origin: Origin, *, gibbs: bool) -> None:
 
     After NUTS the kernels only turn the variables into coefficients, so their density does not matter.
     """
-    model, known = (
-        origin.model,
-        {"y", DENSITY, PRIOR, *(parameter.name for parameter in origin.recipe.parameters)},
-    )
+    model = origin.model
+    known = {"y", OBSERVED, *(parameter.name for parameter in origin.recipe.parameters)}
     terms = [*model.free_RVs, *([*model.potentials, *model.observed_RVs] if gibbs else [])]
     if unknown := [term.name for term in origin.own(terms) if term.name not in known]:
         raise ValueError(

@@ -123,7 +123,7 @@ def rival_of(case):
         return case_of("own" if case.name == "regression" else "regression").idata
     if case.name == "gaps and outliers":
         with pytest.warns(models.DataWarning, match="missing values"):
-            return fit(models.var(WITH_GAPS, 1, form="correlation"), draws=200, tune=300)
+            return fit(models.var(WITH_GAPS, 1), draws=200, tune=300)
     return case_of("structural" if case.name == "conjugate" else "conjugate").idata
 
 

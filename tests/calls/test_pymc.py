@@ -30,7 +30,7 @@ def test_deterministics_are_the_stored_draws(case):
 def replications_without_pymc(case):
     if not case.is_own:
         idata = models.posterior_predictive(case.idata, group=case.group, leave_out=False, random_seed=2)
-        return idata["posterior_predictive"]["y"].to_numpy()
+        return idata["posterior_predictive"][case.model.observed_RVs[0].name].to_numpy()
     path, h = (case.draws[name].to_numpy() for name in ("path", "h"))
     errors = np.exp(h / 2) * np.random.default_rng(2).standard_t(5, h.shape)
     return (OWN_X.to_numpy() * path).sum(axis=-1) + errors
@@ -47,6 +47,8 @@ def test_the_posterior_predictive_uses_the_draws_and_fits_the_data(case):
     np.testing.assert_allclose(drawn[case.path], get_group(case.idata, case.group)[case.path], 1e-6, 1e-8)
     # Given each draw, the replications have the mean and variance of those that shrinkzoo draws.
     theirs, ours = drawn[names[0]].to_numpy(), replications_without_pymc(case)
+    if case.takes_earlier_series:  # PyMC then gives each equation their observed values.
+        theirs, ours = (own[..., 0] for own in (theirs, ours))
     errors = (theirs - ours).mean(axis=(0, 1)) / (theirs - ours).std(axis=(0, 1)) * np.sqrt(60)
     assert np.sqrt(np.mean(errors**2)) < 1.4
     assert np.log(theirs.std(axis=(0, 1)) / ours.std(axis=(0, 1))).mean() == pytest.approx(0, abs=0.08)

@@ -52,7 +52,7 @@ BUILDERS = {
     "correlation": partial(models.var, DATA, 1, form="correlation"),
     "factor": partial(models.var, DATA, 1, form="factor", factors=1),
     "common volatility": partial(models.var, DATA, 1, volatility=models.CommonVolatility()),
-    "gaps and outliers": partial(models.var, WITH_GAPS, 1, errors=models.Outliers()),
+    "gaps and outliers": partial(models.var, WITH_GAPS, 1, form="correlation", errors=models.Outliers()),
     "conjugate": partial(models.conjugate_var, DATA, 1),
     "own": own_model,
 }
@@ -73,6 +73,11 @@ class Case(NamedTuple):
     @property
     def is_own(self):
         return self.name.startswith("own")
+
+    @property
+    def takes_earlier_series(self):
+        """Whether some regressors are of the same date."""
+        return not self.is_own and bool((self.idata["model_data"]["lag"] == 0).any())
 
     @property
     def level(self):

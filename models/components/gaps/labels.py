@@ -9,8 +9,11 @@ from ...periods import describe
 MISSING = "missing"
 """Their draws, along the dim ``gap``."""
 
-POSITION, PRIOR = "missing_z", "missing_prior"
-"""The graph's random variable, and the potential of the values before the first fitted date."""
+POSITION = "missing_z"
+"""The graph's random variable behind them."""
+
+OBSERVED, OBSERVATION = "y_observed", "observation"
+"""The other responses, date by date, and their dim. The name is the one that PyMC would give them."""
 
 
 def gap_coords(design: Design) -> Coords:
