@@ -1,5 +1,7 @@
 """The auxiliary variables that make observations `start` to `stop` Gaussian, and the errors that follow."""
 
+import math
+
 import numpy as np
 
 from ..kinds import Rng
@@ -17,7 +19,7 @@ def as_they_are(rng: Rng, seen: Observations, start: int, stop: int) -> None:
 @entry
 def weighted_errors(rng: Rng, seen: Observations, start: int, stop: int) -> None:
     for n in range(start, stop):
-        seen.error[n] = (seen.y[n] - seen.predictor[n]) * np.sqrt(seen.precision[n])
+        seen.error[n] = (seen.response[n] - seen.predictor[n]) * np.sqrt(seen.precision[n])
 
 
 @entry
@@ -65,3 +67,62 @@ def binomial(rng: Rng, seen: Observations, start: int, stop: int) -> None:
 def negative_binomial(rng: Rng, seen: Observations, start: int, stop: int) -> None:
     for n in range(start, stop):
         _logistic(rng, seen, n, seen.y[n] + seen.shape[n])
+
+
+@kernel
+def truncated_normal(rng: Rng, low: float, high: float) -> float:
+    """A standard normal between two bounds, by rejection (Robert 1995)."""
+    sign = 1.0
+    if high <= 0.0:
+        sign, low, high = -1.0, -high, -low
+    if not low < high:
+        return sign * low
+    nearest = max(low, 0.0)
+    rate = 0.5 * (nearest + math.hypot(nearest, 2.0))
+    while True:
+        if (high - low) * rate < 2.0:
+            x = low + (high - low) * rng.random()
+            kept = 2.0 * rng.standard_exponential() >= (x - nearest) * (x + nearest)
+        elif low < 0.0:
+            x = rng.standard_normal()
+            kept = low < x < high
+        else:
+            x = low + rng.standard_exponential() / rate
+            kept = x <= high and 2.0 * rng.standard_exponential() >= (x - rate) ** 2
+        if kept:
+            return sign * x
+
+
+@kernel
+def _latent(rng: Rng, seen: Observations, n: int, low: float, high: float) -> None:
+    mean, sd = seen.predictor[n], np.sqrt(seen.dispersion[n])
+    seen.response[n] = mean + sd * truncated_normal(rng, (low - mean) / sd, (high - mean) / sd)
+
+
+@entry
+def ordered(rng: Rng, seen: Observations, start: int, stop: int) -> None:
+    """After Albert and Chib (1993). `given` holds each observation's cutpoints."""
+    count = len(seen.given) // max(stop - start, 1)
+    for n in range(start, stop):
+        category, first = int(seen.y[n]), (n - start) * count
+        low = seen.given[first + category - 1] if 0 < category <= count else -np.inf
+        _latent(rng, seen, n, low, seen.given[first + category] if 0 <= category < count else np.inf)
+        seen.precision[n] = 1.0
+
+
+@entry
+def censored(rng: Rng, seen: Observations, start: int, stop: int) -> None:
+    """`given` holds each observation's two bounds."""
+    for n in range(start, stop):
+        seen.response[n], seen.precision[n] = seen.y[n], 1.0
+        if seen.y[n] <= seen.given[2 * (n - start)]:
+            _latent(rng, seen, n, -np.inf, seen.y[n])
+        elif seen.y[n] >= seen.given[2 * (n - start) + 1]:
+            _latent(rng, seen, n, seen.y[n], np.inf)
+
+
+@entry
+def poisson_densities(rng: Rng, seen: Observations, start: int, stop: int) -> None:
+    """Their logarithms, up to a constant, in the place of the errors."""
+    for n in range(start, stop):
+        seen.error[n] = seen.y[n] * seen.predictor[n] - np.exp(seen.predictor[n])

@@ -169,3 +169,21 @@ def update_each(
         if priors.groups[priors.group_of[drift_slot]].discrete:
             drift = _given_path(rng, model, j, pool, own, level)
         _put_back(model, j, level, drift)
+
+
+@move
+def update_one(
+    rng: Rng, data: Data, model: Regression, priors: Priors, state: State, work: Work, _: float
+) -> None:
+    """The free step alone, on a regression of one column. Unlike a sequence of steps, it is reversible."""
+    rows, scratch = named_rows(Dates, work.dates), named_rows(Scratch, work.dates[ROWS:])
+    pool, level_slot, drift_slot = make_pool(state, work), model.level_slot[0], model.drift_slot[0]
+    refill(rng, priors, state.hyper, work.pool, work.entries, model.level_slot, 0)
+    refill(rng, priors, state.hyper, work.pool, work.entries, model.drift_slot, 1)
+    levels, drifts = candidates(pool, 0, level_slot), candidates(pool, 1, drift_slot)
+    own = _Coefficient(0, level_slot, levels, 1, drift_slot, drifts, model.paths[0])
+    level = lanes.square_root(lanes.lane(levels, 0)) * pool.z[level_slot]
+    _take_out(model, 0, level, lanes.square_root(lanes.lane(drifts, 0)) * pool.z[drift_slot], rows)
+    steps = model.steps[0, VARIANCE]
+    level, drift = _by_dates(rng, pool, own, model.n_dates, steps, rows, scratch, 0.0, False)
+    _put_back(model, 0, level, drift)

@@ -19,7 +19,7 @@ from .law import Parameters, VolatilityPrior, log_prior, read_parameters, write_
 from .linalg import dot, fill
 from .regression import add_fit
 from .scratch import ROWS, Work, named_rows
-from .state import Data, Priors, Regression, State
+from .state import Data, Priors, Regression, State, aligned
 from .sweep import update_regression
 from .volatility import ROUNDS, Linearised, draw_errors, linearise, mixture, propose, take_logs
 
@@ -36,16 +36,21 @@ class Observations(NamedTuple):
     response: Floats  # With the precision, what the auxiliary variables make of y.
     precision: Floats
     error: Floats  # N(0, dispersion), and all that the observation says of its dispersion.
+    given: Floats  # Not by observation: whatever else the families need, such as cutpoints, end to end.
 
 
-_RNG, _OBSERVATIONS = typeof(np.random.default_rng(0)), typeof(Observations(*np.zeros((7, 1))))
+def blank_observations(size: int) -> Observations:
+    return Observations(*aligned(len(Observations._fields) - 1, size), np.zeros(0))
+
+
+_RNG, _OBSERVATIONS = typeof(np.random.default_rng(0)), typeof(blank_observations(1))
 
 FAMILY = none(_RNG, _OBSERVATIONS, int64, int64)
 """Of the functions that write the response and precision, or the error, of a range of observations."""
 _call_family = caller(FAMILY)
 
-LIKELIHOOD = np.dtype([("start", "i8"), ("stop", "i8"), ("function", "i8")])
-"""One likelihood's range, and the address of one of those two functions."""
+LIKELIHOOD = np.dtype([("start", "i8"), ("stop", "i8"), ("first", "i8"), ("last", "i8"), ("function", "i8")])
+"""One likelihood's range of observations and of `Observations.given`, and the address of such a function."""
 
 
 class Reach(NamedTuple):
@@ -106,14 +111,20 @@ def _write_dispersion(reach: Reach, log_variance: Floats, dispersion: Floats) ->
         dispersion[reach.row[r]] = reach.factor[r] * (reach.known[r] + own)
 
 
+@kernel
+def observe_rows(rows: Integers, model: Regression, observations: Observations) -> None:
+    """Set the residual and weight of a regression whose row r is observation `rows[r]`."""
+    for r in range(model.n_dates):
+        n = rows[r]
+        model.residual[r] = observations.response[n] - observations.predictor[n] if n >= 0 else 0.0
+        model.weight[r] = observations.precision[n] / observations.dispersion[n] if n >= 0 else 0.0
+
+
 @move
 def move_coefficients(equation: Equation, rng: Rng, observations: Observations, sweep: int) -> None:
     rows, model, priors, state, work, data, reach = equation
-    response, predictor = observations.response, observations.predictor
-    for r in range(model.n_dates):
-        n = rows[r]
-        model.residual[r] = response[n] - predictor[n] if n >= 0 else 0.0
-        model.weight[r] = observations.precision[n] / observations.dispersion[n] if n >= 0 else 0.0
+    predictor = observations.predictor
+    observe_rows(rows, model, observations)
     for r in range(reach.size):
         data.precision[0, reach.date[r]] = observations.precision[reach.row[r]] / reach.factor[r]
         data.rounding[0, reach.date[r]] = reach.known[r]
@@ -211,5 +222,9 @@ def move_volatility(series: Series, rng: Rng, observations: Observations, sweep:
 @move
 @needs_compiler
 def call_families(likelihoods: Records, rng: Rng, observations: Observations, sweep: int) -> None:
+    y, predictor, dispersion, shape, response, precision, error, given = observations
     for own in likelihoods:
-        _call_family(own.function, (rng, observations, own.start, own.stop))
+        seen = Observations(
+            y, predictor, dispersion, shape, response, precision, error, given[own.first : own.last]
+        )
+        _call_family(own.function, (rng, seen, own.start, own.stop))

@@ -205,30 +205,47 @@ def _update_scale(
     add_term(model.residual, fit, fit, 1.0 - np.exp(0.5 * shift), 0.0)
 
 
+@step
+def _group(priors: Priors, state: State, work: Work, g: int) -> _Group:
+    rows, info = named_rows(_Slots, work.slots), priors.groups[g]
+    start, stop, size = info.start, info.stop, info.stop - info.start
+    return _Group(
+        info,
+        priors.constants[g],
+        priors.feature[start:stop],
+        state.hyper[g],
+        state.local[start:stop],
+        state.z[start:stop],
+        state.log_prior_variance[start:stop],
+        rows.hyper[: state.hyper.shape[1]],
+        work.trial[:size],
+        rows.log_variance[:size],
+        rows.z[:size],
+        rows.density[:size],
+        rows.spare[:size],
+    )
+
+
+@move
+def update_one_scale(
+    rng: Rng, data: Data, model: Regression, priors: Priors, state: State, work: Work, number: float
+) -> None:
+    """The reversible step of `update_scales` that reads the data, for ``state.hyper.flat[number]``."""
+    g, h = divmod(int(number), state.hyper.shape[1])
+    group, fit = _group(priors, state, work, g), named_rows(_Dates, work.dates).fit
+    _update_scale(
+        rng, group, h, priors.powers[g, h], model, state, fit, 0.2 if group.info.continuous else 0.0
+    )
+
+
 @move
 def update_scales(
     rng: Rng, data: Data, model: Regression, priors: Priors, state: State, work: Work, weak: float
 ) -> None:
     """Update every group of the equation. An infinite `weak` holds every slot as a global scale moves."""
-    rows, fit = named_rows(_Slots, work.slots), named_rows(_Dates, work.dates).fit
+    fit = named_rows(_Dates, work.dates).fit
     for g in range(priors.first_group[model.equation], priors.first_group[model.equation + 1]):
-        info = priors.groups[g]
-        start, stop, size = info.start, info.stop, info.stop - info.start
-        group = _Group(
-            info,
-            priors.constants[g],
-            priors.feature[start:stop],
-            state.hyper[g],
-            state.local[start:stop],
-            state.z[start:stop],
-            state.log_prior_variance[start:stop],
-            rows.hyper[: state.hyper.shape[1]],
-            work.trial[:size],
-            rows.log_variance[:size],
-            rows.z[:size],
-            rows.density[:size],
-            rows.spare[:size],
-        )
+        info, group = priors.groups[g], _group(priors, state, work, g)
         for p in range(info.continuous):
             _update_local(rng, group, p)
         for h in range(len(group.hyper)):

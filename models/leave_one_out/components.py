@@ -1,6 +1,7 @@
 """The terms of a user's model, for one draw, with paths and each date's own log variance integrated out.
 
 The filter needs a Gaussian likelihood, so the terms are given the other observations' auxiliary variables.
+Where a likelihood has none, the other observations are approximated to second order around the draw.
 """
 
 from collections.abc import Sequence
@@ -73,8 +74,8 @@ def component_terms(
     """
     size, predictor = len(seen.y), seen.predictor.copy()
     doubt = Uncertainty(np.zeros(size), np.zeros(size), np.log(seen.dispersion), np.zeros(size))
-    for family, span, _ in parts if paths else ():
-        family.augment(rng, seen, span.start, span.stop)
+    for family, _, part in parts if paths else ():
+        family.make_gaussian(rng, part)
     for own in paths:
         rows, mean, spread = _delete(own, seen)
         predictor[rows], doubt.spread[rows] = mean, spread

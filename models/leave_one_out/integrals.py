@@ -4,9 +4,11 @@ from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, log_ndtr, logsumexp
+from scipy.special import expit, log_ndtr, log_softmax, logsumexp
 
-from ..components.families import AsymmetricLaplace, Family, Logistic, Normal, Student
+from ..components.families import Family, Inexact, Latent, Logistic
+from ..components.families.latent import log_interval
+from ..components.families.standard import AsymmetricLaplace, Normal, Student
 from ..gibbs.observations import Observations
 from ..kinds import Floats
 from .kernels import student_densities
@@ -58,7 +60,6 @@ def _(family: AsymmetricLaplace, seen: Observations, doubt: Uncertainty) -> Floa
 
 @integrated_density.register
 def _(family: Logistic, seen: Observations, doubt: Uncertainty) -> Floats:
-    """The trapezoid rule, on nodes that are dense at the integrand's mode and reach into its tails."""
     trials, variance = family.trials(seen), np.maximum(doubt.spread, 1e-20)
     low, high = variance * (seen.y - trials), variance * seen.y  # Of the mode's shift.
     for _ in range(30):
@@ -66,10 +67,35 @@ def _(family: Logistic, seen: Observations, doubt: Uncertainty) -> Floats:
         rising = seen.y - trials * expit(seen.predictor + shift) > shift / variance
         low, high = np.where(rising, shift, low), np.where(rising, high, shift)
     p = expit(seen.predictor + shift)
-    sd = (trials * p * (1 - p) + 1 / variance) ** -0.5
+    return _around_mode(family, seen, variance, shift, (trials * p * (1 - p) + 1 / variance) ** -0.5)
+
+
+@integrated_density.register
+def _(family: Inexact, seen: Observations, doubt: Uncertainty) -> Floats:
+    """The response and precision are those of the expansion around the draw, which lies near the mode."""
+    variance = np.maximum(doubt.spread, 1e-20)
+    precision = seen.precision + 1 / variance
+    shift = seen.precision * (seen.response - seen.predictor) / precision
+    return _around_mode(family, seen, variance, shift, precision**-0.5)
+
+
+@integrated_density.register
+def _(family: Latent, seen: Observations, doubt: Uncertainty) -> Floats:
+    """In closed form over the predictor, and by the trapezoid rule over the variance."""
+    (low, high), exact = family.bounds(seen), np.empty(len(seen.y))
+    student_densities(seen.y - seen.predictor, *doubt, seen.shape, exact)
+    nodes = 1.5 * _SDS * (2 * _NODES - 1) if doubt.sd.any() else np.zeros((1, 1))
+    sd = np.sqrt(doubt.spread + doubt.known + np.exp(doubt.mean + doubt.sd * nodes))
+    within = log_interval((low - seen.predictor) / sd, (high - seen.predictor) / sd)
+    return np.where(low == high, exact, logsumexp(within + log_softmax(-(nodes**2) / 2), axis=0))
+
+
+def _around_mode(family: Family, seen: Observations, variance: Floats, shift: Floats, sd: Floats) -> Floats:
+    """The trapezoid rule over the predictor, on nodes that are dense at the mode and reach into the tails."""
     limit = np.arcsinh(_SDS * np.sqrt(variance) / sd)
     u = limit * (2 * _NODES - 1)
     shifts = shift + sd * np.sinh(u)
     weight = sd * np.cosh(u) * 2 * limit * _NODES[1] / np.sqrt(2 * np.pi * variance)
     density = family.log_density(seen._replace(predictor=seen.predictor + shifts))
+    density[np.isnan(density)] = -np.inf  # A node may lie outside the support.
     return logsumexp(density - shifts**2 / (2 * variance), b=weight, axis=0)

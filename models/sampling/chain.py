@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..blocks import Block, Window
 from ..kinds import Floats, Point, Rng
 
@@ -18,6 +20,13 @@ class Chain(ABC):
     spread: Floats
     sizes: list[int]
     """For each unit, the most coefficients in one of its equations."""
+    is_tuning = True
+    tuned: Floats = np.zeros(0)
+    """What its moves have learned while it was tuning."""
+
+    def restore_tuning(self, tuned: Floats) -> None:
+        """From a copy of `tuned`, or from none."""
+        self.tuned = tuned
 
     def scatter(self) -> None:
         """Go to a starting point that differs between chains."""
@@ -53,7 +62,7 @@ class Chain(ABC):
             self.advance(unit, window, sweep, thin)
 
     def step(self, point: Point, rng: Rng, sweep: int, count: int) -> dict[str, Floats]:
-        """From one point of the graph to the next. The chain keeps nothing between steps."""
+        """From one point of the graph to the next. The chain keeps nothing between steps but `tuned`."""
         self.take_randomness(rng)
         self.load(point)
         self.advance_all(self.scratch(), sweep, count)

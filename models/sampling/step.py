@@ -16,7 +16,7 @@ from ..builders.recipe import Recipe
 from ..checks import check_count
 from ..gibbs.jit import announce_compilation
 from ..graphs import downstream_of
-from ..kinds import Point, Seed, Tensor
+from ..kinds import Floats, Point, Seed, Tensor
 from ..notices import say
 from .agreement import check_priors
 from .builder_chain import BuilderChain
@@ -32,6 +32,8 @@ class GibbsState(StepMethodState):
     """With the point, this decides all later draws. The moves take turns by the sweep's number."""
 
     _sweep: int
+    tune: bool
+    _tuned: Floats
 
 
 class Gibbs(BlockedStep):
@@ -105,6 +107,7 @@ class Gibbs(BlockedStep):
         self._origin = origin
         self._chain: Chain | None = None
         self._sweep, self.rng = 0, get_random_generator(rng)
+        self.tune, self._tuned = True, np.zeros(0)
 
     def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]:
         return (), {}
@@ -130,6 +133,7 @@ class Gibbs(BlockedStep):
         """PyMC calls this, or `setup_chain`, before each chain."""
         self._check_model()
         self._sweep, self.rng = 0, get_random_generator(rng, copy=False)
+        self.tune, self._tuned = True, np.zeros(0)
 
     def setup_chain(self, rng: Seed, *_: Any, **__: Any) -> None:
         self.set_rng(rng)
@@ -142,7 +146,11 @@ class Gibbs(BlockedStep):
                     self._chain = ComponentChain(self._source, self.rng)
                 else:
                     self._chain = BuilderChain(self._source, np.random.SeedSequence(0))
-            return self._chain.step(point, self.rng, self._sweep, count)
+            self._chain.is_tuning = self.tune
+            self._chain.restore_tuning(self._tuned)
+            new = self._chain.step(point, self.rng, self._sweep, count)
+        self._tuned = self._chain.tuned.copy()
+        return new
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         if self._origin:

@@ -35,7 +35,8 @@ def part(name):
 
 
 FOOLS = {
-    "nonlinear": ({"mean": lambda path: pt.tanh(fit_of(path))}, "path", "not linear"),
+    "nonlinear": ({"mean": lambda path: fit_of(pt.tanh(path))}, "path", "not linear"),
+    "a link": ({"mean": lambda path: pt.tanh(fit_of(path))}, "h", "not conditionally Gaussian"),
     "two dates": ({"mean": lambda path: fit_of(path) + path[::-1, 0]}, "path", "more than one date"),
     "in the scale": ({"scale": lambda path, h: pt.exp((h + path[:, 0]) / 2)}, "path", "enters a scale"),
     "potential": (
@@ -46,18 +47,19 @@ FOOLS = {
     "child": (
         {"extra": lambda path, h: pm.Laplace("child", h[-1], 0.3, observed=1.0)},
         "h",
-        "'child' is not conditionally Gaussian",
+        "'child' does not read one linear predictor",
     ),
 }
 FOOLS_OF_NUMBERS = {
-    "a far kink": ({"mean": lambda path: pt.maximum(fit_of(path), -1e12)}, "path", "not linear"),
+    "a far kink": ({"mean": lambda path: pt.maximum(fit_of(path), -1e12)}, "h", "not conditionally Gaussian"),
     "a far switch": ({"mean": lambda p: fit_of(pt.switch(p > 1e12, 0, p))}, "path", "not linear"),
     "a far wall": (
         {"extra": lambda path, h: pm.Potential("wall", pt.switch(h.max() > 1e3, -np.inf, 0))},
         "h",
         "the potential 'wall'",
     ),
-    "a far bend": ({"mean": lambda path: pt.softplus(path[:, 0] + 500)}, "path", "not linear"),
+    "a far bend": ({"mean": lambda path: pt.softplus(path[:, 0] + 500)}, "h", "not conditionally Gaussian"),
+    "a link across dates": ({"mean": lambda p: pt.tanh(fit_of(p)).cumsum()}, "path", "not linear"),
     "slight curvature": ({"mean": lambda path: fit_of(path + 1e-5 * path**2)}, "path", "not linear"),
     "a product": ({"mean": lambda path: path[:, 0] * path[:, 1]}, "path", "not linear"),
     "a mean over dates": ({"mean": lambda path: X @ path.mean(axis=0)}, "path", "more than one date"),
@@ -139,7 +141,7 @@ def test_a_prior_whose_kernel_is_not_its_graph_is_left_to_nuts(prior, reason, ca
 
 
 def test_a_density_that_the_family_gets_wrong_is_noticed(monkeypatch, caplog):
-    from shrinkzoo.models.components.families import Normal
+    from shrinkzoo.models.components.families.standard import Normal
 
     monkeypatch.setattr(Normal, "parts", lambda self, mean, sd: (mean, sd, np.inf))
     assert not models.Gibbs(model=regression()).vars
@@ -148,8 +150,8 @@ def test_a_density_that_the_family_gets_wrong_is_noticed(monkeypatch, caplog):
 
 def test_a_nonlinearity_that_a_discrete_variable_turns_on_stops_the_sampler():
     with small_model() as model:
-        fit = fit_of(paths())
-        pm.Normal("y", fit + pm.Bernoulli("on", 0.1) * pt.tanh(fit), observed=Y)
+        path = paths()
+        pm.Normal("y", fit_of(path + pm.Bernoulli("on", 0.1) * pt.tanh(path)), observed=Y)
         step, point = models.Gibbs(), model.initial_point()
     with pytest.raises(ValueError, match=r"cannot go on with 'path'.*not linear"):
         step.step(step.step(point)[0] | {"on": np.array(1)})

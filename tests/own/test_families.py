@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -5,8 +6,9 @@ import pytest
 from numba import njit
 from scipy import integrate, stats
 
-from shrinkzoo.models.components import families
-from shrinkzoo.models.components.links import log_odds_of
+from shrinkzoo.models.components.families import latent, standard
+from shrinkzoo.models.components.families.links import log_odds_of
+from shrinkzoo.models.gibbs.auxiliary import truncated_normal
 from shrinkzoo.models.gibbs.observations import Observations
 from shrinkzoo.models.gibbs.polya_gamma import polya_gamma, truncation
 from shrinkzoo.models.graphs import PYTHON
@@ -66,11 +68,11 @@ def laplace(y, mean, scale, kappa):
 
 
 CASES = {
-    families.Normal: (np.inf, lambda y, mean, dispersion, _: stats.norm.pdf(y, mean, np.sqrt(dispersion))),
-    families.Student: (2.5, lambda y, mean, dispersion, nu: stats.t.pdf(y, nu, mean, np.sqrt(dispersion))),
-    families.AsymmetricLaplace: (0.4, laplace),
-    families.Binomial: (9.0, lambda y, mean, _, n: stats.binom.pmf(y, n, stats.logistic.cdf(mean))),
-    families.NegativeBinomial: (1.7, lambda y, mean, _, a: stats.nbinom.pmf(y, a, stats.logistic.sf(mean))),
+    standard.Normal: (np.inf, lambda y, mean, dispersion, _: stats.norm.pdf(y, mean, np.sqrt(dispersion))),
+    standard.Student: (2.5, lambda y, mean, dispersion, nu: stats.t.pdf(y, nu, mean, np.sqrt(dispersion))),
+    standard.AsymmetricLaplace: (0.4, laplace),
+    standard.Binomial: (9.0, lambda y, mean, _, n: stats.binom.pmf(y, n, stats.logistic.cdf(mean))),
+    standard.NegativeBinomial: (1.7, lambda y, mean, _, a: stats.nbinom.pmf(y, a, stats.logistic.sf(mean))),
 }
 
 
@@ -83,15 +85,48 @@ def test_an_integrated_density_matches_a_fine_grid(kind, y, spread, sd):
         values = density(y, np.clip(0.4 + np.sqrt(spread) * u, -36, 36), 0.1 + np.exp(sd * v - 0.5), shape)
     weighted = values * stats.norm.pdf(u) * stats.norm.pdf(v)
     expected = np.log(integrate.trapezoid(integrate.trapezoid(weighted, v), u[:, 0]))
-    seen = Observations(*np.array([[y], [0.4], [1.0], [shape], [0.0], [0.0], [0.0]]))
+    seen = Observations(*np.array([[y], [0.4], [1.0], [shape], [0.0], [0.0], [0.0]]), np.zeros(0))
     found = integrated_density(kind(), seen, Uncertainty(*np.array([[spread], [0.1], [-0.5], [sd]])))
     assert found == pytest.approx(expected, abs=3e-4)
 
 
-@pytest.mark.parametrize("kind", [*CASES, families.Poisson])
+THRESHOLDS = {latent.OrderedProbit: [-0.7, 0.1, 2.0], latent.Probit: [0.0], latent.Censored: [-0.2, 1.5]}
+
+
+@pytest.mark.parametrize("kind", [latent.OrderedProbit, latent.Censored, standard.Poisson])
+@pytest.mark.parametrize("y", [0, 1, 3])
+def test_the_further_families_are_integrated_as_by_a_fine_grid(kind, y):
+    family, given, sd = kind(), np.array(THRESHOLDS.get(kind, [])), 0.6 * kind.copies
+    y = np.clip(y - 0.5, *given) if kind is latent.Censored else y
+    seen = Observations(*np.array([[y], [0.4], [1.0], [np.inf], [0.0], [0.0], [0.0]]), given)
+    u, v = np.linspace(-8, 8, 401)[:, None, None], np.linspace(-8, 8, 81)[:, None]
+    trial = seen._replace(predictor=0.4 + 0.7 * u + 0 * v, dispersion=0.1 + np.exp(sd * v - 0.5))
+    weighted = np.exp(family.log_density(trial)) * stats.norm.pdf(u) * stats.norm.pdf(v)
+    family.make_gaussian(np.random.default_rng(0), seen)
+    found = integrated_density(family, seen, Uncertainty(*np.array([[0.49], [0.1], [-0.5], [sd]])))
+    assert found == pytest.approx(np.log(weighted.sum() * 0.04 * 0.2), abs=3e-4)
+
+
+@numba.njit
+def sample_truncated(rng, low, high, out):
+    for i in range(len(out)):
+        out[i] = truncated_normal(rng, low, high)
+
+
+@pytest.mark.parametrize(
+    "bounds",
+    [(-np.inf, np.inf), (-0.5, 0.7), (-0.1, 3.0), (0.3, np.inf), (30.0, 30.02), (-np.inf, -9.0), (1.0, 2.5)],
+)
+def test_truncated_normals_have_their_distribution(bounds):
+    sample_truncated(np.random.default_rng(0), *bounds, draws := np.empty(20_000))
+    assert stats.kstest(draws, stats.truncnorm(*bounds).cdf).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("kind", [*CASES, *THRESHOLDS, standard.Poisson])
 def test_the_draws_and_the_information_follow_from_the_density(kind):
     family, count, shape = kind(), 40_000, CASES.get(kind, [1.0])[0]
-    seen = Observations(*np.outer([0.0, 0.4, 1.5, shape, 0.0, 0.0, 0.0], np.ones(count)))
+    given = np.tile(THRESHOLDS.get(kind, []), count)
+    seen = Observations(*np.outer([0.0, 0.4, 1.5, shape, 0.0, 0.0, 0.0], np.ones(count)), given)
     seen.y[:] = family.draw(np.random.default_rng(0), seen)
     up, down = (family.log_density(seen._replace(predictor=seen.predictor + step)) for step in (1e-6, -1e-6))
     score = (up - down) / 2e-6

@@ -8,10 +8,12 @@ import pytensor.tensor as pt
 import pytest
 
 from shrinkzoo import models
-from shrinkzoo.models.components import families
-from shrinkzoo.models.gibbs.jit import entry
+from shrinkzoo.models.components.families import latent, standard
+from shrinkzoo.models.gibbs.jit import address_of, entry
+from shrinkzoo.models.gibbs.observations import FAMILY
 from shrinkzoo.models.gibbs.polya_gamma import polya_gamma
-from shrinkzoo.models.sampling.own import effect_moves, joint_moves, kernels, rescaling
+from shrinkzoo.models.sampling.own import chain, effect_moves, joint_moves, kernels, rescaling
+from shrinkzoo.models.sampling.own.surrogate import new_surrogate
 from support.geweke import THRESHOLD, compare
 from support.own_models import MILD, VOLATILITY, OwnExperiment, T, X, data, paths, small_model
 
@@ -42,6 +44,23 @@ LIKELIHOODS = {
     "negative binomial": lambda mean: pm.NegativeBinomial(
         "y", mu=np.linspace(1, 3, T) * pt.exp(mean), alpha=positive("alpha") / 3, observed=data(dtype=int)
     ),
+    "probit": lambda mean: pm.Bernoulli("y", pm.math.invprobit(mean), observed=data(dtype=int)),
+    "ordered probit": lambda mean: pm.OrderedProbit(
+        "y", mean, pt.stack([-0.5, positive("gap") / 8]), sigma=0.7, compute_p=False, observed=data(dtype=int)
+    ),
+    "censored": lambda mean: pm.Censored(
+        "y", pm.Normal.dist(mean, pt.exp(volatility() / 2)), np.linspace(-1, 0, T), 1.0, observed=data()
+    ),
+    "multivariate normal": lambda mean: pm.MvNormal(
+        "y",
+        pt.stack([mean, X[::-1] @ MILD.create_variable("beta", dims="term") - 0.5 * mean], axis=1),
+        chol=np.array([[0.8, 0.0], [0.6, 0.5]]),
+        observed=data(T, 2),
+    ),
+    "Poisson": lambda mean: pm.Poisson("y", pt.exp(pt.tanh(X[:, 0]) + 0.5 * mean), observed=data(dtype=int)),
+    "gamma": lambda mean: pm.Gamma("y", positive("alpha"), pt.exp(1 - 0.5 * mean), observed=data(offset=0.5)),
+    "skewed": lambda mean: pm.SkewNormal("y", mu=mean, sigma=1.0, alpha=4.0, observed=data()),
+    "a softplus link": lambda mean: pm.Normal("y", pt.softplus(2 * mean), 0.7, observed=data()),
 }
 
 
@@ -98,12 +117,20 @@ def negative_binomial_untilted(rng, seen, start, stop):
         seen.response[n] = (seen.y[n] - seen.shape[n]) / 2 / seen.precision[n]
 
 
+@entry
+def latents_without_bounds(rng, seen, start, stop):
+    for n in range(start, stop):
+        seen.response[n], seen.precision[n] = seen.y[n], 1.0
+
+
 PLANTED = {
-    "Student t": (families.Student, student_without_the_observation),
-    "asymmetric Laplace": (families.AsymmetricLaplace, laplace_from_the_prior),
-    "Bernoulli": (families.Bernoulli, binomial_untilted),
-    "binomial": (families.Binomial, binomial_untilted),
-    "negative binomial": (families.NegativeBinomial, negative_binomial_untilted),
+    "censored": (latent.Censored, latents_without_bounds),
+    "ordered probit": (latent.OrderedProbit, latents_without_bounds),
+    "Student t": (standard.Student, student_without_the_observation),
+    "asymmetric Laplace": (standard.AsymmetricLaplace, laplace_from_the_prior),
+    "Bernoulli": (standard.Bernoulli, binomial_untilted),
+    "binomial": (standard.Binomial, binomial_untilted),
+    "negative binomial": (standard.NegativeBinomial, negative_binomial_untilted),
 }
 
 
@@ -176,6 +203,29 @@ def an_intercept_and_groups_beside_three_components():
     pm.Normal("y", mean + X[::-1] @ MILD.create_variable("beta", dims="term"), 0.8, observed=data())
 
 
+def counts_in_groups_on_raw_columns():
+    groups = pm.Normal("groups", pm.Normal("centre", 0.3, 0.5), positive("spread") / 8, shape=3)
+    beta = models.SpikeAndSlab(scale=0.3).create_variable("beta", dims="term")
+    mean = groups[GROUP] + X[::-1] @ pm.Normal("slopes", 0, 0.3, shape=2) + RAW @ beta
+    pm.Poisson("y", pt.exp(mean), observed=data(dtype=int))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["Poisson", "a softplus link"])
+def test_a_surrogate_that_is_not_corrected_is_caught(name, monkeypatch):
+    @entry
+    def flat(rng, seen, start, stop):
+        for n in range(start, stop):
+            seen.error[n] = -0.5 * (seen.y[n] - seen.predictor[n]) ** 2
+
+    def surrogate(tuned, likelihoods):
+        likelihoods["function"] = address_of(flat, FAMILY)
+        return new_surrogate(tuned, likelihoods)
+
+    monkeypatch.setattr(chain, "new_surrogate", surrogate)
+    assert largest_under(name, f"{name}, taken as normal") > THRESHOLD
+
+
 @pytest.mark.slow
 def test_effects_that_do_not_follow_the_coefficients_are_caught(monkeypatch):
     def centred(effects, *rest):
@@ -210,6 +260,7 @@ def test_a_joint_draw_that_gives_paths_the_wrong_dates_is_caught(monkeypatch):
 @pytest.mark.parametrize(
     "build",
     [
+        counts_in_groups_on_raw_columns,
         centred_groups_beside_raw_columns,
         an_intercept_and_groups_beside_three_components,
         columns_that_share_paths_and_a_volatility,

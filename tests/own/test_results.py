@@ -356,7 +356,7 @@ def test_missing_responses_are_integrated_out_and_drawn(family):
         (lambda idata: models.forecast(idata, 1, exog=X), "pm.set_data"),
         (lambda idata: models.loo(idata, group="posterior_sparse"), "Only a builder's sparse draws"),
         (models.impulse_responses, "needs the result of a builder"),
-        (models.posterior_predictive, "needs the result of a builder"),
+        (lambda idata: models.posterior_predictive(idata, leave_out=False), "pm.sample_posterior_predictive"),
     ],
 )
 def test_what_needs_a_builder_is_refused_by_name(idata, call, message):

@@ -31,9 +31,9 @@ def paths(name="path", dims=("date", "term"), **options):
     return models.random_walk_coefficients(name, dims=dims, **priors | options)
 
 
-def data(*shape, dtype=float):
+def data(*shape, dtype=float, offset=0):
     """Responses that an `OwnExperiment` can replace."""
-    return pm.Data("y_data", (np.indices(shape or [T]).sum(axis=0) % 2).astype(dtype))
+    return pm.Data("y_data", (np.indices(shape or [T]).sum(axis=0) % 2 + offset).astype(dtype))
 
 
 def prior_trace(model, count=8):
@@ -71,6 +71,7 @@ class OwnExperiment:
         self.model, self.rng = model, np.random.default_rng(0)
         self.steps = [gibbs := models.Gibbs(model=model, thin=SWEEPS, rng=1)]
         assert not gibbs._left
+        gibbs.stop_tuning()
         rest = [value for value in model.value_vars if value not in gibbs.vars]
         shared = [model.rvs_to_values[variable].name for variable in also_moved(gibbs._source)]
         self.unmoved = [] if nuts else [value.name for value in rest if value.name not in shared]

@@ -15,7 +15,7 @@ from ...checks import check_fields, check_number
 from ...data import Design
 from ...gibbs.common_volatility import Common, update_common
 from ...gibbs.loop import Arrays, Call, blank_arrays
-from ...gibbs.observations import Observations, Reach
+from ...gibbs.observations import Reach, blank_observations
 from ...gibbs.state import State, aligned
 from ...kinds import Point, Rng, Tensor
 from .base import Wrap
@@ -103,7 +103,7 @@ class CommonLogVariance(CentredLogVariance):
         rows, (factor, known) = np.arange(len(observed)), aligned(2, len(observed))
         factor[:] = 1.0
         reach = Reach(len(rows), rows, rows % arrays.data.y.shape[1], factor, known, observed, observed)
-        room = Observations(*aligned(len(Observations._fields), len(rows)))
+        room = blank_observations(len(rows))
         jumps = float(self.law.jump_probability), float(self.law.jump_size)
         self.common = Common(self.series(0, reach), room, *jumps)
         return arrays

@@ -1,16 +1,15 @@
 """A chain over the components of a user's model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 
 from ...blocks import Window
-from ...components.families import Family
-from ...gibbs.jit import address_of
+from ...components.families import Inexact
 from ...gibbs.loop import Call, Located, Locator, run_sweeps
-from ...gibbs.observations import FAMILY, LIKELIHOOD, Observations, call_families
-from ...kinds import Compiled, Floats, Point, Rng
+from ...gibbs.observations import blank_observations, call_families
+from ...kinds import Floats, Point, Rng
 from ..chain import Chain
 from .coefficient_moves import CoefficientMoves
 from .components import Moves
@@ -21,6 +20,7 @@ from .linked import Linked
 from .plan import Plan
 from .probes import Unsuited
 from .rescaling import Rescaling
+from .surrogate import Surrogate, move_surrogate, new_surrogate, set_tuning, untuned
 from .volatility_moves import VolatilityMoves
 
 _FRESH = 100  # Draws between evaluations of the graph, so that rounding errors do not pile up.
@@ -52,7 +52,7 @@ class ComponentChain(Chain):
         self._probed_at: dict[Moves | EffectMoves, list[Floats]] = {}
         self._spans: list[slice] = []
         self._prepared: dict[tuple[Moves, ...], Located] = {}
-        self._locate = Locator(Observations(*np.zeros((len(Observations._fields), 1))))
+        self._locate = Locator(blank_observations(1))
 
     def _inputs(self, point: Point) -> dict[str, Floats]:
         return {**point, **{moves.name: moves.value() for moves in self._moves}}
@@ -113,6 +113,7 @@ class ComponentChain(Chain):
         """The window has the names of `draw`, or none."""
         if not window:
             self._sweep(sweep, thin)
+        self.is_tuning &= not window
         for k in range(len(next(iter(window.values()), ()))):
             if self._kept % _FRESH == 0:
                 self._evaluate()
@@ -135,6 +136,7 @@ class ComponentChain(Chain):
     def _move(self, some: list[Moves], sweep: int, count: int) -> None:
         if (key := tuple(some)) not in self._prepared:
             self._prepared[key] = self._locate(self._calls(some))
+        set_tuning(self.tuned, self.is_tuning)
         run_sweeps(self.rng, self._seen, self._prepared[key], (), sweep, count, 1)
         for coefficients in self._coefficients:
             coefficients.take_back()
@@ -145,22 +147,32 @@ class ComponentChain(Chain):
         # A builder's VAR has a regression for each equation, and keeps to those.
         whole = [moves for moves in coefficients if moves.slots.n_equations == 1]
         centred = [moves for moves in whole if self._effects.reach(moves)]
-        calls = [self._families_call(lambda family: family.augment)]
+        calls = [Call(call_families, self._likelihoods.located(lambda family: family.augment))]
+        surrogate = self._surrogate()
+        calls += [Call(move_surrogate, surrogate)] if surrogate else []
         for moves in coefficients:
             if moves.drifting or moves not in centred:
-                calls += moves.moves(_UNIT)
-        calls += [*self._effects.calls(centred), *joint_calls(whole, self._effects)]
+                calls += moves.corrected_moves(surrogate) if surrogate else moves.moves(_UNIT)
+        calls += self._effects.calls(centred, surrogate)
+        calls += [] if surrogate else joint_calls(whole, self._effects)
         if series := [call for moves in self._volatilities if moves in some for call in moves.moves(_UNIT)]:
-            calls += [self._families_call(lambda family: family.errors), *series]
+            calls += [Call(call_families, self._likelihoods.located(lambda family: family.errors)), *series]
         return calls
 
-    def _families_call(self, function: Callable[[Family], Compiled]) -> Call:
-        """Of one function of each likelihood's family."""
-        records = [
-            (span.start, span.stop, address_of(function(member.family), FAMILY))
-            for span, member in zip(self._spans, self._likelihoods.members, strict=True)
-        ]
-        return Call(call_families, np.array(records, LIKELIHOOD))
+    def _surrogate(self) -> Surrogate | None:
+        inexact = self._likelihoods.located(lambda own: own.densities if isinstance(own, Inexact) else None)
+        if not len(inexact):
+            return None
+        if len(self.tuned) != len(fresh := untuned(len(self._seen.y))):
+            self.tuned = fresh
+        return new_surrogate(self.tuned, inexact)
+
+    def restore_tuning(self, tuned: Floats) -> None:
+        if len(tuned) == len(self.tuned):
+            self.tuned[:] = tuned  # The prepared calls hold views of it.
+        else:
+            self.tuned = tuned.copy()
+            self._prepared.clear()
 
     def draw(self) -> dict[str, Floats]:
         """The value variables, the components themselves, and their parts."""

@@ -16,8 +16,10 @@ from ...gibbs.state import Regression, aligned, round_up
 from ...kinds import Floats, Integers, Point, Rng
 from ...priors.base import Coefficients
 from ...priors.slots import Slots, values_of
+from .corrected import corrected, move_corrected
 from .likelihoods import Likelihoods
 from .probes import DatedRows, find_slopes, regressors, rows_by_date
+from .surrogate import Surrogate
 from .volatility_moves import VolatilityMoves
 
 _NOWHERE = Reach(0, *np.zeros((2, 0), np.int64), *np.zeros((4, 0)))
@@ -162,6 +164,9 @@ class CoefficientMoves(Block):
 
     def moves(self, equations: range) -> list[Call]:
         return [Call(move_coefficients, equation.arguments) for equation in self.equations]
+
+    def corrected_moves(self, surrogate: Surrogate) -> list[Call]:
+        return [Call(move_corrected, corrected(equation.arguments, surrogate)) for equation in self.equations]
 
     def randomise(self, rng: Rng) -> None:
         """Once the slopes are known, go to random coefficients that add about 1 to the predictor."""

@@ -8,12 +8,14 @@ import pymc as pm
 from pytensor.graph.traversal import ancestors
 
 from ...blocks import Parameter
+from ...components.families import Inexact
 from ...components.volatility.block import LogVariance
 from ...kinds import Tensor
 from ...marks import note_on
 from ...priors.base import Coefficients
 from .coefficient_moves import CoefficientMoves
 from .likelihoods import Likelihood, likelihood_of
+from .recognition import recognise
 from .volatility_moves import VolatilityMoves
 
 Moves = CoefficientMoves | VolatilityMoves
@@ -70,6 +72,13 @@ def find_components(model: pm.Model) -> list[Component]:
     components.sort(key=lambda component: min(map(model.free_RVs.index, component.variables)))
     reads = graph_reads(model, components)
     read = set().union(*reads.values())
+    cuts = {component.output: component.name for component in components}
+    coefficients = [component.output for component in components if not component.is_volatility]
+    known = {
+        term: recognise(model, term, coefficients, cuts)
+        for term in model.basic_RVs
+        if not reads[term].isdisjoint(cuts)
+    }
     for component in components:
         for parameter in component.note.parameters:
             if parameter.value_name not in free:
@@ -77,7 +86,14 @@ def find_components(model: pm.Model) -> list[Component]:
                 component.refuse(reason, linear=parameter not in component.path_parameters)
         for term, found in reads.items():
             if term is not component.output and term not in component.variables:
-                _add_dependent(model, component, term, found, term in read)
+                _add_dependent(model, component, term, known.get(term), found, term in read)
+    if inexact := [term.name for term, own in known.items() if own and isinstance(own.family, Inexact)]:
+        for component in components:
+            if not component.is_volatility and "increments" in component.note.motion.equation_moves:
+                reason = (
+                    f"its increments need conditionally Gaussian likelihoods, which {inexact[0]!r} is not"
+                )
+                component.refuse(reason, linear=True)
     return components
 
 
@@ -87,18 +103,25 @@ def graph_reads(model: pm.Model, components: Sequence[Component]) -> dict[Tensor
     stops = {*model.basic_RVs, *outputs}
     reads = {term: set(ancestors([term], blockers=stops)) for term in model.potentials}
     for term in [*model.basic_RVs, *outputs]:
-        known = likelihood_of(term)
-        reads[term] = set(ancestors(known.parameters if known else term.owner.inputs, blockers=stops))
+        known = likelihood_of(model, term)
+        reads[term] = set(ancestors(known.parameters if known else term.owner.inputs, blockers=stops)) - {
+            term
+        }
     return reads
 
 
 def _add_dependent(
-    model: pm.Model, component: Component, term: Tensor, found: set[Tensor], is_read: bool
+    model: pm.Model,
+    component: Component,
+    term: Tensor,
+    known: Likelihood | None,
+    found: set[Tensor],
+    is_read: bool,
 ) -> None:
     parts = [v.name for v in component.variables if v in found and v is not component.output]
     if not parts and component.output not in found:
         return
-    observed, known = term in model.observed_RVs, likelihood_of(term) if term in model.basic_RVs else None
+    observed = term in model.observed_RVs
     if known and not observed and model.rvs_to_transforms[term] is not None:
         known = None
     if known and not observed and not is_read:
@@ -110,8 +133,10 @@ def _add_dependent(
     elif not known and not observed:
         component.refuse(f"{term.name or 'another component'!r} depends on it", linear=True)
     elif not known:
+        component.refuse(
+            f"the likelihood {term.name!r} does not read one linear predictor for each observation"
+        )
+    elif component.is_volatility and isinstance(known.family, Inexact):
         component.refuse(f"the likelihood {term.name!r} is not conditionally Gaussian")
     else:
         component.likelihoods.append(known)
-        if not known.family.gaussian:
-            component.refuse(f"the likelihood {term.name!r} is not conditionally Gaussian", linear=True)

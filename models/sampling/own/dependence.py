@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from pytensor import scalar
 from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.traversal import toposort
+from pytensor.tensor.elemwise import Elemwise
+from pytensor.tensor.random.op import RNGConsumerOp
 from pytensor.tensor.shape import Shape, Shape_i
 from pytensor.tensor.sort import SortOp
 
@@ -41,6 +43,37 @@ def _has_kink(node: Apply, signs: bool) -> bool:
     return any(
         _has_kink(part, signs) for part in inner if getattr(part.outputs[0], "dtype", "") in (*_REAL, "bool")
     )
+
+
+def _is_linear_in(node: Apply, carriers: list[Tensor]) -> bool:
+    """An operation that is not elementwise is given the benefit of the doubt, since the probes follow."""
+    if not isinstance(node.op, Elemwise):
+        return not isinstance(node.op, RNGConsumerOp)
+    op = node.op.scalar_op
+    if isinstance(op, scalar.Mul):
+        return len(carriers) == 1
+    if isinstance(op, scalar.TrueDiv):
+        return node.inputs[1] not in carriers
+    if isinstance(op, scalar.Switch):
+        return node.inputs[0] not in carriers
+    return isinstance(
+        op, scalar.Add | scalar.Sub | scalar.Neg | scalar.Identity | scalar.Second | scalar.Cast
+    )
+
+
+def linearity(
+    outputs: Sequence[Tensor], sources: Sequence[Tensor], stops: Sequence[Tensor]
+) -> dict[Tensor, bool]:
+    """For each variable that reads any of the `sources`, in order, whether it is linear in each."""
+    each: dict[Tensor, dict[Tensor, bool]] = {source: {source: True} for source in sources}
+    found = dict.fromkeys(sources, True)
+    for node in toposort(outputs, blockers=[*sources, *stops]):
+        for known in each.values():
+            if carriers := [variable for variable in _operands(node) if variable in known]:
+                linear = all(map(known.__getitem__, carriers)) and _is_linear_in(node, carriers)
+                known |= dict.fromkeys(node.outputs, linear)
+                found |= {output: found.get(output, True) and linear for output in node.outputs}
+    return found
 
 
 class Dependence:

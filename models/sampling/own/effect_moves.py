@@ -10,10 +10,12 @@ from ...gibbs.loop import Call
 from ...gibbs.state import aligned, round_up
 from ...kinds import Floats, Point, Rng
 from .coefficient_moves import CoefficientMoves
+from .corrected import CorrectedEffects, corrected, move_centred_corrected, move_effects_corrected
 from .effects import Effect
 from .kernels import Centred, Effects, move_centred, move_effects
 from .likelihoods import Likelihoods
 from .probes import find_sparse_slopes
+from .surrogate import Surrogate
 
 _PATHS_PERIOD = 4  # The paths' own moves draw their constant parts too.
 
@@ -56,7 +58,7 @@ class AllEffects:
         used = component.slopes.x.any(axis=1)
         return any(block.slopes.x[used].any() for block in self.blocks)
 
-    def calls(self, components: Sequence[CoefficientMoves]) -> list[Call]:
+    def calls(self, components: Sequence[CoefficientMoves], surrogate: Surrogate | None) -> list[Call]:
         """The draw of the effects, and then the moves on the constant parts of these components."""
         if not self.blocks:
             return []
@@ -69,6 +71,12 @@ class AllEffects:
             self.value, x, element, np.zeros(size), np.zeros((size, border)), aligned(size, WIDTH)
         )
         calls = [Call(move_effects, effects)]
+        if surrogate:
+            widths = np.array([block.slopes.x.shape[1] for block in self.blocks])
+            own = CorrectedEffects(
+                effects, surrogate, (widths.cumsum() - 1)[widths == 1], np.zeros((4, size))
+            )
+            calls = [Call(move_effects_corrected, own)]
         for moves in components:
             count = moves.slots.n
             by_row, shift = aligned(len(x), round_up(count)), aligned(size, round_up(count))
@@ -77,5 +85,8 @@ class AllEffects:
             centred = Centred(
                 effects, by_row, shift, aligned(round_up(count)), moves.constant_parts(), period
             )
-            calls.append(Call(move_centred, centred))
+            if surrogate:
+                calls.append(Call(move_centred_corrected, (centred, corrected(centred.equation, surrogate))))
+            else:
+                calls.append(Call(move_centred, centred))
         return calls

@@ -47,10 +47,12 @@ def find_effects(model: pm.Model, components: Sequence[Component]) -> list[Effec
     owned = {variable for component in components for variable in (component.output, *component.variables)}
     missing = {member.variable for component in components for member in component.missing}
     known = {
-        variable: (prior_of(variable) if variable in model.free_RVs else None) or likelihood_of(variable)
+        variable: (prior_of(variable) if variable in model.free_RVs else None)
+        or likelihood_of(model, variable)
         for variable in model.basic_RVs
         if variable not in owned
     }
+    known |= {member.variable: member for component in components for member in component.likelihoods}
     effects = []
     for variable in model.free_RVs:
         if variable in owned or variable in missing or model.rvs_to_transforms[variable] is not None:

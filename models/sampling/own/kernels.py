@@ -13,7 +13,7 @@ from ...gibbs.integrated import HELD
 from ...gibbs.jit import kernel, move, needs_compiler, step
 from ...gibbs.lanes import copy
 from ...gibbs.linalg import dot, fill, sum_of
-from ...gibbs.observations import Equation, Observations, move_coefficients
+from ...gibbs.observations import Equation, Observations, move_coefficients, observe_rows
 from ...gibbs.regression import add_fit, add_term
 from ...gibbs.state import VARIANCE, Regression, State, value_of
 from ...kinds import Floats, Integers, Rng
@@ -146,7 +146,7 @@ def move_effects(effects: Effects, rng: Rng, observations: Observations, sweep: 
 
 
 @kernel
-def _carry(centred: Centred, sign: float) -> None:
+def carry(centred: Centred, sign: float) -> None:
     """Add to the effects what the constant parts explain of their regressors, times `sign`."""
     model, state = centred.equation.model, centred.equation.state
     fill(centred.row, 0.0, len(centred.row))
@@ -156,16 +156,15 @@ def _carry(centred: Centred, sign: float) -> None:
         centred.effects.value[i] += sign * dot(centred.shift[i], 0, centred.row, 0, len(centred.row))
 
 
-@move
-def move_centred(centred: Centred, rng: Rng, observations: Observations, sweep: int) -> None:
-    """The builders' moves on the regressors X - Z C, where C = Q^-1 Z'W X. It must follow `move_effects`.
+@kernel
+def centre(centred: Centred, rng: Rng, observations: Observations) -> None:
+    """Give its equation the regressors X - Z C, where C = Q^-1 Z'W X. It must follow `move_effects`.
 
-    They hold ``effects + C coefficients`` fixed, which is independent of the coefficients. For an intercept
-    that amounts to centring the regressors. So a coefficient can jump to zero whatever its column's mean.
+    Moves on that equation, between two calls of `carry`, hold ``effects + C coefficients`` fixed, which is
+    independent of the coefficients. For an intercept that amounts to centring the regressors. So a
+    coefficient can jump to zero whatever its column's mean.
     """
-    effects, x, shift, row, equation, period = centred
-    if sweep % period:
-        return
+    effects, x, shift, row, equation, _period = centred
     for i in range(len(shift)):
         fill(shift[i], 0.0, len(row))
     for n in range(len(x)):
@@ -182,9 +181,16 @@ def move_centred(centred: Centred, rng: Rng, observations: Observations, sweep: 
                 add_term(row, shift[effects.element[n, a]], row, -effects.x[n, a], 0.0)
         for j in range(len(columns)):
             columns[j, n] = row[j]
-    _carry(centred, 1.0)
-    move_coefficients(equation, rng, observations, sweep // period)
-    _carry(centred, -1.0)
+
+
+@move
+def move_centred(centred: Centred, rng: Rng, observations: Observations, sweep: int) -> None:
+    if sweep % centred.period:
+        return
+    centre(centred, rng, observations)
+    carry(centred, 1.0)
+    move_coefficients(centred.equation, rng, observations, sweep // centred.period)
+    carry(centred, -1.0)
 
 
 @kernel
@@ -248,10 +254,7 @@ def move_jointly(joint: Joint, rng: Rng, observations: Observations, sweep: int)
     if (sweep + 1) % joint.period:  # Between the turns at which each component is drawn by itself.
         return
     rows, model, priors, state, work, data, _ = joint.equation
-    for r in range(model.n_dates):
-        n = rows[r]
-        model.residual[r] = observations.response[n] - observations.predictor[n] if n >= 0 else 0.0
-        model.weight[r] = _weight(observations, n) if n >= 0 else 0.0
+    observe_rows(rows, model, observations)
     for member in joint.members:
         _gather(joint, member)
     for j in range(len(model.x)):

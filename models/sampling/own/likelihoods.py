@@ -1,6 +1,8 @@
 """A model's likelihoods as flat arrays of predictors and dispersions, given its components."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +11,12 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import PartialObservedRV
 
 from ...components.families import FAMILIES, PRIORS, Family
-from ...gibbs.observations import Observations
+from ...gibbs.jit import address_of
+from ...gibbs.observations import FAMILY, LIKELIHOOD, Observations
 from ...graphs import Function
-from ...kinds import Floats, Point, Tensor
+from ...kinds import Compiled, Floats, Point, Records, Tensor
 
-ROLES = ("y", "predictor", "dispersion", "shape")
+ROLES = ("y", "predictor", "dispersion", "shape", "given")
 
 
 class Likelihood(NamedTuple):
@@ -27,24 +30,42 @@ class Likelihood(NamedTuple):
     is_prior: bool = False
     """If so, it observes a zero whose predictor is the location less the variable, and is linear in both."""
 
+    def graphs(self) -> list[Tensor]:
+        """One for each of the `ROLES`."""
+        predictor, *rest = (self._chosen(pt.as_tensor(own)) for own in self.family.parts(*self.parameters))
+        given = self.family.given(self._by_row, *self.parameters).astype("float64")
+        if self.is_prior:
+            return [pt.as_tensor(0.0), predictor - self.variable, *rest, given]
+        return [self.variable, predictor, *rest, given]
 
-def likelihood_of(variable: Tensor) -> Likelihood | None:
-    node, chosen = variable.owner, None
-    if isinstance(node.op, PartialObservedRV):
-        whole, missing = node.inputs
-        node, chosen = whole.owner, missing if variable.index else ~missing
+    def _chosen(self, part: Tensor) -> Tensor:
+        return part if self.chosen is None else pt.broadcast_to(part, self.chosen.shape)[self.chosen]
+
+    def _by_row(self, table: Tensor) -> Tensor:
+        like = self.variable if self.chosen is None else self.chosen
+        table = pt.broadcast_to(table, (*like.shape, table.shape[-1]))
+        return table if self.chosen is None else table[self.chosen]
+
+
+def likelihood_of(model: pm.Model, variable: Tensor) -> Likelihood | None:
+    """If it is of one of the named families."""
+    whole, chosen = variable, None
+    if isinstance(variable.owner.op, PartialObservedRV):
+        whole, missing = variable.owner.inputs
+        chosen = missing if variable.index else ~missing
     for family in FAMILIES:
-        if type(node.op) is family.distribution.rv_type:
-            return Likelihood(variable, family, list(node.op.dist_params(node)), chosen)
+        if family.joins_elements and (chosen is not None or variable not in model.observed_RVs):
+            continue
+        if parameters := family.parameters(whole):
+            return Likelihood(variable, family, parameters, chosen)
     return None
 
 
 def prior_of(variable: Tensor) -> Likelihood | None:
     """Of a free variable, if it is a location family that is conditionally Gaussian."""
-    node = variable.owner
     for family in PRIORS:
-        if type(node.op) is family.distribution.rv_type:
-            return Likelihood(variable, family, list(node.op.dist_params(node)), None, is_prior=True)
+        if parameters := family.parameters(variable):
+            return Likelihood(variable, family, parameters, None, is_prior=True)
     return None
 
 
@@ -60,19 +81,13 @@ class Likelihoods:
     def __init__(
         self, model: pm.Model, members: Sequence[Likelihood], cuts: Mapping[Tensor, str], *, transformed: bool
     ) -> None:
-        self.members, outputs = list(members), []
-        for variable, family, parameters, chosen, is_prior in members:
-            parts = [pt.as_tensor(part) for part in family.parts(*parameters)]
-            if chosen is not None:
-                parts = [pt.broadcast_to(part, chosen.shape)[chosen] for part in parts]
-            outputs += (
-                [pt.as_tensor(0.0), parts[0] - variable, *parts[1:]] if is_prior else [variable, *parts]
-            )
+        self.members, outputs = list(members), [graph for member in members for graph in member.graphs()]
         self.function = Function(model, outputs, cuts, transformed=transformed)
         self.rounding = rounding_of(model)
         self.tolerance = max(1e-8, 100 * self.rounding)
         """The relative error up to which evaluations of the graph count as equal."""
         self.spans: list[slice] = []
+        self.given_spans: list[slice] = []
         self.shapes: list[tuple[int, ...]] = []
 
     def graphs(self, role: str) -> list[Tensor]:
@@ -81,24 +96,36 @@ class Likelihoods:
 
     def __call__(self, inputs: Point) -> Observations:
         values = self.function(inputs) if self.members else []
-        groups = [values[k : k + len(ROLES)] for k in range(0, len(values), len(ROLES))]
+        groups = [values[k : k + len(ROLES) - 1] for k in range(0, len(values), len(ROLES))]
+        given = [np.ravel(own) for own in values[len(ROLES) - 1 :: len(ROLES)]]
         self.shapes = [np.broadcast(*group).shape for group in groups]
-        self.spans, stop = [], 0
-        for shape in self.shapes:
-            self.spans.append(slice(stop, stop := stop + int(np.prod(shape))))
-        table = np.empty((len(Observations._fields), stop))
+        self.spans, self.given_spans = _spans(map(math.prod, self.shapes)), _spans(map(len, given))
+        table = np.empty((len(Observations._fields) - 1, self.spans[-1].stop if groups else 0))
         for group, span, shape in zip(groups, self.spans, self.shapes, strict=True):
             for row, value in zip(table, group, strict=False):
                 row[span].reshape(shape)[...] = value
-        return Observations(*table)
+        return Observations(*table, np.concatenate([np.empty(0), *given]))
 
     def split(self, seen: Observations) -> Iterator[tuple[Family, slice, Observations]]:
         """Each member's family, and its part of the arrays."""
-        for member, span in zip(self.members, self.spans, strict=True):
-            yield member.family, span, Observations(*(array[span] for array in seen))
+        for member, span, given in zip(self.members, self.spans, self.given_spans, strict=True):
+            yield member.family, span, Observations(*(array[span] for array in seen[:-1]), seen.given[given])
+
+    def located(self, function: Callable[[Family], Compiled | None]) -> Records:
+        """For each member whose family has that function, a record of the type `LIKELIHOOD`."""
+        records = [
+            (span.start, span.stop, given.start, given.stop, address_of(own, FAMILY))
+            for member, span, given in zip(self.members, self.spans, self.given_spans, strict=True)
+            if (own := function(member.family))
+        ]
+        return np.array(records, LIKELIHOOD)
 
     def each(self, method: str, seen: Observations) -> Floats:
         """What a method of the families gives for every observation."""
         with np.errstate(all="ignore"):
             parts = [getattr(family, method)(part) for family, _, part in self.split(seen)]
         return np.concatenate([np.empty(0), *parts])
+
+
+def _spans(sizes: Iterable[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]

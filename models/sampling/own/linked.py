@@ -44,7 +44,7 @@ class Linked:
             role, reason, other, where = "predictor", NOT_LINEAR, "dispersion", "a scale"
         if self._graphs(term, other):
             raise Unsuited(f"it enters {where}")
-        if self._graphs(term, "shape"):
+        if self._graphs(term, "shape") or self._graphs(term, "given"):
             raise Unsuited("it enters the shape of a likelihood")
         root, signs = self._inputs.get(term.name), not term.is_volatility
         if self._dependence.has_kink(self._graphs(term, role), root, signs=signs):

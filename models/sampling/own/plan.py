@@ -193,14 +193,8 @@ class Plan:
     def _drawn_effects(self, among: Collection[Tensor]) -> list[Effect]:
         """Those that the compiled moves take."""
         drawn = {member.variable for member in self.missing}
-        gaussian = [
-            effect
-            for effect in self.effects
-            if effect.variable in among
-            and all(member.family.gaussian for member in effect.likelihoods)
-            and drawn.issuperset(effect.missing)
-        ]
-        return connected(gaussian, self.gibbs)
+        taken = [e for e in self.effects if e.variable in among and drawn.issuperset(e.missing)]
+        return connected(taken, self.gibbs)
 
     def _relate_to_nuts(self) -> None:
         """Find the effects' scales. Any other variable in an effect's predictors needs to move with it."""
@@ -218,14 +212,23 @@ def _check_likelihoods(
     likelihoods: Likelihoods, seen: Observations, moved: Observations, changes: list[Floats]
 ) -> None:
     """The families' log densities must change as the model's did, observation by observation."""
-    old, new = (likelihoods.each("log_density", state) for state in (seen, moved))
-    with np.errstate(invalid="ignore"):
-        gap = np.abs(np.concatenate([np.empty(0), *changes]) - (new - old))
-    fair = np.isfinite(old)  # Another variable may be out of its range, at a random point.
     slack = _SLACK * likelihoods.tolerance
-    # Log odds beyond which PyMC's density is inexact until its graph is rewritten.
-    saturated = min(15.0, np.log(likelihoods.tolerance / likelihoods.rounding))
-    for family, span, part in likelihoods.split(seen):
-        fair[span] &= (family.copies > 0) | (np.abs(part.predictor) < saturated)
-    if not (gap <= slack * (1 + np.abs(old) + np.abs(new)))[fair].all():
-        raise Unsuited("the model's likelihood is not the one that the compiled moves would use")
+    digits = min(np.log(likelihoods.tolerance / likelihoods.rounding) / 15, 1.0)  # Fewer in single precision.
+    for theirs, (family, _, before), (_, _, after) in zip(
+        changes, *map(likelihoods.split, (seen, moved)), strict=True
+    ):
+        if not theirs.size:
+            continue
+        with np.errstate(all="ignore"):  # A multivariate likelihood has one density for each row.
+            old, new = (
+                family.log_density(own).reshape(theirs.size, -1).sum(axis=1) for own in (before, after)
+            )
+            agree = np.abs(theirs - (new - old)) <= slack * (1 + np.abs(old) + np.abs(new))
+            agree |= np.isneginf(theirs) & np.isneginf(new)
+        size = (
+            np.maximum(np.abs(before.predictor), np.abs(after.predictor)).reshape(theirs.size, -1).max(axis=1)
+        )
+        # At a random point, another variable may be out of its range.
+        fair = np.isfinite(old) & (size < family.saturation * digits)
+        if not agree[fair].all():
+            raise Unsuited("the model's likelihood is not the one that the compiled moves would use")

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import pytensor.tensor as pt
 from pytensor import scalar
 from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import equal_computations
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor.elemwise import DimShuffle
 from pytensor.tensor.exceptions import NotScalarConstantError
 from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
 
-from ..kinds import Tensor
+from ...kinds import Tensor
 
 _MOVES = (ViewOp, DimShuffle, Subtensor, AdvancedSubtensor, pt.basic.Alloc)
 
@@ -30,11 +32,15 @@ def _beneath_moves(undo: Callable[[Tensor], Tensor], x: Tensor) -> Tensor | None
     return x.owner.op(undo(source), *rest)
 
 
-def _is_one(x: Tensor) -> bool:
+def _constant(x: Tensor) -> float | None:
     try:
-        return bool(pt.get_underlying_scalar_constant_value(x) == 1)
+        return float(pt.get_underlying_scalar_constant_value(x))
     except NotScalarConstantError:
-        return False
+        return None
+
+
+def _is_one(x: Tensor) -> bool:
+    return _constant(x) == 1
 
 
 def log_of(x: Tensor) -> Tensor:
@@ -75,3 +81,40 @@ def log_odds_of(p: Tensor) -> Tensor:
 
 def _same(one: Tensor, other: Tensor) -> bool:
     return (_is_one(one) and _is_one(other)) or equal_computations([one], [other])
+
+
+def probit_of(p: Tensor) -> Tensor | None:
+    """x, if p is the normal distribution function of x, written with erf or erfc."""
+    offset, factor = 0.0, 1.0
+    while True:
+        if p.owner and isinstance(p.owner.op, ViewOp):
+            p = p.owner.inputs[0]
+            continue
+        if (argument := _operands(p, scalar.Erf)) and (offset, factor) == (0.5, 0.5):
+            return np.sqrt(2) * argument[0]
+        if (argument := _operands(p, scalar.Erfc)) and (offset, factor) == (0.0, 0.5):
+            return -np.sqrt(2) * argument[0]
+        terms = _operands(p, scalar.Add) or _operands(p, scalar.Mul) or _operands(p, scalar.Identity)
+        constants = [value for value in map(_constant, terms) if value is not None]
+        if len(constants) != len(terms) - 1:
+            return None
+        if _operands(p, scalar.Add):
+            offset += factor * sum(constants)
+        else:
+            factor *= float(np.prod(constants))
+        (p,) = (term for term in terms if _constant(term) is None)
+
+
+def ordered_probit_parts(p: Tensor) -> list[Tensor] | None:
+    """The predictor, the scale and the cutpoints, if p is as ``pm.OrderedProbit`` computes it.
+
+    The first category reads ``((predictor[..., None] - cutpoints)[..., 0] - 0) / scale``.
+    """
+    for x in ancestors([p]):
+        ratio = _operands(x, scalar.TrueDiv)
+        shifted = _operands(ratio[0], scalar.Sub) if ratio and x.ndim == p.ndim - 1 else []
+        if shifted and shifted[0].owner and isinstance(shifted[0].owner.op, Subtensor):
+            terms = _operands(shifted[0].owner.inputs[0], scalar.Sub)
+            if terms and terms[0].type.shape[-1] == 1:
+                return [terms[0][..., 0], ratio[1], terms[1]]
+    return None

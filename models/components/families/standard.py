@@ -1,46 +1,19 @@
-"""The likelihoods that are Gaussian in their predictor, given an auxiliary variable for each observation."""
+"""The families that PyMC has by name. All but Poisson's are Gaussian given an auxiliary variable."""
 
-from abc import ABC, abstractmethod
-from typing import ClassVar
+from abc import abstractmethod
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.special import expit, gammaln
 
-from ..gibbs import auxiliary
-from ..gibbs.observations import Observations
-from ..kinds import Compiled, Floats, Rng, Tensor
+from ...gibbs import auxiliary
+from ...gibbs.observations import Observations
+from ...kinds import Floats, Rng, Tensor
+from .base import Family, Inexact
 from .links import log_odds_of, log_of
-
-
-class Family(ABC):
-    """Its methods take the observations of one likelihood."""
-
-    distribution: ClassVar[type[pm.Distribution]]
-    gaussian: ClassVar[bool] = True
-    """If not, its coefficients can be sparsified, but not sampled by the compiled moves."""
-    copies: ClassVar[int] = 0
-    """How many normal errors say as much of the dispersion as one observation does."""
-    augment: ClassVar[Compiled] = staticmethod(auxiliary.as_they_are)
-    """Draws the auxiliary variables. Like `errors`, it is an `entry` of the type ``observations.FAMILY``."""
-    errors: ClassVar[Compiled] = staticmethod(auxiliary.weighted_errors)
-
-    @abstractmethod
-    def parts(self, *parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The predictor, the dispersion and the shape, from the inputs of PyMC's random variable."""
-
-    @abstractmethod
-    def log_density(self, seen: Observations) -> Floats: ...
-
-    @abstractmethod
-    def information(self, seen: Observations) -> Floats:
-        """Fisher's, about the predictor."""
-
-    @abstractmethod
-    def draw(self, rng: Rng, seen: Observations) -> ArrayLike:
-        """New responses."""
 
 
 class Normal(Family):
@@ -58,6 +31,23 @@ class Normal(Family):
 
     def draw(self, rng: Rng, seen: Observations) -> ArrayLike:
         return rng.normal(seen.predictor, np.sqrt(seen.dispersion))
+
+
+class MvNormal(Normal):
+    """Each element is normal given the earlier ones of its row, with a mean that is linear in the row's."""
+
+    distribution, joins_elements = pm.MvNormal, True
+
+    def parameters(self, variable: Tensor) -> list[Tensor] | None:
+        own = super().parameters(variable)
+        return own and [variable, *own]
+
+    def parts(self, *parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        y, mean, covariance = parameters
+        root = pt.linalg.cholesky(covariance.astype("float64"), on_error="nan")
+        sd = pt.diagonal(root, axis1=-2, axis2=-1)
+        unmix = sd[..., None] * pt.linalg.solve_triangular(root, pt.eye(root.shape[-1]), lower=True, b_ndim=2)
+        return y - (unmix * (y - mean)[..., None, :]).sum(axis=-1), sd**2, np.inf
 
 
 class Student(Family):
@@ -124,6 +114,8 @@ class Laplace(AsymmetricLaplace):
 class Logistic(Family):
     """Proportional to exp(predictor)^y / (1 + exp(predictor))^trials."""
 
+    saturation = 15.0
+
     @abstractmethod
     def trials(self, seen: Observations) -> Floats: ...
 
@@ -184,8 +176,8 @@ class NegativeBinomial(Logistic):
         return rng.negative_binomial(seen.shape, expit(-seen.predictor))
 
 
-class Poisson(Family):
-    distribution, gaussian = pm.Poisson, False
+class Poisson(Inexact):
+    distribution, densities = pm.Poisson, staticmethod(auxiliary.poisson_densities)
 
     def parts(self, *parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         return log_of(*parameters), 1.0, 1.0
@@ -198,9 +190,3 @@ class Poisson(Family):
 
     def draw(self, rng: Rng, seen: Observations) -> ArrayLike:
         return rng.poisson(np.exp(seen.predictor))
-
-
-FAMILIES = (Normal(), Student(), AsymmetricLaplace(), Bernoulli(), Binomial(), NegativeBinomial(), Poisson())
-
-PRIORS = (Normal(), Student(), Cauchy(), Laplace())
-"""Those that an intercept or another linear term of a user's own may have."""
