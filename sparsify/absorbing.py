@@ -52,7 +52,11 @@ class Absorbers:
         self.intercepts: list[_Intercept] = []
         for design, own in self._rows.items():
             others = [self._rows[other] for other in self.changed if other is not design]
-            if design.is_averaged or not any(np.isin(own, theirs).any() for theirs in others):
+            if (
+                design.is_averaged
+                or design.component.about.positive
+                or not any(np.isin(own, theirs).any() for theirs in others)
+            ):
                 continue
             level = pooled(posterior[design.component.level], *design.component.dims)
             level = level.reshape(len(level), -1)
@@ -178,5 +182,5 @@ def with_absorbers(idata: Result, sparse: xr.Dataset, names: list[str]) -> tuple
 def _lost(design: ComponentDesign, posterior: xr.Dataset, sparse: xr.Dataset) -> Floats:
     """The dense coefficients less the sparse ones, as (S, dates or 1, K)."""
     own = design.component
-    lost = pooled(posterior[own.path] - sparse[own.path], *filter(None, [own.time]), *own.dims)
+    lost = pooled(posterior[own.about.shown] - sparse[own.about.shown], *filter(None, [own.time]), *own.dims)
     return lost.reshape(len(lost), -1, design.x.shape[-1])

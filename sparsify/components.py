@@ -26,6 +26,17 @@ class ComponentRegressions(Regressions):
     def __init__(self, component: ComponentCoefficients, posterior: xr.Dataset, absorbers: Absorbers) -> None:
         self.about, self.design = component.about, ComponentDesign(component, posterior)
         super().__init__(component, posterior)
+        self.unit, self.positive = (
+            component.by_coefficient(self.about.unit, posterior, 1.0),
+            bool(self.about.positive),
+        )
+        if self.about.groups:
+            self.groups = component.by_coefficient(self.about.groups, posterior, 0).astype(np.int64)
+        if (
+            self.positive
+        ):  # The signs are not identified. On its positive side, a path is nearly its absolute value.
+            sign = np.where(self.paths.mean(axis=1) < 0, -1.0, 1.0)
+            self.parts, self.paths = [sign * part for part in self.parts], sign[:, None] * self.paths
         self.date, self.absorbers = self.design.date, absorbers
         self.is_absorbed = absorbers.reach(component.path) and not self.design.is_averaged
         rows = absorbers.n_rows if self.is_absorbed else len(self.date)
@@ -68,6 +79,8 @@ class ComponentRegressions(Regressions):
         variables = super().sparse(rule, cores)
         if self.coefficients.breaks:
             variables[str(self.about.innovations)] = self.like_paths(self._innovations(variables))
+        if self.about.positive:
+            variables[self.about.positive] = abs(variables[self.about.name])
         return variables
 
     def _innovations(self, sparse: dict[str, xr.DataArray]) -> Floats:
@@ -92,7 +105,7 @@ class ComponentRegressions(Regressions):
             values = np.vstack([self.design.fitted(paths, slice(s, s + 1)) for s in some])
             return absorb(values[:, :, None], weights)[0][:, : len(self.date), 0]
 
-        before, after = fitted(self.paths), fitted(self.as_paths(sparse[self.coefficients.path]))
+        before, after = (fitted(self.as_paths(own[self.about.shown])) for own in (self.posterior, sparse))
         with np.errstate(divide="ignore"):
             variance = (1 / weights).mean(axis=0) + before.var(axis=0)
         return math.fsum(divergence(before, after, variance, False)) / max(len(self.date), 1)
@@ -121,7 +134,7 @@ class ComponentTarget(Target):
             variables |= regression.sparse(rule, cores)
         sparse, written = posterior.assign(variables), list(variables)
         losses = np.array([regression.loss(sparse) for regression in regressions])
-        loss = Loss([component.path for component in self.coefficients], losses)
+        loss = Loss([component.about.shown for component in self.coefficients], losses)
         return Sparsified(sparse, written, earlier_results(self.idata, sparse, written), loss)
 
 

@@ -40,6 +40,9 @@ class Regressions(ABC):
     """The number of the date to which each row of a regression belongs."""
     elements: int
     """The size of one draw's regressions, which bounds how many are solved at a time."""
+    unit: Floats | float = 1.0
+    groups: Integers | None = None
+    positive = False
 
     def __init__(self, coefficients: CoefficientSet, posterior: xr.Dataset) -> None:
         self.coefficients, self.posterior = coefficients, posterior
@@ -83,7 +86,7 @@ class Regressions(ABC):
 
     def sparse(self, rule: Rule, cores: int) -> dict[str, xr.DataArray]:
         """The sparse variables: the level, any drift and breaks, and the path."""
-        own, rule = self.coefficients, rule.for_coefficients(self.labels)
+        own, rule = self.coefficients, rule.for_coefficients(self.labels, self.unit)
         solver, elements = self.solver(rule)
         parts, paths = [np.empty(part.shape) for part in self.parts], np.empty(self.paths.shape)
         breaks = np.empty(paths.shape if own.breaks else 0, bool)
@@ -128,6 +131,8 @@ class Regressions(ABC):
                 self.parts[0][rows, span],
                 free=columns.free,
                 absorb=columns.absorb,
+                groups=self.groups,
+                positive=self.positive,
             )
             if self.coefficients.drift:
                 terms = terms._replace(drift=self.parts[1][rows, span], path=path[:, self.date])

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..models.kinds import Flags, Floats, Rows
+from ..models.kinds import Flags, Floats, Integers, Rows
 
 # A smaller drift is lost in the rounding of the stored path, so its column cannot be recovered.
 _SMALLEST_DRIFT = 1e-13
@@ -32,6 +32,8 @@ class RegressionDraws(NamedTuple):
     path: Floats | None = None  # (S, T, K)
     free: Flags | bool = False  # (K,), the constant parts that elimination must keep
     absorb: Absorb = absorb_nothing
+    groups: Integers | None = None  # (K,)
+    positive: bool = False
 
     def deviations(self) -> Floats:
         """Of the paths from their constant parts."""
@@ -68,8 +70,8 @@ class Rule(ABC):
     def needs_columns(self) -> str | None:
         """The function or option for which the stored column norms are not enough."""
 
-    def for_coefficients(self, labels: pd.Index) -> Self:
-        """Ready to solve for these."""
+    def for_coefficients(self, labels: pd.Index, unit: Floats | float = 1.0) -> Self:
+        """Ready to solve for these. Each is `unit` times a coefficient on the scale that the prior sees."""
         return self
 
     @abstractmethod

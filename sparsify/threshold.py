@@ -33,8 +33,8 @@ class Threshold(Rule):
         options["weighted=False"] = not self.weighted
         return next((option for option, given in options.items() if given), None)
 
-    def for_coefficients(self, labels: pd.Index) -> Self:
-        return replace(self, penalty=penalty_vector(self.penalty, labels))
+    def for_coefficients(self, labels: pd.Index, unit: Floats | float = 1.0) -> Self:
+        return replace(self, penalty=penalty_vector(self.penalty, labels) * unit ** (self.exponent - 1))
 
     def solve(self, terms: RegressionDraws) -> Solution:
         scale = (self.penalty * self.factors)[terms.positions]

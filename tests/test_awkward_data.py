@@ -39,13 +39,13 @@ def test_a_policy_rate_at_its_floor(volatility):
 def test_a_collapse_and_rebound_like_those_of_2020():
     data = US[-80:].copy()
     data.loc["2005Q2":"2005Q3", "gdp_growth"] = [-33.0, 30.0]
-    sd = error_sd(fit(models.tvp_var(data, 2))).sel(variable="gdp_growth")
+    sd = error_sd(fit(models.tvp_var(data, 2))).sel(series="gdp_growth")
     assert sd.sel(time="2005-04-01") > 2 * sd.median()
 
 
 def test_the_quarters_of_2020():
     data = models.datasets.read_fred(shared_file("data/fred-qd.csv"), series=["CE16OV", "GDPC1", "FEDFUNDS"])
-    sd = error_sd(fit(models.tvp_var(data.loc["2000":], 2))).sel(variable="CE16OV")
+    sd = error_sd(fit(models.tvp_var(data.loc["2000":], 2))).sel(series="CE16OV")
     assert sd.idxmax().dt.year == 2020
 
 

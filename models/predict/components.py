@@ -57,7 +57,8 @@ class _Component:
         moves[:, :, 0] += np.sum(np.sqrt(earlier) * past, axis=2)
         innovations[:, :, 0] = moves[:, :, 0] / np.sqrt(later[:, :, 0] + about.initial_variance)
         paths = self.read(about.level) + self.read(about.drift) * moves.cumsum(axis=2)
-        return {about.name: paths, str(about.innovations): innovations} | dict(
+        # The first stays only if the paths are positive, and so have two names.
+        return {about.shown: np.abs(paths), about.name: paths, str(about.innovations): innovations} | dict(
             zip(names.values(), np.log(scales), strict=False)
         )
 

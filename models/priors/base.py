@@ -1,7 +1,7 @@
 """What every prior is: a PyMC component, and three compiled functions for the Gibbs sampler."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -10,8 +10,7 @@ import pymc as pm
 
 from ..blocks import Parameter
 from ..blocks.motion import Motion
-from ..kinds import Compiled, Flags, Floats, Integers, Point, Tensor
-from ..marks import mark
+from ..kinds import Compiled, Flags, Floats, Integers, Label, Point, Table, Tensor
 from .scope import Scope
 
 
@@ -79,7 +78,14 @@ class Prior(ABC):
         return np.zeros(terms.shape)
 
     def create_variable(
-        self, name: str, *, dims: str | Sequence[str] | None = None, shape: int | Sequence[int] | None = None
+        self,
+        name: str,
+        *,
+        dims: str | Sequence[str] | None = None,
+        shape: int | Sequence[int] | None = None,
+        X: Table | None = None,
+        groups: Sequence[Label] | Mapping[Label, Label] | None = None,
+        positive: bool = False,
     ) -> Tensor:
         """Add coefficients under this prior to the model in context.
 
@@ -89,27 +95,23 @@ class Prior(ABC):
             Of the coefficients. The prior's own variables are named after it, like ``beta_global_scale``.
         dims, shape
             Give one. All elements share the hyperparameters.
+        X
+            The regressors, with a column for each coefficient. The prior then acts on the coefficients of
+            the standardised columns, while the variable stays in the units of ``X``.
+        groups
+            A label for each coefficient, or a mapping from the coefficients' labels. Each group gets a
+            half-Cauchy scale, ``{name}_group_scale``, on top of the prior's own scales.
+        positive
+            If true, the coefficients are the absolute values of ``{name}_signed``, which has this prior.
 
         Examples
         --------
         >>> with pm.Model(coords={"feature": ["a", "b"]}):
         ...     beta = models.Horseshoe().create_variable("beta", dims="feature")
         """
-        if (dims is None) == (shape is None):
-            raise TypeError(f"Give either dims or shape for {name!r}.")
-        dims = (dims,) if isinstance(dims, str) else dims
-        lengths = lengths_of(dims) if dims is not None else tuple(np.ravel(np.asarray(shape)).tolist())
-        if not all(isinstance(length, int) for length in lengths):
-            raise TypeError(f"The shape of {name!r} must hold whole numbers, got {shape!r}.")
-        if min(lengths, default=0) < 1:
-            raise ValueError(f"{name!r} needs at least one coefficient, got the shape {lengths}.")
-        size: dict[str, Any] = {"shape": lengths} if dims is None else {"dims": tuple(dims)}
-        scope = Scope(name, self.features(Terms(lengths)), int(np.prod(lengths)), size)
-        values = self.build(scope)
-        variable = pm.Deterministic(name, values, dims=size.get("dims"))
-        shrinkage = Shrinkage(self, scope, np.arange(np.prod(lengths)).reshape(lengths))
-        mark(values, Coefficients(variable.name, (shrinkage,), np.zeros(lengths, int), level=variable.name))
-        return variable
+        from .variables import create_coefficients  # It needs this module's classes.
+
+        return create_coefficients(self, name, dims, shape, X, groups, positive)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +130,7 @@ class Shrinkage:
 
     @property
     def parameters(self) -> list[Parameter]:
-        hypers = [hyper for hyper in self.scope._hypers if isinstance(hyper, Parameter)]
+        hypers = dict.fromkeys(hyper for hyper in self.scope._hypers if isinstance(hyper, Parameter))
         return [*hypers, *self.scope._locals, *filter(None, [self.scope._value])]
 
 
@@ -142,6 +144,12 @@ class Coefficients:
     level: str
     drift: str | None = None
     motion: Motion = field(default_factory=Motion)
+    unit: Floats | float = 1.0
+    """By which each is multiplied, from the scale that the prior sees."""
+    groups: Integers | None = None
+    """The number of each one's group."""
+    positive: str | None = None
+    """The variable that holds their absolute values, if the user asked for those."""
 
     @property
     def parameters(self) -> list[Parameter]:

@@ -33,6 +33,7 @@ class Scope:
     _hypers: list[Parameter | float] = field(default_factory=list)
     _value: Parameter | None = None
     _indicator: str | None = None  # "summed" or "explicit"
+    _log_factor: Tensor | None = None  # On every variance.
 
     def local(self, label: str, distribution: Callable[..., Tensor], *parameters: Tensor) -> Tensor:
         """Add a continuous variable with one element for each coefficient."""
@@ -62,17 +63,20 @@ class Scope:
         hyperparameter = pt.as_tensor_variable(hyperparameter)
         return hyperparameter[self._group_index] if hyperparameter.ndim else hyperparameter
 
+    def _with_factor(self, log_variance: Tensor) -> Tensor:
+        return log_variance if self._log_factor is None else log_variance + self._log_factor
+
     def normal(self, log_variance: Tensor) -> Tensor:
         """The coefficients, non-centred, given their log variances."""
         z = pm.Normal(f"{self.name}_z", **self._size)
         self._value = Parameter.of(z)
-        return z * pt.exp(0.5 * log_variance)
+        return z * pt.exp(0.5 * self._with_factor(log_variance))
 
     def mixture(self, inclusion: Tensor, spike: Tensor, slab: Tensor) -> Tensor:
         """The coefficients under two normals of these log variances, with the indicator summed out."""
         zeros = pt.zeros(self.feature.shape)
         weights = pt.stack([1 - inclusion + zeros, inclusion + zeros], axis=-1)
-        sds = pt.exp(0.5 * pt.stack([spike + zeros, slab + zeros], axis=-1))
+        sds = pt.exp(0.5 * pt.stack([self._with_factor(own + zeros) for own in (spike, slab)], axis=-1))
         value = pm.NormalMixture(f"{self.name}_value", w=weights, mu=0.0, sigma=sds, **self._size)
         self._value, self._indicator = Parameter.of(value), "summed"
         return value

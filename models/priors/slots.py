@@ -108,10 +108,11 @@ class Slots:
     def _places(self, shrinkage: Shrinkage) -> list[Place]:
         groups: Any = np.flatnonzero([group.shrinkage is shrinkage for group in self.groups])
         groups = groups if shrinkage.scope._group_dims else groups[0]
-        hypers = [
-            (h, hyper) for h, hyper in enumerate(shrinkage.scope._hypers) if isinstance(hyper, Parameter)
-        ]
-        places = [Place(hyper, "hyper", (groups, h)) for h, hyper in hypers]
+        columns: dict[Parameter, list[int]] = {}
+        for h, hyper in enumerate(shrinkage.scope._hypers):
+            if isinstance(hyper, Parameter):  # A vector is listed once for each element.
+                columns.setdefault(hyper, []).append(h)
+        places = [Place(hyper, "hyper", (groups, h if len(h) > 1 else h[0])) for hyper, h in columns.items()]
         slots = self.slots_of(shrinkage)
         return places + [Place(local, "local", (slots, p)) for p, local in enumerate(shrinkage.scope._locals)]
 

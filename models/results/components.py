@@ -29,6 +29,11 @@ class Description(NamedTuple):
     level: str | None = None
     drift: str | None = None
     initial_variance: float = 0.0
+    unit: list[float] | None = None
+    """By which each coefficient is multiplied, from the scale that the prior sees."""
+    groups: list[int] | None = None
+    positive: str | None = None
+    """The variable that holds their absolute values, which the model uses."""
     proportional: dict[str, str] | None = None
     """For the level and the drift, the random variable that is proportional to it."""
     regressors: str | None = None
@@ -41,6 +46,11 @@ class Description(NamedTuple):
     law: str | None = None
     parameters: dict[str, str] | None = None
     """The variables of either law, by their keys."""
+
+    @property
+    def shown(self) -> str:
+        """The name that the user gave it."""
+        return self.positive or self.name
 
     @property
     def other_dims(self) -> list[str]:

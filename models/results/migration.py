@@ -5,6 +5,7 @@ import xarray as xr
 from .components import KIND
 from .description import DESCRIPTION, FORMAT, VERSION
 from .labels import select, without_details
+from .sample_stats import sample_stats
 from .terms import BY_EQUATION, INDEPENDENT, builders_terms_groups, terms_groups
 
 BY_DATE = "log_likelihood_by_date"
@@ -23,7 +24,7 @@ def migrated(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     for dim in constant.indexes.keys() & observed.indexes.keys():
         observed = select(observed, dim, constant.indexes[dim], "observed_data")
     description = constant.assign(observed.data_vars).assign_attrs({VERSION: FORMAT})
-    return groups | _terms(groups, description) | {DESCRIPTION: description}
+    return groups | _terms(groups, description) | sample_stats(groups) | {DESCRIPTION: description}
 
 
 def _terms(groups: dict[str, xr.Dataset], description: xr.Dataset) -> dict[str, xr.Dataset]:

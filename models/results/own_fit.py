@@ -1,5 +1,6 @@
 """The reader of the result of a user's model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from ..compat import Result, get_group, groups_of
 from ..components.increments.law import from_settings
 from ..kinds import Floats
 from ..priors.shrinkage import log_local_variance
+from ..priors.variables import SIGNED
 from .components import Description, descriptions, draws_of, fitted_dates
 from .description import get_description
 from .labels import select
@@ -29,7 +31,9 @@ class ComponentCoefficients(CoefficientSet):
     def draws(self, group: str) -> xr.Dataset:
         stored = get_group(self.idata, group)
         parts = {"beta0": self.level, "sqrt_theta": self.drift, BREAKS: self.breaks}
-        names = {"beta": self.path} | {key: name for key, name in parts.items() if name and name in stored}
+        names = {"beta": self.about.shown} | {
+            key: name for key, name in parts.items() if name and name in stored
+        }
         arrays = {key: draws_of(self.idata, group, name, self.time) for key, name in names.items()}
         return xr.Dataset(
             {key: _flat(array, self.about, "coefficient", self.named) for key, array in arrays.items()}
@@ -40,17 +44,19 @@ class ComponentCoefficients(CoefficientSet):
         posterior, arrays = get_group(self.idata, "posterior"), {}
         for key, part in zip(("beta0", "sqrt_theta"), self.parts, strict=False):
             draws = draws_of(self.idata, "posterior", part, None).transpose(*_SAMPLE, *self.dims)
+            unit = self.by_coefficient(self.about.unit, posterior, 1.0).reshape(draws.shape[2:])
+            prefix = part.removesuffix(SIGNED.format("")) if self.about.positive else part
             own = {
                 str(name): _by_position(array, draws)
                 for name, array in posterior.items()
-                if str(name).startswith(f"{part}_") and array.size == draws.size
+                if str(name).startswith(f"{prefix}_") and array.size == draws.size
             }
             with np.errstate(divide="ignore"):
-                values = log_local_variance(own, part) if local else None
+                values = log_local_variance(own, prefix) if local else None
                 if values is None and f"{part}_prior_sd" in own:
-                    values = 2 * np.log(own[f"{part}_prior_sd"])
-                elif values is None and f"{part}_z" in own:
-                    values = 2 * np.log(np.abs(draws.to_numpy() / own[f"{part}_z"]))
+                    values = 2 * np.log(own[f"{part}_prior_sd"] / unit)
+                elif values is None and f"{prefix}_z" in own:
+                    values = 2 * np.log(np.abs(draws.to_numpy() / own[f"{prefix}_z"] / unit))
             if values is None:
                 raise ValueError(
                     f"The result holds no prior variances of {part!r}. If it is of an earlier release, add "
@@ -58,6 +64,13 @@ class ComponentCoefficients(CoefficientSet):
                 )
             arrays[key] = _flat(draws.copy(data=values), self.about, "coefficient", self.named)
         return xr.Dataset(arrays)
+
+    def by_coefficient(self, values: Sequence[float] | None, draws: xr.Dataset, default: float) -> Floats:
+        """One of the lists of its description, in the order of the draws' coefficients."""
+        if values is None:
+            return np.full(len(self.labels(draws)), default)
+        fitted = pd.Series(values, self.labels(get_description(self.idata)))
+        return fitted.loc[self.labels(draws)].to_numpy()
 
     def dates(self) -> pd.Index:
         return fitted_dates(self.idata, self.time) if self.time else pd.Index([])
@@ -67,7 +80,7 @@ class ComponentCoefficients(CoefficientSet):
         return pd.DataFrame({"equation": "", "column": list(map(str, labels)), "section": self.name}, labels)
 
     def is_under(self, prior: str) -> bool:
-        return prior in self.parts
+        return prior in (*self.parts, self.about.positive)
 
 
 class OwnFit(Reader):
@@ -97,7 +110,7 @@ class OwnFit(Reader):
         return [
             ComponentCoefficients(
                 self.idata,
-                name=about.name,
+                name=about.shown,
                 path=about.name,
                 level=str(about.level),
                 drift=about.drift,
@@ -175,7 +188,7 @@ def _by_position(array: xr.DataArray, like: xr.DataArray) -> Floats:
 def _flat(draws: xr.DataArray, about: Description, dim: str, named: bool) -> xr.DataArray:
     """As a builder's result has it: on ``time``, if any, and one labelled `dim`."""
     draws = draws.transpose(*_SAMPLE, ..., *about.other_dims)
-    labels = flat_labels(draws, about.other_dims, about.name, named=named).to_numpy()
+    labels = flat_labels(draws, about.other_dims, about.shown, named=named).to_numpy()
     coords = {name: draws.get_index(name) for name in _SAMPLE}
     if about.time in draws.dims:
         coords["time"] = draws.get_index(about.time).rename("time")

@@ -17,7 +17,6 @@ from .description import DESCRIPTION, FORMAT, VERSION, check_format, get_descrip
 from .graph_variables import add_graph_variables, without_graph_variables
 from .migration import migrated
 from .netcdf import write_groups
-from .sample_stats import with_divergences
 from .storable import restored, storable, storable_attrs
 from .terms import with_readers_terms, with_terms_once
 
@@ -84,7 +83,7 @@ def load(path: str | PathLike[str]) -> Result:
     """
     groups, attrs = _read(Path(path).expanduser())
     groups = {name: periods_restored(restored(group)) for name, group in groups.items()}
-    result = with_divergences(_completed(with_readers_terms(migrated(groups))))
+    result = _completed(with_readers_terms(migrated(groups)))
     result.attrs = {key: value for key, value in attrs.items() if key != VERSION}
     return result
 

@@ -31,7 +31,7 @@ def sample_own(model: pm.Model, settings: Settings) -> Result:
     step = Gibbs(model=model, thin=settings.options()["thin"]) if settings.method == "gibbs" else None
     plan = step._source if step else Plan(model)
     assert isinstance(plan, Plan)
-    owners = {variable: component.name for component in plan.components for variable in component.variables}
+    owners = {variable: component.shown for component in plan.components for variable in component.variables}
     trace, account = _run(model, step, plan.start, settings, owners)
     result = own_result(trace, plan, settings.log_likelihood)
     posterior = _recorded(result, account)
@@ -40,11 +40,11 @@ def sample_own(model: pm.Model, settings: Settings) -> Result:
     }
     for about in descriptions(result):
         if about.level in posterior:
-            arrays[about.level] = posterior[about.level]
+            arrays[about.level] = abs(posterior[about.level]) if about.positive else posterior[about.level]
         if about.drift in posterior:
             arrays[f"|{about.drift}|"] = abs(posterior[about.drift])
         if about.time:
-            arrays[f"the last {about.name}"] = posterior[about.name].isel({about.time: -1})
+            arrays[f"the last {about.shown}"] = posterior[about.shown].isel({about.time: -1})
     if not warn_if_any_stuck(arrays) and settings.check_convergence:
         warn_if_unconverged(arrays, settings.method)
     return result

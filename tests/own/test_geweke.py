@@ -211,8 +211,7 @@ def counts_in_groups_on_raw_columns():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["Poisson", "a softplus link"])
-def test_a_surrogate_that_is_not_corrected_is_caught(name, monkeypatch):
+def test_a_correction_towards_another_likelihood_is_caught(monkeypatch):
     @entry
     def flat(rng, seen, start, stop):
         for n in range(start, stop):
@@ -223,7 +222,7 @@ def test_a_surrogate_that_is_not_corrected_is_caught(name, monkeypatch):
         return new_surrogate(tuned, likelihoods)
 
     monkeypatch.setattr(chain, "new_surrogate", surrogate)
-    assert largest_under(name, f"{name}, taken as normal") > THRESHOLD
+    assert largest_under("a softplus link", "the link left out") > THRESHOLD
 
 
 @pytest.mark.slow

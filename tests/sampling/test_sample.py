@@ -46,6 +46,7 @@ def test_layout():
     assert set(group_names(idata)) == {
         "posterior",
         *terms,
+        "sample_stats",
         "observed_data",
         "constant_data",
         "model_data",

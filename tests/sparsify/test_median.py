@@ -28,10 +28,10 @@ def shifted(case, by):
             beta[..., own[0]] += by * (1 - beta[..., own[1:]].sum(axis=-1))
         return beta
 
-    posterior, constant = idata["posterior"], idata["constant_data"]
+    posterior, constant = idata["posterior"], idata["model_data"]
     posterior["beta"].values[:] = move(posterior["beta"])
     constant["X"].values[:, 1:] += by
-    idata["model_data"]["y"].values[:] += by
+    constant["y"].values[:] += by
     if design.standardize:
         constant["x_center"].values[1:] += by
         constant["y_center"].values[...] += by

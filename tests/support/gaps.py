@@ -73,7 +73,7 @@ class Parameters(NamedTuple):
 
 def parameters_of(idata, draw=0):
     """Of a draw of the first chain, from the definitions of the forms."""
-    constant, own = get_group(idata, "constant_data"), get_group(idata, "posterior").isel(chain=0, draw=draw)
+    constant, own = get_group(idata, "model_data"), get_group(idata, "posterior").isel(chain=0, draw=draw)
     dates, size = own["log_variance"].shape
     matrix = np.zeros((dates, size, constant.sizes["column"]))
     matrix[:, constant["equation_index"], constant["column_index"]] = own["beta"]

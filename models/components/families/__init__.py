@@ -7,13 +7,13 @@ from .standard import (
     Bernoulli,
     Binomial,
     Cauchy,
-    Laplace,
     Logistic,
     MvNormal,
     NegativeBinomial,
     Normal,
     Poisson,
     Student,
+    SymmetricLaplace,
 )
 
 __all__ = ["FAMILIES", "PRIORS", "Family", "Inexact", "Latent", "Logistic", "Normal"]
@@ -33,5 +33,5 @@ FAMILIES = (
 )
 """The first that recognises a likelihood takes it."""
 
-PRIORS = (Normal(), Student(), Cauchy(), Laplace())
+PRIORS = (Normal(), Student(), Cauchy(), SymmetricLaplace())
 """Those that an intercept or another linear term of a user's own may have."""

@@ -103,7 +103,7 @@ class Cauchy(Student):
         return super().parts(1.0, *parameters)
 
 
-class Laplace(AsymmetricLaplace):
+class SymmetricLaplace(AsymmetricLaplace):
     distribution = pm.Laplace
 
     def parts(self, *parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:

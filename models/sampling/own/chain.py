@@ -11,6 +11,7 @@ from ...gibbs.loop import Call, Located, Locator, run_sweeps
 from ...gibbs.observations import blank_observations, call_families
 from ...kinds import Floats, Point, Rng
 from ..chain import Chain
+from .bends import draw_signs, straighten
 from .coefficient_moves import CoefficientMoves
 from .components import Moves
 from .effect_moves import AllEffects, EffectMoves
@@ -20,7 +21,8 @@ from .linked import Linked
 from .plan import Plan
 from .probes import Unsuited
 from .rescaling import Rescaling
-from .surrogate import Surrogate, move_surrogate, new_surrogate, set_tuning, untuned
+from .surrogate import IS_TUNING, Surrogate, move_surrogate, new_surrogate, surrogate_starts
+from .tuned import Tuned
 from .volatility_moves import VolatilityMoves
 
 _FRESH = 100  # Draws between evaluations of the graph, so that rounding errors do not pile up.
@@ -50,6 +52,7 @@ class ComponentChain(Chain):
         apart = [moves for moves in components if moves not in self._entangled]
         self._turns = [turn for turn in (apart, *([moves] for moves in self._entangled)) if turn]
         self._probed_at: dict[Moves | EffectMoves, list[Floats]] = {}
+        self._views: dict[str, Floats] = {}  # Of `tuned`.
         self._spans: list[slice] = []
         self._prepared: dict[tuple[Moves, ...], Located] = {}
         self._locate = Locator(blank_observations(1))
@@ -136,7 +139,8 @@ class ComponentChain(Chain):
     def _move(self, some: list[Moves], sweep: int, count: int) -> None:
         if (key := tuple(some)) not in self._prepared:
             self._prepared[key] = self._locate(self._calls(some))
-        set_tuning(self.tuned, self.is_tuning)
+        if self._views:
+            self._views["progress"][IS_TUNING] = self.is_tuning
         run_sweeps(self.rng, self._seen, self._prepared[key], (), sweep, count, 1)
         for coefficients in self._coefficients:
             coefficients.take_back()
@@ -148,24 +152,31 @@ class ComponentChain(Chain):
         whole = [moves for moves in coefficients if moves.slots.n_equations == 1]
         centred = [moves for moves in whole if self._effects.reach(moves)]
         calls = [Call(call_families, self._likelihoods.located(lambda family: family.augment))]
-        surrogate = self._surrogate()
-        calls += [Call(move_surrogate, surrogate)] if surrogate else []
+        surrogate, bends = self._surrogate(), {}
+        if surrogate:
+            bends = {moves: moves.bend(self._views) for moves in coefficients}
+            calls += [Call(move_surrogate, surrogate)]
+            calls += [Call(straighten, (bend, surrogate)) for bend in bends.values() if bend.kind]
         for moves in coefficients:
             if moves.drifting or moves not in centred:
-                calls += moves.corrected_moves(surrogate) if surrogate else moves.moves(_UNIT)
-        calls += self._effects.calls(centred, surrogate)
+                calls += moves.corrected_moves(surrogate, bends[moves]) if surrogate else moves.moves(_UNIT)
+        calls += self._effects.calls(centred, surrogate, bends)
         calls += [] if surrogate else joint_calls(whole, self._effects)
+        calls += [Call(draw_signs, bend) for bend in bends.values() if bend.kind]
         if series := [call for moves in self._volatilities if moves in some for call in moves.moves(_UNIT)]:
             calls += [Call(call_families, self._likelihoods.located(lambda family: family.errors)), *series]
         return calls
 
     def _surrogate(self) -> Surrogate | None:
         inexact = self._likelihoods.located(lambda own: own.densities if isinstance(own, Inexact) else None)
-        if not len(inexact):
+        if not (len(inexact) or any(moves.bend_kind for moves in self._coefficients)):
             return None
-        if len(self.tuned) != len(fresh := untuned(len(self._seen.y))):
-            self.tuned = fresh
-        return new_surrogate(self.tuned, inexact)
+        starts = surrogate_starts(len(self._seen.y))
+        for moves in self._coefficients:
+            starts |= moves.tuning_starts()
+        tuned = Tuned(starts, self.tuned)
+        self.tuned, self._views = tuned.values, tuned.views
+        return new_surrogate(self._views, inexact)
 
     def restore_tuning(self, tuned: Floats) -> None:
         if len(tuned) == len(self.tuned):
@@ -177,7 +188,7 @@ class ComponentChain(Chain):
     def draw(self) -> dict[str, Floats]:
         """The value variables, the components themselves, and their parts."""
         parts = {name: value for moves in self._coefficients for name, value in moves.parts().items()}
-        return self.dump() | self._inputs(parts)
+        return self.dump() | self._inputs({}) | parts
 
     def _state(self) -> dict[str, Floats]:
         with np.errstate(all="ignore"):

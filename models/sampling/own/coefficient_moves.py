@@ -1,6 +1,6 @@
 """One set of coefficients or paths of a user's model, in the kernels' arrays."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...gibbs.state import Regression, aligned, round_up
 from ...kinds import Floats, Integers, Point, Rng
 from ...priors.base import Coefficients
 from ...priors.slots import Slots, values_of
+from .bends import Bend, bent
 from .corrected import corrected, move_corrected
 from .likelihoods import Likelihoods
 from .probes import DatedRows, find_slopes, regressors, rows_by_date
@@ -75,9 +76,10 @@ def new_equation(
 
 
 class CoefficientMoves(Block):
-    def __init__(self, note: Coefficients, shape: tuple[int, ...]) -> None:
+    def __init__(self, note: Coefficients, shape: tuple[int, ...], bend: int) -> None:
         self.note, self.shape, self.drifting = note, shape, note.drift is not None
-        self.name = note.name
+        self.name, self.bend_kind = note.name, bend
+        self.unit = np.broadcast_to(note.unit, note.equation_index.shape).flatten()
         self.slots = Slots(note.shrinkages, note.equation_index.ravel(), self.drifting)
         self.n_dates = shape[0] if self.drifting else 1
         blocks, self.arrays = attached([note.motion], self.slots.added_to(blank_arrays(self.n_dates)))
@@ -102,17 +104,28 @@ class CoefficientMoves(Block):
         return self.slots.dump(self.state) | self.motion.dump()
 
     def value(self) -> Floats:
+        """As the predictors read them."""
+        return bent(self.bend_kind, self.unbent())
+
+    def unbent(self) -> Floats:
         values, priors = values_of(self.state), self.slots.priors
         moving = values[priors.drift_slot] * self.state.paths[:, : self.n_dates].T if self.drifting else 0.0
-        return (values[priors.level_slot] + moving).reshape(self.shape)
+        return (self.unit * (values[priors.level_slot] + moving)).reshape(self.shape)
 
     def parts(self) -> dict[str, Floats]:
-        """The constant parts and any drifts, by name."""
+        """The constant parts, any drifts, and the component itself, by name."""
         values, shape = values_of(self.state)[self.slots.slot], self.note.equation_index.shape
-        return dict(zip([self.note.level, self.note.drift or ""], values.reshape(-1, *shape), strict=False))
+        parts = self.note.unit * values.reshape(-1, *shape)
+        return dict(zip([self.note.level, self.note.drift or ""], parts, strict=False)) | {
+            self.name: self.unbent()
+        }
 
     def probe(self, likelihoods: Likelihoods, inputs: Point) -> None:
-        self.slopes = find_slopes(likelihoods, inputs, self.note.name, self.slots.n)
+        self._found = find_slopes(likelihoods, inputs, self.note.name, self.slots.n)
+        self.linear = aligned(len(self._found.x), round_up(self.slots.n))
+        self.linear[:, : self.slots.n] = self._found.x * self.unit
+        self.slopes = self._found._replace(x=self.linear[:, : self.slots.n])
+        """On the scale that the prior sees."""
         self.equations = [self._equation(i) for i in range(self.slots.n_equations)]
         self._lend()
 
@@ -165,8 +178,22 @@ class CoefficientMoves(Block):
     def moves(self, equations: range) -> list[Call]:
         return [Call(move_coefficients, equation.arguments) for equation in self.equations]
 
-    def corrected_moves(self, surrogate: Surrogate) -> list[Call]:
-        return [Call(move_corrected, corrected(equation.arguments, surrogate)) for equation in self.equations]
+    def tuning_starts(self) -> dict[str, Floats]:
+        return {f"{self.name} centre": np.zeros((self.n_dates * bool(self.bend_kind), self.slots.n))}
+
+    def bend(self, tuned: Mapping[str, Floats]) -> Bend:
+        laid, kind = self.equations[0], self.bend_kind
+        row, filled = np.full(len(self.linear) * bool(kind), -1), np.flatnonzero(laid.rows.observation >= 0)
+        if kind:
+            row[laid.rows.observation[filled]] = filled
+        unit = self.unit[: len(self.unit) * bool(kind)]
+        by_observation = np.ascontiguousarray(self._found.x), row, self.slopes.date
+        room = np.zeros((2, len(unit), len(row))), np.zeros((2, len(row)))
+        centre = tuned[f"{self.name} centre"]
+        return Bend(kind, laid.arguments.model, self.state, unit, *by_observation, centre, self.linear, *room)
+
+    def corrected_moves(self, surrogate: Surrogate, bend: Bend) -> list[Call]:
+        return [Call(move_corrected, corrected(own.arguments, surrogate, bend)) for own in self.equations]
 
     def randomise(self, rng: Rng) -> None:
         """Once the slopes are known, go to random coefficients that add about 1 to the predictor."""
@@ -174,7 +201,7 @@ class CoefficientMoves(Block):
         self.motion.randomise(rng)
         self._lend()
         if self.equations:
-            self.state.z[:] /= max(1.0, np.abs(self.slopes.fit(self.value())).max(initial=0.0))
+            self.state.z[:] /= max(1.0, np.abs(self._found.fit(self.unbent())).max(initial=0.0))
 
     def log_prior(self) -> float:
         """As the kernels have it."""
@@ -183,7 +210,7 @@ class CoefficientMoves(Block):
 
     def moved(self, seen: Observations, old: Floats) -> Observations:
         """The observations, as the kernels would have them after a change from the value `old`."""
-        return seen._replace(predictor=seen.predictor + self.slopes.fit(self.value() - old))
+        return seen._replace(predictor=seen.predictor + self._found.fit(self.value() - old))
 
 
 def _covers(reach: Reach, rows: Integers) -> bool:

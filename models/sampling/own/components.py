@@ -13,7 +13,9 @@ from ...components.volatility.block import LogVariance
 from ...kinds import Tensor
 from ...marks import note_on
 from ...priors.base import Coefficients
+from .bends import BENDS, NONE
 from .coefficient_moves import CoefficientMoves
+from .dependence import only_reader
 from .likelihoods import Likelihood, likelihood_of
 from .recognition import recognise
 from .volatility_moves import VolatilityMoves
@@ -32,10 +34,23 @@ class Component:
     """Unobserved children on which nothing depends. They are integrated out, and drawn afterwards."""
     why_not_linear: str | None = None
     why_not_gibbs: str | None = None
+    bend: int = NONE
+    bent: Tensor | None = None
+    """That function of the output, if nothing else reads the output."""
+
+    @property
+    def cut(self) -> Tensor:
+        """What the likelihoods are probed in."""
+        return self.output if self.bent is None else self.bent
 
     @property
     def name(self) -> str:
         return self.note.name
+
+    @property
+    def shown(self) -> str:
+        """The name that the user gave it."""
+        return self.name if self.is_volatility else self.note.positive or self.name
 
     @property
     def is_volatility(self) -> bool:
@@ -56,7 +71,11 @@ class Component:
         self.why_not_linear = self.why_not_linear or (None if linear else reason)
 
     def moves(self, shape: tuple[int, ...]) -> Moves:
-        return (VolatilityMoves if self.is_volatility else CoefficientMoves)(self.note, shape)
+        return (
+            VolatilityMoves(self.note, shape)
+            if self.is_volatility
+            else CoefficientMoves(self.note, shape, self.bend)
+        )
 
 
 def find_components(model: pm.Model) -> list[Component]:
@@ -72,12 +91,14 @@ def find_components(model: pm.Model) -> list[Component]:
     components.sort(key=lambda component: min(map(model.free_RVs.index, component.variables)))
     reads = graph_reads(model, components)
     read = set().union(*reads.values())
-    cuts = {component.output: component.name for component in components}
-    coefficients = [component.output for component in components if not component.is_volatility]
+    for component in components:
+        _find_bend(model, component)
+    cuts = {component.cut: component.name for component in components}
+    coefficients = [component.cut for component in components if not component.is_volatility]
     known = {
         term: recognise(model, term, coefficients, cuts)
         for term in model.basic_RVs
-        if not reads[term].isdisjoint(cuts)
+        if not reads[term].isdisjoint(component.output for component in components)
     }
     for component in components:
         for parameter in component.note.parameters:
@@ -87,14 +108,20 @@ def find_components(model: pm.Model) -> list[Component]:
         for term, found in reads.items():
             if term is not component.output and term not in component.variables:
                 _add_dependent(model, component, term, known.get(term), found, term in read)
-    if inexact := [term.name for term, own in known.items() if own and isinstance(own.family, Inexact)]:
+    inexact = any(own and isinstance(own.family, Inexact) for own in known.values())
+    if inexact or any(component.bend for component in components):
         for component in components:
             if not component.is_volatility and "increments" in component.note.motion.equation_moves:
-                reason = (
-                    f"its increments need conditionally Gaussian likelihoods, which {inexact[0]!r} is not"
-                )
-                component.refuse(reason, linear=True)
+                component.refuse("its increments need a linear and conditionally Gaussian model", linear=True)
     return components
+
+
+def _find_bend(model: pm.Model, component: Component) -> None:
+    if component.is_volatility or component.note.equation_index.any():
+        return
+    node = only_reader([*model.basic_RVs, *model.potentials], component.output)
+    if node and (name := type(getattr(node.op, "scalar_op", None)).__name__) in BENDS:
+        component.bend, component.bent = BENDS[name], node.outputs[0]
 
 
 def graph_reads(model: pm.Model, components: Sequence[Component]) -> dict[Tensor, set[Tensor]]:

@@ -18,13 +18,15 @@ from ...gibbs.regression import add_fit
 from ...gibbs.scales import update_one_scale
 from ...gibbs.state import Regression, aligned
 from ...kinds import Floats, Integers, Rng
-from .kernels import Centred, Effects, carry, centre, move_effects
+from .bends import Bend, add_bend, adopt_bend
+from .kernels import Centred, EffectArrays, carry, centre, move_effects
 from .surrogate import Surrogate, change_in_excess, is_accepted
 
 
 class Corrected(NamedTuple):
     equation: Equation
     surrogate: Surrogate
+    bend: Bend
     column_move: int
     scale_move: int
     scales: Integers  # Those that can take coefficients along, as positions in ``state.hyper.flat``.
@@ -33,13 +35,13 @@ class Corrected(NamedTuple):
 
 
 class CorrectedEffects(NamedTuple):
-    effects: Effects
+    effects: EffectArrays
     surrogate: Surrogate
-    single: Integers  # The columns of `Effects.x` that each hold the whole of one effect.
+    single: Integers  # The columns of `EffectArrays.x` that each hold the whole of one effect.
     table: Floats  # (4, P)
 
 
-def corrected(equation: Equation, surrogate: Surrogate) -> Corrected:
+def corrected(equation: Equation, surrogate: Surrogate, bend: Bend) -> Corrected:
     model, priors, state = equation.model, equation.priors, equation.state
     chosen = (np.nan_to_num(priors.powers) != 0) & (priors.groups["linear"][:, None] != 0)
     chosen[: priors.first_group[0]] = chosen[priors.first_group[1] :] = False
@@ -47,6 +49,7 @@ def corrected(equation: Equation, surrogate: Surrogate) -> Corrected:
     return Corrected(
         equation,
         surrogate,
+        bend,
         address_of(update_one, MOVE) if model.drifting else equation.data.moves.constants,
         address_of(update_one_scale, MOVE),
         np.flatnonzero(chosen),
@@ -75,9 +78,32 @@ def _transfer_state(own: Corrected, model: Regression, back: bool) -> None:
 
 
 @kernel
+def _columns(model: Regression, first: int, last: int) -> Regression:
+    return Regression(
+        model.equation,
+        model.x[first:last],
+        model.paths[first:last],
+        model.level_slot[first:last],
+        model.drift_slot[first:last],
+        model.residual,
+        model.weight,
+        model.coupling,
+        model.gap,
+        model.lean,
+        model.information,
+        model.n_dates,
+        model.drifting,
+        model.steps[first:last] if len(model.steps) > 1 else model.steps,
+    )
+
+
+@kernel
 def _propose(
-    own: Corrected, rng: Rng, seen: Observations, model: Regression, address: int, setting: float, tunes: bool
+    own: Corrected, rng: Rng, seen: Observations, j: int, address: int, setting: float, tunes: bool
 ) -> None:
+    """For column `j`, or for all if that is negative."""
+    size = len(own.equation.model.x)
+    model = _columns(own.equation.model, max(j, 0), size if j < 0 else j + 1)
     rows, _model, priors, state, work, data, _reach = own.equation
     _transfer_state(own, model, False)
     for r in range(len(own.change)):
@@ -89,29 +115,12 @@ def _propose(
     for r in range(model.n_dates):
         if rows[r] >= 0:
             own.surrogate.trial[rows[r]] += own.change[r]
-    if not is_accepted(own.surrogate, rng, seen, tunes):
+    first, last = (0, len(own.bend.unit)) if j < 0 or not own.bend.kind else (j, j + 1)
+    further = add_bend(own.bend, first, last, seen, own.surrogate.trial)
+    if is_accepted(own.surrogate, rng, seen, further, tunes):
+        adopt_bend(own.bend, first, last)
+    else:
         _transfer_state(own, model, True)
-
-
-@step
-def _column(model: Regression, j: int) -> Regression:
-    one, steps = slice(j, j + 1), j % len(model.steps)
-    return Regression(
-        model.equation,
-        model.x[one],
-        model.paths[one],
-        model.level_slot[one],
-        model.drift_slot[one],
-        model.residual,
-        model.weight,
-        model.coupling,
-        model.gap,
-        model.lean,
-        model.information,
-        model.n_dates,
-        model.drifting,
-        model.steps[steps : steps + 1],
-    )
 
 
 @step
@@ -129,14 +138,16 @@ def _write_information(model: Regression) -> None:
 def move_corrected(own: Corrected, rng: Rng, seen: Observations, sweep: int) -> None:
     rows, model, priors, state, work, data, _reach = own.equation
     observe_rows(rows, model, seen)
+    for r in range(model.n_dates if own.bend.kind else 0):
+        model.residual[r] += own.bend.total[0, rows[r]] if rows[r] >= 0 else 0.0
     for j in range(len(model.x)):
-        _propose(own, rng, seen, _column(model, j), own.column_move, 0.0, False)
+        _propose(own, rng, seen, j, own.column_move, 0.0, False)
     if model.drifting and sweep % 2 == 0:
-        _propose(own, rng, seen, model, data.moves.paths, HELD, True)
+        _propose(own, rng, seen, -1, data.moves.paths, HELD, True)
     _write_information(model)
-    _propose(own, rng, seen, model, data.moves.jointly, 0.0, not model.drifting)
+    _propose(own, rng, seen, -1, data.moves.jointly, 0.0, not model.drifting)
     for number in own.scales:
-        _propose(own, rng, seen, model, own.scale_move, float(number), False)
+        _propose(own, rng, seen, -1, own.scale_move, float(number), False)
     call_move(
         data.moves.scales, (rng, data, model, priors, state, work, np.inf)
     )  # It holds the coefficients.
@@ -195,5 +206,5 @@ def move_effects_corrected(own: CorrectedEffects, rng: Rng, seen: Observations, 
     move_effects(
         own.effects, rng, Observations(y, trial, dispersion, shape, response, precision, error, given), 0
     )
-    if not is_accepted(own.surrogate, rng, seen, False):
+    if not is_accepted(own.surrogate, rng, seen, 0.0, False):
         _transfer(own.effects.value, old, True)

@@ -7,6 +7,7 @@ graph has shown that there is no kink for them to miss.
 from collections.abc import Sequence
 
 from pytensor import scalar
+from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.traversal import toposort
 from pytensor.tensor.elemwise import Elemwise
@@ -74,6 +75,19 @@ def linearity(
                 known |= dict.fromkeys(node.outputs, linear)
                 found |= {output: found.get(output, True) and linear for output in node.outputs}
     return found
+
+
+def only_reader(outputs: Sequence[Tensor], source: Tensor) -> Apply | None:
+    """The one operation through which the outputs read the source or a copy of it, if there is just one."""
+    copies, readers = {source}, []
+    for node in toposort(outputs, blockers=[source]):
+        if copies.isdisjoint(_operands(node)):
+            continue
+        if isinstance(node.op, ViewOp) or isinstance(getattr(node.op, "scalar_op", None), scalar.Identity):
+            copies.add(node.outputs[0])
+        else:
+            readers.append(node)
+    return readers[0] if len(readers) == 1 else None
 
 
 class Dependence:

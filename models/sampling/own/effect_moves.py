@@ -1,18 +1,19 @@
 """A user's own linear terms, in the kernels' arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ...blocks import Block
 from ...gibbs.lanes import WIDTH
 from ...gibbs.loop import Call
-from ...gibbs.state import aligned, round_up
+from ...gibbs.state import aligned
 from ...kinds import Floats, Point, Rng
+from .bends import Bend
 from .coefficient_moves import CoefficientMoves
 from .corrected import CorrectedEffects, corrected, move_centred_corrected, move_effects_corrected
 from .effects import Effect
-from .kernels import Centred, Effects, move_centred, move_effects
+from .kernels import Centred, EffectArrays, move_centred, move_effects
 from .likelihoods import Likelihoods
 from .probes import find_sparse_slopes
 from .surrogate import Surrogate
@@ -58,7 +59,12 @@ class AllEffects:
         used = component.slopes.x.any(axis=1)
         return any(block.slopes.x[used].any() for block in self.blocks)
 
-    def calls(self, components: Sequence[CoefficientMoves], surrogate: Surrogate | None) -> list[Call]:
+    def calls(
+        self,
+        components: Sequence[CoefficientMoves],
+        surrogate: Surrogate | None,
+        bends: Mapping[CoefficientMoves, Bend],
+    ) -> list[Call]:
         """The draw of the effects, and then the moves on the constant parts of these components."""
         if not self.blocks:
             return []
@@ -67,7 +73,7 @@ class AllEffects:
         pairs = zip(self.blocks, self.starts, strict=True)
         element = np.ascontiguousarray(np.hstack([block.slopes.element + start for block, start in pairs]))
         x = np.ascontiguousarray(np.hstack([block.slopes.x for block in self.blocks]))
-        effects = Effects(
+        effects = EffectArrays(
             self.value, x, element, np.zeros(size), np.zeros((size, border)), aligned(size, WIDTH)
         )
         calls = [Call(move_effects, effects)]
@@ -78,15 +84,12 @@ class AllEffects:
             )
             calls = [Call(move_effects_corrected, own)]
         for moves in components:
-            count = moves.slots.n
-            by_row, shift = aligned(len(x), round_up(count)), aligned(size, round_up(count))
-            by_row[:, :count] = moves.slopes.x
+            shift, row = aligned(size, moves.linear.shape[1]), aligned(moves.linear.shape[1])
             period = _PATHS_PERIOD if moves.drifting else 1
-            centred = Centred(
-                effects, by_row, shift, aligned(round_up(count)), moves.constant_parts(), period
-            )
+            centred = Centred(effects, moves.linear, shift, row, moves.constant_parts(), period)
             if surrogate:
-                calls.append(Call(move_centred_corrected, (centred, corrected(centred.equation, surrogate))))
+                both = centred, corrected(centred.equation, surrogate, bends[moves])
+                calls.append(Call(move_centred_corrected, both))
             else:
                 calls.append(Call(move_centred, centred))
         return calls

@@ -24,7 +24,7 @@ _FACTOR_VARIANCE = 1e12  # Keeps Q positive definite in spite of rounding.
 _FILTER_VARIANCE = 1e6  # The filter does not integrate out a level whose prior is much wider.
 
 
-class Effects(NamedTuple):
+class EffectArrays(NamedTuple):
     """predictor[n] = x[n] @ value[element[n]] + the rest. A row's elements ascend where x is not zero.
 
     Q = U' diag(pivot) U, with U unit upper triangular. No observation has two of the first P - B elements,
@@ -42,7 +42,7 @@ class Effects(NamedTuple):
 class Centred(NamedTuple):
     """The K constant parts of a component, with the effects integrated out."""
 
-    effects: Effects
+    effects: EffectArrays
     x: Floats  # (N, K), padded
     shift: Floats  # (P, K), padded: the regression of x on the effects' regressors
     row: Floats  # (K,), padded
@@ -78,7 +78,7 @@ def _weight(observations: Observations, n: int) -> float:
 
 
 @step
-def _factor(effects: Effects) -> None:
+def _factor(effects: EffectArrays) -> None:
     """Replace Q by its factors."""
     pivot, upper = effects.pivot, effects.upper
     size, border = upper.shape
@@ -94,7 +94,7 @@ def _factor(effects: Effects) -> None:
 
 
 @kernel
-def _solve(rng: Rng, effects: Effects, table: Floats, noise: bool) -> None:
+def _solve(rng: Rng, effects: EffectArrays, table: Floats, noise: bool) -> None:
     """Multiply the table by the inverse of Q. With `noise`, add a draw of N(0, Q^-1) to its first column."""
     pivot, upper = effects.pivot, effects.upper
     size, border = upper.shape
@@ -114,7 +114,7 @@ def _solve(rng: Rng, effects: Effects, table: Floats, noise: bool) -> None:
 
 
 @move
-def move_effects(effects: Effects, rng: Rng, observations: Observations, sweep: int) -> None:
+def move_effects(effects: EffectArrays, rng: Rng, observations: Observations, sweep: int) -> None:
     """Draw all effects at once, given the components. It leaves the factors of Q."""
     value, x, element, pivot, upper, change = effects
     lead = len(value) - upper.shape[1]

@@ -26,7 +26,7 @@ class Linked:
         also: Sequence[Likelihood] = (),
         transformed: bool,
     ) -> None:
-        self.cuts = {component.output: component.name for component in components}
+        self.cuts = {component.cut: component.name for component in components}
         members = distinct([term.likelihoods for term in (*components, *effects)] + [list(also)])
         self.likelihoods = Likelihoods(model, members, self.cuts, transformed=transformed)
         self._dependence = Dependence(self.likelihoods.function.outputs)

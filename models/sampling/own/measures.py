@@ -11,6 +11,7 @@ from ...kinds import Floats, Integers, Point
 from ...leave_one_out.components import Paths, Variances, component_terms
 from ...leave_one_out.neighbours import LogVariances
 from ..computed import each_draw
+from .bends import bent, slope_of
 from .components import Component
 from .effect_measures import EffectRegressors, linear_deterministics
 from .effects import Effect
@@ -58,6 +59,7 @@ class Measures:
         self.by_draw: dict[str, Floats] = {}
         self._size, rng = (draws.sizes["chain"], draws.sizes["draw"]), np.random.default_rng(0)
         for position, inputs in each_draw(draws, self._needed()):
+            stored, inputs = inputs, inputs | {c.name: bent(c.bend, inputs[c.name]) for c in self.linear}
             self._probe(inputs)
             seen = self.likelihoods(inputs)
             if position == (0, 0):
@@ -69,7 +71,7 @@ class Measures:
             for effect in self.effects.values():
                 effect.add(inputs)
             if log_likelihood:
-                self.terms[position], self.replications[position] = self._terms(rng, seen, inputs)
+                self.terms[position], self.replications[position] = self._terms(rng, seen, stored)
 
     def by_variable(self, values: Floats) -> dict[str, Floats]:
         """Split an array over all observations into one for each observed variable."""
@@ -165,6 +167,8 @@ class Measures:
         for columns, rows, x in self._layouts[component]:
             drift = np.ravel(inputs[note.drift])[columns]
             steps = note.motion.step_variances(inputs, rows.step_variance, columns)
+            if component.bend:  # To first order, around the draw.
+                x = x * slope_of(component.bend, inputs[note.name]).reshape(walks.shape)[rows.date].T
             yield Paths(rows.observation, steps * np.ones(x.shape), x, drift, walks[rows.date][:, columns].T)
 
     def _variances(self, component: Component, inputs: Point) -> Iterator[Variances]:

@@ -36,7 +36,7 @@ class Plan:
                 "random_walk_coefficients or from create_variable. Sample it with pm.sample."
             )
         self.start = model.initial_point(0)
-        self._outputs = Function(model, [component.output for component in self.components], transformed=True)
+        self._outputs = Function(model, [component.cut for component in self.components], transformed=True)
         self.shapes = {name: value.shape for name, value in self._values(self.start).items()}
         self._examine([component for component in self.components if not component.why_not_linear])
         for component in self.components if among is not None else ():

@@ -45,6 +45,7 @@ def own_result(trace: Result, plan: Plan, log_likelihood: bool) -> Result:
             )
         if not component.is_volatility:
             _add_prior_sds(component, about, draws)
+            constant.coords.update({dim: draws.get_index(dim) for dim in about.other_dims})
         if about.regressors:
             _add_regression(about, measures, draws, constant)
     if plan.effects:
@@ -87,6 +88,8 @@ def _completed(plan: Plan, draws: xr.Dataset) -> xr.Dataset:
         parts = [] if component.is_volatility else [component.note.level, component.note.drift]
         wanted |= {name: model[name] for name in parts if name in model.named_vars}
         wanted[component.name] = component.output
+        if not component.is_volatility and component.note.positive:
+            wanted[component.note.positive] = model[component.note.positive]
     present = {v.name: v for v in model.deterministics if v.name in draws}
     first, floor = draws.isel(chain=[0], draw=[0]), max(1e-7, 100 * rounding_of(model))
     for name, ours in compute(Function(model, list(present.values())), list(present), first).items():
@@ -127,18 +130,21 @@ def _describe(plan: Plan, component: Component, draws: xr.Dataset, measures: Mea
     parts, values = [note.level, *filter(None, [note.drift])], [own.value.name for own in note.shrinkages]
     # A builder's priors need not each cover one part.
     proportional = dict(zip(parts, values, strict=True)) if note.name in plan.model.named_vars else None
+    why_not_linear = component.why_not_linear
+    if component.bend and not note.positive:
+        why_not_linear = why_not_linear or "the predictor is linear in a function of it, and not in itself"
     return about._replace(
         level=note.level,
+        unit=np.ravel(note.unit).tolist() if np.ndim(note.unit) else None,
+        groups=None if note.groups is None else note.groups.ravel().tolist(),
+        positive=note.positive,
         drift=note.drift,
         **note.motion.description(),
         proportional=proportional,
-        regressors=None
-        if component.why_not_linear
-        else "varying"
-        if note.name in measures.varying
-        else "fixed",
-        why_not_linear=component.why_not_linear,
-        dependents=_dependents(plan.model, component, [note.name, *parts]) + ([] if proportional else values),
+        regressors=None if why_not_linear else "varying" if note.name in measures.varying else "fixed",
+        why_not_linear=why_not_linear,
+        dependents=_dependents(plan.model, component, [note.name, str(note.positive), *parts])
+        + ([] if proportional else values),
     )
 
 
@@ -169,7 +175,7 @@ def _add_prior_sds(component: Component, about: Description, draws: xr.Dataset) 
             slots.load(state, {p.value_name: p.unconstrain(values[p.name]) for p in parameters}, rng)
         sds[position].flat = np.exp(state.log_prior_variance[slots.slot] / 2)
     for k, part in enumerate(parts):
-        draws[f"{part}_prior_sd"] = draws[part].copy(data=sds[:, :, k])
+        draws[f"{part}_prior_sd"] = draws[part].copy(data=note.unit * sds[:, :, k])
 
 
 def _add_regression(about: Description, measures: Measures, draws: xr.Dataset, constant: xr.Dataset) -> None:

@@ -8,6 +8,7 @@ With many free rows, few proposals would be accepted. So each sweep also observe
 random error, which shortens the steps. That is an auxiliary variable, and leaves the excess as it is.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -38,20 +39,13 @@ class Surrogate(NamedTuple):
     likelihoods: Records  # Of type LIKELIHOOD, with the functions that write log densities.
 
 
-def untuned(size: int) -> Floats:
-    """The tuned arrays and the progress, end to end, before the first sweep."""
-    return np.concatenate([np.zeros(size), np.full(size, 0.3), [0.0, 0.0, -3.0]])
+def surrogate_starts(size: int) -> dict[str, Floats]:
+    return {"centre": np.zeros(size), "width": np.full(size, 0.3), "progress": np.array([0.0, 0.0, -3.0])}
 
 
-def set_tuning(tuned: Floats, is_tuning: bool) -> None:
-    if len(tuned):
-        tuned[-3:][IS_TUNING] = is_tuning
-
-
-def new_surrogate(tuned: Floats, likelihoods: Records) -> Surrogate:
-    """It changes `tuned` in place."""
-    centre, width = tuned[:-3].reshape(2, -1)
-    return Surrogate(centre, width, *np.zeros((5, len(centre))), tuned[-3:], likelihoods)
+def new_surrogate(tuned: Mapping[str, Floats], likelihoods: Records) -> Surrogate:
+    room = np.zeros((5, len(tuned["centre"])))
+    return Surrogate(tuned["centre"], tuned["width"], *room, tuned["progress"], likelihoods)
 
 
 @step
@@ -81,9 +75,9 @@ def change_in_excess(own: Surrogate, rng: Rng, seen: Observations) -> float:
 
 
 @kernel
-def is_accepted(own: Surrogate, rng: Rng, seen: Observations, tunes: bool) -> bool:
-    """Decide on the trial predictor, and adopt it if accepted. With `tunes`, the damping learns from that."""
-    change = change_in_excess(own, rng, seen)
+def is_accepted(own: Surrogate, rng: Rng, seen: Observations, further: float, tunes: bool) -> bool:
+    """Decide on the trial predictor, with a `further` log ratio. With `tunes`, the damping learns."""
+    change = further + change_in_excess(own, rng, seen)
     accepted = change != -np.inf if _is_searching(own) else accept(rng, change)
     if _is_searching(own) and np.isnan(change):  # Only from outside the support may a chain go anywhere.
         accepted = not np.isfinite(own.excess.sum())
@@ -96,11 +90,18 @@ def is_accepted(own: Surrogate, rng: Rng, seen: Observations, tunes: bool) -> bo
     return accepted
 
 
+@kernel
+def learning_rate(own: Surrogate) -> float:
+    """The share of the current sweep in running moments, in which later sweeps count for more."""
+    if not own.progress[IS_TUNING]:
+        return 0.0
+    return 1.0 if _is_searching(own) else 3.0 / (own.progress[SWEEPS] - _SEARCH + 10.0)
+
+
 @step
 def _learn(own: Surrogate, predictor: Floats) -> None:
-    """Running moments, in which later sweeps count for more."""
     own.progress[SWEEPS] += 1.0
-    share = 1.0 if _is_searching(own) else 3.0 / (own.progress[SWEEPS] - _SEARCH + 10.0)
+    share = learning_rate(own)
     for n in range(len(predictor)):
         error = predictor[n] - own.centre[n]
         own.centre[n] += share * error
