@@ -1,22 +1,33 @@
 """Parts of a PyMC graph as functions of named arrays."""
 
+import threading
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pymc as pm
+from numba import NumbaError
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
-from pytensor.compile.mode import Mode
+from pytensor.compile.mode import Mode, get_mode
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Constant
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.rewriting.utils import rewrite_graph
-from pytensor.graph.traversal import ancestors, graph_inputs
+from pytensor.graph.traversal import ancestors, applys_between, graph_inputs
+from pytensor.tensor import TensorType
 
-from .kinds import Floats, Point, Tensor
+from .gibbs.jit import INTERPRETED
+from .kinds import Compiled, Floats, Point, Tensor
 
 PYTHON = Mode(linker="py", optimizer=None)
 """For a few evaluations or a few operations, compiling would not pay."""
+
+NUMBA = get_mode("NUMBA").excluding("BlasOpt")
+"""Without the rewrites for PyTensor's C code, which warn where that has no BLAS."""
+
+_PATIENCE = 300_000  # Operations in Python that take about as long as compiling does.
+_COMPILING = threading.RLock()  # PyTensor's compiler is not made for threads.
 
 
 def downstream_of(sources: Iterable[Tensor], variables: Iterable[Tensor]) -> list[str]:
@@ -25,11 +36,24 @@ def downstream_of(sources: Iterable[Tensor], variables: Iterable[Tensor]) -> lis
     return [variable.name for variable in variables if not sources.isdisjoint(ancestors([variable]))]
 
 
+def is_data(root: Tensor) -> bool:
+    """Whether an input of a graph is a ``pm.Data``, or the length of a dim."""
+    return isinstance(root, SharedVariable) and isinstance(root.type, TensorType)
+
+
+def compiled_by_numba(inputs: Sequence[Tensor], output: Tensor) -> Compiled:
+    """A function that compiled code can call. It returns the output, in doubles, as a tuple of one."""
+    # Some densities ask a random variable for its shape, and would then need its generator.
+    output = rewrite_graph(output.astype("float64"), include=("ShapeOpt", "canonicalize"))
+    return pm.compile(list(inputs), [output], mode=NUMBA, on_unused_input="ignore").vm.jit_fn
+
+
 class Function:
     """Some `outputs` of a model, with the graph cut at its random variables and at `cuts`, which are named.
 
     A free variable is read under its own name or, if `transformed`, from a point of the value variables.
     Those in `drawn` are not read but drawn, and an observed one stands for its data.
+    It runs as Python until it has been called so often that compiling it pays.
     """
 
     def __init__(
@@ -55,19 +79,33 @@ class Function:
         roots = [root for root in graph_inputs(self.outputs) if not isinstance(root, Constant)]
         self.inputs = [root for root in roots if not isinstance(root, SharedVariable)]
         self._seed = seed
+        size = len(list(applys_between(self.inputs, self.outputs)))
+        self._calls_left = self._patience = 0 if drawn or INTERPRETED else _PATIENCE // max(size, 1)
         self._compiled: Callable[..., list[Floats]] | None = None
 
-    def _compile(self) -> Callable[..., list[Floats]]:
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_compiled": None, "_calls_left": self._patience}
+
+    def _compile(self, mode: Mode | str) -> Callable[..., list[Floats]]:
         # As when PyMC compiles a density, a parameter out of its range gives -inf and no error.
         lenient = in2out(local_check_parameter_to_ninf_switch)
-        outputs = rewrite_graph(self.outputs, include=(), custom_rewrite=lenient) if self.outputs else []
-        function = self._compiled = pm.compile(self.inputs, outputs, random_seed=self._seed, mode=PYTHON)
-        return function
+        with _COMPILING:
+            outputs = rewrite_graph(self.outputs, include=(), custom_rewrite=lenient) if self.outputs else []
+            return pm.compile(
+                self.inputs, outputs, random_seed=self._seed, mode=mode, on_unused_input="ignore"
+            )
 
     def __call__(self, values: Point) -> list[Floats]:
-        function = self._compiled or self._compile()
+        arguments = [np.asarray(values[root.name], root.dtype) for root in self.inputs]
+        function = self._compiled = self._compiled or self._compile(PYTHON)
+        self._calls_left -= 1
+        if self._calls_left == 0:
+            with suppress(NotImplementedError, NumbaError):
+                faster = self._compile(NUMBA)
+                outputs, self._compiled = faster(*arguments), faster
+                return outputs
         with np.errstate(all="ignore"):
-            return function(*(np.asarray(values[root.name], root.dtype) for root in self.inputs))
+            return function(*arguments)
 
 
 def log_densities(model: pm.Model, terms: Sequence[Tensor]) -> Function:

@@ -9,6 +9,7 @@ import xarray as xr
 from ..models.components.increments.law import PREFIX
 from ..models.kinds import Floats, Rng, Rows
 from ..models.notices import IncompleteWarning, warn
+from ..models.results.components import LAST_DATE
 from ..models.results.own_fit import ComponentCoefficients, OwnFit
 from .absorbing import Absorbers
 from .component_design import ComponentDesign
@@ -118,6 +119,8 @@ class ComponentTarget(Target):
     coefficients: list[ComponentCoefficients]
 
     def __init__(self, fit: OwnFit, var_name: str | None) -> None:
+        if LAST_DATE in fit.group("posterior").attrs:
+            raise ValueError("Sparsifying your own model needs its paths. Sample with keep_paths=True.")
         self.idata, self.fit = fit.idata, fit
         self.coefficients = _chosen(fit.coefficients, var_name)
         self.has_breaks = any(component.breaks for component in fit.coefficients)

@@ -164,7 +164,7 @@ def plain(function, **options):
 
 def replications(own):
     result = models.posterior_predictive(own.idata, random_seed=1)
-    yield get_group(result, "posterior_predictive")["y"] / own.by_variable
+    yield get_group(result, "posterior_predictive")["y"].rename(series="variable") / own.by_variable
 
 
 WHOLE = [model for model in MODELS if model != "gaps"]

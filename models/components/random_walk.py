@@ -10,8 +10,8 @@ from ..checks import check_flag, check_number
 from ..kinds import Label, Table, Tensor
 from ..marks import mark, take_mark
 from ..priors import Horseshoe, Prior
-from ..priors.base import check_prior, lengths_of
-from ..priors.variables import SIGNED
+from ..priors.base import check_prior
+from ..priors.options import SIGNED, lengths_of
 from .increments import DynamicTripleGamma, check_increments
 from .increments.block import add_walks
 

@@ -92,6 +92,16 @@ def address_of(function: Compiled, signature: Signature) -> int:
     return 0 if INTERPRETED else compiled_address(function, signature)
 
 
+_ADDRESSES: dict[tuple[Compiled, int], int] = {}
+
+
+def known_address(function: Compiled, signature: Signature) -> int:
+    """The same for a function that never changes and a constant signature, which is slow to look up."""
+    if (key := (function, id(signature))) not in _ADDRESSES:
+        _ADDRESSES[key] = address_of(function, signature)
+    return _ADDRESSES[key]
+
+
 def caller(signature: Signature) -> Compiled:
     """Make ``call(address, arguments)``, for kernels to call what `address_of` located."""
 

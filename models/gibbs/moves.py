@@ -13,7 +13,7 @@ from .collapsed import update_each
 from .constants import update_constants
 from .increments import update_increments
 from .integrated import update_paths
-from .jit import address_of
+from .jit import known_address
 from .regression import update_jointly
 from .scales import update_scales
 from .state import Moves
@@ -45,7 +45,9 @@ _MOST_HELPERS = 3
 
 def located_moves(names: list[str]) -> Moves:
     """Compile them, or read them from the cache."""
-    return Moves(**{name: address_of(FUNCTIONS[name], TRADE if name == "trade" else MOVE) for name in names})
+    return Moves(
+        **{name: known_address(FUNCTIONS[name], TRADE if name == "trade" else MOVE) for name in names}
+    )
 
 
 def compile_unclaimed(claims: str, names: list[str]) -> None:

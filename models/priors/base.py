@@ -1,7 +1,7 @@
 """What every prior is: a PyMC component, and three compiled functions for the Gibbs sampler."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -10,56 +10,14 @@ import pymc as pm
 
 from ..blocks import Parameter
 from ..blocks.motion import Motion
-from ..kinds import Compiled, Flags, Floats, Integers, Label, Point, Table, Tensor
+from ..checks import check_flag
+from ..kinds import Floats, Integers, Label, Point, Table, Tensor
+from ..marks import mark
+from .grouped import Grouped
+from .kernel import PriorKernel as PriorKernel
+from .kernel import Terms as Terms
+from .options import SIGNED, group_numbers, shape_of, units_of
 from .scope import Scope
-
-
-@dataclass(frozen=True)
-class PriorKernel:
-    """A scale mixture of normals, as the sampler sees it.
-
-    ``hyper`` is a vector and ``local`` has a row for each coefficient. Both hold the variables in the order
-    in which `Prior.build` made them, unconstrained as in PyMC, so densities include the Jacobian. An
-    indicator is the last local parameter, 0 or 1. The functions are decorated with `compiled`.
-
-    Attributes
-    ----------
-    draw
-        ``draw(rng, constants, hyper, local)`` fills ``local`` from the prior.
-    density
-        ``density(constants, hyper, local, out)`` writes each row's log density, and returns the
-        hyperparameters'. Terms that depend on neither may be left out.
-    link
-        ``link(constants, hyper, local, feature, out)`` writes each coefficient's log variance.
-    constants
-        Numbers that the functions need.
-    global_powers
-        For each hyperparameter, the slope of the log variance in it if it is a scale, and 0 otherwise.
-        The local parameters' density must not depend on a scale.
-    local_power
-        The slope of the log variance in the first local parameter.
-    linear
-        False if the log variance is not linear in those two but only a function of their weighted sum.
-    """
-
-    draw: Compiled
-    density: Compiled
-    link: Compiled
-    constants: tuple[float, ...] = ()
-    global_powers: tuple[float, ...] = ()
-    local_power: float = 1.0
-    linear: bool = True
-
-
-@dataclass(frozen=True)
-class Terms:
-    """What a prior may know about its coefficients. Outside the builders, only their shape is known."""
-
-    shape: tuple[int, ...]
-    lag: Integers | None = None  # -1 for a term that is no lag; None outside a VAR.
-    sampling_variance: Callable[[], Floats] | None = None
-    own: Flags | None = None  # In a VAR, whether each is a lag of its equation's variable.
-    spread_ratio: Callable[[], Floats] | None = None  # Of the residuals of its equation and of its variable.
 
 
 class Prior(ABC):
@@ -109,16 +67,41 @@ class Prior(ABC):
         >>> with pm.Model(coords={"feature": ["a", "b"]}):
         ...     beta = models.Horseshoe().create_variable("beta", dims="feature")
         """
-        from .variables import create_coefficients  # It needs this module's classes.
-
-        return create_coefficients(self, name, dims, shape, X, groups, positive)
+        check_flag(positive, "positive")
+        dims = (dims,) if isinstance(dims, str) else dims
+        lengths = shape_of(name, dims, shape)
+        labels = [pm.modelcontext(None).coords[dim] for dim in dims] if dims else [None] * len(lengths)
+        unit = 1.0 if X is None else units_of(X, name, lengths, labels)
+        prior: Prior | Grouped = self
+        number = None
+        if groups is not None:
+            number, names = group_numbers(groups, name, lengths, labels)
+            pm.modelcontext(None).add_coord(f"{name}_group", names)
+            prior = Grouped(self, number, f"{name}_group")
+        size: dict[str, Any] = {"shape": lengths} if dims is None else {"dims": tuple(dims)}
+        scope = Scope(name, prior.features(Terms(lengths)), int(np.prod(lengths)), size)
+        values = prior.build(scope) if X is None else prior.build(scope) * unit
+        variable = pm.Deterministic(SIGNED.format(name) if positive else name, values, dims=size.get("dims"))
+        shown = pm.Deterministic(name, abs(variable), dims=size.get("dims")) if positive else variable
+        shrinkage = Shrinkage(prior, scope, np.arange(np.prod(lengths)).reshape(lengths))
+        note = Coefficients(
+            variable.name,
+            (shrinkage,),
+            np.zeros(lengths, int),
+            level=variable.name,
+            unit=unit,
+            groups=number,
+            positive=shown.name if positive else None,
+        )
+        mark(values, note)
+        return shown
 
 
 @dataclass(frozen=True, eq=False)
 class Shrinkage:
     """The constant parts and drifts under one prior, with hyperparameters for each equation."""
 
-    prior: Prior
+    prior: Any  # A Prior, perhaps within a Grouped.
     scope: Scope
     members: Integers  # Positions in (constant parts, drifts), concatenated; shaped like the variable.
 
@@ -162,18 +145,6 @@ class Coefficients:
     def walks(self, point: Point) -> Floats:
         """(dates, coefficients), from a point of the graph."""
         return self.motion.walks(point, self.equation_index.size)
-
-
-def lengths_of(dims: Sequence[str]) -> tuple[int, ...]:
-    """The lengths of dims of the model in context."""
-    model = pm.modelcontext(None)
-    for dim in dims:
-        if dim not in model.coords:
-            raise ValueError(f"The model has no dim {dim!r}. Pass it in pm.Model(coords=...).")
-    return tuple(
-        int(model.dim_lengths[dim].eval()) if model.coords[dim] is None else len(model.coords[dim])
-        for dim in dims
-    )
 
 
 def refuse_unused(prior: Any, name: str, when: str) -> None:

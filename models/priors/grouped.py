@@ -1,6 +1,7 @@
 """Any prior, with a further half-Cauchy scale for each group of coefficients."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -12,7 +13,7 @@ from ..gibbs.callbacks import call_density, call_draw, call_link
 from ..gibbs.jit import address_of, entry, needs_compiler
 from ..gibbs.lanes import WIDTH
 from ..kinds import Floats, Integers, Rng, Tensor
-from .base import Prior, PriorKernel, Terms
+from .kernel import PriorKernel, Terms
 from .scope import Scope
 
 # The constants begin with these. The inner prior's own follow, and then zeros for its features.
@@ -47,10 +48,10 @@ def _link(constants: Floats, hyper: Floats, local: Floats, feature: Floats, out:
 
 
 @dataclass(frozen=True, eq=False)
-class Grouped(Prior):
-    """Its feature is the number of a coefficient's group."""
+class Grouped:
+    """It answers as its inner `Prior` does. Its feature is the number of a coefficient's group."""
 
-    inner: Prior
+    inner: Any
     number: Integers
     dim: str
     """That of the groups, of which there are at least two."""

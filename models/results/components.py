@@ -16,6 +16,10 @@ KIND = "components"
 """Of the result of a user's model, and the attribute of its description that lists them in JSON."""
 
 
+LAST_DATE = "last_date_only"
+"""The attribute of a posterior that was sampled with ``keep_paths=False``."""
+
+
 class Description(NamedTuple):
     """Its strings are names of variables of the result."""
 
@@ -76,6 +80,11 @@ def fitted_dates(idata: Result, dim: str) -> pd.Index:
     return constant.get_index(dim)[np.argsort(position.to_numpy())]
 
 
+def kept_dates(idata: Result, dim: str) -> pd.Index:
+    """Those of the fitted dates that the draws have."""
+    return fitted_dates(idata, dim)[-1 if LAST_DATE in get_group(idata, "posterior").attrs else 0 :]
+
+
 def draws_of(idata: Result, group: str, name: str, time: str | None) -> xr.DataArray:
     """One variable, with its dates in order."""
     draws = get_group(idata, group)
@@ -83,7 +92,7 @@ def draws_of(idata: Result, group: str, name: str, time: str | None) -> xr.DataA
         raise ValueError(f"The result's {group} lacks {name!r}. Pass the whole result.")
     if time is None or time not in draws[name].dims:
         return draws[name]
-    return select(draws[[name]], time, fitted_dates(idata, time), group)[name]
+    return select(draws[[name]], time, kept_dates(idata, time), group)[name]
 
 
 def comparable_dates(group: xr.Dataset) -> xr.Dataset:

@@ -11,9 +11,9 @@ import xarray as xr
 from ..compat import Result, get_group, groups_of
 from ..components.increments.law import from_settings
 from ..kinds import Floats
+from ..priors.options import SIGNED
 from ..priors.shrinkage import log_local_variance
-from ..priors.variables import SIGNED
-from .components import Description, descriptions, draws_of, fitted_dates
+from .components import Description, descriptions, draws_of, fitted_dates, kept_dates
 from .description import get_description
 from .labels import select
 from .reader import BREAKS, CoefficientSet, Footing, Reader, flat_labels
@@ -99,7 +99,7 @@ class OwnFit(Reader):
         return group
 
     def _dates(self) -> dict[str, pd.Index]:
-        return {about.time: fitted_dates(self.idata, about.time) for about in self.descriptions if about.time}
+        return {about.time: kept_dates(self.idata, about.time) for about in self.descriptions if about.time}
 
     def check_all_dates(self, purpose: str) -> None:
         self._dates()

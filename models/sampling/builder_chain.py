@@ -14,7 +14,7 @@ from ..gibbs.scratch import make_work
 from ..gibbs.state import aligned, by_date
 from ..kinds import Floats, Rng
 from ..results.labels import select
-from .chain import Chain
+from .chain import Chain, regression_work
 from .store import blank_window
 
 _PERSISTENT = 0.7  # An autocorrelation.
@@ -85,6 +85,14 @@ class BuilderChain(Chain):
     def window(self, draws: int, beta_dates: int) -> Window:
         """With every date, but for the coefficients' paths, which are dear to record."""
         return blank_window(self.rooms, draws, self.data.n_dates, beta_dates)
+
+    def work(self) -> Floats:
+        design = self.recipe.design
+        each = regression_work(len(design.time), self.recipe.coefficients.motion.cost, design.equation_sizes)
+        return each if len(self.sizes) > 1 else each.sum(keepdims=True)
+
+    def unit_of(self, equation: str) -> int:
+        return self.recipe.design.variables.index(equation) if len(self.sizes) > 1 else 0
 
     def scratch(self) -> Window:
         return self._scratch

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..blocks import Variables, Window
 from ..builders.recipe import Recipe
-from ..compat import Result, make_result
+from ..compat import Result, get_group, make_result
 from ..forms.recovery import BLOCKS
 from ..kinds import Coords, Floats
 from ..leave_one_out.problem import Problem
@@ -19,10 +19,12 @@ from ..results.design import design_groups
 from ..results.graph_variables import add_graph_variables
 from ..results.terms import INDEPENDENT, builders_terms_groups
 from .builder_chain import BuilderChain
-from .store import Store, blank_window, some_draws
+from .convergence import identified
+from .store import ResultStore, blank_window, some_draws
+from .stuck import stuck_equations
 
 
-class BuilderStore(Store):
+class BuilderStore(ResultStore):
     """A window has every date that the leave-one-out terms need, even if the result keeps only the last."""
 
     def __init__(
@@ -62,6 +64,10 @@ class BuilderStore(Store):
     def _shapes(self, keep_paths: bool) -> dict[str, tuple[int, ...]]:
         dates = len(self.recipe.design.time) if keep_paths else 1
         return {name: room.at(dates) for name, room in self.template.rooms.items()}
+
+    def watched(self, result: Result) -> dict[str, xr.DataArray] | None:
+        posterior = get_group(result, "posterior")
+        return None if stuck_equations(posterior, self.recipe.design) else identified(posterior, self.recipe)
 
     def result_bytes(self, keep_paths: bool) -> int:
         """At the peak, when all but the paths are copied into the result's order."""

@@ -5,19 +5,22 @@ import pymc as pm
 import xarray as xr
 from pymc.sampling.parallel import ParallelSamplingError
 
+from ..blas import blas_limit
 from ..builders.origin import Origin
 from ..builders.recipe import Recipe
 from ..compat import Result, get_group, set_group
 from ..kinds import Point, Tensor
 from ..notices import say
-from ..results.components import descriptions
 from .convergence import identified, warn_if_unconverged
 from .convert import builders_result
+from .length import warn_if_unfinished
 from .memory import check_memory
 from .nuts import nuts_options, refuse_unused_nuts, run_nuts, warn_if_diverged
+from .own.last_date import with_last_date
 from .own.plan import Plan
+from .own.remaining import remaining_density
 from .own.result import own_result
-from .own.trace import sample_components
+from .own.trace import sample_components, watched
 from .processes import chain_context
 from .run import check_finished
 from .settings import DEFAULTS, Settings
@@ -27,27 +30,56 @@ from .stuck import warn_if_any_stuck
 _COPIES = 4  # Of the free variables: a path is as large as its innovations, and PyMC copies the trace once.
 
 
-def sample_own(model: pm.Model, settings: Settings) -> Result:
+def sample_own(model: pm.Model, settings: Settings, keep_paths: bool, start: Result | None) -> Result:
     step = Gibbs(model=model, thin=settings.options()["thin"]) if settings.method == "gibbs" else None
     plan = step._source if step else Plan(model)
     assert isinstance(plan, Plan)
     owners = {variable: component.shown for component in plan.components for variable in component.variables}
-    trace, account = _run(model, step, plan.start, settings, owners)
+    density = remaining_density(plan) if step and not settings.nuts else None
+    if step and (density or len(plan.variables) == len(model.free_RVs)):
+        refuse_unused_nuts(settings)
+        _check_memory(plan.start, settings, settings.draws if keep_paths else 0)
+        sliced = [v for v in model.free_RVs if density and model.rvs_to_values[v].name in density.names]
+        drawn = [variable for variable in model.free_RVs if variable not in sliced]
+        account = _announce({"Gibbs": drawn, "Slice steps": sliced}, owners)
+        with blas_limit(1):  # Its threads would only slow the many small factorisations down.
+            trace, found = sample_components(plan, density, settings, keep_paths, start)
+    else:
+        refuse_without_runner(settings, keep_paths, start)
+        (trace, account), found = _run(model, step, plan.start, settings, owners), None
     result = own_result(trace, plan, settings.log_likelihood)
     posterior = _recorded(result, account)
-    arrays = {
-        variable.name: posterior[variable.name] for variable in model.free_RVs if variable not in owners
-    }
-    for about in descriptions(result):
-        if about.level in posterior:
-            arrays[about.level] = abs(posterior[about.level]) if about.positive else posterior[about.level]
-        if about.drift in posterior:
-            arrays[f"|{about.drift}|"] = abs(posterior[about.drift])
-        if about.time:
-            arrays[f"the last {about.shown}"] = posterior[about.shown].isel({about.time: -1})
-    if not warn_if_any_stuck(arrays) and settings.check_convergence:
+    if found is not None:
+        if settings.check_convergence:
+            warn_if_unfinished(found, settings, posterior.attrs["thin"])
+    elif not warn_if_any_stuck(arrays := watched(plan, posterior)) and settings.check_convergence:
         warn_if_unconverged(arrays, settings.method)
-    return result
+    return result if keep_paths else with_last_date(result)
+
+
+def refuse_without_runner(settings: Settings, keep_paths: bool, start: Result | None) -> None:
+    """The options that ``pm.sample`` cannot serve."""
+    given = {"keep_paths=False": not keep_paths, "start": start is not None, "max_thin": settings.max_thin}
+    for name in filter(given.__getitem__, given):
+        raise ValueError(
+            f"{name} works only where none of PyMC's steps take part. Here they do, because of method='nuts' "
+            "or nuts=, because a builder's posterior was changed, or because NUTS takes some variables."
+        )
+
+
+def _check_memory(start: Point, settings: Settings, draws: int) -> None:
+    check_memory(8 * _COPIES * settings.chains * draws * sum(value.size for value in start.values()))
+
+
+def _announce(samplers: dict[str, list[Tensor]], owners: dict[Tensor, str]) -> str:
+    """Say which takes what. A component's name stands for its variables."""
+    account = " ".join(
+        f"{sampler}: {', '.join(dict.fromkeys(owners.get(v, v.name) for v in variables))}."
+        for sampler, variables in samplers.items()
+        if variables
+    )
+    say(account)
+    return account
 
 
 def sample_changed(origin: Origin, settings: Settings) -> Result:
@@ -72,7 +104,7 @@ def sample_changed(origin: Origin, settings: Settings) -> Result:
 def _run(
     model: pm.Model, step: Gibbs | None, start: Point, settings: Settings, owners: dict[Tensor, str]
 ) -> tuple[Result, str]:
-    """The trace, and an account of the samplers, in which a component's name stands for its variables."""
+    """The trace of ``pm.sample``, and an account of the samplers."""
     taken = step._variables if step else []
     rest = [variable for variable in model.free_RVs if variable not in taken]
     discrete = [variable for variable in rest if not variable.dtype.startswith("float")]
@@ -82,17 +114,12 @@ def _run(
         refuse_unused_nuts(settings)
     # NUTS is thinned only at the end.
     held = settings.draws * (settings._replace(method="nuts").options()["thin"] if only_nuts else 1)
-    check_memory(8 * _COPIES * settings.chains * held * sum(value.size for value in start.values()))
-    account = " ".join(
-        f"{sampler}: {', '.join(dict.fromkeys(owners.get(v, v.name) for v in variables))}."
-        for sampler, variables in {"Gibbs": taken, "NUTS": continuous, "Metropolis steps": discrete}.items()
-        if variables
-    )
-    say(account)
+    _check_memory(start, settings, held)
+    account = _announce({"Gibbs": taken, "NUTS": continuous, "Metropolis steps": discrete}, owners)
     if step is None or only_nuts:
         trace = run_nuts(model, settings, kept=[variable.name for variable in model.deterministics])
     elif not rest and isinstance(step._source, Plan):
-        trace = sample_components(step._source, settings)
+        trace, _ = sample_components(step._source, None, settings._replace(extends=False), True, None)
     else:
         trace = _beside_pymc(model, step, start, settings, rest, continuous)
     reasons = [

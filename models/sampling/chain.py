@@ -6,7 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..blocks import Block, Window
-from ..kinds import Floats, Point, Rng
+from ..kinds import Floats, Integers, Point, Rng
+
+
+def regression_work(rows: int, cost: int, sizes: Integers) -> Floats:
+    """Of one sweep of regressions with so many coefficients, each of which has this `cost`."""
+    return rows * (24.0 + cost * sizes)
 
 
 class Chain(ABC):
@@ -27,6 +32,13 @@ class Chain(ABC):
     def restore_tuning(self, tuned: Floats) -> None:
         """From a copy of `tuned`, or from none."""
         self.tuned = tuned
+
+    @abstractmethod
+    def work(self) -> Floats:
+        """Of one sweep of each unit. It is counted and not timed, so that a seed fixes the draws."""
+
+    def unit_of(self, equation: str) -> int:
+        return 0
 
     def scatter(self) -> None:
         """Go to a starting point that differs between chains."""

@@ -1,38 +1,30 @@
-"""Run the slow parts of a builder's model again with more sweeps for each draw, until the checks pass.
+"""Run the slow parts of a model again with more sweeps for each draw, until the checks pass.
 
 A new run continues the chains and replaces all their draws. Its length is fixed before it begins, so what is
 kept is one evenly thinned stretch, and the earlier runs are its tuning.
 """
 
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..builders.recipe import Recipe
-from ..compat import Result, get_group
-from ..kinds import Flags, Floats, Integers
+from ..compat import Result
+from ..kinds import Flags, Integers
 from ..notices import SamplingWarning, warn
-from .builder_chain import BuilderChain
-from .builder_store import BuilderStore
-from .convergence import Assessment, assess, identified
+from .chain import Chain
+from .convergence import Assessment, assess
 from .run import check_finished, run_chains
 from .settings import Settings
-from .stuck import stuck_equations
+from .store import ResultStore
 
 INTERRUPTED = "interrupted"
 """An attribute of a posterior in which a longer run was cut short."""
 
 _MOST_THIN = 1000
-_MOST_WORK = 2e11  # For one run, in the units of `_work`: roughly twenty minutes of one core.
+_MOST_WORK = 2e11  # For one run, in the units of `Chain.work`: roughly twenty minutes of one core.
 _AIM = 1200  # The ESS at which R-hat seldom exceeds 1.01 by chance.
-
-
-def _work(chain: BuilderChain) -> Floats:
-    """Of one sweep of each unit. It is counted and not timed, so that a seed fixes the draws."""
-    design, cost = chain.recipe.design, chain.recipe.coefficients.motion.cost
-    each = len(design.time) * (24.0 + cost * design.equation_sizes)
-    return each if len(chain.sizes) > 1 else each.sum(keepdims=True)
 
 
 def _slow(found: Assessment, settings: Settings) -> Flags:
@@ -47,23 +39,22 @@ def warn_if_unfinished(found: Assessment, settings: Settings, thin: int) -> None
         found.warn("the draws are nearly independent, so keep more of them")
 
 
-def _longer(thins: Integers, found: Assessment, chain: BuilderChain, settings: Settings) -> Integers:
+def _longer(thins: Integers, found: Assessment, chain: Chain, settings: Settings) -> Integers:
     """Each unit's next thin, which is its last one if it has passed or cannot go further."""
-    names, wanted = chain.recipe.design.variables, thins.copy()
-    slow = _slow(found, settings)
+    wanted, slow = thins.copy(), _slow(found, settings)
     for equation, ess in zip(found.equations[slow], found.ess[slow], strict=True):
-        unit = names.index(equation) if len(thins) > 1 else 0
+        unit = chain.unit_of(equation)
         wanted[unit] = max(wanted[unit], thins[unit] * np.clip(round(_AIM / ess), 2, 10))
     limit = settings.max_thin
     if limit is None:
-        work = settings.chains * settings.draws * _work(chain)[wanted > thins].sum()
+        work = settings.chains * settings.draws * chain.work()[wanted > thins].sum()
         limit = min(_MOST_THIN, int(_MOST_WORK / max(work, 1.0)))
     wanted = np.minimum(wanted, limit)
     return np.where(wanted >= 1.5 * thins, wanted, thins)
 
 
 def _run_again(
-    chains: list[BuilderChain], store: BuilderStore, settings: Settings, thins: dict[int, int]
+    chains: Sequence[Chain], store: ResultStore, settings: Settings, thins: dict[int, int]
 ) -> bool:
     """Whether it was finished."""
     units = len(chains[0].sizes)
@@ -77,22 +68,14 @@ def _run_again(
     return done == settings.draws
 
 
-def _result(store: BuilderStore, done: int, thins: Integers, tunes: Integers, **attrs: Any) -> Result:
+def _result(store: ResultStore, done: int, thins: Integers, tunes: Integers, **attrs: Any) -> Result:
     if np.ptp(thins):
         attrs["thin_by_equation"] = thins.tolist()
     return store.result(done, tuning_steps=int(tunes.max()), thin=int(thins.max()), **attrs)
 
 
-def _checked(result: Result, recipe: Recipe) -> Assessment | None:
-    """None where a longer run would not help."""
-    posterior = get_group(result, "posterior")
-    if stuck_equations(posterior, recipe.design):
-        return None
-    return assess(identified(posterior, recipe))
-
-
 def run_long_enough(
-    chains: list[BuilderChain], store: BuilderStore, settings: Settings
+    chains: Sequence[Chain], store: ResultStore, settings: Settings
 ) -> tuple[Result, Assessment | None]:
     """With the checks of the result, if any were made."""
     began, options = time.perf_counter(), settings.options()
@@ -102,11 +85,12 @@ def run_long_enough(
     check_finished(done, settings)
     while True:
         result = _result(store, done, thins, tunes, sampling_time=time.perf_counter() - began)
-        found = _checked(result, store.recipe) if settings.extends and done == settings.draws else None
+        watched = store.watched(result) if settings.extends and done == settings.draws else None
+        found = assess(watched) if watched else None
         longer = thins if found is None else _longer(thins, found, chains[0], settings)
         if not (slow := {unit: int(longer[unit]) for unit in np.flatnonzero(longer > thins).tolist()}):
             return result, found
-        del result  # It holds copies of the draws.
+        del result, watched  # They hold copies of the draws.
         if not _run_again(chains, store, settings, slow):
             seconds = time.perf_counter() - began
             return _result(store, done, thins, tunes, sampling_time=seconds, **{INTERRUPTED: 1}), None

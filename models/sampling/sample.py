@@ -19,7 +19,7 @@ from .additions import with_additions, with_variable_list
 from .agreement import check_priors
 from .builder_chain import BuilderChain, last_draws
 from .builder_store import BuilderStore
-from .by_steps import sample_changed, sample_own
+from .by_steps import refuse_without_runner, sample_changed, sample_own
 from .convergence import identified, warn_if_unconverged
 from .convert import builders_result, convert
 from .exact import draw_exact, exact_bytes
@@ -67,14 +67,14 @@ def sample(
 ) -> Result:
     """Draw from the posterior of a builder's model, or of your own.
 
-    Unless you set `draws`, `tune` or `thin`, a builder's model is run again with a larger `thin` until it
+    Unless you set `draws`, `tune` or `thin`, a model is run again with a larger `thin` until it
     passes the checks of convergence or reaches `max_thin`. Of a structural VAR, only the slow equations are.
 
     Ctrl-C returns the draws so far, except those of a conjugate VAR.
 
-    In a model of your own, or a builder's whose posterior you have changed, the Gibbs sampler takes each
-    component in which the likelihood is conditionally Gaussian. PyMC's steps take the other variables, once
-    for each draw, and a message says which are which.
+    In a model of your own, the Gibbs sampler takes each component that enters through a linear predictor,
+    and your own linear terms. A few further variables get slice steps. If there are many, PyMC's steps take
+    them, once for each draw, and the run has a fixed length. A message says which sampler takes what.
 
     Parameters
     ----------
@@ -94,7 +94,7 @@ def sample(
         ``"gibbs"``, or ``"nuts"`` on the same graph, through nutpie where PyMC can use it.
     keep_paths
         If False, keep only the last date of ``beta`` and ``log_variance``. That is enough to forecast, for
-        ``az.loo``, and mostly for `savs`. Like `start`, it is for the builders' own posteriors.
+        ``az.loo``, and mostly for `savs`. Like `start`, it cannot go with PyMC's steps.
     start
         An earlier result of the same model, perhaps on other dates, from whose last draws to start.
     log_likelihood
@@ -106,7 +106,7 @@ def sample(
         The limit of those longer runs: by default 1,000, or less where one would take over roughly twenty
         minutes of one core. If given, they are made even where you set the length of the first.
     nuts
-        Options of NUTS, under ``method="nuts"`` or for the variables that the Gibbs sampler leaves to it:
+        Options of NUTS, under ``method="nuts"`` or for the variables that the Gibbs sampler leaves over:
         ``"target_accept"``, by default 0.9, and ``"max_treedepth"``, by default 10.
 
     Returns
@@ -142,20 +142,18 @@ def sample(
         method, seed, progressbar, log_likelihood, check_convergence, extends, nuts=nuts, **given
     )
     if max_thin is not None:
-        if not (
-            origin and origin.has_same_posterior and isinstance(origin.recipe, Recipe) and method == "gibbs"
-        ):
-            raise ValueError("max_thin works only for the Gibbs sampler, on a builder's unchanged posterior.")
+        if method != "gibbs" or (origin and not isinstance(origin.recipe, Recipe)):
+            raise ValueError("max_thin works only for the Gibbs sampler.")
         if max_thin < (first := settings.options()["thin"]):
             raise ValueError(f"max_thin must be at least thin, which is {first}; got {max_thin}.")
     if origin and origin.has_same_posterior:
         result = with_variable_list(_sample_recipe(origin, settings, keep_paths, start), origin)
         return with_divergences(with_additions(result, origin, settings.seed))
-    for name, asked in {"keep_paths=False": not keep_paths, "start": start is not None}.items():
-        if asked:
-            raise ValueError(f"{name} works only for a builder's model whose posterior has not been changed.")
     with announce_compilation():
-        return with_divergences(sample_changed(origin, settings) if origin else sample_own(model, settings))
+        if not origin:
+            return with_divergences(sample_own(model, settings, keep_paths, start))
+        refuse_without_runner(settings, keep_paths, start)
+        return with_divergences(sample_changed(origin, settings))
 
 
 def _sample_recipe(origin: Origin, settings: Settings, keep_paths: bool, start: Result | None) -> Result:

@@ -1,10 +1,14 @@
 """The arrays in which the runner keeps the draws."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ..blocks import Room, Window
+from ..compat import Result
 from ..kinds import Index
 
 
@@ -32,3 +36,18 @@ class Store:
 
     def close(self, chain: int, start: int, window: Window, units: list[int] | None = None) -> None:
         """For a filled window, or part of one, from draw `start` on. Only some `units` may have run."""
+
+
+class ResultStore(Store, ABC):
+    """One that a whole run fills."""
+
+    @abstractmethod
+    def allocate(self) -> None: ...
+
+    @abstractmethod
+    def result(self, draws: int, **attrs: Any) -> Result:
+        """Of the first so many draws."""
+
+    @abstractmethod
+    def watched(self, result: Result) -> Mapping[str, xr.DataArray] | None:
+        """The quantities whose convergence is checked, or None if a chain is stuck."""

@@ -47,15 +47,19 @@ def warn_if_stuck(posterior: xr.Dataset, design: Design, method: str) -> bool:
     return bool(stuck)
 
 
-def warn_if_any_stuck(arrays: Mapping[str, xr.DataArray]) -> bool:
-    """The same for the continuous variables of a user's model."""
+def stuck_variables(arrays: Mapping[str, xr.DataArray]) -> list[str]:
+    """Among the continuous variables of a user's model."""
     stuck = []
     for name, array in arrays.items():
         values = array.to_numpy().reshape(*array.shape[:2], -1)
         if values.dtype.kind == "f" and values.shape[1] >= FEWEST_DRAWS:
             repeats = ((values[:, 1:] == values[:, :-1]) & (values[:, 1:] != 0)).mean(axis=1)
             stuck += [name] * bool((repeats > _MOST_REPEATS).any())
-    if stuck:
+    return stuck
+
+
+def warn_if_any_stuck(arrays: Mapping[str, xr.DataArray]) -> bool:
+    if stuck := stuck_variables(arrays):
         warn(
             SamplingWarning,
             f"The sampler is stuck: {', '.join(stuck)} hardly ever moves in a chain. These draws are not "

@@ -15,6 +15,9 @@ from scipy import stats
 from shrinkzoo import models, sparsify
 from shrinkzoo.models.compat import get_group, groups_of, make_result
 from shrinkzoo.models.graphs import PYTHON
+from shrinkzoo.models.leave_one_out.problem import problem_of
+from shrinkzoo.models.leave_one_out.terms import dense_terms
+from shrinkzoo.models.results.fit import Fit
 from support.ancestral import draw_many
 from support.fits import fit, short_runs
 from support.own_models import MILD, VOLATILITY, T, X, paths, prior_trace, result_of, small_model
@@ -104,7 +107,9 @@ def test_a_regression_by_hand_has_the_builders_sparse_draws(twins, rule):
 
 
 def test_a_regression_by_hand_has_the_builders_loo_terms(twins):
-    np.testing.assert_allclose(twins[3]["log_likelihood"]["y"], twins[2]["log_likelihood"]["y"], atol=1e-8)
+    """The builder's stored terms have the constant parts integrated out too."""
+    theirs = dense_terms(problem_of(twins[2]), Fit(twins[2]).draws())[..., 0]
+    np.testing.assert_allclose(twins[3]["log_likelihood"]["y"], theirs, atol=1e-8)
 
 
 @pytest.mark.slow

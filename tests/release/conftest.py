@@ -14,6 +14,8 @@ class Release(SimpleNamespace):
     def assert_layout(self, name, output):
         found = listing.layout(output)
         for key, pinned in self.layouts[name].items():
+            if key.endswith("/incomplete") and key not in found:  # The draws have become complete.
+                continue
             assert key in found, f"{name} has lost {key}"
             assert found[key]["dims"] == pinned["dims"], f"{name}: {key}"
             assert set(found[key]["attrs"]) >= set(pinned["attrs"]), f"{name}: {key}"

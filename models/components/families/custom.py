@@ -10,13 +10,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
-from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.replace import clone_replace
-from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import graph_inputs
 
 from ...gibbs.observations import Observations
-from ...graphs import PYTHON, Function
+from ...graphs import PYTHON, Function, compiled_by_numba, is_data
 from ...kinds import Compiled, Floats, Rng, Tensor
 from .base import Inexact
 
@@ -32,7 +30,7 @@ class Custom(Inexact):
         """The `cuts` are the components, which the likelihood may also read apart from the predictor."""
         cut = Function(model, [variable], {**cuts, predictor: _PREDICTOR}, drawn=[variable])
         named = {name: own for own, name in cuts.items()} | {own.name: own for own in model.free_RVs}
-        data = [root for root in graph_inputs(cut.outputs) if _is_data(root)]
+        data = [root for root in graph_inputs(cut.outputs) if is_data(root)]
         others = [root for root in cut.inputs if root.name != _PREDICTOR]
         self.arguments = [predictor, *(named[root.name] for root in others), *data]
         """In the model's graph."""
@@ -60,11 +58,7 @@ class Custom(Inexact):
 
     @cached_property
     def _compiled(self) -> Compiled:
-        # Some densities ask a random variable for its shape, and would then need its generator.
-        density = rewrite_graph(
-            self._log_density.astype("float64").ravel(), include=("ShapeOpt", "canonicalize")
-        )
-        return pm.compile(self._inputs, [density], mode="NUMBA", on_unused_input="ignore").vm.jit_fn
+        return compiled_by_numba(self._inputs, self._log_density.ravel())
 
     @cached_property
     def densities(self) -> Compiled:
@@ -97,10 +91,6 @@ class Custom(Inexact):
             return self._draws(seen.predictor, seen.given)
         except NotImplementedError:  # A CustomDist may have a density alone.
             return np.nan
-
-
-def _is_data(root: Tensor) -> bool:
-    return isinstance(root, SharedVariable) and isinstance(root.type, pt.TensorType)
 
 
 def _unpacked(given: Tensor, ndim: int, roots: list[Tensor]) -> tuple[list[Tensor], dict[Tensor, Tensor]]:

@@ -18,7 +18,7 @@ from ...gibbs.lanes import WIDTH
 from ...gibbs.loop import Arrays
 from ...gibbs.state import LOG_PSI, VARIANCE, Regression, aligned, round_up, scaled_steps
 from ...kinds import Floats, Integers, Point, Rng, Tensor
-from ...priors.base import lengths_of
+from ...priors.options import lengths_of
 from .law import KEYS, PREFIX
 from .prior import DynamicTripleGamma
 

@@ -16,8 +16,9 @@ from ...checks import check_fields, check_number, check_pair, optional
 from ...gibbs.increments import MOST_PERSISTENCE
 from ...gibbs.state import IncrementPrior
 from ...kinds import Floats, Rng, Tensor
-from ...priors.base import lengths_of, refuse_unused
+from ...priors.base import refuse_unused
 from ...priors.distributions import log_beta_prime, log_gamma
+from ...priors.options import lengths_of
 from .law import KEYS, TripleGammaSteps
 
 # Below the first, scales span more digits than the filter has. At the second, they hardly vary any more.

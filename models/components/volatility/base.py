@@ -14,7 +14,7 @@ from ...data import Design
 from ...gibbs.law import MEAN, PERSISTENCE, SCALE
 from ...kinds import Floats, Tensor
 from ...marks import mark
-from ...priors.base import lengths_of
+from ...priors.options import lengths_of
 from .block import CentredLogVariance, LogVariance, SeriesUnits, VolatilityKernel
 from .law import PREFIX, Law
 

@@ -15,8 +15,8 @@ from ...gibbs.draws import logit_beta_density
 from ...gibbs.jit import entry
 from ...gibbs.law import VolatilityPrior
 from ...kinds import Floats, Tensor
-from ...priors.base import lengths_of
 from ...priors.distributions import scaled_beta
+from ...priors.options import lengths_of
 from .base import Built, Volatility, check_normal
 from .block import VolatilityKernel
 from .law import Law

@@ -10,7 +10,7 @@ from ...components.families import Inexact
 from ...gibbs.loop import Call, Located, Locator, run_sweeps
 from ...gibbs.observations import blank_observations, call_families
 from ...kinds import Floats, Point, Rng
-from ..chain import Chain
+from ..chain import Chain, regression_work
 from .bends import draw_signs, straighten
 from .coefficient_moves import CoefficientMoves
 from .components import Moves
@@ -20,26 +20,38 @@ from .likelihoods import Likelihoods
 from .linked import Linked
 from .plan import Plan
 from .probes import Unsuited
-from .rescaling import Rescaling
+from .remaining import Density, Remaining
+from .rescaling import Rescaling, density_for
 from .surrogate import IS_TUNING, Surrogate, move_surrogate, new_surrogate, surrogate_starts
 from .tuned import Tuned
 from .volatility_moves import VolatilityMoves
 
 _FRESH = 100  # Draws between evaluations of the graph, so that rounding errors do not pile up.
+_CORRECTED_COST, _PYTHON_WORK = 4, 30_000  # Of a sweep: a factor, and a term in the units of `work`.
 _UNIT = range(1)  # The likelihoods couple all blocks, so the chain is not split by equation.
 
 
 class ComponentChain(Chain):
     """The auxiliary variables are drawn afresh in each sweep, so other steps may integrate them out."""
 
-    def __init__(self, plan: Plan, rng: Rng) -> None:
+    def __init__(self, plan: Plan, rng: Rng, density: Density | None = None, period: int = 1) -> None:
+        """With the `density` of the remaining variables, it draws those too, once in `period` sweeps."""
         system = Linked(plan.model, plan.gibbs, plan.gibbs_effects, transformed=True)
         self._likelihoods = system.likelihoods
         self._missing = Likelihoods(plan.model, plan.missing, system.cuts, transformed=True)
         components = [component.moves(plan.shapes[component.name]) for component in plan.gibbs]
         self._effects = AllEffects(plan.gibbs_effects, plan.start)
         left_out = {member.variable for member in plan.missing}
-        self._rescalings = [Rescaling(plan.model, e, left_out) for e in plan.gibbs_effects if e.scales]
+        self._rescalings = [
+            Rescaling(plan.model, effect, density or density_for(plan.model, effect, left_out))
+            for effect in plan.gibbs_effects
+            if effect.scales
+        ]
+        self._period, self._remaining = period, None
+        if density:
+            entering = system.input_names(system.predictor_roots()).intersection(density.names)
+            effects = [effect.name for effect in plan.gibbs_effects]
+            self._remaining = Remaining(density, effects, follows=bool(entering))
         self._moves: list[Moves | EffectMoves] = [*components, *self._effects.blocks]
         self.blocks, self.rng, self.sizes, self._kept = self._moves, rng, [1], 0
         self._coefficients = [moves for moves in self._moves if isinstance(moves, CoefficientMoves)]
@@ -81,17 +93,25 @@ class ComponentChain(Chain):
             for coefficients in self._coefficients:
                 coefficients.pair(self._volatilities)
 
+    def work(self) -> Floats:
+        rows = len(self._seen.y)
+        sizes = np.array([moves.slots.n * moves.motion.cost for moves in self._coefficients])
+        work = regression_work(rows, 1, sizes).sum() * (_CORRECTED_COST if self._views else 1)
+        return np.array([work + rows + _PYTHON_WORK * bool(self._remaining or self._entangled)])
+
     def take_randomness(self, rng: Rng) -> None:
         self.rng = rng
 
     def load(self, point: Point) -> None:
-        self._point = point
+        self._point = dict(point)
         super().load(point)
         self._evaluate()
 
     def scatter(self) -> None:
         for moves in self._moves:
             moves.randomise(self.rng)
+        for name in self._remaining.density.names if self._remaining else ():
+            self._point[name] = self._point[name] + self.rng.uniform(-0.5, 0.5, self._point[name].shape)
         self._evaluate()
 
     def _evaluate(self) -> None:
@@ -103,7 +123,6 @@ class ComponentChain(Chain):
         self._refresh(self._moves, inputs)
 
     def step(self, point: Point, rng: Rng, sweep: int, count: int) -> dict[str, Floats]:
-        """The scales of the effects are under NUTS, so only a step beside NUTS has any to move."""
         new: dict[str, Floats] = {}
         for rescale in self._rescalings:
             new |= rescale({**point, **new}, rng)
@@ -126,6 +145,29 @@ class ComponentChain(Chain):
                 window[name][k] = value
 
     def _sweep(self, sweep: int, count: int) -> None:
+        stop = sweep + count
+        while self._remaining and (due := (sweep // self._period + 1) * self._period) <= stop:
+            self._sweep_components(sweep, due - sweep)
+            self._draw_remaining(self._remaining)
+            sweep = due
+        if sweep < stop or not count:
+            self._sweep_components(sweep, stop - sweep)
+
+    def _draw_remaining(self, remaining: Remaining) -> None:
+        values = self._inputs(self._point) | {moves.name: moves.unbent() for moves in self._coefficients}
+        for rescale in self._rescalings:
+            values |= rescale(values, self.rng)
+        normals = {moves.name: moves.state.z[moves.normal_slots] for moves in self._coefficients}
+        new, normals = remaining.update(self.rng, values, normals, self.is_tuning)
+        self._point |= {name: new[name] for name in remaining.density.names}
+        for effect in self._effects.blocks:
+            effect.load(new, self.rng)
+        for moves in self._coefficients:
+            if moves.name in normals:
+                moves.state.z[moves.normal_slots] = normals[moves.name]
+        self._evaluate()
+
+    def _sweep_components(self, sweep: int, count: int) -> None:
         if not (self._entangled and count):
             for turn in self._turns:
                 self._move(turn, sweep, count)
@@ -188,7 +230,8 @@ class ComponentChain(Chain):
     def draw(self) -> dict[str, Floats]:
         """The value variables, the components themselves, and their parts."""
         parts = {name: value for moves in self._coefficients for name, value in moves.parts().items()}
-        return self.dump() | self._inputs({}) | parts
+        names = self._remaining.density.names if self._remaining else ()
+        return self.dump() | self._inputs({name: self._point[name] for name in names}) | parts
 
     def _state(self) -> dict[str, Floats]:
         with np.errstate(all="ignore"):

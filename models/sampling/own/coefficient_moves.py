@@ -120,6 +120,11 @@ class CoefficientMoves(Block):
             self.name: self.unbent()
         }
 
+    @property
+    def normal_slots(self) -> Integers:
+        """(parts, K): where `state.z` has the standard normals to which each coefficient is proportional."""
+        return self.slots.slot.reshape(-1, self.slots.n)
+
     def probe(self, likelihoods: Likelihoods, inputs: Point) -> None:
         self._found = find_slopes(likelihoods, inputs, self.note.name, self.slots.n)
         self.linear = aligned(len(self._found.x), round_up(self.slots.n))

@@ -57,6 +57,10 @@ class Component:
         return isinstance(self.note, LogVariance)
 
     @property
+    def is_dated(self) -> bool:
+        return self.is_volatility or self.note.drift is not None
+
+    @property
     def is_whole(self) -> bool:
         return len(self.variables) == len(self.note.parameters)
 

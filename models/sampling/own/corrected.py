@@ -12,7 +12,7 @@ from ...gibbs.callbacks import MOVE, call_move
 from ...gibbs.collapsed import update_one
 from ...gibbs.draws import accept
 from ...gibbs.integrated import HELD
-from ...gibbs.jit import address_of, kernel, move, needs_compiler, step
+from ...gibbs.jit import kernel, known_address, move, needs_compiler, step
 from ...gibbs.observations import Equation, Observations, observe_rows
 from ...gibbs.regression import add_fit
 from ...gibbs.scales import update_one_scale
@@ -50,8 +50,8 @@ def corrected(equation: Equation, surrogate: Surrogate, bend: Bend) -> Corrected
         equation,
         surrogate,
         bend,
-        address_of(update_one, MOVE) if model.drifting else equation.data.moves.constants,
-        address_of(update_one_scale, MOVE),
+        known_address(update_one, MOVE) if model.drifting else equation.data.moves.constants,
+        known_address(update_one_scale, MOVE),
         np.flatnonzero(chosen),
         np.zeros(sum(array.size for array in held)),
         aligned(len(model.residual)),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import PartialObservedRV
 
 from ...components.families import FAMILIES, PRIORS, Family
-from ...gibbs.jit import address_of
+from ...gibbs.jit import known_address
 from ...gibbs.observations import FAMILY, LIKELIHOOD, Observations
 from ...graphs import Function
 from ...kinds import Compiled, Floats, Point, Records, Tensor
@@ -83,6 +84,7 @@ class Likelihoods:
     ) -> None:
         self.members, outputs = list(members), [graph for member in members for graph in member.graphs()]
         self.function = Function(model, outputs, cuts, transformed=transformed)
+        self._model, self._cuts, self._transformed = model, cuts, transformed
         self.rounding = rounding_of(model)
         self.tolerance = max(1e-8, 100 * self.rounding)
         """The relative error up to which evaluations of the graph count as equal."""
@@ -106,6 +108,18 @@ class Likelihoods:
                 row[span].reshape(shape)[...] = value
         return Observations(*table, np.concatenate([np.empty(0), *given]))
 
+    @cached_property
+    def _predictor(self) -> Function:
+        parts = (
+            pt.broadcast_arrays(*member.graphs()[:-1])[1].astype("float64").ravel() for member in self.members
+        )
+        joined = pt.concatenate([pt.zeros(0, "float64"), *parts])
+        return Function(self._model, [joined], self._cuts, transformed=self._transformed)
+
+    def predictor(self, inputs: Point) -> Floats:
+        """That part of what a call gives, which probes need many times over."""
+        return self._predictor(inputs)[0]
+
     def split(self, seen: Observations) -> Iterator[tuple[Family, slice, Observations]]:
         """Each member's family, and its part of the arrays."""
         for member, span, given in zip(self.members, self.spans, self.given_spans, strict=True):
@@ -114,7 +128,7 @@ class Likelihoods:
     def located(self, function: Callable[[Family], Compiled | None]) -> Records:
         """For each member whose family has that function, a record of the type `LIKELIHOOD`."""
         records = [
-            (span.start, span.stop, given.start, given.stop, address_of(own, FAMILY))
+            (span.start, span.stop, given.start, given.stop, known_address(own, FAMILY))
             for member, span, given in zip(self.members, self.spans, self.given_spans, strict=True)
             if (own := function(member.family))
         ]

@@ -61,6 +61,13 @@ class Linked:
         """The names of the inputs of the predictors that it enters."""
         return self.input_names(self._dependence.roots(self._graphs(effect, "predictor")))
 
+    def predictor_roots(self) -> frozenset[Tensor]:
+        """Those of the observed variables' predictors, unless only through the whitening of a row."""
+        pairs = zip(self.likelihoods.members, self.likelihoods.graphs("predictor"), strict=True)
+        return self._dependence.roots(
+            [graph for own, graph in pairs if not (own.is_prior or own.family.joins_elements)]
+        )
+
     def member_inputs(self, position: int, role: str) -> set[str]:
         """The names of the inputs of one part of one likelihood."""
         return self.input_names(self._dependence.roots([self.likelihoods.graphs(role)[position]]))

@@ -43,8 +43,12 @@ def find_slopes(likelihoods: Likelihoods, inputs: Point, name: str, size: int) -
     shape = inputs[name].shape
     dates, rng = inputs[name].size // size, np.random.default_rng(0)
 
+    trial = np.empty((dates, size))
+    changed = {**inputs, name: trial.reshape(shape)}
+
     def predictor(values: Floats | float) -> Floats:
-        return likelihoods({**inputs, name: np.broadcast_to(values, (dates, size)).reshape(shape)}).predictor
+        trial[:] = values
+        return likelihoods.predictor(changed)
 
     offset = predictor(0.0)
     with np.errstate(all="ignore"):

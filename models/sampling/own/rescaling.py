@@ -1,10 +1,10 @@
 """Move the scale of a hierarchical effect along with the effect: interweaving, after Yu and Meng (2011).
 
-Given centred intercepts, a small scale can hardly move. Given non-centred ones, a large scale cannot. NUTS
-moves the scale in the form in which the model is written, and this move does so in the other form.
+Given centred intercepts, a small scale can hardly move. Given non-centred ones, a large scale cannot. Another
+step moves the scale in the form in which the model is written, and this move does so in the other form.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -69,18 +69,22 @@ def _shifted(values: Floats, element: int, step: float) -> Floats:
     return values
 
 
+def density_for(model: pm.Model, effect: Effect, left_out: Collection[Tensor]) -> Callable[[Point], float]:
+    """The missing responses in `left_out` are integrated out, so they must be drawn afterwards."""
+    names = {effect.name, *(scale.name for scale in effect.scales)}
+    terms = [term for term in (*model.basic_RVs, *model.potentials) if term not in left_out]
+    densities = log_densities(model, terms).outputs
+    reached = [d.sum() for d in densities if any(root.name in names for root in graph_inputs([d]))]
+    function = Function(model, [pt.stack(reached).sum()])
+    return lambda point: float(function(point)[0])
+
+
 class Rescaling:
     """A slice sampler on the model's own density, so the scale may have any prior and any other use."""
 
-    def __init__(self, model: pm.Model, effect: Effect, left_out: Collection[Tensor]) -> None:
-        """The missing responses in `left_out` are integrated out, so they must be drawn afterwards."""
+    def __init__(self, model: pm.Model, effect: Effect, density: Callable[[Point], float]) -> None:
         assert effect.prior
-        self._name, self._scales = effect.name, effect.scales
-        names = {effect.name, *(scale.name for scale in effect.scales)}
-        terms = [term for term in (*model.basic_RVs, *model.potentials) if term not in left_out]
-        densities = log_densities(model, terms).outputs
-        reached = [d.sum() for d in densities if any(root.name in names for root in graph_inputs([d]))]
-        self._density = Function(model, [pt.stack(reached).sum()])
+        self._name, self._scales, self._density = effect.name, effect.scales, density
         location = pt.as_tensor(effect.prior.family.parts(*effect.prior.parameters)[0])
         self._location = Function(model, [location], transformed=True)
 
@@ -100,7 +104,7 @@ class Rescaling:
             }
 
         def log_density(step: float) -> float:
-            return float(self._density({**point, **moved(step)})[0]) + _log_jacobian(scale, step)
+            return self._density({**point, **moved(step)}) + _log_jacobian(scale, step)
 
         level, width = log_density(0.0) - rng.standard_exponential(), _WIDTH / np.abs(scale.power).max()
         low = -width * rng.random()

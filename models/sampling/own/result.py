@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from ...blas import blas_limit
 from ...compat import Result, groups_of, make_result
 from ...gibbs.loop import blank_arrays
 from ...graphs import Function, downstream_of
@@ -33,7 +34,8 @@ def own_result(trace: Result, plan: Plan, log_likelihood: bool) -> Result:
     draws = draws.drop_dims([ROW, ENTRY], errors="ignore")  # The trace may be a result.
     for group, variables in {"observed_data": model.observed_RVs, "constant_data": model.data_vars}.items():
         _check_data(model, variables, groups.get(group, xr.Dataset()))
-    measures = Measures(plan, draws, log_likelihood)
+    with blas_limit(1):
+        measures = Measures(plan, draws, log_likelihood)
     constant = groups.get("constant_data", xr.Dataset()).drop_dims([ROW, ENTRY], errors="ignore")
     described = []
     for component in plan.components:

@@ -21,7 +21,8 @@ from ...kinds import Floats, Records, Rng
 IS_TUNING, SWEEPS, LOG_DAMPING = range(3)
 """The elements of `Surrogate.progress`."""
 
-_SEARCH = 30  # The first sweeps of tuning are Newton steps towards the mode, and are never rejected.
+# The first sweeps of tuning are Newton steps towards the mode. One is rejected only if it loses so much fit.
+_SEARCH, _SLACK = 30, 10.0
 _ACCEPTANCE = 0.4
 
 
@@ -75,12 +76,26 @@ def change_in_excess(own: Surrogate, rng: Rng, seen: Observations) -> float:
 
 
 @kernel
+def _true_change(own: Surrogate, seen: Observations) -> float:
+    """In the log likelihood, from the current predictor to the trial one."""
+    change = 0.0
+    for n in range(len(own.trial)):
+        shift, error = own.trial[n] - seen.predictor[n], seen.response[n] - seen.predictor[n]
+        change += seen.precision[n] / seen.dispersion[n] * shift * (error - 0.5 * shift)
+        change += own.trial_excess[n] - own.excess[n]
+    return change
+
+
+@kernel
 def is_accepted(own: Surrogate, rng: Rng, seen: Observations, further: float, tunes: bool) -> bool:
     """Decide on the trial predictor, with a `further` log ratio. With `tunes`, the damping learns."""
     change = further + change_in_excess(own, rng, seen)
-    accepted = change != -np.inf if _is_searching(own) else accept(rng, change)
-    if _is_searching(own) and np.isnan(change):  # Only from outside the support may a chain go anywhere.
-        accepted = not np.isfinite(own.excess.sum())
+    if _is_searching(own):
+        accepted = (_true_change(own, seen) > -_SLACK and further != -np.inf) or not np.isfinite(
+            own.excess.sum()
+        )
+    else:
+        accepted = accept(rng, change)
     if accepted:
         for n in range(len(own.trial)):
             seen.predictor[n], own.excess[n] = own.trial[n], own.trial_excess[n]

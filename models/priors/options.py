@@ -1,4 +1,4 @@
-"""Coefficients under a prior in a user's model, with the options that paths have too."""
+"""Read the arguments by which a user says what coefficients are: their shape, columns and groups."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,58 +7,26 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from ..checks import check_flag
 from ..data.inputs import as_frame, as_table, check_finite
-from ..kinds import Floats, Integers, Label, Table, Tensor
-from ..marks import mark
-from .base import Coefficients, Prior, Shrinkage, Terms, lengths_of
-from .grouped import Grouped
-from .scope import Scope
+from ..kinds import Floats, Integers, Label, Table
 
 SIGNED = "{}_signed"
 """The name of what a positive variable is the absolute value of."""
 
 
-def create_coefficients(
-    prior: Prior,
-    name: str,
-    dims: str | Sequence[str] | None,
-    shape: int | Sequence[int] | None,
-    X: Table | None,
-    groups: Sequence[Label] | Mapping[Label, Label] | None,
-    positive: bool,
-) -> Tensor:
-    """As `Prior.create_variable`."""
-    check_flag(positive, "positive")
-    dims = (dims,) if isinstance(dims, str) else dims
-    lengths = _lengths(name, dims, shape)
-    labels = [pm.modelcontext(None).coords[dim] for dim in dims] if dims else [None] * len(lengths)
-    unit = 1.0 if X is None else _unit(X, name, lengths, labels)
-    number = None
-    if groups is not None:
-        number, names = _group_numbers(groups, name, lengths, labels)
-        pm.modelcontext(None).add_coord(f"{name}_group", names)
-        prior = Grouped(prior, number, f"{name}_group")
-    size: dict[str, Any] = {"shape": lengths} if dims is None else {"dims": tuple(dims)}
-    scope = Scope(name, prior.features(Terms(lengths)), int(np.prod(lengths)), size)
-    values = prior.build(scope) if X is None else prior.build(scope) * unit
-    variable = pm.Deterministic(SIGNED.format(name) if positive else name, values, dims=size.get("dims"))
-    shown = pm.Deterministic(name, abs(variable), dims=size.get("dims")) if positive else variable
-    shrinkage = Shrinkage(prior, scope, np.arange(np.prod(lengths)).reshape(lengths))
-    note = Coefficients(
-        variable.name,
-        (shrinkage,),
-        np.zeros(lengths, int),
-        level=variable.name,
-        unit=unit,
-        groups=number,
-        positive=shown.name if positive else None,
+def lengths_of(dims: Sequence[str]) -> tuple[int, ...]:
+    """The lengths of dims of the model in context."""
+    model = pm.modelcontext(None)
+    for dim in dims:
+        if dim not in model.coords:
+            raise ValueError(f"The model has no dim {dim!r}. Pass it in pm.Model(coords=...).")
+    return tuple(
+        int(model.dim_lengths[dim].eval()) if model.coords[dim] is None else len(model.coords[dim])
+        for dim in dims
     )
-    mark(values, note)
-    return shown
 
 
-def _lengths(name: str, dims: Sequence[str] | None, shape: int | Sequence[int] | None) -> tuple[int, ...]:
+def shape_of(name: str, dims: Sequence[str] | None, shape: int | Sequence[int] | None) -> tuple[int, ...]:
     if (dims is None) == (shape is None):
         raise TypeError(f"Give either dims or shape for {name!r}.")
     lengths = lengths_of(dims) if dims is not None else tuple(np.ravel(np.asarray(shape)).tolist())
@@ -87,7 +55,7 @@ def _along(values: Any, axis: int, lengths: tuple[int, ...]) -> Any:
     ).copy()
 
 
-def _unit(X: Table, name: str, lengths: tuple[int, ...], labels: list[Sequence[Label] | None]) -> Floats:
+def units_of(X: Table, name: str, lengths: tuple[int, ...], labels: list[Sequence[Label] | None]) -> Floats:
     """One over each column's standard deviation. A constant column has its own size in the place of that."""
     frame, _ = as_frame(X.eval() if hasattr(X, "owner") else X, "X")
     table = as_table(frame.reset_index(drop=True), "X", "x")
@@ -104,7 +72,7 @@ def _unit(X: Table, name: str, lengths: tuple[int, ...], labels: list[Sequence[L
     return _along(1 / np.where(spread > 0, spread, 1.0), axis, lengths)
 
 
-def _group_numbers(
+def group_numbers(
     groups: Any, name: str, lengths: tuple[int, ...], labels: list[Sequence[Label] | None]
 ) -> tuple[Integers, list[Label]]:
     """Each coefficient's, and the groups' labels in the order of their first members."""
