@@ -25,8 +25,8 @@ def compare(
         Names, and results of `sample` or scores from `loo`. Scores save memory, and let you set sparse
         draws beside dense ones.
     models : dict, optional
-        The builders' models of some or all of the results, under the same names. Refits need them only
-        where a model cannot be rebuilt from its result, as for results of an earlier release.
+        The models of some or all of the results, under the same names. Refits need them for your own
+        models, and where a builder's model cannot be rebuilt, as for results of an earlier release.
     **options
         For `loo`: ``group``, ``refit``, ``cores``, ``random_seed`` and ``progressbar``.
 

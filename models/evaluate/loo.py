@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from ..builders.recipe import ConjugateRecipe, Recipe
 from ..checks import check_count, check_flag
 from ..compat import Result, Score, get_group, loo_result
 from ..cores import available_cores
@@ -16,8 +17,11 @@ from ..leave_one_out.terms import dense_terms, sparse_terms
 from ..notices import AccuracyWarning, warn
 from ..results.fit import Fit
 from ..results.labels import of_draws
+from ..results.own_fit import OwnFit
 from ..results.reader import Footing, Reader
 from ..results.reading import read
+from ..sampling.own.plan import Plan
+from .own_terms import own_sparse_terms, plan_for
 from .refits import Mended, RefitSettings, with_refits
 from .same_model import recipe_for
 
@@ -61,10 +65,10 @@ def loo(
         True refits the unreliable terms, usually in about the time of the fit, unless there are so many that
         it would take several times as long. ``"all"`` refits any number, and False gives importance sampling
         alone. Unless it is False, a conjugate VAR that learns no hyperparameters gets its exact scores.
-        Refits are for the dense draws of a builder's model, and not for dates at which a response is missing.
+        Refits are for dense draws, and not for dates at which a response is missing.
     model : pm.Model, optional
-        The builder's model that was sampled, for a result from which it cannot be rebuilt, such as one of an
-        earlier release. Any number of terms is then refitted.
+        The model that was sampled: your own, or a builder's that cannot be rebuilt from its result, such as
+        one of an earlier release. Any number of terms is then refitted. Sparse draws of your own model need it.
     cores, random_seed, progressbar
         For the refits, as in `sample`. The score does not depend on ``cores``. By default the seed is derived
         from the result, so that every call gives the same score.
@@ -87,10 +91,16 @@ def loo(
     if not isinstance(refit, bool | np.bool_) and not (isinstance(refit, str) and refit == "all"):
         raise TypeError(f"refit must be True, False or 'all', got {refit!r}.")
     reader = read(idata)
-    if model is not None and group != "posterior":
+    source: Recipe | ConjugateRecipe | Plan | None
+    if isinstance(reader, OwnFit):
+        source = plan = None if model is None else plan_for(reader, model)
+        stored = reader.stored_terms()
+        terms, scored = (stored, stored) if group == "posterior" else own_sparse_terms(reader, plan, group)
+    elif model is not None and group != "posterior":
         raise ValueError(f"Refits would not be sparsified, so model= cannot go with group={group!r}.")
-    recipe = None if model is None else recipe_for(idata, model)
-    terms, scored = _terms(reader, group)
+    else:
+        source = None if model is None else recipe_for(idata, model)
+        terms, scored = _terms(Fit(idata), group)
     check_enough_draws(idata)
     found = estimate(_by_part(terms), _by_part(scored))
     limit = good_k(terms.sizes["chain"] * terms.sizes["draw"])
@@ -101,7 +111,7 @@ def loo(
         mended = Mended.untouched(found, "No refit was made, because of refit=False.")
     else:
         bounded = refit != "all" and model is None
-        settings = RefitSettings(recipe, bounded, random_seed, cores, progressbar)
+        settings = RefitSettings(source, bounded, random_seed, cores, progressbar)
         mended = with_refits(reader, found, limit, settings)
     return _score(reader.footing(), terms.sum(terms.dims[3:], skipna=False), mended, limit)
 
@@ -127,15 +137,12 @@ def check_enough_draws(idata: Result, subject: str = "the result") -> None:
         )
 
 
-def _terms(reader: Reader, group: str) -> tuple[xr.DataArray, xr.DataArray]:
+def _terms(fit: Fit, group: str) -> tuple[xr.DataArray, xr.DataArray]:
     """Those that give the weights and those that are scored, (chain, draw, observation, ...)."""
     # The stored terms may have the constant coefficients integrated out, and then cannot reweight the
     # coefficients that sparse draws come from.
-    if group == "posterior" and (stored := reader.stored_terms()) is not None:
+    if group == "posterior" and (stored := fit.stored_terms()) is not None:
         return stored, stored
-    fit = Fit(
-        reader.idata, "Only a builder's sparse draws can be scored: the result of your own lacks its graph."
-    )
     fit.check_leave_one_out()
     problem, draws = problem_of(fit.idata), fit.draws(group)
     posterior = of_draws(fit.draws(), draws, group)

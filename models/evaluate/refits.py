@@ -18,9 +18,12 @@ from ..leave_one_out.importance import Estimate, estimate
 from ..leave_one_out.problem import problem_of
 from ..progress import progress_bar
 from ..results.fit import Fit
+from ..results.own_fit import OwnFit
 from ..results.reader import Reader
 from ..sampling.builder_chain import last_draws
 from ..sampling.builder_store import BuilderStore
+from ..sampling.own.plan import Plan
+from ..sampling.own.refit import Refitter
 from ..sampling.refit import refit
 from ..sampling.settings import DEFAULTS
 from .conjugate_refits import evidence_ratio, terms_given_hyperparameters
@@ -30,12 +33,13 @@ _RUNGS = 3  # What a refit costs on average, in sweeps over those of one rung.
 _MOST_FITS = 5  # Unless the user asks for all, the refits may take this many times the sweeps of the fit.
 _ALWAYS_AFFORDABLE = 30  # Refits for each independent equation: the sweeps of under two default fits.
 _PARTIAL_POSTERIOR = "the posterior lacks some of the fitted variables or labels", "Pass the whole result."
+_PASS_MODEL = "To refit, pass the model that was sampled: model= in loo, or models= in compare."
 _MORE = "More draws may lower k, and a backtest needs no importance sampling."
 
 
 class RefitSettings(NamedTuple):
-    recipe: Recipe | ConjugateRecipe | None
-    """Of the model that the user passed. Otherwise the model is rebuilt from the result."""
+    source: Recipe | ConjugateRecipe | Plan | None
+    """Of the model that the user passed. Otherwise a builder's model is rebuilt from the result."""
     bounded: bool
     seed: Seed
     cores: int
@@ -83,6 +87,8 @@ def with_refits(reader: Reader, found: Estimate, limit: float, settings: RefitSe
     if not high.any():
         return mended
     try:
+        if isinstance(reader, OwnFit):
+            return _of_own_model(reader, mended, high, settings)
         fit = _refittable(reader)
         if fit.hyperparameters:
             return _by_closed_forms(fit, mended, limit, settings)
@@ -104,8 +110,7 @@ def _exact_terms(reader: Reader) -> Floats | None:
 
 
 def _refittable(reader: Reader) -> Fit:
-    if not isinstance(reader, Fit):
-        raise _NoRefitError("the model is your own, and only the builders' models can be refitted", _MORE)
+    assert isinstance(reader, Fit)
     if not reader.unchanged:
         changes = reader.constant.attrs["changed_by"]
         raise _NoRefitError(
@@ -115,11 +120,11 @@ def _refittable(reader: Reader) -> Fit:
 
 
 def _recipe(fit: Fit, settings: RefitSettings) -> Recipe | ConjugateRecipe:
+    assert not isinstance(settings.source, Plan)
     try:
-        return settings.recipe or rebuild(fit)._shrinkzoo
+        return settings.source or rebuild(fit)._shrinkzoo
     except RebuildError as error:
-        remedy = "To refit, pass the model that was sampled: model= in loo, or models= in compare."
-        raise _NoRefitError(str(error), remedy) from error
+        raise _NoRefitError(str(error), _PASS_MODEL) from error
 
 
 def _check_affordable(count: int, most: int, settings: RefitSettings) -> None:
@@ -157,6 +162,34 @@ def _by_new_chains(fit: Fit, mended: Mended, chosen: Flags, settings: RefitSetti
     with announce_compilation():
         store = BuilderStore(recipe, 1, 1, keep_paths=True, log_likelihood=False)
         return _run_all(mended, jobs, run, settings)
+
+
+def _of_own_model(fit: OwnFit, mended: Mended, high: Flags, settings: RefitSettings) -> Mended:
+    if not isinstance(settings.source, Plan):
+        raise _NoRefitError("the model is your own, and the result does not hold its graph", _PASS_MODEL)
+    with announce_compilation(), blas_limit(1):
+        refitter, places, terms = (
+            Refitter(settings.source, fit.idata),
+            fit.observations(),
+            fit.stored_terms().to_numpy(),
+        )
+        possible = np.array([name in refitter.names for name, _ in places])[:, None]
+        if count := np.count_nonzero(high & ~possible):
+            mended = mended.advising(
+                f"{count} of them cannot be refitted, because NUTS takes part in the model, or because the "
+                f"likelihood is multivariate or has missing responses. {_MORE}"
+            )
+        jobs = np.argwhere(high & possible)
+        seed = zlib.crc32(terms[:, -1].tobytes()) if settings.seed is None else settings.seed
+        seeds = np.random.default_rng(seed).integers(2**63, size=len(jobs)).tolist()
+
+        def run(k: int) -> tuple[float, float]:
+            try:
+                return refitter(*places[jobs[k, 0]], terms[:, :, jobs[k, 0]], seeds[k])
+            except FloatingPointError:
+                return np.nan, np.nan
+
+        return _run_all(mended, jobs, run, settings._replace(cores=1))
 
 
 def _sweeps_of(posterior: xr.Dataset) -> int:

@@ -18,7 +18,7 @@ from ..results.missing import read_missing
 
 def recipe_for(idata: Result, model: object) -> Recipe | ConjugateRecipe:
     """That of the model, if the result is its own."""
-    fit = Fit(idata, "Refits need a builder's model. For your own, leave model out.")
+    fit = Fit(idata)
     fit.check_leave_one_out()
     if not isinstance(model, pm.Model):
         raise TypeError(f"model must be the pm.Model that was sampled, got {type(model).__name__}.")

@@ -142,6 +142,11 @@ class OwnFit(Reader):
             )
         return terms
 
+    def observations(self) -> list[tuple[str, int]]:
+        """For each of the `stored_terms`, its variable and its flat position there."""
+        sizes = {str(name): terms.isel(chain=0, draw=0).size for name, terms in self._terms().items()}
+        return [(name, position) for name, size in sizes.items() for position in range(size)]
+
     def replications(self) -> xr.Dataset:
         """Each observed variable, drawn from the distribution of its leave-one-out term."""
         stored = groups_of(self.idata).get(REPLICATIONS, xr.Dataset())
@@ -176,7 +181,7 @@ def end_to_end(group: xr.Dataset) -> xr.DataArray:
     if len(arrays) == 1 and arrays[0].ndim == 3:
         return arrays[0]
     values = np.concatenate([array.to_numpy().reshape(*array.shape[:2], -1) for array in arrays], axis=2)
-    return xr.DataArray(values, dims=(*_SAMPLE, "observation"))
+    return xr.DataArray(values, {dim: group.get_index(dim) for dim in _SAMPLE}, (*_SAMPLE, "observation"))
 
 
 def _by_position(array: xr.DataArray, like: xr.DataArray) -> Floats:

@@ -12,7 +12,9 @@ from shrinkzoo.models.components.families import latent, standard
 from shrinkzoo.models.gibbs.jit import address_of, entry
 from shrinkzoo.models.gibbs.observations import FAMILY
 from shrinkzoo.models.gibbs.polya_gamma import polya_gamma
-from shrinkzoo.models.sampling.own import chain, effect_moves, joint_moves, kernels, rescaling
+from shrinkzoo.models.sampling.own import chain, effect_moves, joint_moves, kernels, remaining, rescaling
+from shrinkzoo.models.sampling.own.coefficient_moves import CoefficientMoves
+from shrinkzoo.models.sampling.own.remaining import Line
 from shrinkzoo.models.sampling.own.surrogate import new_surrogate
 from support.geweke import THRESHOLD, compare
 from support.own_models import MILD, VOLATILITY, OwnExperiment, T, X, data, paths, small_model
@@ -203,6 +205,62 @@ def an_intercept_and_groups_beside_three_components():
     pm.Normal("y", mean + X[::-1] @ MILD.create_variable("beta", dims="term"), 0.8, observed=data())
 
 
+def positive_coefficients_and_paths():
+    beta = models.Ridge(0.7).create_variable("beta", dims="term", positive=True, X=3 * RAW)
+    mean = pm.Normal("a", 0, 1) + 3 * RAW @ beta + (X[::-1] * paths(positive=True)).sum(axis=1)
+    pm.Normal("y", mean, pt.exp(volatility() / 2), observed=data())
+
+
+def paths_under_a_softplus():
+    pm.Normal(
+        "y",
+        pm.Normal("a", 0, 1) + (X * pt.softplus(paths(prior=models.Ridge(0.8)))).sum(axis=1),
+        0.5,
+        observed=data(),
+    )
+
+
+def coefficients_in_groups():
+    x = np.hstack([X, X[::-1]]) / 4
+    beta = models.NormalGamma(1.0, global_prior=(4.0, 4.0)).create_variable(
+        "beta", shape=4, groups=list("uvvu")
+    )
+    other = models.SpikeAndSlab(scale=0.5).create_variable("other", shape=4, groups=list("uuvw"))
+    pm.Normal("y", x @ beta + x**2 @ other, observed=data())
+
+
+@pytest.mark.slow
+def test_a_bend_that_is_left_out_of_the_ratio_is_caught(monkeypatch):
+    def straight(moves, tuned):
+        bend = original(moves, tuned)
+        return bend._replace(row=np.full_like(bend.row, -1))
+
+    original = CoefficientMoves.bend
+    monkeypatch.setattr(CoefficientMoves, "bend", straight)
+    with small_model() as model:
+        paths_under_a_softplus()
+    assert largest(OwnExperiment(model), "no bend") > THRESHOLD
+
+
+def saturating_regressors():
+    effects = paths(prior=models.Ridge(0.8), positive=True)
+    x = np.abs(X) / (np.abs(X) + pm.Gamma("half", 4, 4, shape=2))
+    groups = positive("spread") / 6 * pm.Normal("z", shape=3)
+    pm.Normal("y", groups[GROUP] + (x * effects).sum(axis=1), positive("sd") / 8, observed=data())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("planted", [False, True])
+def test_slice_steps_on_the_remaining_variables(planted, monkeypatch):
+    if planted:  # The coefficients follow without their prior or their Jacobian.
+        monkeypatch.setattr(
+            remaining, "Line", lambda a, point, *rest: Line(a, point, rest[0], len(point), rest[2])
+        )
+    with small_model() as model:
+        saturating_regressors()
+    assert (largest(OwnExperiment(model, slices=True), f"slice steps, {planted=}") > THRESHOLD) == planted
+
+
 def counts_in_groups_on_raw_columns():
     groups = pm.Normal("groups", pm.Normal("centre", 0.3, 0.5), positive("spread") / 8, shape=3)
     beta = models.SpikeAndSlab(scale=0.3).create_variable("beta", dims="term")
@@ -259,6 +317,9 @@ def test_a_joint_draw_that_gives_paths_the_wrong_dates_is_caught(monkeypatch):
 @pytest.mark.parametrize(
     "build",
     [
+        positive_coefficients_and_paths,
+        paths_under_a_softplus,
+        coefficients_in_groups,
         counts_in_groups_on_raw_columns,
         centred_groups_beside_raw_columns,
         an_intercept_and_groups_beside_three_components,

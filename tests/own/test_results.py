@@ -147,8 +147,10 @@ def test_the_terms_of_a_panel_with_two_paths_match_dense_algebra():
         lambda mean, h: pm.StudentT("y", nu=3, mu=mean, sigma=pt.exp(h / 2), observed=Y),
         lambda mean, h: pm.AsymmetricLaplace("y", q=0.3, mu=mean, b=pt.exp(-h / 2), observed=Y),
         lambda mean, h: pm.Binomial("y", 3, logit_p=mean, observed=np.digitize(Y, [-1, 0, 1])),
+        lambda mean, h: pm.Censored("y", pm.Normal.dist(mean, pt.exp(h / 2)), 0, None, observed=Y.clip(0)),
+        lambda mean, h: pm.Bernoulli("y", pm.math.invprobit(mean), observed=Y > 0),
     ],
-    ids=["Student t", "asymmetric Laplace", "binomial"],
+    ids=["Student t", "asymmetric Laplace", "binomial", "censored", "probit"],
 )
 def test_loo_matches_leaving_each_date_out_of_weighted_prior_draws(likelihood):
     with small_model() as model:
@@ -359,7 +361,7 @@ def test_missing_responses_are_integrated_out_and_drawn(family):
         (lambda idata: sparsify.savs(idata, var_name="h"), "none of the components"),
         (lambda idata: sparsify.savs(idata, sigma="sd"), "sigma goes with"),
         (lambda idata: models.forecast(idata, 1, exog=X), "pm.set_data"),
-        (lambda idata: models.loo(idata, group="posterior_sparse"), "Only a builder's sparse draws"),
+        (lambda idata: models.loo(idata, group="posterior_sparse"), "pass that model"),
         (models.impulse_responses, "needs the result of a builder"),
         (lambda idata: models.posterior_predictive(idata, leave_out=False), "pm.sample_posterior_predictive"),
     ],
@@ -401,9 +403,10 @@ def test_data_that_the_likelihood_cannot_give_are_refused():
         models.sample()
 
 
-def test_options_for_builders_are_refused_before_sampling(model):
-    with pytest.raises(ValueError, match="keep_paths=False works only"):
-        models.sample(model, keep_paths=False)
+@pytest.mark.parametrize("option", [{"keep_paths": False}, {"max_thin": 20}])
+def test_options_that_pymcs_steps_cannot_serve_are_refused_before_sampling(model, option):
+    with pytest.raises(ValueError, match="works only where none of PyMC's steps take part"):
+        models.sample(model, nuts={"target_accept": 0.9}, **option)
 
 
 def test_a_component_that_is_not_linear_is_not_sparsified_in_silence():

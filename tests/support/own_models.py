@@ -10,6 +10,8 @@ import xarray as xr
 from shrinkzoo import models
 from shrinkzoo.models.compat import make_result
 from shrinkzoo.models.graphs import Function
+from shrinkzoo.models.sampling.own.chain import ComponentChain
+from shrinkzoo.models.sampling.own.remaining import remaining_density
 
 from .ancestral import draw_many
 from .geweke import SWEEPS
@@ -64,10 +66,26 @@ def also_moved(plan):
     return [v for v in plan.model.free_RVs if plan.model.rvs_to_values[v].name in names]
 
 
+class Slices:
+    """The chain that `sample` runs, as a step. It has been tuned on the model's first data."""
+
+    def __init__(self, plan):
+        self.chain = ComponentChain(plan, np.random.default_rng(1), remaining_density(plan), 2)
+        self.chain.load(plan.start)
+        self.chain.scatter()
+        self.chain.advance(0, {}, 0, 400)
+        self.chain.is_tuning = False
+
+    def step(self, point):
+        self.chain.load(point)
+        self.chain.advance(0, {}, 0, SWEEPS)
+        return [{name: value for name, value in self.chain.draw().items() if name in point}]
+
+
 class OwnExperiment:
     """As `Experiment`, with PyMC's own draws of the responses. Without `nuts`, other variables stay put."""
 
-    def __init__(self, model, nuts=False):
+    def __init__(self, model, nuts=False, slices=False):
         self.model, self.rng = model, np.random.default_rng(0)
         self.steps = [gibbs := models.Gibbs(model=model, thin=SWEEPS, rng=1)]
         assert not gibbs._left
@@ -75,6 +93,8 @@ class OwnExperiment:
         rest = [value for value in model.value_vars if value not in gibbs.vars]
         shared = [model.rvs_to_values[variable].name for variable in also_moved(gibbs._source)]
         self.unmoved = [] if nuts else [value.name for value in rest if value.name not in shared]
+        if slices:
+            self.steps, self.unmoved = [Slices(gibbs._source)], []
         if nuts and rest:
             self.steps.append(pm.NUTS(rest, model=model, step_scale=0.4, max_treedepth=3, rng=2))
             self.steps[-1].stop_tuning()

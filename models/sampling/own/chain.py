@@ -9,7 +9,7 @@ from ...blocks import Window
 from ...components.families import Inexact
 from ...gibbs.loop import Call, Located, Locator, run_sweeps
 from ...gibbs.observations import blank_observations, call_families
-from ...kinds import Floats, Point, Rng
+from ...kinds import Floats, Point, Rng, Tensor
 from ..chain import Chain, regression_work
 from .bends import draw_signs, straighten
 from .coefficient_moves import CoefficientMoves
@@ -105,16 +105,16 @@ class ComponentChain(Chain):
     def load(self, point: Point) -> None:
         self._point = dict(point)
         super().load(point)
-        self._evaluate()
+        self.evaluate()
 
     def scatter(self) -> None:
         for moves in self._moves:
             moves.randomise(self.rng)
         for name in self._remaining.density.names if self._remaining else ():
             self._point[name] = self._point[name] + self.rng.uniform(-0.5, 0.5, self._point[name].shape)
-        self._evaluate()
+        self.evaluate()
 
-    def _evaluate(self) -> None:
+    def evaluate(self) -> None:
         """Take the predictors and dispersions from the graph. The moves only add their changes to them."""
         inputs = self._inputs(self._point)
         self._seen = self._likelihoods(inputs)
@@ -138,7 +138,7 @@ class ComponentChain(Chain):
         self.is_tuning &= not window
         for k in range(len(next(iter(window.values()), ()))):
             if self._kept % _FRESH == 0:
-                self._evaluate()
+                self.evaluate()
             self._sweep(sweep + k * thin, thin)
             self._kept += 1
             for name, value in self.draw().items():
@@ -165,7 +165,7 @@ class ComponentChain(Chain):
         for moves in self._coefficients:
             if moves.name in normals:
                 moves.state.z[moves.normal_slots] = normals[moves.name]
-        self._evaluate()
+        self.evaluate()
 
     def _sweep_components(self, sweep: int, count: int) -> None:
         if not (self._entangled and count):
@@ -249,6 +249,12 @@ class ComponentChain(Chain):
         """The value variables of the components and effects, and new draws of the missing responses."""
         new = self._state()
         return new | self._draw_missing({**self._point, **new}, self.rng)
+
+    def replicate(self, variable: Tensor) -> Floats:
+        """A new draw of all of one likelihood's responses, given the current state."""
+        members = [member.variable for member in self._likelihoods.members]
+        family, _, part = list(self._likelihoods.split(self._seen))[members.index(variable)]
+        return np.asarray(family.draw(self.rng, part))
 
     def _draw_missing(self, point: Point, rng: Rng) -> dict[str, Floats]:
         if not (missing := self._missing).members:

@@ -31,6 +31,7 @@ def find_scales(system: Linked, effect: Effect, inputs: Point, fixed: Collection
     if (prior := effect.prior) is None:
         return []
     likelihoods, value = system.likelihoods, inputs[effect.name]
+    likelihoods(inputs)  # For its spans.
     position = [member.variable for member in likelihoods.members].index(effect.variable)
     location, dispersion = (system.member_inputs(position, role) for role in ("predictor", "dispersion"))
     factors = system.input_names(system.roots(effect))

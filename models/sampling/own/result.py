@@ -30,10 +30,7 @@ from .stored_effects import stored_effects
 def own_result(trace: Result, plan: Plan, log_likelihood: bool) -> Result:
     model = plan.model
     groups = {name: with_model_labels(model, group) for name, group in groups_of(trace).items()}
-    draws = _completed(plan, in_model_order(model, trace, [variable.name for variable in model.free_RVs]))
-    draws = draws.drop_dims([ROW, ENTRY], errors="ignore")  # The trace may be a result.
-    for group, variables in {"observed_data": model.observed_RVs, "constant_data": model.data_vars}.items():
-        _check_data(model, variables, groups.get(group, xr.Dataset()))
+    draws = checked_draws(trace, plan)
     with blas_limit(1):
         measures = Measures(plan, draws, log_likelihood)
     constant = groups.get("constant_data", xr.Dataset()).drop_dims([ROW, ENTRY], errors="ignore")
@@ -64,10 +61,19 @@ def own_result(trace: Result, plan: Plan, log_likelihood: bool) -> Result:
     groups |= {"posterior": draws, **data_groups(constant.assign(observed.data_vars), observed)}
     groups.pop("posterior_sparse", None)
     if log_likelihood and model.observed_RVs:
-        groups |= terms_groups(_log_likelihood(model, draws, measures))
+        groups |= terms_groups(log_likelihood_of(model, draws, measures))
         if replications := measures.by_variable(measures.replications):
             groups[REPLICATIONS] = _labelled(model, replications, draws)
     return make_result({name: comparable_dates(group) for name, group in groups.items()})
+
+
+def checked_draws(trace: Result, plan: Plan) -> xr.Dataset:
+    """Its posterior in the model's order, with the components. The trace of another model is refused."""
+    model, groups = plan.model, groups_of(trace)
+    draws = _completed(plan, in_model_order(model, trace, [variable.name for variable in model.free_RVs]))
+    for group, variables in {"observed_data": model.observed_RVs, "constant_data": model.data_vars}.items():
+        _check_data(model, variables, groups.get(group, xr.Dataset()))
+    return draws.drop_dims([ROW, ENTRY], errors="ignore")  # The trace may be a result.
 
 
 def _missing(components: list[Component]) -> set[str]:
@@ -198,7 +204,7 @@ def _add_regression(about: Description, measures: Measures, draws: xr.Dataset, c
         draws[f"{about.name}_regressors"] = xr.DataArray(x, labels, ("chain", "draw", *labels))
 
 
-def _log_likelihood(model: pm.Model, draws: xr.Dataset, measures: Measures) -> xr.Dataset:
+def log_likelihood_of(model: pm.Model, draws: xr.Dataset, measures: Measures) -> xr.Dataset:
     terms = measures.by_variable(measures.terms)
     if rest := [variable for variable in model.observed_RVs if variable.name not in terms]:
         trace = make_result({"posterior": draws})
