@@ -50,19 +50,96 @@ def logit(_: pd.DataFrame) -> pm.Model:
     return model
 
 
+def probit(_: pd.DataFrame) -> pm.Model:
+    """The same with normal errors."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((500, 100))
+    y = X[:, :5] @ [0.9, -0.6, 0.5, -0.3, 0.2] + rng.standard_normal(500) > 0
+    with pm.Model(coords={"feature": range(100)}) as model:
+        beta = models.Horseshoe().create_variable("beta", dims="feature")
+        pm.Bernoulli("y", pm.math.invprobit(X @ beta), observed=y)
+    return model
+
+
+def poisson(_: pd.DataFrame) -> pm.Model:
+    """200 dates, a drifting level, and five regressors of which one is constant and one drifts."""
+    rng = np.random.default_rng(0)
+    X = np.column_stack([np.ones(200), rng.standard_normal((200, 5))])
+    beta = [1.5, 0.3, 0.0, 0.0, 0.0, 0.0] + rng.normal(0, [0.04, 0, 0.03, 0, 0, 0], (200, 6)).cumsum(axis=0)
+    with pm.Model(coords={"time": range(200), "feature": range(6)}) as model:
+        path = models.random_walk_coefficients("beta", dims=("time", "feature"))
+        pm.Poisson(
+            "y", pm.math.exp((X * path).sum(axis=1)), observed=rng.poisson(np.exp((X * beta).sum(axis=1)))
+        )
+    return model
+
+
+def lkj_var(_: pd.DataFrame) -> pm.Model:
+    """The three bundled series, with two lags."""
+    data = models.datasets.us_macro()
+    X = pd.concat([data.shift(lag) for lag in (1, 2)], axis=1).to_numpy()[2:]
+    with pm.Model() as model:
+        beta = models.Horseshoe().create_variable("beta", shape=(6, 3), X=X)
+        chol, _, _ = pm.LKJCholeskyCov(
+            "chol", n=3, eta=2, sd_dist=pm.HalfNormal.dist(5), store_in_trace=False
+        )
+        pm.MvNormal(
+            "y", pm.Normal("offset", 0, 10, shape=3) + X @ beta, chol=chol, observed=data.to_numpy()[2:]
+        )
+    return model
+
+
+def small(grouped: bool) -> pm.Model:
+    """Next quarter's inflation on nine raw series, with one intercept or one for each decade."""
+    data = models.datasets.us_macro(series="all")
+    X, y, decade = data.to_numpy()[:-1], data["inflation"].to_numpy()[1:], (data.index.year[1:] - 1950) // 10
+    with pm.Model() as model:
+        mean = pm.Normal("offset", 0, 10)
+        if grouped:
+            mean = pm.Normal("decade", mean, pm.HalfNormal("spread", 2), shape=6)[decade.to_numpy()]
+        mean += X @ models.Horseshoe().create_variable("beta", shape=9, X=X)
+        pm.Normal("y", mean, pm.HalfNormal("sigma", 5), observed=y)
+    return model
+
+
+def defaults(seed: int) -> None:
+    """A whole default `sample` beside a default ``pm.sample``, in wall time on warm caches."""
+    for name, grouped in {"An intercept and a scale": False, "Group intercepts": True}.items():
+        rates = []
+        for sample in (models.sample, partial(pm.sample, nuts_sampler="pymc")):
+            sample(
+                model=small(grouped),
+                random_seed=0,
+                progressbar=False,
+                **({} if sample is models.sample else {"draws": 5, "tune": 5}),
+            )
+            result, seconds, _ = timed(
+                partial(sample, model=small(grouped), random_seed=seed, progressbar=False)
+            )
+            rates.append(np.quantile(effective(result), [0.5, 0.1]) / seconds)
+        print(
+            f"{name}: {rates[0].round()} against {rates[1].round()}, {(rates[0] / rates[1]).round(1)} (target 10)"
+        )
+
+
 # The model, our sweeps for each draw, and the target. A draw costs one or two sweeps, so thinning is kept
 # near the autocorrelation time.
 CASES = {
     "Student t": (partial(student, learned=False), 5, 100),
     "Student t, nu and offset learned": (partial(student, learned=True), 10, 20),
     "Horseshoe logit": (logit, 2, 10),
+    "Drifting Poisson": (poisson, 3, 20),
+    "Horseshoe probit": (probit, 4, 10),
+    "LKJ VAR": (lkj_var, 3, 10),
 }
 
 
 def effective(result: Any) -> list[float]:
     """Bulk ESS of the last coefficients and log variance, the drifts' sizes, and the other parameters."""
     sizes = []
-    for name in {"beta", "beta_sqrt_theta", "h", "h_scale", "nu", "offset"} & set(result["posterior"]):
+    for name in {"beta", "beta_sqrt_theta", "h", "h_scale", "nu", "offset", "chol", "sigma", "spread"} & set(
+        result["posterior"]
+    ):
         draws = result["posterior"][name].isel(time=-1, missing_dims="ignore")
         draws = abs(draws) if name == "beta_sqrt_theta" else draws
         sizes += np.ravel(az.ess(xr.Dataset({name: draws}))[name]).tolist()
@@ -96,6 +173,7 @@ def main() -> None:
     parser.add_argument("file", type=Path)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--run", nargs="*", default=["ours", "nutpie"], choices=["ours", "nutpie"])
+    parser.add_argument("--defaults", action="store_true", help="time whole default runs of two small models")
     parser.add_argument("--output", type=Path, default=Path("output/own-models"))
     args = parser.parse_args()
     if not args.file.exists():
@@ -103,6 +181,9 @@ def main() -> None:
         return
     for name in ("pymc", "shrinkzoo"):
         logging.getLogger(name).setLevel(logging.ERROR)
+    if args.defaults:
+        defaults(args.seeds[0])
+        return
     args.output.mkdir(parents=True, exist_ok=True)
     data, has_peer = pd.read_csv(args.file, index_col=0), installed("nutpie")
     peer = f"nutpie {version('nutpie')}" if has_peer else "nutpie is not installed"
@@ -122,6 +203,10 @@ def main() -> None:
                 by_seed = np.quantile([run["ess"] for run in runs], [0.5, 0.1], axis=1) / seconds
                 rates[name := side + " with compilation" * compiling] = np.median(by_seed, axis=1)
                 print(f"{case}, {name}: {rates[name].round(1)}; medians by seed {by_seed[0].round(1)}")
+            if side == "nutpie" and runs:
+                print(
+                    f"{case}: nutpie diverged in {np.mean([run['diverged'] for run in runs]):.1%} of its draws"
+                )
         for name in sorted(rates.keys() - {"ours"}) if "ours" in rates else ():
             print(
                 f"{case}, over {name}: {(rates['ours'] / rates[name]).round(1)} (target {target})", flush=True

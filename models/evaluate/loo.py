@@ -68,7 +68,7 @@ def loo(
         Refits are for dense draws, and not for dates at which a response is missing.
     model : pm.Model, optional
         The model that was sampled: your own, or a builder's that cannot be rebuilt from its result, such as
-        one of an earlier release. Any number of terms is then refitted. Sparse draws of your own model need it.
+        one of an earlier release. Any number of terms is then refitted. Your own sparse draws need it.
     cores, random_seed, progressbar
         For the refits, as in `sample`. The score does not depend on ``cores``. By default the seed is derived
         from the result, so that every call gives the same score.

@@ -16,7 +16,7 @@ from ..kinds import Floats, Integers, Rng, Tensor
 from .kernel import PriorKernel, Terms
 from .scope import Scope
 
-# The constants begin with these. The inner prior's own follow, and then zeros for its features.
+# The constants begin with these. The inner prior's own follow, and then copies of its feature.
 _DRAW, _DENSITY, _LINK, _HYPERS, _GROUPS, _END, _FIRST = range(7)
 
 
@@ -41,8 +41,8 @@ def _density(constants: Floats, hyper: Floats, local: Floats, out: Floats) -> fl
 @needs_compiler
 def _link(constants: Floats, hyper: Floats, local: Floats, feature: Floats, out: Floats) -> None:
     end, count = int(constants[_END]), int(constants[_HYPERS])
-    zeros = constants[end : end + len(feature)]
-    call_link(int(constants[_LINK]), (constants[_FIRST:end], hyper[: max(count, 1)], local, zeros, out))
+    inner = constants[end : end + len(feature)]
+    call_link(int(constants[_LINK]), (constants[_FIRST:end], hyper[: max(count, 1)], local, inner, out))
     for j in range(len(local)):
         out[j] += 2.0 * hyper[count + int(feature[j])]
 
@@ -56,14 +56,20 @@ class Grouped:
     dim: str
     """That of the groups, of which there are at least two."""
 
+    @property
+    def _inner_features(self) -> Floats:
+        return self.inner.features(Terms(self.number.shape))
+
     def features(self, terms: Terms) -> Floats:
-        if np.any(self.inner.features(terms)):
-            raise ValueError(f"groups= cannot go with {self.inner!r}, which has features of its own.")
+        if np.ptp(self.inner.features(terms)):
+            raise ValueError(
+                f"groups= cannot go with {self.inner!r}, which treats its coefficients differently."
+            )
         return self.number.astype(float)
 
     def build(self, scope: Scope) -> Tensor:
         scales = pm.HalfCauchy(f"{scope.name}_group_scale", 1.0, dims=self.dim)
-        numbers, scope.feature = scope.feature, np.zeros(self.number.shape)
+        numbers, scope.feature = scope.feature, self._inner_features
         scope._log_factor = 2 * pt.log(scales)[self.number]
         values = self.inner.build(scope)
         scope.feature = numbers
@@ -83,7 +89,7 @@ class Grouped:
             n_groups,
             _FIRST + len(inner.constants),
         )
-        constants = (*head, *inner.constants, *[0.0] * WIDTH * (count + 1))
+        constants = (*head, *inner.constants, *[self._inner_features.flat[0]] * WIDTH * (count + 1))
         # Unless the link is linear, no local scale offsets a group's, which then moves as a shape does.
         powers = (*inner.global_powers, *[2.0 * inner.linear] * n_groups)
         return PriorKernel(_draw, _density, _link, constants, powers, inner.local_power, inner.linear)

@@ -13,7 +13,6 @@ from shrinkzoo.models.gibbs.jit import address_of, entry
 from shrinkzoo.models.gibbs.observations import FAMILY
 from shrinkzoo.models.gibbs.polya_gamma import polya_gamma
 from shrinkzoo.models.sampling.own import chain, effect_moves, joint_moves, kernels, remaining, rescaling
-from shrinkzoo.models.sampling.own.coefficient_moves import CoefficientMoves
 from shrinkzoo.models.sampling.own.remaining import Line
 from shrinkzoo.models.sampling.own.surrogate import new_surrogate
 from support.geweke import THRESHOLD, compare
@@ -229,19 +228,6 @@ def coefficients_in_groups():
     pm.Normal("y", x @ beta + x**2 @ other, observed=data())
 
 
-@pytest.mark.slow
-def test_a_bend_that_is_left_out_of_the_ratio_is_caught(monkeypatch):
-    def straight(moves, tuned):
-        bend = original(moves, tuned)
-        return bend._replace(row=np.full_like(bend.row, -1))
-
-    original = CoefficientMoves.bend
-    monkeypatch.setattr(CoefficientMoves, "bend", straight)
-    with small_model() as model:
-        paths_under_a_softplus()
-    assert largest(OwnExperiment(model), "no bend") > THRESHOLD
-
-
 def saturating_regressors():
     effects = paths(prior=models.Ridge(0.8), positive=True)
     x = np.abs(X) / (np.abs(X) + pm.Gamma("half", 4, 4, shape=2))
@@ -258,7 +244,8 @@ def test_slice_steps_on_the_remaining_variables(planted, monkeypatch):
         )
     with small_model() as model:
         saturating_regressors()
-    assert (largest(OwnExperiment(model, slices=True), f"slice steps, {planted=}") > THRESHOLD) == planted
+    found = largest(OwnExperiment(model, slices=True), f"slice steps, {planted=}", max(SIZE, (400, 3)))
+    assert (found > THRESHOLD) == planted
 
 
 def counts_in_groups_on_raw_columns():

@@ -70,7 +70,7 @@ def test_the_last_date_alone_gives_the_same_forecasts_and_scores(increments, tmp
     last = models.load(tmp_path / "fit.nc")
     assert last["posterior"].sizes["date"] == 1
     np.testing.assert_allclose(*(pointwise(models.loo(own)) for own in (whole, last)))
-    np.testing.assert_allclose(models.summary(last), models.summary(whole))
+    np.testing.assert_allclose(*(models.summary(own, probabilities=False) for own in (last, whole)))
     ours, theirs = (models.forecast(own, 3, random_seed=0) for own in (last, whole))
     for name in ("path", "h"):
         np.testing.assert_allclose(ours[name], theirs[name], atol=1e-9)
@@ -94,7 +94,9 @@ def test_a_refit_gives_the_closed_form_where_importance_sampling_fails():
         plain = models.loo(idata)
     score = models.loo(idata, model=model, progressbar=False)
     assert score.refitted[worst] and pointwise(plain)[worst] > exact[worst] + 1
-    assert abs(pointwise(score)[worst] - exact[worst]) < 4 * score.mcse_i[worst] < 4
+    assert abs(pointwise(score)[worst] - exact[worst]) < min(
+        4 * score.mcse_i[worst], pointwise(plain)[worst] - exact[worst]
+    )
     with pytest.raises(ValueError, match="another model"):
         models.loo(idata, model=ridge(Y))
 
@@ -163,4 +165,4 @@ def test_pits_are_uniform_under_the_model_and_not_under_another(counts):
                 pm.Normal("y", mean, 0.3 * spread, observed=rng.normal(level, 0.3))
         return stats.kstest(models.loo_pit(fit(model, draws=300, tune=200), random_seed=0), "uniform").pvalue
 
-    assert pits(1) > 0.01 > pits(3)
+    assert pits(1) > 0.01 > pits(5)

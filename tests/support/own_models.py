@@ -75,6 +75,9 @@ class Slices:
         self.chain.scatter()
         self.chain.advance(0, {}, 0, 400)
         self.chain.is_tuning = False
+        # Any directions are valid. Along these, all linear terms follow by enough for a mistake to show.
+        own = self.chain._remaining
+        own._directions[:, own._size :] += 1.5 * own._mean[own._size :]
 
     def step(self, point):
         self.chain.load(point)

@@ -44,7 +44,7 @@ class Refitter:
         """Of those variables. There are none if PyMC's steps would have to take part."""
 
     def __call__(self, name: str, position: int, terms: Floats, seed: int) -> tuple[float, float]:
-        """The term at a flat position of one variable, and its variance. `terms` (chain, draw) are the fit's."""
+        """The term at a variable's flat position, and its variance. `terms` (chain, draw) are the fit's."""
         settings = Settings("gibbs", seed, False, True, False, False, _DRAWS, _CHAINS, 1, thin=_THIN)
         chains = started_chains(self._plan, self._density, settings, self._idata)
         store = ComponentStore(self._plan, chains[0].draw(), settings, keep_paths=True)

@@ -41,8 +41,11 @@ class Density:
         cut_model = pm.do(model, cuts, make_interventions_shared=False)
         densities = cut_model.logp([cut_model[name] for name in terms], sum=False)
         cut = Function(cut_model, [pt.add(0.0, *(density.sum() for density in densities))])
-        self._data = {f"data {k}": own for k, own in enumerate(filter(is_data, graph_inputs(cut.outputs)))}
-        roots = {root.name: root for root in cut.inputs} | self._data
+        data = {f"data {k}": own for k, own in enumerate(filter(is_data, graph_inputs(cut.outputs)))}
+        roots = {root.name: root for root in cut.inputs} | data
+        self._data = {
+            key: model.named_vars.get(own.name, own) for key, own in data.items()
+        }  # pm.do copies them.
         values |= {name: data.get_value() for name, data in self._data.items()}
         names = dict.fromkeys([*self.names, *roots])
         self.shapes = {name: values[name].shape for name in names}
