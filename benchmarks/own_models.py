@@ -65,7 +65,7 @@ def poisson(_: pd.DataFrame) -> pm.Model:
     """200 dates, a drifting level, and five regressors of which one is constant and one drifts."""
     rng = np.random.default_rng(0)
     X = np.column_stack([np.ones(200), rng.standard_normal((200, 5))])
-    beta = [1.5, 0.3, 0.0, 0.0, 0.0, 0.0] + rng.normal(0, [0.04, 0, 0.03, 0, 0, 0], (200, 6)).cumsum(axis=0)
+    beta = np.array([1.5, 0.3, 0, 0, 0, 0]) + rng.normal(0, [0.04, 0, 0.03, 0, 0, 0], (200, 6)).cumsum(axis=0)
     with pm.Model(coords={"time": range(200), "feature": range(6)}) as model:
         path = models.random_walk_coefficients("beta", dims=("time", "feature"))
         pm.Poisson(
@@ -117,9 +117,8 @@ def defaults(seed: int) -> None:
                 partial(sample, model=small(grouped), random_seed=seed, progressbar=False)
             )
             rates.append(np.quantile(effective(result), [0.5, 0.1]) / seconds)
-        print(
-            f"{name}: {rates[0].round()} against {rates[1].round()}, {(rates[0] / rates[1]).round(1)} (target 10)"
-        )
+        ours, theirs = rates
+        print(f"{name}: {ours.round()} against {theirs.round()}, {(ours / theirs).round(1)} (target 10)")
 
 
 # The model, our sweeps for each draw, and the target. A draw costs one or two sweeps, so thinning is kept
@@ -204,9 +203,7 @@ def main() -> None:
                 rates[name := side + " with compilation" * compiling] = np.median(by_seed, axis=1)
                 print(f"{case}, {name}: {rates[name].round(1)}; medians by seed {by_seed[0].round(1)}")
             if side == "nutpie" and runs:
-                print(
-                    f"{case}: nutpie diverged in {np.mean([run['diverged'] for run in runs]):.1%} of its draws"
-                )
+                print(f"{case}: nutpie's share of divergences {[round(run['diverged'], 3) for run in runs]}")
         for name in sorted(rates.keys() - {"ours"}) if "ours" in rates else ():
             print(
                 f"{case}, over {name}: {(rates['ours'] / rates[name]).round(1)} (target {target})", flush=True

@@ -1,7 +1,7 @@
 """A marketing-mix model: adstock and saturation, with positive effects that drift.
 
-The three years of weekly data are simulated. Television's effect fades, search's is constant, that of social
-media grows, and print has none.
+The three years of weekly data are simulated. Television's effect fades, those of search and social media are
+constant, and print has none.
 """
 
 import argparse
@@ -25,7 +25,7 @@ def response(lagged_spend, decay, half):
 def simulate(rng):
     spend = rng.gamma(2, 0.5, (WEEKS + LAGS, 4)) * (rng.random((WEEKS + LAGS, 4)) < 0.7)
     lagged_spend = np.stack([spend[LAGS - lag :][:WEEKS] for lag in range(LAGS)])
-    effects = np.linspace([3, 2, 0.5, 0], [1, 2, 2, 0], WEEKS)
+    effects = np.linspace([3, 2, 1, 0], [1, 2, 1, 0], WEEKS)
     responses = response(lagged_spend, np.array([0.6, 0.3, 0.5, 0.4]), np.array([0.7, 1.0, 0.5, 1.0]))
     return 5 + (responses * effects).sum(axis=1) + rng.normal(0, 0.2, WEEKS), lagged_spend
 
