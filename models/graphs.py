@@ -23,7 +23,7 @@ from .kinds import Compiled, Floats, Point, Tensor
 PYTHON = Mode(linker="py", optimizer=None)
 """For a few evaluations or a few operations, compiling would not pay."""
 
-NUMBA = get_mode("NUMBA").excluding("BlasOpt")
+NUMBA = get_mode("NUMBA").excluding("BlasOpt", "local_usmm")
 """Without the rewrites for PyTensor's C code, which warn where that has no BLAS."""
 
 _PATIENCE = 300_000  # Operations in Python that take about as long as compiling does.

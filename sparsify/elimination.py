@@ -42,7 +42,7 @@ class Elimination(Rule):
         gram, factor = gram_of(*terms.absorb(columns, weights))
         rows = np.count_nonzero(weights.any(axis=0)) if weights.shape[1] > 1 else columns.shape[-2]
         costs = cost / factor * np.ones(values.shape)
-        problem = _Problem(gram, values, costs, size, len(cost) >= rows, terms.positive)
+        problem = _Problem(gram, values, costs, size, bool(len(cost) >= rows), terms.positive)
         values = problem.solved(np.zeros((len(values), size), bool))
         if terms.groups is not None:
             values = _without_weak_groups(problem, values, terms.groups, self.cost / factor[:, 0])

@@ -185,7 +185,8 @@ def _of_own_model(fit: OwnFit, mended: Mended, high: Flags, settings: RefitSetti
 
         def run(k: int) -> tuple[float, float]:
             try:
-                return refitter(*places[jobs[k, 0]], terms[:, :, jobs[k, 0]], seeds[k])
+                name, position = places[int(jobs[k, 0])]
+                return refitter(name, position, terms[:, :, jobs[k, 0]], seeds[k])
             except FloatingPointError:
                 return np.nan, np.nan
 

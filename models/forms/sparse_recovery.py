@@ -7,6 +7,7 @@ over that scale. Sparsifying may refit a coefficient whose scale was zero, and t
 import json
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -20,6 +21,8 @@ LOCAL_SCALES = "local_scales"
 """The posterior's attribute that holds `local_scales`."""
 
 _LOWEST = -600.0  # Of the log variance of a coefficient that is not zero. Far below it, a scale underflows.
+
+_Where: TypeAlias = tuple[int, slice, slice]
 
 
 def local_scales(shrinkages: Sequence[Shrinkage]) -> str:
@@ -64,7 +67,7 @@ class _Block:
         self.log_variances = partial(of_members, log_variances, members)
         self.chains = len(parts[0])
 
-    def indicators(self, *where: int | slice) -> Floats:
+    def indicators(self, *where: *_Where) -> Floats:
         return (self.values(*where) != 0).astype(float)
 
     def slab(self) -> float:
@@ -73,12 +76,12 @@ class _Block:
         seen = {bound(own) for one in drawn if (own := one[one > -np.inf]).size for bound in (np.min, np.max)}
         return float(seen.pop()) if len(seen) == 1 else -np.inf
 
-    def normals(self, lowest: float, *where: int | slice) -> Floats:
+    def normals(self, lowest: float, *where: *_Where) -> Floats:
         """Infinite where the scale is still zero, so that the graph cannot give a wrong number unnoticed."""
         values, scales = self.values(*where), np.exp(0.5 * np.maximum(self.log_variances(*where), lowest))
         with np.errstate(divide="ignore", over="ignore"):
             return np.divide(values, scales, out=np.zeros(values.shape), where=values != 0)
 
-    def local_scales(self, dense: Floats, power: float, *where: int | slice) -> Floats:
+    def local_scales(self, dense: Floats, power: float, *where: *_Where) -> Floats:
         lacking = np.maximum(_LOWEST - self.log_variances(*where), 0.0)
         return dense[where] + np.where(self.values(*where) != 0, lacking, 0.0) / power

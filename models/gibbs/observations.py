@@ -40,7 +40,7 @@ class Observations(NamedTuple):
 
 
 def blank_observations(size: int) -> Observations:
-    return Observations(*aligned(len(Observations._fields) - 1, size), np.zeros(0))
+    return Observations._make([*aligned(len(Observations._fields) - 1, size), np.zeros(0)])
 
 
 _RNG, _OBSERVATIONS = typeof(np.random.default_rng(0)), typeof(blank_observations(1))

@@ -1,6 +1,6 @@
 """Read the arguments by which a user says what coefficients are: their shape, columns and groups."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,7 @@ def shape_of(name: str, dims: Sequence[str] | None, shape: int | Sequence[int] |
 
 
 def _axis(
-    given: Sequence[Label], subject: str, lengths: tuple[int, ...], labels: list[Sequence[Label] | None]
+    given: Collection[Label], subject: str, lengths: tuple[int, ...], labels: list[Sequence[Label] | None]
 ) -> int:
     """The axis that has the `given` labels, or else the first of their length."""
     for axis, own in enumerate(labels):

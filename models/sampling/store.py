@@ -45,7 +45,7 @@ class ResultStore(Store, ABC):
     def allocate(self) -> None: ...
 
     @abstractmethod
-    def result(self, draws: int, **attrs: Any) -> Result:
+    def result(self, count: int, **attrs: Any) -> Result:
         """Of the first so many draws."""
 
     @abstractmethod

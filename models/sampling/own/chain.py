@@ -13,8 +13,9 @@ from ...kinds import Floats, Point, Rng, Tensor
 from ..chain import Chain, regression_work
 from .bends import draw_signs, straighten
 from .coefficient_moves import CoefficientMoves
-from .components import Moves
+from .components import Component, Moves
 from .effect_moves import AllEffects, EffectMoves
+from .effects import Effect
 from .joint_moves import joint_calls
 from .likelihoods import Likelihoods
 from .linked import Linked
@@ -56,7 +57,8 @@ class ComponentChain(Chain):
         self.blocks, self.rng, self.sizes, self._kept = self._moves, rng, [1], 0
         self._coefficients = [moves for moves in self._moves if isinstance(moves, CoefficientMoves)]
         self._volatilities = [moves for moves in self._moves if isinstance(moves, VolatilityMoves)]
-        pairs = zip(self._moves, [*plan.gibbs, *plan.gibbs_effects], strict=True)
+        terms: list[Component | Effect] = [*plan.gibbs, *plan.gibbs_effects]
+        pairs = zip(self._moves, terms, strict=True)
         self._roots = {moves: list(system.roots(term)) for moves, term in pairs}
         names = set(system.cuts.values())
         # How these enter depends on other components, and so changes within a sweep.

@@ -106,7 +106,7 @@ class Likelihoods:
         for group, span, shape in zip(groups, self.spans, self.shapes, strict=True):
             for row, value in zip(table, group, strict=False):
                 row[span].reshape(shape)[...] = value
-        return Observations(*table, np.concatenate([np.empty(0), *given]))
+        return Observations._make([*table, np.concatenate([np.empty(0), *given])])
 
     @cached_property
     def _predictor(self) -> Function:
@@ -123,7 +123,8 @@ class Likelihoods:
     def split(self, seen: Observations) -> Iterator[tuple[Family, slice, Observations]]:
         """Each member's family, and its part of the arrays."""
         for member, span, given in zip(self.members, self.spans, self.given_spans, strict=True):
-            yield member.family, span, Observations(*(array[span] for array in seen[:-1]), seen.given[given])
+            rows = [array[span] for array in seen[:-1]]
+            yield member.family, span, Observations._make([*rows, seen.given[given]])
 
     def located(self, function: Callable[[Family], Compiled | None]) -> Records:
         """For each member whose family has that function, a record of the type `LIKELIHOOD`."""

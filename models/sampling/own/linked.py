@@ -27,7 +27,8 @@ class Linked:
         transformed: bool,
     ) -> None:
         self.cuts = {component.cut: component.name for component in components}
-        members = distinct([term.likelihoods for term in (*components, *effects)] + [list(also)])
+        terms: list[Component | Effect] = [*components, *effects]
+        members = distinct([*(term.likelihoods for term in terms), also])
         self.likelihoods = Likelihoods(model, members, self.cuts, transformed=transformed)
         self._dependence = Dependence(self.likelihoods.function.outputs)
         self._inputs = {root.name: root for root in self.likelihoods.function.inputs}

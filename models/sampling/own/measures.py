@@ -59,7 +59,7 @@ class Measures:
         self.by_draw: dict[str, Floats] = {}
         self._size, rng = (draws.sizes["chain"], draws.sizes["draw"]), np.random.default_rng(0)
         for position, inputs in each_draw(draws, self._needed()):
-            stored, inputs = inputs, inputs | {c.name: bent(c.bend, inputs[c.name]) for c in self.linear}
+            stored, inputs = inputs, {**inputs, **{c.name: bent(c.bend, inputs[c.name]) for c in self.linear}}
             self._probe(inputs)
             seen = self.likelihoods(inputs)
             if position == (0, 0):

@@ -39,15 +39,16 @@ class Plan:
         self._outputs = Function(model, [component.cut for component in self.components], transformed=True)
         self.shapes = {name: value.shape for name, value in self._values(self.start).items()}
         self._examine([component for component in self.components if not component.why_not_linear])
-        for component in self.components if among is not None else ():
+        among = model.free_RVs if among is None else among
+        for component in self.components:
             if absent := [variable.name for variable in component.variables if variable not in among]:
                 component.refuse(f"it moves as a whole, and vars lacks {absent}", linear=True)
         self.gibbs = [component for component in self.components if not component.why_not_gibbs]
         self.missing = distinct([component.missing for component in self.gibbs])
         self.effects = self._linear_effects()
         """They absorb what sparsifying takes from the components."""
-        self.gibbs_effects = self._drawn_effects(model.free_RVs if among is None else among)
-        if self.gibbs_effects and among is None:
+        self.gibbs_effects = self._drawn_effects(among)
+        if self.gibbs_effects and among is model.free_RVs:
             self._relate_to_nuts()
 
     @property
@@ -157,7 +158,7 @@ class Plan:
         system, rng = Linked(self.model, components, effects, transformed=True), np.random.default_rng(0)
         for point in (random_point(self.start, rng) for _ in range(_POINTS)):
             effects = [effect for effect in effects if self._is_linear(effect, system, point, rng)]
-        moving = {term.name for term in (*components, *effects)}
+        moving = {term.name for term in components} | {term.name for term in effects}
         effects = [
             effect for effect in effects if moving.isdisjoint(system.input_names(system.roots(effect)))
         ]
@@ -200,7 +201,7 @@ class Plan:
         """Find the effects' scales. Any other variable in an effect's predictors needs to move with it."""
         system = Linked(self.model, self.gibbs, self.gibbs_effects, transformed=True)
         point = random_point(self.start, np.random.default_rng(0))
-        taken = {term.name for term in (*self.gibbs, *self.gibbs_effects)}
+        taken = {term.name for term in self.gibbs} | {term.name for term in self.gibbs_effects}
         factors = {effect: system.input_names(system.roots(effect)) for effect in self.gibbs_effects}
         for effect, own in factors.items():
             effect.scales = find_scales(system, effect, point | self._values(point), taken)

@@ -46,7 +46,7 @@ def surrogate_starts(size: int) -> dict[str, Floats]:
 
 def new_surrogate(tuned: Mapping[str, Floats], likelihoods: Records) -> Surrogate:
     room = np.zeros((5, len(tuned["centre"])))
-    return Surrogate(tuned["centre"], tuned["width"], *room, tuned["progress"], likelihoods)
+    return Surrogate._make([tuned["centre"], tuned["width"], *room, tuned["progress"], likelihoods])
 
 
 @step

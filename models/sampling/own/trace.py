@@ -83,12 +83,12 @@ class ComponentStore(ResultStore):
             with tempfile.TemporaryFile() as file:  # The map outlives it.
                 self.draws[name] = np.memmap(file, **layout)
 
-    def result(self, draws: int, **attrs: Any) -> Result:
+    def result(self, count: int, **attrs: Any) -> Result:
         """With the random variables and the components."""
         plan, model = self._plan, self._plan.model
-        coords = {"chain": np.arange(self._size[0]), "draw": np.arange(draws)}
+        coords = {"chain": np.arange(self._size[0]), "draw": np.arange(count)}
         posterior = xr.Dataset(coords=coords, attrs={"inference_library": "shrinkzoo", **attrs})
-        kept: dict[str, Floats] = {name: values[:, :draws] for name, values in self.draws.items()}
+        kept: dict[str, Floats] = {name: values[:, :count] for name, values in self.draws.items()}
         for parameter in (parameter for component in plan.gibbs for parameter in component.note.parameters):
             kept[parameter.name] = parameter.constrain(kept.pop(parameter.value_name))
         if transformed := [variable for variable in model.free_RVs if variable.name not in kept]:
