@@ -29,7 +29,7 @@ def main():
     parser.add_argument("--quick", action="store_true", help="a tiny run that only checks the script")
     args = parser.parse_args()
     args.output.mkdir(parents=True, exist_ok=True)
-    size = {"draws": 20, "tune": 50, "chains": 1, "progressbar": False} if args.quick else {"draws": 4000}
+    size = {"draws": 20, "tune": 50, "chains": 1, "progressbar": False} if args.quick else {}
 
     inflation = models.datasets.us_macro()["inflation"]
     past = inflation.shift(1).rolling(4).mean()

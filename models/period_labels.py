@@ -34,7 +34,7 @@ def with_period_labels(group: xr.Dataset) -> xr.Dataset:
         labels = periods.astype(object)
         labels.__class__ = PeriodLabels  # The constructor of an index chooses the class itself.
         attrs = group[dim].attrs | {FREQUENCY: periods.freqstr}
-        group = group.assign_coords({dim: xr.Variable(dim, labels, attrs, encoding={"dtype": "U"})})
+        group = group.assign_coords({dim: xr.Variable([dim], labels, attrs, encoding={"dtype": "U"})})
     return group
 
 

@@ -122,9 +122,7 @@ class Conjugate(Form):
         self, design: Design, law: Law, constant: xr.Dataset, sparse: xr.Dataset, dense: xr.Dataset
     ) -> list[Recovered]:
         own, _ = self.graph_variables(design, law, constant, sparse)
-        parts = {
-            name: dense[name].variable for name in ("bartlett_diagonal", "bartlett_lower") if name in dense
-        }
+        parts = {name: dense[name] for name in ("bartlett_diagonal", "bartlett_lower") if name in dense}
         precisions = values_of(dense, "precision"), values_of(sparse, "precision")
         recovered = own[:1]
         for name, variable in parts.items():
@@ -205,7 +203,7 @@ def _bartlett(
 
 
 def _moved_bartlett(
-    parts: dict[str, xr.Variable], old: Floats, new: Floats, name: str, chain: int, draws: slice, rows: slice
+    parts: dict[str, xr.DataArray], old: Floats, new: Floats, name: str, chain: int, draws: slice, rows: slice
 ) -> Floats:
     """B is the precision's lower root times a matrix that depends on the prior alone, and so is kept."""
     values = {

@@ -50,9 +50,8 @@ def _axis(
 
 
 def _along(values: Any, axis: int, lengths: tuple[int, ...]) -> Any:
-    return np.broadcast_to(
-        np.expand_dims(values, [k for k in range(len(lengths)) if k != axis]), lengths
-    ).copy()
+    others = tuple(k for k in range(len(lengths)) if k != axis)
+    return np.broadcast_to(np.expand_dims(values, others), lengths).copy()
 
 
 def units_of(X: Table, name: str, lengths: tuple[int, ...], labels: list[Sequence[Label] | None]) -> Floats:
