@@ -4,9 +4,9 @@ import threading
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 
+import numba
 import numpy as np
 import pymc as pm
-from numba import NumbaError
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.compile.mode import Mode, get_mode
 from pytensor.compile.sharedvalue import SharedVariable
@@ -17,7 +17,6 @@ from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors, applys_between, graph_inputs
 from pytensor.tensor import TensorType
 
-from .gibbs.jit import INTERPRETED
 from .kinds import Compiled, Floats, Point, Tensor
 
 PYTHON = Mode(linker="py", optimizer=None)
@@ -80,7 +79,9 @@ class Function:
         self.inputs = [root for root in roots if not isinstance(root, SharedVariable)]
         self._seed = seed
         size = len(list(applys_between(self.inputs, self.outputs)))
-        self._calls_left = self._patience = 0 if drawn or INTERPRETED else _PATIENCE // max(size, 1)
+        self._calls_left = self._patience = (
+            0 if drawn or numba.config.DISABLE_JIT else _PATIENCE // max(size, 1)
+        )
         self._compiled: Callable[..., list[Floats]] | None = None
 
     def __getstate__(self) -> dict[str, object]:
@@ -100,7 +101,7 @@ class Function:
         function = self._compiled = self._compiled or self._compile(PYTHON)
         self._calls_left -= 1
         if self._calls_left == 0:
-            with suppress(NotImplementedError, NumbaError):
+            with suppress(NotImplementedError, numba.NumbaError):
                 faster = self._compile(NUMBA)
                 outputs, self._compiled = faster(*arguments), faster
                 return outputs

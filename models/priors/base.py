@@ -113,8 +113,7 @@ class Shrinkage:
 
     @property
     def parameters(self) -> list[Parameter]:
-        hypers = dict.fromkeys(hyper for hyper in self.scope._hypers if isinstance(hyper, Parameter))
-        return [*hypers, *self.scope._locals, *filter(None, [self.scope._value])]
+        return [*self.scope._learned().values(), *self.scope._locals, *filter(None, [self.scope._value])]
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,6 +63,14 @@ class Scope:
         hyperparameter = pt.as_tensor_variable(hyperparameter)
         return hyperparameter[self._group_index] if hyperparameter.ndim else hyperparameter
 
+    def _learned(self) -> dict[tuple[int, ...], Parameter]:
+        """The hyperparameters that are learned, by their positions. A vector has one for each element."""
+        learned = {hyper.name: hyper for hyper in self._hypers if isinstance(hyper, Parameter)}
+        return {
+            tuple(h for h, own in enumerate(self._hypers) if own is hyper): hyper
+            for hyper in learned.values()
+        }
+
     def _with_factor(self, log_variance: Tensor) -> Tensor:
         return log_variance if self._log_factor is None else log_variance + self._log_factor
 

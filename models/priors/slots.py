@@ -108,11 +108,8 @@ class Slots:
     def _places(self, shrinkage: Shrinkage) -> list[Place]:
         groups: Any = np.flatnonzero([group.shrinkage is shrinkage for group in self.groups])
         groups = groups if shrinkage.scope._group_dims else groups[0]
-        columns: dict[Parameter, list[int]] = {}
-        for h, hyper in enumerate(shrinkage.scope._hypers):
-            if isinstance(hyper, Parameter):  # A vector is listed once for each element.
-                columns.setdefault(hyper, []).append(h)
-        places = [Place(hyper, "hyper", (groups, h if len(h) > 1 else h[0])) for hyper, h in columns.items()]
+        hypers = shrinkage.scope._learned().items()
+        places = [Place(hyper, "hyper", (groups, list(h) if len(h) > 1 else h[0])) for h, hyper in hypers]
         slots = self.slots_of(shrinkage)
         return places + [Place(local, "local", (slots, p)) for p, local in enumerate(shrinkage.scope._locals)]
 

@@ -60,6 +60,8 @@ class Family(ABC):
 class Inexact(Family):
     """No auxiliary variable makes it Gaussian, so the sampler corrects the moves on a Gaussian surrogate."""
 
+    saturation = 15.0
+
     @property
     @abstractmethod
     def densities(self) -> Compiled:
