@@ -7,6 +7,7 @@ from contextlib import suppress
 import numba
 import numpy as np
 import pymc as pm
+from numba import NumbaError
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.compile.mode import Mode, get_mode
 from pytensor.compile.sharedvalue import SharedVariable
@@ -101,7 +102,7 @@ class Function:
         function = self._compiled = self._compiled or self._compile(PYTHON)
         self._calls_left -= 1
         if self._calls_left == 0:
-            with suppress(NotImplementedError, numba.NumbaError):
+            with suppress(NotImplementedError, NumbaError):
                 faster = self._compile(NUMBA)
                 outputs, self._compiled = faster(*arguments), faster
                 return outputs

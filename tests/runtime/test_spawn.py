@@ -24,7 +24,7 @@ X = rng.normal(size=(40, 2))
 with pm.Model():
     beta = models.Horseshoe().create_variable("beta", shape=2)
     pm.StudentT("y", nu=pm.Uniform("nu", 3, 30), mu=X @ beta, observed=X[:, 0] + rng.normal(size=40))
-    options = dict(draws=10, tune=30, chains=2, random_seed=1, progressbar=False)
+    options = dict(draws=10, tune=30, chains=2, random_seed=1, progressbar=False, nuts={"target_accept": 0.9})
     apart, here = (models.sample(cores=cores, **options)["posterior"] for cores in (2, 1))
 assert "NUTS: nu" in apart.attrs["samplers"]
 xr.testing.assert_allclose(apart["beta"], here["beta"])

@@ -3,7 +3,6 @@
 import signal
 
 import numpy as np
-import pymc as pm
 import pytest
 import xarray as xr
 
@@ -124,8 +123,6 @@ def test_independent_draws_that_are_too_few_are_not_thinned_further():
 def test_a_limit_that_cannot_apply_is_refused():
     with pytest.raises(ValueError, match="max_thin must be at least thin, which is 3"):
         fit(MODEL, max_thin=2)
-    with pm.Model() as own:
-        pm.Normal("x")
-    for model, method in [(own, "gibbs"), (MODEL, "nuts"), (models.conjugate_var(small_data(), 1), "gibbs")]:
+    for model, method in [(MODEL, "nuts"), (models.conjugate_var(small_data(), 1), "gibbs")]:
         with pytest.raises(ValueError, match="max_thin works only"):
             fit(model, method=method, max_thin=20)

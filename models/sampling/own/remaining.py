@@ -12,7 +12,7 @@ import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from numba import float64
+from numba import NumbaError, float64
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import graph_inputs
 
@@ -82,7 +82,7 @@ def remaining_density(plan: Plan) -> Density | None:
         return None
     try:
         return Density(plan, rest)
-    except (NotImplementedError, numba.NumbaError):
+    except (NotImplementedError, NumbaError):
         return None
 
 
