@@ -278,7 +278,7 @@ def test_effects_that_do_not_follow_the_coefficients_are_caught(monkeypatch):
     monkeypatch.setattr(effect_moves, "Centred", centred)
     with small_model() as model:
         centred_groups_beside_raw_columns()
-    assert largest(OwnExperiment(model), "effects left behind") > THRESHOLD
+    assert largest(OwnExperiment(model), "effects left behind", (500, 3)) > THRESHOLD
 
 
 @pytest.mark.slow
