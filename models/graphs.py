@@ -41,6 +41,19 @@ def is_data(root: Tensor) -> bool:
     return isinstance(root, SharedVariable) and isinstance(root.type, TensorType)
 
 
+def changed_copy(model: pm.Model, change: Callable[[pm.Model], pm.Model]) -> pm.Model:
+    """`change(model)` for ``pm.do`` or ``pm.observe``, which refuse a model that has an ``initval``."""
+    given = model.rvs_to_initial_values
+    model.rvs_to_initial_values = dict.fromkeys(given)
+    try:
+        copy = change(model)
+    finally:
+        model.rvs_to_initial_values = given
+    by_name = {variable.name: value for variable, value in given.items()}
+    copy.rvs_to_initial_values |= {variable: by_name.get(variable.name) for variable in copy.free_RVs}
+    return copy
+
+
 def compiled_by_numba(inputs: Sequence[Tensor], output: Tensor) -> Compiled:
     """A function that compiled code can call. It returns the output, in doubles, as a tuple of one."""
     # Some densities ask a random variable for its shape, and would then need its generator.

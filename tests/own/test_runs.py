@@ -101,6 +101,20 @@ def test_a_refit_gives_the_closed_form_where_importance_sampling_fails():
         models.loo(idata, model=ridge(Y))
 
 
+def test_a_variable_with_an_initval_gets_slice_steps_and_refits():
+    y = X @ [1.0, -1.0]
+    y[worst := np.argmax((X**2).sum(axis=1))] += 7
+    with pm.Model() as model:
+        power = pm.Normal("power", 0, 0.1, initval=0.05)  # At 0 the scale below is 0 / 0.
+        beta = models.Ridge(2.0).create_variable("beta", shape=2)
+        pm.Normal("y", X @ beta, 0.5 * (pm.math.exp(power) - 1) / power, observed=y)
+    idata = fit(model, draws=300)
+    assert "Slice steps: power" in get_group(idata, "posterior").attrs["samplers"]
+    score = models.loo(idata, model=model, progressbar=False)
+    assert score.refitted[worst] and np.isfinite(pointwise(score)).all()
+    assert model.initial_point()["power"] == 0.05
+
+
 def test_sparse_draws_are_scored_under_the_weights_of_the_dense_ones():
     idata = sparsify.project(fit(model := ridge(0.4 * Y), draws=1000))
     dense, sparse = (

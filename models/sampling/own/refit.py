@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from ...compat import Result, get_group
-from ...graphs import Function
+from ...graphs import Function, changed_copy
 from ...kinds import Floats, Tensor
 from ..diagnostics import diagnostics
 from ..settings import Settings
@@ -37,7 +37,7 @@ class Refitter:
         ]
         self._observed = dict(zip((v.name for v in single), Function(model, single)({}), strict=True))
         self._data = {name: pytensor.shared(values) for name, values in self._observed.items()}
-        self._plan = Plan(pm.observe(model, self._data))
+        self._plan = Plan(changed_copy(model, lambda own: pm.observe(own, self._data)))
         self._density = remaining_density(self._plan)
         is_whole = self._density or len(plan.variables) == len(model.free_RVs)
         self.names = list(self._observed) if is_whole else []

@@ -17,7 +17,7 @@ from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import graph_inputs
 
 from ...gibbs.jit import INTERPRETED, address_of, caller, entry, kernel, needs_compiler
-from ...graphs import Function, compiled_by_numba, is_data
+from ...graphs import Function, changed_copy, compiled_by_numba, is_data
 from ...kinds import Flags, Floats, Point, Rng, Tensor
 from .plan import Plan
 
@@ -38,7 +38,7 @@ class Density:
         left_out |= {variable for component in plan.gibbs for variable in component.variables}
         terms = [term.name for term in (*model.basic_RVs, *model.potentials) if term not in left_out]
         cuts = {component.name: component.output.type(component.name) for component in plan.gibbs}
-        cut_model = pm.do(model, cuts, make_interventions_shared=False)
+        cut_model = changed_copy(model, lambda own: pm.do(own, cuts, make_interventions_shared=False))
         densities = cut_model.logp([cut_model[name] for name in terms], sum=False)
         cut = Function(cut_model, [pt.add(0.0, *(density.sum() for density in densities))])
         data = {f"data {k}": own for k, own in enumerate(filter(is_data, graph_inputs(cut.outputs)))}
